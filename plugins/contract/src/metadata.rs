@@ -1,0 +1,106 @@
+//! The `metadata_extractor` kind.
+
+use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::{Map, Value};
+
+/// The request of `extract_metadata`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ExtractRequest {
+    /// The file, readable during the call.
+    pub path: String,
+    /// The id of the file's media type.
+    pub media_type: String,
+    /// What the extractors before this one found.
+    #[serde(default)]
+    pub metadata: Metadata,
+}
+
+/// The reply of `extract_metadata`: an item's descriptive fields.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Metadata {
+    /// The work's title.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub title: Option<String>,
+    /// The performer, photographer or author.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub artist: Option<String>,
+    /// The album.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub album: Option<String>,
+    /// The genre.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub genre: Option<String>,
+    /// The year of release or capture.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub year: Option<i32>,
+    /// A caption, summary or comment.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub description: Option<String>,
+    /// Playing time.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub duration_secs: Option<f64>,
+    /// Pixels across as displayed, after rotation.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub width: Option<u32>,
+    /// Pixels down as displayed, after rotation.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub height: Option<u32>,
+    /// Local time as written, like `2008-10-22T16:28:39`. Its offset goes in `extra.utc_offset`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub taken_at: Option<String>,
+    /// Tags to add.
+    #[serde(skip_serializing_if = "Vec::is_empty", deserialize_with = "null_as_empty")]
+    pub tags: Vec<String>,
+    /// Anything else. Its values are searchable.
+    #[serde(skip_serializing_if = "Map::is_empty", deserialize_with = "null_as_empty")]
+    pub extra: Map<String, Value>,
+    /// The content as plain text, for search.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub text: Option<String>,
+}
+
+impl Metadata {
+    /// Lays a later extractor's reply over this one: its fields win, `extra` merges by key, tags add up.
+    pub fn merge(&mut self, later: Self) {
+        macro_rules! overlay {
+            ($($field:ident),*) => { $(self.$field = later.$field.or(self.$field.take());)* };
+        }
+        overlay!(title, artist, album, genre, year, description, duration_secs);
+        overlay!(width, height, taken_at, text);
+        for tag in later.tags {
+            if !self.tags.contains(&tag) {
+                self.tags.push(tag);
+            }
+        }
+        self.extra.extend(later.extra.into_iter().filter(|(_, value)| !value.is_null()));
+    }
+}
+
+/// Go and others write an empty list or map as `null`.
+fn null_as_empty<'de, D: Deserializer<'de>, T: Deserialize<'de> + Default>(from: D) -> Result<T, D::Error> {
+    Ok(Option::deserialize(from)?.unwrap_or_default())
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{from_value, json};
+
+    use super::Metadata;
+
+    #[test]
+    fn later_fields_win_extra_merges_and_tags_add_up() {
+        let first = json!({"title": "a", "year": 1, "tags": ["x"], "extra": {"k": 1, "l": 2}});
+        let later = json!({"title": "b", "year": null, "tags": ["x", "y"], "extra": {"k": null, "l": 3}});
+        let mut merged: Metadata = from_value(first).unwrap();
+        merged.merge(from_value(later).unwrap());
+        let expected = json!({"title": "b", "year": 1, "tags": ["x", "y"], "extra": {"k": 1, "l": 3}});
+        assert_eq!(json!(merged), expected);
+    }
+
+    #[test]
+    fn nulls_and_unknown_fields_are_ignored() {
+        let reply = json!({"tags": null, "extra": null, "from_the_future": 1});
+        assert_eq!(from_value::<Metadata>(reply).unwrap(), Metadata::default());
+    }
+}

@@ -1,0 +1,1 @@
+//! Mediacell plugin: HEIF metadata and thumbnails.

@@ -1,0 +1,1 @@
+//! Mediacell plugin: YAML and TOML front matter.

@@ -1,0 +1,1 @@
+//! Write Mediacell plugins in safe Rust.

@@ -1,0 +1,1 @@
+//! Mediacell's gRPC protocols.

@@ -1,0 +1,1 @@
+//! EXIF facts and thumbnail making, shared by Mediacell's readers and plugins.

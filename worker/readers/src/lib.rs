@@ -1,0 +1,1 @@
+//! Mediacell's built-in format readers.

@@ -1,0 +1,1 @@
+//! The jail and the wasm engine of Mediacell's worker processes.
