@@ -1,0 +1,184 @@
+//! The guest ABI: [`export_plugin!`](crate::export_plugin) and what it expands to. Not for direct use.
+
+use std::cell::RefCell;
+
+use mediacell_contract::CanHandleReply;
+use serde::Serialize;
+use serde::de::{DeserializeOwned, IgnoredAny};
+
+use crate::{CanHandleRequest, Failure, MediaTypeProvider, Result, host, log};
+
+/// Exports a type as the module's plugin. After the colon come the manifest's kinds:
+/// `export_plugin!(Comics: media_type, metadata_extractor)`. A `general` plugin names none.
+#[macro_export]
+macro_rules! export_plugin {
+    ($plugin:ty $(: $($kind:ident),+ $(,)?)?) => {
+        $crate::__export!(alloc(size: usize) -> *mut u8 = $crate::export::alloc(size));
+        $crate::__export!(initialize() -> i32 = $crate::export::run(<$plugin as $crate::Plugin>::initialize));
+        $crate::__export!(shutdown() -> i32 = $crate::export::run(<$plugin as $crate::Plugin>::shutdown));
+        $crate::__export!(health_check = query(<$plugin as $crate::Plugin>::health_check));
+        $crate::__export!(supported_types = query(<$plugin as $crate::Plugin>::supported_types));
+        $($($crate::__export_kind!($kind, $plugin);)+)?
+    };
+}
+
+/// The functions of each kind.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __export_kind {
+    (general, $plugin:ty) => {};
+    (media_type, $plugin:ty) => {
+        $crate::__export!(
+            supported_media_types = query(<$plugin as $crate::MediaTypeProvider>::supported_media_types)
+        );
+        $crate::__export!(can_handle = call($crate::export::can_handle::<$plugin>));
+    };
+    (metadata_extractor, $plugin:ty) => {
+        $crate::__export!(extract_metadata = call(<$plugin as $crate::MetadataExtractor>::extract_metadata));
+    };
+    (thumbnail_generator, $plugin:ty) => {
+        $crate::__export!(
+            generate_thumbnail = call(<$plugin as $crate::ThumbnailGenerator>::generate_thumbnail)
+        );
+    };
+    ($other:ident, $plugin:ty) => {
+        compile_error!(concat!("this SDK knows no plugin kind `", stringify!($other), "`"));
+    };
+}
+
+/// One exported function. Native builds only check its types: there, `shutdown` is the C library's symbol.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __export {
+    ($name:ident = $adapter:ident($handler:expr)) => {
+        $crate::__export!($name(_request: *const u8, len: usize) -> () = $crate::export::$adapter(len, $handler));
+    };
+    ($name:ident($($parameter:ident: $type:ty),*) -> $output:ty = $body:expr) => {
+        const _: () = {
+            #[cfg_attr(target_family = "wasm", unsafe(no_mangle))]
+            #[allow(dead_code, reason = "only the host calls it")]
+            extern "C" fn $name($($parameter: $type),*) -> $output {
+                $body
+            }
+        };
+    };
+}
+
+thread_local! {
+    /// Where the host puts the request. Keeping it here spares turning a raw pointer back into a slice.
+    static REQUEST: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
+}
+
+/// Makes room for a request.
+pub fn alloc(size: usize) -> *mut u8 {
+    REQUEST.with_borrow_mut(|request| {
+        *request = vec![0; size];
+        request.as_mut_ptr()
+    })
+}
+
+/// Runs a lifecycle function, whose reply is a status code.
+pub fn run(function: fn() -> Result<()>) -> i32 {
+    log_panics();
+    i32::from(function().inspect_err(|failure| log::error(failure)).is_err())
+}
+
+/// Answers a call whose request holds nothing.
+pub fn query<R: Serialize>(len: usize, handler: fn() -> R) {
+    call(len, |_: IgnoredAny| Ok(handler()));
+}
+
+/// Answers the request that the host has placed through [`alloc`].
+pub fn call<Q: DeserializeOwned, R: Serialize>(len: usize, handler: impl FnOnce(Q) -> Result<R>) {
+    log_panics();
+    let mut request = REQUEST.take();
+    request.truncate(len);
+    let reply = serde_json::from_slice(if request.is_empty() { b"{}" } else { &request })
+        .map_err(|error| Failure::new(format!("the request is not valid: {error}")))
+        .and_then(handler);
+    let json = match reply {
+        Ok(reply) => serde_json::to_vec(&reply),
+        Err(failure) => serde_json::to_vec(&failure),
+    };
+    match json {
+        Ok(json) => host::set_result(&json),
+        Err(error) => log::error(format_args!("the reply cannot be written as JSON: {error}")),
+    }
+}
+
+/// Wraps the author's plain `bool` as the contract's reply.
+pub fn can_handle<P: MediaTypeProvider>(request: CanHandleRequest) -> Result<CanHandleReply> {
+    P::can_handle(request).map(|can_handle| CanHandleReply { can_handle })
+}
+
+/// In wasm a panic is a bare trap, so its message has to reach the host first.
+fn log_panics() {
+    if cfg!(target_family = "wasm") {
+        std::panic::set_hook(Box::new(|panic| {
+            let message = panic.payload_as_str().unwrap_or("no message");
+            match panic.location() {
+                Some(location) => log::error(format_args!("panicked at {location}: {message}")),
+                None => log::error(format_args!("panicked: {message}")),
+            }
+        }));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, json};
+
+    use super::*;
+    use crate::testing::TestHost;
+    use crate::{Health, MediaType, Plugin};
+
+    struct Comics;
+
+    impl Plugin for Comics {
+        fn initialize() -> Result<()> {
+            Err(Failure::new("no ink"))
+        }
+
+        fn health_check() -> Health {
+            Health::unhealthy("no ink")
+        }
+    }
+
+    impl MediaTypeProvider for Comics {
+        fn supported_media_types() -> Vec<MediaType> {
+            Vec::new()
+        }
+
+        fn can_handle(request: CanHandleRequest) -> Result<bool> {
+            if request.path == "/huge" { Err(Failure::too_large("too thick")) } else { Ok(true) }
+        }
+    }
+
+    fn exchange(request: &str, function: impl FnOnce(usize)) -> Value {
+        REQUEST.set(request.into());
+        function(request.len());
+        host::STATE.with_borrow(|state| serde_json::from_slice(&state.result).unwrap())
+    }
+
+    #[test]
+    fn replies_and_failures_take_the_contracts_shape() {
+        let ask = |request| exchange(request, |len| call(len, can_handle::<Comics>));
+        assert_eq!(ask(r#"{"path": "/a", "new": 1}"#), json!({"can_handle": true}));
+        assert_eq!(ask(r#"{"path": "/huge"}"#), json!({"error": "too thick", "kind": "too_large"}));
+        assert!(ask("{}")["error"].as_str().unwrap().contains("missing field `path`"));
+    }
+
+    #[test]
+    fn a_query_takes_an_empty_request() {
+        assert_eq!(exchange("{}", |len| query(len, Comics::supported_types)), json!(["*"]));
+        let health = json!({"healthy": false, "message": "no ink", "metrics": {}});
+        assert_eq!(exchange("", |len| query(len, Comics::health_check)), health);
+    }
+
+    #[test]
+    fn a_lifecycle_failure_is_a_status_and_a_logged_reason() {
+        let host = TestHost::new();
+        assert_eq!((run(Comics::initialize), run(Comics::shutdown)), (1, 0));
+        assert_eq!(host.log(), [(log::Level::Error, "no ink".into())]);
+    }
+}
