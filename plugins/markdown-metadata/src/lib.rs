@@ -1,1 +1,87 @@
 //! Mediacell plugin: YAML and TOML front matter.
+//!
+//! [`block`] finds the front matter, [`from_yaml`] or [`from_toml`] turns it into JSON, and [`fields`]
+//! sorts that into an item's fields.
+
+#![forbid(unsafe_code)]
+
+mod block;
+mod date;
+mod fields;
+mod from_toml;
+mod from_yaml;
+#[cfg(test)]
+mod tests;
+
+use mediacell_sdk::fs::File;
+use mediacell_sdk::{
+    ExtractRequest, Failure, Metadata, MetadataExtractor, Plugin, Result, export_plugin, setting,
+};
+use serde_json::Value;
+
+use crate::block::{Block, Syntax};
+
+/// How deep lists and tables may nest.
+const MAX_DEPTH: usize = 32;
+/// The host takes replies of up to 1 MiB.
+const MAX_REPLY: usize = 1_000_000;
+
+/// Why a block does not parse.
+struct Flaw {
+    /// Counted from 1 at the line after the opening fence.
+    line: usize,
+    cause: String,
+}
+
+impl Flaw {
+    fn too_deep(line: usize) -> Self {
+        Self { line, cause: format!("it nests more than {MAX_DEPTH} levels deep") }
+    }
+}
+
+struct FrontMatter;
+
+impl Plugin for FrontMatter {
+    fn supported_types() -> Vec<String> {
+        vec!["markdown".into()]
+    }
+}
+
+impl MetadataExtractor for FrontMatter {
+    fn extract_metadata(request: ExtractRequest) -> Result<Metadata> {
+        let file = File::open(&request.path)?;
+        let (size, limit) = (file.size(), setting::<u64>("max_file_size")?);
+        if size > limit {
+            return Err(Failure::too_large(format!(
+                "the file has {size} bytes; raise max_file_size ({limit}) to read its front matter"
+            )));
+        }
+        let Some(block) = Block::read(&file)? else { return Ok(Metadata::default()) };
+        let Value::Object(table) = parse(&block)? else { return Ok(Metadata::default()) };
+        let metadata = fields::sort(table, setting("extract_tags")?);
+        if serde_json::to_vec(&metadata).is_ok_and(|reply| reply.len() > MAX_REPLY) {
+            return Err(Failure::too_large("the front matter holds more than 1 MB of values"));
+        }
+        Ok(metadata)
+    }
+}
+
+export_plugin!(FrontMatter: metadata_extractor);
+
+/// The block's value; null when its syntax is switched off, or when it is prose under a horizontal rule.
+fn parse(block: &Block) -> Result<Value> {
+    let parsed = match block.syntax {
+        Syntax::Yaml if setting("parse_yaml")? => from_yaml::parse(block.closed_text()?),
+        Syntax::Toml if setting("parse_toml")? => from_toml::parse(block.closed_text()?),
+        _ => return Ok(Value::Null),
+    };
+    match parsed {
+        Ok(value) => Ok(value),
+        Err(_) if !block.is_meant() => Ok(Value::Null),
+        Err(Flaw { line, cause }) => Err(Failure::new(format!(
+            "the {} front matter is broken at line {}: {cause}",
+            block.syntax.name(),
+            block.fence_line + line
+        ))),
+    }
+}
