@@ -1,0 +1,125 @@
+//! Audio. The `lofty` crate reads tags and stream properties; each format's file adds what it leaves out.
+
+pub mod flac;
+pub mod m4a;
+pub mod mpeg;
+pub mod ogg;
+mod tags;
+pub mod wav;
+
+use lofty::config::{GlobalOptions, ParseOptions, ParsingMode, apply_global_options};
+use lofty::file::{AudioFile, FileType, TaggedFile, TaggedFileExt};
+use lofty::probe::Probe;
+use mediacell_contract::Metadata;
+
+use crate::Limits;
+use crate::error::{Error, Result};
+use crate::format::Format;
+use crate::input::{Input, Source};
+use crate::picture::{Goal, Picture};
+
+pub const AIFF: Format = Format {
+    id: "aiff",
+    name: "AIFF",
+    category: "audio",
+    extensions: &["aiff", "aif", "aifc"],
+    mime_types: &["audio/aiff"],
+    signature: Some(is_aiff),
+    extract: |input, limits, metadata| {
+        require(is_aiff(input))?;
+        let described = describe(input, FileType::Aiff, limits, metadata);
+        let length = u32::from_be_bytes(input.array(4)?);
+        input.require(0, length.into()).and(described)
+    },
+    picture: Some(|input, goal| cover(input, FileType::Aiff, goal)),
+};
+
+pub const APE: Format = Format {
+    id: "ape",
+    name: "APE",
+    category: "audio",
+    extensions: &["ape"],
+    mime_types: &["audio/x-ape"],
+    signature: Some(|input| input.has(0, b"MAC ") && matches!(input.head().get(5), Some(0x0e | 0x0f))),
+    extract: |input, limits, metadata| describe(input, FileType::Ape, limits, metadata),
+    picture: Some(|input, goal| cover(input, FileType::Ape, goal)),
+};
+
+pub const WAVPACK: Format = Format {
+    id: "wavpack",
+    name: "WavPack",
+    category: "audio",
+    extensions: &["wv"],
+    mime_types: &["audio/x-wavpack"],
+    signature: Some(|input| input.has(0, b"wvpk") && input.has(9, &[4])),
+    extract: |input, limits, metadata| describe(input, FileType::WavPack, limits, metadata),
+    picture: Some(|input, goal| cover(input, FileType::WavPack, goal)),
+};
+
+fn is_aiff(input: &mut Input<'_>) -> bool {
+    input.has(0, b"FORM") && (input.has(8, b"AIFF") || input.has(8, b"AIFC"))
+}
+
+fn require(is_this_format: bool) -> Result<()> {
+    if is_this_format { Ok(()) } else { Err(Error::WrongFormat) }
+}
+
+/// Where the audio starts, after any ID3 tags.
+fn after_id3(input: &mut Input<'_>) -> u64 {
+    let mut at = 0;
+    while let Ok([b'I', b'D', b'3', 2..=4, _, flags, size @ ..]) = input.array::<10>(at) {
+        let footer = if flags & 0x10 == 0 { 0 } else { 10 };
+        at += 10 + footer + size.iter().fold(0, |size, byte| size << 7 | u64::from(byte & 0x7f));
+    }
+    at
+}
+
+/// Options for tags and properties, without covers.
+fn options(limits: &Limits) -> ParseOptions {
+    // A cover is copied a few times on its way out of a tag.
+    apply_global_options(
+        GlobalOptions::new().use_custom_resolvers(false).allocation_limit(limits.memory() / 8),
+    );
+    ParseOptions::new().parsing_mode(ParsingMode::Relaxed).max_junk_bytes(64 << 10).read_cover_art(false)
+}
+
+fn parse(source: &mut dyn Source, kind: FileType, options: ParseOptions) -> Result<TaggedFile> {
+    source.rewind()?;
+    Probe::with_file_type(source, kind).options(options).read().map_err(|error| Error::from_decoder(&error))
+}
+
+/// Records a file's tags and properties. If one half is damaged, the other is kept.
+fn describe(source: &mut dyn Source, kind: FileType, limits: &Limits, metadata: &mut Metadata) -> Result<()> {
+    let options = options(limits);
+    let mut read = |options| parse(source, kind, options).map(|file| record(&file, metadata));
+    read(options).inspect_err(|_| {
+        let halves = [options.clone().read_properties(false), options.clone().read_tags(false)];
+        halves.into_iter().any(|half| read(half).is_ok());
+    })
+}
+
+fn record(file: &TaggedFile, metadata: &mut Metadata) {
+    tags::record(file.tags(), metadata);
+    let properties = file.properties();
+    metadata.duration_secs = Some(properties.duration().as_secs_f64()).filter(|&seconds| seconds > 0.0);
+    count(metadata, "sample_rate", properties.sample_rate());
+    count(metadata, "channels", properties.channels().map(u32::from));
+    count(metadata, "bit_depth", properties.bit_depth().map(u32::from));
+    count(metadata, "bitrate_kbps", properties.audio_bitrate());
+}
+
+/// Records a number for which zero means unknown.
+fn count(metadata: &mut Metadata, key: &str, number: Option<u32>) {
+    if let Some(number @ 1..) = number {
+        metadata.extra.insert(key.into(), number.into());
+    }
+}
+
+fn name_codec(metadata: &mut Metadata, codec: &str) {
+    metadata.extra.insert("codec".into(), codec.into());
+}
+
+fn cover(source: &mut dyn Source, kind: FileType, goal: &Goal<'_>) -> Result<Option<Picture>> {
+    let file = parse(source, kind, options(goal.limits).read_properties(false).read_cover_art(true))?;
+    tags::cover(file.tags(), goal)
+}

@@ -1,0 +1,147 @@
+//! WAV and RF64.
+//!
+//! The chunks are walked here because `lofty` drops INFO text that is not UTF-8, and gives up on the sizes
+//! that streaming writers leave behind.
+
+use std::io::Cursor;
+
+use lofty::config::ParseOptions;
+use lofty::file::{FileType, TaggedFileExt};
+use lofty::tag::{ItemKey, ItemValue, Tag, TagItem, TagType};
+use mediacell_contract::Metadata;
+
+use crate::Limits;
+use crate::error::{Error, Result};
+use crate::format::Format;
+use crate::input::Input;
+use crate::picture::{Goal, Picture};
+use crate::text::encoding;
+
+pub const FORMAT: Format = Format {
+    id: "wav",
+    name: "WAV",
+    category: "audio",
+    extensions: &["wav", "wave"],
+    mime_types: &["audio/wav", "audio/x-wav"],
+    signature: Some(signature),
+    extract,
+    picture: Some(picture),
+};
+
+/// A writer that cannot seek back leaves a size of zero, or one just under 2 or 4 GiB.
+const UNKNOWN_SIZES: [std::ops::RangeInclusive<u64>; 2] =
+    [0x7fff_0000..=0x8000_0000, 0xffff_0000..=0xffff_ffff];
+
+struct Chunk {
+    name: [u8; 4],
+    offset: u64,
+    length: u64,
+}
+
+fn signature(input: &mut Input<'_>) -> bool {
+    [b"RIFF", b"RF64", b"BW64"].iter().any(|magic| input.has(0, *magic)) && input.has(8, b"WAVE")
+}
+
+/// The chunks from `at` to `end`, up to the first broken one.
+fn chunks(input: &mut Input<'_>, mut at: u64, end: u64) -> Vec<Chunk> {
+    const MOST: usize = 256;
+    let next = || {
+        // The padding after a chunk of odd length is sometimes left out.
+        at = at.saturating_add((input.array(at).ok()? == [0]).into());
+        let name: [u8; 4] = input.array(at).ok().filter(|name| at < end && name.is_ascii())?;
+        let (offset, mut length) = (at + 8, u32::from_le_bytes(input.array(at + 4).ok()?).into());
+        if name == *b"data" {
+            let rest = input.len() - offset;
+            if input.has(12, b"ds64") && length == u64::from(u32::MAX) {
+                length = u64::from_le_bytes(input.array(28).ok()?);
+            }
+            let is_unfinished = length == 0 && u64::from(u32::from_le_bytes(input.array(4).ok()?)) <= offset;
+            if is_unfinished || length > rest && UNKNOWN_SIZES.iter().any(|sizes| sizes.contains(&length)) {
+                length = rest;
+            }
+        }
+        at = offset.saturating_add(length);
+        Some(Chunk { name, offset, length })
+    };
+    std::iter::from_fn(next).take(MOST).collect()
+}
+
+fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> Result<()> {
+    super::require(signature(input))?;
+    let chunks = chunks(input, 12, input.len());
+    let mut tags = id3(input, &chunks, limits, super::options(limits)).unwrap_or_default();
+    tags.extend(
+        chunks.iter().filter(|chunk| chunk.name == *b"LIST").filter_map(|list| info(input, list).ok()),
+    );
+    super::tags::record(&tags, metadata);
+
+    let find = |name: &[u8; 4]| chunks.iter().find(|chunk| chunk.name == *name);
+    let Some((format, data)) = find(b"fmt ").zip(find(b"data")) else {
+        let stated = u32::from_le_bytes(input.array(4)?);
+        return input.require(8, stated.into()).and(Err(Error::damaged("it holds no audio")));
+    };
+    let mut short = |offset| input.array(format.offset + offset).map(u16::from_le_bytes).map(u32::from);
+    let (channels, bits) = (short(2)?, short(14)?);
+    let (sample_rate, byte_rate) = (short(4)? | short(6)? << 16, short(8)? | short(10)? << 16);
+    let codec = match short(0)? {
+        0xfffe => short(24)?,
+        codec => codec,
+    };
+    let is_pcm = matches!(codec, 1 | 3);
+    if is_pcm {
+        super::name_codec(metadata, "pcm");
+    }
+    super::count(metadata, "sample_rate", Some(sample_rate));
+    super::count(metadata, "channels", Some(channels));
+    super::count(metadata, "bit_depth", Some(bits));
+    super::count(metadata, "bitrate_kbps", Some(byte_rate / 125));
+    // A compressed stream's byte rate is a rough one, so its count of samples is better.
+    let samples = find(b"fact").filter(|_| !is_pcm).and_then(|fact| input.array(fact.offset).ok());
+    metadata.duration_secs = match samples.map(u32::from_le_bytes) {
+        Some(samples @ 1..) if samples < u32::MAX => seconds(samples.into(), sample_rate),
+        _ => seconds(data.length.min(input.len() - data.offset), byte_rate),
+    };
+    input.require(data.offset, data.length)
+}
+
+#[expect(clippy::cast_precision_loss, reason = "exact for any file under eight petabytes")]
+fn seconds(amount: u64, per_second: u32) -> Option<f64> {
+    (per_second > 0).then(|| (amount as f64 / f64::from(per_second) * 1000.0).round() / 1000.0)
+}
+
+fn picture(input: &mut Input<'_>, goal: &Goal<'_>) -> Result<Option<Picture>> {
+    super::require(signature(input))?;
+    let chunks = chunks(input, 12, input.len());
+    let tags = id3(input, &chunks, goal.limits, super::options(goal.limits).read_cover_art(true))?;
+    super::tags::cover(&tags, goal)
+}
+
+fn info(input: &mut Input<'_>, list: &Chunk) -> Result<Tag> {
+    const LONGEST_TEXT: u64 = 8 << 10;
+    super::require(input.array(list.offset)? == *b"INFO")?;
+    let mut tag = Tag::new(TagType::RiffInfo);
+    for item in chunks(input, list.offset + 4, list.offset + list.length) {
+        if let Some(key) = ItemKey::from_key(TagType::RiffInfo, &String::from_utf8_lossy(&item.name)) {
+            let bytes = input.up_to(item.offset, item.length.min(LONGEST_TEXT))?;
+            let text = bytes.split(|&byte| byte == 0).next().unwrap_or_default();
+            tag.push_unchecked(TagItem::new(key, ItemValue::Text(encoding::decode(text, true))));
+        }
+    }
+    Ok(tag)
+}
+
+/// Hands `lofty` a WAV file of nothing but the ID3 chunk.
+fn id3(
+    input: &mut Input<'_>,
+    chunks: &[Chunk],
+    limits: &Limits,
+    mut options: ParseOptions,
+) -> Result<Vec<Tag>> {
+    let Some(chunk) = chunks.iter().find(|chunk| chunk.name.eq_ignore_ascii_case(b"id3 ")) else {
+        return Ok(Vec::new());
+    };
+    limits.afford(chunk.length * 8)?;
+    let file =
+        [b"RIFF\0\0\0\0WAVE".as_slice(), &input.bytes(chunk.offset - 8, chunk.length + 8)?, &[0]].concat();
+    Ok(super::parse(&mut Cursor::new(file), FileType::Wav, options.read_properties(false))?.tags().to_vec())
+}

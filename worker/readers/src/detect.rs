@@ -1,0 +1,62 @@
+//! Decides what a file is.
+
+use mediacell_contract::Detection;
+
+use crate::format::{ALL, Format};
+use crate::input::Input;
+use crate::{audio, iso_media};
+
+/// Camera raw files have TIFF's signature, but their first picture is a small preview or sensor data.
+const CAMERA_RAW: &[&str] = &[
+    "3fr", "arw", "cr2", "dcr", "dng", "erf", "iiq", "kdc", "mef", "mos", "nef", "nrw", "pef", "sr2", "srw",
+];
+
+pub fn detect(file_name: &str, input: &mut Input<'_>) -> Detection {
+    let name = file_name.to_ascii_lowercase();
+    let named = by_name(&name);
+    let by_name = || named.map(Format::detection).unwrap_or_default();
+    // Prose may well begin with "GIF89a" or "OggS".
+    if is_printable(input.head()) || named.is_some_and(|format| format.recognises(input)) {
+        return by_name();
+    }
+    if let Some(mime_type) = iso_media::heif_mime_type(input.head()) {
+        return Detection { mime_type: mime_type.into(), ..Detection::default() };
+    }
+    match ALL.iter().find(|format| format.recognises(input)) {
+        Some(format) if format.id == "tiff" && CAMERA_RAW.iter().any(|raw| has_extension(&name, raw)) => {
+            by_name()
+        }
+        Some(format) => format.detection(),
+        None if is_other_media(input) => Detection::default(),
+        None => by_name(),
+    }
+}
+
+/// The format with the longest matching extension, so that `tar.gz` comes before `gz`.
+fn by_name(name: &str) -> Option<&'static Format> {
+    ALL.iter()
+        .flat_map(|format| format.extensions.iter().map(move |extension| (format, extension)))
+        .filter(|(_, extension)| has_extension(name, extension))
+        .max_by_key(|(_, extension)| extension.len())
+        .map(|(format, _)| format)
+}
+
+fn has_extension(name: &str, extension: &str) -> bool {
+    name.strip_suffix(extension).is_some_and(|stem| stem.ends_with('.'))
+}
+
+fn is_printable(head: &[u8]) -> bool {
+    head.iter().all(|&byte| byte >= b' ' || byte.is_ascii_whitespace())
+}
+
+/// Video and AVIF, which are not damaged audio or pictures just because of their names.
+fn is_other_media(input: &mut Input<'_>) -> bool {
+    const MATROSKA: &[u8] = b"\x1a\x45\xdf\xa3";
+    const ASF: &[u8] = b"\x30\x26\xb2\x75\x8e\x66\xcf\x11";
+    input.has(0, MATROSKA)
+        || input.has(0, ASF)
+        || input.has(0, b"RIFF") && input.has(8, b"AVI ")
+        || audio::ogg::has_video(input)
+        || iso_media::is_avif(input.head())
+        || iso_media::has_track(input, *b"vide")
+}

@@ -1,0 +1,64 @@
+//! What can be wrong with a file, and how that is put to its owner.
+
+use std::fmt::Display;
+use std::io;
+
+use mediacell_contract::Failure;
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+#[derive(Debug)]
+pub enum Error {
+    /// The content is nothing like the format.
+    WrongFormat,
+    /// The file ends before its content does.
+    Truncated,
+    /// The content breaks the format's rules in this way.
+    Damaged(String),
+    /// The file is sound, and uses this feature.
+    Unsupported(String),
+    /// The file is past a limit in this way.
+    TooLarge(String),
+}
+
+impl Error {
+    pub fn damaged(cause: impl Display) -> Self {
+        Self::Damaged(cause.to_string())
+    }
+
+    /// A decoder's error, told by its deepest cause.
+    pub fn from_decoder(mut error: &(dyn std::error::Error + 'static)) -> Self {
+        while let Some(cause) = error.source() {
+            error = cause;
+        }
+        match error.downcast_ref::<io::Error>() {
+            Some(error) if error.kind() == io::ErrorKind::UnexpectedEof => Self::Truncated,
+            _ => Self::damaged(error),
+        }
+    }
+
+    /// Words the error for a file of the named format.
+    pub fn into_failure(self, name: &str) -> Failure {
+        match self {
+            Self::WrongFormat => Failure::new(format!("not {} {name} file", article(name))),
+            Self::Truncated => Failure::new(format!("the {name} file is truncated")),
+            Self::Damaged(cause) => Failure::new(format!("the {name} file is damaged: {cause}")),
+            Self::Unsupported(feature) => {
+                Failure::new(format!("the {name} file uses {feature}, which is not supported"))
+            }
+            Self::TooLarge(cause) => Failure::too_large(format!("the {name} file is too large: {cause}")),
+        }
+    }
+}
+
+/// A real read error is remembered by `Input` and overrides this one.
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        Self::from_decoder(&error)
+    }
+}
+
+fn article(name: &str) -> &'static str {
+    let is_spelled_out = name.starts_with('M') && !name.contains(char::is_lowercase);
+    if is_spelled_out || name.starts_with(['A', 'E', 'I', 'O']) { "an" } else { "a" }
+}

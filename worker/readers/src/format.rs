@@ -1,0 +1,94 @@
+//! The table of formats.
+
+use mediacell_contract::{Detection, Failure, MediaType, Metadata};
+
+use crate::error::Result;
+use crate::input::{Input, Source};
+use crate::picture::{Goal, Picture};
+use crate::{Limits, audio, image, text};
+
+pub const ALL: &[Format] = &[
+    text::PLAIN,
+    text::markdown::FORMAT,
+    image::jpeg::FORMAT,
+    image::png::FORMAT,
+    image::gif::FORMAT,
+    image::bmp::FORMAT,
+    image::tiff::FORMAT,
+    image::webp::FORMAT,
+    audio::mpeg::MP3,
+    audio::mpeg::AAC,
+    audio::wav::FORMAT,
+    audio::flac::FORMAT,
+    audio::m4a::FORMAT,
+    audio::ogg::OGG,
+    audio::ogg::OPUS,
+    audio::AIFF,
+    audio::APE,
+    audio::WAVPACK,
+];
+
+pub type Draw = fn(&mut Input<'_>, &Goal<'_>) -> Result<Option<Picture>>;
+
+pub struct Format {
+    pub id: &'static str,
+    /// As in "not a JPEG file".
+    pub name: &'static str,
+    pub category: &'static str,
+    /// In lower case and without the first dot, like `jpg` or `tar.gz`.
+    pub extensions: &'static [&'static str],
+    /// The preferred one first.
+    pub mime_types: &'static [&'static str],
+    /// Whether the content is of this format, surely enough to overrule the file's name. A format without a
+    /// signature is known by its name alone, and its files may be empty.
+    pub signature: Option<fn(&mut Input<'_>) -> bool>,
+    /// Fills in the fields as it goes, so that an error keeps what came before it.
+    pub extract: fn(&mut Input<'_>, &Limits, &mut Metadata) -> Result<()>,
+    pub picture: Option<Draw>,
+}
+
+impl Format {
+    pub fn by_id(id: &str) -> std::result::Result<&'static Self, Failure> {
+        let found = ALL.iter().find(|format| format.id == id);
+        found.ok_or_else(|| Failure::new(format!("no built-in reader knows the media type {id:?}")))
+    }
+
+    pub fn recognises(&self, input: &mut Input<'_>) -> bool {
+        self.signature.is_some_and(|signature| signature(input))
+    }
+
+    /// Runs one of this format's functions on a file, and words what goes wrong.
+    pub fn read<T>(
+        &self,
+        source: &mut dyn Source,
+        reader: impl FnOnce(&mut Input<'_>) -> Result<T>,
+    ) -> std::result::Result<T, Failure> {
+        let mut input = Input::open(source)?;
+        if input.len() == 0 && self.signature.is_some() {
+            return Err(Failure::new("the file is empty"));
+        }
+        let outcome = reader(&mut input);
+        input.close()?;
+        outcome.map_err(|error| error.into_failure(self.name))
+    }
+
+    pub fn detection(&self) -> Detection {
+        Detection {
+            media_type: self.id.into(),
+            mime_type: self.mime_types[0].into(),
+            category: self.category.into(),
+        }
+    }
+
+    pub fn media_type(&self) -> MediaType {
+        let owned = |words: &[&str]| words.iter().map(ToString::to_string).collect();
+        MediaType {
+            id: self.id.into(),
+            name: self.name.into(),
+            category: Some(self.category.into()),
+            extensions: owned(self.extensions),
+            mime_types: owned(self.mime_types),
+            icon: None,
+        }
+    }
+}

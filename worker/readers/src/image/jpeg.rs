@@ -1,0 +1,178 @@
+//! JPEG.
+
+use libjpeg_turbo_rs::{DecodeWarning, Decoder, Image, JpegError, PixelFormat, ScalingFactor};
+use mediacell_contract::Metadata;
+use mediacell_imaging::{ExifFacts, Orientation};
+
+use crate::Limits;
+use crate::error::{Error, Result};
+use crate::format::Format;
+use crate::input::Input;
+use crate::picture::{Canvas, Channels, Goal, Picture};
+
+pub const FORMAT: Format = Format {
+    id: "jpeg",
+    name: "JPEG",
+    category: "image",
+    extensions: &["jpg", "jpeg", "jpe", "jfif"],
+    mime_types: &["image/jpeg"],
+    signature: Some(signature),
+    extract,
+    picture: Some(picture),
+};
+
+const HUFFMAN_TABLE: u8 = 0xc4;
+const END_OF_IMAGE: u8 = 0xd9;
+const START_OF_SCAN: u8 = 0xda;
+const APP1: u8 = 0xe1;
+
+fn signature(input: &mut Input<'_>) -> bool {
+    input.has(0, b"\xff\xd8\xff")
+}
+
+#[derive(Default)]
+struct Header {
+    size: (u32, u32),
+    exif: Option<ExifFacts>,
+}
+
+impl Header {
+    /// Reads the segments before the first scan, and gives that scan's offset.
+    fn read(&mut self, input: &mut Input<'_>) -> Result<u64> {
+        super::expect(input, signature)?;
+        let mut at = 2;
+        loop {
+            let marker = match input.array(at)? {
+                [0xff, START_OF_SCAN] if self.size.0 > 0 => return Ok(at),
+                [0xff, START_OF_SCAN | END_OF_IMAGE] => return Err(Error::damaged("it holds no picture")),
+                [0xff, marker @ (0xc0..=0xcf | 0xdb..=0xfe)] => marker,
+                // Padding, or stray bytes between segments.
+                _ => {
+                    at += 1;
+                    continue;
+                }
+            };
+            let length = u64::from(u16::from_be_bytes(input.array(at + 2)?)).max(2);
+            match marker {
+                APP1 if self.exif.is_none() && input.array(at + 4)? == *b"Exif" => {
+                    self.exif = Some(ExifFacts::from_tiff(&input.up_to(at + 4, length - 2)?));
+                }
+                // The start of a frame, in each of the coding processes.
+                0xc0..=0xc3 | 0xc5..=0xc7 | 0xc9..=0xcb | 0xcd..=0xcf => {
+                    let mut side = |offset| input.array(at + offset).map(u16::from_be_bytes).map(u32::from);
+                    self.size = (side(7)?, side(5)?);
+                }
+                _ => {}
+            }
+            at += 2 + length;
+        }
+    }
+}
+
+fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> Result<()> {
+    let mut header = Header::default();
+    let first_scan = header.read(input);
+    super::describe(metadata, header.size, header.exif.unwrap_or_default());
+    if ends_inside_a_scan(input, first_scan?)? {
+        // It may lack only its end marker, or carry a second picture. Decoding tells.
+        if let Err(Error::Truncated) = decode_file(input, header.size, 8, limits) {
+            return Err(Error::Truncated);
+        }
+    }
+    Ok(())
+}
+
+/// Whether the last bytes could be coded picture data, unlike an end marker and most of what cameras append.
+fn ends_inside_a_scan(input: &mut Input<'_>, first_scan: u64) -> Result<bool> {
+    let tail = input.tail((input.len() - first_scan).min(2048))?;
+    let mut markers = tail.windows(2).filter(|pair| pair[0] == 0xff).map(|pair| pair[1]);
+    Ok(markers.all(|marker| matches!(marker, 0 | 0xd0..=0xd7 | HUFFMAN_TABLE | START_OF_SCAN | 0xff)))
+}
+
+fn picture(input: &mut Input<'_>, goal: &Goal<'_>) -> Result<Option<Picture>> {
+    let mut header = Header::default();
+    header.read(input)?;
+    let orientation = header.exif.map_or_else(Orientation::default, |exif| exif.orientation);
+    let target = goal.stored_size(header.size, orientation);
+    // The decoder's own reduction is coarse, so leave the resampler half as much again to work with.
+    let is_enough = |by: &u32| header.size.0.max(header.size.1) / by >= target.0.max(target.1) * 3 / 2;
+    let reduction = [8, 4, 2].into_iter().find(is_enough).unwrap_or(1);
+    let mut image = decode_file(input, header.size, reduction, goal.limits)?;
+    let channels = match image.pixel_format {
+        PixelFormat::Grayscale => Channels::Grey,
+        PixelFormat::Rgb => Channels::Rgb,
+        PixelFormat::Cmyk => {
+            // Everyone follows Photoshop, which stores the absence of ink.
+            image.data.iter_mut().for_each(|sample| *sample = !*sample);
+            Channels::Cmyk
+        }
+        other => return Err(Error::Unsupported(format!("{other:?} pixels"))),
+    };
+    let narrow = |pixels: usize| u32::try_from(pixels).map_err(Error::damaged);
+    let size = (narrow(image.width)?, narrow(image.height)?);
+    let mut canvas = Canvas::with_target(target, size, channels, orientation, goal.limits)?;
+    canvas.draw(&image.data);
+    canvas.finish(image.icc_profile.as_deref()).map(Some)
+}
+
+fn decode_file(input: &mut Input<'_>, size: (u32, u32), reduction: u32, limits: &Limits) -> Result<Image> {
+    limits.admit_picture(size)?;
+    limits.admit_file(input.len())?;
+    let bytes = input.bytes(0, input.len())?;
+    decode(Decoder::new(&bytes)?, reduction, input.len(), limits)
+}
+
+/// Decodes at 1/`reduction` of the size, while `held` bytes of memory are in other use.
+pub fn decode(mut decoder: Decoder<'_>, reduction: u32, held: u64, limits: &Limits) -> Result<Image> {
+    limits.afford(held + memory_needed(&decoder, reduction))?;
+    decoder.set_scale(ScalingFactor::try_new(1, reduction)?);
+    decoder.set_lenient(true);
+    let image = decoder.decode_image()?;
+    let mut damage = None;
+    for warning in &image.warnings {
+        match *warning {
+            // Some encoders end a few blocks early, which nobody sees.
+            DecodeWarning::TruncatedData { decoded_mcus, total_mcus }
+                if decoded_mcus < total_mcus - total_mcus / 200 =>
+            {
+                return Err(Error::Truncated);
+            }
+            DecodeWarning::HuffmanError { .. } => {
+                damage = Some(Error::damaged("its picture data is corrupt"));
+            }
+            _ => {}
+        }
+    }
+    damage.map_or(Ok(image), Err)
+}
+
+fn memory_needed(decoder: &Decoder<'_>, reduction: u32) -> u64 {
+    let frame = decoder.header();
+    let pixels = u64::from(frame.width) * u64::from(frame.height);
+    let shares =
+        || frame.components.iter().map(|c| u64::from(c.horizontal_sampling) * u64::from(c.vertical_sampling));
+    let samples = pixels * shares().sum::<u64>() / shares().max().unwrap_or(1).max(1);
+    let is_unscaled = frame.is_lossless || frame.precision != 8;
+    let output =
+        pixels * frame.components.len() as u64 / if is_unscaled { 1 } else { u64::from(reduction).pow(2) };
+    // Several scans add to each coefficient, so all are kept, at full size.
+    let coefficients =
+        if decoder.has_multiple_scans() || is_unscaled { samples * 2 + samples / 32 } else { 0 };
+    coefficients + output * 3
+}
+
+impl From<JpegError> for Error {
+    fn from(error: JpegError) -> Self {
+        match error {
+            JpegError::UnexpectedEof => Self::Truncated,
+            JpegError::Unsupported(feature) => {
+                Self::Unsupported(format!("a rare kind of coding ({feature})"))
+            }
+            JpegError::CorruptData(cause) => Self::Damaged(cause),
+            JpegError::LimitExceeded { .. } | JpegError::AllocationFailed { .. } => {
+                Self::TooLarge(error.to_string())
+            }
+            _ => Self::damaged(error),
+        }
+    }
+}

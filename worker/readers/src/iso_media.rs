@@ -1,0 +1,77 @@
+//! The box structure that MP4, M4A, HEIF and AVIF share.
+
+use std::ops::Range;
+
+use crate::error::{Error, Result};
+use crate::input::Input;
+
+type Name = [u8; 4];
+
+/// The brands in a file's `ftyp` box, the main one first.
+pub fn brands(head: &[u8]) -> &[Name] {
+    let (words, _) = head.as_chunks();
+    match words {
+        [size, [b'f', b't', b'y', b'p'], rest @ ..] => {
+            let count = (u32::from_be_bytes(*size) as usize / 4).saturating_sub(2);
+            &rest[..count.min(rest.len())]
+        }
+        _ => &[],
+    }
+}
+
+fn has_brand(head: &[u8], wanted: &[&Name]) -> bool {
+    brands(head).iter().any(|brand| wanted.contains(&brand))
+}
+
+pub fn is_avif(head: &[u8]) -> bool {
+    has_brand(head, &[b"avif", b"avis"])
+}
+
+pub fn heif_mime_type(head: &[u8]) -> Option<&'static str> {
+    if has_brand(head, &[b"heic", b"heix", b"heim", b"heis", b"hevc", b"hevx", b"hevm", b"hevs"]) {
+        Some("image/heic")
+    } else {
+        (has_brand(head, &[b"mif1", b"mif2", b"msf1"]) && !is_avif(head)).then_some("image/heif")
+    }
+}
+
+/// Whether there is a track with this handler, such as `soun` or `vide`.
+pub fn has_track(input: &mut Input<'_>, handler: Name) -> bool {
+    if brands(input.head()).is_empty() {
+        return false;
+    }
+    let mut found = Vec::from_iter(Some(0..input.len()));
+    for name in [b"moov", b"trak", b"mdia", b"hdlr"] {
+        let boxes = found.into_iter().flat_map(|parent| children(input, parent));
+        found = boxes.filter(|(kind, _)| kind == name).map(|(_, content)| content).take(64).collect();
+    }
+    found.iter().any(|content| input.array(content.start + 8).is_ok_and(|kind| kind == handler))
+}
+
+/// Checks that the index and the media data end within the file.
+pub fn check_complete(input: &mut Input<'_>) -> Result<()> {
+    let boxes = children(input, 0..input.len());
+    let is_cut = |(name, content): &(Name, Range<u64>)| {
+        matches!(name, b"moov" | b"moof" | b"mdat") && content.end > input.len()
+    };
+    let has_index = boxes.iter().any(|(name, _)| name == b"moov");
+    if has_index && !boxes.iter().any(is_cut) { Ok(()) } else { Err(Error::Truncated) }
+}
+
+/// The names and contents of the boxes in a range, up to the first broken one.
+fn children(input: &mut Input<'_>, mut within: Range<u64>) -> Vec<(Name, Range<u64>)> {
+    const MOST: usize = 4096;
+    let next = || {
+        let start = within.start;
+        let size = u32::from_be_bytes(input.array(start).ok().filter(|_| start < within.end)?);
+        let name = input.array(start + 4).ok()?;
+        let content = match size {
+            0 => start + 8..within.end,
+            1 => start + 16..start.saturating_add(u64::from_be_bytes(input.array(start + 8).ok()?)),
+            size => start + 8..start + u64::from(size),
+        };
+        within.start = content.end;
+        (content.start <= content.end).then_some((name, content))
+    };
+    std::iter::from_fn(next).take(MOST).collect()
+}

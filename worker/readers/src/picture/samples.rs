@@ -1,0 +1,37 @@
+//! Arithmetic on samples.
+
+/// The product of two fractions of 255.
+pub fn multiply(a: u8, b: u8) -> u8 {
+    scale(u32::from(a) * u32::from(b), 255 * 255)
+}
+
+/// A sample of 0 to `max` as one of 0 to 255.
+pub fn scale(sample: u32, max: u32) -> u8 {
+    let scaled = (u64::from(sample) * 255 + u64::from(max / 2)).checked_div(max.into());
+    u8::try_from(scaled.unwrap_or(0)).unwrap_or(u8::MAX)
+}
+
+/// Undoes the premultiplication of a pixel whose last sample is alpha.
+pub fn unpremultiply(pixel: &mut [u8]) {
+    if let [colours @ .., alpha] = pixel
+        && *alpha < u8::MAX
+    {
+        for sample in colours {
+            *sample = scale((*sample).into(), (*alpha).into());
+        }
+    }
+}
+
+/// The samples in bytes that are packed from their highest bit down, 1 to 16 bits each.
+pub fn unpack(bytes: &[u8], bits: u32) -> impl Iterator<Item = u32> {
+    let mut bytes = bytes.iter();
+    let (mut pending, mut available) = (0_u32, 0);
+    std::iter::from_fn(move || {
+        while available < bits {
+            pending = pending << 8 | u32::from(*bytes.next()?);
+            available += 8;
+        }
+        available -= bits;
+        Some(pending >> available & ((1 << bits) - 1))
+    })
+}

@@ -1,0 +1,59 @@
+//! Works out how text is encoded.
+
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+
+/// Decodes text of unknown encoding. Unless it `is_whole`, it may end in the middle of a character.
+pub fn decode(bytes: &[u8], is_whole: bool) -> String {
+    match bytes {
+        [0xff, 0xfe, 0, 0, rest @ ..] => utf32(rest, u32::from_le_bytes),
+        [0, 0, 0xfe, 0xff, rest @ ..] => utf32(rest, u32::from_be_bytes),
+        _ => {
+            let marked = Encoding::for_bom(bytes).map(|(encoding, _)| encoding);
+            let encoding =
+                marked.or_else(|| unmarked_utf16(bytes)).unwrap_or_else(|| narrow(bytes, is_whole));
+            encoding.decode_with_bom_removal(bytes).0.into_owned()
+        }
+    }
+}
+
+fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> String {
+    // Bytes that are no character become a control code, which counts towards the file being binary.
+    bytes.as_chunks().0.iter().map(|&bytes| char::from_u32(unit(bytes)).unwrap_or('\x01')).collect()
+}
+
+fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
+    let (pairs, _) = bytes.as_chunks::<2>();
+    let evidence = |unit: fn([u8; 2]) -> u16| {
+        let units = || pairs.iter().copied().map(unit).filter(|&unit| unit != 0);
+        // Latin, Greek, Cyrillic, Hebrew and Arabic have high bytes that no 8-bit text is full of.
+        let alphabetic = units().filter(|&unit| unit < 0x0900).count();
+        let is_likely = alphabetic * 4 > units().count()
+            || units().any(|unit| matches!(unit, 0x0a | 0x20)) && str::from_utf8(bytes).is_err();
+        let is_valid = || char::decode_utf16(units()).filter(Result::is_err).count() <= 1;
+        (is_likely && is_valid()).then_some(alphabetic)
+    };
+    if !bytes.iter().any(|&byte| byte < b'\t') {
+        return None;
+    }
+    match (evidence(u16::from_le_bytes), evidence(u16::from_be_bytes)) {
+        (None, None) => None,
+        (little, big) => Some(if little >= big { UTF_16LE } else { UTF_16BE }),
+    }
+}
+
+/// UTF-8, even with a few bad bytes, or else the likeliest legacy code page.
+fn narrow(bytes: &[u8], is_whole: bool) -> &'static Encoding {
+    let (mut good, mut bad) = (0, 0);
+    for chunk in bytes.utf8_chunks() {
+        good += chunk.valid().bytes().filter(|&byte| byte >= 0xc0).count();
+        bad += usize::from(!chunk.invalid().is_empty());
+    }
+    let may_be_iso_2022 = good == 0 && bytes.contains(&0x1b);
+    if good >= bad * 2 && !may_be_iso_2022 {
+        return UTF_8;
+    }
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Allow);
+    detector.feed(bytes, is_whole);
+    detector.guess(None, Utf8Detection::Allow)
+}

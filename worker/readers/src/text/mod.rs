@@ -1,0 +1,70 @@
+//! Plain text.
+
+pub mod encoding;
+pub mod markdown;
+
+use mediacell_contract::Metadata;
+
+use crate::Limits;
+use crate::error::{Error, Result};
+use crate::format::Format;
+use crate::input::Input;
+
+pub const PLAIN: Format = Format {
+    id: "text",
+    name: "text",
+    category: "document",
+    extensions: &["txt", "text", "log", "nfo", "rst", "adoc", "org"],
+    mime_types: &["text/plain"],
+    signature: None,
+    extract,
+    picture: None,
+};
+
+fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> Result<()> {
+    metadata.text = excerpt(&beginning(input, limits)?, limits);
+    Ok(())
+}
+
+/// More than enough of a file for its excerpt, with `\n` for every line ending and no other control codes.
+fn beginning(input: &mut Input<'_>, limits: &Limits) -> Result<String> {
+    /// A Windows line ending in UTF-32.
+    const WIDEST_CHARACTER: u64 = 8;
+    /// Room for front matter, and more evidence of the encoding.
+    const MARGIN: u64 = 32 << 10;
+    let wanted = (limits.text_characters as u64).saturating_mul(WIDEST_CHARACTER).saturating_add(MARGIN);
+    let count = wanted.min(input.len());
+    // The bytes, and two copies that may each be three times as long.
+    limits.afford(count.saturating_mul(7))?;
+    let decoded = encoding::decode(&input.bytes(0, count)?, count == input.len());
+    if is_binary(&decoded) {
+        return Err(Error::WrongFormat);
+    }
+    let mut text = String::with_capacity(decoded.len());
+    let mut characters = decoded.chars().peekable();
+    while let Some(character) = characters.next() {
+        match character {
+            '\r' if characters.peek() == Some(&'\n') => {}
+            '\r' | '\x0b' | '\x0c' | '\u{85}' | '\u{2028}' | '\u{2029}' => text.push('\n'),
+            '\n' | '\t' => text.push(character),
+            _ if character.is_control() || character == '\u{feff}' => {}
+            _ => text.push(character),
+        }
+    }
+    Ok(text)
+}
+
+/// Text has a stray control code at most; random bytes have one in nine.
+fn is_binary(text: &str) -> bool {
+    const ESCAPE: u8 = 0x1b;
+    let unpadded = text.trim_end_matches(['\0', '\x1a']);
+    let codes =
+        unpadded.bytes().filter(|&byte| byte < b' ' && !matches!(byte, b'\t'..=b'\r' | ESCAPE)).count();
+    codes > 1 + unpadded.chars().count() / 20 || unpadded.is_empty() && text.len() > 1
+}
+
+fn excerpt(text: &str, limits: &Limits) -> Option<String> {
+    let mut excerpt: String = text.trim_start().chars().take(limits.text_characters).collect();
+    excerpt.truncate(excerpt.trim_end().len());
+    (!excerpt.is_empty()).then_some(excerpt)
+}
