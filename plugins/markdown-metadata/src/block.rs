@@ -7,7 +7,7 @@ use mediacell_sdk::{Failure, Result};
 
 /// Nearly all front matter ends within the first read.
 const FIRST_READ: usize = 8 << 10;
-const MAX_READ: usize = 512 << 10;
+const MAX_READ: usize = 256 << 10;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Syntax {
@@ -38,7 +38,7 @@ impl Syntax {
 #[derive(PartialEq, Eq)]
 enum End {
     Fence,
-    EndOfFile,
+    File,
     /// The file goes on past what was read.
     Unseen,
 }
@@ -77,7 +77,7 @@ impl Block {
         };
         let find = |encoding: &'static Encoding| Self::find(&encoding.decode(head).0, is_whole);
         let block = find(unicode)?;
-        if unicode != UTF_8 || !block.text.contains(char::REPLACEMENT_CHARACTER) {
+        if unicode != UTF_8 || is_mostly_sound(&block.text) {
             return Some(block);
         }
         let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
@@ -93,7 +93,7 @@ impl Block {
         let opening = opening.trim_start_matches('\u{feff}').trim_end();
         let syntax = [Syntax::Yaml, Syntax::Toml].into_iter().find(|syntax| syntax.fence() == opening)?;
 
-        let end = if is_whole { End::EndOfFile } else { End::Unseen };
+        let end = if is_whole { End::File } else { End::Unseen };
         let mut block = Self { syntax, fence_line, text: String::new(), end };
         for line in lines {
             if syntax.is_closed_by(line.trim_end()) {
@@ -111,7 +111,7 @@ impl Block {
         let unclosed = format!("the {name} front matter that opens at line {line} has no closing `{fence}`");
         match self.end {
             End::Fence => Ok(&self.text),
-            End::EndOfFile => Err(Failure::new(unclosed)),
+            End::File => Err(Failure::new(unclosed)),
             End::Unseen => Err(Failure::too_large(format!("{unclosed} within {} KiB", MAX_READ >> 10))),
         }
     }
@@ -124,8 +124,15 @@ impl Block {
         let begins_with_key = first.is_some_and(|(gap, line)| {
             let Some((key, value)) = line.split_once(':') else { return false };
             let is_word = key.trim_end().chars().all(|c| c.is_alphanumeric() || "_-\"'".contains(c));
-            is_word && !value.starts_with("//") && (gap == 0 || key.starts_with(char::is_lowercase))
+            let is_time_or_link = key.starts_with(char::is_numeric) || value.starts_with("//");
+            is_word && !is_time_or_link && (gap == 0 || key.starts_with(char::is_lowercase))
         });
         self.syntax == Syntax::Toml || begins_with_key
     }
+}
+
+/// Whether text that was read as UTF-8 really is: a stray byte among many good characters is no code page.
+fn is_mostly_sound(text: &str) -> bool {
+    let broken = text.matches(char::REPLACEMENT_CHARACTER).count();
+    broken * 4 <= text.chars().filter(|c| !c.is_ascii()).count()
 }

@@ -1,31 +1,52 @@
 //! TOML as JSON.
 
 use serde_json::Value;
+use toml_parser::Source;
+use toml_parser::lexer::TokenKind;
 
 use crate::{Flaw, MAX_DEPTH};
 
 pub fn parse(text: &str) -> Result<Value, Flaw> {
-    let table: toml::Table = text.parse().map_err(|error: toml::de::Error| {
-        let offset = error.span().map_or(0, |span| span.start);
-        let line = 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
-        Flaw { line, cause: error.message().into() }
+    let line_at = |offset| 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
+    if let Some(offset) = too_deep_at(text) {
+        return Err(Flaw::too_deep(line_at(offset)));
+    }
+    let table = text.parse().map_err(|error: toml::de::Error| Flaw {
+        line: line_at(error.span().map_or(0, |span| span.start)),
+        cause: error.message().into(),
     })?;
-    convert(toml::Value::Table(table), 0).ok_or_else(|| Flaw::too_deep(1))
+    Ok(convert(toml::Value::Table(table)))
 }
 
-/// `None` when it nests too deep.
-fn convert(value: toml::Value, depth: usize) -> Option<Value> {
-    let inner = |value| convert(value, depth + 1);
-    match value {
-        _ if depth > MAX_DEPTH => None,
-        toml::Value::String(text) => Some(text.into()),
-        toml::Value::Integer(number) => Some(number.into()),
-        toml::Value::Float(number) => Some(number.into()),
-        toml::Value::Boolean(switch) => Some(switch.into()),
-        toml::Value::Datetime(date) => Some(date.to_string().into()),
-        toml::Value::Array(list) => list.into_iter().map(inner).collect(),
-        toml::Value::Table(table) => {
-            table.into_iter().map(|(key, value)| Some((key, inner(value)?))).collect()
+/// The parser bounds brackets and dotted keys each alone, but together they nest deep enough to end the stack.
+fn too_deep_at(text: &str) -> Option<usize> {
+    let (mut open, mut depth) = (Vec::new(), 0);
+    for token in Source::new(text).lex() {
+        match token.kind() {
+            TokenKind::Dot => depth += 1,
+            TokenKind::LeftCurlyBracket | TokenKind::LeftSquareBracket => {
+                depth += 1;
+                open.push(depth);
+            }
+            TokenKind::RightCurlyBracket | TokenKind::RightSquareBracket => drop(open.pop()),
+            TokenKind::Comma | TokenKind::Newline => depth = open.last().copied().unwrap_or(0),
+            _ => {}
         }
+        if depth > MAX_DEPTH {
+            return Some(token.span().start());
+        }
+    }
+    None
+}
+
+fn convert(value: toml::Value) -> Value {
+    match value {
+        toml::Value::String(text) => text.into(),
+        toml::Value::Integer(number) => number.into(),
+        toml::Value::Float(number) => number.into(),
+        toml::Value::Boolean(switch) => switch.into(),
+        toml::Value::Datetime(date) => date.to_string().into(),
+        toml::Value::Array(list) => list.into_iter().map(convert).collect(),
+        toml::Value::Table(table) => table.into_iter().map(|(key, value)| (key, convert(value))).collect(),
     }
 }

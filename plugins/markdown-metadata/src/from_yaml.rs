@@ -13,9 +13,14 @@ const NODE_WEIGHT: usize = 128;
 
 /// The first document's value; null if there is none.
 pub fn parse(text: &str) -> Result<Value, Flaw> {
+    // Text pasted from a web page has no-break spaces, which YAML does not take for spaces.
+    let text = &text.replace(":\u{a0}", ": ");
     let mut loader =
         Loader { events: Parser::new_from_str(text), anchors: HashMap::new(), line: 1, weight: 0 };
-    Ok(loader.node(0)?.unwrap_or_default())
+    let value = loader.node(0)?.unwrap_or_default();
+    // Stray text after the value shows only in the next event.
+    loader.event()?;
+    Ok(value)
 }
 
 struct Loader<'a> {

@@ -17,7 +17,7 @@ use mediacell_sdk::fs::File;
 use mediacell_sdk::{
     ExtractRequest, Failure, Metadata, MetadataExtractor, Plugin, Result, export_plugin, setting,
 };
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 use crate::block::{Block, Syntax};
 
@@ -57,8 +57,7 @@ impl MetadataExtractor for FrontMatter {
             )));
         }
         let Some(block) = Block::read(&file)? else { return Ok(Metadata::default()) };
-        let Value::Object(table) = parse(&block)? else { return Ok(Metadata::default()) };
-        let metadata = fields::sort(table, setting("extract_tags")?);
+        let metadata = fields::sort(parse(&block)?, setting("extract_tags")?);
         if serde_json::to_vec(&metadata).is_ok_and(|reply| reply.len() > MAX_REPLY) {
             return Err(Failure::too_large("the front matter holds more than 1 MB of values"));
         }
@@ -68,20 +67,19 @@ impl MetadataExtractor for FrontMatter {
 
 export_plugin!(FrontMatter: metadata_extractor);
 
-/// The block's value; null when its syntax is switched off, or when it is prose under a horizontal rule.
-fn parse(block: &Block) -> Result<Value> {
+/// The block's keys; none when its syntax is switched off, or when it is prose under a horizontal rule.
+fn parse(block: &Block) -> Result<Map<String, Value>> {
     let parsed = match block.syntax {
         Syntax::Yaml if setting("parse_yaml")? => from_yaml::parse(block.closed_text()?),
         Syntax::Toml if setting("parse_toml")? => from_toml::parse(block.closed_text()?),
-        _ => return Ok(Value::Null),
+        _ => return Ok(Map::new()),
     };
-    match parsed {
-        Ok(value) => Ok(value),
-        Err(_) if !block.is_meant() => Ok(Value::Null),
-        Err(Flaw { line, cause }) => Err(Failure::new(format!(
-            "the {} front matter is broken at line {}: {cause}",
-            block.syntax.name(),
-            block.fence_line + line
-        ))),
-    }
+    let Flaw { line, cause } = match parsed {
+        Ok(Value::Object(table)) => return Ok(table),
+        _ if !block.is_meant() => return Ok(Map::new()),
+        Ok(_) => Flaw { line: 1, cause: "a key's colon needs a space after it".into() },
+        Err(flaw) => flaw,
+    };
+    let (name, line) = (block.syntax.name(), block.fence_line + line);
+    Err(Failure::new(format!("the {name} front matter is broken at line {line}: {cause}")))
 }

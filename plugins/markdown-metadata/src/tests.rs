@@ -71,6 +71,13 @@ fn encodings_and_line_endings_make_no_difference() {
 }
 
 #[test]
+fn a_stray_byte_or_no_break_space_spoils_nothing_else() {
+    let stray = ["---\ntitle: Größe für Bäume ".as_bytes(), b"\xff\n---\n"].concat();
+    assert_eq!(reply(stray)["title"], "Größe für Bäume \u{fffd}");
+    assert_eq!(yaml("title:\u{a0}Pasted\nrank: 1")["title"], "Pasted");
+}
+
+#[test]
 fn authors_and_tags_come_in_several_shapes() {
     assert_eq!(yaml("Author: {name: Ada, url: x}")["artist"], "Ada");
     assert_eq!(yaml("authors: [Ada, {name: Bo}]")["artist"], "Ada, Bo");
@@ -103,6 +110,7 @@ fn a_horizontal_rule_is_not_front_matter() {
         "---\n- a list\n---\n",
         "---\n**Bold** and [a link](x): odd: yes\n---\n",
         "---\nhttps://example.org\n",
+        "---\n10:30 meeting\n",
         "---\n\nNote: this is prose.\n\nMore of it.\n",
     ] {
         assert_eq!(reply(text), json!({}), "{text}");
@@ -113,6 +121,8 @@ fn a_horizontal_rule_is_not_front_matter() {
 fn broken_front_matter_names_its_line() {
     assert!(failure("---\ntitle: a\nsub: b: c\n---\n").contains("YAML front matter is broken at line 3"));
     assert!(failure("\n+++\na = 1\nb = \n+++\n").contains("TOML front matter is broken at line 4"));
+    assert!(failure("---\ntitle:a\n---\n").contains("line 2: a key's colon needs a space"));
+    assert!(failure("---\ntitle:a\ndate: 2021\n---\n").contains("line 3"));
     assert!(failure("---\ntitle: a\n").contains("opens at line 1 has no closing `---`"));
 }
 
@@ -131,6 +141,12 @@ fn alias_bombs_and_deep_nesting_are_refused() {
     assert!(failure(format!("---\na: {}\n---\n", "[".repeat(50_000))).contains("line 2"));
     assert!(failure(format!("+++\na = {}\n+++\n", "[".repeat(50_000))).contains("line 2"));
     assert!(failure(format!("+++\n{}a = 1\n+++\n", "a.".repeat(40))).contains("levels deep"));
+    let mixed = format!("+++\nb = 1\na = {}1{}\n+++\n", "{a.a.a.a = ".repeat(10), "}".repeat(10));
+    assert!(failure(mixed).contains("line 3: it nests"));
+    assert_eq!(
+        reply(format!("+++\na = [{}]\n+++\n", "{b.c = 1.5}, ".repeat(99)))["extra"]["a"][98]["b"]["c"],
+        1.5
+    );
 }
 
 #[test]
@@ -146,7 +162,7 @@ fn limits_give_too_large() {
     let host = host();
     let endless = format!("---\n{}", "key: value\n".repeat(60_000));
     assert_eq!(extract(&host, endless).unwrap_err().kind, FailureKind::TooLarge);
-    let copious = format!("---\na: &a {}\nb: [*a, *a, *a]\n---\n", "x".repeat(300_000));
+    let copious = format!("---\na: &a {}\nb: [*a, *a, *a, *a, *a]\n---\n", "x".repeat(200_000));
     assert_eq!(extract(&host, copious).unwrap_err().kind, FailureKind::TooLarge);
     host.set("max_file_size", YAML.len());
     assert!(extract(&host, YAML).is_ok());
