@@ -23,9 +23,9 @@ pub const ALL: &[Format] = &[
     audio::m4a::FORMAT,
     audio::ogg::OGG,
     audio::ogg::OPUS,
-    audio::AIFF,
-    audio::APE,
-    audio::WAVPACK,
+    audio::aiff::FORMAT,
+    audio::ape::MONKEYS_AUDIO,
+    audio::ape::WAVPACK,
 ];
 
 pub type Draw = fn(&mut Input<'_>, &Goal<'_>) -> Result<Option<Picture>>;

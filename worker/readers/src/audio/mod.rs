@@ -1,5 +1,7 @@
 //! Audio. The `lofty` crate reads tags and stream properties; each format's file adds what it leaves out.
 
+pub mod aiff;
+pub mod ape;
 pub mod flac;
 pub mod m4a;
 pub mod mpeg;
@@ -14,51 +16,8 @@ use mediacell_contract::Metadata;
 
 use crate::Limits;
 use crate::error::{Error, Result};
-use crate::format::Format;
 use crate::input::{Input, Source};
 use crate::picture::{Goal, Picture};
-
-pub const AIFF: Format = Format {
-    id: "aiff",
-    name: "AIFF",
-    category: "audio",
-    extensions: &["aiff", "aif", "aifc"],
-    mime_types: &["audio/aiff"],
-    signature: Some(is_aiff),
-    extract: |input, limits, metadata| {
-        require(is_aiff(input))?;
-        let described = describe(input, FileType::Aiff, limits, metadata);
-        let length = u32::from_be_bytes(input.array(4)?);
-        input.require(0, length.into()).and(described)
-    },
-    picture: Some(|input, goal| cover(input, FileType::Aiff, goal)),
-};
-
-pub const APE: Format = Format {
-    id: "ape",
-    name: "APE",
-    category: "audio",
-    extensions: &["ape"],
-    mime_types: &["audio/x-ape"],
-    signature: Some(|input| input.has(0, b"MAC ") && matches!(input.head().get(5), Some(0x0e | 0x0f))),
-    extract: |input, limits, metadata| describe(input, FileType::Ape, limits, metadata),
-    picture: Some(|input, goal| cover(input, FileType::Ape, goal)),
-};
-
-pub const WAVPACK: Format = Format {
-    id: "wavpack",
-    name: "WavPack",
-    category: "audio",
-    extensions: &["wv"],
-    mime_types: &["audio/x-wavpack"],
-    signature: Some(|input| input.has(0, b"wvpk") && input.has(9, &[4])),
-    extract: |input, limits, metadata| describe(input, FileType::WavPack, limits, metadata),
-    picture: Some(|input, goal| cover(input, FileType::WavPack, goal)),
-};
-
-fn is_aiff(input: &mut Input<'_>) -> bool {
-    input.has(0, b"FORM") && (input.has(8, b"AIFF") || input.has(8, b"AIFC"))
-}
 
 fn require(is_this_format: bool) -> Result<()> {
     if is_this_format { Ok(()) } else { Err(Error::WrongFormat) }
@@ -81,6 +40,10 @@ fn options(limits: &Limits) -> ParseOptions {
         GlobalOptions::new().use_custom_resolvers(false).allocation_limit(limits.memory() / 8),
     );
     ParseOptions::new().parsing_mode(ParsingMode::Relaxed).max_junk_bytes(64 << 10).read_cover_art(false)
+}
+
+fn cover_options(goal: &Goal<'_>) -> ParseOptions {
+    options(goal.limits).read_properties(false).read_cover_art(true)
 }
 
 fn parse(source: &mut dyn Source, kind: FileType, options: ParseOptions) -> Result<TaggedFile> {
@@ -115,11 +78,17 @@ fn count(metadata: &mut Metadata, key: &str, number: Option<u32>) {
     }
 }
 
+/// A duration to the millisecond, from a count of samples or bytes.
+#[expect(clippy::cast_precision_loss, reason = "exact for any file under eight petabytes")]
+fn seconds(amount: u64, per_second: u32) -> Option<f64> {
+    (per_second > 0).then(|| (amount as f64 / f64::from(per_second) * 1000.0).round() / 1000.0)
+}
+
 fn name_codec(metadata: &mut Metadata, codec: &str) {
     metadata.extra.insert("codec".into(), codec.into());
 }
 
 fn cover(source: &mut dyn Source, kind: FileType, goal: &Goal<'_>) -> Result<Option<Picture>> {
-    let file = parse(source, kind, options(goal.limits).read_properties(false).read_cover_art(true))?;
+    let file = parse(source, kind, cover_options(goal))?;
     tags::cover(file.tags(), goal)
 }

@@ -30,6 +30,8 @@ pub const AAC: Format = Format {
     picture: Some(|input, goal| super::cover(input, FileType::Aac, goal)),
 };
 
+const ID3V1_LENGTH: u64 = 128;
+
 type FrameHeader = [u8; 6];
 
 /// One frame header is a few bits that any file may have, so several must follow each other.
@@ -68,10 +70,12 @@ fn extract_mp3(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) 
     let start = super::after_id3(input);
     let is_layer_2 = matches!(input.array(start), Ok([0xff, 0xfc | 0xfd | 0xf4 | 0xf5]));
     describe(input, FileType::Mpeg, if is_layer_2 { "mp2" } else { "mp3" }, limits, metadata)?;
-    // Encoders differ on whether tags count, so only a clear shortfall is one.
-    match stated_length(&input.up_to(start, 64)?) {
-        Some(length) => input.require(0, u64::from(length) / 10 * 9),
-        None => Ok(()),
+    match stated_length(&input.up_to(start, 64)?).map(u64::from) {
+        // Some encoders count the tags as well.
+        Some(length) if ![length, length + ID3V1_LENGTH].contains(&input.len()) => {
+            input.require(start, length / 10 * 9)
+        }
+        _ => Ok(()),
     }
 }
 

@@ -66,15 +66,18 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
     if kind == FileType::Flac {
         super::describe(&mut flac_headers(input, limits)?, kind, limits, metadata)?;
         metadata.extra.remove("bitrate_kbps");
-        let rate = metadata.extra.get("sample_rate").and_then(serde_json::Value::as_f64);
-        metadata.duration_secs = last_position(input)?.zip(rate).map(|(samples, rate)| samples / rate);
-        return Ok(());
+    } else {
+        super::describe(input, kind, limits, metadata)?;
     }
-    let described = super::describe(input, kind, limits, metadata);
     if kind == FileType::Opus {
         super::count(metadata, "sample_rate", Some(OPUS_RATE));
     }
-    described
+    // `lofty` gives no duration when the last page is cut short, and FLAC's header often has none.
+    if metadata.duration_secs.is_none() {
+        let rate = metadata.extra.get("sample_rate").and_then(|rate| u32::try_from(rate.as_u64()?).ok());
+        metadata.duration_secs = last_position(input)?.and_then(|samples| super::seconds(samples, rate?));
+    }
+    Ok(())
 }
 
 fn picture(input: &mut Input<'_>, goal: &Goal<'_>) -> Result<Option<Picture>> {
@@ -99,11 +102,15 @@ fn flac_headers(input: &mut Input<'_>, limits: &Limits) -> Result<Cursor<Vec<u8>
     Ok(Cursor::new(packets.split_off(MAPPING_HEADER.min(packets.len()))))
 }
 
-/// The number of samples up to the end of the last page.
-#[expect(clippy::cast_precision_loss, reason = "exact for any recording shorter than a millennium")]
-fn last_position(input: &mut Input<'_>) -> Result<Option<f64>> {
-    let tail = input.tail(LONGEST_PAGE)?;
-    let position =
-        |at: usize| Some(i64::from_le_bytes(*tail[at..].strip_prefix(b"OggS\0")?.get(1..)?.first_chunk()?));
-    Ok((0..tail.len()).rev().filter_map(position).find(|&samples| samples > 0).map(|samples| samples as f64))
+/// The number of samples up to the end of the last whole page.
+fn last_position(input: &mut Input<'_>) -> Result<Option<u64>> {
+    let tail = input.tail(2 * LONGEST_PAGE)?;
+    let position = |at: usize| {
+        let (header, rest) = tail[at..].split_first_chunk::<PAGE_HEADER>()?;
+        let samples = i64::from_le_bytes(*header.strip_prefix(b"OggS\0")?[1..].first_chunk()?);
+        let (lengths, body) = rest.split_at_checked(header[PAGE_HEADER - 1].into())?;
+        let is_whole = lengths.iter().copied().map(usize::from).sum::<usize>() <= body.len();
+        (is_whole && samples > 0).then_some(samples.cast_unsigned())
+    };
+    Ok((0..tail.len()).rev().find_map(position))
 }

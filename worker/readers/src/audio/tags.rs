@@ -96,12 +96,12 @@ fn year_in(date: &str) -> Option<i32> {
     digits[..4].parse().ok().filter(|&year| year >= 1000)
 }
 
-/// The front cover, or else the first other picture that can be shown.
 pub fn cover(tags: &[Tag], goal: &Goal<'_>) -> Result<Option<Picture>> {
-    // An APE tag holds its pictures as items.
-    let in_items = tags.iter().flat_map(Tag::items).filter_map(|item| item.value().binary());
-    let in_items = in_items.filter_map(|bytes| Some(&bytes[bytes.iter().position(|&byte| byte == 0)? + 1..]));
-    let mut covers: Vec<_> = tags.iter().flat_map(Tag::pictures).collect();
+    best_cover(tags.iter().flat_map(Tag::pictures).collect(), goal)
+}
+
+/// The front cover, or else the first other picture that can be shown.
+pub fn best_cover(mut covers: Vec<&Cover>, goal: &Goal<'_>) -> Result<Option<Picture>> {
     covers.sort_by_key(|cover| match cover.pic_type() {
         PictureType::CoverFront => 0,
         PictureType::Other => 1,
@@ -109,7 +109,7 @@ pub fn cover(tags: &[Tag], goal: &Goal<'_>) -> Result<Option<Picture>> {
         _ => 2,
     });
     let mut damage = None;
-    for bytes in covers.into_iter().map(Cover::data).chain(in_items) {
+    for bytes in covers.into_iter().map(Cover::data) {
         match image::embedded(bytes, goal) {
             Ok(Some(picture)) => return Ok(Some(picture)),
             Ok(None) => {}

@@ -98,21 +98,16 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
     // A compressed stream's byte rate is a rough one, so its count of samples is better.
     let samples = find(b"fact").filter(|_| !is_pcm).and_then(|fact| input.array(fact.offset).ok());
     metadata.duration_secs = match samples.map(u32::from_le_bytes) {
-        Some(samples @ 1..) if samples < u32::MAX => seconds(samples.into(), sample_rate),
-        _ => seconds(data.length.min(input.len() - data.offset), byte_rate),
+        Some(samples @ 1..) if samples < u32::MAX => super::seconds(samples.into(), sample_rate),
+        _ => super::seconds(data.length.min(input.len() - data.offset), byte_rate),
     };
     input.require(data.offset, data.length)
-}
-
-#[expect(clippy::cast_precision_loss, reason = "exact for any file under eight petabytes")]
-fn seconds(amount: u64, per_second: u32) -> Option<f64> {
-    (per_second > 0).then(|| (amount as f64 / f64::from(per_second) * 1000.0).round() / 1000.0)
 }
 
 fn picture(input: &mut Input<'_>, goal: &Goal<'_>) -> Result<Option<Picture>> {
     super::require(signature(input))?;
     let chunks = chunks(input, 12, input.len());
-    let tags = id3(input, &chunks, goal.limits, super::options(goal.limits).read_cover_art(true))?;
+    let tags = id3(input, &chunks, goal.limits, super::cover_options(goal))?;
     super::tags::cover(&tags, goal)
 }
 

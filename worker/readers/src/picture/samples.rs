@@ -35,3 +35,20 @@ pub fn unpack(bytes: &[u8], bits: u32) -> impl Iterator<Item = u32> {
         Some(pending >> available & ((1 << bits) - 1))
     })
 }
+
+/// Converts three samples to red, green and blue.
+pub fn from_ycbcr(pixel: &mut [u8]) {
+    let (luma, blue, red) = (f64::from(pixel[0]), f64::from(pixel[1]) - 128.0, f64::from(pixel[2]) - 128.0);
+    pixel.copy_from_slice(
+        &[luma + 1.402 * red, luma - 0.344 * blue - 0.714 * red, luma + 1.772 * blue].map(to_byte),
+    );
+}
+
+#[expect(
+    clippy::cast_possible_truncation,
+    clippy::cast_sign_loss,
+    reason = "the cast saturates, as is wanted"
+)]
+pub fn to_byte(value: f64) -> u8 {
+    (value + 0.5) as u8
+}

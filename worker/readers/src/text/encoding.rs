@@ -29,7 +29,7 @@ fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
         // Latin, Greek, Cyrillic, Hebrew and Arabic have high bytes that no 8-bit text is full of.
         let alphabetic = units().filter(|&unit| unit < 0x0900).count();
         let is_likely = alphabetic * 4 > units().count()
-            || units().any(|unit| matches!(unit, 0x0a | 0x20)) && str::from_utf8(bytes).is_err();
+            || units().any(|unit| matches!(unit, 0x0a | 0x0d | 0x20)) && str::from_utf8(bytes).is_err();
         let is_valid = || char::decode_utf16(units()).filter(Result::is_err).count() <= 1;
         (is_likely && is_valid()).then_some(alphabetic)
     };

@@ -6,7 +6,7 @@ use super::tag;
 use crate::error::{Error, Result};
 use crate::input::Input;
 use crate::picture::Channels;
-use crate::picture::samples::{scale, unpremultiply};
+use crate::picture::samples::{from_ycbcr, scale, to_byte, unpremultiply};
 
 pub const YCBCR: u32 = 6;
 
@@ -144,20 +144,4 @@ fn palette(levels: &[u64]) -> Vec<[u8; 3]> {
     (0..count)
         .map(|index| [0, 1, 2].map(|channel| levels[channel * count + index].to_le_bytes()[byte]))
         .collect()
-}
-
-fn from_ycbcr(pixel: &mut [u8]) {
-    let (luma, blue, red) = (f64::from(pixel[0]), f64::from(pixel[1]) - 128.0, f64::from(pixel[2]) - 128.0);
-    pixel.copy_from_slice(
-        &[luma + 1.402 * red, luma - 0.344 * blue - 0.714 * red, luma + 1.772 * blue].map(to_byte),
-    );
-}
-
-#[expect(
-    clippy::cast_possible_truncation,
-    clippy::cast_sign_loss,
-    reason = "the cast saturates, as is wanted"
-)]
-fn to_byte(value: f64) -> u8 {
-    (value + 0.5) as u8
 }

@@ -187,10 +187,10 @@ fn jpeg(
         decoder.set_output_colorspace(ColorSpace::YCbCr);
     }
     let image = jpeg::decode(decoder, 1, held + 2 * stream.len() as u64, limits)?;
-    if image.width * image.pixel_format.bytes_per_pixel() != tile.row_length {
+    if image.size.0 as usize * image.channels.count() != tile.row_length {
         return Err(Error::damaged("a JPEG strip has the wrong width"));
     }
-    Ok(image.data)
+    Ok(image.samples)
 }
 
 fn fax(stored: &[u8], tile: Tile, encoding: EncodingMode, is_byte_aligned: bool) -> Result<Vec<u8>> {

@@ -77,6 +77,13 @@ impl Directory {
         self.entries.iter().find(|entry| entry.tag == tag)
     }
 
+    /// Checks that no value runs past the end. One that begins far beyond it is a stray tag and no cut.
+    pub fn check_complete(&self, input: &Input<'_>) -> Result<()> {
+        let mut begun =
+            self.entries.iter().filter(|entry| entry.offset <= input.len() && entry.length <= LONGEST_VALUE);
+        begun.try_for_each(|entry| input.require(entry.offset, entry.length))
+    }
+
     /// A tag's value, which is empty if the tag is absent.
     pub fn bytes(&self, input: &mut Input<'_>, tag: u16) -> Result<Vec<u8>> {
         match self.entry(tag) {

@@ -66,7 +66,8 @@ fn extract(input: &mut Input<'_>, _: &Limits, metadata: &mut Metadata) -> Result
     super::expect(input, signature)?;
     let directory = Directory::first(input)?;
     super::describe(metadata, directory.size(input)?, directory.exif(input));
-    Layout::read(input, &directory)?.check_complete(input)
+    Layout::read(input, &directory)?.check_complete(input)?;
+    directory.check_complete(input)
 }
 
 fn picture(input: &mut Input<'_>, goal: &Goal<'_>) -> Result<Option<Picture>> {
@@ -74,6 +75,7 @@ fn picture(input: &mut Input<'_>, goal: &Goal<'_>) -> Result<Option<Picture>> {
     let directory = Directory::first(input)?;
     let layout = Layout::read(input, &directory)?;
     layout.check_complete(input)?;
+    directory.check_complete(input)?;
     let mut colour = Colour::read(input, &directory, &layout)?;
     let mut canvas = Canvas::new(goal, layout.size, colour.channels, directory.exif(input).orientation)?;
     if colour.needs_range() {

@@ -1,9 +1,13 @@
 //! JPEG.
 
-use libjpeg_turbo_rs::{DecodeWarning, Decoder, Image, JpegError, PixelFormat, ScalingFactor};
+mod decode;
+
+use libjpeg_turbo_rs::Decoder;
 use mediacell_contract::Metadata;
 use mediacell_imaging::{ExifFacts, Orientation};
 
+use self::decode::Decoded;
+pub use self::decode::decode;
 use crate::Limits;
 use crate::error::{Error, Result};
 use crate::format::Format;
@@ -98,81 +102,18 @@ fn picture(input: &mut Input<'_>, goal: &Goal<'_>) -> Result<Option<Picture>> {
     let is_enough = |by: &u32| header.size.0.max(header.size.1) / by >= target.0.max(target.1) * 3 / 2;
     let reduction = [8, 4, 2].into_iter().find(is_enough).unwrap_or(1);
     let mut image = decode_file(input, header.size, reduction, goal.limits)?;
-    let channels = match image.pixel_format {
-        PixelFormat::Grayscale => Channels::Grey,
-        PixelFormat::Rgb => Channels::Rgb,
-        PixelFormat::Cmyk => {
-            // Everyone follows Photoshop, which stores the absence of ink.
-            image.data.iter_mut().for_each(|sample| *sample = !*sample);
-            Channels::Cmyk
-        }
-        other => return Err(Error::Unsupported(format!("{other:?} pixels"))),
-    };
-    let narrow = |pixels: usize| u32::try_from(pixels).map_err(Error::damaged);
-    let size = (narrow(image.width)?, narrow(image.height)?);
-    let mut canvas = Canvas::with_target(target, size, channels, orientation, goal.limits)?;
-    canvas.draw(&image.data);
+    if image.channels == Channels::Cmyk {
+        // Everyone follows Photoshop, which stores the absence of ink.
+        image.samples.iter_mut().for_each(|sample| *sample = !*sample);
+    }
+    let mut canvas = Canvas::with_target(target, image.size, image.channels, orientation, goal.limits)?;
+    canvas.draw(&image.samples);
     canvas.finish(image.icc_profile.as_deref()).map(Some)
 }
 
-fn decode_file(input: &mut Input<'_>, size: (u32, u32), reduction: u32, limits: &Limits) -> Result<Image> {
+fn decode_file(input: &mut Input<'_>, size: (u32, u32), reduction: u32, limits: &Limits) -> Result<Decoded> {
     limits.admit_picture(size)?;
     limits.admit_file(input.len())?;
     let bytes = input.bytes(0, input.len())?;
     decode(Decoder::new(&bytes)?, reduction, input.len(), limits)
-}
-
-/// Decodes at 1/`reduction` of the size, while `held` bytes of memory are in other use.
-pub fn decode(mut decoder: Decoder<'_>, reduction: u32, held: u64, limits: &Limits) -> Result<Image> {
-    limits.afford(held + memory_needed(&decoder, reduction))?;
-    decoder.set_scale(ScalingFactor::try_new(1, reduction)?);
-    decoder.set_lenient(true);
-    let image = decoder.decode_image()?;
-    let mut damage = None;
-    for warning in &image.warnings {
-        match *warning {
-            // Some encoders end a few blocks early, which nobody sees.
-            DecodeWarning::TruncatedData { decoded_mcus, total_mcus }
-                if decoded_mcus < total_mcus - total_mcus / 200 =>
-            {
-                return Err(Error::Truncated);
-            }
-            DecodeWarning::HuffmanError { .. } => {
-                damage = Some(Error::damaged("its picture data is corrupt"));
-            }
-            _ => {}
-        }
-    }
-    damage.map_or(Ok(image), Err)
-}
-
-fn memory_needed(decoder: &Decoder<'_>, reduction: u32) -> u64 {
-    let frame = decoder.header();
-    let pixels = u64::from(frame.width) * u64::from(frame.height);
-    let shares =
-        || frame.components.iter().map(|c| u64::from(c.horizontal_sampling) * u64::from(c.vertical_sampling));
-    let samples = pixels * shares().sum::<u64>() / shares().max().unwrap_or(1).max(1);
-    let is_unscaled = frame.is_lossless || frame.precision != 8;
-    let output =
-        pixels * frame.components.len() as u64 / if is_unscaled { 1 } else { u64::from(reduction).pow(2) };
-    // Several scans add to each coefficient, so all are kept, at full size.
-    let coefficients =
-        if decoder.has_multiple_scans() || is_unscaled { samples * 2 + samples / 32 } else { 0 };
-    coefficients + output * 3
-}
-
-impl From<JpegError> for Error {
-    fn from(error: JpegError) -> Self {
-        match error {
-            JpegError::UnexpectedEof => Self::Truncated,
-            JpegError::Unsupported(feature) => {
-                Self::Unsupported(format!("a rare kind of coding ({feature})"))
-            }
-            JpegError::CorruptData(cause) => Self::Damaged(cause),
-            JpegError::LimitExceeded { .. } | JpegError::AllocationFailed { .. } => {
-                Self::TooLarge(error.to_string())
-            }
-            _ => Self::damaged(error),
-        }
-    }
 }

@@ -1,0 +1,32 @@
+//! AIFF and AIFF-C.
+
+use lofty::file::FileType;
+use mediacell_contract::Metadata;
+
+use crate::Limits;
+use crate::error::Result;
+use crate::format::Format;
+use crate::input::Input;
+
+pub const FORMAT: Format = Format {
+    id: "aiff",
+    name: "AIFF",
+    category: "audio",
+    extensions: &["aiff", "aif", "aifc"],
+    mime_types: &["audio/aiff"],
+    signature: Some(signature),
+    extract,
+    picture: Some(|input, goal| super::cover(input, FileType::Aiff, goal)),
+};
+
+fn signature(input: &mut Input<'_>) -> bool {
+    input.has(0, b"FORM") && (input.has(8, b"AIFF") || input.has(8, b"AIFC"))
+}
+
+fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> Result<()> {
+    super::require(signature(input))?;
+    let described = super::describe(input, FileType::Aiff, limits, metadata);
+    // Some writers count the first eight bytes too.
+    let length = u32::from_be_bytes(input.array(4)?);
+    input.require(0, length.into()).and(described)
+}

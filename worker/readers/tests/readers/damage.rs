@@ -1,0 +1,114 @@
+use std::io::{self, Cursor, Read, Seek, SeekFrom};
+
+use mediacell_contract::{FailureKind, ThumbnailFormat};
+use mediacell_readers::{Limits, media_types, thumbnail};
+
+use crate::fixture::{CARD, Fixture, request};
+
+#[test]
+fn an_empty_or_garbled_file_gets_a_problem() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let noise: Vec<u8> = std::iter::repeat_with(|| random.u8(..)).take(20_000).collect();
+    for media_type in media_types() {
+        let file = Fixture::new(&format!("a.{}", media_type.extensions[0]), noise.clone());
+        assert_eq!(file.detect().media_type, media_type.id);
+        let failure = file.extract().expect_err(&file.name);
+        assert_eq!((failure.kind, failure.partial), (FailureKind::PluginError, None), "{}", file.name);
+        if media_type.category.as_deref() != Some("document") {
+            assert_eq!(file.cut(0).extract().unwrap_err().message, "the file is empty");
+        }
+    }
+    assert_eq!(Fixture::new("a.jpg", "words").extract().unwrap_err().message, "not a JPEG file");
+    assert_eq!(Fixture::new("a.mp3", "words").extract().unwrap_err().message, "not an MP3 file");
+}
+
+#[test]
+fn a_picture_cut_short_is_called_truncated() {
+    for whole in Fixture::all("images/") {
+        for tenths in [3, 5, 7] {
+            let cut = whole.cut(whole.bytes.len() * tenths / 10);
+            let context = format!("{} at {tenths}/10", cut.name);
+            for failure in [cut.extract().expect_err(&context), cut.thumbnail().expect_err(&context)] {
+                assert!(failure.message.ends_with("is truncated"), "{context}: {failure}");
+                assert_eq!(failure.kind, FailureKind::PluginError);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_truncated_file_keeps_what_came_before_the_cut() {
+    for path in ["images/photo.jpg", "audio/song.mp3", "audio/song.wav", "audio/song.flac", "audio/song.m4a"]
+    {
+        let whole = Fixture::load(path);
+        let failure = whole.cut(whole.bytes.len() * 6 / 10).extract().expect_err(path);
+        assert!(failure.message.ends_with("is truncated"), "{path}: {failure}");
+        assert_eq!(failure.partial.expect(path).year, whole.metadata().year, "{path}");
+    }
+}
+
+#[test]
+fn a_jpeg_may_have_any_ending() {
+    let whole = Fixture::load("images/photo.jpg");
+    let unended = &whole.bytes[..whole.bytes.len() - 2];
+    let with_half_a_preview = [&whole.bytes, &whole.bytes[..whole.bytes.len() * 3 / 4]].concat();
+    for bytes in [unended.into(), [whole.bytes.clone(), vec![0; 9000]].concat(), with_half_a_preview] {
+        let file = Fixture::new("a.jpg", bytes);
+        assert_eq!(file.metadata(), whole.metadata());
+        file.assert_looks_like(CARD);
+    }
+}
+
+/// A disk on which every byte from some offset on is unreadable.
+struct BadDisk(Cursor<Vec<u8>>, u64);
+
+impl Read for BadDisk {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        match self.1.saturating_sub(self.0.position()) {
+            0 => Err(io::Error::other("bad sector")),
+            good => self.0.by_ref().take(good).read(buffer),
+        }
+    }
+}
+
+impl Seek for BadDisk {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        self.0.seek(to)
+    }
+}
+
+#[test]
+fn a_read_error_is_not_blamed_on_the_file() {
+    for file in ["images/photo.jpg", "images/card-big.tiff", "audio/song.wav"].map(Fixture::load) {
+        for first_bad in [0, 4200] {
+            let mut disk = BadDisk(Cursor::new(file.bytes.clone()), first_bad);
+            let request = request(32, 32, ThumbnailFormat::Jpeg);
+            let failure =
+                thumbnail(&file.detect().media_type, &mut disk, &request, &file.limits).unwrap_err();
+            assert_eq!(
+                (failure.kind, &*failure.message),
+                (FailureKind::Io, "cannot read the file: bad sector")
+            );
+        }
+    }
+}
+
+#[test]
+fn mutated_files_never_panic_and_never_count_as_read_errors() {
+    let mut random = fastrand::Rng::with_seed(7);
+    let limits = Limits { max_megapixels: 1, max_memory_mb: 32, ..Limits::default() };
+    for original in ["images/", "audio/", "text/"].into_iter().flat_map(Fixture::all) {
+        for _ in 0..40 {
+            let mut file = Fixture { limits: limits.clone(), ..original.clone() };
+            for _ in 0..random.usize(1..6) {
+                // Headers are where one byte does the most harm.
+                let reach = file.bytes.len().min(if random.bool() { 200 } else { usize::MAX });
+                file.bytes[random.usize(..reach)] = [0, 0xff, random.u8(..)][random.usize(..3)];
+            }
+            let small = request(16, 16, ThumbnailFormat::Jpeg);
+            for failure in [file.extract().err(), file.thumbnail_for(&small).err()].into_iter().flatten() {
+                assert_ne!(failure.kind, FailureKind::Io, "{}: {failure}", file.name);
+            }
+        }
+    }
+}

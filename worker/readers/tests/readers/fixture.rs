@@ -1,0 +1,102 @@
+//! A file in memory, and what the readers make of it.
+
+use std::fs;
+use std::io::Cursor;
+use std::path::{Path, PathBuf};
+
+use mediacell_contract::{Detection, Failure, Metadata, ThumbnailFormat, ThumbnailRequest};
+use mediacell_readers::{Limits, Thumbnail, detect, extract, thumbnail};
+
+pub type Quarters = [[u8; 4]; 4];
+
+/// The test card's quarters in reading order.
+pub const CARD: Quarters = [[255, 0, 0, 255], [0, 255, 0, 255], [0, 0, 255, 255], [255, 255, 0, 255]];
+
+#[derive(Clone)]
+pub struct Fixture {
+    pub name: String,
+    pub bytes: Vec<u8>,
+    pub limits: Limits,
+}
+
+fn root() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/fixtures")
+}
+
+pub fn request(max_width: u32, max_height: u32, format: ThumbnailFormat) -> ThumbnailRequest {
+    ThumbnailRequest { source_path: String::new(), output_path: String::new(), max_width, max_height, format }
+}
+
+impl Fixture {
+    pub fn new(name: &str, bytes: impl Into<Vec<u8>>) -> Self {
+        Self { name: name.into(), bytes: bytes.into(), limits: Limits::default() }
+    }
+
+    pub fn load(path: &str) -> Self {
+        Self::new(path, fs::read(root().join(path)).unwrap())
+    }
+
+    /// The fixtures whose paths begin like `images/card-`.
+    pub fn all(prefix: &str) -> Vec<Self> {
+        let (folder, _) = prefix.split_once('/').unwrap();
+        let entries = fs::read_dir(root().join(folder)).unwrap();
+        let mut paths: Vec<_> =
+            entries.map(|entry| format!("{folder}/{}", entry.unwrap().file_name().display())).collect();
+        paths.retain(|path| path.starts_with(prefix));
+        paths.sort();
+        assert!(!paths.is_empty(), "no fixture begins with {prefix}");
+        paths.iter().map(|path| Self::load(path)).collect()
+    }
+
+    pub fn named(&self, name: &str) -> Self {
+        Self { name: name.into(), ..self.clone() }
+    }
+
+    pub fn cut(&self, length: usize) -> Self {
+        Self::new(&self.name, &self.bytes[..length])
+    }
+
+    pub fn detect(&self) -> Detection {
+        detect(&self.name, &mut Cursor::new(&self.bytes)).unwrap()
+    }
+
+    pub fn extract(&self) -> Result<Metadata, Failure> {
+        extract(&self.detect().media_type, &mut Cursor::new(&self.bytes), &self.limits)
+    }
+
+    pub fn metadata(&self) -> Metadata {
+        self.extract().unwrap_or_else(|failure| panic!("{}: {failure}", self.name))
+    }
+
+    pub fn thumbnail_for(&self, request: &ThumbnailRequest) -> Result<Option<Thumbnail>, Failure> {
+        thumbnail(&self.detect().media_type, &mut Cursor::new(&self.bytes), request, &self.limits)
+    }
+
+    pub fn thumbnail(&self) -> Result<Option<Thumbnail>, Failure> {
+        self.thumbnail_for(&request(320, 320, ThumbnailFormat::Png))
+    }
+
+    /// Checks the middle of each quarter, in a thumbnail that is not shrunk and in one that is.
+    pub fn assert_looks_like(&self, expected: Quarters) {
+        for edge in [320, 10] {
+            let made = self.thumbnail_for(&request(edge, edge, ThumbnailFormat::Png));
+            let found = quarters(&made.unwrap_or_else(|failure| panic!("{}: {failure}", self.name)).unwrap());
+            let is_close = |(found, expected): (&[u8; 4], [u8; 4])| {
+                let first_that_shows = if expected[3] == 0 { 3 } else { 0 };
+                (first_that_shows..4).all(|channel| found[channel].abs_diff(expected[channel]) <= 24)
+            };
+            assert!(found.iter().zip(expected).all(is_close), "{} at {edge}: {found:?}", self.name);
+        }
+    }
+}
+
+fn quarters(thumbnail: &Thumbnail) -> Quarters {
+    let mut decoder = png::Decoder::new(Cursor::new(&thumbnail.bytes));
+    decoder.set_transformations(png::Transformations::ALPHA);
+    let mut reader = decoder.read_info().unwrap();
+    let mut rgba = vec![0; reader.output_buffer_size().unwrap()];
+    let frame = reader.next_frame(&mut rgba).unwrap();
+    assert_eq!((frame.width, frame.height), (thumbnail.width, thumbnail.height));
+    let (width, height) = (frame.width as usize, frame.height as usize);
+    [(1, 1), (3, 1), (1, 3), (3, 3)].map(|(x, y)| rgba.as_chunks().0[height * y / 4 * width + width * x / 4])
+}
