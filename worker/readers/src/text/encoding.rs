@@ -1,7 +1,7 @@
 //! Works out how text is encoded.
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 /// Decodes text of unknown encoding. Unless it `is_whole`, it may end in the middle of a character.
 pub fn decode(bytes: &[u8], is_whole: bool) -> String {
@@ -12,9 +12,22 @@ pub fn decode(bytes: &[u8], is_whole: bool) -> String {
             let marked = Encoding::for_bom(bytes).map(|(encoding, _)| encoding);
             let encoding =
                 marked.or_else(|| unmarked_utf16(bytes)).unwrap_or_else(|| narrow(bytes, is_whole));
+            if encoding == UTF_8 {
+                return mended_utf8(bytes);
+            }
             encoding.decode_with_bom_removal(bytes).0.into_owned()
         }
     }
+}
+
+/// Stray bytes in UTF-8 were most likely pasted from a Western code page.
+fn mended_utf8(bytes: &[u8]) -> String {
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes).utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.push_str(&WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0);
+    }
+    text
 }
 
 fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> String {

@@ -26,7 +26,7 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
     Ok(())
 }
 
-/// More than enough of a file for its excerpt, with `\n` for every line ending and no other control codes.
+/// More than enough of a file for its excerpt.
 fn beginning(input: &mut Input<'_>, limits: &Limits) -> Result<String> {
     /// A Windows line ending in UTF-32.
     const WIDEST_CHARACTER: u64 = 8;
@@ -40,18 +40,29 @@ fn beginning(input: &mut Input<'_>, limits: &Limits) -> Result<String> {
     if is_binary(&decoded) {
         return Err(Error::WrongFormat);
     }
+    Ok(tidy(&decoded))
+}
+
+/// Ends every line with `\n` alone, and drops control codes and a terminal's colour codes.
+fn tidy(decoded: &str) -> String {
     let mut text = String::with_capacity(decoded.len());
     let mut characters = decoded.chars().peekable();
     while let Some(character) = characters.next() {
         match character {
             '\r' if characters.peek() == Some(&'\n') => {}
-            '\r' | '\x0b' | '\x0c' | '\u{85}' | '\u{2028}' | '\u{2029}' => text.push('\n'),
-            '\n' | '\t' => text.push(character),
-            _ if character.is_control() || character == '\u{feff}' => {}
+            '\n' | '\r' | '\x0b' | '\x0c' | '\u{85}' | '\u{2028}' | '\u{2029}' => {
+                text.truncate(text.trim_end_matches([' ', '\t']).len());
+                text.push('\n');
+            }
+            '\x1b' if characters.next_if_eq(&'[').is_some() => {
+                while characters.next_if(|&c| c.is_ascii_digit() || c == ';').is_some() {}
+                characters.next_if(char::is_ascii_alphabetic);
+            }
+            _ if character.is_control() && character != '\t' || character == '\u{feff}' => {}
             _ => text.push(character),
         }
     }
-    Ok(text)
+    text
 }
 
 /// Text has a stray control code at most; random bytes have one in nine.

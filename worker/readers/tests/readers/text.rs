@@ -43,8 +43,13 @@ fn a_long_text_is_cut_by_characters() {
 
 #[test]
 fn one_bad_byte_does_not_spoil_utf8() {
-    let bytes = ["Grüße aus Köln ".as_bytes(), b"\xff!"].concat();
-    assert_eq!(text_of(bytes).as_deref(), Some("Grüße aus Köln \u{fffd}!"));
+    let bytes = ["Grüße aus Köln, ".as_bytes(), b"Zo\xeb"].concat();
+    assert_eq!(text_of(bytes).as_deref(), Some("Grüße aus Köln, Zoë"));
+}
+
+#[test]
+fn colour_codes_and_trailing_spaces_are_dropped() {
+    assert_eq!(text_of("\x1b[1;32mpassed\x1b[0m \t\r\n\tnext").as_deref(), Some("passed\n\tnext"));
 }
 
 #[test]
