@@ -1,1 +1,13 @@
-//! Mediacell's gRPC protocols.
+//! Mediacell's gRPC protocols, and the few facts that both ends of one must share.
+
+#![forbid(unsafe_code)]
+
+pub mod descriptors;
+pub mod launch;
+pub mod limits;
+
+/// The internal protocol between the host and a worker.
+#[allow(missing_docs, clippy::pedantic, clippy::allow_attributes_without_reason, reason = "generated code")]
+pub mod worker {
+    tonic::include_proto!("mediacell.worker");
+}

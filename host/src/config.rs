@@ -1,0 +1,145 @@
+//! `mediacell.toml`. Each key is described in `docs/configuration.md`.
+
+#![expect(missing_docs, reason = "the manual describes each key")]
+
+pub mod values;
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use mediacell_contract::ThumbnailFormat;
+use serde::Deserialize;
+use toml::Spanned;
+
+use self::values::{Address, Between, Megabytes, PublicKey, Seconds, UserPath};
+use crate::error::{Error, Result};
+use crate::files;
+use crate::toml_file::{self, TomlFile};
+
+const FILE_NAME: &str = "mediacell.toml";
+const SYSTEM_FOLDER: &str = "/etc/mediacell";
+
+/// Declares a table of the file, with each key's default beside it.
+macro_rules! tables {
+    ($($table:ident { $($(#[$note:meta])* $key:ident: $type:ty $(= $default:expr)?,)* })*) => {$(
+        #[derive(Clone, Debug, Deserialize)]
+        #[serde(default, deny_unknown_fields)]
+        pub struct $table { $($(#[$note])* pub $key: $type,)* }
+
+        impl Default for $table {
+            fn default() -> Self {
+                Self { $($key: tables!(@or_default $($default)?),)* }
+            }
+        }
+    )*};
+    (@or_default) => { Default::default() };
+    (@or_default $value:expr) => { $value };
+}
+
+tables! {
+    Config {
+        server: Server,
+        plugins: Plugins,
+        sandbox: Sandbox,
+        workers: Workers,
+        thumbnails: Thumbnails,
+        #[serde(skip)]
+        source: TomlFile,
+        #[serde(skip)]
+        path: Option<PathBuf>,
+    }
+    Server {
+        listen: Address = Address("127.0.0.1:3000".into()),
+    }
+    Plugins {
+        plugin_dirs: Vec<UserPath> = user_folder().map(|it| UserPath(it.join("plugins"))).into_iter().collect(),
+        allow_unsigned: bool,
+        trusted_keys: Vec<PublicKey>,
+        enable_hot_reload: bool,
+        max_consecutive_failures: Between<1, 1_000_000_000> = Between(5),
+        timeouts: Timeouts,
+        settings: BTreeMap<String, PluginSettings>,
+        security: Policy,
+    }
+    Timeouts {
+        capability_query_secs: Seconds = Between(2),
+        processing_secs: Seconds = Between(30),
+        event_handler_secs: Seconds = Between(10),
+        background_secs: Seconds = Between(3600),
+    }
+    PluginSettings {
+        enabled: Option<bool>,
+        config: BTreeMap<String, Spanned<toml::Value>>,
+    }
+    Policy {
+        max_memory_mb: Megabytes = Between(512),
+        max_cpu_time_secs: Seconds = Between(60),
+        allow_network: bool,
+        allowed_private_hosts: Vec<PrivateHost>,
+        allowed_environment: Vec<String>,
+        allowed_read_paths: Vec<UserPath>,
+        allowed_write_paths: Vec<UserPath>,
+    }
+    Sandbox {
+        require: bool,
+    }
+    Workers {
+        max: Between<1, 100_000> = Between(u32::try_from(crate::cores() * 4).unwrap_or(u32::MAX).max(16)),
+        idle_secs: Seconds = Between(60),
+    }
+    Thumbnails {
+        max_width: Between<16, 2048> = Between(320),
+        max_height: Between<16, 2048> = Between(320),
+        format: ThumbnailFormat,
+    }
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct PrivateHost {
+    pub plugin: String,
+    pub address: Address,
+    pub tenants: Option<Vec<String>>,
+}
+
+impl Config {
+    /// Reads the named file, or else the user's or the system's if there is one.
+    pub fn load(named: Option<&Path>) -> Result<Self> {
+        let usual = || usual_folders().map(|folder| folder.join(FILE_NAME)).find(|path| path.exists());
+        let Some(path) = named.map(Path::to_owned).or_else(usual) else { return Ok(Self::default()) };
+        let bytes = files::read_bounded(&path, toml_file::MAX_BYTES).map_err(Error::on("read", &path))?;
+        let source = TomlFile::decode(&path, &bytes)?;
+        let mut config: Self = source.parse()?;
+
+        let path = std::path::absolute(&path).map_err(Error::on("find", &path))?;
+        let Plugins { plugin_dirs, security, .. } = &mut config.plugins;
+        for list in [plugin_dirs, &mut security.allowed_read_paths, &mut security.allowed_write_paths] {
+            for UserPath(relative) in list {
+                *relative = path.parent().unwrap_or(&path).join(&*relative);
+            }
+        }
+        Ok(Self { source, path: Some(path), ..config })
+    }
+
+    /// Where configuration, keys and plugins lie.
+    pub fn private_paths(&self) -> impl Iterator<Item = PathBuf> {
+        let plugin_dirs = self.plugins.plugin_dirs.iter().map(|UserPath(folder)| folder.clone());
+        // A plugin's folder may be a link to somewhere else.
+        let plugins = plugin_dirs.clone().filter_map(|folder| folder.read_dir().ok()).flatten().flatten();
+        usual_folders().chain(self.path.clone()).chain(plugin_dirs).chain(plugins.map(|entry| entry.path()))
+    }
+}
+
+/// `mediacell` in the XDG folder that `variable` names, or else in `fallback` under the home folder.
+pub fn xdg_folder(variable: &str, fallback: &str) -> Option<PathBuf> {
+    let named = std::env::var_os(variable).map(PathBuf::from).filter(|path| path.is_absolute());
+    Some(named.or_else(|| Some(std::env::home_dir()?.join(fallback)))?.join("mediacell"))
+}
+
+fn user_folder() -> Option<PathBuf> {
+    xdg_folder("XDG_CONFIG_HOME", ".config")
+}
+
+fn usual_folders() -> impl Iterator<Item = PathBuf> {
+    user_folder().into_iter().chain([SYSTEM_FOLDER.into()])
+}

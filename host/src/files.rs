@@ -1,0 +1,172 @@
+//! Opens files with no gap between the check of a path and its use.
+//!
+//! A path is first [`resolve`]d, then checked, then opened without following any symlink. If someone swaps in a link
+//! after the check, the open fails. Staying beneath a folder would not be enough, since closed folders such as the
+//! data directory can lie inside a root.
+
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::DirBuilderExt;
+use std::path::{Component, Path, PathBuf};
+
+use rustix::fs::{AtFlags, CWD, MemfdFlags, Mode, OFlags, ResolveFlags, SealFlags};
+use rustix::io::Errno;
+
+/// Non-blocking, so that a FIFO in a file's place cannot hang the host.
+const READ: OFlags = OFlags::RDONLY.union(OFlags::NONBLOCK).union(OFlags::NOCTTY).union(OFlags::CLOEXEC);
+const STEP: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::NOFOLLOW).union(OFlags::CLOEXEC);
+
+/// The absolute path without symlinks or dots. A part that does not exist yet is kept as written.
+pub fn resolve(path: &Path) -> io::Result<PathBuf> {
+    let path = std::path::absolute(path)?;
+    let existing =
+        path.ancestors().find_map(|start| Some((start.canonicalize().ok()?, path.strip_prefix(start).ok()?)));
+    match existing {
+        Some((real, rest)) if rest.components().all(|part| matches!(part, Component::Normal(_))) => {
+            Ok(real.components().chain(rest.components()).collect())
+        }
+        _ => Err(Errno::NOENT.into()),
+    }
+}
+
+/// Whether `path` is `folder` or lies beneath it. For resolved paths this is `starts_with`, but much quicker.
+pub fn is_within(path: &Path, folder: &Path) -> bool {
+    let folder = folder.as_os_str().as_bytes();
+    let rest = path.as_os_str().as_bytes().strip_prefix(folder.strip_suffix(b"/").unwrap_or(folder));
+    rest.is_some_and(|rest| matches!(rest.first(), None | Some(b'/')))
+}
+
+/// Opens the regular file at a resolved path, for reading.
+pub fn open_file(path: &Path) -> io::Result<File> {
+    regular(open(path, READ)?.into())
+}
+
+/// Opens the folder at a resolved path, for listing.
+pub fn open_folder(path: &Path) -> io::Result<OwnedFd> {
+    open(path, READ | OFlags::DIRECTORY)
+}
+
+/// Replaces the file at a resolved path in one step, and makes the folders that lead to it.
+pub fn replace(path: &Path, parts: &[&[u8]]) -> io::Result<()> {
+    let (folder, name) =
+        (descend(path.parent().ok_or(Errno::ISDIR)?, true)?, path.file_name().ok_or(Errno::ISDIR)?);
+    let draft = format!(".mediacell-{:016x}", fastrand::u64(..));
+    let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
+    let mut file = File::from(rustix::fs::openat(&folder, &draft, flags, Mode::from(0o666))?);
+    let written = parts.iter().try_for_each(|part| file.write_all(part));
+    written.and_then(|()| Ok(rustix::fs::renameat(&folder, &draft, &folder, name)?)).inspect_err(|_| {
+        let _ = rustix::fs::unlinkat(&folder, &draft, AtFlags::empty());
+    })
+}
+
+/// Reads a regular file that the operator named, and refuses one of more than `limit` bytes.
+pub fn read_bounded(path: &Path, limit: usize) -> io::Result<Vec<u8>> {
+    let file = regular(rustix::fs::open(path, READ, Mode::empty())?.into())?;
+    let mut bytes =
+        Vec::with_capacity(usize::try_from(file.metadata()?.len()).unwrap_or(limit).min(limit) + 1);
+    file.take(limit as u64 + 1).read_to_end(&mut bytes)?;
+    if bytes.len() > limit {
+        return Err(io::Error::new(
+            io::ErrorKind::FileTooLarge,
+            format!("it is over the limit of {limit} bytes"),
+        ));
+    }
+    Ok(bytes)
+}
+
+/// A file in memory that nobody can change any more, so that a worker gets the very bytes that were checked.
+pub fn sealed(bytes: &[u8]) -> io::Result<File> {
+    let flags = MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING;
+    let mut file = File::from(rustix::fs::memfd_create("mediacell", flags)?);
+    file.write_all(bytes)?;
+    rustix::fs::fcntl_add_seals(
+        &file,
+        SealFlags::WRITE | SealFlags::GROW | SealFlags::SHRINK | SealFlags::SEAL,
+    )?;
+    Ok(file)
+}
+
+/// Makes a folder, and those that lead to it, for this user alone.
+pub fn create_private_folder(path: &Path) -> io::Result<()> {
+    std::fs::DirBuilder::new().recursive(true).mode(0o700).create(path)
+}
+
+fn regular(file: File) -> io::Result<File> {
+    if file.metadata()?.is_file() { Ok(file) } else { Err(io::Error::other("it is not a regular file")) }
+}
+
+fn open(path: &Path, flags: OFlags) -> io::Result<OwnedFd> {
+    match rustix::fs::openat2(CWD, path, flags, Mode::empty(), ResolveFlags::NO_SYMLINKS) {
+        // Kernels before 5.6, systemd's RestrictSUIDSGID and some container profiles.
+        Err(Errno::NOSYS | Errno::PERM) => open_stepwise(path, flags),
+        opened => Ok(opened?),
+    }
+}
+
+fn open_stepwise(path: &Path, flags: OFlags) -> io::Result<OwnedFd> {
+    let folder = descend(path.parent().unwrap_or(path), false)?;
+    let name = path.file_name().unwrap_or(".".as_ref());
+    Ok(rustix::fs::openat(folder, name, flags | OFlags::NOFOLLOW, Mode::empty())?)
+}
+
+fn descend(path: &Path, create: bool) -> io::Result<OwnedFd> {
+    let mut folder = rustix::fs::open("/", STEP, Mode::empty())?;
+    for name in path.iter().skip(1) {
+        let step = || rustix::fs::openat(folder.as_fd(), name, STEP, Mode::empty());
+        folder = match step() {
+            Err(Errno::NOENT) if create => match rustix::fs::mkdirat(&folder, name, Mode::from(0o777)) {
+                Ok(()) | Err(Errno::EXIST) => step(),
+                Err(error) => Err(error),
+            },
+            stepped => stepped,
+        }?;
+    }
+    Ok(folder)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::os::unix::fs::symlink;
+
+    use super::*;
+
+    #[test]
+    fn neither_way_of_opening_follows_a_link() {
+        let scratch = tempfile::tempdir().unwrap();
+        let top = resolve(scratch.path()).unwrap();
+        replace(&top.join("real/file"), &[b"x"]).unwrap();
+        symlink("real", top.join("folder-link")).unwrap();
+        symlink("real/file", top.join("file-link")).unwrap();
+        for open in [open, open_stepwise] {
+            assert!(open(&top.join("real/file"), READ).is_ok());
+            assert!(open(&top.join("folder-link/file"), READ).is_err());
+            assert!(open(&top.join("file-link"), READ).is_err());
+        }
+        assert!(replace(&top.join("folder-link/new"), &[b"x"]).is_err());
+    }
+
+    #[test]
+    fn resolving_follows_links_and_keeps_what_does_not_exist() {
+        let scratch = tempfile::tempdir().unwrap();
+        let top = resolve(scratch.path()).unwrap();
+        symlink(".", top.join("here")).unwrap();
+        assert_eq!(resolve(&top.join("here/./new/file")).unwrap(), top.join("new/file"));
+        assert!(resolve(&top.join("new/../../file")).is_err());
+    }
+
+    #[test]
+    fn a_longer_name_is_not_within() {
+        let within = |path: &str, folder: &str| is_within(path.as_ref(), folder.as_ref());
+        assert!(within("/a", "/a") && within("/a/b", "/a") && within("/a", "/"));
+        assert!(!within("/ab", "/a") && !within("/", "/a"));
+    }
+
+    #[test]
+    fn a_sealed_file_cannot_be_changed() {
+        let mut file = sealed(b"x").unwrap();
+        assert!(file.write_all(b"y").is_err());
+        assert!(file.set_len(0).is_err());
+    }
+}

@@ -1,0 +1,49 @@
+//! One plugin's part in one item.
+
+use mediacell_contract::{Detection, Metadata, ThumbnailFormat};
+use serde::{Deserialize, Serialize};
+
+use crate::problem::Problem;
+
+/// What one plugin said about one file at one stage. An item is the merge of these, in order.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Contribution {
+    /// The pipeline that asked.
+    pub stage: Stage,
+    /// The plugin's name.
+    pub plugin: String,
+    /// The digest of the plugin and its settings. Empty when the call should be made again in any case.
+    pub digest: String,
+    /// A hash of what the plugin was told.
+    pub input: i64,
+    /// What it found. `None` if it failed, or had nothing to say.
+    pub finding: Option<Finding>,
+    /// What went wrong.
+    pub problems: Vec<Problem>,
+}
+
+/// The steps that a file goes through, in order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Stage {
+    /// Opening it. Only a failure is recorded.
+    Open,
+    /// Finding its media type.
+    Detect,
+    /// Reading its metadata.
+    Extract,
+    /// Making its thumbnail.
+    Thumbnail,
+}
+
+/// A plugin's checked reply.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Finding {
+    /// What the file is.
+    Type(Detection),
+    /// What it holds.
+    Metadata(Box<Metadata>),
+    /// The item's stored thumbnail is this plugin's.
+    Thumbnail(ThumbnailFormat),
+}

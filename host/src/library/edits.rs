@@ -1,0 +1,77 @@
+//! What users typed. It always wins, and no scan changes it.
+
+use std::str::FromStr;
+
+use mediacell_contract::Metadata;
+use serde::{Deserialize, Serialize};
+use unicode_normalization::UnicodeNormalization;
+
+use crate::search::fold;
+
+/// The length limit of a tag.
+pub const MAX_TAG_CHARACTERS: usize = 200;
+
+/// A user's changes to one item.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Edits {
+    added_tags: Vec<String>,
+    /// Kept, so that a plugin's tag does not come back with the next scan.
+    removed_tags: Vec<String>,
+}
+
+/// A trimmed tag in NFC. Tags that differ only in case or accents are the same tag.
+#[derive(Clone, Debug)]
+pub struct Tag(String);
+
+impl FromStr for Tag {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let text = text.trim();
+        if !(1..=MAX_TAG_CHARACTERS).contains(&text.chars().count()) || text.contains(char::is_control) {
+            return Err(format!("a tag has 1 to {MAX_TAG_CHARACTERS} characters, and no control characters"));
+        }
+        Ok(Self(text.nfc().collect()))
+    }
+}
+
+impl Edits {
+    /// How many tags one item can be given.
+    pub const MAX_TAGS: usize = 1000;
+
+    /// Adds a tag, or changes its spelling.
+    pub fn tag(&mut self, Tag(tag): &Tag) {
+        self.forget(tag);
+        self.added_tags.push(tag.clone());
+    }
+
+    /// Removes a tag, whoever gave it.
+    pub fn untag(&mut self, Tag(tag): &Tag) {
+        self.forget(tag);
+        self.removed_tags.push(tag.clone());
+    }
+
+    /// Whether there are more tags than an item can hold.
+    pub fn is_over_limit(&self) -> bool {
+        self.added_tags.len().max(self.removed_tags.len()) > Self::MAX_TAGS
+    }
+
+    /// Lays the edits over what plugins found, and sorts the tags.
+    pub fn apply(&self, metadata: &mut Metadata) {
+        let removed: Vec<_> = self.removed_tags.iter().map(|tag| fold(tag)).collect();
+        let all = self.added_tags.iter().cloned().chain(metadata.tags.drain(..));
+        let mut tags: Vec<_> =
+            all.map(|tag| (fold(&tag), tag)).filter(|(key, _)| !removed.contains(key)).collect();
+        // The sort is stable, so the user's spelling stays.
+        tags.sort_by(|a, b| a.0.cmp(&b.0));
+        tags.dedup_by(|a, b| a.0 == b.0);
+        metadata.tags = tags.into_iter().map(|(_, tag)| tag).collect();
+    }
+
+    fn forget(&mut self, tag: &str) {
+        let key = fold(tag);
+        self.added_tags.retain(|other| fold(other) != key);
+        self.removed_tags.retain(|other| fold(other) != key);
+    }
+}

@@ -1,0 +1,184 @@
+//! Takes one file through the plugins: detect, extract, thumbnail.
+//!
+//! Each run is given the item's earlier contributions, and repeats only the calls whose plugin or input has changed.
+
+mod pass;
+mod replies;
+
+use std::sync::Arc;
+
+use mediacell_contract::{
+    CanHandleReply, CanHandleRequest, Detection, ExtractRequest, MediaType, Metadata, ThumbnailRequest,
+};
+use serde_json::json;
+
+use self::pass::Pass;
+use crate::config::Thumbnails;
+use crate::library::{Contribution, Finding, Picture, Stage};
+use crate::plugins::{Loaded, Plugin, Request};
+use crate::supervisor::Subject;
+
+/// A tenant's plugins, in the order in which they run.
+pub struct Pipeline {
+    builtin: Arc<Plugin>,
+    plugins: Vec<Arc<Plugin>>,
+    thumbnails: Thumbnails,
+}
+
+/// What a run made of a file.
+#[derive(Debug, Default)]
+pub struct Processed {
+    /// All of the item's contributions, new and kept.
+    pub contributions: Vec<Contribution>,
+    /// A newly made thumbnail.
+    pub picture: Option<Picture>,
+    /// Whether some call could not be made now, and should be in the next scan.
+    pub unfinished: bool,
+    /// Whether a plugin is yet to be asked for a thumbnail.
+    pub wants_thumbnail: bool,
+}
+
+impl Pipeline {
+    /// The pipeline of the running plugins.
+    pub fn new(plugins: &Loaded, thumbnails: Thumbnails) -> Self {
+        Self { builtin: Arc::clone(&plugins.builtin), plugins: plugins.running.clone(), thumbnails }
+    }
+
+    /// Changes whenever any file might come out differently.
+    pub fn recipe(&self) -> String {
+        let Thumbnails { max_width, max_height, format } = self.thumbnails;
+        let plugins: Vec<_> = self.plugins.iter().map(|plugin| plugin.digest()).collect();
+        format!("{} {}x{} {}", plugins.join(" "), max_width.0, max_height.0, format.name())
+    }
+
+    /// The names of the plugins that take part.
+    pub fn plugin_names(&self) -> Vec<&str> {
+        self.plugins.iter().map(|plugin| plugin.name()).collect()
+    }
+
+    /// Finds the file's type and reads its metadata.
+    pub async fn describe(&self, file: &Subject, earlier: Vec<Contribution>) -> Processed {
+        let mut pass = Pass::new(earlier);
+        let Detection { media_type, .. } = self.detect(file, &mut pass).await;
+        self.extract(file, &media_type, &mut pass).await;
+        let wants_thumbnail = self.plugins.iter().any(|plugin| plugin.thumbnails(&media_type));
+        if wants_thumbnail {
+            pass.keep(|stage| stage == Stage::Thumbnail);
+        }
+        Processed { wants_thumbnail, ..pass.finish() }
+    }
+
+    /// Makes a described file's thumbnail: in priority order, the first success.
+    pub async fn illustrate(
+        &self,
+        file: &Subject,
+        media_type: &str,
+        earlier: Vec<Contribution>,
+    ) -> Processed {
+        let Thumbnails { max_width, max_height, format } = self.thumbnails;
+        let request = ThumbnailRequest {
+            source_path: file.path.clone(),
+            output_path: format!("/mediacell-output/thumbnail.{}", format.name()),
+            max_width: max_width.0,
+            max_height: max_height.0,
+            format,
+        };
+        let mut json = json!(request);
+        json["media_type"] = media_type.into();
+        // Without the path, so that a moved file keeps its thumbnail.
+        let input = json!([media_type, max_width.0, max_height.0, format]);
+
+        let mut pass = Pass::new(earlier);
+        pass.keep(|stage| stage != Stage::Thumbnail);
+        let mut picture = None;
+        for plugin in self.plugins.iter().filter(|plugin| plugin.thumbnails(media_type)) {
+            let output_path = Some(request.output_path.as_str());
+            let call =
+                Request { function: "generate_thumbnail", json: json.clone(), subject: file, output_path };
+            let check = |reply, bytes: bytes::Bytes| {
+                picture = replies::thumbnail(reply, &bytes, &request)?;
+                Ok(picture.as_ref().map(|picture| Finding::Thumbnail(picture.format)))
+            };
+            if pass.consult(Stage::Thumbnail, plugin, Some(&input), call, check).await.is_some() {
+                break;
+            }
+        }
+        Processed { picture, ..pass.finish() }
+    }
+
+    /// The first plugin with a matching definition whose `can_handle` agrees. Built-in detection is the fallback, and
+    /// runs first because plugins are told the MIME type that it finds.
+    async fn detect(&self, file: &Subject, pass: &mut Pass) -> Detection {
+        let request = |function, mime_type: &str| {
+            let json = json!(CanHandleRequest { path: file.path.clone(), mime_type: mime_type.to_owned() });
+            Request { function, json, subject: file, output_path: None }
+        };
+        let check = |reply, _| replies::detection(reply).map(|found| Some(Finding::Type(found)));
+        let sniffed =
+            match pass.consult(Stage::Detect, &self.builtin, None, request("detect", ""), check).await {
+                Some(Finding::Type(detection)) => detection.clone(),
+                _ => Detection::default(),
+            };
+        let path = file.path.to_lowercase();
+        for plugin in &self.plugins {
+            let Some(claim) = claim(plugin.media_types(), &path, &sniffed.mime_type) else { continue };
+            let check = |reply, _| {
+                let CanHandleReply { can_handle } = replies::parse(reply)?;
+                Ok(can_handle.then_some(Finding::Type(claim)))
+            };
+            let request = request("can_handle", &sniffed.mime_type);
+            if let Some(Finding::Type(claimed)) =
+                pass.consult(Stage::Detect, plugin, None, request, check).await
+            {
+                return claimed.clone();
+            }
+        }
+        sniffed
+    }
+
+    /// All that match, in priority order, each seeing the metadata so far.
+    async fn extract(&self, file: &Subject, media_type: &str, pass: &mut Pass) {
+        let (path, media_type) = (file.path.clone(), media_type.to_owned());
+        let mut request =
+            ExtractRequest { path, media_type: media_type.clone(), metadata: Metadata::default() };
+        for plugin in self.plugins.iter().filter(|plugin| plugin.extracts(&media_type)) {
+            let call = Request {
+                function: "extract_metadata",
+                json: json!(request),
+                subject: file,
+                output_path: None,
+            };
+            let check =
+                |reply, _| Ok(Some(Finding::Metadata(Box::new(replies::metadata(replies::parse(reply)?)?))));
+            if let Some(Finding::Metadata(found)) =
+                pass.consult(Stage::Extract, plugin, None, call, check).await
+            {
+                request.metadata.merge(Metadata::clone(found));
+            }
+        }
+    }
+}
+
+/// What a file would be under the definition that matches its ending best, or else its MIME type.
+fn claim(definitions: &[MediaType], lowercase_path: &str, mime_type: &str) -> Option<Detection> {
+    let ends_in =
+        |extension: &&String| lowercase_path.strip_suffix(*extension).is_some_and(|it| it.ends_with('.'));
+    let longest_ending =
+        |definition: &MediaType| definition.extensions.iter().filter(ends_in).map(String::len).max();
+    let has_mime_type = |definition: &MediaType| definition.mime_types.iter().any(|known| known == mime_type);
+    // Every unknown file has the fallback MIME type, so that one matches nothing.
+    let unknown = Detection::default();
+    let by_name = definitions
+        .iter()
+        .rev()
+        .filter(|it| longest_ending(it).is_some())
+        .max_by_key(|it| longest_ending(it));
+    let definition = by_name
+        .or_else(|| definitions.iter().find(|it| mime_type != unknown.mime_type && has_mime_type(it)))?;
+    let preferred = definition.mime_types.first().filter(|_| !has_mime_type(definition));
+    Some(Detection {
+        media_type: definition.id.clone(),
+        mime_type: preferred.map_or(mime_type, String::as_str).to_owned(),
+        category: definition.category.clone().unwrap_or(unknown.category),
+    })
+}

@@ -1,0 +1,132 @@
+//! Bounds and checks what plugins say about a file. Long text is cut; what cannot be right is a `bad_reply`.
+
+use mediacell_contract::{Detection, Metadata, ThumbnailFormat, ThumbnailReply, ThumbnailRequest};
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use crate::library::{MAX_TAG_CHARACTERS, Picture};
+use crate::text::shorten;
+
+const LABEL_CHARACTERS: usize = 1000;
+const DESCRIPTION_CHARACTERS: usize = 10_000;
+const TEXT_CHARACTERS: usize = 150_000;
+const MAX_TAGS: usize = 500;
+const EXTRA_BYTES: usize = 256 * 1024;
+const EXTRA_DEPTH: usize = 32;
+/// Beyond its pixels, uncompressed: headers, and a colour profile.
+const THUMBNAIL_SLACK_BYTES: u64 = 1 << 20;
+
+pub fn parse<T: DeserializeOwned>(reply: Value) -> Result<T, String> {
+    serde_json::from_value(reply).map_err(|error| error.to_string())
+}
+
+pub fn detection(reply: Value) -> Result<Detection, String> {
+    let found: Detection = parse(reply)?;
+    let is_plain =
+        |word: &&String| (1..=255).contains(&word.len()) && word.bytes().all(|byte| byte.is_ascii_graphic());
+    let plain = [&found.media_type, &found.mime_type, &found.category].iter().all(is_plain);
+    if plain { Ok(found) } else { Err("the type's names are not plain words".into()) }
+}
+
+pub fn metadata(mut found: Metadata) -> Result<Metadata, String> {
+    for (field, limit) in [
+        (&mut found.title, LABEL_CHARACTERS),
+        (&mut found.artist, LABEL_CHARACTERS),
+        (&mut found.album, LABEL_CHARACTERS),
+        (&mut found.genre, LABEL_CHARACTERS),
+        (&mut found.description, DESCRIPTION_CHARACTERS),
+        (&mut found.text, TEXT_CHARACTERS),
+    ] {
+        *field = field.as_deref().and_then(|text| tidy(text, limit));
+    }
+    let tags =
+        found.tags.iter().filter_map(|tag| tidy(&tag.replace(char::is_control, " "), MAX_TAG_CHARACTERS));
+    found.tags = tags.take(MAX_TAGS).collect();
+    found.taken_at.take_if(|time| time.is_empty());
+    if found.taken_at.as_deref().is_some_and(|time| !is_time(time)) {
+        return Err("taken_at must look like 2008-10-22T16:28:39".into());
+    }
+    if found.duration_secs.is_some_and(|seconds| seconds < 0.0) {
+        return Err("duration_secs is negative".into());
+    }
+    if found.extra.values().any(|value| depth(value) > EXTRA_DEPTH) {
+        return Err(format!("extra nests more than {EXTRA_DEPTH} deep"));
+    }
+    if serde_json::to_vec(&found.extra).map_or(true, |json| json.len() > EXTRA_BYTES) {
+        return Err(format!("extra is over {EXTRA_BYTES} bytes"));
+    }
+    Ok(found)
+}
+
+/// The host parses no media, so of the picture itself it checks only the size and the signature.
+pub fn thumbnail(reply: Value, bytes: &[u8], request: &ThumbnailRequest) -> Result<Option<Picture>, String> {
+    let Some(ThumbnailReply { width, height, format, .. }) = parse(reply)? else { return Ok(None) };
+    let ThumbnailRequest { max_width, max_height, .. } = *request;
+    if !(1..=max_width).contains(&width) || !(1..=max_height).contains(&height) {
+        return Err(format!("the thumbnail is {width} x {height}, not within {max_width} x {max_height}"));
+    }
+    if bytes.len() as u64 > u64::from(width) * u64::from(height) * 4 + THUMBNAIL_SLACK_BYTES {
+        return Err(format!("{} bytes are too many for a thumbnail of {width} x {height}", bytes.len()));
+    }
+    let is_of_format = match format {
+        ThumbnailFormat::Jpeg => bytes.starts_with(b"\xff\xd8\xff"),
+        ThumbnailFormat::Png => bytes.starts_with(b"\x89PNG\r\n\x1a\n"),
+        ThumbnailFormat::Webp => bytes.starts_with(b"RIFF") && bytes.get(8..12) == Some(b"WEBP"),
+    };
+    if !is_of_format {
+        return Err(format!("no {} picture was written to output_path", format.name()));
+    }
+    Ok(Some(Picture { format, bytes: bytes.to_vec() }))
+}
+
+fn tidy(text: &str, limit: usize) -> Option<String> {
+    Some(shorten(text.replace('\0', " ").trim().to_owned(), limit)).filter(|text| !text.is_empty())
+}
+
+/// A date, and then perhaps a time.
+fn is_time(text: &str) -> bool {
+    let fits = |(byte, shape): (u8, u8)| if shape == b'0' { byte.is_ascii_digit() } else { byte == shape };
+    (10..=40).contains(&text.len())
+        && text.bytes().zip(*b"0000-00-00").all(fits)
+        && text.bytes().all(|byte| byte.is_ascii_digit() || b"-T :.+Z".contains(&byte))
+}
+
+fn depth(value: &Value) -> usize {
+    match value {
+        Value::Array(list) => 1 + list.iter().map(depth).max().unwrap_or(0),
+        Value::Object(map) => 1 + map.values().map(depth).max().unwrap_or(0),
+        _ => 0,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    fn checked(reply: Value) -> Result<Metadata, String> {
+        metadata(parse(reply)?)
+    }
+
+    #[test]
+    fn long_text_is_cut_and_blank_text_is_dropped() {
+        let found =
+            checked(json!({"title": "é".repeat(5000), "artist": " \0 ", "tags": ["a\nb", ""]})).unwrap();
+        assert_eq!(json!(found), json!({"title": "é".repeat(1000), "tags": ["a b"]}));
+    }
+
+    #[test]
+    fn impossible_values_are_refused() {
+        let deep = (0..40).fold(json!(1), |inner, _| json!([inner]));
+        for reply in [
+            json!({"taken_at": "yesterday"}),
+            json!({"duration_secs": -1}),
+            json!({"width": -1}),
+            json!({"extra": {"a": deep}}),
+            json!({"extra": {"a": "x".repeat(EXTRA_BYTES)}}),
+        ] {
+            assert!(checked(reply.clone()).is_err(), "{reply}");
+        }
+    }
+}

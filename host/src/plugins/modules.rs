@@ -1,0 +1,85 @@
+//! Has wasm compiled in a single-use worker, and caches the artifacts. The host never loads one.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use mediacell_proto::launch::Role;
+use mediacell_proto::limits::ARTIFACT_BYTES;
+use mediacell_proto::worker::Load;
+use tokio::sync::{Mutex, OnceCell};
+
+use crate::files;
+use crate::supervisor::{Blueprint, Call, Owner, Pool, Subject, Supervisor};
+
+const COMPILE_TIMEOUT: Duration = Duration::from_mins(2);
+const COMPILE_MEMORY_MB: u64 = 2048;
+
+/// The compiler and its cache.
+pub struct Modules {
+    supervisor: Arc<Supervisor>,
+    cache: PathBuf,
+    engine_id: OnceCell<Bytes>,
+    /// A compiler uses several cores, and its deadline should not depend on how many others run.
+    turn: Mutex<()>,
+}
+
+impl Modules {
+    pub fn new(supervisor: Arc<Supervisor>, cache: PathBuf) -> Self {
+        Self { supervisor, cache, engine_id: OnceCell::new(), turn: Mutex::new(()) }
+    }
+
+    /// The compiled module as a sealed file in memory, which workers can map even if the cache is mounted `noexec`.
+    pub async fn artifact(&self, owner: &Owner, module: &[u8]) -> Result<File, String> {
+        let engine_id =
+            self.engine_id.get_or_try_init(|| self.run_compiler(owner, "engine_id", None)).await?;
+        let key = blake3::Hasher::new().update(blake3::hash(module).as_bytes()).update(engine_id).finalize();
+        let path = self.cache.join(format!("{key}.cwasm"));
+        let seal = |bytes: &[u8]| {
+            files::sealed(bytes).map_err(|error| format!("cannot pass on the module: {error}"))
+        };
+        if let Some(artifact) = read_cached(&path) {
+            return seal(&artifact);
+        }
+        let _turn = self.turn.lock().await;
+        let subject = Subject { path: "module.wasm".into(), file: Arc::new(seal(module)?) };
+        let artifact = self.run_compiler(owner, "compile", Some(subject)).await?;
+        let stored = files::create_private_folder(&self.cache).and_then(|()| {
+            files::replace(&files::resolve(&path)?, &[blake3::hash(&artifact).as_bytes(), &artifact])
+        });
+        if let Err(error) = stored {
+            tracing::warn!(plugin = %owner.plugin, "cannot cache the compiled module: {error}");
+        }
+        seal(&artifact)
+    }
+
+    async fn run_compiler(
+        &self,
+        owner: &Owner,
+        function: &str,
+        module: Option<Subject>,
+    ) -> Result<Bytes, String> {
+        let blueprint = Blueprint {
+            owner: owner.clone(),
+            role: Role::Compiler,
+            memory_mb: COMPILE_MEMORY_MB,
+            longest_call: COMPILE_TIMEOUT,
+            load: Load::default(),
+            artifact: None,
+            grants: Arc::default(),
+        };
+        let pool = Pool::new(Arc::clone(&self.supervisor), blueprint);
+        let outcome = pool.call(Call { subject: module, ..Call::new(function, COMPILE_TIMEOUT) }).await;
+        pool.close().await;
+        outcome.reply.map(|reply| reply.output).map_err(|error| format!("cannot compile the module: {error}"))
+    }
+}
+
+/// A cache file is the artifact's hash and then the artifact. A damaged one counts as absent.
+fn read_cached(path: &Path) -> Option<Bytes> {
+    let file = Bytes::from(files::read_bounded(path, ARTIFACT_BYTES).ok()?);
+    let (hash, artifact) = file.split_at_checked(blake3::OUT_LEN)?;
+    (blake3::hash(artifact) == *hash).then(|| file.slice(blake3::OUT_LEN..))
+}

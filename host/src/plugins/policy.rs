@@ -1,0 +1,91 @@
+//! Holds what a manifest asks for against the most that the operator allows.
+
+use std::path::PathBuf;
+
+use toml::Spanned;
+
+use super::manifest::Manifest;
+use crate::config::Policy;
+use crate::config::values::{Between, GrantPath, UserPath};
+use crate::files;
+use crate::toml_file::TomlError;
+
+const DEFAULT_MEMORY_MB: u32 = 512;
+const DEFAULT_CPU_SECS: u32 = 60;
+
+/// What a plugin gets.
+#[derive(Debug)]
+pub struct Allowance {
+    pub memory_mb: u64,
+    pub cpu_secs: u64,
+    pub read: Vec<PathBuf>,
+    pub write: Vec<PathBuf>,
+}
+
+/// What the manifest asks for, with its limits cut down to the policy's.
+pub fn allowance(manifest: &Manifest, policy: &Policy) -> Allowance {
+    let asked = &manifest.capabilities;
+    let paths =
+        |grants: &[Spanned<GrantPath>]| grants.iter().map(|grant| grant.get_ref().0.clone()).collect();
+    let memory_mb = asked.max_memory_mb.as_ref().map_or(DEFAULT_MEMORY_MB, |asked| asked.get_ref().0);
+    let cpu_secs = asked.max_cpu_time_secs.as_ref().map_or(DEFAULT_CPU_SECS, |asked| asked.get_ref().0);
+    Allowance {
+        memory_mb: memory_mb.min(policy.max_memory_mb.0).into(),
+        cpu_secs: cpu_secs.min(policy.max_cpu_time_secs.0).into(),
+        read: paths(&asked.filesystem.read),
+        write: paths(&asked.filesystem.write),
+    }
+}
+
+/// Fails on the first thing that the manifest asks for and the policy does not allow.
+pub fn check(manifest: &Manifest, policy: &Policy) -> Result<(), TomlError> {
+    let asked = &manifest.capabilities;
+    let refuse = |span, wish: String, key: &str| {
+        Err(manifest
+            .source
+            .error(span, format!("the plugin asks for {wish}, which plugins.security.{key} does not allow")))
+    };
+    if let Some(network) =
+        asked.network.as_ref().filter(|network| *network.get_ref() && !policy.allow_network)
+    {
+        return refuse(network.span(), "the network".into(), "allow_network");
+    }
+    if let Some((span, wish)) = excess(asked.max_memory_mb.as_ref(), policy.max_memory_mb) {
+        return refuse(span, format!("{wish} MB of memory"), "max_memory_mb");
+    }
+    if let Some((span, wish)) = excess(asked.max_cpu_time_secs.as_ref(), policy.max_cpu_time_secs) {
+        return refuse(span, format!("{wish} s of CPU time"), "max_cpu_time_secs");
+    }
+    if let Some(name) =
+        asked.environment.iter().find(|name| !policy.allowed_environment.contains(name.get_ref()))
+    {
+        return refuse(
+            name.span(),
+            format!("the environment variable {}", name.get_ref()),
+            "allowed_environment",
+        );
+    }
+    for (grants, allowed, verb) in [
+        (&asked.filesystem.read, &policy.allowed_read_paths, "read"),
+        (&asked.filesystem.write, &policy.allowed_write_paths, "write"),
+    ] {
+        if let Some(grant) = grants.iter().find(|grant| !covers(allowed, grant.get_ref())) {
+            let wish = format!("{verb} access to {}", grant.get_ref().0.display());
+            return refuse(grant.span(), wish, &format!("allowed_{verb}_paths"));
+        }
+    }
+    Ok(())
+}
+
+fn excess<const MAX: u32>(
+    asked: Option<&Spanned<Between<1, MAX>>>,
+    Between(ceiling): Between<1, MAX>,
+) -> Option<(std::ops::Range<usize>, u32)> {
+    asked.map(|asked| (asked.span(), asked.get_ref().0)).filter(|(_, wish)| *wish > ceiling)
+}
+
+/// Compares where the paths really lead, so that a link in an allowed folder opens nothing more.
+fn covers(allowed: &[UserPath], GrantPath(grant): &GrantPath) -> bool {
+    let mut folders = allowed.iter().filter_map(|UserPath(folder)| files::resolve(folder).ok());
+    files::resolve(grant).is_ok_and(|grant| folders.any(|folder| files::is_within(&grant, &folder)))
+}

@@ -1,0 +1,160 @@
+//! Decides which item each file is: the one at its path, one that moved there, or a new one.
+
+use std::collections::VecDeque;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+
+use super::crew::Crew;
+use super::fingerprint::{self, Sampled};
+use super::walk::{Found, Walk};
+use super::{Report, Scan, tasks};
+use crate::error::Result;
+use crate::files::is_within;
+use crate::library::Stamp;
+use crate::store::{Change, Known, Library, Row};
+
+pub struct Reconciler<'a> {
+    scan: &'a Scan<'a>,
+    crew: &'a Crew<'a>,
+    /// All that this scan walks, in order.
+    folders: &'a [PathBuf],
+    /// The newest item from before this scan. Later ones cannot have moved.
+    last_known: Row,
+    report: &'a mut Report,
+}
+
+impl<'a> Reconciler<'a> {
+    pub fn new(
+        scan: &'a Scan<'a>,
+        crew: &'a Crew<'a>,
+        folders: &'a [PathBuf],
+        last_known: Row,
+        report: &'a mut Report,
+    ) -> Self {
+        Self { scan, crew, folders, last_known, report }
+    }
+
+    /// Goes through the folder and the library side by side.
+    pub fn walk(&mut self, folder: &Path) -> Result<()> {
+        let mut items =
+            Items { library: self.scan.library, folder, page: VecDeque::new(), after: None, ended: false };
+        let mut unseen = Vec::new();
+        for found in Walk::new(folder, self.scan.roots, self.scan.closed) {
+            match found {
+                Found::File(path, stamp) => {
+                    while let Some(passed) = items.next_if(|item| item.as_os_str() < path.as_os_str())? {
+                        self.vanish(passed, &unseen)?;
+                    }
+                    unseen.clear();
+                    self.report.files += 1;
+                    match items.next_if(|item| item.as_os_str() == path.as_os_str())? {
+                        Some(item) if stamp.is_untouched_since(&item.file.stamp) => {
+                            self.scan.progress.advance();
+                        }
+                        _ => self.place(&path, stamp)?,
+                    }
+                }
+                Found::Link(path, reason) => self.report.skip(&path, reason),
+                Found::Unseen(path, reason) => {
+                    self.report.skip(&path, reason);
+                    unseen.push(path);
+                }
+            }
+        }
+        while let Some(passed) = items.next_if(|_| true)? {
+            self.vanish(passed, &unseen)?;
+        }
+        Ok(())
+    }
+
+    fn vanish(&self, Known { row, file, .. }: Known, unseen: &[PathBuf]) -> Result<()> {
+        // A page that is fetched late can hold what this very walk has added or moved, so look once more.
+        let is_there = || fingerprint::open(&file.path).is_ok() && !self.scan.closed.contains(&file.path);
+        if unseen.iter().any(|path| is_within(&file.path, path)) || is_there() {
+            return Ok(());
+        }
+        self.crew.save(Change::Vanished(row, file.path))
+    }
+
+    /// When files are renamed in a chain, an item leaves a path that the walk has passed and that holds another file
+    /// by now. That file then needs an item too.
+    fn place(&mut self, path: &Path, stamp: Stamp) -> Result<()> {
+        let mut vacated = self.identify(path, stamp)?;
+        while let Some(old) = vacated.take()
+            && old.as_os_str() < path.as_os_str()
+            && self.folders.iter().any(|folder| is_within(&old, folder))
+            && let Ok((_, stamp)) = fingerprint::open(&old)
+        {
+            vacated = self.identify(&old, stamp)?;
+        }
+        Ok(())
+    }
+
+    /// Returns the path that an item left, if one moved here.
+    fn identify(&mut self, path: &Path, stamp: Stamp) -> Result<Option<PathBuf>> {
+        let opened = Sampled::open(path);
+        if opened.as_ref().is_err_and(|error| error.kind() == ErrorKind::NotFound) {
+            return Ok(None);
+        }
+        let is_first_scan = self.last_known == Row::default();
+        let resident = if is_first_scan { None } else { self.scan.library.known_at(path)? };
+        if let Ok(file) = &opened
+            && !is_first_scan
+            && resident.as_ref().is_none_or(|resident| resident.file.fingerprint != Some(file.fingerprint))
+            && let Some(mover) = self.origin(path, file, resident.as_ref())?
+        {
+            self.scan.library.relocate(mover.row, path)?;
+            self.report.moved += u64::from(mover.file.path != path);
+            self.scan.progress.advance();
+            return Ok(Some(mover.file.path).filter(|old| old != path));
+        }
+        match resident {
+            // It is read after the walk. Until then its old fingerprint may still turn up at another path.
+            Some(Known { row, .. }) => {
+                self.scan.progress.advance();
+                self.crew.save(Change::Touched(row, path.to_owned()))?;
+            }
+            None => tasks::add(self.scan, self.crew, path, stamp, opened)?,
+        }
+        Ok(None)
+    }
+
+    /// The item whose file this is, if it is no longer where the library has it.
+    fn origin(&self, path: &Path, file: &Sampled, resident: Option<&Known>) -> Result<Option<Known>> {
+        let candidates =
+            self.scan.library.look_alikes(file.fingerprint, &file.stamp, path, self.last_known)?;
+        // A file that was emptied or overwritten has no claim to the item of another that merely looked the same.
+        let needs_proof = file.stamp.size == 0 || resident.is_some_and(|resident| !resident.missing);
+        let is_plausible = |candidate: &Known| !needs_proof || file.stamp.looks_like(&candidate.file.stamp);
+        Ok(candidates.into_iter().find(|it| is_plausible(it) && (it.file.path == path || has_left(it))))
+    }
+}
+
+/// A file that cannot be read just now may well still be there.
+fn has_left(Known { file, .. }: &Known) -> bool {
+    match Sampled::open(&file.path) {
+        Ok(there) => Some(there.fingerprint) != file.fingerprint,
+        // Without a code, it is no regular file any more.
+        Err(error) => matches!(error.raw_os_error(), None | Some(libc::ENOENT | libc::ENOTDIR | libc::ELOOP)),
+    }
+}
+
+/// The present items beneath a folder, fetched a page at a time.
+struct Items<'a> {
+    library: &'a Library,
+    folder: &'a Path,
+    page: VecDeque<Known>,
+    after: Option<PathBuf>,
+    ended: bool,
+}
+
+impl Items<'_> {
+    fn next_if(&mut self, wanted: impl FnOnce(&Path) -> bool) -> Result<Option<Known>> {
+        if self.page.is_empty() && !self.ended {
+            self.page = self.library.present(self.folder, self.after.as_deref())?.into();
+            self.after = self.page.back().map(|last| last.file.path.clone());
+            self.ended = self.page.is_empty();
+        }
+        Ok(self.page.pop_front_if(|item| wanted(&item.file.path)))
+    }
+}

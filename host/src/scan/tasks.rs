@@ -1,0 +1,110 @@
+//! The work on one file: opening it here, and sending it through the pipeline on the crew.
+
+use std::fs::File;
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::Scan;
+use super::crew::Crew;
+use super::fingerprint::{self, Sampled};
+use crate::error::Result;
+use crate::library::{Contribution, Description, Edits, ItemId, Stage, Stamp};
+use crate::pipeline::{Pipeline, Processed};
+use crate::plugins::BUILTIN;
+use crate::problem::{Problem, ProblemKind};
+use crate::store::{Change, FileFacts, Pending, Record, Row};
+use crate::supervisor::Subject;
+
+/// Makes an item of a new file, even one that cannot be read.
+pub fn add(
+    scan: &Scan<'_>,
+    crew: &Crew<'_>,
+    path: &Path,
+    stamp: Stamp,
+    opened: io::Result<Sampled>,
+) -> Result<()> {
+    let file =
+        FileFacts { path: path.to_owned(), root_length: scan.root_length(path), stamp, fingerprint: None };
+    let record = Record { file, pending: Pending::Everything, contributions: Vec::new() };
+    let (id, pipeline) = (ItemId::random()?, Arc::clone(&scan.pipeline));
+    crew.start(async move { Change::Add(id, describe(&pipeline, record, opened).await) })
+}
+
+/// Reads a pending item again, and returns whether its file has changed.
+pub fn refresh(scan: &Scan<'_>, crew: &Crew<'_>, row: Row, mut record: Record) -> Result<bool> {
+    let (opened, known) = (Sampled::open(&record.file.path), &record.file);
+    let is_same =
+        |now: &Sampled| Some(now.fingerprint) == known.fingerprint && now.stamp.looks_like(&known.stamp);
+    let changed = opened.as_ref().is_ok_and(|now| !is_same(now));
+    if changed {
+        record.contributions.clear();
+    }
+    record.file.root_length = scan.root_length(&record.file.path);
+    let pipeline = Arc::clone(&scan.pipeline);
+    crew.start(async move { Change::Update(row, describe(&pipeline, record, opened).await, None) })?;
+    Ok(changed)
+}
+
+/// Makes an item's thumbnail. If its file cannot be read or has changed again, the item waits for the next scan.
+pub fn illustrate(
+    scan: &Scan<'_>,
+    crew: &Crew<'_>,
+    row: Row,
+    Record { file, pending, contributions }: Record,
+) -> Result<()> {
+    let opened = fingerprint::open(&file.path).ok().filter(|(_, now)| now.looks_like(&file.stamp));
+    let Some((opened, _)) = opened else {
+        scan.progress.advance();
+        return crew.save(Change::Touched(row, file.path));
+    };
+    let (subject, pipeline) = (subject(&file.path, opened), Arc::clone(&scan.pipeline));
+    crew.start(async move {
+        let media_type = Description::merge(&contributions, &Edits::default()).detection.media_type;
+        let done = pipeline.illustrate(&subject, &media_type, contributions).await;
+        let pending =
+            if done.unfinished || pending == Pending::Everything { pending } else { Pending::Nothing };
+        Change::Update(row, Record { file, pending, contributions: done.contributions }, done.picture)
+    })
+}
+
+async fn describe(pipeline: &Pipeline, mut record: Record, opened: io::Result<Sampled>) -> Record {
+    let Sampled { file, stamp, fingerprint } = match opened {
+        Ok(sampled) => sampled,
+        Err(error) => {
+            // What was read earlier stays.
+            record.contributions.retain(|contribution| contribution.stage != Stage::Open);
+            record.contributions.insert(0, unreadable(&error));
+            return record;
+        }
+    };
+    let Processed { contributions, unfinished, wants_thumbnail, .. } =
+        pipeline.describe(&subject(&record.file.path, file), record.contributions).await;
+    let pending = match (unfinished, wants_thumbnail) {
+        (true, _) => Pending::Everything,
+        (false, true) => Pending::Thumbnail,
+        (false, false) => Pending::Nothing,
+    };
+    Record {
+        file: FileFacts { stamp, fingerprint: Some(fingerprint), ..record.file },
+        pending,
+        contributions,
+    }
+}
+
+fn subject(path: &Path, file: File) -> Subject {
+    Subject { path: path.to_string_lossy().into(), file: Arc::new(file) }
+}
+
+fn unreadable(error: &io::Error) -> Contribution {
+    let message = format!("cannot read the file: {error}");
+    let problems = vec![Problem { plugin: BUILTIN.into(), kind: ProblemKind::Io, message }];
+    Contribution {
+        stage: Stage::Open,
+        plugin: BUILTIN.into(),
+        digest: String::new(),
+        input: 0,
+        finding: None,
+        problems,
+    }
+}

@@ -1,0 +1,61 @@
+//! What the index holds for one item.
+
+use serde_json::Value;
+
+use super::words::{symbols, words};
+use crate::library::Description;
+
+/// The words of each column of the index, in the order of [`Document::WEIGHTS`].
+pub struct Document {
+    columns: [String; 10],
+    hash: i64,
+}
+
+impl Document {
+    /// How much a match counts in title, artist, album, genre, tags, name, folder, details, text and symbols.
+    pub const WEIGHTS: &str = "10, 6, 4, 3, 6, 5, 2, 2, 1, 1";
+
+    /// `relative_path` starts at the item's root, since the folders above it are the same for every item.
+    pub fn new(relative_path: &str, Description { detection, metadata, .. }: &Description) -> Self {
+        let (folder, name) = relative_path.rsplit_once('/').unwrap_or(("", relative_path));
+        let [title, artist, album, genre, text] =
+            [&metadata.title, &metadata.artist, &metadata.album, &metadata.genre, &metadata.text]
+                .map(|field| field.as_deref().unwrap_or_default());
+        let tags = metadata.tags.join(" ");
+
+        let mut details = vec![detection.media_type.clone()];
+        details.extend([&metadata.description, &metadata.taken_at].into_iter().flatten().cloned());
+        details.extend(metadata.year.map(|year| year.to_string()));
+        for value in metadata.extra.values() {
+            collect_values(value, &mut details);
+        }
+        let stem = name.rsplit_once('.').map_or(name, |(stem, _)| stem);
+        let mut columns =
+            [title, artist, album, genre, &tags, name, folder, &details.join(" "), text, ""].map(words);
+        let [.., last] = &mut columns;
+        *last = symbols(&[title, artist, album, &tags, stem].join(" "));
+        // Tags that are the same words may still differ for the `tag:` filter.
+        let hash = crate::hash([&columns[..], &metadata.tags].concat().join("\n").as_bytes());
+        Self { columns, hash }
+    }
+
+    /// Differs when the index needs rewriting.
+    pub fn hash(&self) -> i64 {
+        self.hash
+    }
+
+    /// The words of each column.
+    pub fn columns(&self) -> &[String] {
+        &self.columns
+    }
+}
+
+fn collect_values(value: &Value, into: &mut Vec<String>) {
+    match value {
+        Value::String(text) => into.push(text.clone()),
+        Value::Number(number) => into.push(number.to_string()),
+        Value::Array(list) => list.iter().for_each(|value| collect_values(value, into)),
+        Value::Object(map) => map.values().for_each(|value| collect_values(value, into)),
+        Value::Bool(_) | Value::Null => {}
+    }
+}

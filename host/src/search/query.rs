@@ -1,0 +1,181 @@
+//! The query language. It has no syntax errors: whatever is not a phrase, a prefix or a filter is text.
+
+use super::words::{fold, symbols, words};
+
+const MAX_CHARACTERS: usize = 2000;
+
+/// A parsed query. An item must match all of it.
+#[derive(Debug, Default, PartialEq)]
+pub struct Query {
+    terms: Vec<Term>,
+    /// Conditions on an item's fields, outside the index.
+    pub filters: Vec<Filter>,
+}
+
+/// Words that must stand together, in one column or in any.
+#[derive(Debug, PartialEq)]
+struct Term {
+    column: Option<&'static str>,
+    words: String,
+    prefix: bool,
+    quoted: bool,
+}
+
+/// A condition on a whole value.
+#[derive(Debug, PartialEq)]
+pub enum Filter {
+    /// A folded tag.
+    Tag(String),
+    /// The start of a folded tag.
+    TagPrefix(String),
+    /// A media type's id.
+    MediaType(String),
+    /// A category.
+    Category(String),
+    /// `ok`, `failed` or `missing`.
+    Status(String),
+    /// The first and last year.
+    Years(i32, i32),
+}
+
+impl Query {
+    /// Fails only on a query that is empty or too long.
+    pub fn parse(text: &str) -> Result<Self, String> {
+        if text.trim().is_empty() || text.chars().nth(MAX_CHARACTERS).is_some() {
+            return Err(format!("a query has 1 to {MAX_CHARACTERS} characters"));
+        }
+        let mut query = Self::default();
+        let text = text.replace(['“', '”', '„'], "\"");
+        let mut rest = text.trim_start();
+        while !rest.is_empty() {
+            rest = query.take_clause(rest).trim_start();
+        }
+        // Stray punctuation beside words is ignored. By itself, it is what the user is looking for.
+        if query == Self::default() {
+            query.add_term(Some("symbols"), symbols(text.trim().trim_matches('"')), false, true);
+        }
+        Ok(query)
+    }
+
+    /// The FTS5 expression, if the query has words. With `loose`, every unquoted word is also a prefix.
+    pub fn expression(&self, loose: bool) -> Option<String> {
+        let phrases = self.terms.iter().map(|Term { column, words, prefix, quoted }| {
+            let star = if *prefix || (loose && !quoted) { "*" } else { "" };
+            // Words hold no punctuation, so nothing in them can end the quotes.
+            format!("{}: \"{words}\"{star}", column.unwrap_or("-symbols"))
+        });
+        Some(phrases.collect::<Vec<_>>().join(" AND ")).filter(|expression| !expression.is_empty())
+    }
+
+    /// The first word of each term, for snippets.
+    pub fn leading_words(&self) -> impl Iterator<Item = &str> {
+        self.terms.iter().filter_map(|term| term.words.split(' ').next())
+    }
+
+    /// Reads one word, phrase or filter, and returns what follows it.
+    fn take_clause<'a>(&mut self, text: &'a str) -> &'a str {
+        let name_end = text.find(|character: char| !character.is_ascii_alphabetic()).unwrap_or(0);
+        if let Some(after) = text[name_end..].strip_prefix(':') {
+            let (value, rest) = Value::take(after.trim_start());
+            if self.add_filter(&text[..name_end].to_ascii_lowercase(), &value).is_some() {
+                return rest;
+            }
+        }
+        let (Value { text, prefix, quoted }, rest) = Value::take(text);
+        self.add_term(None, words(text), prefix, quoted);
+        rest
+    }
+
+    /// `None` if this is no filter after all.
+    fn add_filter(&mut self, name: &str, &Value { text, prefix, quoted }: &Value<'_>) -> Option<()> {
+        let folded = Some(fold(text.trim())).filter(|folded| !folded.is_empty())?;
+        let column = match name {
+            "title" => "title",
+            "artist" | "author" => "artist",
+            "album" => "album",
+            "genre" => "genre",
+            "name" => "name",
+            "folder" => "folder",
+            "text" => "text",
+            _ => {
+                self.filters.push(match name {
+                    "tag" if prefix => Filter::TagPrefix(folded),
+                    "tag" => Filter::Tag(folded),
+                    "type" => Filter::MediaType(folded),
+                    "category" => Filter::Category(folded),
+                    "status" => Filter::Status(folded),
+                    "year" => years(&folded)?,
+                    _ => return None,
+                });
+                return Some(());
+            }
+        };
+        match words(text) {
+            none if none.is_empty() => self.add_term(Some("symbols"), symbols(text), false, true),
+            words => self.add_term(Some(column), words, prefix, quoted),
+        }
+        Some(())
+    }
+
+    fn add_term(&mut self, column: Option<&'static str>, words: String, prefix: bool, quoted: bool) {
+        if !words.is_empty() {
+            self.terms.push(Term { column, words, prefix, quoted });
+        }
+    }
+}
+
+struct Value<'a> {
+    text: &'a str,
+    prefix: bool,
+    quoted: bool,
+}
+
+impl<'a> Value<'a> {
+    /// A quoted phrase or a run without spaces, and what follows it. A quote that never closes is just punctuation.
+    fn take(text: &'a str) -> (Self, &'a str) {
+        if let Some((phrase, rest)) = text.strip_prefix('"').and_then(|inside| inside.split_once('"')) {
+            let prefix = rest.starts_with('*') || phrase.ends_with('*');
+            return (
+                Self { text: phrase.trim_end_matches('*'), prefix, quoted: true },
+                rest.trim_start_matches('*'),
+            );
+        }
+        let (run, rest) = text.split_at(text.find(char::is_whitespace).unwrap_or(text.len()));
+        (Self { text: run.trim_end_matches('*'), prefix: run.ends_with('*'), quoted: false }, rest)
+    }
+}
+
+/// `1999`, `1990..1999`, `1990..` or `..1999`.
+fn years(text: &str) -> Option<Filter> {
+    let (first, last) = text.split_once("..").unwrap_or((text, text));
+    let year = |text: &str, open: i32| if text.is_empty() { Some(open) } else { text.parse().ok() };
+    Some(Filter::Years(year(first, i32::MIN)?, year(last, i32::MAX)?))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn queries_become_quoted_phrases() {
+        for (text, expected) in [
+            ("Blue hou*", r#"-symbols: "blue " AND -symbols: "hou "*"#),
+            (r#"Artist:"Zoë M"* “blue hour”"#, r#"artist: "zoe m "* AND -symbols: "blue hour ""#),
+            (r#"AC/DC - "live"#, r#"-symbols: "ac dc " AND -symbols: "live ""#),
+            ("re:birth year:soon", r#"-symbols: "re birth " AND -symbols: "year soon ""#),
+            ("a NOT b", r#"-symbols: "a " AND -symbols: "not " AND -symbols: "b ""#),
+            ("!!!", r#"symbols: "212121 ""#),
+        ] {
+            assert_eq!(Query::parse(text).unwrap().expression(false).unwrap(), expected);
+        }
+    }
+
+    #[test]
+    fn filters_take_whole_values() {
+        let query = Query::parse(r#"tag:"New York" tag:camera:* year:1990.. type:MP3"#).unwrap();
+        let tags = [Filter::Tag("new york".into()), Filter::TagPrefix("camera:".into())];
+        assert_eq!(query.filters[..2], tags);
+        assert_eq!(query.filters[2..], [Filter::Years(1990, i32::MAX), Filter::MediaType("mp3".into())]);
+        assert_eq!(query.expression(true), None);
+    }
+}

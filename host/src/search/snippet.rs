@@ -1,0 +1,42 @@
+//! Shows where a query's word stands in an item's text.
+
+use super::Query;
+use super::words::words;
+
+const CHARACTERS_BEFORE: usize = 40;
+const CHARACTERS: usize = 160;
+
+/// One line of plain text around the first word that matches.
+pub fn snippet(text: &str, query: &Query) -> Option<String> {
+    let wanted: Vec<_> = query.leading_words().collect();
+    let is_wanted =
+        |piece: &str| words(piece).split(' ').any(|word| wanted.iter().any(|it| word.starts_with(it)));
+    let line = text.split_whitespace().collect::<Vec<_>>().join(" ");
+    let pieces = line.split_inclusive(|character: char| !character.is_alphanumeric());
+    let at: usize = pieces.take_while(|piece| !is_wanted(piece)).map(str::len).sum();
+    if at == line.len() {
+        return None;
+    }
+    let start = line[..at].char_indices().nth_back(CHARACTERS_BEFORE).map_or(0, |(index, _)| index);
+    let start =
+        if start == 0 { 0 } else { line[start..at].find(' ').map_or(start, |space| start + space + 1) };
+    let end = line[start..].char_indices().nth(CHARACTERS).map_or(line.len(), |(index, _)| start + index);
+    let dots = |cut: bool| if cut { "…" } else { "" };
+    Some(format!("{}{}{}", dots(start > 0), &line[start..end], dots(end < line.len())))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_snippet_surrounds_the_word() {
+        let text = format!("{}Der\nKäse ist alt. {}", "wörter ".repeat(50), "mehr ".repeat(50));
+        let found = snippet(&text, &Query::parse("kase").unwrap()).unwrap();
+        assert!(
+            found.starts_with("…wörter ") && found.contains("Der Käse ist") && found.ends_with('…'),
+            "{found}"
+        );
+        assert_eq!(snippet(&text, &Query::parse("brot").unwrap()), None);
+    }
+}

@@ -1,0 +1,111 @@
+//! Cuts text into the words that are indexed and searched for.
+
+use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::char::is_combining_mark;
+
+/// Text without case, accents or width, for comparing.
+pub fn fold(text: &str) -> String {
+    if text.is_ascii() {
+        return text.to_ascii_lowercase();
+    }
+    let mut folded = String::with_capacity(text.len());
+    // ™ would turn into letters and join the word before it.
+    let spaced = text.chars().map(|character| if matches!(character, '™' | '℠') { ' ' } else { character });
+    for character in spaced.nfkd().flat_map(char::to_lowercase).filter(|&character| !is_accent(character)) {
+        // Unicode gives these letters no decomposition, yet people type them without their marks.
+        match character {
+            'ß' => folded.push_str("ss"),
+            'æ' => folded.push_str("ae"),
+            'œ' => folded.push_str("oe"),
+            'þ' => folded.push_str("th"),
+            'ø' => folded.push('o'),
+            'ł' => folded.push('l'),
+            'đ' | 'ð' => folded.push('d'),
+            'ħ' => folded.push('h'),
+            'ı' => folded.push('i'),
+            'ς' => folded.push('σ'),
+            other => folded.push(other),
+        }
+    }
+    folded.nfc().collect()
+}
+
+/// The folded words of `text`, with one space after each. In scripts that write no spaces every character is a word,
+/// so a phrase finds any run of them.
+pub fn words(text: &str) -> String {
+    let mut words = String::with_capacity(text.len() + 1);
+    let end_word = |words: &mut String| {
+        if !words.is_empty() && !words.ends_with(' ') {
+            words.push(' ');
+        }
+    };
+    for character in fold(text).chars() {
+        if stands_alone(character) {
+            end_word(&mut words);
+            words.extend([character, ' ']);
+        } else if character.is_alphanumeric() || is_combining_mark(character) {
+            words.push(character);
+        } else {
+            end_word(&mut words);
+        }
+    }
+    end_word(&mut words);
+    words
+}
+
+/// A word for each run of text that is all punctuation, such as the band `!!!`, which [`words`] drops.
+pub fn symbols(text: &str) -> String {
+    let runs = text.split_whitespace().filter(|run| !run.contains(char::is_alphanumeric));
+    runs.map(|run| hex::encode(run) + " ").collect()
+}
+
+/// Marks that readers ignore. Those of Indic scripts and kana change the letter, and stay.
+fn is_accent(character: char) -> bool {
+    let is_diacritic =
+        matches!(character, '\u{300}'..='\u{36f}' | '\u{1ab0}'..='\u{1aff}' | '\u{1dc0}'..='\u{1dff}');
+    let is_hebrew_or_arabic_point =
+        matches!(character, '\u{591}'..='\u{65f}') && is_combining_mark(character);
+    let is_invisible = matches!(character, '\u{ad}' | '\u{200c}' | '\u{200d}' | '\u{fe00}'..='\u{fe0f}');
+    is_diacritic || is_hebrew_or_arabic_point || is_invisible
+}
+
+fn stands_alone(character: char) -> bool {
+    match character {
+        // Emoji and other pictures.
+        '\u{2600}'..='\u{27bf}' | '\u{1f000}'..='\u{1faff}' => true,
+        // Thai, Lao, Myanmar, Khmer; kana and Han; Hangul, whose words carry their particles.
+        '\u{e00}'..='\u{eff}'
+        | '\u{1000}'..='\u{109f}'
+        | '\u{1780}'..='\u{17ff}'
+        | '\u{3005}'..='\u{9fff}'
+        | '\u{ac00}'..='\u{d7af}'
+        | '\u{f900}'..='\u{faff}'
+        | '\u{20000}'..='\u{3ffff}' => character.is_alphanumeric() || is_combining_mark(character),
+        _ => false,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn words_lose_case_accents_and_punctuation() {
+        for (text, expected) in [
+            ("Zoë MÜLLER", "zoe muller "),
+            ("Zoe\u{308}", "zoe "),
+            ("Straße, Łódź, Sigur Rós, Mø", "strasse lodz sigur ros mo "),
+            ("İSTANBUL ıslak", "istanbul islak "),
+            ("ΟΔΟΣ οδός", "οδοσ οδοσ "),
+            ("AC/DC: IMG_0042.jpg", "ac dc img 0042 jpg "),
+            ("ＦＵＬＬ ﬁle Acme™", "full file acme "),
+            ("東京タワー2020、がき", "東 京 タ ワ ー 2020 が き "),
+            ("서울에서", "서 울 에 서 "),
+            ("हिन्दी गाना", "हिन्दी गाना "),
+            ("beach🏖️day", "beach 🏖 day "),
+            ("?!", ""),
+        ] {
+            assert_eq!(words(text), expected);
+        }
+    }
+}

@@ -1,0 +1,82 @@
+CREATE TABLE items (
+    -- Never reused, so that a scan can tell the items that it added from those before it.
+    row INTEGER PRIMARY KEY AUTOINCREMENT,
+    id TEXT NOT NULL UNIQUE,
+
+    -- The file, as it was when last read.
+    path BLOB NOT NULL,
+    root_length INTEGER NOT NULL,
+    size INTEGER NOT NULL,
+    modified_ns INTEGER NOT NULL,
+    changed_ns INTEGER NOT NULL,
+    inode INTEGER NOT NULL,
+    fingerprint BLOB,
+    -- 0 while the file is there, else the item's own row: many missing items may share a path, but one present.
+    missing INTEGER NOT NULL DEFAULT 0,
+    -- What a scan still owes the item: 1 its thumbnail, 2 everything.
+    pending INTEGER NOT NULL,
+
+    -- JSON. The one thing here that no scan can make again.
+    edits TEXT NOT NULL DEFAULT '{}',
+
+    -- The merge of contributions and edits.
+    status TEXT NOT NULL,
+    media_type TEXT NOT NULL,
+    mime_type TEXT NOT NULL,
+    category TEXT NOT NULL,
+    has_thumbnail INTEGER NOT NULL,
+    -- JSON, without the text.
+    metadata TEXT NOT NULL,
+    -- JSON, or NULL when there are none.
+    problems TEXT,
+    -- A hash of the item's row in the search table.
+    indexed INTEGER NOT NULL,
+
+    UNIQUE (path, missing)
+) STRICT;
+
+CREATE INDEX items_by_fingerprint ON items (fingerprint, inode);
+CREATE INDEX missing_items ON items (fingerprint) WHERE missing != 0;
+CREATE INDEX pending_items ON items (row, pending) WHERE pending != 0;
+CREATE INDEX troubled_items ON items (path, missing) WHERE problems IS NOT NULL;
+
+CREATE TABLE contributions (
+    item INTEGER NOT NULL REFERENCES items ON DELETE CASCADE,
+    position INTEGER NOT NULL,
+    stage TEXT NOT NULL,
+    plugin TEXT NOT NULL,
+    digest TEXT NOT NULL,
+    input INTEGER NOT NULL,
+    -- Both JSON.
+    finding TEXT NOT NULL,
+    problems TEXT NOT NULL,
+    PRIMARY KEY (item, position)
+) STRICT;
+
+-- Each item's tags, folded, for the tag: filter.
+CREATE TABLE tags (
+    item INTEGER NOT NULL REFERENCES items ON DELETE CASCADE,
+    folded TEXT NOT NULL,
+    PRIMARY KEY (item, folded)
+) STRICT, WITHOUT ROWID;
+
+CREATE INDEX items_by_tag ON tags (folded);
+
+CREATE TABLE thumbnails (
+    item INTEGER PRIMARY KEY REFERENCES items ON DELETE CASCADE,
+    format TEXT NOT NULL,
+    bytes BLOB NOT NULL
+) STRICT;
+
+-- The host cuts text into folded words itself; the ascii tokenizer only splits them at the spaces.
+CREATE VIRTUAL TABLE search USING fts5 (
+    title, artist, album, genre, tags, name, folder, details, text, symbols,
+    content = '', contentless_delete = 1, tokenize = 'ascii'
+);
+
+-- The plugins and settings under which the items that are not pending were read.
+CREATE TABLE recipe (
+    value TEXT NOT NULL
+) STRICT;
+
+INSERT INTO recipe (value) VALUES ('');

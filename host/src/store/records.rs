@@ -1,0 +1,215 @@
+//! An item as it is stored, and the one place that writes what is derived from it.
+
+use std::path::PathBuf;
+
+use rusqlite::{Connection, Result, named_params, params};
+
+use super::columns::{self, Json, Word, bytes};
+use crate::library::{Contribution, Description, Edits, ItemId, Picture, Stamp};
+use crate::search::{Document, fold};
+
+/// An item's number within its database.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Row(pub(super) i64);
+
+/// What is known of a file without parsing it.
+#[derive(Clone, Debug)]
+pub struct FileFacts {
+    /// Its resolved path.
+    pub path: PathBuf,
+    /// How many bytes of the path are its root's.
+    pub root_length: u32,
+    /// Its size and times.
+    pub stamp: Stamp,
+    /// `None` if it could never be read.
+    pub fingerprint: Option<[u8; 16]>,
+}
+
+/// What a scan still owes an item.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Pending {
+    /// It is up to date.
+    Nothing = 0,
+    /// Only its thumbnail.
+    Thumbnail = 1,
+    /// Every stage.
+    Everything = 2,
+}
+
+/// All that scans know of an item.
+#[derive(Debug)]
+pub struct Record {
+    /// Its file.
+    pub file: FileFacts,
+    /// What is left to do.
+    pub pending: Pending,
+    /// What plugins said, in order.
+    pub contributions: Vec<Contribution>,
+}
+
+pub(super) const FILE_COLUMNS: &str = "path, root_length, size, modified_ns, changed_ns, inode, fingerprint";
+
+/// Reads a row that starts with [`FILE_COLUMNS`]. A rescan does this for every file, so it goes by position.
+pub(super) fn file_facts(row: &rusqlite::Row<'_>) -> Result<FileFacts> {
+    let stamp =
+        Stamp { size: row.get(2)?, modified_ns: row.get(3)?, changed_ns: row.get(4)?, inode: row.get(5)? };
+    Ok(FileFacts { path: columns::path(row, 0)?, root_length: row.get(1)?, stamp, fingerprint: row.get(6)? })
+}
+
+pub(super) fn load(db: &Connection, item: Row) -> Result<Record> {
+    let mut statement =
+        db.prepare_cached(&format!("SELECT {FILE_COLUMNS}, pending FROM items WHERE row = ?"))?;
+    let (file, pending) = statement.query_one([item.0], |row| Ok((file_facts(row)?, row.get("pending")?)))?;
+    let pending = match pending {
+        0 => Pending::Nothing,
+        1 => Pending::Thumbnail,
+        _ => Pending::Everything,
+    };
+    Ok(Record { file, pending, contributions: contributions(db, item)? })
+}
+
+pub(super) fn contributions(db: &Connection, item: Row) -> Result<Vec<Contribution>> {
+    let mut statement = db.prepare_cached(
+        "SELECT stage, plugin, digest, input, finding, problems FROM contributions WHERE item = ? ORDER BY position",
+    )?;
+    let rows = statement.query_map([item.0], |row| {
+        let (Word(stage), plugin, digest, input, Json(finding), Json(problems)) = row.try_into()?;
+        Ok(Contribution { stage, plugin, digest, input, finding, problems })
+    })?;
+    rows.collect()
+}
+
+pub(super) fn edits(db: &Connection, item: Row) -> Result<Edits> {
+    let mut statement = db.prepare_cached("SELECT edits FROM items WHERE row = ?")?;
+    statement.query_one([item.0], |row| row.get(0)).map(|Json(edits)| edits)
+}
+
+/// Adds an item, unless a present one has its path. Returns whether it did.
+pub(super) fn insert(db: &Connection, id: &ItemId, record: &Record) -> Result<bool> {
+    let derived = Derived::new(record, &Edits::default());
+    let sql = "INSERT INTO items (
+            id, path, root_length, size, modified_ns, changed_ns, inode, fingerprint, pending,
+            status, media_type, mime_type, category, has_thumbnail, metadata, problems, indexed
+        ) VALUES (
+            :key, :path, :root_length, :size, :modified_ns, :changed_ns, :inode, :fingerprint, :pending,
+            :status, :media_type, :mime_type, :category, :has_thumbnail, :metadata, :problems, :indexed
+        ) ON CONFLICT (path, missing) DO NOTHING";
+    if derived.write_row(db, sql, &id.0, record)? == 0 {
+        return Ok(false);
+    }
+    let item = Row(db.last_insert_rowid());
+    insert_contributions(db, item, &record.contributions)?;
+    derived.index(db, item)?;
+    Ok(true)
+}
+
+/// Replaces an item's record, and merges it with its edits as they are now.
+pub(super) fn update(db: &Connection, item: Row, record: &Record, picture: Option<&Picture>) -> Result<()> {
+    let derived = Derived::new(record, &edits(db, item)?);
+    let indexed: i64 =
+        db.prepare_cached("SELECT indexed FROM items WHERE row = ?")?.query_one([item.0], |it| it.get(0))?;
+    let sql = "UPDATE items SET
+            root_length = :root_length, size = :size, modified_ns = :modified_ns, changed_ns = :changed_ns,
+            inode = :inode, fingerprint = :fingerprint, pending = :pending, status = :status,
+            media_type = :media_type, mime_type = :mime_type, category = :category, has_thumbnail = :has_thumbnail,
+            metadata = :metadata, problems = :problems, indexed = :indexed
+        WHERE row = :key AND path = :path";
+    if derived.write_row(db, sql, &item.0, record)? == 0 {
+        return Ok(());
+    }
+    db.prepare_cached("DELETE FROM contributions WHERE item = ?")?.execute([item.0])?;
+    insert_contributions(db, item, &record.contributions)?;
+    if indexed != derived.document.hash() {
+        db.prepare_cached("DELETE FROM tags WHERE item = ?")?.execute([item.0])?;
+        db.prepare_cached("DELETE FROM search WHERE rowid = ?")?.execute([item.0])?;
+        derived.index(db, item)?;
+    }
+    if let Some(Picture { format, bytes }) = picture {
+        let mut statement =
+            db.prepare_cached("REPLACE INTO thumbnails (item, format, bytes) VALUES (?, ?, ?)")?;
+        statement.execute(params![item.0, Word(format), bytes])?;
+    } else if !derived.description.has_thumbnail {
+        db.prepare_cached("DELETE FROM thumbnails WHERE item = ?")?.execute([item.0])?;
+    }
+    Ok(())
+}
+
+fn insert_contributions(db: &Connection, item: Row, contributions: &[Contribution]) -> Result<()> {
+    let mut statement = db.prepare_cached(
+        "INSERT INTO contributions (item, position, stage, plugin, digest, input, finding, problems)
+         VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+    )?;
+    for (position, Contribution { stage, plugin, digest, input, finding, problems }) in
+        (0..).zip(contributions)
+    {
+        statement.execute(params![
+            item.0,
+            position,
+            Word(stage),
+            plugin,
+            digest,
+            input,
+            Json(finding),
+            Json(problems)
+        ])?;
+    }
+    Ok(())
+}
+
+struct Derived {
+    description: Description,
+    document: Document,
+}
+
+impl Derived {
+    fn new(Record { file, contributions, .. }: &Record, edits: &Edits) -> Self {
+        let mut description = Description::merge(contributions, edits);
+        let relative_path = bytes(&file.path).get(file.root_length as usize..).unwrap_or_default();
+        let document = Document::new(&String::from_utf8_lossy(relative_path), &description);
+        description.metadata.text = None;
+        Self { description, document }
+    }
+
+    fn write_row(
+        &self,
+        db: &Connection,
+        sql: &str,
+        key: &dyn rusqlite::ToSql,
+        record: &Record,
+    ) -> Result<usize> {
+        let Description { detection, metadata, problems, status, has_thumbnail } = &self.description;
+        let FileFacts { path, root_length, stamp, fingerprint } = &record.file;
+        db.prepare_cached(sql)?.execute(named_params! {
+            ":key": key,
+            ":path": bytes(path),
+            ":root_length": root_length,
+            ":size": stamp.size,
+            ":modified_ns": stamp.modified_ns,
+            ":changed_ns": stamp.changed_ns,
+            ":inode": stamp.inode,
+            ":fingerprint": fingerprint,
+            ":pending": record.pending as u8,
+            ":status": Word(status),
+            ":media_type": detection.media_type,
+            ":mime_type": detection.mime_type,
+            ":category": detection.category,
+            ":has_thumbnail": has_thumbnail,
+            ":metadata": Json(metadata),
+            ":problems": (!problems.is_empty()).then_some(Json(problems)),
+            ":indexed": self.document.hash(),
+        })
+    }
+
+    fn index(&self, db: &Connection, item: Row) -> Result<()> {
+        for tag in &self.description.metadata.tags {
+            db.prepare_cached("INSERT INTO tags (item, folded) VALUES (?, ?)")?
+                .execute(params![item.0, fold(tag)])?;
+        }
+        let mut statement = db.prepare_cached(
+            "INSERT INTO search (rowid, title, artist, album, genre, tags, name, folder, details, text, symbols)
+             VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        )?;
+        let columns = self.document.columns().iter().map(|column| column as &dyn rusqlite::ToSql);
+        statement.execute(rusqlite::params_from_iter([&item.0 as _].into_iter().chain(columns))).map(drop)
+    }
+}

@@ -1,0 +1,94 @@
+//! Starts, feeds, watches and replaces worker processes.
+//!
+//! A [`Pool`] holds the calls for one tenant and plugin. It deals them to lanes, each of which sees one worker from
+//! its slot under the global cap to its exit, and then decides who is to blame.
+
+mod backoff;
+mod blame;
+mod breaker;
+mod call;
+mod connection;
+mod fairness;
+mod lane;
+mod pool;
+mod process;
+mod slots;
+mod worker_log;
+
+use std::fs::File;
+use std::io;
+use std::sync::{Arc, Once};
+use std::time::Duration;
+
+use mediacell_proto::launch::Role;
+use mediacell_proto::worker::Load;
+
+pub use self::breaker::Breaker;
+pub use self::call::{Call, CallError, Outcome, Reply, Subject};
+pub use self::pool::Pool;
+use self::process::Spawner;
+pub use self::process::command as worker_command;
+use self::slots::Slots;
+use crate::broker::Grants;
+use crate::config::Config;
+use crate::tenant::TenantName;
+
+/// What all pools share.
+pub struct Supervisor {
+    spawner: Spawner,
+    slots: Slots,
+    workers_per_pool: usize,
+    idle_time: Duration,
+    require_sandbox: bool,
+    weak_jail_warning: Once,
+}
+
+/// All that it takes to start a worker for one tenant and plugin.
+pub struct Blueprint {
+    /// Whom the worker serves.
+    pub owner: Owner,
+    /// What the process is for.
+    pub role: Role,
+    /// The memory that the plugin may use.
+    pub memory_mb: u64,
+    /// The most CPU time that one call can take before its deadline.
+    pub longest_call: Duration,
+    /// The worker's first message.
+    pub load: Load,
+    /// The compiled module, in a sealed file.
+    pub artifact: Option<Arc<File>>,
+    /// The files that the plugin may ask for.
+    pub grants: Arc<Grants>,
+}
+
+/// A worker serves one tenant and one plugin, never two.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Owner {
+    /// The tenant.
+    pub tenant: TenantName,
+    /// The plugin's name.
+    pub plugin: String,
+}
+
+impl Supervisor {
+    /// Must be called within a tokio runtime, on which the pools' tasks will run.
+    pub fn new(config: &Config) -> io::Result<Arc<Self>> {
+        Ok(Arc::new(Self {
+            spawner: Spawner::start()?,
+            slots: Slots::new(config.workers.max.get()),
+            workers_per_pool: crate::cores(),
+            idle_time: config.workers.idle_secs.duration(),
+            require_sandbox: config.sandbox.require,
+            weak_jail_warning: Once::new(),
+        }))
+    }
+
+    fn warn_of_missing(&self, layers: &[String]) {
+        if !layers.is_empty() {
+            self.weak_jail_warning.call_once(|| {
+                let layers = crate::text::printable(&layers.join(" and "));
+                tracing::warn!("workers run without {layers:.500}; see `mediacell doctor`");
+            });
+        }
+    }
+}

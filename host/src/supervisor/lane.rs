@@ -1,0 +1,257 @@
+//! The life of one worker: wait for a slot, start, serve calls, and settle what is left when it ends.
+
+use std::collections::VecDeque;
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use mediacell_proto::worker::{Access, from_worker::Message};
+use tokio::sync::{mpsc, watch};
+use tokio::time::{Instant, sleep, sleep_until, timeout_at};
+
+use super::blame::{Death, Position};
+use super::call::{CallError, Job};
+use super::connection::{Connection, Trouble, read_reply};
+use super::pool::Shared;
+use super::process::{Process, SERVICE_LIFE, Sockets};
+use super::slots::Slot;
+use crate::broker::{Denial, WRITES_PER_CALL};
+use crate::problem::ProblemKind;
+
+/// How long a call may run on in an evicted worker. It doubles each time, so every call gets to its end.
+const EVICTION_GRACE: Duration = Duration::from_secs(1);
+
+pub struct Lane {
+    pool: Arc<Shared>,
+    id: u64,
+    dealt: mpsc::UnboundedReceiver<Job>,
+    suspects: VecDeque<Job>,
+    /// Sent and unanswered, with their ids. The first is the one running.
+    sent: VecDeque<(u64, Job)>,
+    /// When the first of `sent` started, or the worker fell idle.
+    since: Instant,
+    answered: u64,
+    /// Whether the worker takes no more calls, and whether that is because someone waits for its slot.
+    closing: bool,
+    evicted: bool,
+}
+
+enum End {
+    /// Nothing was left to do, or the pool stopped.
+    Done,
+    Died(Death),
+    CannotStart(String),
+}
+
+impl Lane {
+    pub fn new(
+        pool: Arc<Shared>,
+        id: u64,
+        dealt: mpsc::UnboundedReceiver<Job>,
+        suspects: VecDeque<Job>,
+    ) -> Self {
+        let (sent, since) = (VecDeque::new(), Instant::now());
+        Self { pool, id, dealt, suspects, sent, since, answered: 0, closing: false, evicted: false }
+    }
+
+    pub async fn run(mut self, backoff: Duration, mut stopped: watch::Receiver<bool>) {
+        let pool = Arc::clone(&self.pool);
+        let (mut slot, mut process) = (None, None);
+        let life = async {
+            if !backoff.is_zero() {
+                sleep(backoff).await;
+            }
+            let slot = slot.insert(pool.supervisor.slots.acquire(&pool.blueprint.owner).await);
+            match Process::start(&pool.supervisor, &pool.blueprint).await {
+                Ok((started, sockets)) => self.live(process.insert(started), sockets, slot).await,
+                Err(error) => End::CannotStart(format!("cannot start a worker: {error}")),
+            }
+        };
+        let end = tokio::select! {
+            end = life => end,
+            _ = stopped.wait_for(|stopped| *stopped) => End::Done,
+        };
+        pool.set_open(self.id, false);
+        if let Some(process) = process {
+            process.kill().await;
+        }
+        drop(slot);
+        if !*stopped.borrow() {
+            self.settle(&end);
+        }
+    }
+
+    async fn live(&mut self, process: &mut Process, sockets: Sockets, slot: &Slot) -> End {
+        let (trouble, started) = match Connection::open(sockets, &self.pool).await {
+            Ok(mut connection) => match self.serve(&mut connection, slot).await {
+                Ok(end) => return end,
+                Err(trouble) => (trouble, true),
+            },
+            Err(trouble) => (trouble, false),
+        };
+        self.pool.set_open(self.id, false);
+        let death = match trouble {
+            Trouble::Refused(reason) => return End::CannotStart(reason),
+            Trouble::Fault(kind, message) => Death::Fault(kind, message),
+            Trouble::Broken(reason) => process.cause_of_death(&reason).await,
+        };
+        match death {
+            Death::Fault(_, message) if !started => End::CannotStart(message),
+            death => End::Died(death),
+        }
+    }
+
+    async fn serve(&mut self, connection: &mut Connection, slot: &Slot) -> Result<End, Trouble> {
+        let retirement = Instant::now() + SERVICE_LIFE;
+        self.since = Instant::now();
+        self.take_next_suspect(connection)?;
+        let mut evicted = pin!(slot.evicted());
+        let mut alarm = pin!(sleep_until(self.due()));
+        loop {
+            slot.set_idle(self.sent.is_empty() && self.answered > 0);
+            if self.closing && self.sent.is_empty() && self.dealt.is_empty() {
+                return Ok(End::Done);
+            }
+            // An alarm that rings early is set again, which is cheaper than moving it on every call.
+            if alarm.is_elapsed() || self.due() < alarm.deadline() {
+                alarm.as_mut().reset(self.due());
+            }
+            tokio::select! {
+                biased;
+                Some(job) = self.dealt.recv() => self.send(job, connection)?,
+                () = &mut evicted, if !self.evicted => {
+                    self.evicted = true;
+                    self.close();
+                }
+                () = &mut alarm => {
+                    if self.due() <= Instant::now() && let Some(death) = self.overdue() {
+                        return Ok(End::Died(death));
+                    }
+                }
+                message = connection.receive() => {
+                    self.handle(message?, connection).await?;
+                    if self.since > retirement && !self.closing {
+                        self.close();
+                    }
+                }
+            }
+        }
+    }
+
+    fn due(&self) -> Instant {
+        let allowed = match self.sent.front() {
+            None => self.pool.supervisor.idle_time,
+            Some((_, job)) if self.evicted && !job.call.has_side_effects => {
+                job.call.timeout.min(EVICTION_GRACE * 2u32.saturating_pow(job.history.evictions))
+            }
+            Some((_, job)) => job.call.timeout,
+        };
+        self.since + allowed
+    }
+
+    fn overdue(&mut self) -> Option<Death> {
+        let Some((_, Job { call, .. })) = self.sent.front() else {
+            self.close();
+            return None;
+        };
+        if self.since.elapsed() < call.timeout {
+            return Some(Death::Evicted);
+        }
+        let message = format!("{} did not finish within {} s", call.function, call.timeout.as_secs());
+        Some(Death::Fault(ProblemKind::Timeout, message))
+    }
+
+    fn close(&mut self) {
+        self.closing = true;
+        self.pool.set_open(self.id, false);
+    }
+
+    fn send(&mut self, mut job: Job, connection: &mut Connection) -> Result<(), Trouble> {
+        if self.sent.is_empty() {
+            self.since = Instant::now();
+        }
+        job.writes = 0;
+        let id = connection.next_id();
+        let outcome = connection.send(id, &job.call);
+        self.sent.push_back((id, job));
+        outcome
+    }
+
+    /// The lane opens for other calls only when its suspects are through.
+    fn take_next_suspect(&mut self, connection: &mut Connection) -> Result<(), Trouble> {
+        if self.closing {
+            return Ok(());
+        }
+        let Some(job) = self.suspects.pop_front() else {
+            self.pool.set_open(self.id, true);
+            return Ok(());
+        };
+        self.send(job, connection)
+    }
+
+    async fn handle(&mut self, message: Message, connection: &mut Connection) -> Result<(), Trouble> {
+        match (message, self.sent.front().map(|(id, _)| *id)) {
+            (Message::Log(line), Some(_)) => connection.log(&line),
+            (Message::Access(access), Some(_)) => self.broker(access, connection).await?,
+            (Message::Reply(reply), Some(id)) if reply.id == id => {
+                let reply = read_reply(reply);
+                let (_, job) = self.sent.pop_front().ok_or_else(Trouble::out_of_turn)?;
+                let started = std::mem::replace(&mut self.since, Instant::now());
+                self.answered += 1;
+                self.pool.record_answer(self.id, self.since - started);
+                let was_suspect = job.history.suspect;
+                job.finish(reply);
+                if was_suspect {
+                    self.take_next_suspect(connection)?;
+                }
+            }
+            _ => return Err(Trouble::out_of_turn()),
+        }
+        Ok(())
+    }
+
+    async fn broker(&mut self, access: Access, connection: &mut Connection) -> Result<(), Trouble> {
+        let (due, grants) = (self.due(), Arc::clone(&self.pool.blueprint.grants));
+        let (_, job) = self.sent.front_mut().ok_or_else(Trouble::out_of_turn)?;
+        job.writes += usize::from(access.write.is_some());
+        if access.write.is_some() && job.writes > WRITES_PER_CALL {
+            return connection.decide(Err(Denial::Failed));
+        }
+        // A hung mount must not outlast the call's deadline; the alarm rings next.
+        let Ok(decision) = timeout_at(due, tokio::task::spawn_blocking(move || grants.serve(&access))).await
+        else {
+            return Ok(());
+        };
+        let decision = decision.unwrap_or(Err(Denial::Failed));
+        if let Err(Denial::NotPermitted(what)) = &decision {
+            job.denied.get_or_insert_with(|| what.clone());
+        }
+        connection.decide(decision)
+    }
+
+    fn settle(mut self, end: &End) {
+        let mut unfinished = Vec::new();
+        if let End::Died(death) = end {
+            if let Death::Fault(_, message) = death {
+                let (owner, message) = (&self.pool.blueprint.owner, crate::text::printable(message));
+                tracing::info!(tenant = %owner.tenant, plugin = %owner.plugin, "{message}");
+            }
+            let (alone, fresh_worker) = (self.sent.len() == 1, self.answered == 0);
+            for (index, (_, job)) in self.sent.drain(..).enumerate() {
+                let position = Position { running: index == 0, alone, fresh_worker };
+                match death.judge(job.history, position, !job.call.has_side_effects) {
+                    Ok(history) => unfinished.push(Job { history, ..job }),
+                    Err(error) => job.finish(Err(error)),
+                }
+            }
+        }
+        unfinished.extend(self.suspects.drain(..));
+        unfinished.extend(std::iter::from_fn(|| self.dealt.try_recv().ok()));
+        if let End::CannotStart(reason) = end {
+            for job in unfinished.drain(..).chain(self.pool.take_stranded()) {
+                job.finish(Err(CallError::Unavailable(reason.clone())));
+            }
+        }
+        self.pool.retire(self.id, unfinished, !matches!(end, End::Done | End::Died(Death::Evicted)));
+    }
+}

@@ -1,0 +1,145 @@
+//! A worker as an operating-system process.
+
+use std::io;
+use std::os::fd::OwnedFd;
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::process::Stdio;
+use std::time::Duration;
+
+use mediacell_proto::launch::{Launch, SUBCOMMAND};
+use rustix::net::{AddressFamily, Shutdown, SocketFlags, SocketType};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use tokio::io::AsyncReadExt;
+use tokio::net::UnixStream;
+use tokio::process::{Child, ChildStderr, Command};
+use tokio::runtime::Handle;
+use tokio::sync::oneshot;
+use tokio::task::JoinHandle;
+use tokio::time::timeout;
+
+use super::blame::Death;
+use super::worker_log::WorkerLog;
+use super::{Blueprint, Supervisor};
+use crate::problem::ProblemKind;
+
+/// `RLIMIT_CPU` counts a process's whole life, so a worker takes no new calls past this age, and is replaced.
+pub const SERVICE_LIFE: Duration = Duration::from_mins(10);
+/// How long a worker whose stream has ended may take to exit.
+const EXIT_TIMEOUT: Duration = Duration::from_secs(5);
+const STDERR_TAIL_BYTES: usize = 1024;
+
+/// The command that starts a worker. `/proc/self/exe` is this very build, even after an upgrade has replaced it.
+pub fn command(launch: &Launch) -> io::Result<std::process::Command> {
+    let running = Path::new("/proc/self/exe");
+    let program = if running.exists() { running.to_owned() } else { std::env::current_exe()? };
+    let mut command = std::process::Command::new(program);
+    command
+        .arg0("mediacell")
+        .arg(SUBCOMMAND)
+        .arg(serde_json::to_string(launch)?)
+        .env_clear()
+        .current_dir("/");
+    // In a group of its own, so that a terminal's Ctrl-C reaches the host alone.
+    command.process_group(0);
+    Ok(command)
+}
+
+/// A thread that lives as long as the supervisor. A worker's death signal fires when the *thread* that started it
+/// ends, and tokio's threads come and go.
+pub struct Spawner {
+    requests: std::sync::mpsc::Sender<(Command, oneshot::Sender<io::Result<Child>>)>,
+    runtime: Handle,
+}
+
+impl Spawner {
+    pub fn start() -> io::Result<Self> {
+        // Open files on their way to workers count against the soft limit, which is often only 1,024.
+        let maximum = getrlimit(Resource::Nofile).maximum;
+        let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
+
+        let (requests, received) = std::sync::mpsc::channel();
+        let spawner = Self { requests, runtime: Handle::current() };
+        let runtime = Handle::current();
+        std::thread::Builder::new().name("spawner".into()).spawn(move || {
+            let _context = runtime.enter();
+            for (mut command, caller) in received {
+                let child = command.spawn();
+                // The command holds the worker's ends of the sockets.
+                drop(command);
+                let _ = caller.send(child);
+            }
+        })?;
+        Ok(spawner)
+    }
+
+    pub fn runtime(&self) -> &Handle {
+        &self.runtime
+    }
+
+    async fn spawn(&self, command: Command) -> io::Result<Child> {
+        let (caller, child) = oneshot::channel();
+        self.requests.send((command, caller)).map_err(io::Error::other)?;
+        child.await.map_err(io::Error::other)?
+    }
+}
+
+pub struct Process {
+    child: Child,
+    stderr: JoinHandle<String>,
+}
+
+/// The host's ends.
+pub struct Sockets {
+    pub stream: UnixStream,
+    pub side: OwnedFd,
+}
+
+impl Process {
+    pub async fn start(supervisor: &Supervisor, blueprint: &Blueprint) -> io::Result<(Self, Sockets)> {
+        let pair = |kind| rustix::net::socketpair(AddressFamily::UNIX, kind, SocketFlags::CLOEXEC, None);
+        let ((stream, their_stream), (side, their_side)) =
+            (pair(SocketType::STREAM)?, pair(SocketType::SEQPACKET)?);
+        rustix::net::shutdown(&side, Shutdown::Read)?;
+        rustix::io::ioctl_fionbio(&stream, true)?;
+        let stream = UnixStream::from_std(stream.into())?;
+
+        let mut command = Command::from(command(&Launch {
+            role: blueprint.role.clone(),
+            memory_mb: blueprint.memory_mb,
+            lifetime_cpu_secs: (SERVICE_LIFE + blueprint.longest_call).as_secs(),
+            require_sandbox: supervisor.require_sandbox,
+        })?);
+        command.arg(format!("{}/{}", blueprint.owner.tenant, blueprint.owner.plugin));
+        command.stdin(their_stream).stdout(their_side).stderr(Stdio::piped()).kill_on_drop(true);
+        let mut child = supervisor.spawner.spawn(command).await?;
+        let pipe = child.stderr.take().ok_or(io::ErrorKind::BrokenPipe)?;
+        let stderr = tokio::spawn(drain(pipe, WorkerLog::new(&blueprint.owner)));
+        Ok((Self { child, stderr }, Sockets { stream, side }))
+    }
+
+    /// Why the stream broke. Killing at once would hide that behind the host's own `SIGKILL`.
+    pub async fn cause_of_death(&mut self, broken: &str) -> Death {
+        let exit = async { (self.child.wait().await, (&mut self.stderr).await.unwrap_or_default()) };
+        match timeout(EXIT_TIMEOUT, exit).await {
+            Ok((Ok(status), stderr)) if !status.success() => Death::from_exit(status, &stderr),
+            _ => Death::Fault(ProblemKind::BadReply, format!("the worker broke the protocol: {broken}")),
+        }
+    }
+
+    /// Kills and reaps it. One that is stuck in the kernel, on a hung mount, is left to tokio to reap later.
+    pub async fn kill(mut self) {
+        let _ = timeout(EXIT_TIMEOUT, self.child.kill()).await;
+    }
+}
+
+/// Logs a worker's standard error, so that the pipe never fills, and returns the last of it.
+async fn drain(mut pipe: ChildStderr, mut log: WorkerLog) -> String {
+    let (mut tail, mut chunk) = (Vec::new(), vec![0; STDERR_TAIL_BYTES]);
+    while let Ok(count @ 1..) = pipe.read(&mut chunk).await {
+        log.write(WorkerLog::DEBUG, String::from_utf8_lossy(&chunk[..count]).trim_end());
+        tail.extend_from_slice(&chunk[..count]);
+        tail.drain(..tail.len().saturating_sub(STDERR_TAIL_BYTES));
+    }
+    String::from_utf8_lossy(&tail).into_owned()
+}

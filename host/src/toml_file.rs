@@ -1,0 +1,131 @@
+//! Reads the TOML that people type, and says where it is wrong.
+
+use std::fmt::{self, Display};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use serde::de::DeserializeOwned;
+
+use crate::text::{nearest, shorten};
+
+/// The size limit of a configuration file or a manifest.
+pub const MAX_BYTES: usize = 1 << 20;
+
+/// A TOML file's text and name.
+#[derive(Clone, Debug, Default)]
+pub struct TomlFile {
+    path: PathBuf,
+    text: String,
+}
+
+/// A fault at a line of a file.
+#[derive(Debug, thiserror::Error)]
+pub struct TomlError {
+    path: PathBuf,
+    line: usize,
+    message: String,
+}
+
+impl Display for TomlError {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{}:{}: {}", self.path.display(), self.line, self.message)
+    }
+}
+
+impl TomlFile {
+    /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and any line ending.
+    pub fn decode(path: &Path, bytes: &[u8]) -> Result<Self, TomlError> {
+        let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
+            [1..=255, 0, ..] => (UTF_16LE, 0),
+            [0, 1..=255, ..] => (UTF_16BE, 0),
+            _ => (UTF_8, 0),
+        });
+        let (text, damaged) = encoding.decode_without_bom_handling(&bytes[mark..]);
+        let file = Self { path: path.to_owned(), text: text.replace("\r\n", "\n").replace('\r', "\n") };
+        match file.text.find(char::REPLACEMENT_CHARACTER) {
+            Some(at) if damaged => {
+                Err(file.error(at..at, "the text is not UTF-8 or UTF-16; save it as UTF-8"))
+            }
+            _ => Ok(file),
+        }
+    }
+
+    /// Parses the file into `T`.
+    pub fn parse<T: DeserializeOwned>(&self) -> Result<T, TomlError> {
+        toml::from_str(&self.text).map_err(|error| {
+            let span = error.span().unwrap_or_default();
+            let message = suggest(error.message()).unwrap_or_else(|| {
+                let start =
+                    self.text.get(..span.start).and_then(|before| before.rfind('\n')).map_or(0, |at| at + 1);
+                // The key helps to find the fault. The value could be a secret.
+                match self.text[start..].lines().next().and_then(|line| line.split_once('=')) {
+                    Some((key, _)) => format!("{:.100}: {}", key.trim(), error.message()),
+                    None => error.message().to_owned(),
+                }
+            });
+            self.error(span, message)
+        })
+    }
+
+    /// An error at the line where `span` starts.
+    pub fn error(&self, span: Range<usize>, message: impl Display) -> TomlError {
+        let line = self.text.bytes().take(span.start).filter(|&byte| byte == b'\n').count() + 1;
+        TomlError { path: self.path.clone(), line, message: shorten(message.to_string(), 1000) }
+    }
+}
+
+/// Rewrites serde's "unknown field `x`, expected one of `a`, `b`" to name the nearest spelling.
+fn suggest(message: &str) -> Option<String> {
+    let what = [("unknown field", "key"), ("unknown variant", "value")];
+    let (_, what) = what.into_iter().find(|(start, _)| message.starts_with(start))?;
+    let (wrong, valid) = message.split_once('`')?.1.rsplit_once("`, expected")?;
+    let right = nearest(wrong, valid.split('`').skip(1).step_by(2))?;
+    Some(format!("unknown {what} `{wrong:.100}`; did you mean `{right}`?"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[derive(Debug, PartialEq, serde::Deserialize)]
+    #[serde(deny_unknown_fields)]
+    struct Sample {
+        name: String,
+        allow_unsigned: Option<bool>,
+    }
+
+    fn parse(bytes: &[u8]) -> Result<Sample, String> {
+        TomlFile::decode("x.toml".as_ref(), bytes)
+            .and_then(|file| file.parse())
+            .map_err(|error| error.to_string())
+    }
+
+    #[test]
+    fn every_encoding_and_line_ending_reads_the_same() {
+        for mark in ["", "\u{feff}"] {
+            for ending in ["\n", "\r\n", "\r"] {
+                let text = format!("{mark}# note{ending}name = \"Zoë\"{ending}");
+                let utf16 =
+                    |order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect::<Vec<_>>();
+                for bytes in [text.clone().into_bytes(), utf16(u16::to_le_bytes), utf16(u16::to_be_bytes)] {
+                    assert_eq!(parse(&bytes).unwrap().name, "Zoë");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn errors_name_file_line_and_mend() {
+        let error = |bytes: &[u8]| parse(bytes).unwrap_err();
+        assert_eq!(
+            error(b"\nalow-unsigned = 1"),
+            "x.toml:2: unknown key `alow-unsigned`; did you mean `allow_unsigned`?"
+        );
+        assert_eq!(error(b"\n\nname = 1"), "x.toml:3: name: invalid type: integer `1`, expected a string");
+        assert_eq!(
+            error(b"\nname = 'Zo\xeb'"),
+            "x.toml:2: the text is not UTF-8 or UTF-16; save it as UTF-8"
+        );
+    }
+}

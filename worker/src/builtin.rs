@@ -1,0 +1,80 @@
+//! The plugin named `builtin`: the native readers, behind the same calls as any plugin.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use mediacell_contract::{CanHandleRequest, ExtractRequest, Failure, ThumbnailReply, ThumbnailRequest};
+use mediacell_proto::worker::{Call, Fault, Load, fault::Kind};
+use mediacell_readers::{self as readers, Limits};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::Fatal;
+use crate::call::{OpenFile, Output, Plugin, fault};
+use crate::link::Link;
+
+pub struct Builtin {
+    limits: Limits,
+}
+
+#[derive(Deserialize)]
+struct TypedThumbnailRequest {
+    media_type: String,
+    #[serde(flatten)]
+    request: ThumbnailRequest,
+}
+
+impl Builtin {
+    pub fn new(load: &Load, max_memory_mb: u64) -> Result<Self, Fatal> {
+        // The fault names the panic, so the default report would only repeat it.
+        std::panic::set_hook(Box::new(|_| {}));
+        Ok(Self { limits: Limits { max_memory_mb, ..serde_json::from_str(&load.settings)? } })
+    }
+
+    fn dispatch(&self, call: &Call, subject: Option<OpenFile>) -> Result<Output, Failure> {
+        match (call.function.as_str(), subject) {
+            ("supported_types", _) => {
+                reply(&readers::media_types().into_iter().map(|known| known.id).collect::<Vec<_>>())
+            }
+            ("thumbnail_types", _) => reply(&readers::thumbnail_types()),
+            ("detect", Some(mut file)) => {
+                let CanHandleRequest { path, .. } = request(call)?;
+                reply(&readers::detect(path.rsplit('/').next().unwrap_or_default(), &mut file)?)
+            }
+            ("extract_metadata", Some(mut file)) => {
+                let ExtractRequest { media_type, .. } = request(call)?;
+                reply(&readers::extract(&media_type, &mut file, &self.limits)?)
+            }
+            ("generate_thumbnail", Some(mut file)) => self.thumbnail(request(call)?, &mut file),
+            (other, _) => Err(Failure::new(format!("builtin has no function {other}"))),
+        }
+    }
+
+    fn thumbnail(&self, typed: TypedThumbnailRequest, file: &mut OpenFile) -> Result<Output, Failure> {
+        let TypedThumbnailRequest { media_type, request } = typed;
+        let Some(picture) = readers::thumbnail(&media_type, file, &request, &self.limits)? else {
+            return reply(&());
+        };
+        let readers::Thumbnail { bytes, width, height, format } = picture;
+        let described = reply(&ThumbnailReply { path: request.output_path, width, height, format })?;
+        Ok(Output { file: bytes, ..described })
+    }
+}
+
+impl Plugin for Builtin {
+    fn call(&self, call: Call, subject: Option<OpenFile>, _: &Link) -> Result<Output, Fault> {
+        let outcome = catch_unwind(AssertUnwindSafe(|| self.dispatch(&call, subject))).map_err(|panic| {
+            let owned = panic.downcast_ref::<String>().map(String::as_str);
+            let message = owned.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
+            fault(Kind::Panic, format!("the reader panicked: {message}"))
+        })?;
+        outcome.or_else(|failure| reply(&failure)).map_err(|error| fault(Kind::BadReply, error))
+    }
+}
+
+fn request<T: DeserializeOwned>(call: &Call) -> Result<T, Failure> {
+    serde_json::from_slice(call.request()).map_err(Failure::new)
+}
+
+fn reply(value: &impl Serialize) -> Result<Output, Failure> {
+    Ok(Output { result: serde_json::to_vec(value).map_err(Failure::new)?, file: Vec::new() })
+}

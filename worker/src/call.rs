@@ -1,0 +1,104 @@
+//! One call, as every kind of worker sees it.
+
+use std::fmt::Display;
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom};
+use std::os::unix::fs::FileExt;
+
+use mediacell_proto::limits::RESULT_BYTES;
+use mediacell_proto::worker::{Call, Fault, Reply, fault::Kind};
+
+use crate::link::Link;
+
+/// The code that a worker runs.
+pub trait Plugin {
+    /// Runs `call` on `subject`, the file being processed.
+    fn call(&self, call: Call, subject: Option<OpenFile>, link: &Link) -> Result<Output, Fault>;
+}
+
+/// What a call yields.
+#[derive(Default)]
+pub struct Output {
+    /// The JSON reply.
+    pub result: Vec<u8>,
+    /// What was written to the call's output path.
+    pub file: Vec<u8>,
+}
+
+pub fn run(plugin: &impl Plugin, call: Call, link: &Link) -> io::Result<Reply> {
+    let id = call.id;
+    let subject = call.subject.as_ref().map(|_| link.take_file(id).map(OpenFile::new)).transpose()?;
+    let outcome = plugin.call(call, subject, link).and_then(|output| {
+        check_result_size(output.result.len())?;
+        Ok(output)
+    });
+    Ok(match outcome {
+        Ok(output) => Reply { id, result: output.result.into(), output: output.file.into(), fault: None },
+        Err(fault) => Reply { id, fault: Some(fault), ..Reply::default() },
+    })
+}
+
+pub fn fault(kind: Kind, message: impl Display) -> Fault {
+    Fault { kind: kind.into(), message: message.to_string() }
+}
+
+pub fn check_result_size(bytes: usize) -> Result<(), Fault> {
+    if bytes > RESULT_BYTES {
+        return Err(fault(
+            Kind::BadReply,
+            format!("the reply has {bytes} bytes; the limit is {RESULT_BYTES}"),
+        ));
+    }
+    Ok(())
+}
+
+/// A file from the host. Other workers share its descriptor's offset, so this keeps a position of its own.
+pub struct OpenFile {
+    file: File,
+    position: u64,
+}
+
+impl OpenFile {
+    pub fn new(file: File) -> Self {
+        Self { file, position: 0 }
+    }
+
+    /// Seccomp forbids every `stat` that std knows, since each can also take a path.
+    pub fn size(&self) -> io::Result<u64> {
+        (&self.file).seek(SeekFrom::End(0))
+    }
+
+    /// Reads `length` bytes at `offset`, or fewer at the end of the file.
+    pub fn read_range(&mut self, offset: u64, length: u64) -> io::Result<Vec<u8>> {
+        let length = length.min(self.size()?.saturating_sub(offset));
+        let mut bytes = Vec::new();
+        bytes.try_reserve_exact(usize::try_from(length).map_err(io::Error::other)?)?;
+        self.position = offset;
+        self.take(length).read_to_end(&mut bytes)?;
+        Ok(bytes)
+    }
+}
+
+impl Read for OpenFile {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        // The kernel refuses offsets this large, which only a damaged file asks for.
+        if self.position > i64::MAX.unsigned_abs() / 2 {
+            return Ok(0);
+        }
+        let count = self.file.read_at(buffer, self.position)?;
+        self.position += count as u64;
+        Ok(count)
+    }
+}
+
+impl Seek for OpenFile {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let position = match to {
+            SeekFrom::Start(offset) => Some(offset),
+            SeekFrom::Current(offset) => self.position.checked_add_signed(offset),
+            SeekFrom::End(offset) => self.size()?.checked_add_signed(offset),
+        };
+        self.position = position.ok_or(io::ErrorKind::InvalidInput)?;
+        Ok(self.position)
+    }
+}

@@ -1,0 +1,59 @@
+//! The single-use worker that turns a wasm module into native code.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use mediacell_proto::worker::{Call, Fault, fault::Kind};
+use wasmtime::Engine;
+
+use crate::Fatal;
+use crate::call::{OpenFile, Output, Plugin, fault};
+use crate::link::Link;
+
+const MAX_THREADS: usize = 4;
+
+pub struct Compiler {
+    engine: Engine,
+}
+
+pub fn thread_count() -> usize {
+    std::thread::available_parallelism().map_or(1, |cores| cores.get().min(MAX_THREADS))
+}
+
+pub fn start_threads(count: usize) -> Result<(), Fatal> {
+    // This returns once every thread is set up, so none makes a start-up call under seccomp.
+    Ok(rayon::ThreadPoolBuilder::new().num_threads(count).build_global()?)
+}
+
+impl Compiler {
+    pub fn new(engine: Engine) -> Self {
+        Self { engine }
+    }
+
+    /// Differs whenever an artifact would: with wasmtime's version, its settings and the processor.
+    fn engine_id(&self) -> Vec<u8> {
+        let mut hasher = DefaultHasher::new();
+        self.engine.precompile_compatibility_hash().hash(&mut hasher);
+        hasher.finish().to_le_bytes().to_vec()
+    }
+
+    fn compile(&self, mut module: OpenFile) -> wasmtime::Result<Vec<u8>> {
+        let bytes = module.read_range(0, u64::MAX)?;
+        if !bytes.starts_with(b"\0asm") {
+            wasmtime::bail!("it is not a WebAssembly binary");
+        }
+        self.engine.precompile_module(&bytes)
+    }
+}
+
+impl Plugin for Compiler {
+    /// `compile` takes the module as its subject; `engine_id` takes none.
+    fn call(&self, _: Call, module: Option<OpenFile>, _: &Link) -> Result<Output, Fault> {
+        let file = match module {
+            Some(module) => {
+                self.compile(module).map_err(|error| fault(Kind::PluginError, format!("{error:#}")))?
+            }
+            None => self.engine_id(),
+        };
+        Ok(Output { file, ..Output::default() })
+    }
+}

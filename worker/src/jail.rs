@@ -1,0 +1,127 @@
+//! The jail: what a worker gives up before it reads an untrusted byte. It needs neither root nor user namespaces.
+
+pub mod inheritance;
+mod seccomp;
+mod syscalls;
+
+use landlock::{ABI, Access, AccessFs, AccessNet, Ruleset, RulesetAttr, RulesetError, RulesetStatus, Scope};
+use mediacell_proto::launch::{Launch, Layer, Role};
+use mediacell_proto::limits::{MIB, QUEUED_CALLS};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use rustix::thread::{CapabilitySet, CapabilitySets, capabilities, set_capabilities, set_no_new_privs};
+
+use crate::Fatal;
+
+/// The newest Landlock that this code knows. Older kernels enforce the part that they have.
+const LANDLOCK: ABI = ABI::V6;
+/// The worker's own heap and buffers, on top of the plugin's memory.
+const OVERHEAD_MB: u64 = 64;
+/// The worker's own descriptors, on top of one for each queued call.
+const OWN_DESCRIPTORS: u64 = 32;
+/// Room for wasm's 1 MiB and for recursive parsers, whatever the host was started with.
+const STACK_BYTES: u64 = 8 * MIB as u64;
+
+pub struct Jail {
+    data_bytes: u64,
+    cpu_secs: u64,
+    required: bool,
+    filtered: bool,
+    missing: Vec<String>,
+}
+
+impl Jail {
+    pub fn new(launch: &Launch) -> Self {
+        // A file that a guest reads is held twice: in its memory and in the exchange buffer.
+        let copies = if matches!(launch.role, Role::Wasm) { 2 } else { 1 };
+        Self {
+            data_bytes: (launch.memory_mb * copies + OVERHEAD_MB) * MIB as u64,
+            cpu_secs: launch.lifetime_cpu_secs,
+            required: launch.require_sandbox,
+            filtered: false,
+            missing: Vec::new(),
+        }
+    }
+
+    /// Closes `layers`, in the given order. Seccomp must come last, as it forbids the calls that close the others.
+    pub fn close(&mut self, layers: &[Layer]) -> Result<(), Fatal> {
+        for layer in layers {
+            match layer {
+                Layer::Privileges => drop_privileges()?,
+                Layer::Rlimits => self.limit_resources()?,
+                Layer::Landlock => match deny_all_paths() {
+                    Ok(RulesetStatus::NotEnforced) => {
+                        self.do_without("Landlock", &"the kernel does not offer it")?;
+                    }
+                    Ok(_) => {}
+                    Err(error) => self.do_without("Landlock", &error)?,
+                },
+                Layer::Seccomp => match seccomp::allow_only_listed() {
+                    Ok(()) => self.filtered = true,
+                    Err(error) => self.do_without("seccomp", &error)?,
+                },
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives up the calls that only loading a module needs.
+    pub fn seal(&self) -> Result<(), Fatal> {
+        if self.filtered {
+            seccomp::forbid_loading()?;
+        }
+        Ok(())
+    }
+
+    /// The layers that the kernel could not enforce, each with its reason.
+    pub fn missing(&self) -> &[String] {
+        &self.missing
+    }
+
+    fn do_without(&mut self, layer: &str, reason: &dyn std::fmt::Display) -> Result<(), Fatal> {
+        if self.required {
+            return Err(format!("sandbox.require is set, but {layer} is unavailable: {reason}").into());
+        }
+        self.missing.push(format!("{layer} ({reason})"));
+        Ok(())
+    }
+
+    fn limit_resources(&self) -> rustix::io::Result<()> {
+        // RLIMIT_AS would count the 4 GiB that wasmtime reserves for each memory. The CPU limit has a second
+        // between its two values, so that the host sees SIGXCPU and not an anonymous SIGKILL.
+        let descriptors = QUEUED_CALLS as u64 + OWN_DESCRIPTORS;
+        for (resource, soft, hard) in [
+            (Resource::Data, self.data_bytes, self.data_bytes),
+            (Resource::Stack, STACK_BYTES, STACK_BYTES),
+            (Resource::Cpu, self.cpu_secs, self.cpu_secs + 1),
+            (Resource::Nofile, descriptors, descriptors),
+            (Resource::Fsize, 0, 0),
+            (Resource::Core, 0, 0),
+        ] {
+            let inherited = getrlimit(resource).maximum.unwrap_or(u64::MAX);
+            setrlimit(
+                resource,
+                Rlimit { current: Some(soft.min(inherited)), maximum: Some(hard.min(inherited)) },
+            )?;
+        }
+        Ok(())
+    }
+}
+
+fn drop_privileges() -> rustix::io::Result<()> {
+    set_no_new_privs(true)?;
+    // systemd's ~@privileged forbids capset, and a service under it has no capabilities to drop.
+    if !capabilities(None)?.permitted.is_empty() {
+        let none = CapabilitySet::empty();
+        set_capabilities(None, CapabilitySets { effective: none, permitted: none, inheritable: none })?;
+    }
+    Ok(())
+}
+
+/// A ruleset that handles everything and has no rules denies everything.
+fn deny_all_paths() -> Result<RulesetStatus, RulesetError> {
+    let ruleset = Ruleset::default()
+        .handle_access(AccessFs::from_all(LANDLOCK))?
+        .handle_access(AccessNet::from_all(LANDLOCK))?
+        .scope(Scope::from_all(LANDLOCK))?;
+    Ok(ruleset.create()?.restrict_self()?.ruleset)
+}

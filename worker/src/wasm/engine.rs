@@ -1,0 +1,42 @@
+//! wasmtime's settings. The compiling and the running engine must agree on all that shapes the code.
+
+use mediacell_proto::limits::MIB;
+use wasmtime::{Config, Enabled, Engine, PoolingAllocationConfig, WasmBacktraceDetails};
+
+const STACK_BYTES: usize = MIB;
+const MAX_TABLES: u32 = 4;
+const MAX_TABLE_ELEMENTS: usize = 200_000;
+/// Dirty pages up to this much are wiped by hand, which is far cheaper than faulting them in again.
+const KEEP_RESIDENT_BYTES: usize = MIB;
+
+pub fn for_compiling() -> wasmtime::Result<Engine> {
+    Engine::new(&shared())
+}
+
+/// Call this before the jail closes: the pool opens `/proc/self/pagemap`.
+pub fn for_running() -> wasmtime::Result<Engine> {
+    let mut pool = PoolingAllocationConfig::new();
+    pool.total_core_instances(1)
+        .total_memories(1)
+        .total_tables(MAX_TABLES)
+        .max_tables_per_module(MAX_TABLES)
+        .table_elements(MAX_TABLE_ELEMENTS)
+        .linear_memory_keep_resident(KEEP_RESIDENT_BYTES)
+        .table_keep_resident(KEEP_RESIDENT_BYTES)
+        .pagemap_scan(Enabled::Auto);
+    Engine::new(shared().allocation_strategy(pool))
+}
+
+/// Fuel meters CPU and the host's kill enforces wall time, so epochs stay off: both at once cost another 5%.
+fn shared() -> Config {
+    let mut config = Config::new();
+    config
+        .consume_fuel(true)
+        .max_wasm_stack(STACK_BYTES)
+        .wasm_memory64(false)
+        .wasm_multi_memory(false)
+        .wasm_backtrace_details(WasmBacktraceDetails::Disable)
+        .generate_address_map(false)
+        .native_unwind_info(false);
+    config
+}

@@ -1,0 +1,108 @@
+//! The files of one call: its subject, its output, and whatever the broker grants.
+
+use mediacell_proto::limits::{MIB, PATH_BYTES, WRITE_BYTES};
+use mediacell_proto::worker::{Access, Call, Decision, decision::Outcome};
+
+use crate::call::OpenFile;
+use crate::link::Link;
+
+const RANGE_BYTES: u64 = 64 * MIB as u64;
+
+/// Why a host function failed, as the number that the guest sees.
+#[derive(Clone, Copy)]
+pub enum Refusal {
+    Failed = -1,
+    NotPermitted = -2,
+}
+
+impl From<std::io::Error> for Refusal {
+    fn from(_: std::io::Error) -> Self {
+        Self::Failed
+    }
+}
+
+pub struct Files {
+    subject: Option<(String, OpenFile)>,
+    /// The latest granted file, so that reading it in ranges asks the broker once.
+    granted: Option<(String, OpenFile)>,
+    output_path: Option<String>,
+    output: Vec<u8>,
+    memory_bytes: u64,
+    link: Link,
+}
+
+impl Files {
+    pub fn new(call: &Call, subject: Option<OpenFile>, link: Link, memory_bytes: u64) -> Self {
+        let (subject, output_path) = (call.subject.clone().zip(subject), call.output_path.clone());
+        Self { subject, granted: None, output_path, output: Vec::new(), memory_bytes, link }
+    }
+
+    pub fn into_output(self) -> Vec<u8> {
+        self.output
+    }
+
+    pub fn size(&mut self, path: &[u8]) -> Result<u64, Refusal> {
+        Ok(self.open(path)?.size()?)
+    }
+
+    pub fn read(&mut self, path: &[u8]) -> Result<Vec<u8>, Refusal> {
+        let size = self.size(path)?;
+        if size > self.memory_bytes {
+            return Err(Refusal::Failed);
+        }
+        Ok(self.open(path)?.read_range(0, size)?)
+    }
+
+    pub fn read_range(&mut self, path: &[u8], offset: i64, length: i32) -> Result<Vec<u8>, Refusal> {
+        let file = self.open(path)?;
+        let (Ok(offset), Ok(length)) = (u64::try_from(offset), u64::try_from(length)) else {
+            return Err(Refusal::Failed);
+        };
+        Ok(file.read_range(offset, length.min(RANGE_BYTES))?)
+    }
+
+    pub fn write(&mut self, path: &[u8], bytes: &[u8]) -> Result<(), Refusal> {
+        let path = text(path)?;
+        if bytes.len() > WRITE_BYTES {
+            return Err(Refusal::Failed);
+        }
+        if self.output_path.as_deref() == Some(path) {
+            self.output = bytes.to_vec();
+            return Ok(());
+        }
+        // A write replaces the file, so an open one would be stale.
+        self.granted = None;
+        self.ask(path, Some(bytes.to_vec())).map(drop)
+    }
+
+    fn open(&mut self, path: &[u8]) -> Result<&mut OpenFile, Refusal> {
+        let path = text(path)?;
+        let is_it = |open: &Option<(String, OpenFile)>| open.as_ref().is_some_and(|(name, _)| name == path);
+        let open = if is_it(&self.subject) {
+            &mut self.subject
+        } else {
+            if !is_it(&self.granted) {
+                let tag = self.ask(path, None)?.file.ok_or(Refusal::Failed)?;
+                self.granted = Some((path.to_owned(), OpenFile::new(self.link.take_file(tag)?)));
+            }
+            &mut self.granted
+        };
+        open.as_mut().map(|(_, file)| file).ok_or(Refusal::Failed)
+    }
+
+    fn ask(&self, path: &str, write: Option<Vec<u8>>) -> Result<Decision, Refusal> {
+        if path.len() > PATH_BYTES {
+            return Err(Refusal::Failed);
+        }
+        let decision = self.link.ask(Access { path: path.to_owned(), write: write.map(Into::into) });
+        match decision.outcome() {
+            Outcome::Done => Ok(decision),
+            Outcome::Denied => Err(Refusal::NotPermitted),
+            Outcome::Failed => Err(Refusal::Failed),
+        }
+    }
+}
+
+fn text(path: &[u8]) -> Result<&str, Refusal> {
+    std::str::from_utf8(path).map_err(|_| Refusal::Failed)
+}
