@@ -16,6 +16,7 @@ mod settings;
 mod signature;
 
 pub use self::loader::{Loaded, Loader};
+pub use self::modules::Modules;
 pub use self::plugin::{Answer, Plugin, Request};
 pub use self::report::{PluginReport, State};
 

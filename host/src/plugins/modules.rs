@@ -27,6 +27,7 @@ pub struct Modules {
 }
 
 impl Modules {
+    /// Artifacts are kept in the folder `cache`.
     pub fn new(supervisor: Arc<Supervisor>, cache: PathBuf) -> Self {
         Self { supervisor, cache, engine_id: OnceCell::new(), turn: Mutex::new(()) }
     }

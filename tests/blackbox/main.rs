@@ -1,0 +1,17 @@
+//! Tests of the real binary, with real workers and real SQLite, each in a scratch folder.
+
+#![expect(clippy::unwrap_used, reason = "a panic is how a test fails")]
+
+mod cli;
+mod configuration;
+mod faults;
+mod formats;
+mod grants;
+mod harness;
+mod jail;
+mod library;
+mod loading;
+mod moves;
+mod pipelines;
+mod search;
+mod supervision;

@@ -1,0 +1,81 @@
+//! An item keeps its id and tags when its file is moved or renamed.
+
+use std::collections::BTreeMap;
+use std::fs;
+
+use serde_json::json;
+
+use crate::harness::{Site, assert_has, fixture};
+
+#[test]
+fn a_moved_file_keeps_its_item_even_across_roots_and_scans() {
+    let site = Site::new();
+    site.write("media/photo.jpg", fixture("images/photo.jpg"));
+    site.write("media/stays.txt", "a");
+    site.scan();
+    let id = site.json(&["tag", "media/photo.jpg", "mine"])["id"].clone();
+    let kept = json!({"id": id, "tags": ["mine"], "status": "ok", "has_thumbnail": true});
+
+    site.rename("media/photo.jpg", "media/alps/summit.jpg");
+    let report = site.json(&["scan", "--no-thumbnails"]);
+    assert_has(&report, &json!({"moved": 1, "added": 0, "updated": 0, "missing": 0}));
+    assert_has(&site.item("alps/summit.jpg"), &kept);
+    assert_eq!((site.search("alps summit").len(), site.search("name:photo").len()), (1, 0));
+
+    // As between disks: a new inode and time, and gone for one scan.
+    fs::remove_file(site.path("media/alps/summit.jpg")).unwrap();
+    site.scan();
+    site.write("other/copy.jpg", fixture("images/photo.jpg"));
+    site.json(&["scan", "other"]);
+    assert_has(&site.json(&["show", "other/copy.jpg"]), &kept);
+}
+
+#[test]
+fn a_copy_is_a_new_item_and_identical_files_keep_their_own() {
+    let site = Site::new();
+    site.write("media/m.txt", "same");
+    site.scan();
+    let original = site.item("m.txt")["id"].clone();
+    (0..20).for_each(|index| site.write(format!("media/{index}.txt"), "same"));
+    assert_has(&site.scan(), &json!({"added": 20, "moved": 0}));
+    assert_eq!(site.item("m.txt")["id"], original);
+
+    let ids = || site.items().iter().map(|item| item["id"].clone()).collect::<Vec<_>>();
+    let before = ids();
+    site.rename("media", "aside");
+    site.rename("aside", "media/deeper");
+    assert_has(&site.scan(), &json!({"moved": 21, "added": 0}));
+    assert_eq!(ids(), before);
+}
+
+/// Renames in chains and swaps, with new files among them.
+#[test]
+fn items_follow_their_content_through_any_shuffle() {
+    let (site, mut random) = (Site::new(), fastrand::Rng::with_seed(7));
+    let folders = ["", "a/", "a-b/", "a/b/"];
+    let mut names: Vec<_> = (0..24).map(|index| format!("media/{}{index}.txt", folders[index % 4])).collect();
+    let (mut files, mut ids, mut serial) = (Vec::<String>::new(), BTreeMap::new(), 0);
+    for _ in 0..12 {
+        for (index, name) in files.iter().enumerate() {
+            site.rename(name, &format!("aside/{index}"));
+        }
+        random.shuffle(&mut names);
+        let count = files.len();
+        files = names[..(count + 2).min(20)].to_vec();
+        for (index, name) in files.iter().enumerate() {
+            if index < count {
+                site.rename(&format!("aside/{index}"), name);
+            } else {
+                serial += 1;
+                site.write(name, format!("content {serial}"));
+            }
+        }
+        assert_eq!(site.scan()["missing"], 0);
+        let items = site.items();
+        assert_eq!(items.len(), files.len());
+        for item in items {
+            let content = fs::read_to_string(item["path"].as_str().unwrap()).unwrap();
+            assert_eq!(*ids.entry(content).or_insert(item["id"].clone()), item["id"]);
+        }
+    }
+}
