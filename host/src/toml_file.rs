@@ -58,11 +58,7 @@ impl TomlFile {
             let message = suggest(error.message()).unwrap_or_else(|| {
                 let start =
                     self.text.get(..span.start).and_then(|before| before.rfind('\n')).map_or(0, |at| at + 1);
-                // The key helps to find the fault. The value could be a secret.
-                match self.text[start..].lines().next().and_then(|line| line.split_once('=')) {
-                    Some((key, _)) => format!("{:.100}: {}", key.trim(), error.message()),
-                    None => error.message().to_owned(),
-                }
+                explain(error.message(), self.text[start..].lines().next().unwrap_or_default())
             });
             self.error(span, message)
         })
@@ -73,6 +69,13 @@ impl TomlFile {
         let line = self.text.bytes().take(span.start).filter(|&byte| byte == b'\n').count() + 1;
         TomlError { path: self.path.clone(), line, message: shorten(message.to_string(), 1000) }
     }
+}
+
+/// Adds the line's key, which helps to find the fault. Its value could be a secret.
+fn explain(message: &str, line: &str) -> String {
+    let key = line.split_once('=').map(|(key, _)| format!("{:.100}: ", key.trim())).unwrap_or_default();
+    let hint = if line.contains('\u{a0}') { "; the line has a no-break space" } else { "" };
+    format!("{key}{}{hint}", message.replace("expected i64", "expected a whole number"))
 }
 
 /// Rewrites serde's "unknown field `x`, expected one of `a`, `b`" to name the nearest spelling.
@@ -122,6 +125,7 @@ mod tests {
             error(b"\nalow-unsigned = 1"),
             "x.toml:2: unknown key `alow-unsigned`; did you mean `allow_unsigned`?"
         );
+        assert!(error("name =\u{a0}'a'".as_bytes()).ends_with("the line has a no-break space"));
         assert_eq!(error(b"\n\nname = 1"), "x.toml:3: name: invalid type: integer `1`, expected a string");
         assert_eq!(
             error(b"\nname = 'Zo\xeb'"),

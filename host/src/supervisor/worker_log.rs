@@ -1,9 +1,8 @@
 //! Passes a worker's words to the log: cut short, made printable and rate-limited.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use mediacell_proto::limits::LOG_LINE_BYTES;
-use tokio::time::Instant;
 
 use super::Owner;
 use crate::text::printable;
@@ -31,7 +30,7 @@ impl WorkerLog {
             2 => tracing::enabled!(tracing::Level::INFO),
             _ => tracing::enabled!(tracing::Level::DEBUG),
         };
-        if !shown || !self.admit() {
+        if !shown || !self.admit(Instant::now()) {
             return;
         }
         let Owner { tenant, plugin } = &self.owner;
@@ -44,9 +43,9 @@ impl WorkerLog {
         }
     }
 
-    fn admit(&mut self) -> bool {
-        if self.window_start.elapsed() >= WINDOW {
-            (self.window_start, self.lines) = (Instant::now(), 0);
+    fn admit(&mut self, now: Instant) -> bool {
+        if now >= self.window_start + WINDOW {
+            (self.window_start, self.lines) = (now, 0);
         }
         self.lines = self.lines.saturating_add(1);
         if self.lines == LINES_PER_WINDOW + 1 {
@@ -61,11 +60,11 @@ impl WorkerLog {
 mod tests {
     use super::*;
 
-    #[tokio::test(start_paused = true)]
-    async fn a_flood_is_dropped_until_the_next_window() {
+    #[test]
+    fn a_flood_is_dropped_until_the_next_window() {
         let mut log = WorkerLog::new(&Owner { tenant: "a".parse().unwrap(), plugin: "b".into() });
-        assert_eq!((0..1000).filter(|_| log.admit()).count(), LINES_PER_WINDOW as usize);
-        tokio::time::advance(WINDOW).await;
-        assert!(log.admit());
+        let start = log.window_start;
+        assert_eq!((0..1000).filter(|_| log.admit(start)).count(), LINES_PER_WINDOW as usize);
+        assert!(log.admit(start + WINDOW));
     }
 }
