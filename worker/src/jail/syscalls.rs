@@ -2,7 +2,7 @@
 //! and works around. That covers every way to open or `stat` a path, and what a read-only descriptor would still
 //! allow: `fchmod`, `futimens`, `fsetxattr`, `flock` and `ioctl`.
 
-#![expect(clippy::wildcard_imports, reason = "the tables are made of libc's names")]
+#![allow(clippy::wildcard_imports, reason = "the tables are made of libc's names")]
 
 use libc::*;
 
