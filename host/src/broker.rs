@@ -2,28 +2,52 @@
 
 use std::fs::File;
 use std::path::{Component, Path, PathBuf};
+use std::sync::Arc;
 
 use mediacell_proto::limits::{PATH_BYTES, WRITE_BYTES};
 use mediacell_proto::worker::Access;
+use parking_lot::RwLock;
 
 use crate::files;
+use crate::store::Root;
+use crate::tenant::TenantName;
 
 /// How many files one call may write.
 pub const WRITES_PER_CALL: usize = 100;
 
+/// Every tenant's roots, as they are now.
+pub type AllRoots = Arc<RwLock<Vec<Root>>>;
+
 /// Resolved paths that no manifest opens and no scan enters.
 #[derive(Clone, Debug, Default)]
-pub struct Closed(Vec<PathBuf>);
+pub struct Closed {
+    paths: Vec<PathBuf>,
+    /// A root that is added later is closed from then on.
+    all_but_own: Option<(AllRoots, TenantName)>,
+}
 
 impl Closed {
     /// Closes `paths` and all beneath them. `/proc` would show the host's own memory and descriptors.
     pub fn new(paths: impl IntoIterator<Item = PathBuf>) -> Self {
-        Self(resolve_all(paths.into_iter().chain(["/proc".into(), "/sys".into()])))
+        Self {
+            paths: resolve_all(paths.into_iter().chain(["/proc".into(), "/sys".into()])),
+            all_but_own: None,
+        }
+    }
+
+    /// Also closes the roots of every tenant but this one.
+    #[must_use]
+    pub fn for_tenant(self, tenant: &TenantName, roots: &AllRoots) -> Self {
+        Self { all_but_own: Some((Arc::clone(roots), tenant.clone())), ..self }
     }
 
     /// Whether a resolved path is closed.
     pub fn contains(&self, path: &Path) -> bool {
-        self.0.iter().any(|closed| files::is_within(path, closed))
+        let is_foreign = |(roots, own): &(AllRoots, TenantName)| {
+            roots.read().iter().any(|root| root.tenant != *own && files::is_within(path, &root.path))
+        };
+        self.paths.iter().any(|closed| files::is_within(path, closed))
+            || self.all_but_own.as_ref().is_some_and(is_foreign)
     }
 }
 
@@ -55,7 +79,7 @@ impl Grants {
             None => Self { read, write: resolved_write, stand_in: None, closed },
             Some(folder) => {
                 // The real folders are another tenant's, even where a read grant covers them.
-                let closed = Closed([closed.0, resolved_write].concat());
+                let closed = Closed { paths: [closed.paths, resolved_write].concat(), ..closed };
                 Self { read, write: Vec::new(), stand_in: Some((write.to_vec(), folder)), closed }
             }
         }

@@ -1,46 +1,58 @@
 //! The command line. Results go to standard output, and logs and progress to standard error.
 
+#![allow(clippy::wildcard_imports, reason = "commands are made of the API's messages")]
+
+mod admin;
+mod admin_arguments;
 mod arguments;
+mod client;
 mod items;
+mod library;
+mod logging;
+mod manual;
 mod output;
 mod progress;
 mod reports;
 
-use std::io::{ErrorKind, Write};
+use std::io::Write;
 use std::path::Path;
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
+use mediacell_proto::v1::PageRequest;
 use serde_json::json;
-use tracing::Level;
-use tracing_subscriber::filter::Targets;
-use tracing_subscriber::prelude::*;
 
-use self::arguments::{Arguments, Command, Global, PluginCommand, RootCommand};
+use self::arguments::{Arguments, Command, Global};
+use self::client::Client;
 use self::output::Output;
 use crate::config::Config;
 use crate::data_dir::DataDir;
-use crate::doctor::{self, Verdict};
 use crate::error::{Error, Result};
-use crate::service::Service;
+use crate::service::operations::MAX_LIMIT;
 use crate::text::printable;
+use crate::{backup, path_text, server};
+
+/// A command that calls the API.
+struct Session<'a> {
+    global: &'a Global,
+    client: Client,
+    output: &'a mut Output,
+}
 
 /// Runs the command in the process's arguments.
 pub fn main() -> ExitCode {
     let Arguments { command, global } = Arguments::parse();
-    start_logging(global.verbose);
     let mut output = Output::new(global.json);
-    let outcome = open(&global).and_then(|service| run(command, &service, &mut output));
+    let outcome = run(command, &global, &mut output);
     let flushed = output.flush();
     match outcome.and(flushed.map_err(Error::from)) {
         Ok(()) => ExitCode::SUCCESS,
-        // Whoever read our output has seen enough.
-        Err(Error::Io(error)) if error.kind() == ErrorKind::BrokenPipe => ExitCode::SUCCESS,
+        Err(_) if output.reader_has_left() => ExitCode::SUCCESS,
         Err(error) => {
             let text = if global.json {
-                json!({"error": {"code": error.code(), "message": error.to_string()}}).to_string()
+                error.json().to_string()
             } else {
-                format!("error: {}", printable(&error.to_string()))
+                format!("error: {}", printable(&error.message))
             };
             let _ = writeln!(std::io::stderr(), "{text}");
             ExitCode::FAILURE
@@ -48,58 +60,69 @@ pub fn main() -> ExitCode {
     }
 }
 
-fn open(global: &Global) -> Result<Service> {
-    let config = Config::load(global.config.as_deref())?;
-    Service::open(config, DataDir::open(global.data_dir.as_deref())?, global.tenant.clone())
-}
-
-fn run(command: Command, service: &Service, output: &mut Output) -> Result<()> {
+fn run(command: Command, global: &Global, output: &mut Output) -> Result<()> {
+    let configure = |is_server| {
+        // A client of a remote server needs none, and may not be allowed to read this machine's.
+        let config =
+            if global.server.is_some() { Config::default() } else { Config::load(global.config.as_deref())? };
+        logging::start(global, &config, is_server);
+        Ok::<_, Error>(config)
+    };
+    let data_dir = || match global.server {
+        None => DataDir::open(global.data_dir.as_deref()),
+        Some(_) => Err(Error::invalid("this command works on a data directory, not through --server")),
+    };
     match command {
-        Command::Scan { folders, no_thumbnails } => {
-            let report = progress::show(|progress| service.scan(&folders, !no_thumbnails, progress))?;
-            output.print(&report, reports::scan)
+        Command::Library(command) => {
+            Session { global, client: Client::connect(global, configure(false)?)?, output }.library(command)
         }
-        Command::List { problems } => output.stream(|each| service.list(problems, each), items::line),
-        Command::Search { query, limit } => {
-            output.print(&*service.search(&query.join(" "), limit)?, items::hits)
+        Command::Admin(command) => {
+            Session { global, client: Client::connect(global, configure(false)?)?, output }.admin(command)
         }
-        Command::Show(target) => output.print(&service.item(&target.id)?, items::details),
-        Command::Thumbnail { target, output: file } => {
-            let picture = service.thumbnail(&target.id)?;
-            if file == Path::new("-") {
-                return Ok(output.write_all(&picture.bytes)?);
-            }
-            std::fs::write(&file, &picture.bytes).map_err(Error::on("write", &file))?;
-            output.print(&json!({"path": file.to_string_lossy(), "format": picture.format}), |_, _| Ok(()))
+        Command::Serve { folders, listen } => {
+            let folders = folders.iter().map(|folder| absolute_text(folder)).collect::<Result<_>>()?;
+            let (config_file, tenant) = (global.config.clone(), global.tenant.clone().unwrap_or_default());
+            server::run(
+                configure(true)?,
+                &data_dir()?,
+                &server::Options { config_file, tenant, folders, listen },
+            )
         }
-        Command::Tag(tagging) => output.print(&service.tag(&tagging.target.id, &tagging.tags)?, items::tags),
-        Command::Untag(tagging) => {
-            output.print(&service.untag(&tagging.target.id, &tagging.tags)?, items::tags)
+        Command::Restore { file, force } => {
+            let aside = backup::restore(&data_dir()?, &file, force)?
+                .map(|folder| folder.to_string_lossy().into_owned());
+            output.print(&json!({"set_aside": aside}), |output, done| match done["set_aside"].as_str() {
+                Some(folder) => output.line(format!("Restored. What was there is now in {folder}.")),
+                None => output.line("Restored."),
+            })
         }
-        Command::Root { command } => {
-            match command {
-                Some(RootCommand::Add { folders }) => drop(service.add_roots(&folders)?),
-                Some(RootCommand::Remove { folder, forget }) => service.remove_root(&folder, forget)?,
-                Some(RootCommand::List) | None => {}
-            }
-            output.print(&*service.roots()?, reports::roots)
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "mediacell", &mut script);
+            Ok(output.write_all(&script)?)
         }
-        Command::Plugin(PluginCommand::List) => output.print(&*service.plugins()?, reports::plugins),
-        Command::Doctor => {
-            let checks: Vec<_> =
-                doctor::check_jail().into_iter().chain(doctor::check_service(service)).collect();
-            output.print(&*checks, reports::checks)?;
-            match checks.iter().filter(|check| check.status == Verdict::Failed).count() {
-                0 => Ok(()),
-                failed => Err(Error::Unavailable(format!("{failed} of {} checks failed", checks.len()))),
-            }
-        }
+        Command::Manual => Ok(manual::write(output)?),
     }
 }
 
-fn start_logging(verbosity: u8) {
-    let level = [Level::WARN, Level::INFO].get(usize::from(verbosity)).copied().unwrap_or(Level::DEBUG);
-    let lines =
-        tracing_subscriber::fmt::layer().with_writer(|| progress::Stderr).with_target(false).without_time();
-    tracing_subscriber::registry().with(lines).with(Targets::new().with_target("mediacell", level)).init();
+impl Session<'_> {
+    /// A path for the API. A remote server knows nothing of our working folder.
+    fn path_text(&self, path: &Path) -> Result<String> {
+        if self.client.is_local { absolute_text(path) } else { Ok(path_text::encode(path)) }
+    }
+}
+
+fn absolute_text(path: &Path) -> Result<String> {
+    Ok(path_text::encode(&std::path::absolute(path).map_err(Error::on("find", path))?))
+}
+
+fn all_pages<T>(fetch: impl Fn(PageRequest) -> Result<Vec<T>>) -> Result<Vec<T>> {
+    let mut all = Vec::new();
+    for offset in (0..).step_by(MAX_LIMIT as usize) {
+        all.extend(fetch(PageRequest { limit: Some(MAX_LIMIT), offset })?);
+        if all.len() < (offset + MAX_LIMIT) as usize {
+            break;
+        }
+    }
+    Ok(all)
 }

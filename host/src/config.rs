@@ -14,6 +14,7 @@ use toml::Spanned;
 use self::values::{Address, Between, Megabytes, PublicKey, Seconds, UserPath};
 use crate::error::{Error, Result};
 use crate::files;
+use crate::tenant::Quotas;
 use crate::toml_file::{self, TomlFile};
 
 const FILE_NAME: &str = "mediacell.toml";
@@ -43,6 +44,9 @@ tables! {
         sandbox: Sandbox,
         workers: Workers,
         thumbnails: Thumbnails,
+        watch: Watch,
+        quotas: Quotas,
+        log: Log,
         #[serde(skip)]
         source: TomlFile,
         #[serde(skip)]
@@ -50,6 +54,16 @@ tables! {
     }
     Server {
         listen: Address = Address("127.0.0.1:3000".into()),
+        tls: Option<Tls>,
+        max_upload_mb: Between<1, 100_000_000> = Between(102_400),
+    }
+    Watch {
+        enabled: bool = true,
+        poll_secs: Seconds = Between(60),
+    }
+    Log {
+        format: LogFormat,
+        level: LogLevel,
     }
     Plugins {
         plugin_dirs: Vec<UserPath> = user_folder().map(|it| UserPath(it.join("plugins"))).into_iter().collect(),
@@ -102,6 +116,31 @@ pub struct PrivateHost {
     pub tenants: Option<Vec<String>>,
 }
 
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Tls {
+    pub certificate: UserPath,
+    pub key: UserPath,
+}
+
+#[derive(Clone, Copy, Debug, Default, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "snake_case")]
+pub enum LogFormat {
+    #[default]
+    Text,
+    Json,
+}
+
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum LogLevel {
+    Error,
+    Warn,
+    #[default]
+    Info,
+    Debug,
+}
+
 impl Config {
     /// Reads the named file, or else the user's or the system's if there is one.
     pub fn load(named: Option<&Path>) -> Result<Self> {
@@ -113,10 +152,10 @@ impl Config {
 
         let path = std::path::absolute(&path).map_err(Error::on("find", &path))?;
         let Plugins { plugin_dirs, security, .. } = &mut config.plugins;
-        for list in [plugin_dirs, &mut security.allowed_read_paths, &mut security.allowed_write_paths] {
-            for UserPath(relative) in list {
-                *relative = path.parent().unwrap_or(&path).join(&*relative);
-            }
+        let lists = [plugin_dirs, &mut security.allowed_read_paths, &mut security.allowed_write_paths];
+        let tls = config.server.tls.iter_mut().flat_map(|tls| [&mut tls.certificate, &mut tls.key]);
+        for UserPath(relative) in lists.into_iter().flatten().chain(tls) {
+            *relative = path.parent().unwrap_or(&path).join(&*relative);
         }
         Ok(Self { source, path: Some(path), ..config })
     }
@@ -126,7 +165,8 @@ impl Config {
         let plugin_dirs = self.plugins.plugin_dirs.iter().map(|UserPath(folder)| folder.clone());
         // A plugin's folder may be a link to somewhere else.
         let plugins = plugin_dirs.clone().filter_map(|folder| folder.read_dir().ok()).flatten().flatten();
-        usual_folders().chain(self.path.clone()).chain(plugin_dirs).chain(plugins.map(|entry| entry.path()))
+        let files = self.path.clone().into_iter().chain(self.server.tls.iter().map(|tls| tls.key.0.clone()));
+        usual_folders().chain(files).chain(plugin_dirs).chain(plugins.map(|entry| entry.path()))
     }
 }
 

@@ -1,8 +1,13 @@
 //! The layout of the data directory.
 
+use std::fs::File;
+use std::io;
+use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
 
-use crate::error::{Error, Result};
+use tempfile::TempDir;
+
+use crate::error::{Code, Error, Result};
 use crate::tenant::TenantName;
 use crate::{config, files};
 
@@ -14,8 +19,7 @@ impl DataDir {
     /// Opens or makes the named folder, or else the XDG one.
     pub fn open(named: Option<&Path>) -> Result<Self> {
         let path = named.map(Path::to_owned).or_else(|| config::xdg_folder("XDG_DATA_HOME", ".local/share"));
-        let path =
-            path.ok_or_else(|| Error::Invalid("there is no home folder; name one with --data-dir".into()))?;
+        let path = path.ok_or_else(|| Error::invalid("there is no home folder; name one with --data-dir"))?;
         let made = files::create_private_folder(&path).and_then(|()| path.canonicalize());
         made.map(Self).map_err(Error::on("use the data directory", &path))
     }
@@ -50,7 +54,44 @@ impl DataDir {
         self.tenant(tenant).join("plugin-files").join(plugin)
     }
 
-    fn tenant(&self, tenant: &TenantName) -> PathBuf {
+    /// Where a running server listens for the command line.
+    pub fn socket(&self) -> io::Result<(File, PathBuf)> {
+        // A socket's address holds 107 bytes, so it goes through a descriptor, which must stay open while it is used.
+        let folder = File::open(&self.0)?;
+        let path = self.0.join("mediacell.sock");
+        let short = format!("/proc/self/fd/{}/mediacell.sock", folder.as_raw_fd());
+        Ok((folder, if path.as_os_str().len() > 100 { short.into() } else { path }))
+    }
+
+    /// The first admin's token.
+    pub fn admin_token(&self) -> PathBuf {
+        self.0.join("admin.token")
+    }
+
+    /// Locks the directory for one server, or for a restore, until the file is dropped.
+    pub fn claim(&self) -> Result<File> {
+        let path = self.0.join("server.lock");
+        let file = File::create(&path).map_err(Error::on("create", &path))?;
+        let taken =
+            |_| Code::Conflict.because(format!("a server is already running on {}", self.0.display()));
+        file.try_lock().map_err(taken).map(|()| file)
+    }
+
+    /// A new folder for files in passing, which is deleted when dropped.
+    pub fn scratch(&self) -> Result<TempDir> {
+        let parent = self.0.join("scratch");
+        files::create_private_folder(&parent)
+            .and_then(|()| TempDir::new_in(&parent))
+            .map_err(Error::on("use", &parent))
+    }
+
+    /// Deletes what a crash has left in [`Self::scratch`].
+    pub fn clear_scratch(&self) {
+        let _ = std::fs::remove_dir_all(self.0.join("scratch"));
+    }
+
+    /// All that is stored for a tenant.
+    pub fn tenant(&self, tenant: &TenantName) -> PathBuf {
         self.0.join("tenants").join(tenant.as_str())
     }
 }

@@ -5,27 +5,13 @@ use std::net::{Ipv4Addr, TcpListener};
 use std::os::unix::process::ExitStatusExt;
 
 use mediacell_proto::launch::{Attempt, Launch, Layer, PROBE_REFUSED, Role};
+use mediacell_proto::v1::Check;
 use serde::Serialize;
 
-use crate::plugins::State;
-use crate::service::Service;
 use crate::supervisor::worker_command;
 
 const PROBE_MEMORY_MB: u64 = 128;
 const PROBE_CPU_SECS: u64 = 10;
-
-/// One thing that was tried.
-#[derive(Debug, Serialize)]
-pub struct Check {
-    /// A layer of the jail, `plugin` or `library`.
-    pub area: String,
-    /// What should be true.
-    pub name: String,
-    /// Whether it is.
-    pub status: Verdict,
-    /// Why not.
-    pub detail: Option<String>,
-}
 
 /// How a check came out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -39,10 +25,14 @@ pub enum Verdict {
     Failed,
 }
 
-impl Check {
-    fn new(area: &str, name: &str, fault: Option<(Verdict, String)>) -> Self {
-        let (status, detail) = fault.unzip();
-        Self { area: area.into(), name: name.into(), status: status.unwrap_or(Verdict::Ok), detail }
+/// A check that found `fault`, or none.
+pub fn check(area: &str, name: &str, fault: Option<(Verdict, String)>) -> Check {
+    let (status, detail) = fault.unzip();
+    Check {
+        area: area.into(),
+        name: name.into(),
+        status: crate::text::word(&status.unwrap_or(Verdict::Ok)),
+        detail,
     }
 }
 
@@ -72,7 +62,7 @@ pub fn check_jail() -> Vec<Check> {
         (Layer::Seccomp, Attempt::StartProgram, "a worker cannot start a program", Failed),
         (Layer::Seccomp, Attempt::SignalHost, "a worker cannot signal the host", Failed),
     ];
-    let check = |(layer, attempt, name, severity): (Layer, Attempt, &str, Verdict)| {
+    let run = |(layer, attempt, name, severity): (Layer, Attempt, &str, Verdict)| {
         let fault = match (works(&[layer], attempt), works(&[], attempt)) {
             (Ok(true), _) => Some((severity, "it could; this kernel does not enforce that".into())),
             (Ok(false), Ok(true)) => None,
@@ -81,48 +71,24 @@ pub fn check_jail() -> Vec<Check> {
             (Ok(false), Ok(false)) => Some((Warning, "not tested: something else already forbids it".into())),
             (Err(error), _) | (_, Err(error)) => Some((Failed, format!("the probe failed: {error}"))),
         };
-        Check::new(&crate::text::word(&layer), name, fault)
+        check(&crate::text::word(&layer), name, fault)
     };
-    probes.map(check).into()
+    probes.map(run).into()
 }
 
-/// Opens the library and loads the plugins.
-pub fn check_service(service: &Service) -> Vec<Check> {
-    let failed = |error: crate::error::Error| Some((Verdict::Failed, error.to_string()));
-    let mut checks = Vec::new();
-    match service.plugins() {
-        Ok(plugins) => {
-            checks.extend(plugins.into_iter().filter(|it| it.state != State::Disabled).map(|plugin| {
-                Check::new(
-                    "plugin",
-                    &format!("{} loads", plugin.id),
-                    plugin.reason.map(|why| (Verdict::Warning, why)),
-                )
-            }));
-        }
-        Err(error) => checks.push(Check::new("plugin", "builtin loads", failed(error))),
-    }
-    let (roots, fault) =
-        service.roots().map_or_else(|error| (Vec::new(), failed(error)), |roots| (roots, None));
-    checks.push(Check::new("library", "the database opens", fault));
-    checks.extend(roots.into_iter().map(|root| {
-        Check::new(
-            "library",
-            &format!("{} is online", root.path),
-            root.reason.map(|why| (Verdict::Warning, why)),
-        )
-    }));
-    checks
+/// Fails unless a worker can close seccomp and Landlock's file rules.
+pub fn require_sandbox() -> io::Result<()> {
+    probe(&Layer::ALL, Attempt::OpenFile, true).map(drop)
 }
 
 fn works(layers: &[Layer], attempt: Attempt) -> io::Result<bool> {
+    probe(layers, attempt, false)
+}
+
+fn probe(layers: &[Layer], attempt: Attempt, require_sandbox: bool) -> io::Result<bool> {
     let role = Role::Probe { layers: layers.to_vec(), attempt };
-    let launch = Launch {
-        role,
-        memory_mb: PROBE_MEMORY_MB,
-        lifetime_cpu_secs: PROBE_CPU_SECS,
-        require_sandbox: false,
-    };
+    let launch =
+        Launch { role, memory_mb: PROBE_MEMORY_MB, lifetime_cpu_secs: PROBE_CPU_SECS, require_sandbox };
     let ended = worker_command(&launch)?.output()?;
     match (ended.status.code(), ended.status.signal()) {
         (Some(0), _) => Ok(true),

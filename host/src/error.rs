@@ -1,7 +1,11 @@
 //! Why a request to the service failed.
 
-use std::io;
-use std::path::{Path, PathBuf};
+use std::fmt::Display;
+use std::io::{self, ErrorKind};
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 
 use crate::store::StoreError;
 use crate::toml_file::TomlError;
@@ -9,57 +13,110 @@ use crate::toml_file::TomlError;
 /// A result with the service's [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// A failed request. Each message names the thing and the cause.
+/// A failed request.
 #[derive(Debug, thiserror::Error)]
-pub enum Error {
-    /// There is no such thing.
-    #[error("{0}")]
-    NotFound(String),
+#[error("{message}")]
+pub struct Error {
+    /// For programs.
+    pub code: Code,
+    /// For people. It names the thing and the cause.
+    pub message: String,
+}
+
+/// The `code` in an error's JSON.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Code {
     /// The request itself is wrong.
-    #[error("{0}")]
-    Invalid(String),
+    InvalidArgument,
+    /// There is no valid token.
+    Unauthenticated,
+    /// The token's role is too low.
+    PermissionDenied,
+    /// There is no such thing, for this tenant.
+    NotFound,
+    /// The route takes other methods.
+    MethodNotAllowed,
+    /// The request came too slowly.
+    RequestTimeout,
     /// The request clashes with what is there.
-    #[error("{0}")]
-    Conflict(String),
-    /// Workers cannot run.
-    #[error("{0}")]
-    Unavailable(String),
-    /// The configuration is wrong.
-    #[error(transparent)]
-    Config(#[from] TomlError),
-    /// A database failed.
-    #[error(transparent)]
-    Store(#[from] StoreError),
-    /// A file or folder failed.
-    #[error("cannot {verb} {}: {source}", path.display())]
-    File {
-        /// What was tried.
-        verb: &'static str,
-        /// On what.
-        path: PathBuf,
-        /// The system's answer.
-        source: io::Error,
-    },
-    /// The system failed otherwise.
-    #[error(transparent)]
-    Io(#[from] io::Error),
+    Conflict,
+    /// The request is past a size limit.
+    TooLarge,
+    /// The upload is past the tenant's quota.
+    QuotaExceeded,
+    /// The range lies outside the file.
+    OutOfRange,
+    /// The tenant asks too often, or too much at once.
+    RateLimited,
+    /// The caller's deadline passed.
+    DeadlineExceeded,
+    /// The work was stopped.
+    Cancelled,
+    /// The server, or its workers, cannot serve now.
+    Unavailable,
+    /// There is no room to write.
+    DiskFull,
+    /// Anything else.
+    Internal,
+}
+
+impl Code {
+    /// An error with this code.
+    pub fn because(self, message: impl Display) -> Error {
+        Error { code: self, message: message.to_string() }
+    }
 }
 
 impl Error {
     /// For `map_err`: says what was being done to which path.
     pub fn on(verb: &'static str, path: &Path) -> impl FnOnce(io::Error) -> Self {
-        move |source| Self::File { verb, path: path.to_owned(), source }
+        move |cause| {
+            let Self { code, message } = cause.into();
+            code.because(format!("cannot {verb} {}: {message}", path.display()))
+        }
     }
 
-    /// The `code` in an error's JSON.
-    pub fn code(&self) -> &'static str {
-        match self {
-            Self::NotFound(_) => "not_found",
-            Self::File { source, .. } if source.kind() == io::ErrorKind::NotFound => "not_found",
-            Self::Invalid(_) | Self::Config(_) => "invalid_argument",
-            Self::Conflict(_) => "conflict",
-            Self::Unavailable(_) => "unavailable",
-            Self::Store(_) | Self::File { .. } | Self::Io(_) => "internal",
-        }
+    /// The request itself is wrong.
+    pub fn invalid(message: impl Display) -> Self {
+        Code::InvalidArgument.because(message)
+    }
+
+    /// There is no `what` of this name.
+    pub fn no_such(what: &str, name: &str) -> Self {
+        Code::NotFound.because(format!("there is no {what} `{name:.300}`"))
+    }
+
+    /// The error as REST and `--json` show it.
+    pub fn json(&self) -> Value {
+        json!({"error": {"code": self.code, "message": self.message}})
+    }
+}
+
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        let code = match error.kind() {
+            ErrorKind::NotFound => Code::NotFound,
+            ErrorKind::NotADirectory | ErrorKind::InvalidFilename | ErrorKind::InvalidInput => {
+                Code::InvalidArgument
+            }
+            ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem => Code::PermissionDenied,
+            ErrorKind::StorageFull | ErrorKind::QuotaExceeded => Code::DiskFull,
+
+            _ => Code::Internal,
+        };
+        code.because(error)
+    }
+}
+
+impl From<StoreError> for Error {
+    fn from(error: StoreError) -> Self {
+        if error.is_disk_full() { Code::DiskFull } else { Code::Internal }.because(error)
+    }
+}
+
+impl From<TomlError> for Error {
+    fn from(error: TomlError) -> Self {
+        Self::invalid(error)
     }
 }

@@ -111,7 +111,8 @@ fn open_stepwise(path: &Path, flags: OFlags) -> io::Result<OwnedFd> {
     Ok(rustix::fs::openat(folder, name, flags | OFlags::NOFOLLOW, Mode::empty())?)
 }
 
-fn descend(path: &Path, create: bool) -> io::Result<OwnedFd> {
+/// Opens the folder at a resolved path as a handle to work in, and with `create` makes it first.
+pub fn descend(path: &Path, create: bool) -> io::Result<OwnedFd> {
     let mut folder = rustix::fs::open("/", STEP, Mode::empty())?;
     for name in path.iter().skip(1) {
         let step = || rustix::fs::openat(folder.as_fd(), name, STEP, Mode::empty());

@@ -1,31 +1,39 @@
 //! Mediacell's host: it keeps the libraries and runs the pipelines, and itself parses no media and runs no plugin.
 //!
-//! To follow one file: [`cli`] calls the [`service`], which starts a [`scan`]. The scan hands the file to the
-//! [`pipeline`], which calls [`plugins`] through the [`supervisor`], and saves what they say in the [`store`].
+//! To follow one file: a request comes through the [`api`] to the [`service`], whose job runs a [`scan`]. That hands the file
+//! to the [`pipeline`], which calls [`plugins`] through the [`supervisor`], and saves what they say in the [`store`].
 //!
 //! This library serves the binary, its tests and its benchmarks, and is no stable interface.
 
 #![forbid(unsafe_code)]
 
+pub mod api;
+pub mod backup;
 pub mod broker;
 pub mod cli;
+pub mod clock;
 pub mod config;
 pub mod data_dir;
 pub mod doctor;
+pub mod draft;
 pub mod error;
 pub mod files;
 pub mod library;
+pub mod metrics;
+pub mod path_text;
 pub mod pipeline;
 pub mod plugins;
 pub mod problem;
 pub mod scan;
 pub mod search;
+pub mod server;
 pub mod service;
 pub mod store;
 pub mod supervisor;
 pub mod tenant;
 pub mod text;
 pub mod toml_file;
+pub mod watcher;
 
 fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, Into::into)
@@ -33,6 +41,18 @@ fn cores() -> usize {
 
 fn host_version() -> semver::Version {
     env!("CARGO_PKG_VERSION").parse().expect("cargo accepts only semver")
+}
+
+/// `N` random bytes, in hex.
+fn random_hex<const N: usize>() -> std::io::Result<String> {
+    let mut bytes = [0; N];
+    rustix::rand::getrandom(&mut bytes[..], rustix::rand::GetRandomFlags::empty())?;
+    Ok(hex::encode(bytes))
+}
+
+/// A new id. It is random, so it says nothing about other things or tenants.
+fn random_id() -> std::io::Result<String> {
+    random_hex::<8>()
 }
 
 /// A short hash that may be stored: it stays the same from release to release.

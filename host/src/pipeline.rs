@@ -13,6 +13,7 @@ use mediacell_contract::{
 use serde_json::json;
 
 use self::pass::Pass;
+pub use self::replies::{DESCRIPTION_CHARACTERS, EXTRA_BYTES, LABEL_CHARACTERS, metadata as tidy_metadata};
 use crate::config::Thumbnails;
 use crate::library::{Contribution, Finding, Picture, Stage};
 use crate::plugins::{Loaded, Plugin, Request};
@@ -21,8 +22,14 @@ use crate::supervisor::Subject;
 /// A tenant's plugins, in the order in which they run.
 pub struct Pipeline {
     builtin: Arc<Plugin>,
-    plugins: Vec<Arc<Plugin>>,
+    members: Vec<Member>,
     thumbnails: Thumbnails,
+}
+
+/// A rejected plugin keeps its place and its earlier answers, so that a typing error costs a library nothing.
+struct Member {
+    name: String,
+    running: Option<Arc<Plugin>>,
 }
 
 /// What a run made of a file.
@@ -41,19 +48,25 @@ pub struct Processed {
 impl Pipeline {
     /// The pipeline of the running plugins.
     pub fn new(plugins: &Loaded, thumbnails: Thumbnails) -> Self {
-        Self { builtin: Arc::clone(&plugins.builtin), plugins: plugins.running.clone(), thumbnails }
+        let members =
+            plugins.order().into_iter().map(|name| Member { running: plugins.running(&name).cloned(), name });
+        Self { builtin: Arc::clone(&plugins.builtin), members: members.collect(), thumbnails }
     }
 
     /// Changes whenever any file might come out differently.
     pub fn recipe(&self) -> String {
         let Thumbnails { max_width, max_height, format } = self.thumbnails;
-        let plugins: Vec<_> = self.plugins.iter().map(|plugin| plugin.digest()).collect();
+        let plugins: Vec<_> = self
+            .members
+            .iter()
+            .map(|it| it.running.as_ref().map_or(&*it.name, |plugin| plugin.digest()))
+            .collect();
         format!("{} {}x{} {}", plugins.join(" "), max_width.0, max_height.0, format.name())
     }
 
     /// The names of the plugins that take part.
     pub fn plugin_names(&self) -> Vec<&str> {
-        self.plugins.iter().map(|plugin| plugin.name()).collect()
+        self.members.iter().map(|member| member.name.as_str()).collect()
     }
 
     /// Finds the file's type and reads its metadata.
@@ -61,7 +74,10 @@ impl Pipeline {
         let mut pass = Pass::new(earlier);
         let Detection { media_type, .. } = self.detect(file, &mut pass).await;
         self.extract(file, &media_type, &mut pass).await;
-        let wants_thumbnail = self.plugins.iter().any(|plugin| plugin.thumbnails(&media_type));
+        let wants_thumbnail = self.members.iter().any(|member| match &member.running {
+            Some(plugin) => plugin.thumbnails(&media_type),
+            None => pass.remembers(Stage::Thumbnail, &member.name),
+        });
         if wants_thumbnail {
             pass.keep(|stage| stage == Stage::Thumbnail);
         }
@@ -91,7 +107,13 @@ impl Pipeline {
         let mut pass = Pass::new(earlier);
         pass.keep(|stage| stage != Stage::Thumbnail);
         let mut picture = None;
-        for plugin in self.plugins.iter().filter(|plugin| plugin.thumbnails(media_type)) {
+        for Member { name, running } in &self.members {
+            if running.is_none() && pass.recall(Stage::Thumbnail, name).is_some() {
+                break;
+            }
+            let Some(plugin) = running.as_ref().filter(|plugin| plugin.thumbnails(media_type)) else {
+                continue;
+            };
             let output_path = Some(request.output_path.as_str());
             let call =
                 Request { function: "generate_thumbnail", json: json.clone(), subject: file, output_path };
@@ -120,7 +142,13 @@ impl Pipeline {
                 _ => Detection::default(),
             };
         let path = file.path.to_lowercase();
-        for plugin in &self.plugins {
+        for Member { name, running } in &self.members {
+            if running.is_none()
+                && let Some(Finding::Type(claimed)) = pass.recall(Stage::Detect, name)
+            {
+                return claimed.clone();
+            }
+            let Some(plugin) = running else { continue };
             let Some(claim) = claim(plugin.media_types(), &path, &sniffed.mime_type) else { continue };
             let check = |reply, _| {
                 let CanHandleReply { can_handle } = replies::parse(reply)?;
@@ -141,7 +169,15 @@ impl Pipeline {
         let (path, media_type) = (file.path.clone(), media_type.to_owned());
         let mut request =
             ExtractRequest { path, media_type: media_type.clone(), metadata: Metadata::default() };
-        for plugin in self.plugins.iter().filter(|plugin| plugin.extracts(&media_type)) {
+        for Member { name, running } in &self.members {
+            if running.is_none()
+                && let Some(Finding::Metadata(found)) = pass.recall(Stage::Extract, name)
+            {
+                request.metadata.merge(Metadata::clone(found));
+            }
+            let Some(plugin) = running.as_ref().filter(|plugin| plugin.extracts(&media_type)) else {
+                continue;
+            };
             let call = Request {
                 function: "extract_metadata",
                 json: json!(request),

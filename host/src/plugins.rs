@@ -4,6 +4,7 @@
 //! it against the [`policy`], has it compiled ([`modules`]) and asks for its [`offers`]. What passes is a [`Plugin`].
 
 mod discovery;
+mod loaded;
 mod loader;
 mod manifest;
 mod modules;
@@ -15,10 +16,12 @@ mod report;
 mod settings;
 mod signature;
 
-pub use self::loader::{Loaded, Loader};
+pub use self::loaded::Loaded;
+pub use self::loader::{Customer, Loader};
 pub use self::modules::Modules;
 pub use self::plugin::{Answer, Plugin, Request};
-pub use self::report::{PluginReport, State};
+pub use self::report::State;
+pub use self::settings::Settings;
 
 /// The name of the built-in readers.
 pub const BUILTIN: &str = "builtin";

@@ -38,3 +38,9 @@ pub enum ProblemKind {
     /// The file could not be read.
     Io,
 }
+
+impl From<Problem> for mediacell_proto::v1::Problem {
+    fn from(Problem { plugin, kind, message }: Problem) -> Self {
+        Self { plugin, kind: crate::text::word(&kind), message }
+    }
+}

@@ -16,22 +16,30 @@ mod walk;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
 
+use mediacell_proto::v1::ScanReport;
 use tokio::runtime::Handle;
+use tokio_util::sync::CancellationToken;
 
 use self::crew::Crew;
 pub use self::progress::{Phase, Progress};
 use self::reconcile::Reconciler;
-pub use self::report::{Notice, Report};
-pub use self::walk::offline_reason;
+pub use self::report::conclude;
+pub use self::tasks::{describe_new, illustrate_now};
 use self::walk::{Found, Walk};
+pub use self::walk::{is_ignored, offline_reason, stands_alone};
 use crate::broker::Closed;
-use crate::error::Result;
+use crate::error::{Code, Result};
 use crate::files::is_within;
 use crate::pipeline::Pipeline;
-use crate::store::{Library, Pending, Row};
+use crate::store::{Library, Pending, Record, Row};
 
-/// One scan of one tenant's library.
+/// A scan that is over by then is not worth a second walk to count its files.
+const COUNT_AFTER: Duration = Duration::from_millis(500);
+
+/// One scan of one tenant's library. Its methods block.
 pub struct Scan<'a> {
     /// The library.
     pub library: &'a Library,
@@ -39,109 +47,139 @@ pub struct Scan<'a> {
     pub pipeline: Arc<Pipeline>,
     /// Where plugin calls are awaited.
     pub runtime: &'a Handle,
-    /// All of the tenant's roots.
+    /// All of the tenant's roots, by path.
     pub roots: &'a [PathBuf],
+    /// What to scan: files, folders or vanished paths, within the roots and not within each other.
+    pub targets: &'a [PathBuf],
     /// What to leave out.
     pub closed: &'a Closed,
+    /// Files that changed in this span, in nanoseconds, may still be being copied, and are left for later.
+    pub unsettled: std::ops::Range<i64>,
     /// Where to count.
     pub progress: &'a Progress,
+    /// Stops the scan. What it has saved stays.
+    pub stop: &'a CancellationToken,
 }
 
 impl Scan<'_> {
-    /// Scans `folders`, which lie within the roots and not within each other. This blocks.
-    pub fn run(&self, folders: &[PathBuf], thumbnails: bool) -> Result<Report> {
-        let mut report = Report::default();
-        let mut online = Vec::new();
-        for folder in folders {
-            match offline_reason(folder).filter(|_| self.roots.contains(folder)) {
-                Some(reason) => report.offline.push(Notice::new(folder, reason)),
-                None => online.push(folder.clone()),
-            }
-        }
-        // The order of the walk, in which `a-b/` comes before `a/`.
-        online.sort_by_cached_key(|folder| folder.join("").into_os_string());
-
+    /// The first two passes. The report is yet to be [`conclude`]d.
+    pub fn read(&self) -> Result<ScanReport> {
+        let (online, offline) = self.places();
+        let mut report = ScanReport::default();
+        report.offline.extend(offline.iter().map(|(root, reason)| report::notice(root, reason.clone())));
         self.library.adopt_recipe(&self.pipeline.recipe(), &self.pipeline.plugin_names())?;
         let last_known = self.library.last_row()?;
         self.find(&online, last_known, &mut report)?;
-        report.updated = self.refresh(&online, last_known)?;
-        if thumbnails {
-            self.illustrate(&online)?;
-        }
-        report.conclude(self.library, folders)?;
+        self.each_pending(Phase::Updating, Pending::Everything, last_known, |crew, row, record| {
+            report.updated += u64::from(tasks::refresh(self, crew, row, record)?);
+            Ok(true)
+        })?;
         Ok(report)
     }
 
-    fn find(&self, folders: &[PathBuf], last_known: Row, report: &mut Report) -> Result<()> {
-        self.progress.begin(Phase::Reading, None);
-        report.added = std::thread::scope(|scope| {
-            if self.progress.wants_total() {
-                scope.spawn(|| self.count_files(folders));
+    /// The third pass. It pauses when `should_pause` says so, and returns whether it got to its end.
+    pub fn illustrate(&self, should_pause: impl Fn() -> bool) -> Result<bool> {
+        self.each_pending(
+            Phase::Thumbnails,
+            Pending::Thumbnail,
+            self.library.last_row()?,
+            |crew, row, record| {
+                if should_pause() {
+                    Ok(false)
+                } else {
+                    tasks::illustrate(self, crew, row, record).map(|()| true)
+                }
+            },
+        )
+    }
+
+    /// Where to start walks, which stop at other roots; and the roots that are offline, with the reason.
+    fn places(&self) -> (Vec<PathBuf>, Vec<(PathBuf, String)>) {
+        let is_nested =
+            |root: &&PathBuf| self.targets.iter().any(|target| *root != target && is_within(root, target));
+        let (mut online, mut offline) = (Vec::new(), Vec::new());
+        for place in self.targets.iter().chain(self.roots.iter().filter(is_nested)) {
+            match self.roots.contains(place).then(|| offline_reason(place)).flatten() {
+                Some(reason) => offline.push((place.clone(), reason)),
+                None => online.push(place.clone()),
             }
-            let walked = Crew::work(self, |crew| {
-                let mut reconciler = Reconciler::new(self, crew, folders, last_known, report);
-                folders.iter().try_for_each(|folder| reconciler.walk(folder))
+        }
+        online.sort_by(|a, b| a.as_os_str().cmp(b.as_os_str()));
+        (online, offline)
+    }
+
+    fn find(&self, places: &[PathBuf], last_known: Row, report: &mut ScanReport) -> Result<()> {
+        self.progress.begin(Phase::Reading, None);
+        let (running, ended) = mpsc::channel::<()>();
+        report.added = std::thread::scope(|scope| {
+            scope.spawn(move || {
+                if ended.recv_timeout(COUNT_AFTER) == Err(RecvTimeoutError::Timeout) {
+                    self.count_files(places);
+                }
+            });
+            let walked = Crew::work(self, Phase::Reading, |crew| {
+                let mut reconciler = Reconciler::new(self, crew, last_known, report);
+                places.iter().try_for_each(|place| reconciler.walk(place))
             });
             self.progress.begin(Phase::Updating, None);
+            drop(running);
             walked
         })?;
         Ok(())
     }
 
     /// Runs ahead of the real walk, which waits for the plugins and so learns the total too late.
-    fn count_files(&self, folders: &[PathBuf]) {
-        let found = folders.iter().flat_map(|folder| Walk::new(folder, self.roots, self.closed));
-        let files = found
-            .take_while(|_| self.progress.phase() == Phase::Reading)
-            .filter(|it| matches!(it, Found::File(..)));
-        self.progress.set_total(Phase::Reading, files.count() as u64);
+    fn count_files(&self, places: &[PathBuf]) {
+        let found = places.iter().flat_map(|place| Walk::new(place, self.roots, self.closed));
+        let found = found.take_while(|_| self.progress.phase() == Phase::Reading);
+        self.progress
+            .set_total(Phase::Reading, found.filter(|it| matches!(it, Found::File(..))).count() as u64);
     }
 
-    /// Returns how many files had changed.
-    fn refresh(&self, folders: &[PathBuf], last_known: Row) -> Result<u64> {
-        let mut changed = 0;
-        self.each_pending(Phase::Updating, Pending::Everything, folders, last_known, |crew, row, record| {
-            changed += u64::from(tasks::refresh(self, crew, row, record)?);
-            Ok(())
-        })?;
-        Ok(changed)
-    }
-
-    fn illustrate(&self, folders: &[PathBuf]) -> Result<()> {
-        let last = self.library.last_row()?;
-        self.each_pending(Phase::Thumbnails, Pending::Thumbnail, folders, last, |crew, row, record| {
-            tasks::illustrate(self, crew, row, record)
-        })
-    }
-
+    /// Goes on while `start` says so, and returns whether it got to the end.
     fn each_pending(
         &self,
         phase: Phase,
         owed: Pending,
-        folders: &[PathBuf],
         last: Row,
-        mut start: impl FnMut(&Crew<'_>, Row, crate::store::Record) -> Result<()>,
-    ) -> Result<()> {
-        let counts = folders.iter().map(|folder| self.library.count_pending(owed, folder, last));
+        mut start: impl FnMut(&Crew<'_>, Row, Record) -> Result<bool>,
+    ) -> Result<bool> {
+        let (_, offline) = self.places();
+        let counts = self.targets.iter().map(|target| self.library.count_pending(owed, target, last));
         self.progress.begin(phase, Some(counts.sum::<Result<u64, _>>()?));
-        Crew::work(self, |crew| {
-            let mut after = Row::default();
-            while let Some((row, record)) =
-                self.library.next_pending(owed, after)?.filter(|(row, _)| *row <= last)
-            {
-                after = row;
-                if folders.iter().any(|folder| is_within(&record.file.path, folder)) {
-                    start(crew, row, record)?;
+        let mut goes_on = true;
+        Crew::work(self, phase, |crew| {
+            for target in self.targets {
+                let mut after = None;
+                while goes_on
+                    && let Some((row, record)) =
+                        self.library.next_pending(owed, target, after.as_deref(), last)?
+                {
+                    self.check_stop()?;
+                    let path = after.insert(record.file.path.clone());
+                    if offline.iter().all(|(root, _)| !is_within(path, root)) {
+                        goes_on = start(crew, row, record)?;
+                    }
                 }
             }
             Ok(())
         })?;
-        Ok(())
+        Ok(goes_on)
     }
 
-    /// How many bytes of `path` are its root's, with the slash after it.
-    fn root_length(&self, path: &Path) -> u32 {
-        let root = self.roots.iter().find(|root| is_within(path, root));
-        root.and_then(|root| root.join("").as_os_str().len().try_into().ok()).unwrap_or(0)
+    fn check_stop(&self) -> Result<()> {
+        if self.stop.is_cancelled() { Err(Code::Cancelled.because("the scan was stopped")) } else { Ok(()) }
     }
+}
+
+/// The innermost of `roots`, which are sorted, that holds `path`.
+pub fn root_of<'a>(roots: &'a [PathBuf], path: &Path) -> Option<&'a PathBuf> {
+    roots.iter().rfind(|root| is_within(path, root))
+}
+
+/// `paths` in order, without those that lie within others.
+pub fn outermost(mut paths: Vec<PathBuf>) -> Vec<PathBuf> {
+    paths.sort();
+    paths.dedup_by(|later, earlier| is_within(later, earlier));
+    paths
 }

@@ -1,21 +1,35 @@
 //! All SQL: one SQLite database for the server, and one for each tenant's library. Every method blocks.
 
+mod access;
+mod choices;
+mod collections;
 mod columns;
 mod database;
+mod events;
 mod items;
+mod jobs;
+mod listing;
 mod records;
 mod scanning;
-mod searching;
 mod server;
+mod statistics;
 
 use std::path::Path;
 
+use rusqlite::{Connection, Params};
+use tokio::sync::watch;
+
+pub use self::access::Token;
+pub use self::choices::Choice;
+pub use self::collections::CollectionFault;
 use self::database::Database;
 pub use self::database::StoreError;
-pub use self::items::Cursor;
+pub use self::events::EventType;
+pub use self::jobs::JobState;
+pub use self::listing::{Listing, Position, Sort};
 pub use self::records::{FileFacts, Pending, Record, Row};
 pub use self::scanning::{Change, Known};
-pub use self::server::{Root, Server};
+pub use self::server::{Clash, Root, Server};
 
 /// A result with a [`StoreError`].
 pub type Result<T> = std::result::Result<T, StoreError>;
@@ -23,9 +37,68 @@ pub type Result<T> = std::result::Result<T, StoreError>;
 /// One tenant's library.
 pub struct Library(Database);
 
+/// A part of a list.
+#[derive(Clone, Copy, Debug)]
+pub struct Page {
+    /// How many entries at most.
+    pub limit: u32,
+    /// How many to skip.
+    pub offset: u32,
+}
+
 impl Library {
     /// Opens or creates the database, and migrates it.
     pub fn open(path: &Path) -> Result<Self> {
         Database::open(path, &[include_str!("store/migrations/library-1.sql")]).map(Self)
+    }
+
+    /// Changes with every commit of this process.
+    pub fn commits(&self) -> watch::Receiver<()> {
+        self.0.commits()
+    }
+
+    /// Gives back the memory that busy times have left in caches.
+    pub fn rest(&self) {
+        self.0.rest();
+    }
+
+    /// Writes a consistent copy, while others go on writing.
+    pub fn copy_to(&self, path: &Path) -> Result<()> {
+        self.0.copy_to(path)
+    }
+
+    /// Fails unless the database is whole.
+    pub fn check_integrity(&self) -> Result<()> {
+        self.0.check_integrity()
+    }
+}
+
+impl Server {
+    /// Writes a consistent copy, while others go on writing.
+    pub fn copy_to(&self, path: &Path) -> Result<()> {
+        self.0.copy_to(path)
+    }
+}
+
+impl Page {
+    /// Everything.
+    pub const ALL: Self = Self { limit: u32::MAX, offset: 0 };
+
+    /// This page of `SELECT columns FROM from ORDER BY order`, and how many rows there are in all.
+    fn fetch<T>(
+        self,
+        db: &Connection,
+        columns: &str,
+        from: &str,
+        order: &str,
+        values: impl Params + Copy,
+        read: impl FnMut(&rusqlite::Row<'_>) -> rusqlite::Result<T>,
+    ) -> rusqlite::Result<(Vec<T>, u64)> {
+        let Self { limit, offset } = self;
+        let mut statement = db.prepare(&format!(
+            "SELECT {columns} FROM {from} ORDER BY {order} LIMIT {limit} OFFSET {offset}"
+        ))?;
+        let rows = statement.query_map(values, read)?.collect::<rusqlite::Result<_>>()?;
+        Ok((rows, columns::count(db, from, values)?))
     }
 }

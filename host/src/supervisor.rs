@@ -7,6 +7,7 @@ mod backoff;
 mod blame;
 mod breaker;
 mod call;
+mod cgroups;
 mod connection;
 mod fairness;
 mod lane;
@@ -25,22 +26,36 @@ use mediacell_proto::worker::Load;
 
 pub use self::breaker::Breaker;
 pub use self::call::{Call, CallError, Outcome, Reply, Subject};
+pub use self::cgroups::Cgroups;
 pub use self::pool::Pool;
 use self::process::Spawner;
 pub use self::process::command as worker_command;
 use self::slots::Slots;
 use crate::broker::Grants;
 use crate::config::Config;
-use crate::tenant::TenantName;
+use crate::metrics::Metrics;
+use crate::tenant::{Quotas, TenantName};
 
 /// What all pools share.
 pub struct Supervisor {
+    /// What is counted.
+    pub metrics: Metrics,
+    placement: Placement,
     spawner: Spawner,
     slots: Slots,
     workers_per_pool: usize,
     idle_time: Duration,
     require_sandbox: bool,
     weak_jail_warning: Once,
+}
+
+/// Where workers stand beside the host.
+#[derive(Default)]
+pub struct Placement {
+    /// Whether they yield the processor to it, as they should when it has requests to answer.
+    pub in_background: bool,
+    /// The subtree for their cgroups.
+    pub cgroups: Option<Cgroups>,
 }
 
 /// All that it takes to start a worker for one tenant and plugin.
@@ -51,6 +66,8 @@ pub struct Blueprint {
     pub role: Role,
     /// The memory that the plugin may use.
     pub memory_mb: u64,
+    /// What all of the tenant's workers may use together.
+    pub quotas: Quotas,
     /// The most CPU time that one call can take before its deadline.
     pub longest_call: Duration,
     /// The worker's first message.
@@ -72,8 +89,10 @@ pub struct Owner {
 
 impl Supervisor {
     /// Must be called within a tokio runtime, on which the pools' tasks will run.
-    pub fn new(config: &Config) -> io::Result<Arc<Self>> {
+    pub fn new(config: &Config, placement: Placement) -> io::Result<Arc<Self>> {
         Ok(Arc::new(Self {
+            metrics: Metrics::default(),
+            placement,
             spawner: Spawner::start()?,
             slots: Slots::new(config.workers.max.get()),
             workers_per_pool: crate::cores(),
@@ -81,6 +100,13 @@ impl Supervisor {
             require_sandbox: config.sandbox.require,
             weak_jail_warning: Once::new(),
         }))
+    }
+
+    /// Clears up after a deleted tenant, whose workers have ended.
+    pub fn forget(&self, tenant: &TenantName) {
+        if let Some(cgroups) = &self.placement.cgroups {
+            cgroups.remove(tenant);
+        }
     }
 
     fn warn_of_missing(&self, layers: &[String]) {

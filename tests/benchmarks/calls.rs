@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use futures_util::StreamExt;
 use mediacell::config::Config;
 use mediacell::plugins::Modules;
-use mediacell::supervisor::{Blueprint, Call, Owner, Pool, Subject, Supervisor};
+use mediacell::supervisor::{Blueprint, Call, Owner, Placement, Pool, Subject, Supervisor};
 use mediacell_proto::launch::Role;
 use mediacell_proto::worker::Load;
 use rustix::process::Pid;
@@ -36,9 +36,9 @@ const SMALL_PLUGIN: &str = r#"(module
 pub fn run() {
     tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
         let cache = tempfile::tempdir().unwrap();
-        let supervisor = Supervisor::new(&Config::default()).unwrap();
+        let supervisor = Supervisor::new(&Config::default(), Placement::default()).unwrap();
         let modules = Modules::new(Arc::clone(&supervisor), cache.path().to_owned());
-        let compile = async |module: &[u8]| Some(Arc::new(modules.artifact(&owner(), module).await.unwrap()));
+        let compile = async |module: &[u8]| Some(modules.artifact(&owner(), module).await.unwrap());
         let small = compile(&wat::parse_str(SMALL_PLUGIN).unwrap()).await;
         let heif = compile(include_bytes!("../../plugins/heif-support/heif_support.wasm")).await;
         for (name, artifact) in [("a small plugin", &small), ("heif-support", &heif), ("builtin", &None)] {
@@ -142,7 +142,16 @@ fn pool(supervisor: &Arc<Supervisor>, artifact: Option<Arc<File>>) -> Pool {
     let grants = Arc::default();
     Pool::new(
         Arc::clone(supervisor),
-        Blueprint { owner: owner(), role, memory_mb: 512, longest_call: TIMEOUT, load, artifact, grants },
+        Blueprint {
+            owner: owner(),
+            role,
+            memory_mb: 512,
+            quotas: mediacell::tenant::Quotas::default(),
+            longest_call: TIMEOUT,
+            load,
+            artifact,
+            grants,
+        },
     )
 }
 

@@ -12,7 +12,7 @@ fn wrong_usage_is_2_and_failure_is_1() {
         assert_eq!(site.run(usage, 2).0, "");
     }
     assert_contains(&site.error(&["scan"]), "no roots yet");
-    assert_contains(&site.error(&["scan", "media", "absent"]), "cannot open the folder absent");
+    assert_contains(&site.error(&["scan", "media", "absent"]), "absent: No such file");
     assert_contains(&site.error(&["scan", "media/a.txt"]), "Not a directory");
     assert_eq!(site.json(&["root", "list"]), json!([]));
     let error: Value = serde_json::from_str(&site.error(&["show", "nothing", "--json"])).unwrap();

@@ -2,6 +2,7 @@
 
 mod guest;
 pub mod processes;
+pub mod server;
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;

@@ -220,3 +220,25 @@ fn a_database_from_a_newer_version_is_refused_untouched() {
         assert_eq!(fs::read(site.path(name)).unwrap(), before);
     }
 }
+
+#[test]
+fn a_hidden_root_stays_a_root_inside_another() {
+    let site = Site::new();
+    site.write("media/.private/a.txt", "a");
+    site.write("media/b.txt", "b");
+    site.json(&["scan", "media/.private"]);
+    site.scan();
+    site.write("media/.private/c.txt", "c");
+    assert_has(&site.json(&["scan"]), &json!({"added": 1, "unchanged": 2, "missing": 0}));
+    site.json(&["root", "remove", "media"]);
+    assert_eq!(strings(&site.items(), "status"), ["ok", "ok", "missing"]);
+}
+
+#[test]
+fn a_root_need_not_be_named_in_utf8() {
+    let site = Site::new();
+    let root = std::path::Path::new(OsStr::from_bytes(b"caf\xe9 100%"));
+    site.write(root.join("a.txt"), "word");
+    assert!(site.command(&["scan"]).arg(root).output().unwrap().status.success());
+    assert_eq!(site.search("word"), ["a.txt"]);
+}

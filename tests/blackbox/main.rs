@@ -15,3 +15,4 @@ mod moves;
 mod pipelines;
 mod search;
 mod supervision;
+mod watching;

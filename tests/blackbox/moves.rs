@@ -79,3 +79,42 @@ fn items_follow_their_content_through_any_shuffle() {
         }
     }
 }
+
+#[test]
+fn an_edited_file_keeps_its_item_and_its_backup_gets_a_new_one() {
+    let site = Site::new();
+    site.write("media/copied.txt", "one");
+    site.write("media/renamed.txt", "two");
+    site.scan();
+    let ids = || ["copied.txt", "renamed.txt"].map(|name| site.item(name)["id"].clone());
+    let before = ids();
+    site.write("media/a backup.txt", "one");
+    site.write("media/copied.txt", "one, edited");
+    site.rename("media/renamed.txt", "media/renamed.txt~");
+    site.write("media/renamed.txt", "two, edited");
+    assert_has(&site.scan(), &json!({"added": 2, "updated": 2, "moved": 0}));
+    assert_eq!(ids(), before);
+}
+
+#[test]
+fn a_copy_does_not_take_the_item_of_a_file_on_an_offline_root() {
+    let site = Site::new();
+    site.write("disk/a.txt", "original");
+    site.json(&["scan", "disk"]);
+    site.rename("disk", "unplugged");
+    site.write("media/copy.txt", "original");
+    assert_has(&site.scan(), &json!({"added": 1, "moved": 0}));
+}
+
+#[test]
+fn many_identical_files_that_are_copied_and_deleted_keep_their_own_items() {
+    let site = Site::new();
+    (0..30).for_each(|index| site.write(format!("media/z/{index}.txt"), "same"));
+    site.scan();
+    let ids = || site.items().iter().map(|item| item["id"].clone()).collect::<Vec<_>>();
+    let before = ids();
+    (0..30).for_each(|index| site.write(format!("media/a/{index}.txt"), "same"));
+    fs::remove_dir_all(site.path("media/z")).unwrap();
+    assert_has(&site.scan(), &json!({"added": 0, "moved": 30}));
+    assert_eq!(ids(), before);
+}

@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::json;
 
-use crate::harness::{Guest, Site, assert_contains, assert_has, fixture, kinds};
+use crate::harness::{Guest, Site, assert_has, fixture, kinds};
 
 fn claimant(name: &str, priority: u32, can_handle: &str) -> Guest {
     let types = json!([{"id": name, "category": "comic", "extensions": ["cbz"], "mime_types": ["application/x-cbz"]}]);
@@ -127,7 +127,18 @@ fn thumbnails_can_wait_for_a_later_scan() {
     let site = Site::new();
     site.write("media/photo.jpg", fixture("images/photo.jpg"));
     site.json(&["scan", "media", "--no-thumbnails"]);
-    assert_contains(&site.error(&["thumbnail", "media/photo.jpg", "-o", "out"]), "--no-thumbnails");
+    assert_eq!(site.item("photo.jpg")["has_thumbnail"], false);
     site.scan();
     assert_eq!(site.item("photo.jpg")["has_thumbnail"], true);
+}
+
+#[test]
+fn a_rejected_plugin_keeps_its_values_until_it_is_mended() {
+    let site = Site::new();
+    site.write("media/photo.heic", fixture("heif/photo.heic"));
+    site.scan();
+    let before = site.item("photo.heic");
+    site.configure("settings.heif-support.config.misspelt = 1");
+    assert_eq!(site.scan()["plugins"][0]["state"], "rejected");
+    assert_eq!(site.item("photo.heic"), before);
 }

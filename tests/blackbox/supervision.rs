@@ -184,3 +184,21 @@ fn a_second_scan_waits_for_the_first() {
     added.sort();
     assert_eq!(added, [Some(0), Some(500)]);
 }
+
+#[test]
+fn a_suspended_host_blames_no_call_that_finished_meanwhile() {
+    let site = Site::new();
+    // This call needs nothing from the host, and lasts as long as the file has no second byte.
+    let body = "(loop (br_if 0 (i64.lt_s (call $file_size (call $path)) (i64.const 2)))) (call $reply «{}»)";
+    site.install(&Guest::extractor("gated", body));
+    site.configure("timeouts.processing_secs = 3");
+    site.write("media/a.txt", "a");
+    let host = site.start_scan();
+    eventually("the call runs", || holder(&host, "a.txt"));
+    host.signal(Signal::STOP);
+    site.write("media/a.txt", "ab");
+    // The point is that the deadline passes.
+    std::thread::sleep(std::time::Duration::from_secs(4));
+    host.signal(Signal::CONT);
+    assert_eq!(host.finish()["problem_count"], 0);
+}

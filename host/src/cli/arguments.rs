@@ -5,6 +5,8 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
+use super::admin_arguments::AdminCommand;
+use crate::config::LogFormat;
 use crate::library::Tag;
 use crate::tenant::TenantName;
 
@@ -21,14 +23,24 @@ pub struct Arguments {
 #[derive(Args)]
 pub struct Global {
     /// Where libraries are kept [default: ~/.local/share/mediacell]
-    #[arg(long, global = true, value_name = "DIR")]
+    #[arg(long, global = true, value_name = "DIR", env = "MEDIACELL_DATA_DIR")]
     pub data_dir: Option<PathBuf>,
     /// The configuration [default: mediacell.toml in ~/.config/mediacell or /etc/mediacell]
     #[arg(long, global = true, value_name = "FILE")]
     pub config: Option<PathBuf>,
-    /// Whose library to use
-    #[arg(long, global = true, value_name = "NAME", default_value = TenantName::DEFAULT)]
-    pub tenant: TenantName,
+    /// Whose library to use [default: the token's tenant, or default]
+    #[arg(long, global = true, value_name = "NAME")]
+    pub tenant: Option<TenantName>,
+    /// Use this server, with the token in the variable MEDIACELL_TOKEN
+    #[arg(long, global = true, value_name = "URL")]
+    #[expect(clippy::doc_markdown, reason = "help text")]
+    pub server: Option<String>,
+    /// Trust this certificate authority for --server, in PEM form
+    #[arg(long, global = true, value_name = "FILE", requires = "server")]
+    pub ca_cert: Option<PathBuf>,
+    /// How logs are written [default: text]
+    #[arg(long, global = true, value_name = "FORMAT")]
+    pub log_format: Option<LogFormat>,
     /// Print results as JSON
     #[arg(long, global = true)]
     pub json: bool,
@@ -39,6 +51,34 @@ pub struct Global {
 
 #[derive(Subcommand)]
 pub enum Command {
+    /// Add folders as roots, then scan, watch and serve gRPC and REST
+    Serve {
+        #[arg(value_name = "FOLDER")]
+        folders: Vec<PathBuf>,
+        /// The address and port [default: 127.0.0.1:3000]
+        #[arg(long, value_name = "ADDR")]
+        listen: Option<String>,
+    },
+    #[command(flatten)]
+    Library(LibraryCommand),
+    #[command(flatten)]
+    Admin(AdminCommand),
+    /// Restore a backup, while no server runs
+    Restore {
+        file: PathBuf,
+        /// Set aside the libraries that are there
+        #[arg(long)]
+        force: bool,
+    },
+    /// Print a shell's completions
+    Completions { shell: clap_complete::Shell },
+    /// Print the manual page
+    #[command(hide = true)]
+    Manual,
+}
+
+#[derive(Subcommand)]
+pub enum LibraryCommand {
     /// Add folders as roots and scan them, or scan all roots
     Scan {
         #[arg(value_name = "FOLDER")]
@@ -47,12 +87,8 @@ pub enum Command {
         #[arg(long)]
         no_thumbnails: bool,
     },
-    /// List all items, by path
-    List {
-        /// Only items that have problems
-        #[arg(long)]
-        problems: bool,
-    },
+    /// List all items
+    List(Filters),
     /// Find items, best first
     ///
     /// A query is made of words, prefixes (holi*), "phrases" and filters: title: artist: album: genre: name: folder:
@@ -78,16 +114,104 @@ pub enum Command {
     Tag(Tagging),
     /// Remove tags from an item
     Untag(Tagging),
-    /// List, add or remove the library's folders
-    Root {
-        #[command(subcommand)]
-        command: Option<RootCommand>,
+    /// Edit an item's fields
+    Edit {
+        #[command(flatten)]
+        target: Target,
+        /// Such as title=Dawn or extra.place=Oslo. An empty value clears the field
+        #[arg(value_name = "FIELD=VALUE", value_parser = assignment, required_unless_present = "reset")]
+        values: Vec<(String, String)>,
+        /// Drop the edits of a field, or of tags or extra
+        #[arg(long, value_name = "FIELD")]
+        reset: Vec<String>,
     },
-    /// Administer plugins
+    /// Copy files into the library, never over others
+    Upload {
+        #[arg(required = true, value_name = "FILE")]
+        files: Vec<PathBuf>,
+        /// The folder beneath the root [default: uploads]
+        #[arg(long)]
+        folder: Option<String>,
+        /// Which root [default: the first]
+        #[arg(long)]
+        root: Option<PathBuf>,
+    },
+    /// List the tags in use
+    Tags,
+    /// Count the library
+    Stats,
+    /// Named sets of items
     #[command(subcommand)]
-    Plugin(PluginCommand),
-    /// Try each layer of the sandbox, the plugins and the library
-    Doctor,
+    Collection(CollectionCommand),
+    /// Scans that wait, run or have ended
+    #[command(subcommand)]
+    Job(JobCommand),
+}
+
+#[derive(Args)]
+pub struct Filters {
+    /// Only items that have problems
+    #[arg(long)]
+    pub problems: bool,
+    /// Only this media type
+    #[arg(long = "type", value_name = "TYPE")]
+    pub media_type: Option<String>,
+    /// Only this category
+    #[arg(long)]
+    pub category: Option<String>,
+    /// Only ok, failed or missing items
+    #[arg(long)]
+    pub status: Option<String>,
+    /// Only items with this tag
+    #[arg(long)]
+    pub tag: Vec<String>,
+    /// Only items in this collection
+    #[arg(long)]
+    pub collection: Option<String>,
+    /// path, name, size, modified, added, title, artist, year or taken_at; a leading - reverses it
+    #[arg(long, default_value = "path", allow_hyphen_values = true)]
+    #[expect(clippy::doc_markdown, reason = "help text")]
+    pub sort: String,
+}
+
+#[derive(Subcommand)]
+pub enum CollectionCommand {
+    /// List the collections
+    List,
+    /// List a collection's items
+    Show { name: String },
+    /// Make an empty collection
+    Create {
+        name: String,
+        #[arg(long, default_value = "")]
+        description: String,
+    },
+    /// Rename a collection
+    Rename { name: String, new_name: String },
+    /// Delete a collection, and leave its items
+    Delete { name: String },
+    /// Add items to a collection
+    Add(Membership),
+    /// Remove items from a collection
+    Remove(Membership),
+}
+
+#[derive(Args)]
+pub struct Membership {
+    pub name: String,
+    /// Ids or paths
+    #[arg(required = true, value_name = "ITEM")]
+    pub items: Vec<OsString>,
+}
+
+#[derive(Subcommand)]
+pub enum JobCommand {
+    /// List the latest jobs
+    List,
+    /// Show a job
+    Show { id: String },
+    /// Cancel a job
+    Cancel { id: String },
 }
 
 #[derive(Args)]
@@ -104,26 +228,7 @@ pub struct Tagging {
     pub tags: Vec<Tag>,
 }
 
-#[derive(Subcommand)]
-pub enum RootCommand {
-    /// List the roots (the default)
-    List,
-    /// Add roots without scanning them
-    Add {
-        #[arg(required = true, value_name = "FOLDER")]
-        folders: Vec<PathBuf>,
-    },
-    /// Remove a root. Its files are left alone; its items become missing and keep their tags
-    Remove {
-        folder: PathBuf,
-        /// Delete its items and their tags too
-        #[arg(long)]
-        forget: bool,
-    },
-}
-
-#[derive(Subcommand)]
-pub enum PluginCommand {
-    /// Load the plugins and list them, with the reason for each that is rejected
-    List,
+/// Splits `KEY=VALUE`.
+pub fn assignment(text: &str) -> Result<(String, String), &'static str> {
+    text.split_once('=').map(|(key, value)| (key.into(), value.into())).ok_or("write it as KEY=VALUE")
 }

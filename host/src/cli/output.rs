@@ -10,6 +10,7 @@ use crate::text::printable;
 pub struct Output {
     json: bool,
     stdout: BufWriter<Stdout>,
+    reader_has_left: bool,
 }
 
 /// Prints a value for people.
@@ -17,7 +18,16 @@ type Plain<T> = fn(&mut Output, &T) -> io::Result<()>;
 
 impl Output {
     pub fn new(json: bool) -> Self {
-        Self { json, stdout: BufWriter::new(io::stdout()) }
+        Self { json, stdout: BufWriter::new(io::stdout()), reader_has_left: false }
+    }
+
+    /// Whether the pipe was closed, which is no failure: whoever read it has seen enough.
+    pub fn reader_has_left(&self) -> bool {
+        self.reader_has_left
+    }
+
+    fn note<T>(&mut self, written: io::Result<T>) -> io::Result<T> {
+        written.inspect_err(|error| self.reader_has_left |= error.kind() == io::ErrorKind::BrokenPipe)
     }
 
     pub fn print<T: Serialize + ?Sized>(&mut self, value: &T, plain: Plain<T>) -> Result<()> {
@@ -26,6 +36,15 @@ impl Output {
         }
         self.write_json(value)?;
         Ok(writeln!(self)?)
+    }
+
+    /// Prints one value with the table of its kind.
+    pub fn print_one<T: Serialize>(&mut self, value: &T, table: Plain<[T]>) -> Result<()> {
+        if self.json {
+            self.print(value, |_, _| Ok(()))
+        } else {
+            Ok(table(self, std::slice::from_ref(value))?)
+        }
     }
 
     /// Prints values as `produce` yields them; in JSON, as one array.
@@ -84,10 +103,12 @@ impl Output {
 
 impl Write for Output {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.stdout.write(bytes)
+        let written = self.stdout.write(bytes);
+        self.note(written)
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.stdout.flush()
+        let flushed = self.stdout.flush();
+        self.note(flushed)
     }
 }

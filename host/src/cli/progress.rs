@@ -1,15 +1,10 @@
 //! A scan's progress bar, shown when standard error is a terminal.
 
 use std::io::{self, IsTerminal, Write};
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
+use mediacell_proto::v1::Progress;
 use parking_lot::Mutex;
-
-use crate::scan::{Phase, Progress};
-
-const REDRAW: Duration = Duration::from_millis(100);
 
 /// The bar on the screen, which log lines must not be written over.
 static BAR: Mutex<Option<ProgressBar>> = Mutex::new(None);
@@ -28,48 +23,39 @@ impl Write for Stderr {
     }
 }
 
-/// Draws the bar while `scan` runs.
-pub fn show<T>(scan: impl FnOnce(&Progress) -> T) -> T {
-    if !io::stderr().is_terminal() {
-        return scan(&Progress::new(false));
+/// The bar of one job. It is cleared when dropped.
+pub struct Bar(ProgressBar);
+
+impl Bar {
+    pub fn new() -> Self {
+        let bar = if io::stderr().is_terminal() { ProgressBar::no_length() } else { ProgressBar::hidden() };
+        *BAR.lock() = Some(bar.clone());
+        Self(bar)
     }
-    let (progress, bar) = (&Progress::new(true), &ProgressBar::no_length());
-    *BAR.lock() = Some(bar.clone());
-    let (running, ended) = mpsc::channel::<()>();
-    let outcome = std::thread::scope(|scope| {
-        scope.spawn(move || {
-            while ended.recv_timeout(REDRAW) == Err(RecvTimeoutError::Timeout) {
-                draw(bar, progress);
-            }
+
+    pub fn draw(&self, Progress { phase, done, total }: &Progress) {
+        let Self(bar) = self;
+        let counts = match total {
+            Some(0) => return,
+            Some(_) => "{wide_bar} {human_pos}/{human_len}",
+            None if *done == 0 => "",
+            None => "{human_pos}",
+        };
+        // In the template, so that label and counts change in the same frame.
+        let label: String = phase.chars().filter(char::is_ascii_lowercase).collect();
+        let style = ProgressStyle::with_template(&format!("{label:10} {counts}"));
+        bar.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
+        bar.update(|state| {
+            state.set_len(total.unwrap_or(0));
+            state.set_pos(*done);
         });
-        let _running = running;
-        scan(progress)
-    });
-    BAR.lock().take();
-    bar.finish_and_clear();
-    outcome
+        bar.tick();
+    }
 }
 
-fn draw(bar: &ProgressBar, progress: &Progress) {
-    let (phase, done, total) = progress.read();
-    let template = match (phase, total) {
-        (Phase::Starting, _) => "{spinner} {msg}",
-        (_, None) => "{spinner} {msg} {human_pos}",
-        (_, Some(_)) => "{msg:10} {wide_bar} {human_pos}/{human_len}, {eta} left",
-    };
-    let message = match phase {
-        Phase::Starting => "Starting",
-        Phase::Reading => "Reading",
-        Phase::Updating => "Updating",
-        Phase::Thumbnails => "Thumbnails",
-    };
-    bar.set_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()));
-    if bar.message() != message {
-        bar.reset_eta();
+impl Drop for Bar {
+    fn drop(&mut self) {
+        BAR.lock().take();
+        self.0.finish_and_clear();
     }
-    bar.update(|state| {
-        state.set_len(total.unwrap_or(0).max(done));
-        state.set_pos(done);
-    });
-    bar.set_message(message);
 }

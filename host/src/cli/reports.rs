@@ -1,28 +1,28 @@
-//! Scans, roots, plugins and checks, for people.
+//! All but items, for people.
 
 use std::io;
 
-use super::items;
+use mediacell_proto::json;
+use mediacell_proto::v1::{
+    AuditEntry, Check, Collection, Job, Notice, Plugin, PluginConfig, Root, ScanReport, Stats, Tag, Tenant,
+    Token,
+};
+
 use super::output::Output;
-use crate::doctor::Check;
-use crate::plugins::PluginReport;
-use crate::scan::{Notice, Report};
-use crate::service::RootReport;
-use crate::text::word;
 
 const LISTED: usize = 100;
 
-pub fn scan(output: &mut Output, report: &Report) -> io::Result<()> {
-    let Report { files, added, updated, moved, unchanged, missing, .. } = report;
+pub fn scan(output: &mut Output, report: &ScanReport) -> io::Result<()> {
+    let ScanReport { files, added, updated, moved, unchanged, missing, .. } = report;
     let counts =
         format!("{added} added, {updated} updated, {moved} moved, {unchanged} unchanged, {missing} missing");
     output.line(format!("Scanned {files} {}: {counts}.", if *files == 1 { "file" } else { "files" }))?;
 
     let notice = |Notice { path, reason }: &Notice| format!("{path}: {reason}");
-    let plugin = |it: &PluginReport| {
-        format!("{} is {}: {}", it.id, word(&it.state), it.reason.as_deref().unwrap_or_default())
-    };
-    let problems = report.problems.iter().map(|it| format!("{}: {}", it.path, items::problem(&it.problem)));
+    let plugin =
+        |it: &Plugin| format!("{} is {}: {}", it.id, it.state, it.reason.as_deref().unwrap_or_default());
+    let problems =
+        report.problems.iter().map(|it| format!("{}: {} in {}: {}", it.path, it.kind, it.plugin, it.message));
     let (offline, plugins) = (&report.offline, &report.plugins);
     section(output, "Roots that are offline", offline.iter().map(notice), offline.len() as u64, "root list")?;
     section(
@@ -54,28 +54,109 @@ fn section(
     }
 }
 
-pub fn roots(output: &mut Output, roots: &[RootReport]) -> io::Result<()> {
+pub fn roots(output: &mut Output, roots: &[Root]) -> io::Result<()> {
     output.table(roots.iter().map(|root| {
         let state = root.reason.as_ref().map_or("online".into(), |reason| format!("offline: {reason}"));
-        [
-            root.path.clone(),
-            format!("{} {}", root.item_count, if root.item_count == 1 { "item" } else { "items" }),
-            state,
-        ]
+        [root.path.clone(), items(root.item_count), state]
     }))
 }
 
-pub fn plugins(output: &mut Output, plugins: &[PluginReport]) -> io::Result<()> {
+pub fn plugins(output: &mut Output, plugins: &[Plugin]) -> io::Result<()> {
     output.table(plugins.iter().map(|plugin| {
-        let kinds = || plugin.kind.iter().map(word).collect::<Vec<_>>().join(", ");
+        let kinds = || plugin.kind.join(", ");
         let version = plugin.version.clone().unwrap_or_default();
-        [plugin.id.clone(), version, word(&plugin.state), plugin.reason.clone().unwrap_or_else(kinds)]
+        [plugin.id.clone(), version, plugin.state.clone(), plugin.reason.clone().unwrap_or_else(kinds)]
     }))
 }
 
 pub fn checks(output: &mut Output, checks: &[Check]) -> io::Result<()> {
     output.table(checks.iter().map(|Check { area, name, status, detail }| {
         let text = detail.as_ref().map_or(name.clone(), |detail| format!("{name}: {detail}"));
-        [word(status), area.clone(), text]
+        [status.clone(), area.clone(), text]
     }))
+}
+
+pub fn plugin_config(output: &mut Output, PluginConfig { config, secrets }: &PluginConfig) -> io::Result<()> {
+    let open = json::unpack(config).into_iter().map(|(key, value)| [key, value.to_string()]);
+    output.table(open.chain(secrets.iter().map(|key| [key.clone(), "(secret)".into()])))
+}
+
+pub fn tags(output: &mut Output, tags: &[Tag]) -> io::Result<()> {
+    output.table(tags.iter().map(|tag| [tag.name.clone(), items(tag.item_count)]))
+}
+
+pub fn collections(output: &mut Output, all: &[Collection]) -> io::Result<()> {
+    output.table(
+        all.iter().map(|it| [it.id.clone(), it.name.clone(), items(it.item_count), it.description.clone()]),
+    )
+}
+
+pub fn stats(output: &mut Output, stats: &Stats) -> io::Result<()> {
+    let tally = |counts: &std::collections::BTreeMap<String, u64>| {
+        counts.iter().map(|(name, count)| format!("{count} {name}")).collect::<Vec<_>>().join(", ")
+    };
+    let rows = [
+        ("items", stats.item_count.to_string()),
+        ("size", indicatif::DecimalBytes(stats.total_bytes).to_string()),
+        ("playing time", format!("{:.1} hours", stats.total_duration_secs / 3600.0)),
+        ("status", tally(&stats.by_status)),
+        ("categories", tally(&stats.by_category)),
+        ("types", tally(&stats.by_media_type)),
+        ("with problems", stats.items_with_problems.to_string()),
+        ("tags", stats.tag_count.to_string()),
+        ("collections", stats.collection_count.to_string()),
+    ];
+    output.table(rows.map(|(label, value)| [label.to_owned(), value]))
+}
+
+pub fn jobs(output: &mut Output, jobs: &[Job]) -> io::Result<()> {
+    output.table(jobs.iter().map(|job| {
+        let progress = job
+            .progress
+            .as_ref()
+            .filter(|_| job.state == "running")
+            .map(|it| format!("{} {}", it.phase, it.done));
+        [
+            job.id.clone(),
+            job.created_at.clone(),
+            job.trigger.clone(),
+            job.state.clone(),
+            job.error.clone().or(progress).unwrap_or_default(),
+        ]
+    }))
+}
+
+pub fn job(output: &mut Output, job: &Job) -> io::Result<()> {
+    jobs(output, std::slice::from_ref(job))?;
+    job.report.as_ref().map_or(Ok(()), |report| scan(output, report))
+}
+
+pub fn tenants(output: &mut Output, tenants: &[Tenant]) -> io::Result<()> {
+    output.table(tenants.iter().map(|tenant| {
+        let quotas = serde_json::json!(tenant.quotas);
+        let limits = quotas.as_object().into_iter().flatten().filter(|(_, limit)| **limit != 0);
+        [
+            tenant.name.clone(),
+            tenant.roots.join(", "),
+            limits.map(|(name, limit)| format!("{name}={limit}")).collect::<Vec<_>>().join(" "),
+        ]
+    }))
+}
+
+pub fn tokens(output: &mut Output, tokens: &[Token]) -> io::Result<()> {
+    output.table(tokens.iter().map(|token| {
+        let expiry = token.expires_at.as_ref().map_or("no expiry".into(), |time| format!("until {time}"));
+        [token.id.clone(), token.role.clone(), token.created_at.clone(), expiry, token.label.clone()]
+    }))
+}
+
+pub fn audit(output: &mut Output, entries: &[AuditEntry]) -> io::Result<()> {
+    output.table(entries.iter().map(|it| {
+        let detail = serde_json::Value::from(json::unpack(&it.detail)).to_string();
+        [it.time.clone(), it.actor.clone(), it.tenant.clone(), it.action.clone(), detail]
+    }))
+}
+
+fn items(count: u64) -> String {
+    format!("{count} {}", if count == 1 { "item" } else { "items" })
 }

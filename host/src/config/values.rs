@@ -5,10 +5,10 @@ use std::path::{Component, PathBuf};
 use std::time::Duration;
 
 use ed25519_dalek::VerifyingKey;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 /// A whole number from `MIN` to `MAX`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "i64")]
 pub struct Between<const MIN: u32, const MAX: u32>(pub u32);
 
@@ -58,7 +58,7 @@ impl TryFrom<PathBuf> for UserPath {
 }
 
 /// A path in a manifest's grant: absolute, and without `..`.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(try_from = "UserPath")]
 pub struct GrantPath(pub PathBuf);
 

@@ -64,7 +64,9 @@ impl Description {
         }
         let mut typed = Metadata::default();
         edits.apply(&mut typed);
-        sources.extend(keys(&typed, &tags).into_iter().map(|key| (key, "user".to_owned())));
+        let cleared =
+            edits.fields.keys().cloned().chain(edits.extra.keys().map(|key| format!("extra.{key}")));
+        sources.extend(keys(&typed, &tags).into_iter().chain(cleared).map(|key| (key, "user".to_owned())));
         sources
     }
 }

@@ -1,9 +1,11 @@
 //! What users typed. It always wins, and no scan changes it.
 
+use std::collections::HashSet;
 use std::str::FromStr;
 
 use mediacell_contract::Metadata;
 use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
 use unicode_normalization::UnicodeNormalization;
 
 use crate::search::fold;
@@ -18,11 +20,22 @@ pub struct Edits {
     added_tags: Vec<String>,
     /// Kept, so that a plugin's tag does not come back with the next scan.
     removed_tags: Vec<String>,
+    /// Fields of [`Metadata`], by name. Null leaves one empty.
+    pub fields: Map<String, Value>,
+    /// Keys of `extra`. Null removes one.
+    pub extra: Map<String, Value>,
 }
 
 /// A trimmed tag in NFC. Tags that differ only in case or accents are the same tag.
 #[derive(Clone, Debug)]
 pub struct Tag(String);
+
+impl Tag {
+    /// The tag as text.
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
 
 impl FromStr for Tag {
     type Err = String;
@@ -50,16 +63,40 @@ impl Edits {
     pub fn untag(&mut self, Tag(tag): &Tag) {
         self.forget(tag);
         self.removed_tags.push(tag.clone());
+        self.trim_removals();
+    }
+
+    /// Leaves an item that shows the tags `shown` with `wanted` and no others.
+    pub fn set_tags(&mut self, shown: &[String], wanted: &[Tag]) {
+        let keys: HashSet<_> = wanted.iter().map(|Tag(tag)| fold(tag)).collect();
+        self.removed_tags.extend_from_slice(shown);
+        self.removed_tags.retain(|tag| !keys.contains(&fold(tag)));
+        self.trim_removals();
+        self.added_tags = wanted.iter().map(|Tag(tag)| tag.clone()).collect();
+    }
+
+    /// Leaves the tags to the plugins again.
+    pub fn reset_tags(&mut self) {
+        (self.added_tags, self.removed_tags) = Default::default();
     }
 
     /// Whether there are more tags than an item can hold.
     pub fn is_over_limit(&self) -> bool {
-        self.added_tags.len().max(self.removed_tags.len()) > Self::MAX_TAGS
+        self.added_tags.len() > Self::MAX_TAGS
     }
 
     /// Lays the edits over what plugins found, and sorts the tags.
     pub fn apply(&self, metadata: &mut Metadata) {
-        let removed: Vec<_> = self.removed_tags.iter().map(|tag| fold(tag)).collect();
+        if !self.fields.is_empty() {
+            let mut fields = json!(metadata);
+            self.fields.iter().for_each(|(name, value)| fields[name] = value.clone());
+            if let Ok(edited) = serde_json::from_value(fields) {
+                *metadata = edited;
+            }
+        }
+        metadata.extra.extend(self.extra.clone());
+        metadata.extra.retain(|_, value| !value.is_null());
+        let removed: HashSet<_> = self.removed_tags.iter().map(|tag| fold(tag)).collect();
         let all = self.added_tags.iter().cloned().chain(metadata.tags.drain(..));
         let mut tags: Vec<_> =
             all.map(|tag| (fold(&tag), tag)).filter(|(key, _)| !removed.contains(key)).collect();
@@ -67,6 +104,11 @@ impl Edits {
         tags.sort_by(|a, b| a.0.cmp(&b.0));
         tags.dedup_by(|a, b| a.0 == b.0);
         metadata.tags = tags.into_iter().map(|(_, tag)| tag).collect();
+    }
+
+    /// The oldest removals give way, so that the list cannot grow without end.
+    fn trim_removals(&mut self) {
+        self.removed_tags.drain(..self.removed_tags.len().saturating_sub(Self::MAX_TAGS));
     }
 
     fn forget(&mut self, tag: &str) {

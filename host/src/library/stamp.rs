@@ -21,6 +21,11 @@ impl Stamp {
         self.looks_like(earlier) && self.changed_ns == earlier.changed_ns
     }
 
+    /// Whether it is the very file, perhaps renamed. A freed inode is soon used again, so that alone proves nothing.
+    pub fn is_same_file_as(&self, earlier: &Self) -> bool {
+        self.looks_like(earlier) && self.inode == earlier.inode
+    }
+
     /// Whether it has the same size and modification time, as it does after a move or a `chmod`.
     pub fn looks_like(&self, earlier: &Self) -> bool {
         (self.size, self.modified_ns) == (earlier.size, earlier.modified_ns)

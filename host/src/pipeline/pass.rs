@@ -23,6 +23,20 @@ impl Pass {
         self.done.extend(self.earlier.extract_if(.., |contribution| stages(contribution.stage)));
     }
 
+    pub fn remembers(&self, stage: Stage, plugin: &str) -> bool {
+        self.earlier.iter().any(|it| it.stage == stage && it.plugin == plugin)
+    }
+
+    /// Carries over what a plugin said earlier, without asking it.
+    pub fn recall(&mut self, stage: Stage, plugin: &str) -> Option<&Finding> {
+        let earlier = self.take_earlier(stage, plugin)?;
+        self.done.push_mut(earlier).finding.as_ref()
+    }
+
+    fn take_earlier(&mut self, stage: Stage, plugin: &str) -> Option<Contribution> {
+        self.earlier.extract_if(.., |it| it.stage == stage && it.plugin == plugin).next()
+    }
+
     /// The plugin's finding, from an earlier run if it still holds. `input` is the part of the request that the answer
     /// depends on, if that is not all of it.
     pub async fn consult(
@@ -34,8 +48,7 @@ impl Pass {
         check: impl FnOnce(Value, Bytes) -> Result<Option<Finding>, String>,
     ) -> Option<&Finding> {
         let input = crate::hash(input.unwrap_or(&request.json).to_string().as_bytes());
-        let earlier =
-            self.earlier.extract_if(.., |it| it.stage == stage && it.plugin == plugin.name()).next();
+        let earlier = self.take_earlier(stage, plugin.name());
         let holds = |it: &Contribution| it.digest == plugin.digest() && (it.input == input || was_fatal(it));
         let contribution = if earlier.as_ref().is_some_and(holds) {
             earlier
@@ -43,12 +56,14 @@ impl Pass {
             self.unfinished |= answer.retry;
             let partial =
                 answer.partial.filter(|_| stage == Stage::Extract).and_then(|it| replies::metadata(*it).ok());
+            let found = answer.value.flatten().or(partial.map(|it| Finding::Metadata(Box::new(it))));
             Some(Contribution {
                 stage,
                 plugin: plugin.name().to_owned(),
                 digest: if answer.retry { String::new() } else { plugin.digest().to_owned() },
                 input,
-                finding: answer.value.flatten().or(partial.map(|it| Finding::Metadata(Box::new(it)))),
+                // A passing failure does not erase what was known.
+                finding: found.or(earlier.filter(|_| answer.retry).and_then(|it| it.finding)),
                 problems: answer.problems,
             })
         } else {

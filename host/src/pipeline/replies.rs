@@ -7,11 +7,14 @@ use serde_json::Value;
 use crate::library::{MAX_TAG_CHARACTERS, Picture};
 use crate::text::shorten;
 
-const LABEL_CHARACTERS: usize = 1000;
-const DESCRIPTION_CHARACTERS: usize = 10_000;
+/// The length limit of a title, artist, album or genre.
+pub const LABEL_CHARACTERS: usize = 1000;
+/// The length limit of a description.
+pub const DESCRIPTION_CHARACTERS: usize = 10_000;
 const TEXT_CHARACTERS: usize = 150_000;
 const MAX_TAGS: usize = 500;
-const EXTRA_BYTES: usize = 256 * 1024;
+/// The size limit of what one source puts in `extra`.
+pub const EXTRA_BYTES: usize = 256 * 1024;
 const EXTRA_DEPTH: usize = 32;
 /// Beyond its pixels, uncompressed: headers, and a colour profile.
 const THUMBNAIL_SLACK_BYTES: u64 = 1 << 20;
@@ -28,6 +31,7 @@ pub fn detection(reply: Value) -> Result<Detection, String> {
     if plain { Ok(found) } else { Err("the type's names are not plain words".into()) }
 }
 
+/// Cuts what is too long, and refuses what cannot be right.
 pub fn metadata(mut found: Metadata) -> Result<Metadata, String> {
     for (field, limit) in [
         (&mut found.title, LABEL_CHARACTERS),
@@ -43,7 +47,7 @@ pub fn metadata(mut found: Metadata) -> Result<Metadata, String> {
         found.tags.iter().filter_map(|tag| tidy(&tag.replace(char::is_control, " "), MAX_TAG_CHARACTERS));
     found.tags = tags.take(MAX_TAGS).collect();
     found.taken_at.take_if(|time| time.is_empty());
-    if found.taken_at.as_deref().is_some_and(|time| !is_time(time)) {
+    if found.taken_at.as_deref().is_some_and(|time| !crate::clock::is_local_time(time)) {
         return Err("taken_at must look like 2008-10-22T16:28:39".into());
     }
     if found.duration_secs.is_some_and(|seconds| seconds < 0.0) {
@@ -52,9 +56,10 @@ pub fn metadata(mut found: Metadata) -> Result<Metadata, String> {
     if found.extra.values().any(|value| depth(value) > EXTRA_DEPTH) {
         return Err(format!("extra nests more than {EXTRA_DEPTH} deep"));
     }
-    if serde_json::to_vec(&found.extra).map_or(true, |json| json.len() > EXTRA_BYTES) {
-        return Err(format!("extra is over {EXTRA_BYTES} bytes"));
-    }
+    let mut room = EXTRA_BYTES;
+    found.extra.retain(|key, value| {
+        room.checked_sub(key.len() + value.to_string().len()).inspect(|left| room = *left).is_some()
+    });
     Ok(found)
 }
 
@@ -83,14 +88,6 @@ fn tidy(text: &str, limit: usize) -> Option<String> {
     Some(shorten(text.replace('\0', " ").trim().to_owned(), limit)).filter(|text| !text.is_empty())
 }
 
-/// A date, and then perhaps a time.
-fn is_time(text: &str) -> bool {
-    let fits = |(byte, shape): (u8, u8)| if shape == b'0' { byte.is_ascii_digit() } else { byte == shape };
-    (10..=40).contains(&text.len())
-        && text.bytes().zip(*b"0000-00-00").all(fits)
-        && text.bytes().all(|byte| byte.is_ascii_digit() || b"-T :.+Z".contains(&byte))
-}
-
 fn depth(value: &Value) -> usize {
     match value {
         Value::Array(list) => 1 + list.iter().map(depth).max().unwrap_or(0),
@@ -114,6 +111,8 @@ mod tests {
         let found =
             checked(json!({"title": "é".repeat(5000), "artist": " \0 ", "tags": ["a\nb", ""]})).unwrap();
         assert_eq!(json!(found), json!({"title": "é".repeat(1000), "tags": ["a b"]}));
+        let found = checked(json!({"extra": {"huge": "x".repeat(EXTRA_BYTES), "small": 1}})).unwrap();
+        assert_eq!(json!(found.extra), json!({"small": 1}));
     }
 
     #[test]
@@ -124,7 +123,7 @@ mod tests {
             json!({"duration_secs": -1}),
             json!({"width": -1}),
             json!({"extra": {"a": deep}}),
-            json!({"extra": {"a": "x".repeat(EXTRA_BYTES)}}),
+            json!({"taken_at": "2021-02-30T10:00:00"}),
         ] {
             assert!(checked(reply.clone()).is_err(), "{reply}");
         }

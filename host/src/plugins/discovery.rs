@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::manifest;
 use super::package::{Broken, Origin, Package};
-use super::report::PluginReport;
+use super::report::describe_broken;
 use crate::config::values::UserPath;
 use crate::text::printable;
 use crate::toml_file::TomlError;
@@ -27,7 +27,9 @@ pub fn builtin() -> Result<Package, TomlError> {
 }
 
 /// The packages that could be read, each with a name of its own, and a report of every other one.
-pub fn discover(plugin_dirs: &[UserPath]) -> Result<(Vec<Package>, Vec<PluginReport>), TomlError> {
+pub fn discover(
+    plugin_dirs: &[UserPath],
+) -> Result<(Vec<Package>, Vec<mediacell_proto::v1::Plugin>), TomlError> {
     let (mut packages, mut rejected) = (Vec::<Package>::new(), Vec::new());
     for folder in plugin_dirs.iter().flat_map(|UserPath(parent)| plugin_folders(parent)) {
         let unique = |package: Package| match packages
@@ -42,7 +44,7 @@ pub fn discover(plugin_dirs: &[UserPath]) -> Result<(Vec<Package>, Vec<PluginRep
         };
         match Package::read(&folder).and_then(unique) {
             Ok(package) => packages.push(package),
-            Err(broken) => rejected.push(PluginReport::of_broken(&folder, broken)),
+            Err(broken) => rejected.push(describe_broken(&folder, broken)),
         }
     }
     for (manifest, module) in BUNDLED {

@@ -1,26 +1,29 @@
 //! Takes a tenant's plugins through the steps of loading. A failure rejects that plugin and those that depend on it.
 
+use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
 use futures_util::future::join_all;
 use mediacell_proto::launch::Role;
+use mediacell_proto::v1;
 use mediacell_proto::worker::Load;
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 
-use super::manifest::{Dependency, Manifest};
+use super::manifest::Dependency;
 use super::modules::Modules;
 use super::offers::Offers;
 use super::package::{Origin, Package};
 use super::plugin::Plugin;
-use super::report::{PluginReport, State};
-use super::{BUILTIN, discovery, policy, settings, signature};
+use super::report::{self, State};
+use super::{BUILTIN, Loaded, Settings, discovery, policy, signature};
 use crate::broker::{Closed, Grants};
-use crate::config::Config;
+use crate::config::{Config, Timeouts};
 use crate::data_dir::DataDir;
-use crate::error::{Error, Result};
+use crate::error::{Code, Result};
+use crate::store::Choice;
 use crate::supervisor::{Blueprint, Breaker, Call, Owner, Pool, Supervisor};
-use crate::tenant::TenantName;
+use crate::tenant::{Quotas, TenantName};
 use crate::text::{nearest, printable};
 
 /// Why one plugin is rejected, in words that say how to mend it.
@@ -28,31 +31,40 @@ type Rejection = Box<dyn std::error::Error + Send + Sync>;
 
 /// Loads plugins for any tenant.
 pub struct Loader {
-    config: Arc<Config>,
     data_dir: DataDir,
     supervisor: Arc<Supervisor>,
     modules: Modules,
 }
 
-/// A tenant's plugins.
-pub struct Loaded {
-    /// The built-in readers, which are also among `running`.
-    pub builtin: Arc<Plugin>,
-    /// In priority order.
-    pub running: Vec<Arc<Plugin>>,
-    /// The disabled and the rejected.
-    others: Vec<PluginReport>,
+/// The tenant that plugins are loaded for.
+pub struct Customer {
+    /// Its name.
+    pub tenant: TenantName,
+    /// The configuration in force.
+    pub config: Arc<Config>,
+    /// Its own choices, by plugin.
+    pub choices: BTreeMap<String, Choice>,
+    /// Its quotas.
+    pub quotas: Quotas,
+    /// What its plugins may never reach.
+    pub closed: Closed,
+}
+
+impl Customer {
+    /// A bundled plugin is on for everyone, and a found one for the default tenant alone, unless someone chose otherwise.
+    fn wants(&self, Package { manifest, origin, .. }: &Package) -> bool {
+        let chosen = self.choices.get(manifest.name()).and_then(|choice| choice.enabled);
+        let configured =
+            self.config.plugins.settings.get(manifest.name()).and_then(|settings| settings.enabled);
+        chosen.or(configured).unwrap_or(*origin == Origin::Bundled || self.tenant.is_default())
+    }
+
+    fn settings(&self, Package { manifest, .. }: &Package) -> Settings {
+        Settings::resolve(manifest, &self.config, self.choices.get(manifest.name()))
+    }
 }
 
 impl Loaded {
-    /// Every plugin, by name.
-    pub fn reports(&self) -> Vec<PluginReport> {
-        let mut reports: Vec<_> =
-            self.running.iter().map(|plugin| plugin.report()).chain(self.others.clone()).collect();
-        reports.sort_by(|a, b| a.id.cmp(&b.id));
-        reports
-    }
-
     /// Whether a dependency is met, or `None` while it is neither loaded nor refused.
     fn meets(
         &self,
@@ -79,37 +91,43 @@ impl Loaded {
 
     fn set_aside(&mut self, package: &Package, state: State, reason: Option<Rejection>) {
         let reason = reason.map(|reason| reason.to_string());
-        self.others.push(PluginReport::of(&package.manifest, &package.origin, state, reason));
+        self.others.push(report::describe(&package.manifest, &package.origin, state, reason));
     }
 }
 
 impl Loader {
-    /// Must be called within a tokio runtime.
-    pub fn new(config: Arc<Config>, data_dir: DataDir) -> Result<Self> {
-        let supervisor = Supervisor::new(&config)?;
-        let modules = Modules::new(Arc::clone(&supervisor), data_dir.module_cache());
-        Ok(Self { config, data_dir, supervisor, modules })
+    /// Compiled modules are shared between all tenants.
+    pub fn new(supervisor: Arc<Supervisor>, data_dir: DataDir) -> Self {
+        Self { modules: Modules::new(Arc::clone(&supervisor), data_dir.module_cache()), data_dir, supervisor }
     }
 
-    /// Loads all that is enabled for `tenant`. It fails only when the built-in readers cannot run.
-    pub async fn load(&self, tenant: &TenantName, closed: &Closed) -> Result<Loaded> {
-        let builtin = self.start(&discovery::builtin()?, tenant, closed).await;
-        let builtin =
-            builtin.map_err(|why| Error::Unavailable(format!("the built-in readers cannot run: {why}")))?;
-        let (packages, others) = discovery::discover(&self.config.plugins.plugin_dirs)?;
-        let mut loaded = Loaded { running: vec![Arc::clone(&builtin)], builtin, others };
+    /// Loads all that is enabled for a tenant. It fails only when the built-in readers cannot run.
+    pub async fn load(&self, customer: &Customer) -> Result<Loaded> {
+        let (rules, readers) = (&customer.config.plugins, discovery::builtin()?);
+        let (packages, others) = discovery::discover(&rules.plugin_dirs)?;
+        let settings = packages
+            .iter()
+            .chain([&readers])
+            .map(|it| (it.manifest.name().to_owned(), customer.settings(it)));
+        let settings: BTreeMap<_, _> = settings.collect();
+        let builtin = self.start(&readers, customer, &settings[BUILTIN]).await;
+        let builtin = builtin
+            .map_err(|why| Code::Unavailable.because(format!("the built-in readers cannot run: {why}")))?;
+        let shutdown_timeout = rules.timeouts.capability_query_secs.duration();
+        let mut loaded =
+            Loaded { running: vec![Arc::clone(&builtin)], builtin, others, settings, shutdown_timeout };
 
-        let (mut pending, disabled): (Vec<_>, _) =
-            packages.into_iter().partition(|it| self.is_enabled(it, tenant));
+        let (mut pending, disabled): (Vec<_>, _) = packages.into_iter().partition(|it| customer.wants(it));
         for package in disabled {
             loaded.set_aside(&package, State::Disabled, None);
         }
         while !pending.is_empty() {
             let wave = next_wave(&mut pending, &loaded);
+            let settings = &loaded.settings;
             let started = join_all(wave.into_iter().map(|(package, dependencies)| async move {
                 let plugin = async {
                     dependencies?;
-                    self.start(&package, tenant, closed).await
+                    self.start(&package, customer, &settings[package.manifest.name()]).await
                 }
                 .await;
                 (package, plugin)
@@ -121,22 +139,12 @@ impl Loader {
                 }
             }
         }
-        loaded
-            .running
-            .sort_by_cached_key(|it| (it.report.priority, it.name() != BUILTIN, it.name().to_owned()));
-        self.warn_of_stray_settings(&loaded.reports());
+        Self::warn_of_stray_settings(&customer.config, &loaded.reports());
         Ok(loaded)
     }
 
-    /// The built-in readers cannot be disabled. A found plugin is on for the default tenant alone.
-    fn is_enabled(&self, package: &Package, tenant: &TenantName) -> bool {
-        let chosen =
-            self.config.plugins.settings.get(package.manifest.name()).and_then(|settings| settings.enabled);
-        chosen.unwrap_or(package.origin == Origin::Bundled || tenant.is_default())
-    }
-
-    fn warn_of_stray_settings(&self, plugins: &[PluginReport]) {
-        let settings = &self.config.plugins.settings;
+    fn warn_of_stray_settings(config: &Config, plugins: &[v1::Plugin]) {
+        let settings = &config.plugins.settings;
         for name in settings.keys().filter(|name| plugins.iter().all(|plugin| plugin.id != **name)) {
             let right = nearest(name, plugins.iter().map(|plugin| plugin.id.as_str())).unwrap_or(BUILTIN);
             let warning = format!("plugins.settings.{name} names no plugin; did you mean `{right}`?");
@@ -150,10 +158,10 @@ impl Loader {
     async fn start(
         &self,
         package: &Package,
-        tenant: &TenantName,
-        closed: &Closed,
+        customer: &Customer,
+        settings: &Settings,
     ) -> Result<Arc<Plugin>, Rejection> {
-        let (Package { manifest, origin, .. }, rules) = (package, &self.config.plugins);
+        let (Package { manifest, origin, .. }, rules) = (package, &customer.config.plugins);
         // Nobody can edit a bundled manifest, so a strict policy cuts its limits down and does not reject it.
         if let Origin::Folder(folder) = origin {
             if !rules.allow_unsigned {
@@ -164,12 +172,17 @@ impl Loader {
             }
             policy::check(manifest, &rules.security)?;
         }
-        let settings = Value::from(settings::resolve(manifest.name(), &manifest.config, &self.config)?);
-        let owner = Owner { tenant: tenant.clone(), plugin: manifest.name().to_owned() };
-        let blueprint = self.blueprint(package, &owner, &settings, closed).await?;
+        if let Some(fault) = &settings.fault {
+            return Err(fault.clone().into());
+        }
+        let (settings, owner) = (
+            settings.values(),
+            Owner { tenant: customer.tenant.clone(), plugin: manifest.name().to_owned() },
+        );
+        let blueprint = self.blueprint(package, &owner, &settings, customer).await?;
         let limits = (blueprint.memory_mb, blueprint.load.cpu_secs, rules.timeouts.processing_secs.0);
         let pool = Pool::new(Arc::clone(&self.supervisor), blueprint);
-        let offers = match self.initialize(&pool, manifest, origin).await {
+        let offers = match Self::initialize(&pool, package, &rules.timeouts).await {
             Ok(offers) => offers,
             Err(reason) => {
                 pool.close().await;
@@ -181,7 +194,7 @@ impl Loader {
         let identity = json!([package.digest.to_string(), settings, offers, limits, host]);
         Ok(Arc::new(Plugin {
             owner,
-            report: PluginReport::of(manifest, origin, State::Enabled, None),
+            report: report::describe(manifest, origin, State::Enabled, None),
             digest: blake3::hash(identity.to_string().as_bytes()).to_hex()[..16].to_owned(),
             offers,
             pool,
@@ -196,9 +209,9 @@ impl Loader {
         package: &Package,
         owner: &Owner,
         settings: &Value,
-        closed: &Closed,
+        customer: &Customer,
     ) -> Result<Blueprint, Rejection> {
-        let allowed = policy::allowance(&package.manifest, &self.config.plugins.security);
+        let allowed = policy::allowance(&package.manifest, &customer.config.plugins.security);
         let stand_in =
             (!owner.tenant.is_default()).then(|| self.data_dir.stand_in(&owner.tenant, &owner.plugin));
         let mut functions: Vec<_> =
@@ -208,17 +221,14 @@ impl Loader {
         let (role, memory_mb, artifact) = if package.origin == Origin::Builtin {
             (Role::Builtin, settings["max_memory_mb"].as_u64().unwrap_or(allowed.memory_mb), None)
         } else {
-            (
-                Role::Wasm,
-                allowed.memory_mb,
-                Some(Arc::new(self.modules.artifact(owner, &package.module).await?)),
-            )
+            (Role::Wasm, allowed.memory_mb, Some(self.modules.artifact(owner, &package.module).await?))
         };
         Ok(Blueprint {
             owner: owner.clone(),
             role,
-            memory_mb,
-            longest_call: self.config.plugins.timeouts.processing_secs.duration(),
+            memory_mb: customer.quotas.memory_for(memory_mb),
+            quotas: customer.quotas,
+            longest_call: customer.config.plugins.timeouts.processing_secs.duration(),
             load: Load {
                 settings: settings.to_string(),
                 artifact: None,
@@ -226,17 +236,15 @@ impl Loader {
                 cpu_secs: allowed.cpu_secs,
             },
             artifact,
-            grants: Arc::new(Grants::new(&allowed.read, &allowed.write, stand_in, closed.clone())),
+            grants: Arc::new(Grants::new(&allowed.read, &allowed.write, stand_in, customer.closed.clone())),
         })
     }
 
     async fn initialize(
-        &self,
         pool: &Pool,
-        manifest: &Manifest,
-        origin: &Origin,
+        Package { manifest, origin, .. }: &Package,
+        timeouts: &Timeouts,
     ) -> Result<Offers, Rejection> {
-        let timeouts = &self.config.plugins.timeouts;
         let (query_timeout, timeout) =
             (timeouts.capability_query_secs.duration(), timeouts.processing_secs.duration());
         if *origin == Origin::Builtin {

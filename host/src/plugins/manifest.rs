@@ -54,7 +54,7 @@ pub struct Binary {
     pub entrypoint: Option<String>,
 }
 
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Capabilities {
     pub network: Option<Spanned<bool>>,
@@ -66,14 +66,14 @@ pub struct Capabilities {
     pub filesystem: Filesystem,
 }
 
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Filesystem {
     pub read: Vec<Spanned<GrantPath>>,
     pub write: Vec<Spanned<GrantPath>>,
 }
 
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 enum LibraryAccess {
     #[default]

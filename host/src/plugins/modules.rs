@@ -1,8 +1,9 @@
 //! Has wasm compiled in a single-use worker, and caches the artifacts. The host never loads one.
 
+use std::collections::HashMap;
 use std::fs::File;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -13,6 +14,7 @@ use tokio::sync::{Mutex, OnceCell};
 
 use crate::files;
 use crate::supervisor::{Blueprint, Call, Owner, Pool, Subject, Supervisor};
+use crate::tenant::{Quotas, TenantName};
 
 const COMPILE_TIMEOUT: Duration = Duration::from_mins(2);
 const COMPILE_MEMORY_MB: u64 = 2048;
@@ -22,6 +24,8 @@ pub struct Modules {
     supervisor: Arc<Supervisor>,
     cache: PathBuf,
     engine_id: OnceCell<Bytes>,
+    /// The artifacts in use, which all tenants share.
+    in_use: parking_lot::Mutex<HashMap<blake3::Hash, Weak<File>>>,
     /// A compiler uses several cores, and its deadline should not depend on how many others run.
     turn: Mutex<()>,
 }
@@ -29,23 +33,40 @@ pub struct Modules {
 impl Modules {
     /// Artifacts are kept in the folder `cache`.
     pub fn new(supervisor: Arc<Supervisor>, cache: PathBuf) -> Self {
-        Self { supervisor, cache, engine_id: OnceCell::new(), turn: Mutex::new(()) }
+        Self {
+            supervisor,
+            cache,
+            engine_id: OnceCell::new(),
+            in_use: parking_lot::Mutex::default(),
+            turn: Mutex::new(()),
+        }
     }
 
     /// The compiled module as a sealed file in memory, which workers can map even if the cache is mounted `noexec`.
-    pub async fn artifact(&self, owner: &Owner, module: &[u8]) -> Result<File, String> {
+    pub async fn artifact(&self, owner: &Owner, module: &[u8]) -> Result<Arc<File>, String> {
         let engine_id =
             self.engine_id.get_or_try_init(|| self.run_compiler(owner, "engine_id", None)).await?;
         let key = blake3::Hasher::new().update(blake3::hash(module).as_bytes()).update(engine_id).finalize();
         let path = self.cache.join(format!("{key}.cwasm"));
         let seal = |bytes: &[u8]| {
-            files::sealed(bytes).map_err(|error| format!("cannot pass on the module: {error}"))
+            files::sealed(bytes).map(Arc::new).map_err(|error| format!("cannot pass on the module: {error}"))
         };
-        if let Some(artifact) = read_cached(&path) {
-            return seal(&artifact);
+        let share = |bytes: &[u8]| {
+            seal(bytes).inspect(|file| drop(self.in_use.lock().insert(key, Arc::downgrade(file))))
+        };
+        let known = || {
+            let shared = self.in_use.lock().get(&key).and_then(Weak::upgrade);
+            shared.map(Ok).or_else(|| Some(share(&read_cached(&path)?)))
+        };
+        if let Some(artifact) = known() {
+            return artifact;
         }
         let _turn = self.turn.lock().await;
-        let subject = Subject { path: "module.wasm".into(), file: Arc::new(seal(module)?) };
+        // Another tenant may have had its turn first.
+        if let Some(artifact) = known() {
+            return artifact;
+        }
+        let subject = Subject { path: "module.wasm".into(), file: seal(module)? };
         let artifact = self.run_compiler(owner, "compile", Some(subject)).await?;
         let stored = files::create_private_folder(&self.cache).and_then(|()| {
             files::replace(&files::resolve(&path)?, &[blake3::hash(&artifact).as_bytes(), &artifact])
@@ -53,7 +74,7 @@ impl Modules {
         if let Err(error) = stored {
             tracing::warn!(plugin = %owner.plugin, "cannot cache the compiled module: {error}");
         }
-        seal(&artifact)
+        share(&artifact)
     }
 
     async fn run_compiler(
@@ -63,7 +84,9 @@ impl Modules {
         module: Option<Subject>,
     ) -> Result<Bytes, String> {
         let blueprint = Blueprint {
-            owner: owner.clone(),
+            // Compiling is done once for all tenants, so it counts against none.
+            owner: Owner { tenant: TenantName::compiler(), plugin: owner.plugin.clone() },
+            quotas: Quotas::default(),
             role: Role::Compiler,
             memory_mb: COMPILE_MEMORY_MB,
             longest_call: COMPILE_TIMEOUT,

@@ -5,12 +5,13 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use mediacell_contract::{Failure, FailureKind, MediaType, Metadata};
+use mediacell_proto::v1;
 use parking_lot::Mutex;
 use serde_json::Value;
 
 use super::BUILTIN;
 use super::offers::Offers;
-use super::report::{PluginReport, State};
+use super::report::State;
 use crate::problem::{Problem, ProblemKind};
 use crate::supervisor::{Breaker, Call, CallError, Owner, Pool, Reply, Subject};
 use crate::text::{printable, shorten};
@@ -20,7 +21,7 @@ const MESSAGE_CHARACTERS: usize = 1000;
 /// A plugin that pipelines can call.
 pub struct Plugin {
     pub(super) owner: Owner,
-    pub(super) report: PluginReport,
+    pub(super) report: v1::Plugin,
     pub(super) digest: String,
     pub(super) offers: Offers,
     pub(super) pool: Pool,
@@ -80,12 +81,10 @@ impl Plugin {
     }
 
     /// Its description and present state.
-    pub fn report(&self) -> PluginReport {
+    pub fn report(&self) -> v1::Plugin {
         let reason = self.tripped_by.get().cloned();
         let state = if reason.is_some() { State::Tripped } else { State::Enabled };
-        let mut report = self.report.clone();
-        (report.state, report.reason) = (state, reason);
-        report
+        v1::Plugin { state: crate::text::word(&state), reason, ..self.report.clone() }
     }
 
     /// Makes a call, and has `check` read the reply and the output file. `None` means that the plugin is passed over.
@@ -130,13 +129,21 @@ impl Plugin {
             }
             Err(CallError::Stopped) => return None,
         }
+        for Problem { plugin, kind, message } in &answer.problems {
+            self.pool.count_failure(*kind);
+            let (kind, message) =
+                (crate::text::word(kind), printable(&format!("{}: {message}", subject.path)));
+            tracing::info!(tenant = %self.owner.tenant, %plugin, call = %function, %kind, "{message}");
+        }
         Some(answer)
     }
 
     /// Calls `shutdown`, and waits until the workers are gone.
     pub async fn shut_down(&self, timeout: Duration) {
+        // Calls that nobody waits for any more may still be ahead of it.
+        let called = tokio::time::timeout(timeout * 2, self.pool.call(Call::new("shutdown", timeout)));
         if self.name() != BUILTIN
-            && let Err(CallError::Blamed(_, why)) = self.pool.call(Call::new("shutdown", timeout)).await.reply
+            && let Ok(Err(CallError::Blamed(_, why))) = called.await.map(|outcome| outcome.reply)
         {
             tracing::warn!(tenant = %self.owner.tenant, plugin = %self.name(), "shutdown failed: {}", printable(&why));
         }

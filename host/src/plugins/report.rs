@@ -1,37 +1,17 @@
-//! A plugin as `plugin list` shows it.
+//! A plugin as the API shows it.
 
 use std::path::Path;
 
+use mediacell_proto::{json, v1};
 use serde::Serialize;
+use serde_json::Value;
 
-use super::manifest::{Kind, Manifest};
+use super::manifest::Manifest;
 use super::package::{Broken, Origin};
-
-/// A plugin's description and state, for one tenant.
-#[derive(Clone, Debug, Default, Serialize)]
-pub struct PluginReport {
-    /// The manifest's name, or the folder's when the manifest cannot be read.
-    pub id: String,
-    /// Its version.
-    pub version: Option<String>,
-    /// What it does.
-    pub kind: Vec<Kind>,
-    /// Whether it runs.
-    pub state: State,
-    /// Why it is tripped or rejected.
-    pub reason: Option<String>,
-    /// Lower runs first.
-    pub priority: Option<u32>,
-    /// The folder that it came from; `None` for those inside the binary.
-    pub path: Option<String>,
-    description: Option<String>,
-    author: Option<String>,
-    homepage: Option<String>,
-    license: Option<String>,
-}
+use crate::text::word;
 
 /// Whether a plugin runs.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum State {
     /// It runs.
@@ -41,43 +21,49 @@ pub enum State {
     /// The circuit breaker stopped it.
     Tripped,
     /// It could not be loaded.
-    #[default]
     Rejected,
 }
 
-impl PluginReport {
-    pub(super) fn of(manifest: &Manifest, origin: &Origin, state: State, reason: Option<String>) -> Self {
-        let about = &manifest.plugin;
-        Self {
-            id: manifest.name().to_owned(),
-            version: Some(about.version.to_string()),
-            kind: manifest.kinds().to_vec(),
-            state,
-            reason,
-            priority: Some(manifest.priority()),
-            path: if let Origin::Folder(folder) = origin {
-                Some(folder.to_string_lossy().into())
-            } else {
-                None
-            },
-            description: about.description.clone(),
-            author: about.author.clone(),
-            homepage: about.homepage.clone(),
-            license: about.license.clone(),
-        }
+impl State {
+    /// Whether `plugin` is in this state.
+    pub fn holds_for(self, plugin: &v1::Plugin) -> bool {
+        plugin.state == word(&self)
     }
+}
 
-    pub(super) fn of_broken(folder: &Path, Broken { manifest, reason }: Broken) -> Self {
-        match manifest {
-            Some(manifest) => {
-                Self::of(&manifest, &Origin::Folder(folder.to_owned()), State::Rejected, Some(reason))
-            }
-            None => Self {
-                id: folder.file_name().unwrap_or_default().to_string_lossy().into(),
-                reason: Some(reason),
-                path: Some(folder.to_string_lossy().into()),
-                ..Self::default()
-            },
+pub fn describe(manifest: &Manifest, origin: &Origin, state: State, reason: Option<String>) -> v1::Plugin {
+    let about = &manifest.plugin;
+    let Value::Object(mut capabilities) = serde_json::json!(manifest.capabilities) else {
+        unreachable!("it is a struct")
+    };
+    capabilities.retain(|_, asked| !asked.is_null());
+    v1::Plugin {
+        id: manifest.name().to_owned(),
+        version: Some(about.version.to_string()),
+        kind: manifest.kinds().iter().map(word).collect(),
+        state: word(&state),
+        reason,
+        priority: Some(manifest.priority()),
+        path: if let Origin::Folder(folder) = origin { Some(folder.to_string_lossy().into()) } else { None },
+        description: about.description.clone(),
+        author: about.author.clone(),
+        homepage: about.homepage.clone(),
+        license: about.license.clone(),
+        capabilities: json::pack(capabilities),
+    }
+}
+
+pub fn describe_broken(folder: &Path, Broken { manifest, reason }: Broken) -> v1::Plugin {
+    match manifest {
+        Some(manifest) => {
+            describe(&manifest, &Origin::Folder(folder.to_owned()), State::Rejected, Some(reason))
         }
+        None => v1::Plugin {
+            id: folder.file_name().unwrap_or_default().to_string_lossy().into(),
+            state: word(&State::Rejected),
+            reason: Some(reason),
+            path: Some(folder.to_string_lossy().into()),
+            ..v1::Plugin::default()
+        },
     }
 }

@@ -1,20 +1,22 @@
-//! The settings that a manifest declares, and the values that an operator gives them.
+//! The settings that a manifest declares, and the values that the operator and a tenant give them.
 
 use std::collections::BTreeMap;
 
+use mediacell_proto::{json, v1};
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
+use super::manifest::Manifest;
 use crate::config::Config;
-use crate::text::nearest;
-use crate::toml_file::TomlError;
+use crate::store::Choice;
+use crate::text::{nearest, printable};
 
 /// An entry of `[config]`: a bare default, or a table with a `type`.
-#[derive(Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize)]
 #[serde(try_from = "toml::Value")]
 pub struct Setting(Declaration);
 
-#[derive(Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 struct Declaration {
     r#type: Type,
@@ -92,27 +94,72 @@ impl Setting {
     }
 }
 
-/// The defaults of `plugin`, overlaid with the values in the configuration.
-pub fn resolve(
-    plugin: &str,
-    declared: &BTreeMap<String, Setting>,
-    config: &Config,
-) -> Result<Map<String, Value>, TomlError> {
-    let defaults =
-        declared.iter().map(|(key, Setting(declaration))| (key.clone(), declaration.default.clone()));
-    let mut values: Map<_, _> = defaults.filter(|(_, default)| !default.is_null()).collect();
-    for (key, given) in config.plugins.settings.get(plugin).iter().flat_map(|settings| &settings.config) {
-        let error = |message| config.source.error(given.span(), message);
-        let setting =
-            declared.get(key).ok_or_else(|| match nearest(key, declared.keys().map(String::as_str)) {
-                Some(right) => error(format!("{plugin} has no setting `{key}`; did you mean `{right}`?")),
-                None => error(format!("{plugin} has no settings; remove `{key}`")),
-            })?;
-        let value = to_json(given.get_ref());
-        setting.check(&value).map_err(|fault| error(format!("the setting `{key}` of {plugin} {fault}")))?;
-        values.insert(key.clone(), value);
+/// One plugin's settings, for one tenant.
+#[derive(Clone, Debug)]
+pub struct Settings {
+    plugin: String,
+    declared: BTreeMap<String, Setting>,
+    values: Map<String, Value>,
+    /// The first value in the configuration that is wrong.
+    pub(super) fault: Option<String>,
+}
+
+impl Settings {
+    /// The defaults, overlaid with the configuration's values and then with the tenant's.
+    pub(super) fn resolve(manifest: &Manifest, config: &Config, chosen: Option<&Choice>) -> Self {
+        let (plugin, declared) = (manifest.name().to_owned(), manifest.config.clone());
+        let defaults =
+            declared.iter().map(|(key, Setting(declaration))| (key.clone(), declaration.default.clone()));
+        let values = defaults.filter(|(_, default)| !default.is_null()).collect();
+        let mut settings = Self { plugin, declared, values, fault: None };
+        for (key, given) in config.plugins.settings.get(manifest.name()).iter().flat_map(|it| &it.config) {
+            if let Err(fault) = settings.set(key, to_json(given.get_ref())) {
+                settings.fault.get_or_insert_with(|| config.source.error(given.span(), fault).to_string());
+            }
+        }
+        for (key, value) in chosen.iter().flat_map(|choice| &choice.config) {
+            // It was right when it was chosen, so the plugin has changed since.
+            if let Err(fault) = settings.set(key, value.clone()) {
+                tracing::warn!("a stored setting is ignored: {}", printable(&fault));
+            }
+        }
+        settings
     }
-    Ok(values)
+
+    /// Fails unless `key` is declared and may have this value.
+    pub fn check(&self, key: &str, value: &Value) -> Result<(), String> {
+        let plugin = &self.plugin;
+        let setting = self.declared.get(key).ok_or_else(|| {
+            match nearest(key, self.declared.keys().map(String::as_str)) {
+                Some(right) => format!("{plugin} has no setting `{key:.100}`; did you mean `{right}`?"),
+                None => format!("{plugin} has no settings; remove `{key:.100}`"),
+            }
+        })?;
+        setting.check(value).map_err(|fault| format!("the setting `{key}` of {plugin} {fault}"))
+    }
+
+    /// All values, as the plugin gets them.
+    pub(super) fn values(&self) -> Value {
+        self.values.clone().into()
+    }
+
+    /// The values that may be shown, and the names of the secret ones.
+    pub fn shown(&self) -> v1::PluginConfig {
+        let is_secret =
+            |key: &String| self.declared.get(key).is_some_and(|Setting(declaration)| declaration.secret);
+        let (secret, open): (Map<_, _>, _) =
+            self.values.clone().into_iter().partition(|(key, _)| is_secret(key));
+        v1::PluginConfig {
+            config: json::pack(open),
+            secrets: secret.into_iter().map(|(key, _)| key).collect(),
+        }
+    }
+
+    fn set(&mut self, key: &str, value: Value) -> Result<(), String> {
+        self.check(key, &value)?;
+        self.values.insert(key.to_owned(), value);
+        Ok(())
+    }
 }
 
 fn to_json(value: &toml::Value) -> Value {

@@ -3,19 +3,21 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use rustix::process::{Resource, getrlimit};
 use tokio::runtime::Handle;
 use tokio::sync::{Semaphore, mpsc};
+use tokio_util::sync::CancellationToken;
 
 use super::Scan;
-use super::progress::Progress;
-use crate::error::{Error, Result};
+use super::progress::{Phase, Progress};
+use crate::error::{Code, Error, Result};
 use crate::store::{Change, Library};
 
 /// Files open at once, for each core. Enough to keep every plugin's workers fed.
 const FILES_PER_CORE: usize = 64;
+/// Thumbnails are slow, and one that a user waits for queues behind these.
+const THUMBNAILS_PER_CORE: usize = 4;
 const MAX_FILES: usize = 512;
-/// The scanning thread is woken for this many files at a time, not for each.
-const FILES_PER_WAKE: u32 = 16;
 const BATCH: usize = 512;
 /// How long results may gather, so that transactions are few and the index has few segments.
 const LINGER: [Duration; 10] = [Duration::from_millis(5); 10];
@@ -23,36 +25,54 @@ const LINGER: [Duration; 10] = [Duration::from_millis(5); 10];
 pub struct Crew<'a> {
     runtime: &'a Handle,
     progress: &'a Progress,
+    stop: &'a CancellationToken,
     room: Arc<Semaphore>,
+    /// The scanning thread is woken for this many files at a time, not for each.
+    files_per_wake: u32,
     changes: mpsc::Sender<Change>,
 }
 
 impl Crew<'_> {
     /// Runs `lead`, and returns once all that it started is saved, with the number of items added.
-    pub fn work(scan: &Scan<'_>, lead: impl FnOnce(&Crew<'_>) -> Result<()>) -> Result<u64> {
+    pub fn work(scan: &Scan<'_>, phase: Phase, lead: impl FnOnce(&Crew<'_>) -> Result<()>) -> Result<u64> {
         let (changes, results) = mpsc::channel(BATCH * 2);
-        let room = Arc::new(Semaphore::new((crate::cores() * FILES_PER_CORE).min(MAX_FILES)));
-        let crew = Crew { runtime: scan.runtime, progress: scan.progress, room, changes };
+        let per_core = if phase == Phase::Thumbnails { THUMBNAILS_PER_CORE } else { FILES_PER_CORE };
+        let descriptors =
+            getrlimit(Resource::Nofile).current.and_then(|it| usize::try_from(it).ok()).unwrap_or(usize::MAX);
+        let files = (crate::cores() * per_core).min(descriptors / 8).clamp(1, MAX_FILES);
+        let (room, files_per_wake) =
+            (Arc::new(Semaphore::new(files)), u32::try_from(files.div_ceil(8)).unwrap_or(1));
+        let crew = Crew {
+            runtime: scan.runtime,
+            progress: scan.progress,
+            stop: scan.stop,
+            room,
+            files_per_wake,
+            changes,
+        };
         std::thread::scope(|scope| {
             let saver = scope.spawn(|| save(scan.library, results));
             let outcome = lead(&crew);
             drop(crew);
             // If both failed, the saver's error is the cause.
             let added = saver.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
-            outcome.map(|()| added)
+            outcome.and(scan.check_stop()).map(|()| added)
         })
     }
 
     /// Starts `task` once there is room, and saves what it yields.
     pub fn start(&self, task: impl Future<Output = Change> + Send + 'static) -> Result<()> {
         if self.room.available_permits() == 0 {
-            drop(self.runtime.block_on(self.room.acquire_many(FILES_PER_WAKE)));
+            drop(self.runtime.block_on(self.room.acquire_many(self.files_per_wake)));
         }
         let seat = Arc::clone(&self.room).try_acquire_owned().ok().filter(|_| !self.changes.is_closed());
         let (seat, changes, done) =
             (seat.ok_or_else(saver_failed)?, self.changes.clone(), self.progress.counter());
+        let stop = self.stop.clone();
         self.runtime.spawn(async move {
-            let _ = changes.send(task.await).await;
+            if let Some(change) = stop.run_until_cancelled(task).await.filter(|_| !stop.is_cancelled()) {
+                let _ = changes.send(change).await;
+            }
             done.advance();
             drop(seat);
         });
@@ -66,7 +86,7 @@ impl Crew<'_> {
 }
 
 fn saver_failed() -> Error {
-    Error::Unavailable("the scan's results cannot be saved".into())
+    Code::Unavailable.because("the scan's results cannot be saved")
 }
 
 fn save(library: &Library, mut results: mpsc::Receiver<Change>) -> Result<u64> {

@@ -6,7 +6,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use parking_lot::Mutex;
 
 /// What a scan is doing.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Phase {
     /// Waiting for another scan of the same library, or loading plugins.
     #[default]
@@ -24,7 +25,6 @@ pub enum Phase {
 pub struct Progress {
     phase: Mutex<(Phase, Option<u64>)>,
     done: Counter,
-    wants_total: bool,
 }
 
 #[derive(Clone, Default)]
@@ -37,19 +37,14 @@ impl Counter {
 }
 
 impl Progress {
-    /// Knowing the total of the first phase costs a second walk, so ask for it only if someone is watching.
-    pub fn new(wants_total: bool) -> Self {
-        Self { wants_total, ..Self::default() }
-    }
-
     /// The phase, the files done in it, and their total once that is known.
-    pub fn read(&self) -> (Phase, u64, Option<u64>) {
-        let (phase, total) = *self.phase.lock();
-        (phase, self.done.0.load(Relaxed), total)
-    }
-
-    pub(super) fn wants_total(&self) -> bool {
-        self.wants_total
+    pub fn read(&self) -> mediacell_proto::v1::Progress {
+        let ((phase, total), done) = (*self.phase.lock(), self.done.0.load(Relaxed));
+        mediacell_proto::v1::Progress {
+            phase: crate::text::word(&phase),
+            done,
+            total: total.map(|total| total.max(done)),
+        }
     }
 
     pub(super) fn phase(&self) -> Phase {

@@ -2,12 +2,15 @@
 
 use std::collections::VecDeque;
 use std::io::ErrorKind;
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+
+use mediacell_proto::v1::ScanReport;
 
 use super::crew::Crew;
 use super::fingerprint::{self, Sampled};
 use super::walk::{Found, Walk};
-use super::{Report, Scan, tasks};
+use super::{Scan, offline_reason, report, root_of, tasks};
 use crate::error::Result;
 use crate::files::is_within;
 use crate::library::Stamp;
@@ -16,22 +19,16 @@ use crate::store::{Change, Known, Library, Row};
 pub struct Reconciler<'a> {
     scan: &'a Scan<'a>,
     crew: &'a Crew<'a>,
-    /// All that this scan walks, in order.
-    folders: &'a [PathBuf],
+    /// The places that have been walked, and last the one being walked.
+    walked: Vec<PathBuf>,
     /// The newest item from before this scan. Later ones cannot have moved.
     last_known: Row,
-    report: &'a mut Report,
+    report: &'a mut ScanReport,
 }
 
 impl<'a> Reconciler<'a> {
-    pub fn new(
-        scan: &'a Scan<'a>,
-        crew: &'a Crew<'a>,
-        folders: &'a [PathBuf],
-        last_known: Row,
-        report: &'a mut Report,
-    ) -> Self {
-        Self { scan, crew, folders, last_known, report }
+    pub fn new(scan: &'a Scan<'a>, crew: &'a Crew<'a>, last_known: Row, report: &'a mut ScanReport) -> Self {
+        Self { scan, crew, walked: Vec::new(), last_known, report }
     }
 
     /// Goes through the folder and the library side by side.
@@ -39,7 +36,9 @@ impl<'a> Reconciler<'a> {
         let mut items =
             Items { library: self.scan.library, folder, page: VecDeque::new(), after: None, ended: false };
         let mut unseen = Vec::new();
+        self.walked.push(folder.to_owned());
         for found in Walk::new(folder, self.scan.roots, self.scan.closed) {
+            self.scan.check_stop()?;
             match found {
                 Found::File(path, stamp) => {
                     while let Some(passed) = items.next_if(|item| item.as_os_str() < path.as_os_str())? {
@@ -51,12 +50,13 @@ impl<'a> Reconciler<'a> {
                         Some(item) if stamp.is_untouched_since(&item.file.stamp) => {
                             self.scan.progress.advance();
                         }
+                        _ if self.scan.unsettled.contains(&stamp.changed_ns) => {}
                         _ => self.place(&path, stamp)?,
                     }
                 }
-                Found::Link(path, reason) => self.report.skip(&path, reason),
+                Found::Link(path, reason) => report::skip(self.report, &path, reason),
                 Found::Unseen(path, reason) => {
-                    self.report.skip(&path, reason);
+                    report::skip(self.report, &path, reason);
                     unseen.push(path);
                 }
             }
@@ -70,7 +70,9 @@ impl<'a> Reconciler<'a> {
     fn vanish(&self, Known { row, file, .. }: Known, unseen: &[PathBuf]) -> Result<()> {
         // A page that is fetched late can hold what this very walk has added or moved, so look once more.
         let is_there = || fingerprint::open(&file.path).is_ok() && !self.scan.closed.contains(&file.path);
-        if unseen.iter().any(|path| is_within(&file.path, path)) || is_there() {
+        let root = |path| root_of(self.scan.roots, path);
+        let is_elsewhere = self.walked.last().is_some_and(|place| root(place) != root(&file.path));
+        if is_elsewhere || unseen.iter().any(|path| is_within(&file.path, path)) || is_there() {
             return Ok(());
         }
         self.crew.save(Change::Vanished(row, file.path))
@@ -81,13 +83,19 @@ impl<'a> Reconciler<'a> {
     fn place(&mut self, path: &Path, stamp: Stamp) -> Result<()> {
         let mut vacated = self.identify(path, stamp)?;
         while let Some(old) = vacated.take()
-            && old.as_os_str() < path.as_os_str()
-            && self.folders.iter().any(|folder| is_within(&old, folder))
+            && self.has_passed(&old, path)
             && let Ok((_, stamp)) = fingerprint::open(&old)
         {
             vacated = self.identify(&old, stamp)?;
         }
         Ok(())
+    }
+
+    fn has_passed(&self, path: &Path, now_at: &Path) -> bool {
+        self.walked.split_last().is_some_and(|(current, earlier)| {
+            earlier.iter().any(|place| is_within(path, place))
+                || (is_within(path, current) && path.as_os_str() < now_at.as_os_str())
+        })
     }
 
     /// Returns the path that an item left, if one moved here.
@@ -126,16 +134,35 @@ impl<'a> Reconciler<'a> {
         // A file that was emptied or overwritten has no claim to the item of another that merely looked the same.
         let needs_proof = file.stamp.size == 0 || resident.is_some_and(|resident| !resident.missing);
         let is_plausible = |candidate: &Known| !needs_proof || file.stamp.looks_like(&candidate.file.stamp);
-        Ok(candidates.into_iter().find(|it| is_plausible(it) && (it.file.path == path || has_left(it))))
+        let has_come =
+            |candidate: &Known| candidate.file.path == path || self.has_moved(candidate, path, &file.stamp);
+        Ok(candidates.into_iter().find(|candidate| is_plausible(candidate) && has_come(candidate)))
     }
-}
 
-/// A file that cannot be read just now may well still be there.
-fn has_left(Known { file, .. }: &Known) -> bool {
-    match Sampled::open(&file.path) {
-        Ok(there) => Some(there.fingerprint) != file.fingerprint,
-        // Without a code, it is no regular file any more.
-        Err(error) => matches!(error.raw_os_error(), None | Some(libc::ENOENT | libc::ENOTDIR | libc::ELOOP)),
+    /// Tells a move from a copy. Where the old path leaves doubt, only the very file counts.
+    fn has_moved(&self, Known { file, missing, .. }: &Known, to: &Path, stamp: &Stamp) -> bool {
+        let is_very_file = stamp.is_same_file_as(&file.stamp);
+        match Sampled::open(&file.path) {
+            Ok(there) if Some(there.fingerprint) == file.fingerprint => false,
+            // An editor that saves `a.txt` may first rename it to `a.txt~` or `a.txt.bak`.
+            Ok(_) => {
+                *missing
+                    || (is_very_file
+                        && !to.as_os_str().as_bytes().starts_with(file.path.as_os_str().as_bytes()))
+            }
+            // Without a code, it is no regular file any more.
+            Err(error)
+                if matches!(
+                    error.raw_os_error(),
+                    None | Some(libc::ENOENT | libc::ENOTDIR | libc::ELOOP)
+                ) =>
+            {
+                let is_offline =
+                    || root_of(self.scan.roots, &file.path).and_then(|root| offline_reason(root)).is_some();
+                *missing || is_very_file || !is_offline()
+            }
+            Err(_) => false,
+        }
     }
 }
 

@@ -2,14 +2,16 @@
 
 use std::fs::File;
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::Scan;
+use super::{Scan, root_of};
+use tokio::runtime::Handle;
+
 use super::crew::Crew;
 use super::fingerprint::{self, Sampled};
-use crate::error::Result;
-use crate::library::{Contribution, Description, Edits, ItemId, Stage, Stamp};
+use crate::error::{Error, Result};
+use crate::library::{Contribution, Description, Edits, Stage, Stamp};
 use crate::pipeline::{Pipeline, Processed};
 use crate::plugins::BUILTIN;
 use crate::problem::{Problem, ProblemKind};
@@ -24,10 +26,8 @@ pub fn add(
     stamp: Stamp,
     opened: io::Result<Sampled>,
 ) -> Result<()> {
-    let file =
-        FileFacts { path: path.to_owned(), root_length: scan.root_length(path), stamp, fingerprint: None };
-    let record = Record { file, pending: Pending::Everything, contributions: Vec::new() };
-    let (id, pipeline) = (ItemId::random()?, Arc::clone(&scan.pipeline));
+    let record = new_record(scan.roots, path, stamp);
+    let (id, pipeline) = (crate::random_id()?, Arc::clone(&scan.pipeline));
     crew.start(async move { Change::Add(id, describe(&pipeline, record, opened).await) })
 }
 
@@ -40,32 +40,61 @@ pub fn refresh(scan: &Scan<'_>, crew: &Crew<'_>, row: Row, mut record: Record) -
     if changed {
         record.contributions.clear();
     }
-    record.file.root_length = scan.root_length(&record.file.path);
+    record.file.root_length = root_length(scan.roots, &record.file.path);
     let pipeline = Arc::clone(&scan.pipeline);
     crew.start(async move { Change::Update(row, describe(&pipeline, record, opened).await, None) })?;
     Ok(changed)
 }
 
 /// Makes an item's thumbnail. If its file cannot be read or has changed again, the item waits for the next scan.
-pub fn illustrate(
-    scan: &Scan<'_>,
-    crew: &Crew<'_>,
+pub fn illustrate(scan: &Scan<'_>, crew: &Crew<'_>, row: Row, record: Record) -> Result<()> {
+    let Some(file) = open_unchanged(&record.file) else {
+        scan.progress.advance();
+        return Ok(());
+    };
+    let pipeline = Arc::clone(&scan.pipeline);
+    crew.start(async move { draw(&pipeline, row, record, file).await })
+}
+
+/// Makes one thumbnail outside any scan. `None` if the file is not as the library knows it.
+pub fn illustrate_now(pipeline: &Pipeline, runtime: &Handle, row: Row, record: Record) -> Option<Change> {
+    let file = open_unchanged(&record.file)?;
+    Some(runtime.block_on(draw(pipeline, row, record, file)))
+}
+
+/// Reads one new file outside any scan.
+pub fn describe_new(pipeline: &Pipeline, runtime: &Handle, roots: &[PathBuf], path: &Path) -> Result<Record> {
+    let file = Sampled::open(path).map_err(Error::on("read", path))?;
+    let record = runtime.block_on(describe(pipeline, new_record(roots, path, file.stamp), Ok(file)));
+    // The plugins may have changed meanwhile, without this item there to be marked.
+    Ok(Record { pending: Pending::Everything, ..record })
+}
+
+async fn draw(
+    pipeline: &Pipeline,
     row: Row,
     Record { file, pending, contributions }: Record,
-) -> Result<()> {
-    let opened = fingerprint::open(&file.path).ok().filter(|(_, now)| now.looks_like(&file.stamp));
-    let Some((opened, _)) = opened else {
-        scan.progress.advance();
-        return crew.save(Change::Touched(row, file.path));
-    };
-    let (subject, pipeline) = (subject(&file.path, opened), Arc::clone(&scan.pipeline));
-    crew.start(async move {
-        let media_type = Description::merge(&contributions, &Edits::default()).detection.media_type;
-        let done = pipeline.illustrate(&subject, &media_type, contributions).await;
-        let pending =
-            if done.unfinished || pending == Pending::Everything { pending } else { Pending::Nothing };
-        Change::Update(row, Record { file, pending, contributions: done.contributions }, done.picture)
-    })
+    opened: File,
+) -> Change {
+    let media_type = Description::merge(&contributions, &Edits::default()).detection.media_type;
+    let done = pipeline.illustrate(&subject(&file.path, opened), &media_type, contributions).await;
+    let pending = if done.unfinished || pending == Pending::Everything { pending } else { Pending::Nothing };
+    Change::Update(row, Record { file, pending, contributions: done.contributions }, done.picture)
+}
+
+fn open_unchanged(known: &FileFacts) -> Option<File> {
+    fingerprint::open(&known.path).ok().filter(|(_, now)| now.looks_like(&known.stamp)).map(|(file, _)| file)
+}
+
+fn new_record(roots: &[PathBuf], path: &Path, stamp: Stamp) -> Record {
+    let file =
+        FileFacts { path: path.to_owned(), root_length: root_length(roots, path), stamp, fingerprint: None };
+    Record { file, pending: Pending::Everything, contributions: Vec::new() }
+}
+
+/// How many bytes of `path` are its root's, with the slash after it.
+fn root_length(roots: &[PathBuf], path: &Path) -> u32 {
+    root_of(roots, path).and_then(|root| root.join("").as_os_str().len().try_into().ok()).unwrap_or(0)
 }
 
 async fn describe(pipeline: &Pipeline, mut record: Record, opened: io::Result<Sampled>) -> Record {

@@ -58,9 +58,31 @@ pub fn offline_reason(root: &Path) -> Option<String> {
     }
 }
 
+/// Whether a folder needs to be a root of its own within `outer`: a walk would not reach it, or it is a disk that can
+/// go offline by itself.
+pub fn stands_alone(inner: &Path, outer: &Path) -> bool {
+    let is_hidden =
+        inner.strip_prefix(outer).is_ok_and(|rest| rest.iter().any(|name| is_ignored(name.as_bytes())));
+    let device = |path: &Path| rustix::fs::stat(path).ok().map(|stat| stat.st_dev);
+    is_hidden || device(inner) != device(outer)
+}
+
 impl<'a> Walk<'a> {
-    pub fn new(folder: &Path, roots: &'a [PathBuf], closed: &'a Closed) -> Self {
-        Self { roots, closed, start: Some(folder.to_owned()), stack: Vec::new() }
+    /// `start` may also be a file, or be gone.
+    pub fn new(start: &Path, roots: &'a [PathBuf], closed: &'a Closed) -> Self {
+        Self { roots, closed, start: Some(start.to_owned()), stack: Vec::new() }
+    }
+
+    fn begin(&mut self, start: PathBuf) -> Option<Found> {
+        match rustix::fs::lstat(&start)
+            .map(|stat| (FileType::from_raw_mode(stat.st_mode), Stamp::from(&stat)))
+        {
+            _ if self.closed.contains(&start) => None,
+            Ok((FileType::RegularFile, stamp)) => Some(Found::File(start, stamp)),
+            Ok((FileType::Directory, _)) => self.enter(start),
+            Ok(_) | Err(Errno::NOENT | Errno::NOTDIR) => None,
+            Err(error) => Some(Found::Unseen(start, io::Error::from(error).to_string())),
+        }
     }
 
     fn enter(&mut self, folder: PathBuf) -> Option<Found> {
@@ -85,7 +107,8 @@ impl<'a> Walk<'a> {
             return Some(Found::Unseen(path, format!("its path is longer than {} bytes", PATH_BYTES - 1)));
         }
         if folder_name.is_some() {
-            return self.enter(path);
+            // A root within a root has a walk of its own.
+            return if self.roots.contains(&path) { None } else { self.enter(path) };
         }
         match statat(&listing.handle, name, AtFlags::SYMLINK_NOFOLLOW) {
             Ok(stat) => match FileType::from_raw_mode(stat.st_mode) {
@@ -107,7 +130,7 @@ impl<'a> Walk<'a> {
             }
             Err(error) => return Some(format!("the symlink leads nowhere: {error}")),
         };
-        let inside = self.roots.iter().find_map(|root| target.strip_prefix(root).ok());
+        let inside = super::root_of(self.roots, &target).and_then(|root| target.strip_prefix(root).ok());
         match inside.filter(|_| !self.closed.contains(&target)) {
             _ if is_within(link, &target) => Some("the symlink loops".into()),
             None => Some("the symlink leaves the roots".into()),
@@ -123,7 +146,7 @@ impl Iterator for Walk<'_> {
     type Item = Found;
 
     fn next(&mut self) -> Option<Found> {
-        let mut found = self.start.take().and_then(|folder| self.enter(folder));
+        let mut found = self.start.take().and_then(|start| self.begin(start));
         while found.is_none() {
             match self.stack.last_mut()?.names.pop() {
                 Some(name) => found = self.visit(&name),
@@ -156,6 +179,7 @@ impl Listing {
     }
 }
 
-fn is_ignored(name: &[u8]) -> bool {
+/// Whether scans leave out a file or folder of this name.
+pub fn is_ignored(name: &[u8]) -> bool {
     name.starts_with(b".") || HOUSEKEEPING.iter().any(|ignored| name == ignored.as_bytes())
 }

@@ -36,6 +36,12 @@ pub enum Filter {
     Status(String),
     /// The first and last year.
     Years(i32, i32),
+    /// A collection's id.
+    Collection(String),
+    /// At or beneath this path.
+    Path(std::path::PathBuf),
+    /// Present, and with problems.
+    Troubled,
 }
 
 impl Query {

@@ -8,6 +8,8 @@ use rusqlite::types::{Assign, FromSql, FromSqlError, FromSqlResult, ToSql, Value
 use serde::Serialize;
 use serde::de::{DeserializeOwned, IntoDeserializer};
 
+use crate::tenant::TenantName;
+
 /// Any value, as JSON text.
 pub struct Json<T>(pub T);
 
@@ -49,8 +51,36 @@ pub fn path(row: &rusqlite::Row<'_>, column: impl rusqlite::RowIndex) -> rusqlit
     Ok(OsStr::from_bytes(row.get_ref(column)?.as_blob()?).into())
 }
 
-/// The bounds between which all paths beneath `folder` sort: `folder/` and `folder0`.
-pub fn beneath(folder: &Path) -> (Vec<u8>, Vec<u8>) {
-    let stem = bytes(folder).strip_suffix(b"/").unwrap_or(bytes(folder));
-    ([stem, b"/"].concat(), [stem, b"0"].concat())
+/// The condition that a path is a given one or lies beneath it. It takes the values of [`at_or_beneath`].
+pub const AT_OR_BENEATH: &str = "path >= ? AND path < ? AND (path > ? OR path = ?)";
+
+/// All paths beneath `a` sort between `a/` and `a0`, and some others between `a` and `a/`.
+pub fn at_or_beneath(path: &Path) -> [Vec<u8>; 4] {
+    let stem = bytes(path).strip_suffix(b"/").unwrap_or(bytes(path));
+    [stem.to_vec(), [stem, b"0"].concat(), [stem, b"/"].concat(), stem.to_vec()]
+}
+
+/// The same, for only the paths after `last`.
+pub fn at_or_beneath_after(path: &Path, last: Option<&Path>) -> [Vec<u8>; 4] {
+    let [first, end, beneath, itself] = at_or_beneath(path);
+    [last.map_or(first, |last| [bytes(last), b"\0"].concat()), end, beneath, itself]
+}
+
+/// SQLite has only signed numbers.
+pub fn unsigned(row: &rusqlite::Row<'_>, column: impl rusqlite::RowIndex) -> rusqlite::Result<u64> {
+    row.get(column).map(i64::unsigned_abs)
+}
+
+pub fn signed(number: u64) -> i64 {
+    number.try_into().unwrap_or(i64::MAX)
+}
+
+pub fn count(db: &rusqlite::Connection, from: &str, values: impl rusqlite::Params) -> rusqlite::Result<u64> {
+    db.prepare_cached(&format!("SELECT count(*) FROM {from}"))?.query_one(values, |row| unsigned(row, 0))
+}
+
+impl FromSql for TenantName {
+    fn column_result(value: ValueRef<'_>) -> FromSqlResult<Self> {
+        value.as_str()?.parse().map_err(|why: &str| FromSqlError::Other(why.into()))
+    }
 }

@@ -6,13 +6,15 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use rusqlite::config::DbConfig;
-use rusqlite::{Connection, ErrorCode, TransactionBehavior};
+use rusqlite::{Connection, ErrorCode, OpenFlags, TransactionBehavior};
+use tokio::sync::watch;
 
 use super::Result;
 use crate::files;
 
 /// How long to wait for another process's transaction. They are all short.
 const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
+const IDLE_READERS: usize = 4;
 const BUSY_PAUSE: Duration = Duration::from_millis(2);
 
 /// A database that cannot be used.
@@ -29,10 +31,34 @@ enum Cause {
     Sqlite(#[from] rusqlite::Error),
     #[error(transparent)]
     Io(#[from] std::io::Error),
+    #[error("the disk is full; free some space and try again")]
+    DiskFull,
+    #[error("it is damaged: {0}")]
+    Damaged(String),
     #[error(
         "it has format {found}, from a newer Mediacell, and this one reads up to {known}; upgrade Mediacell"
     )]
     Newer { found: u32, known: usize },
+}
+
+impl StoreError {
+    /// Whether there was no room to write.
+    pub fn is_disk_full(&self) -> bool {
+        matches!(self.cause, Cause::DiskFull)
+    }
+
+    /// SQLite reports some failures on a full disk as plain I/O errors.
+    fn new(path: &Path, cause: Cause) -> Self {
+        let code = if let Cause::Sqlite(error) = &cause { error.sqlite_error_code() } else { None };
+        let has_no_room =
+            || path.parent().and_then(|it| rustix::fs::statvfs(it).ok()).is_some_and(|it| it.f_bavail < 16);
+        let is_full = match code {
+            Some(ErrorCode::DiskFull) => true,
+            Some(ErrorCode::SystemIoFailure | ErrorCode::CannotOpen) => has_no_room(),
+            _ => false,
+        };
+        Self { path: path.to_owned(), cause: if is_full { Cause::DiskFull } else { cause } }
+    }
 }
 
 /// Whether a commit must survive a power cut. Either kind survives a crash of the host.
@@ -48,13 +74,18 @@ pub struct Database {
     path: PathBuf,
     idle_readers: Mutex<Vec<Connection>>,
     writer: Mutex<Connection>,
+    commits: watch::Sender<()>,
 }
 
 impl Database {
     pub fn open(path: &Path, migrations: &[&str]) -> Result<Self> {
-        let writer =
-            open_migrated(path, migrations).map_err(|cause| StoreError { path: path.to_owned(), cause })?;
-        Ok(Self { path: path.to_owned(), idle_readers: Mutex::default(), writer: Mutex::new(writer) })
+        let writer = open_migrated(path, migrations).map_err(|cause| StoreError::new(path, cause))?;
+        Ok(Self {
+            path: path.to_owned(),
+            idle_readers: Mutex::default(),
+            writer: Mutex::new(writer),
+            commits: watch::Sender::new(()),
+        })
     }
 
     /// Runs `query` on one snapshot.
@@ -63,7 +94,10 @@ impl Database {
         self.named(|| {
             let mut reader = idle.map_or_else(|| connect(&self.path), Ok)?;
             let found = query(&*reader.transaction()?)?;
-            self.idle_readers.lock().push(reader);
+            let mut idle = self.idle_readers.lock();
+            if idle.len() < IDLE_READERS {
+                idle.push(reader);
+            }
             Ok(found)
         })
     }
@@ -84,17 +118,50 @@ impl Database {
             let transaction = writer.transaction_with_behavior(TransactionBehavior::Immediate)?;
             let changed = change(&transaction)?;
             transaction.commit()?;
+            self.commits.send_replace(());
             Ok(changed)
         })
     }
 
+    pub fn commits(&self) -> watch::Receiver<()> {
+        self.commits.subscribe()
+    }
+
+    pub fn rest(&self) {
+        self.idle_readers.lock().clear();
+        let _ = self.writer.lock().execute_batch("PRAGMA shrink_memory");
+    }
+
+    pub fn copy_to(&self, path: &Path) -> Result<()> {
+        create_private(path);
+        self.named(|| {
+            connect(&self.path)?
+                .execute("VACUUM INTO CAST(? AS TEXT)", [super::columns::bytes(path)])
+                .map(drop)
+        })
+    }
+
+    pub fn check_integrity(&self) -> Result<()> {
+        let verdict: String = self.read(|db| db.query_row("PRAGMA quick_check(1)", [], |row| row.get(0)))?;
+        if verdict == "ok" { Ok(()) } else { Err(StoreError::new(&self.path, Cause::Damaged(verdict))) }
+    }
+
     fn named<T>(&self, work: impl FnOnce() -> rusqlite::Result<T>) -> Result<T> {
-        work().map_err(|error| StoreError { path: self.path.clone(), cause: error.into() })
+        work().map_err(|error| StoreError::new(&self.path, error.into()))
     }
 }
 
+/// SQLite would make the file readable by all. Closing a descriptor drops the process's locks on its file, so this
+/// must never open one that exists.
+fn create_private(path: &Path) {
+    let _ = std::fs::File::options().write(true).create_new(true).mode(0o600).open(path);
+}
+
 fn connect(path: &Path) -> rusqlite::Result<Connection> {
-    let mut connection = Connection::open(path)?;
+    let mut connection = Connection::open_with_flags(
+        path,
+        OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX,
+    )?;
     // SQLite's own handler sleeps ever longer, and so misses the short gaps between a scan's transactions.
     connection.busy_handler(Some(|tries: i32| {
         std::thread::sleep(BUSY_PAUSE);
@@ -108,9 +175,7 @@ fn connect(path: &Path) -> rusqlite::Result<Connection> {
 
 fn open_migrated(path: &Path, migrations: &[&str]) -> std::result::Result<Connection, Cause> {
     path.parent().map(files::create_private_folder).transpose()?;
-    // SQLite would make the file readable by all. Closing a descriptor drops the process's locks on its file, so this
-    // must never open one that exists.
-    let _ = std::fs::File::options().write(true).create_new(true).mode(0o600).open(path);
+    create_private(path);
     let mut connection = connect(path)?;
     let remaining = |connection: &Connection| {
         let found: u32 = connection.pragma_query_value(None, "user_version", |row| row.get(0))?;

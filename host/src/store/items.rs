@@ -1,173 +1,175 @@
-//! Reading and editing items.
+//! Reading, editing and forgetting single items.
 
 use std::path::Path;
 
 use mediacell_contract::Metadata;
+use mediacell_proto::json;
+use mediacell_proto::v1::Item;
 use rusqlite::{Connection, OptionalExtension, params};
+use serde_json::json;
 
-use super::columns::{self, Json, Word, beneath};
+use super::columns::{self, AT_OR_BENEATH, Json, Word, at_or_beneath, bytes};
 use super::database::Durability;
-use super::records::{self, Row};
+use super::events::{EventType, emit};
+use super::records::{self, Record, Row};
 use super::{Library, Result};
-use crate::library::{Description, Edits, Item, ItemId, Picture, Status};
+use crate::clock;
+use crate::library::{Description, Edits, Picture};
+use crate::problem::Problem;
 
-const PAGE: u32 = 500;
-
-pub(super) const ITEM_COLUMNS: &str = "row, id, path, size, missing, status, media_type, mime_type, category, has_thumbnail, metadata, problems";
-
-/// A place in a listing by path.
-pub struct Cursor {
-    after: (Vec<u8>, i64),
-    end: Vec<u8>,
-    condition: &'static str,
-}
-
-impl Cursor {
-    /// Lists the items beneath `folder`.
-    pub fn beneath(folder: &Path) -> Self {
-        let (start, end) = beneath(folder);
-        Self { after: (start, 0), end, condition: "TRUE" }
-    }
-
-    /// Lists only present items that have problems.
-    #[must_use]
-    pub fn troubled(self) -> Self {
-        Self { condition: "problems IS NOT NULL AND missing = 0", ..self }
-    }
-}
+const BATCH: u32 = 500;
 
 impl Library {
-    /// The items from `cursor` on, fetched a page at a time.
-    pub fn list(&self, mut cursor: Cursor) -> impl Iterator<Item = Result<Item>> {
-        let mut page = Vec::new().into_iter();
-        std::iter::from_fn(move || {
-            if page.len() == 0 {
-                match self.page(&mut cursor) {
-                    Ok(items) => page = items.into_iter(),
-                    Err(error) => return Some(Err(error)),
-                }
-            }
-            page.next().map(Ok)
-        })
-    }
-
-    fn page(&self, cursor: &mut Cursor) -> Result<Vec<Item>> {
-        let sql = format!(
-            "SELECT {ITEM_COLUMNS} FROM items WHERE (path, missing) > (?, ?) AND path < ? AND {}
-             ORDER BY path, missing LIMIT {PAGE}",
-            cursor.condition
-        );
-        let (path, missing) = cursor.after.clone();
-        self.0.read(|db| {
-            let mut statement = db.prepare_cached(&sql)?;
-            let rows = statement.query_map(params![path, missing, cursor.end], |row| {
-                cursor.after = (row.get("path")?, row.get("missing")?);
-                item(row)
-            })?;
-            rows.collect()
-        })
-    }
-
     /// One item, with the source of each value.
-    pub fn item(&self, id: &ItemId) -> Result<Option<Item>> {
-        self.0.read(|db| with_sources(db, id))
+    pub fn item(&self, id: &str) -> Result<Option<Item>> {
+        self.0.read(|db| row_of(db, id)?.map(|row| with_sources(db, row)).transpose())
     }
 
-    /// The id of the item at a resolved path.
-    pub fn id_at(&self, path: &Path) -> Result<Option<ItemId>> {
-        let sql = "SELECT id FROM items WHERE path = ? ORDER BY missing LIMIT 1";
-        self.0.read(|db| db.query_one(sql, [columns::bytes(path)], |row| row.get(0).map(ItemId)).optional())
+    /// What scans know of an item.
+    pub fn record(&self, id: &str) -> Result<Option<(Row, Record)>> {
+        self.0.read(|db| row_of(db, id)?.map(|row| Ok((row, records::load(db, row)?))).transpose())
     }
 
     /// The item's thumbnail, if it has one.
-    pub fn thumbnail(&self, id: &ItemId) -> Result<Option<Picture>> {
+    pub fn thumbnail(&self, id: &str) -> Result<Option<Picture>> {
         let sql = "SELECT format, bytes FROM thumbnails JOIN items ON item = row WHERE id = ?";
-        let found = self.0.read(|db| db.query_one(sql, [&id.0], |row| row.try_into()).optional())?;
+        let found =
+            self.0.read(|db| db.prepare_cached(sql)?.query_one([id], |row| row.try_into()).optional())?;
         Ok(found.map(|(Word(format), bytes)| Picture { format, bytes }))
     }
 
-    /// Changes an item's edits, unless `change` refuses. `None` if there is no such item.
+    /// Changes an item's edits, unless `change` refuses. It is shown the item's tags. `None` if there is no such item.
     pub fn edit<E>(
         &self,
-        id: &ItemId,
-        change: impl FnOnce(&mut Edits) -> std::result::Result<(), E>,
+        id: &str,
+        change: impl FnOnce(&mut Edits, &[String]) -> std::result::Result<(), E>,
     ) -> Result<std::result::Result<Option<Item>, E>> {
         self.0.write(Durability::Synced, |db| {
-            let found =
-                db.query_one("SELECT row FROM items WHERE id = ?", [&id.0], |row| row.get(0).map(Row));
-            let Some(row) = found.optional()? else { return Ok(Ok(None)) };
-            let mut edits = records::edits(db, row)?;
-            if let Err(refusal) = change(&mut edits) {
+            let Some(row) = row_of(db, id)? else { return Ok(Ok(None)) };
+            let (before, mut edits) = (item_at(db, row)?.tags, records::edits(db, row)?);
+            if let Err(refusal) = change(&mut edits, &before) {
                 return Ok(Err(refusal));
             }
             db.execute("UPDATE items SET edits = ? WHERE row = ?", params![Json(&edits), row.0])?;
             records::update(db, row, &records::load(db, row)?, None)?;
-            with_sources(db, id).map(Ok)
+            let item = with_sources(db, row)?;
+            for (event, these, not) in [
+                (EventType::MediaTagged, &item.tags, &before),
+                (EventType::MediaUntagged, &before, &item.tags),
+            ] {
+                let tags: Vec<_> = these.iter().filter(|tag| !not.contains(tag)).collect();
+                if !tags.is_empty() {
+                    emit(db, event, &json!({"id": id, "path": item.path, "tags": tags}))?;
+                }
+            }
+            Ok(Ok(Some(item)))
         })
     }
 
-    /// How many items lie beneath `folder`: the present ones and the missing ones.
-    pub fn count(&self, folder: &Path) -> Result<(u64, u64)> {
-        let sql = "SELECT count(*) FILTER (WHERE missing = 0), count(*) FILTER (WHERE missing != 0)
-                   FROM items WHERE path > ? AND path < ?";
-        let (present, missing): (i64, i64) =
-            self.0.read(|db| db.query_one(sql, beneath(folder), |row| row.try_into()))?;
-        Ok((present.unsigned_abs(), missing.unsigned_abs()))
+    /// Adds the item of an uploaded file, unless a scan was quicker, and counts the upload.
+    pub fn add_upload(&self, id: &str, record: &Record) -> Result<Item> {
+        self.0.write(Durability::Synced, |db| {
+            records::insert(db, id, record)?;
+            db.execute("UPDATE library SET uploaded_bytes = uploaded_bytes + ?", [record.file.stamp.size])?;
+            let sql = "SELECT row FROM items WHERE path = ? AND missing = 0";
+            let item =
+                with_sources(db, db.query_one(sql, [bytes(&record.file.path)], |row| row.get(0).map(Row))?)?;
+            emit(
+                db,
+                EventType::FileUploaded,
+                &json!({"id": item.id, "path": item.path, "file_size": item.file_size}),
+            )?;
+            Ok(item)
+        })
     }
 
-    /// Marks every item beneath `folder` as missing.
-    pub fn mark_missing(&self, folder: &Path) -> Result<()> {
-        let sql = "UPDATE items SET missing = row WHERE path > ? AND path < ? AND missing = 0";
-        self.0.write(Durability::Synced, |db| db.execute(sql, beneath(folder)).map(drop))
+    /// Deletes an item with its edits. Returns whether there was one.
+    pub fn forget_item(&self, id: &str) -> Result<bool> {
+        self.0.write(Durability::Synced, |db| {
+            row_of(db, id)?.map_or(Ok(false), |row| delete(db, row).map(|()| true))
+        })
     }
 
-    /// Deletes every item beneath `folder`, with its edits.
-    pub fn forget(&self, folder: &Path) -> Result<()> {
-        let batch =
-            format!("SELECT row FROM items WHERE path > ? AND path < ? ORDER BY path, missing LIMIT {PAGE}");
-        let delete_batch = |db: &Connection| {
-            db.execute(&format!("DELETE FROM search WHERE rowid IN ({batch})"), beneath(folder))?;
-            db.execute(&format!("DELETE FROM items WHERE row IN ({batch})"), beneath(folder))
-        };
-        while self.0.write(Durability::Lazy, delete_batch)? > 0 {}
+    /// Marks the items beneath a former root as missing, or with `forget` deletes them. Those beneath `kept` stay.
+    pub fn abandon(&self, folder: &Path, forget: bool, kept: &[&Path]) -> Result<()> {
+        let sql = format!(
+            "SELECT row, path, missing FROM items WHERE {AT_OR_BENEATH} AND (path, missing) > (?, ?) ORDER BY path, missing LIMIT {BATCH}"
+        );
+        let ([first, end, beneath, _], mut after) = (at_or_beneath(folder), Some((Vec::new(), 0)));
+        while let Some((from, missing)) = after.take() {
+            self.0.write(Durability::Synced, |db| {
+                let read = |row: &rusqlite::Row<'_>| {
+                    Ok((Row(row.get(0)?), columns::path(row, 1)?, row.get::<_, i64>(2)?))
+                };
+                let values = params![(&first).max(&from), end, beneath, first, from, missing];
+                let batch = db
+                    .prepare_cached(&sql)?
+                    .query_map(values, read)?
+                    .collect::<rusqlite::Result<Vec<_>>>()?;
+                after = batch.last().map(|(_, path, missing)| (bytes(path).to_vec(), *missing));
+                for (row, path, _) in
+                    batch.iter().filter(|(_, path, _)| !kept.iter().any(|it| path.starts_with(it)))
+                {
+                    if forget { delete(db, *row) } else { records::vanish(db, *row, path) }?;
+                }
+                Ok(())
+            })?;
+        }
         Ok(())
     }
 }
 
-fn with_sources(db: &Connection, id: &ItemId) -> rusqlite::Result<Option<Item>> {
-    let sql = format!("SELECT {ITEM_COLUMNS} FROM items WHERE id = ?");
-    let found = db.query_one(&sql, [&id.0], |row| Ok((Row(row.get("row")?), item(row)?))).optional()?;
-    let Some((row, item)) = found else { return Ok(None) };
-    let sources = Description::sources(&records::contributions(db, row)?, &records::edits(db, row)?);
-    Ok(Some(Item { sources: Some(sources), ..item }))
+pub(super) fn row_of(db: &Connection, id: &str) -> rusqlite::Result<Option<Row>> {
+    db.prepare_cached("SELECT row FROM items WHERE id = ?")?
+        .query_one([id], |row| row.get(0).map(Row))
+        .optional()
 }
 
-pub(super) fn item(row: &rusqlite::Row<'_>) -> rusqlite::Result<Item> {
-    let path = columns::path(row, "path")?;
-    let (Json::<Metadata>(metadata), Word(status)) = (row.get("metadata")?, row.get("status")?);
-    Ok(Item {
-        id: ItemId(row.get("id")?),
-        path: path.to_string_lossy().into(),
-        file_name: path.file_name().unwrap_or_default().to_string_lossy().into(),
-        file_size: row.get::<_, i64>("size")?.unsigned_abs(),
-        media_type: row.get("media_type")?,
-        mime_type: row.get("mime_type")?,
-        category: row.get("category")?,
-        status: if row.get("missing")? { Status::Missing } else { status },
-        title: metadata.title,
-        artist: metadata.artist,
-        album: metadata.album,
-        genre: metadata.genre,
-        year: metadata.year,
-        description: metadata.description,
-        duration_secs: metadata.duration_secs,
-        width: metadata.width,
-        height: metadata.height,
-        taken_at: metadata.taken_at,
-        tags: metadata.tags,
-        extra: metadata.extra,
-        has_thumbnail: row.get("has_thumbnail")?,
-        problems: row.get::<_, Option<_>>("problems")?.map(|Json(problems)| problems).unwrap_or_default(),
-        sources: None,
+fn delete(db: &Connection, row: Row) -> rusqlite::Result<()> {
+    records::announce(db, EventType::MediaDeleted, row)?;
+    db.prepare_cached("DELETE FROM search WHERE rowid = ?")?.execute([row.0])?;
+    db.prepare_cached("DELETE FROM items WHERE row = ?")?.execute([row.0]).map(drop)
+}
+
+fn with_sources(db: &Connection, row: Row) -> rusqlite::Result<Item> {
+    let sources = Description::sources(&records::contributions(db, row)?, &records::edits(db, row)?);
+    Ok(Item { sources, ..item_at(db, row)? })
+}
+
+pub(super) fn item_at(db: &Connection, row: Row) -> rusqlite::Result<Item> {
+    let sql =
+        "SELECT id, path, size, modified_ns, added, iif(missing, 'missing', status) AS status, media_type,
+                      mime_type, category, has_thumbnail, metadata, problems FROM items WHERE row = ?";
+    db.prepare_cached(sql)?.query_one([row.0], |row| {
+        let (path, Json::<Metadata>(metadata)) = (columns::path(row, "path")?, row.get("metadata")?);
+        let problems: Vec<Problem> =
+            row.get::<_, Option<_>>("problems")?.map(|Json(it)| it).unwrap_or_default();
+        Ok(Item {
+            id: row.get("id")?,
+            path: path.to_string_lossy().into(),
+            file_name: path.file_name().unwrap_or_default().to_string_lossy().into(),
+            file_size: columns::unsigned(row, "size")?,
+            media_type: row.get("media_type")?,
+            mime_type: row.get("mime_type")?,
+            category: row.get("category")?,
+            status: row.get("status")?,
+            title: metadata.title,
+            artist: metadata.artist,
+            album: metadata.album,
+            genre: metadata.genre,
+            year: metadata.year,
+            description: metadata.description,
+            duration_secs: metadata.duration_secs,
+            width: metadata.width,
+            height: metadata.height,
+            taken_at: metadata.taken_at,
+            tags: metadata.tags,
+            extra: json::pack(metadata.extra),
+            has_thumbnail: row.get("has_thumbnail")?,
+            problems: problems.into_iter().map(Into::into).collect(),
+            modified_at: clock::format(row.get::<_, i64>("modified_ns")?.div_euclid(1_000_000_000)),
+            added_at: clock::format(row.get("added")?),
+            ..Item::default()
+        })
     })
 }

@@ -1,11 +1,14 @@
 //! An item as it is stored, and the one place that writes what is derived from it.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use rusqlite::{Connection, Result, named_params, params};
+use rusqlite::{Connection, OptionalExtension, Result, named_params, params};
+use serde_json::json;
 
 use super::columns::{self, Json, Word, bytes};
-use crate::library::{Contribution, Description, Edits, ItemId, Picture, Stamp};
+use super::events::{EventType, emit};
+use crate::library::{Contribution, Description, Edits, Picture, Stamp};
+use crate::problem::Problem;
 use crate::search::{Document, fold};
 
 /// An item's number within its database.
@@ -85,41 +88,55 @@ pub(super) fn edits(db: &Connection, item: Row) -> Result<Edits> {
 }
 
 /// Adds an item, unless a present one has its path. Returns whether it did.
-pub(super) fn insert(db: &Connection, id: &ItemId, record: &Record) -> Result<bool> {
+pub(super) fn insert(db: &Connection, id: &str, record: &Record) -> Result<bool> {
     let derived = Derived::new(record, &Edits::default());
     let sql = "INSERT INTO items (
             id, path, root_length, size, modified_ns, changed_ns, inode, fingerprint, pending,
-            status, media_type, mime_type, category, has_thumbnail, metadata, problems, indexed
+            status, media_type, mime_type, category, has_thumbnail, metadata, problems, indexed,
+            sort_name, sort_title, sort_artist, year, taken_at, duration_secs
         ) VALUES (
             :key, :path, :root_length, :size, :modified_ns, :changed_ns, :inode, :fingerprint, :pending,
-            :status, :media_type, :mime_type, :category, :has_thumbnail, :metadata, :problems, :indexed
+            :status, :media_type, :mime_type, :category, :has_thumbnail, :metadata, :problems, :indexed,
+            :sort_name, :sort_title, :sort_artist, :year, :taken_at, :duration_secs
         ) ON CONFLICT (path, missing) DO NOTHING";
-    if derived.write_row(db, sql, &id.0, record)? == 0 {
+    if derived.write_row(db, sql, &id, record)? == 0 {
         return Ok(false);
     }
     let item = Row(db.last_insert_rowid());
     insert_contributions(db, item, &record.contributions)?;
     derived.index(db, item)?;
+    announce(db, EventType::MediaImported, item)?;
+    derived.announce_problems(db, id, record, &[])?;
     Ok(true)
 }
 
-/// Replaces an item's record, and merges it with its edits as they are now.
+/// Replaces an item's record, and merges it with its edits as they are now. An item that has been moved or deleted in
+/// the meantime is left alone.
 pub(super) fn update(db: &Connection, item: Row, record: &Record, picture: Option<&Picture>) -> Result<()> {
+    let Some(before) = Before::read(db, item)? else { return Ok(()) };
     let derived = Derived::new(record, &edits(db, item)?);
-    let indexed: i64 =
-        db.prepare_cached("SELECT indexed FROM items WHERE row = ?")?.query_one([item.0], |it| it.get(0))?;
     let sql = "UPDATE items SET
             root_length = :root_length, size = :size, modified_ns = :modified_ns, changed_ns = :changed_ns,
             inode = :inode, fingerprint = :fingerprint, pending = :pending, status = :status,
             media_type = :media_type, mime_type = :mime_type, category = :category, has_thumbnail = :has_thumbnail,
-            metadata = :metadata, problems = :problems, indexed = :indexed
+            metadata = :metadata, problems = :problems, indexed = :indexed, sort_name = :sort_name,
+            sort_title = :sort_title, sort_artist = :sort_artist, year = :year, taken_at = :taken_at,
+            duration_secs = :duration_secs
         WHERE row = :key AND path = :path";
     if derived.write_row(db, sql, &item.0, record)? == 0 {
         return Ok(());
     }
     db.prepare_cached("DELETE FROM contributions WHERE item = ?")?.execute([item.0])?;
     insert_contributions(db, item, &record.contributions)?;
-    if indexed != derived.document.hash() {
+    let metadata = &derived.description.metadata;
+    if before.indexed != derived.document.hash()
+        || before.fingerprint != record.file.fingerprint
+        || before.metadata != *metadata
+    {
+        announce(db, EventType::MediaUpdated, item)?;
+    }
+    derived.announce_problems(db, &before.id, record, &before.problems)?;
+    if before.indexed != derived.document.hash() {
         db.prepare_cached("DELETE FROM tags WHERE item = ?")?.execute([item.0])?;
         db.prepare_cached("DELETE FROM search WHERE rowid = ?")?.execute([item.0])?;
         derived.index(db, item)?;
@@ -132,6 +149,27 @@ pub(super) fn update(db: &Connection, item: Row, record: &Record, picture: Optio
         db.prepare_cached("DELETE FROM thumbnails WHERE item = ?")?.execute([item.0])?;
     }
     Ok(())
+}
+
+/// Marks an item as missing, if it is still at `path`.
+pub(super) fn vanish(db: &Connection, item: Row, path: &Path) -> Result<()> {
+    let mut statement =
+        db.prepare_cached("UPDATE items SET missing = row WHERE row = ? AND path = ? AND missing = 0")?;
+    if statement.execute(params![item.0, bytes(path)])? == 1 {
+        announce(db, EventType::MediaUpdated, item)?;
+    }
+    Ok(())
+}
+
+/// Emits an event about an item as it is now.
+pub(super) fn announce(db: &Connection, event: EventType, item: Row) -> Result<()> {
+    let sql = "SELECT id, path, media_type, iif(missing, 'missing', status) FROM items WHERE row = ?";
+    let payload = db.prepare_cached(sql)?.query_one([item.0], |row| {
+        let [id, media_type, status] = [0, 2, 3].map(|column| row.get::<_, String>(column));
+        let path = columns::path(row, 1)?;
+        Ok(json!({"id": id?, "path": path.to_string_lossy(), "media_type": media_type?, "status": status?}))
+    })?;
+    emit(db, event, &payload)
 }
 
 fn insert_contributions(db: &Connection, item: Row, contributions: &[Contribution]) -> Result<()> {
@@ -154,6 +192,30 @@ fn insert_contributions(db: &Connection, item: Row, contributions: &[Contributio
         ])?;
     }
     Ok(())
+}
+
+/// What an update is compared with.
+struct Before {
+    id: String,
+    indexed: i64,
+    fingerprint: Option<[u8; 16]>,
+    metadata: mediacell_contract::Metadata,
+    problems: Vec<Problem>,
+}
+
+impl Before {
+    fn read(db: &Connection, item: Row) -> Result<Option<Self>> {
+        let sql =
+            "SELECT id, indexed, fingerprint, metadata, ifnull(problems, '[]') FROM items WHERE row = ?";
+        let found = db.prepare_cached(sql)?.query_one([item.0], |row| row.try_into()).optional()?;
+        Ok(found.map(|(id, indexed, fingerprint, Json(metadata), Json(problems))| Self {
+            id,
+            indexed,
+            fingerprint,
+            metadata,
+            problems,
+        }))
+    }
 }
 
 struct Derived {
@@ -197,13 +259,33 @@ impl Derived {
             ":metadata": Json(metadata),
             ":problems": (!problems.is_empty()).then_some(Json(problems)),
             ":indexed": self.document.hash(),
+            ":sort_name": fold(&path.file_name().unwrap_or_default().to_string_lossy()),
+            ":sort_title": metadata.title.as_deref().map(fold),
+            ":sort_artist": metadata.artist.as_deref().map(fold),
+            ":year": metadata.year,
+            ":taken_at": metadata.taken_at,
+            ":duration_secs": metadata.duration_secs,
         })
+    }
+
+    fn announce_problems(&self, db: &Connection, id: &str, record: &Record, known: &[Problem]) -> Result<()> {
+        for Problem { plugin, kind, message } in
+            self.description.problems.iter().filter(|it| !known.contains(it))
+        {
+            let path = record.file.path.to_string_lossy();
+            let payload = json!({"id": id, "path": path, "plugin": plugin, "kind": kind, "message": message});
+            emit(db, EventType::ProcessingFailed, &payload)?;
+        }
+        Ok(())
     }
 
     fn index(&self, db: &Connection, item: Row) -> Result<()> {
         for tag in &self.description.metadata.tags {
-            db.prepare_cached("INSERT INTO tags (item, folded) VALUES (?, ?)")?
-                .execute(params![item.0, fold(tag)])?;
+            db.prepare_cached("INSERT INTO tags (item, folded, name) VALUES (?, ?, ?)")?.execute(params![
+                item.0,
+                fold(tag),
+                tag
+            ])?;
         }
         let mut statement = db.prepare_cached(
             "INSERT INTO search (rowid, title, artist, album, genre, tags, name, folder, details, text, symbols)

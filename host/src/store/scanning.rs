@@ -1,17 +1,20 @@
 //! What a scan asks of the library and tells it.
 
+use std::cmp::Reverse;
 use std::path::{Path, PathBuf};
 
 use rusqlite::{Connection, OptionalExtension, Params, params};
 
-use super::columns::{Json, beneath, bytes};
+use super::columns::{AT_OR_BENEATH, Json, at_or_beneath, at_or_beneath_after, bytes, count};
 use super::database::Durability;
+use super::events::EventType;
 use super::records::{self, FILE_COLUMNS, FileFacts, Pending, Record, Row};
 use super::{Library, Result};
-use crate::library::{ItemId, Picture, Stamp};
+use crate::library::{Picture, Stamp};
 
 const PAGE: u32 = 500;
-/// How many items of each sort are considered as the origin of a move, however many copies of a file there are.
+/// However many copies of a file there are, this many are weighed as the origin of a move, and this many looked for.
+const COPIES: u32 = 200;
 const CANDIDATES: u32 = 8;
 
 /// An item, as far as finding its file goes.
@@ -28,7 +31,7 @@ pub struct Known {
 /// One result of a scan. Those that name a path do nothing if the item has moved since.
 pub enum Change {
     /// A new item.
-    Add(ItemId, Record),
+    Add(String, Record),
     /// An item was processed again, and may have a new thumbnail.
     Update(Row, Record, Option<Picture>),
     /// The item's file is there, and must be looked at again.
@@ -41,8 +44,6 @@ impl Library {
     /// Applies changes in one transaction, and returns how many items were added.
     pub fn apply(&self, changes: &[Change]) -> Result<u64> {
         self.0.write(Durability::Lazy, |db| {
-            let mark =
-                |sql, row: &Row, path: &Path| db.prepare_cached(sql)?.execute(params![row.0, bytes(path)]);
             let mut added = 0;
             for change in changes {
                 match change {
@@ -50,16 +51,8 @@ impl Library {
                     Change::Update(row, record, picture) => {
                         records::update(db, *row, record, picture.as_ref())?;
                     }
-                    Change::Touched(row, path) => {
-                        mark(
-                            "UPDATE OR IGNORE items SET missing = 0, pending = 2 WHERE row = ? AND path = ?",
-                            row,
-                            path,
-                        )?;
-                    }
-                    Change::Vanished(row, path) => {
-                        mark("UPDATE items SET missing = row WHERE row = ? AND path = ?", row, path)?;
-                    }
+                    Change::Touched(row, path) => touch(db, *row, path)?,
+                    Change::Vanished(row, path) => records::vanish(db, *row, path)?,
                 }
             }
             Ok(added)
@@ -69,26 +62,29 @@ impl Library {
     /// Gives an item a new path. Another item that held the path becomes missing.
     pub fn relocate(&self, item: Row, path: &Path) -> Result<()> {
         self.0.write(Durability::Lazy, |db| {
-            db.prepare_cached("UPDATE items SET missing = row WHERE path = ? AND missing = 0")?
-                .execute([bytes(path)])?;
-            let mut statement =
-                db.prepare_cached("UPDATE items SET path = ?, missing = 0, pending = 2 WHERE row = ?")?;
-            statement.execute(params![bytes(path), item.0]).map(drop)
+            for resident in known(db, "WHERE path = ? AND missing = 0", [bytes(path)])? {
+                records::vanish(db, resident.row, path)?;
+            }
+            let sql = "UPDATE items SET path = ?, missing = 0, changed_ns = 0, pending = 2 WHERE row = ?";
+            if db.prepare_cached(sql)?.execute(params![bytes(path), item.0])? == 1 {
+                records::announce(db, EventType::MediaUpdated, item)?;
+            }
+            Ok(())
         })
     }
 
     /// Makes every item pending if the recipe has changed, and withdraws the values of plugins that are gone. Pending
     /// items cost a plugin call only where a contribution no longer holds.
     pub fn adopt_recipe(&self, recipe: &str, plugins: &[&str]) -> Result<()> {
-        if self.0.read(|db| db.prepare("SELECT 1 FROM recipe WHERE value = ?")?.exists([recipe]))? {
+        if self.0.read(|db| db.prepare("SELECT 1 FROM library WHERE recipe = ?")?.exists([recipe]))? {
             return Ok(());
         }
         // If this is interrupted, no recipe may pass for the one in force.
-        self.0.write(Durability::Lazy, |db| db.execute("UPDATE recipe SET value = ''", []))?;
+        self.0.write(Durability::Lazy, |db| db.execute("UPDATE library SET recipe = ''", []))?;
         for first in (0..=self.last_row()?.0).step_by(PAGE as usize) {
             self.0.write(Durability::Lazy, |db| withdraw_others(db, first, plugins))?;
         }
-        self.0.write(Durability::Lazy, |db| db.execute("UPDATE recipe SET value = ?", [recipe]).map(drop))
+        self.0.write(Durability::Lazy, |db| db.execute("UPDATE library SET recipe = ?", [recipe]).map(drop))
     }
 
     /// The newest item; items added later have greater rows.
@@ -96,11 +92,10 @@ impl Library {
         self.0.read(|db| db.query_one("SELECT ifnull(max(row), 0) FROM items", [], |row| row.get(0).map(Row)))
     }
 
-    /// The next present items beneath `folder`, in the byte order of their paths.
-    pub fn present(&self, folder: &Path, after: Option<&Path>) -> Result<Vec<Known>> {
-        let (start, end) = beneath(folder);
-        let rest = format!("WHERE path > ? AND path < ? AND missing = 0 ORDER BY path LIMIT {PAGE}");
-        self.0.read(|db| known(db, &rest, params![after.map_or(&start[..], bytes), end]))
+    /// The next present items at or beneath `place`, in the byte order of their paths.
+    pub fn present(&self, place: &Path, after: Option<&Path>) -> Result<Vec<Known>> {
+        let rest = format!("WHERE {AT_OR_BENEATH} AND missing = 0 ORDER BY path LIMIT {PAGE}");
+        self.0.read(|db| known(db, &rest, at_or_beneath_after(place, after)))
     }
 
     /// The item that is present at `path`, or else the newest missing one.
@@ -117,46 +112,78 @@ impl Library {
         path: &Path,
         last: Row,
     ) -> Result<Vec<Known>> {
-        let name = [b"/", path.file_name().unwrap_or_default().as_encoded_bytes()].concat();
-        self.0.read(|db| {
-            let mut found = Vec::new();
-            for (index, condition) in [
-                ("items_by_fingerprint", "inode = ?3"),
-                ("missing_items", "missing != 0 AND ?3 IS NOT NULL"),
-                ("items_by_fingerprint", "missing = 0 AND ?3 IS NOT NULL"),
-            ] {
-                let rest = format!("INDEXED BY {index} WHERE fingerprint = ?1 AND row <= ?2 AND {condition} LIMIT {CANDIDATES}");
-                found.extend(known(db, &rest, params![fingerprint, last.0, stamp.inode])?);
-            }
-            // A freed inode is soon used again, so it counts only with the same modification time.
-            found.sort_by_key(|Known { file, .. }| {
-                let same_time = file.stamp.looks_like(stamp);
-                (!(same_time && file.stamp.inode == stamp.inode), file.path != path, !bytes(&file.path).ends_with(&name), !same_time)
-            });
-            Ok(found)
-        })
+        let rest = |index: &str, condition: &str| {
+            // An item that this scan has already moved has no change time.
+            format!(
+                "INDEXED BY {index} WHERE fingerprint = ? AND row <= ? AND changed_ns != 0 {condition} LIMIT {COPIES}"
+            )
+        };
+        let mut found = self.0.read(|db| {
+            let same_inode = known(
+                db,
+                &rest("items_by_fingerprint", "AND inode = ?"),
+                params![fingerprint, last.0, stamp.inode],
+            )?;
+            let missing =
+                known(db, &rest("missing_items", "AND missing != 0"), params![fingerprint, last.0])?;
+            let present =
+                known(db, &rest("items_by_fingerprint", "AND missing = 0"), params![fingerprint, last.0])?;
+            Ok([same_inode, missing, present].into_iter().flatten().collect::<Vec<_>>())
+        })?;
+        found.sort_by_cached_key(|Known { file, missing, .. }| {
+            let shared_ending =
+                file.path.iter().rev().zip(path.iter().rev()).take_while(|(a, b)| a == b).count();
+            Reverse((
+                stamp.is_same_file_as(&file.stamp),
+                shared_ending,
+                stamp.looks_like(&file.stamp),
+                *missing,
+            ))
+        });
+        // Looking for a file costs more than knowing that it is missing.
+        let mut lookups = 0..CANDIDATES;
+        found.retain(|candidate| candidate.missing || lookups.next().is_some());
+        Ok(found)
     }
 
-    /// The next present item after `after` that is owed at least `owed`, with its record.
-    pub fn next_pending(&self, owed: Pending, after: Row) -> Result<Option<(Row, Record)>> {
-        let sql = "SELECT row FROM items INDEXED BY pending_items
-                   WHERE pending != 0 AND pending >= ? AND row > ? AND missing = 0 ORDER BY row LIMIT 1";
+    /// The next present item up to `last`, at or beneath `place`, that is owed at least `owed`; with its record.
+    pub fn next_pending(
+        &self,
+        owed: Pending,
+        place: &Path,
+        after: Option<&Path>,
+        last: Row,
+    ) -> Result<Option<(Row, Record)>> {
+        let sql = format!("SELECT row FROM {} ORDER BY path LIMIT 1", pending(owed, last));
         self.0.read(|db| {
-            let found =
-                db.prepare_cached(sql)?.query_one(params![owed as u8, after.0], |row| row.get(0).map(Row));
+            let found = db
+                .prepare_cached(&sql)?
+                .query_one(at_or_beneath_after(place, after), |row| row.get(0).map(Row));
             found.optional()?.map(|row| Ok((row, records::load(db, row)?))).transpose()
         })
     }
 
-    /// How many present items up to `last` and beneath `folder` are owed at least `owed`.
-    pub fn count_pending(&self, owed: Pending, folder: &Path, last: Row) -> Result<u64> {
-        let sql = "SELECT count(*) FROM items INDEXED BY pending_items
-                   WHERE pending != 0 AND pending >= ? AND row <= ? AND missing = 0 AND path > ? AND path < ?";
-        let (start, end) = beneath(folder);
-        let count =
-            self.0.read(|db| db.query_one(sql, params![owed as u8, last.0, start, end], |row| row.get(0)));
-        count.map(i64::unsigned_abs)
+    /// How many items [`Self::next_pending`] would yield.
+    pub fn count_pending(&self, owed: Pending, place: &Path, last: Row) -> Result<u64> {
+        self.0.read(|db| count(db, &pending(owed, last), at_or_beneath(place)))
     }
+}
+
+fn pending(owed: Pending, Row(last): Row) -> String {
+    let owed = owed as u8;
+    format!(
+        "items INDEXED BY pending_items
+             WHERE pending != 0 AND pending >= {owed} AND row <= {last} AND missing = 0 AND {AT_OR_BENEATH}"
+    )
+}
+
+fn touch(db: &Connection, item: Row, path: &Path) -> rusqlite::Result<()> {
+    let run = |sql| db.prepare_cached(sql)?.execute(params![item.0, bytes(path)]);
+    run("UPDATE items SET pending = 2 WHERE row = ? AND path = ?")?;
+    if run("UPDATE OR IGNORE items SET missing = 0 WHERE row = ? AND path = ? AND missing != 0")? == 1 {
+        records::announce(db, EventType::MediaUpdated, item)?;
+    }
+    Ok(())
 }
 
 fn known(db: &Connection, rest: &str, values: impl Params) -> rusqlite::Result<Vec<Known>> {

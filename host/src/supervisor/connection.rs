@@ -140,8 +140,8 @@ impl Connection {
         self.push(to_worker::Message::Decision(wire::Decision { outcome: outcome.into(), file }))
     }
 
-    pub fn log(&mut self, line: &wire::Log) {
-        self.log.write(line.level, &line.text);
+    pub fn log(&mut self, call: &str, line: &wire::Log) {
+        self.log.write(line.level, call, &line.text);
     }
 
     fn push(&self, message: to_worker::Message) -> Result<(), Trouble> {

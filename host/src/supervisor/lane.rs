@@ -20,6 +20,8 @@ use crate::problem::ProblemKind;
 
 /// How long a call may run on in an evicted worker. It doubles each time, so every call gets to its end.
 const EVICTION_GRACE: Duration = Duration::from_secs(1);
+/// An alarm that rings later than this was held up by more than load.
+const HOST_STALL: Duration = Duration::from_millis(500);
 
 pub struct Lane {
     pool: Arc<Shared>,
@@ -61,7 +63,7 @@ impl Lane {
             if !backoff.is_zero() {
                 sleep(backoff).await;
             }
-            let slot = slot.insert(pool.supervisor.slots.acquire(&pool.blueprint.owner).await);
+            let slot = slot.insert(pool.supervisor.slots.acquire(&pool.blueprint).await);
             match Process::start(&pool.supervisor, &pool.blueprint).await {
                 Ok((started, sockets)) => self.live(process.insert(started), sockets, slot).await,
                 Err(error) => End::CannotStart(format!("cannot start a worker: {error}")),
@@ -150,6 +152,12 @@ impl Lane {
     }
 
     fn overdue(&mut self) -> Option<Death> {
+        // The host itself was suspended, so the reply may well be waiting unread.
+        let lateness = self.due().elapsed();
+        if lateness > HOST_STALL {
+            self.since += lateness + HOST_STALL;
+            return None;
+        }
         let Some((_, Job { call, .. })) = self.sent.front() else {
             self.close();
             return None;
@@ -191,14 +199,14 @@ impl Lane {
 
     async fn handle(&mut self, message: Message, connection: &mut Connection) -> Result<(), Trouble> {
         match (message, self.sent.front().map(|(id, _)| *id)) {
-            (Message::Log(line), Some(_)) => connection.log(&line),
+            (Message::Log(line), Some(_)) => connection.log(&self.sent[0].1.call.function, &line),
             (Message::Access(access), Some(_)) => self.broker(access, connection).await?,
             (Message::Reply(reply), Some(id)) if reply.id == id => {
                 let reply = read_reply(reply);
                 let (_, job) = self.sent.pop_front().ok_or_else(Trouble::out_of_turn)?;
                 let started = std::mem::replace(&mut self.since, Instant::now());
                 self.answered += 1;
-                self.pool.record_answer(self.id, self.since - started);
+                self.pool.record_answer(self.id, &job.call.function, self.since - started);
                 let was_suspect = job.history.suspect;
                 job.finish(reply);
                 if was_suspect {
@@ -234,7 +242,8 @@ impl Lane {
         if let End::Died(death) = end {
             if let Death::Fault(_, message) = death {
                 let (owner, message) = (&self.pool.blueprint.owner, crate::text::printable(message));
-                tracing::info!(tenant = %owner.tenant, plugin = %owner.plugin, "{message}");
+                let call = self.sent.front().map_or("none", |(_, job)| &job.call.function);
+                tracing::info!(tenant = %owner.tenant, plugin = %owner.plugin, %call, "{message}");
             }
             let (alone, fresh_worker) = (self.sent.len() == 1, self.answered == 0);
             for (index, (_, job)) in self.sent.drain(..).enumerate() {

@@ -12,6 +12,7 @@ use super::backoff::Backoff;
 use super::call::{Call, CallError, History, Job, Outcome};
 use super::lane::Lane;
 use super::{Blueprint, Supervisor};
+use crate::metrics::PoolMetrics;
 
 /// The workers of one tenant and plugin. They start on demand, and end when the pool is dropped.
 pub struct Pool(Arc<Shared>);
@@ -19,6 +20,7 @@ pub struct Pool(Arc<Shared>);
 pub(super) struct Shared {
     pub supervisor: Arc<Supervisor>,
     pub blueprint: Blueprint,
+    metrics: PoolMetrics,
     /// True once stopped. Each lane holds a receiver until its process is reaped.
     stopped: watch::Sender<bool>,
     state: Mutex<State>,
@@ -29,9 +31,11 @@ struct State {
     queue: VecDeque<Job>,
     seats: BTreeMap<u64, Seat>,
     lanes_started: u64,
+    /// The calls and workers that the metrics show.
+    counted: [i64; 2],
     backoff: Backoff,
-    /// A moving average of how long a call runs.
-    pace: Option<Duration>,
+    /// A moving average of how long each function runs.
+    paces: BTreeMap<String, Duration>,
 }
 
 /// The pool's view of a lane.
@@ -46,9 +50,11 @@ struct Seat {
 impl Pool {
     /// A pool with no worker yet.
     pub fn new(supervisor: Arc<Supervisor>, blueprint: Blueprint) -> Self {
+        let metrics = supervisor.metrics.of_pool(&blueprint.owner);
         Self(Arc::new(Shared {
             supervisor,
             blueprint,
+            metrics,
             stopped: watch::Sender::new(false),
             state: Mutex::default(),
         }))
@@ -56,10 +62,16 @@ impl Pool {
 
     /// Runs `call` on a worker, and on further ones if workers die under it through no fault of its own.
     pub async fn call(&self, call: Call) -> Outcome {
+        self.0.metrics.calls.inc();
         let (caller, outcome) = oneshot::channel();
         let job = Job { call, history: History::default(), denied: None, writes: 0, caller };
         self.0.update(|state| state.queue.push_back(job));
         outcome.await.unwrap_or(Outcome { reply: Err(CallError::Stopped), denied: None })
+    }
+
+    /// Counts a problem that a call ended with.
+    pub fn count_failure(&self, kind: crate::problem::ProblemKind) {
+        self.0.supervisor.metrics.count_failure(&self.0.blueprint.owner, kind);
     }
 
     /// Kills the workers. Every unfinished and later call ends with [`CallError::Stopped`].
@@ -86,10 +98,15 @@ impl Shared {
         self.update(|state| state.seats.get_mut(&lane).map(|seat| seat.open = open));
     }
 
-    pub fn record_answer(self: &Arc<Self>, lane: u64, took: Duration) {
+    pub fn record_answer(self: &Arc<Self>, lane: u64, function: &str, took: Duration) {
+        self.metrics.call_seconds.observe(took.as_secs_f64());
         self.update(|state| {
             state.backoff.record_answer();
-            state.pace = Some(state.pace.map_or(took, |pace| (pace * 3 + took) / 4));
+            match state.paces.get_mut(function) {
+                Some(pace) => *pace = (*pace * 3 + took) / 4,
+                // One quick answer is too little to go by.
+                None => drop(state.paces.insert(function.to_owned(), took + Duration::from_millis(4))),
+            }
             if let Some(seat) = state.seats.get_mut(&lane) {
                 seat.calls = seat.calls.saturating_sub(1);
                 seat.reserved = false;
@@ -103,6 +120,7 @@ impl Shared {
             state.seats.remove(&lane);
             if died {
                 state.backoff.record_death();
+                self.metrics.restarts.inc();
             }
             let (suspects, others): (VecDeque<_>, _) =
                 unfinished.into_iter().partition(|job| job.history.suspect);
@@ -126,17 +144,26 @@ impl Shared {
         change(&mut state);
         if *self.stopped.borrow() {
             state.queue.clear();
+            state.seats.clear();
         } else if state.deal() && self.may_grow(&state) {
             self.start_lane(&mut state, VecDeque::new());
         }
+        // Gauges move by differences, since a compiler's pool or an ending one may share them.
+        let calls = state.queue.len() + state.seats.values().map(|seat| seat.calls).sum::<usize>();
+        let now = [calls, state.seats.len()].map(|count| i64::try_from(count).unwrap_or(i64::MAX));
+        let before = std::mem::replace(&mut state.counted, now);
+        self.metrics.queued_calls.inc_by(now[0] - before[0]);
+        self.metrics.workers.inc_by(now[1] - before[1]);
     }
 
     /// A first worker may evict others for its slot. Further ones only take free slots.
     fn may_grow(&self, state: &State) -> bool {
         let starting = state.seats.values().filter(|seat| !seat.open && seat.calls == 0).count();
         let wanted = starting < state.queue.len().max(1);
-        let has_room =
-            || state.seats.len() < self.supervisor.workers_per_pool && self.supervisor.slots.has_room();
+        let has_room = || {
+            state.seats.len() < self.supervisor.workers_per_pool
+                && self.supervisor.slots.has_room(&self.blueprint)
+        };
         state.seats.is_empty() || (wanted && has_room())
     }
 
@@ -154,11 +181,14 @@ impl Shared {
 impl State {
     /// Gives calls to the least loaded lanes. Returns whether any had to wait, here or in a worker.
     fn deal(&mut self) -> bool {
-        let depth = self.depth();
         let mut crowded = false;
         while let Some(job) = self.queue.pop_front() {
+            // Its caller has gone, as when a scan is cancelled.
+            if job.caller.is_closed() {
+                continue;
+            }
             let alone = job.call.has_side_effects;
-            let room = if alone { 1 } else { depth };
+            let room = if alone { 1 } else { self.depth(&job.call.function) };
             let seats =
                 self.seats.values_mut().filter(|seat| seat.open && !seat.reserved && seat.calls < room);
             let Some(seat) = seats.min_by_key(|seat| seat.calls) else {
@@ -175,8 +205,8 @@ impl State {
     }
 
     /// Queueing ahead hides the round trip of quick calls. Behind slow ones it would only leave other workers idle.
-    fn depth(&self) -> usize {
-        match self.pace.map(|pace| pace.as_millis()) {
+    fn depth(&self, function: &str) -> usize {
+        match self.paces.get(function).map(Duration::as_millis) {
             Some(0) => QUEUED_CALLS / 2,
             Some(1..100) => 2,
             _ => 1,

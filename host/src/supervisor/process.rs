@@ -9,7 +9,9 @@ use std::time::Duration;
 
 use mediacell_proto::launch::{Launch, SUBCOMMAND};
 use rustix::net::{AddressFamily, Shutdown, SocketFlags, SocketType};
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use rustix::process::{
+    Pid, Resource, Rlimit, getpriority_process, getrlimit, setpriority_process, setrlimit,
+};
 use tokio::io::AsyncReadExt;
 use tokio::net::UnixStream;
 use tokio::process::{Child, ChildStderr, Command};
@@ -19,6 +21,7 @@ use tokio::task::JoinHandle;
 use tokio::time::timeout;
 
 use super::blame::Death;
+use super::cgroups::Member;
 use super::worker_log::WorkerLog;
 use super::{Blueprint, Supervisor};
 use crate::problem::ProblemKind;
@@ -28,6 +31,7 @@ pub const SERVICE_LIFE: Duration = Duration::from_mins(10);
 /// How long a worker whose stream has ended may take to exit.
 const EXIT_TIMEOUT: Duration = Duration::from_secs(5);
 const STDERR_TAIL_BYTES: usize = 1024;
+const NICENESS: i32 = 10;
 
 /// The command that starts a worker. `/proc/self/exe` is this very build, even after an upgrade has replaced it.
 pub fn command(launch: &Launch) -> io::Result<std::process::Command> {
@@ -87,6 +91,7 @@ impl Spawner {
 pub struct Process {
     child: Child,
     stderr: JoinHandle<String>,
+    cgroup: Option<Member>,
 }
 
 /// The host's ends.
@@ -115,14 +120,32 @@ impl Process {
         let mut child = supervisor.spawner.spawn(command).await?;
         let pipe = child.stderr.take().ok_or(io::ErrorKind::BrokenPipe)?;
         let stderr = tokio::spawn(drain(pipe, WorkerLog::new(&blueprint.owner)));
-        Ok((Self { child, stderr }, Sockets { stream, side }))
+        // The child is not reaped yet, so its pid is still its own.
+        let (pid, placement) = (child.id().ok_or(io::ErrorKind::NotFound)?, &supervisor.placement);
+        if placement.in_background
+            && let Some(pid) = Pid::from_raw(pid.cast_signed())
+        {
+            // A service's system-call filter may forbid this, and cgroups then do the job.
+            let _ = getpriority_process(None).and_then(|own| setpriority_process(Some(pid), own + NICENESS));
+        }
+        let enter = |cgroups: &super::Cgroups| cgroups.enter(&blueprint.owner.tenant, &blueprint.quotas, pid);
+        let cgroup = placement.cgroups.as_ref().map(enter).transpose()?;
+        Ok((Self { child, stderr, cgroup }, Sockets { stream, side }))
     }
 
     /// Why the stream broke. Killing at once would hide that behind the host's own `SIGKILL`.
     pub async fn cause_of_death(&mut self, broken: &str) -> Death {
         let exit = async { (self.child.wait().await, (&mut self.stderr).await.unwrap_or_default()) };
         match timeout(EXIT_TIMEOUT, exit).await {
-            Ok((Ok(status), stderr)) if !status.success() => Death::from_exit(status, &stderr),
+            Ok((Ok(status), stderr)) if !status.success() => match Death::from_exit(status, &stderr) {
+                Death::OutsideKill if self.cgroup.as_ref().is_some_and(Member::saw_memory_kill) => {
+                    Death::Fault(
+                        ProblemKind::OutOfMemory,
+                        "the worker passed its tenant's memory quota".into(),
+                    )
+                }
+                death => death,
+            },
             _ => Death::Fault(ProblemKind::BadReply, format!("the worker broke the protocol: {broken}")),
         }
     }
@@ -137,7 +160,7 @@ impl Process {
 async fn drain(mut pipe: ChildStderr, mut log: WorkerLog) -> String {
     let (mut tail, mut chunk) = (Vec::new(), vec![0; STDERR_TAIL_BYTES]);
     while let Ok(count @ 1..) = pipe.read(&mut chunk).await {
-        log.write(WorkerLog::DEBUG, String::from_utf8_lossy(&chunk[..count]).trim_end());
+        log.write(WorkerLog::DEBUG, "stderr", String::from_utf8_lossy(&chunk[..count]).trim_end());
         tail.extend_from_slice(&chunk[..count]);
         tail.drain(..tail.len().saturating_sub(STDERR_TAIL_BYTES));
     }

@@ -1,4 +1,4 @@
-//! The global cap on workers. [`super::fairness`] makes the decisions.
+//! The global cap on workers, and each tenant's quotas within it. [`super::fairness`] makes the decisions.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -7,8 +7,8 @@ use parking_lot::Mutex;
 use tokio::sync::Notify;
 use tokio::time::{Instant, timeout};
 
-use super::Owner;
-use super::fairness::{self, Holder};
+use super::Blueprint;
+use super::fairness::{self, Claim, Holder};
 
 pub struct Slots(Arc<Mutex<House>>);
 
@@ -19,7 +19,7 @@ struct House {
 }
 
 struct Ticket {
-    owner: Owner,
+    claim: Claim,
     idle: AtomicBool,
     leaving: AtomicBool,
     granted: Notify,
@@ -37,14 +37,14 @@ impl Slots {
         Self(Arc::new(Mutex::new(House { capacity, held: Vec::new(), waiting: Vec::new() })))
     }
 
-    pub fn has_room(&self) -> bool {
+    pub fn has_room(&self, blueprint: &Blueprint) -> bool {
         let house = self.0.lock();
-        house.held.len() < house.capacity
+        house.held.len() < house.capacity && Claim::from(blueprint).fits(&house.holders())
     }
 
-    pub async fn acquire(&self, owner: &Owner) -> Slot {
+    pub async fn acquire(&self, blueprint: &Blueprint) -> Slot {
         let (idle, leaving, granted, evicted) = Default::default();
-        let ticket = Arc::new(Ticket { owner: owner.clone(), idle, leaving, granted, evicted });
+        let ticket = Arc::new(Ticket { claim: blueprint.into(), idle, leaving, granted, evicted });
         let slot = Slot { ticket: Arc::clone(&ticket), house: Arc::clone(&self.0) };
         self.0.lock().waiting.push(Arc::clone(&ticket));
         loop {
@@ -60,7 +60,7 @@ impl Slots {
 impl House {
     fn holders(&self) -> Vec<Holder<'_>> {
         let holders = self.held.iter().map(|(ticket, since)| Holder {
-            owner: &ticket.owner,
+            claim: &ticket.claim,
             idle: ticket.idle.load(Relaxed),
             leaving: ticket.leaving.load(Relaxed),
             tenure: since.elapsed(),
@@ -71,7 +71,7 @@ impl House {
     fn admit(&mut self) {
         while self.held.len() < self.capacity
             && let Some(next) =
-                fairness::next_served(self.waiting.iter().map(|it| &it.owner), &self.holders())
+                fairness::next_served(self.waiting.iter().map(|it| &it.claim), &self.holders())
         {
             let ticket = self.waiting.remove(next);
             ticket.granted.notify_one();
@@ -82,7 +82,7 @@ impl House {
     fn make_room_for(&mut self, waiter: &Arc<Ticket>) {
         self.admit();
         if self.waiting.iter().any(|ticket| Arc::ptr_eq(ticket, waiter))
-            && let Some(index) = fairness::next_evicted(&waiter.owner, &self.holders())
+            && let Some(index) = fairness::next_evicted(&waiter.claim, &self.holders())
         {
             let (ticket, _) = &self.held[index];
             ticket.leaving.store(true, Relaxed);

@@ -23,7 +23,7 @@ impl WorkerLog {
         Self { owner: owner.clone(), window_start: Instant::now(), lines: 0 }
     }
 
-    pub fn write(&mut self, level: u32, text: &str) {
+    pub fn write(&mut self, level: u32, call: &str, text: &str) {
         // Lines that nobody would see must not use up the allowance.
         let shown = match level {
             0 | 1 => true,
@@ -36,10 +36,10 @@ impl WorkerLog {
         let Owner { tenant, plugin } = &self.owner;
         let text = printable(&text[..text.floor_char_boundary(LOG_LINE_BYTES)]);
         match level {
-            0 => tracing::error!(%tenant, %plugin, "{text}"),
-            1 => tracing::warn!(%tenant, %plugin, "{text}"),
-            2 => tracing::info!(%tenant, %plugin, "{text}"),
-            _ => tracing::debug!(%tenant, %plugin, "{text}"),
+            0 => tracing::error!(%tenant, %plugin, %call, "{text}"),
+            1 => tracing::warn!(%tenant, %plugin, %call, "{text}"),
+            2 => tracing::info!(%tenant, %plugin, %call, "{text}"),
+            _ => tracing::debug!(%tenant, %plugin, %call, "{text}"),
         }
     }
 

@@ -1,7 +1,7 @@
 //! wasmtime's settings. The compiling and the running engine must agree on all that shapes the code.
 
 use mediacell_proto::limits::MIB;
-use wasmtime::{Config, Enabled, Engine, PoolingAllocationConfig, WasmBacktraceDetails};
+use wasmtime::{Config, Enabled, Engine, OperatorCost, PoolingAllocationConfig, WasmBacktraceDetails};
 
 const STACK_BYTES: usize = MIB;
 const MAX_TABLES: u32 = 4;
@@ -29,9 +29,12 @@ pub fn for_running() -> wasmtime::Result<Engine> {
 
 /// Fuel meters CPU and the host's kill enforces wall time, so epochs stay off: both at once cost another 5%.
 fn shared() -> Config {
+    // A jump takes as long as several other instructions, and an empty loop is made of nothing else.
+    let cost = OperatorCost { Br: 4, ..OperatorCost::default() };
     let mut config = Config::new();
     config
         .consume_fuel(true)
+        .operator_cost(cost)
         .max_wasm_stack(STACK_BYTES)
         .wasm_memory64(false)
         .wasm_multi_memory(false)

@@ -2,12 +2,15 @@ CREATE TABLE items (
     -- Never reused, so that a scan can tell the items that it added from those before it.
     row INTEGER PRIMARY KEY AUTOINCREMENT,
     id TEXT NOT NULL UNIQUE,
+    -- Seconds since 1970, as are other times without a unit.
+    added INTEGER NOT NULL DEFAULT (unixepoch()),
 
     -- The file, as it was when last read.
     path BLOB NOT NULL,
     root_length INTEGER NOT NULL,
     size INTEGER NOT NULL,
     modified_ns INTEGER NOT NULL,
+    -- 0 from when a scan finds the file at a new path until it has read it there.
     changed_ns INTEGER NOT NULL,
     inode INTEGER NOT NULL,
     fingerprint BLOB,
@@ -25,6 +28,13 @@ CREATE TABLE items (
     mime_type TEXT NOT NULL,
     category TEXT NOT NULL,
     has_thumbnail INTEGER NOT NULL,
+    -- Parts of the metadata again, to sort and count by. Text is folded.
+    sort_name TEXT NOT NULL,
+    sort_title TEXT,
+    sort_artist TEXT,
+    year INTEGER,
+    taken_at TEXT,
+    duration_secs REAL,
     -- JSON, without the text.
     metadata TEXT NOT NULL,
     -- JSON, or NULL when there are none.
@@ -37,7 +47,7 @@ CREATE TABLE items (
 
 CREATE INDEX items_by_fingerprint ON items (fingerprint, inode);
 CREATE INDEX missing_items ON items (fingerprint) WHERE missing != 0;
-CREATE INDEX pending_items ON items (row, pending) WHERE pending != 0;
+CREATE INDEX pending_items ON items (path, pending, missing) WHERE pending != 0;
 CREATE INDEX troubled_items ON items (path, missing) WHERE problems IS NOT NULL;
 
 CREATE TABLE contributions (
@@ -53,14 +63,15 @@ CREATE TABLE contributions (
     PRIMARY KEY (item, position)
 ) STRICT;
 
--- Each item's tags, folded, for the tag: filter.
+-- Each item's tags again, to filter and count by.
 CREATE TABLE tags (
     item INTEGER NOT NULL REFERENCES items ON DELETE CASCADE,
     folded TEXT NOT NULL,
+    name TEXT NOT NULL,
     PRIMARY KEY (item, folded)
 ) STRICT, WITHOUT ROWID;
 
-CREATE INDEX items_by_tag ON tags (folded);
+CREATE INDEX items_by_tag ON tags (folded, name);
 
 CREATE TABLE thumbnails (
     item INTEGER PRIMARY KEY REFERENCES items ON DELETE CASCADE,
@@ -74,9 +85,55 @@ CREATE VIRTUAL TABLE search USING fts5 (
     content = '', contentless_delete = 1, tokenize = 'ascii'
 );
 
--- The plugins and settings under which the items that are not pending were read.
-CREATE TABLE recipe (
-    value TEXT NOT NULL
+-- One row.
+CREATE TABLE library (
+    -- The plugins and settings under which the items that are not pending were read.
+    recipe TEXT NOT NULL,
+    uploaded_bytes INTEGER NOT NULL
 ) STRICT;
 
-INSERT INTO recipe (value) VALUES ('');
+INSERT INTO library (recipe, uploaded_bytes) VALUES ('', 0);
+
+CREATE TABLE collections (
+    id TEXT PRIMARY KEY,
+    name TEXT NOT NULL,
+    folded TEXT NOT NULL UNIQUE,
+    description TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE members (
+    collection TEXT NOT NULL REFERENCES collections ON DELETE CASCADE,
+    item INTEGER NOT NULL REFERENCES items ON DELETE CASCADE,
+    UNIQUE (collection, item)
+) STRICT;
+
+CREATE INDEX memberships ON members (item);
+
+-- The tenant's own choices for each plugin, as JSON.
+CREATE TABLE choices (
+    plugin TEXT PRIMARY KEY,
+    choice TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE jobs (
+    row INTEGER PRIMARY KEY,
+    id TEXT NOT NULL UNIQUE,
+    kind TEXT NOT NULL,
+    state TEXT NOT NULL,
+    trigger TEXT NOT NULL,
+    created INTEGER NOT NULL DEFAULT (unixepoch()),
+    finished INTEGER,
+    error TEXT,
+    -- Both JSON.
+    request TEXT NOT NULL,
+    report TEXT
+) STRICT;
+
+-- Only the oldest are ever deleted, so ids are never used again.
+CREATE TABLE events (
+    id INTEGER PRIMARY KEY,
+    time INTEGER NOT NULL DEFAULT (unixepoch()),
+    type TEXT NOT NULL,
+    -- JSON.
+    payload TEXT NOT NULL
+) STRICT;

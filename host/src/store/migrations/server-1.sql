@@ -1,11 +1,41 @@
+-- Times are seconds since 1970.
 CREATE TABLE tenants (
-    name TEXT PRIMARY KEY
+    name TEXT PRIMARY KEY,
+    -- JSON: the quotas that differ from the configuration's.
+    quotas TEXT NOT NULL DEFAULT '{}',
+    created INTEGER NOT NULL DEFAULT (unixepoch())
 ) STRICT;
 
 INSERT INTO tenants (name) VALUES ('default');
 
--- Resolved paths. No root lies inside another.
+-- Resolved paths. Those of different tenants never overlap.
 CREATE TABLE roots (
     path BLOB PRIMARY KEY,
     tenant TEXT NOT NULL REFERENCES tenants ON DELETE CASCADE
 ) STRICT;
+
+CREATE TABLE tokens (
+    id TEXT NOT NULL UNIQUE,
+    -- BLAKE3 of the secret, which is 256 random bits and so needs no salt.
+    hash BLOB NOT NULL UNIQUE,
+    tenant TEXT NOT NULL REFERENCES tenants ON DELETE CASCADE,
+    role TEXT NOT NULL,
+    label TEXT NOT NULL,
+    created INTEGER NOT NULL,
+    expires INTEGER
+) STRICT;
+
+-- It outlives the tenants that it speaks of.
+CREATE TABLE audit (
+    id INTEGER PRIMARY KEY,
+    time INTEGER NOT NULL DEFAULT (unixepoch()),
+    actor TEXT NOT NULL,
+    tenant TEXT NOT NULL,
+    -- Set when the tenant is deleted, so that a later one of its name does not see the entry.
+    orphaned INTEGER NOT NULL DEFAULT 0,
+    action TEXT NOT NULL,
+    -- JSON.
+    detail TEXT NOT NULL
+) STRICT;
+
+CREATE INDEX audit_by_tenant ON audit (tenant, orphaned);

@@ -1,0 +1,118 @@
+//! gRPC and REST on one port, both derived from the table in [`routes`].
+//!
+//! Every request passes the [`gate`], is decoded by [`grpc`] or [`rest`], and runs one operation of the service.
+
+mod gate;
+mod grpc;
+mod openapi;
+mod rest;
+pub mod routes;
+mod status;
+mod transfer;
+
+use std::sync::{Arc, LazyLock};
+
+use axum::Router;
+use axum::extract::Request;
+use axum::response::{IntoResponse, Response};
+use axum::routing::{get, post_service};
+use mediacell_proto::v1::DESCRIPTORS;
+use prost_reflect::DescriptorPool;
+use serde_json::json;
+use tonic_health::ServingStatus;
+use tonic_health::server::HealthReporter;
+
+pub use self::gate::LocalCaller;
+use self::routes::ROUTES;
+pub use self::status::error_of;
+use crate::error::{Code, Error, Result};
+use crate::service::Core;
+
+/// Where REST's routes begin.
+pub const REST_PREFIX: &str = "/api/v1";
+/// The size limit of a request, other than an upload.
+pub const REQUEST_BYTES: usize = 1 << 20;
+
+/// The API's `.proto` files.
+pub static SCHEMA: LazyLock<DescriptorPool> =
+    LazyLock::new(|| DescriptorPool::decode(DESCRIPTORS).expect("the build wrote these descriptors"));
+
+/// The operations alone, which is all that a command needs.
+pub fn operations(core: &Arc<Core>) -> Router {
+    let mut router = Router::new();
+    for route in ROUTES {
+        let (grpc, rest) = (route.handlers)(route);
+        // Prometheus looks at /metrics unless told otherwise.
+        if route.path == "/metrics" {
+            router = router.route(route.path, rest.clone());
+        }
+        router = router.route(route.rpc, grpc).route(&format!("{REST_PREFIX}{}", route.path), rest);
+    }
+    router.with_state(Arc::clone(core))
+}
+
+/// All that a server answers. What is added here needs no token.
+pub fn router(core: &Arc<Core>) -> Result<Router> {
+    let reflection = || {
+        let builder =
+            tonic_reflection::server::Builder::configure().register_encoded_file_descriptor_set(DESCRIPTORS);
+        builder.register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+    };
+    let broken = |error| Code::Internal.because(error);
+    let (reporter, health) = tonic_health::server::health_reporter();
+    tokio::spawn(report_health(reporter, Arc::clone(core)));
+    let core_for_health = Arc::clone(core);
+    let rest_health = get(move || {
+        let stopping = core_for_health
+            .stopping()
+            .is_cancelled()
+            .then(|| Code::Unavailable.because("the server is stopping"));
+        std::future::ready(
+            stopping.map_or_else(|| rest::json(200, &json!({"status": "ok"})), |it| rest::failure(&it)),
+        )
+    });
+    let router = operations(core)
+        .route("/grpc.health.v1.Health/{method}", post_service(health))
+        .route(
+            "/grpc.reflection.v1.ServerReflection/{method}",
+            post_service(reflection().build_v1().map_err(broken)?),
+        )
+        .route(
+            "/grpc.reflection.v1alpha.ServerReflection/{method}",
+            post_service(reflection().build_v1alpha().map_err(broken)?),
+        )
+        .route("/health", rest_health.clone())
+        .route(&format!("{REST_PREFIX}/health"), rest_health)
+        .route(&format!("{REST_PREFIX}/openapi.json"), get(async || rest::json(200, &openapi::document())));
+    let wrong_method =
+        async || rest::failure(&Code::MethodNotAllowed.because("this route takes other methods"));
+    Ok(router
+        .method_not_allowed_fallback(wrong_method)
+        .fallback(unknown)
+        .layer(axum::middleware::map_response(rest::harden)))
+}
+
+async fn report_health(reporter: HealthReporter, core: Arc<Core>) {
+    let set_all = async |status| {
+        for service in SCHEMA.services().map(|service| service.full_name().to_owned()).chain([String::new()])
+        {
+            reporter.set_service_status(service, status).await;
+        }
+    };
+    set_all(ServingStatus::Serving).await;
+    core.stopping().cancelled().await;
+    set_all(ServingStatus::NotServing).await;
+}
+
+async fn unknown(request: Request) -> Response {
+    if request
+        .headers()
+        .get("content-type")
+        .is_some_and(|kind| kind.as_bytes().starts_with(b"application/grpc"))
+    {
+        return tonic::Status::unimplemented("there is no such method")
+            .into_http::<axum::body::Body>()
+            .into_response();
+    }
+    rest::failure(&Error::no_such("route", request.uri().path()))
+}

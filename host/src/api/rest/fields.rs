@@ -1,0 +1,106 @@
+//! Gathers a request's message from its JSON body, its query and its path.
+
+use axum::extract::{FromRequestParts, RawPathParams};
+use axum::http::request::Parts;
+use prost_reflect::{FieldDescriptor, Kind, MessageDescriptor};
+use serde_json::{Map, Value, json};
+
+use crate::api::SCHEMA;
+use crate::api::routes::Wire;
+use crate::error::{Code, Error, Result};
+use crate::text::nearest;
+
+/// The path wins over the query, and that over the body.
+pub async fn gather<In: Wire>(head: &mut Parts, body: &[u8]) -> Result<In> {
+    let message = SCHEMA
+        .get_message_by_name(&In::full_name())
+        .ok_or_else(|| Code::Internal.because("unknown message"))?;
+    let mut fields = parse_body(body)?;
+    check_names(&message, &fields)?;
+    // Where a message can clear fields, null asks for that. Anywhere else it is the same as absent.
+    let nulls: Vec<_> =
+        fields.iter().filter(|(_, value)| value.is_null()).map(|(name, _)| name.clone()).collect();
+    fields.retain(|_, value| !value.is_null());
+    if message.get_field_by_name("clear").is_some()
+        && let Value::Array(clear) = fields.entry("clear").or_insert(json!([]))
+    {
+        clear.extend(nulls.into_iter().filter(|name| name != "clear" && name != "reset").map(Value::from));
+    }
+    fields.extend(parse_query(&message, head.uri.query().unwrap_or_default())?);
+    if let Some((after, id)) = message.get_field_by_name("after").zip(head.headers.get("last-event-id")) {
+        fields.insert(after.name().into(), scalar(&after, id.to_str().unwrap_or_default())?);
+    }
+    let parameters = RawPathParams::from_request_parts(head, &())
+        .await
+        .map_err(|_| Error::invalid("the path is not UTF-8"))?;
+    fields.extend(parameters.iter().map(|(name, value)| (name.into(), value.into())));
+
+    In::deserialize(&Value::from(fields.clone())).map_err(|error| {
+        // serde does not say which field is wrong, so each is tried alone.
+        let wrong = fields.iter().find(|(name, value)| In::deserialize(&json!({*name: value})).is_err());
+        Error::invalid(format!(
+            "{}: {:.300}",
+            wrong.map_or("the request", |(name, _)| name),
+            error.to_string()
+        ))
+    })
+}
+
+fn parse_body(body: &[u8]) -> Result<Map<String, Value>> {
+    // PowerShell and Notepad write a byte-order mark, or UTF-16.
+    let (encoding, mark) = encoding_rs::Encoding::for_bom(body).unwrap_or((encoding_rs::UTF_8, 0));
+    let text = encoding.decode_without_bom_handling_and_without_replacement(&body[mark..]);
+    match text.ok_or_else(|| Error::invalid("the body is not UTF-8"))?.trim() {
+        "" => Ok(Map::new()),
+        text => serde_json::from_str(text).map_err(|error| {
+            Error::invalid(format!("the body is not a JSON object: {:.300}", error.to_string()))
+        }),
+    }
+}
+
+fn parse_query(message: &MessageDescriptor, query: &str) -> Result<Map<String, Value>> {
+    if percent_encoding::percent_decode_str(query).decode_utf8().is_err() {
+        return Err(Error::invalid("the query is not UTF-8"));
+    }
+    let mut fields = Map::new();
+    for (name, text) in form_urlencoded::parse(query.as_bytes()) {
+        let field = field(message, &name)?;
+        let value = scalar(&field, &text)?;
+        match fields.get_mut(&*name) {
+            Some(Value::Array(list)) => list.push(value),
+            Some(_) => return Err(Error::invalid(format!("{name}: it is given twice"))),
+            None => drop(fields.insert(name.into(), if field.is_list() { json!([value]) } else { value })),
+        }
+    }
+    Ok(fields)
+}
+
+fn scalar(field: &FieldDescriptor, text: &str) -> Result<Value> {
+    let (value, expected) = match field.kind() {
+        Kind::String => return Ok(text.into()),
+        Kind::Bool if text.is_empty() => return Ok(true.into()),
+        Kind::Bool => (text.parse::<bool>().ok().map(Value::from), "true or false"),
+        Kind::Message(_) | Kind::Bytes => (None, "in the body"),
+        _ => (text.parse().ok().map(Value::Number), "a number"),
+    };
+    value.ok_or_else(|| Error::invalid(format!("{}: it must be {expected}", field.name())))
+}
+
+/// A misspelt field would otherwise be ignored, and the caller would think it done.
+fn check_names(message: &MessageDescriptor, fields: &Map<String, Value>) -> Result<()> {
+    fields.iter().try_for_each(|(name, value)| match (field(message, name)?.kind(), value) {
+        (Kind::Message(inner), Value::Object(fields)) if inner.package_name() == message.package_name() => {
+            check_names(&inner, fields)
+        }
+        _ => Ok(()),
+    })
+}
+
+fn field(message: &MessageDescriptor, name: &str) -> Result<FieldDescriptor> {
+    message.get_field_by_name(name).ok_or_else(|| {
+        let known: Vec<_> = message.fields().collect();
+        let hint = nearest(name, known.iter().map(FieldDescriptor::name))
+            .map(|right| format!("; did you mean `{right}`?"));
+        Error::invalid(format!("unknown field `{name:.100}`{}", hint.unwrap_or_default()))
+    })
+}

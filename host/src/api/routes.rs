@@ -1,0 +1,193 @@
+//! The one table of the API: each operation's messages, least role, REST route and function.
+
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use axum::http::Method;
+use axum::routing::{MethodRouter, on, post};
+use mediacell_proto::v1;
+use prost::{Message, Name};
+use prost_reflect::MethodDescriptor;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::{SCHEMA, gate, grpc, rest};
+use crate::service::Core;
+use crate::service::operations::{
+    collections, content, edits, jobs, media, operation, plugins, roots, tenants, tokens, uploads,
+};
+use crate::tenant::Role;
+
+/// One operation.
+pub struct Route {
+    /// The gRPC path, such as `/mediacell.v1.Library/GetMedia`.
+    pub rpc: &'static str,
+    /// The least role that may call it.
+    pub role: Role,
+    /// The REST method.
+    pub method: Method,
+    /// The REST path, after the prefix. What stands in braces is a field of the request.
+    pub path: &'static str,
+    /// The REST status of success.
+    pub status: u16,
+    /// The full names of its request and response.
+    pub messages: [fn() -> String; 2],
+    pub(super) handlers: fn(&'static Self) -> (Handler, Handler),
+}
+
+/// An operation's gRPC path with its message types, for clients.
+pub struct Rpc<Request, Response>(pub &'static str, PhantomData<(Request, Response)>);
+
+/// A message of the API.
+pub trait Wire: Message + Name + Default + Clone + Serialize + DeserializeOwned + 'static {}
+
+impl<T: Message + Name + Default + Clone + Serialize + DeserializeOwned + 'static> Wire for T {}
+
+type Handler = MethodRouter<Arc<Core>>;
+
+macro_rules! routes {
+    ($($service:ident { $(
+        $name:ident($request:ident) -> $response:ident: $role:ident,
+        $method:ident $path:literal $status:literal, $shape:ident($function:path);
+    )* })*) => {
+        /// Every operation.
+        pub static ROUTES: &[Route] = &[$($(Route {
+            rpc: rpc::$name.0,
+            role: Role::$role,
+            method: Method::$method,
+            path: $path,
+            status: $status,
+            messages: [v1::$request::full_name, v1::$response::full_name],
+            handlers: |route| {
+                let grpc = move |core, request| gate::pass(route, core, request, grpc::failure, |context, request| {
+                    grpc::$shape(context, request, $function)
+                });
+                let rest = move |core, request| gate::pass(route, core, request, rest::failure, move |context, request| {
+                    rest::$shape(route, context, request, $function)
+                });
+                (post(grpc), on(axum::routing::MethodFilter::$method, rest))
+            },
+        },)*)*];
+
+        /// Every operation, by its name in the `.proto` files.
+        #[expect(non_upper_case_globals, missing_docs, reason = "named and described in the .proto files")]
+        pub mod rpc {
+            use super::{PhantomData, Rpc, v1};
+            $($(pub const $name: Rpc<v1::$request, v1::$response> =
+                Rpc(concat!("/mediacell.v1.", stringify!($service), "/", stringify!($name)), PhantomData);)*)*
+        }
+    };
+}
+
+routes! {
+    Library {
+        ListMedia(ListMediaRequest) -> ItemPage: Viewer, GET "/media" 200, unary(media::list);
+        SearchMedia(ListMediaRequest) -> ItemPage: Viewer, GET "/search" 200, unary(media::search);
+        GetMedia(GetMediaRequest) -> Item: Viewer, GET "/media/{id}" 200, unary(media::get);
+        UpdateMedia(UpdateMediaRequest) -> Item: Editor, PATCH "/media/{id}" 200, unary(edits::update);
+        DeleteMedia(DeleteMediaRequest) -> Done: Editor, DELETE "/media/{id}" 204, unary(edits::delete);
+        UploadMedia(UploadMediaRequest) -> Item: Editor, POST "/media" 201, upload(uploads::begin);
+        ReadContent(ReadRequest) -> Chunk: Viewer, GET "/media/{id}/content" 200, download(content::content);
+        ReadThumbnail(ReadRequest) -> Chunk: Viewer, GET "/media/{id}/thumbnail" 200, download(content::thumbnail);
+
+        ListTags(PageRequest) -> TagPage: Viewer, GET "/tags" 200, unary(media::tags);
+        TagMedia(TagMediaRequest) -> Item: Editor, POST "/media/{id}/tags" 200, unary(edits::tag);
+        UntagMedia(TagMediaRequest) -> Item: Editor, DELETE "/media/{id}/tags" 200, unary(edits::untag);
+
+        ListCollections(PageRequest) -> CollectionPage: Viewer, GET "/collections" 200, unary(collections::list);
+        GetCollection(GetCollectionRequest) -> Collection: Viewer, GET "/collections/{id}" 200, unary(collections::get);
+        CreateCollection(CreateCollectionRequest) -> Collection: Editor,
+            POST "/collections" 201, unary(collections::create);
+        UpdateCollection(UpdateCollectionRequest) -> Collection: Editor,
+            PATCH "/collections/{id}" 200, unary(collections::update);
+        DeleteCollection(DeleteCollectionRequest) -> Done: Editor,
+            DELETE "/collections/{id}" 204, unary(collections::delete);
+        AddToCollection(CollectionItemsRequest) -> Collection: Editor,
+            POST "/collections/{id}/items" 200, unary(collections::add);
+        RemoveFromCollection(CollectionItemsRequest) -> Collection: Editor,
+            DELETE "/collections/{id}/items" 200, unary(collections::remove);
+
+        GetStats(GetStatsRequest) -> Stats: Viewer, GET "/stats" 200, unary(media::stats);
+        ListRoots(ListRootsRequest) -> RootList: Viewer, GET "/roots" 200, unary(roots::list);
+        AddRoots(AddRootsRequest) -> RootList: Admin, POST "/roots" 200, unary(roots::add);
+        RemoveRoot(RemoveRootRequest) -> RootList: Admin, DELETE "/roots" 200, unary(roots::remove);
+    }
+    Jobs {
+        TriggerScan(TriggerScanRequest) -> TriggerScanResponse: Editor,
+            POST "/scan/trigger" 202, unary(jobs::trigger_scan);
+        ListJobs(PageRequest) -> JobPage: Viewer, GET "/jobs" 200, unary(jobs::list);
+        GetJob(GetJobRequest) -> Job: Viewer, GET "/jobs/{id}" 200, unary(jobs::get);
+        WatchJob(GetJobRequest) -> Job: Viewer, GET "/jobs/{id}/stream" 200, feed(jobs::watch);
+        CancelJob(CancelJobRequest) -> Job: Editor, POST "/jobs/{id}/cancel" 200, unary(jobs::cancel);
+    }
+    Events {
+        ListEvents(ListEventsRequest) -> EventPage: Viewer, GET "/events" 200, unary(jobs::list_events);
+        WatchEvents(WatchEventsRequest) -> Event: Viewer, GET "/events/stream" 200, feed(jobs::watch_events);
+    }
+    Plugins {
+        ListPlugins(ListPluginsRequest) -> PluginList: Viewer, GET "/plugins" 200, unary(plugins::list);
+        GetPlugin(PluginRequest) -> Plugin: Viewer, GET "/plugins/{id}" 200, unary(plugins::get);
+        EnablePlugin(PluginRequest) -> Plugin: Owner, POST "/plugins/{id}/enable" 200, unary(plugins::enable);
+        DisablePlugin(PluginRequest) -> Plugin: Owner, POST "/plugins/{id}/disable" 200, unary(plugins::disable);
+        GetPluginConfig(PluginRequest) -> PluginConfig: Owner, GET "/plugins/{id}/config" 200, unary(plugins::config);
+        SetPluginConfig(SetPluginConfigRequest) -> PluginConfig: Owner,
+            PUT "/plugins/{id}/config" 200, unary(plugins::set_config);
+    }
+    Admin {
+        ListTenants(PageRequest) -> TenantPage: Admin, GET "/tenants" 200, unary(tenants::list);
+        GetTenant(GetTenantRequest) -> Tenant: Owner, GET "/tenants/{name}" 200, unary(tenants::get);
+        CreateTenant(CreateTenantRequest) -> Tenant: Admin, POST "/tenants" 201, unary(tenants::create);
+        UpdateTenant(UpdateTenantRequest) -> Tenant: Admin, PATCH "/tenants/{name}" 200, unary(tenants::update);
+        DeleteTenant(DeleteTenantRequest) -> Done: Admin, DELETE "/tenants/{name}" 204, unary(tenants::delete);
+
+        ListTokens(ListTokensRequest) -> TokenPage: Owner, GET "/tenants/{name}/tokens" 200, unary(tokens::list);
+        CreateToken(CreateTokenRequest) -> Token: Owner, POST "/tenants/{name}/tokens" 201, unary(tokens::create);
+        RevokeToken(RevokeTokenRequest) -> Done: Owner,
+            DELETE "/tenants/{name}/tokens/{id}" 204, unary(tokens::revoke);
+
+        ListAudit(PageRequest) -> AuditPage: Owner, GET "/audit" 200, unary(operation::audit);
+        Diagnose(DiagnoseRequest) -> Diagnosis: Admin, GET "/doctor" 200, unary(operation::diagnose);
+        ReadMetrics(ReadMetricsRequest) -> Chunk: Admin, GET "/metrics" 200, download(operation::metrics);
+        ReadBackup(ReadBackupRequest) -> Chunk: Admin, GET "/backup" 200, download(operation::backup);
+    }
+}
+
+impl Route {
+    /// The operation's name, such as `GetMedia`.
+    pub fn name(&self) -> &'static str {
+        self.rpc.rsplit('/').next().unwrap_or_default()
+    }
+
+    /// The operation in the `.proto` files.
+    ///
+    /// # Panics
+    /// If it is not there, which a test rules out.
+    pub fn descriptor(&self) -> MethodDescriptor {
+        let mut methods = SCHEMA.services().flat_map(|service| service.methods().collect::<Vec<_>>());
+        methods
+            .find(|it| format!("/{}/{}", it.parent_service().full_name(), it.name()) == self.rpc)
+            .expect("a known RPC")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_table_has_each_rpc_of_the_proto_files_with_its_messages() {
+        for route in ROUTES {
+            let method = route.descriptor();
+            assert_eq!(
+                route.messages.map(|name| name()),
+                [method.input().full_name(), method.output().full_name()]
+            );
+            for parameter in
+                route.path.split('/').filter_map(|part| part.strip_prefix('{')?.strip_suffix('}'))
+            {
+                assert!(method.input().get_field_by_name(parameter).is_some(), "{}", route.path);
+            }
+        }
+        assert_eq!(SCHEMA.services().map(|service| service.methods().len()).sum::<usize>(), ROUTES.len());
+    }
+}

@@ -1,0 +1,52 @@
+//! An error's HTTP and gRPC status.
+
+use tonic::Status;
+
+use crate::error::{Code, Error};
+use crate::text::{shorten, word};
+
+/// gRPC has fewer codes than we do, so ours travels beside its own.
+const CODE_KEY: &str = "mediacell-error-code";
+
+pub fn statuses(code: Code) -> (u16, tonic::Code) {
+    use tonic::Code as Grpc;
+    match code {
+        Code::InvalidArgument => (400, Grpc::InvalidArgument),
+        Code::Unauthenticated => (401, Grpc::Unauthenticated),
+        Code::PermissionDenied => (403, Grpc::PermissionDenied),
+        Code::NotFound => (404, Grpc::NotFound),
+        Code::MethodNotAllowed => (405, Grpc::Unimplemented),
+        Code::RequestTimeout => (408, Grpc::DeadlineExceeded),
+        Code::Conflict => (409, Grpc::FailedPrecondition),
+        Code::TooLarge | Code::QuotaExceeded => (413, Grpc::ResourceExhausted),
+        Code::OutOfRange => (416, Grpc::OutOfRange),
+        Code::RateLimited => (429, Grpc::ResourceExhausted),
+        Code::Internal => (500, Grpc::Internal),
+        Code::Unavailable | Code::Cancelled => (503, Grpc::Unavailable),
+        Code::DeadlineExceeded => (504, Grpc::DeadlineExceeded),
+        Code::DiskFull => (507, Grpc::ResourceExhausted),
+    }
+}
+
+pub fn status_of(error: &Error) -> Status {
+    // The message travels in a header, percent-encoded, and clients take 8 KiB of those.
+    let mut status = Status::new(statuses(error.code).1, shorten(error.message.clone(), 600));
+    if let Ok(code) = word(&error.code).parse() {
+        status.metadata_mut().insert(CODE_KEY, code);
+    }
+    status
+}
+
+/// The error that a gRPC status stands for.
+pub fn error_of(status: &Status) -> Error {
+    let ours = status
+        .metadata()
+        .get(CODE_KEY)
+        .and_then(|code| serde_json::from_value(code.to_str().ok()?.into()).ok());
+    match ours {
+        Some(code) => Error { code, message: status.message().into() },
+        None => {
+            Code::Unavailable.because(format!("the connection to the server failed: {}", status.message()))
+        }
+    }
+}

@@ -1,0 +1,170 @@
+//! The commands that administer a server.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use mediacell_proto::v1::*;
+use serde_json::json;
+
+use super::admin_arguments::{AdminCommand, PluginCommand, RootCommand, TenantCommand, TokenCommand};
+use super::{Session, all_pages, reports};
+use crate::api::routes::rpc;
+use crate::error::{Code, Error, Result};
+
+impl Session<'_> {
+    pub(super) fn admin(&mut self, command: AdminCommand) -> Result<()> {
+        match command {
+            AdminCommand::Root { command } => self.root(command.unwrap_or(RootCommand::List)),
+            AdminCommand::Plugin(command) => self.plugin(command),
+            AdminCommand::Tenant(command) => self.tenant(command),
+            AdminCommand::Token(command) => self.token(command),
+            AdminCommand::Audit { limit } => {
+                let page =
+                    self.client.call(&rpc::ListAudit, PageRequest { limit: Some(limit), offset: 0 })?;
+                self.output.print(&*page.items, reports::audit)
+            }
+            AdminCommand::Backup { file } => self.backup(&file),
+            AdminCommand::Doctor => {
+                let Diagnosis { checks } = self.client.call(&rpc::Diagnose, DiagnoseRequest {})?;
+                self.output.print(&*checks, reports::checks)?;
+                match checks.iter().filter(|check| check.status == "failed").count() {
+                    0 => Ok(()),
+                    failed => {
+                        Err(Code::Unavailable.because(format!("{failed} of {} checks failed", checks.len())))
+                    }
+                }
+            }
+        }
+    }
+
+    /// Folders as the API takes them. Giving roots to a tenant that does not exist makes it.
+    pub(super) fn new_roots(&mut self, folders: &[PathBuf]) -> Result<Vec<String>> {
+        let roots = folders.iter().map(|folder| self.path_text(folder)).collect::<Result<Vec<_>>>()?;
+        if let Some(name) = self.global.tenant.as_ref().filter(|_| !roots.is_empty()).map(ToString::to_string)
+            && self
+                .client
+                .call(&rpc::ListRoots, ListRootsRequest {})
+                .is_err_and(|error| error.code == Code::NotFound)
+        {
+            let request = CreateTenantRequest { name, roots: roots.clone(), quotas: None };
+            eprintln!(
+                "Created the tenant {}.",
+                self.client.call_without_tenant(&rpc::CreateTenant, request)?.name
+            );
+        }
+        Ok(roots)
+    }
+
+    fn root(&mut self, command: RootCommand) -> Result<()> {
+        let roots = match command {
+            RootCommand::List => self.client.call(&rpc::ListRoots, ListRootsRequest {}),
+            RootCommand::Add { folders } => {
+                let paths = self.new_roots(&folders)?;
+                self.client.call(&rpc::AddRoots, AddRootsRequest { paths })
+            }
+            RootCommand::Remove { folder, forget } => self
+                .client
+                .call(&rpc::RemoveRoot, RemoveRootRequest { path: self.path_text(&folder)?, forget }),
+        }?;
+        self.output.print(&*roots.items, reports::roots)
+    }
+
+    fn plugin(&mut self, command: PluginCommand) -> Result<()> {
+        let (client, output) = (&self.client, &mut self.output);
+        match command {
+            PluginCommand::List => {
+                output.print(&*client.call(&rpc::ListPlugins, ListPluginsRequest {})?.items, reports::plugins)
+            }
+            PluginCommand::Enable { name } => output
+                .print_one(&client.call(&rpc::EnablePlugin, PluginRequest { id: name })?, reports::plugins),
+            PluginCommand::Disable { name } => output
+                .print_one(&client.call(&rpc::DisablePlugin, PluginRequest { id: name })?, reports::plugins),
+            PluginCommand::Config { name, values } if values.is_empty() => output.print(
+                &client.call(&rpc::GetPluginConfig, PluginRequest { id: name })?,
+                reports::plugin_config,
+            ),
+            PluginCommand::Config { name, values } => {
+                let values = values
+                    .into_iter()
+                    .map(|(key, text)| (key, serde_json::from_str(&text).unwrap_or(text.into())));
+                let request = SetPluginConfigRequest {
+                    id: name,
+                    config: mediacell_proto::json::pack(values.collect()),
+                };
+                output.print(&client.call(&rpc::SetPluginConfig, request)?, reports::plugin_config)
+            }
+        }
+    }
+
+    fn tenant(&mut self, command: TenantCommand) -> Result<()> {
+        let tenant = match command {
+            TenantCommand::List => {
+                let tenants = all_pages(|page| Ok(self.client.call(&rpc::ListTenants, page)?.items))?;
+                return self.output.print(&*tenants, reports::tenants);
+            }
+            TenantCommand::Delete { name } => {
+                let done = self.client.call_without_tenant(
+                    &rpc::DeleteTenant,
+                    DeleteTenantRequest { name: name.to_string() },
+                )?;
+                return self
+                    .output
+                    .print(&done, |output, _| output.line("Deleted. Its media files are untouched."));
+            }
+            TenantCommand::Create { name, folders, quotas } => {
+                let roots = folders.iter().map(|folder| self.path_text(folder)).collect::<Result<_>>()?;
+                let request =
+                    CreateTenantRequest { name: name.to_string(), roots, quotas: Some(quotas.into()) };
+                self.client.call_without_tenant(&rpc::CreateTenant, request)
+            }
+            TenantCommand::Update { name, quotas } => self.client.call(
+                &rpc::UpdateTenant,
+                UpdateTenantRequest { name: name.to_string(), quotas: Some(quotas.into()) },
+            ),
+        }?;
+        self.output.print_one(&tenant, reports::tenants)
+    }
+
+    fn token(&mut self, command: TokenCommand) -> Result<()> {
+        let (client, output, name) = (&self.client, &mut self.output, String::new());
+        match command {
+            TokenCommand::List => {
+                let list = |PageRequest { limit, offset }| {
+                    client.call(&rpc::ListTokens, ListTokensRequest { name: name.clone(), limit, offset })
+                };
+                output.print(&*all_pages(|page| Ok(list(page)?.items))?, reports::tokens)
+            }
+            TokenCommand::Create { role, label, expires_in } => {
+                let token = client.call(
+                    &rpc::CreateToken,
+                    CreateTokenRequest { name, role, label, expires_in_secs: expires_in },
+                )?;
+                output.print(&token, |output, token| output.line(token.token()))
+            }
+            TokenCommand::Revoke { id } => {
+                output.print(&client.call(&rpc::RevokeToken, RevokeTokenRequest { name, id })?, |_, _| Ok(()))
+            }
+        }
+    }
+
+    /// The file appears only when it is whole, for this user alone, and never over another.
+    fn backup(&mut self, path: &Path) -> Result<()> {
+        let exists = || Code::Conflict.because(format!("{} exists; name a new file", path.display()));
+        if path.symlink_metadata().is_ok() {
+            return Err(exists());
+        }
+        let folder = path.parent().filter(|it| !it.as_os_str().is_empty()).unwrap_or(".".as_ref());
+        let mut file = tempfile::NamedTempFile::new_in(folder).map_err(Error::on("write", path))?;
+        self.client.follow(&rpc::ReadBackup, ReadBackupRequest {}, |chunk| {
+            file.write_all(&chunk.data).map_err(Error::on("write", path))
+        })?;
+        file.as_file().sync_all().map_err(Error::on("write", path))?;
+        let size = file
+            .persist_noclobber(path)
+            .map_err(|failed| Error::on("write", path)(failed.error))?
+            .metadata()?
+            .len();
+        let done = json!({"path": path.to_string_lossy(), "size": size});
+        self.output.print(&done, |output, done| output.line(format!("Wrote {} bytes.", done["size"])))
+    }
+}

@@ -1,0 +1,148 @@
+//! The commands that administer a server. The comments here are the help text.
+
+use std::path::PathBuf;
+
+use clap::{Args, Subcommand};
+use mediacell_proto::v1::Quotas;
+
+use super::arguments::assignment;
+use crate::tenant::TenantName;
+
+#[derive(Subcommand)]
+pub enum AdminCommand {
+    /// List, add or remove the library's folders
+    Root {
+        #[command(subcommand)]
+        command: Option<RootCommand>,
+    },
+    /// Choose and configure plugins
+    #[command(subcommand)]
+    Plugin(PluginCommand),
+    /// Separate libraries, each with its own roots, workers and tokens
+    #[command(subcommand)]
+    Tenant(TenantCommand),
+    /// Tokens for the APIs
+    #[command(subcommand)]
+    Token(TokenCommand),
+    /// List the latest administrative acts
+    Audit {
+        #[arg(long, default_value_t = 100)]
+        limit: u32,
+    },
+    /// Write all tenants' data to one file, even while the server runs
+    Backup { file: PathBuf },
+    /// Try each layer of the sandbox, the plugins and the library
+    Doctor,
+}
+
+#[derive(Subcommand)]
+pub enum RootCommand {
+    /// List the roots (the default)
+    List,
+    /// Add roots. A running server scans and watches them
+    Add {
+        #[arg(required = true, value_name = "FOLDER")]
+        folders: Vec<PathBuf>,
+    },
+    /// Remove a root. Its files are left alone; its items become missing and keep their tags
+    Remove {
+        folder: PathBuf,
+        /// Delete its items and their tags too
+        #[arg(long)]
+        forget: bool,
+    },
+}
+
+#[derive(Subcommand)]
+pub enum PluginCommand {
+    /// List the plugins, with the reason for each that is rejected
+    List,
+    /// Switch a plugin on for the tenant
+    Enable { name: String },
+    /// Switch a plugin off for the tenant
+    Disable { name: String },
+    /// Show or change a plugin's settings for the tenant
+    Config {
+        name: String,
+        /// A value is JSON, or else text. null returns a setting to its default
+        #[arg(value_name = "KEY=VALUE", value_parser = assignment)]
+        values: Vec<(String, String)>,
+    },
+}
+
+#[derive(Subcommand)]
+pub enum TenantCommand {
+    /// List the tenants
+    List,
+    /// Make a tenant
+    Create {
+        name: TenantName,
+        /// Its roots
+        #[arg(value_name = "FOLDER")]
+        folders: Vec<PathBuf>,
+        #[command(flatten)]
+        quotas: QuotaFlags,
+    },
+    /// Change a tenant's quotas
+    Update {
+        name: TenantName,
+        #[command(flatten)]
+        quotas: QuotaFlags,
+    },
+    /// Delete a tenant's library and tokens, and leave its media files
+    Delete { name: TenantName },
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Quotas (0 is no limit)")]
+pub struct QuotaFlags {
+    /// Worker processes at once
+    #[arg(long, value_name = "N")]
+    max_workers: Option<u32>,
+    /// The memory of its running workers together
+    #[arg(long, value_name = "N")]
+    max_memory_mb: Option<u32>,
+    /// Of one core, where a cgroup is delegated
+    #[arg(long, value_name = "N")]
+    max_cpu_percent: Option<u32>,
+    /// All its uploads together
+    #[arg(long, value_name = "N")]
+    max_upload_bytes: Option<u64>,
+    /// Of all its tokens together
+    #[arg(long, value_name = "N")]
+    requests_per_second: Option<u32>,
+}
+
+#[derive(Subcommand)]
+pub enum TokenCommand {
+    /// List the tenant's tokens
+    List,
+    /// Make a token, and print its secret this once
+    Create {
+        #[arg(long, value_parser = ["viewer", "editor", "owner", "admin"])]
+        role: String,
+        /// What it is for
+        #[arg(long, default_value = "")]
+        label: String,
+        /// Such as 90s, 15m, 12h or 30d [default: never]
+        #[arg(long, value_name = "TIME", value_parser = seconds)]
+        expires_in: Option<u64>,
+    },
+    /// Revoke a token by its id
+    Revoke { id: String },
+}
+
+impl From<QuotaFlags> for Quotas {
+    fn from(flags: QuotaFlags) -> Self {
+        let QuotaFlags { max_workers, max_memory_mb, max_cpu_percent, max_upload_bytes, requests_per_second } =
+            flags;
+        Self { max_workers, max_memory_mb, max_cpu_percent, max_upload_bytes, requests_per_second }
+    }
+}
+
+fn seconds(text: &str) -> Result<u64, &'static str> {
+    let units = [("s", 1), ("m", 60), ("h", 3600), ("d", 86_400)];
+    let parse =
+        |(suffix, unit): (&str, u64)| text.strip_suffix(suffix)?.parse::<u64>().ok()?.checked_mul(unit);
+    units.into_iter().find_map(parse).ok_or("write it like 90s, 15m, 12h or 30d")
+}

@@ -1,0 +1,173 @@
+//! The command line is a gRPC client: of the server named, of the one on its data directory, or of a core of its own.
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::http::uri::PathAndQuery;
+use futures_util::stream::{self, Stream};
+use hyper_util::rt::TokioIo;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::runtime::Runtime;
+use tonic::client::Grpc;
+use tonic::metadata::MetadataMap;
+use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint};
+use tonic_prost::ProstCodec;
+
+use super::arguments::Global;
+use crate::api::routes::{Rpc, Wire};
+use crate::api::{self, error_of};
+use crate::config::Config;
+use crate::data_dir::DataDir;
+use crate::error::{Code, Error, Result};
+use crate::service::{Core, Mode};
+use crate::{files, server};
+
+const TOKEN_VARIABLE: &str = "MEDIACELL_TOKEN";
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+/// A full page of items that each hold all they may.
+const ANSWER_BYTES: usize = 1 << 30;
+
+pub struct Client {
+    /// Whether paths on this machine mean anything to the server.
+    pub is_local: bool,
+    channel: Channel,
+    metadata: MetadataMap,
+    own_core: Option<Arc<Core>>,
+    runtime: Runtime,
+}
+
+impl Client {
+    pub fn connect(global: &Global, config: Config) -> Result<Self> {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let (mut metadata, mut own_core) = (MetadataMap::new(), None);
+        if let Some(tenant) = &global.tenant {
+            metadata.insert("x-tenant", tenant.as_str().parse().map_err(Error::invalid)?);
+        }
+        let channel = if let Some(url) = &global.server {
+            let bearer = std::env::var(TOKEN_VARIABLE)
+                .ok()
+                .and_then(|token| format!("Bearer {}", token.trim()).parse().ok());
+            let no_token =
+                || Code::Unauthenticated.because(format!("--server needs a token in {TOKEN_VARIABLE}"));
+            metadata.insert("authorization", bearer.ok_or_else(no_token)?);
+            runtime.block_on(remote(url, global))?
+        } else {
+            let data_dir = DataDir::open(global.data_dir.as_deref())?;
+            let (_folder, socket) =
+                data_dir.socket().map_err(Error::on("use the data directory", data_dir.path()))?;
+            if let Ok(socket) = runtime.block_on(tokio::net::UnixStream::connect(socket)) {
+                runtime.block_on(over(socket))?
+            } else {
+                let core = own_core.insert(Core::open(config, data_dir, Mode::Command)?);
+                let (ours, theirs) = tokio::io::duplex(1 << 20);
+                runtime.spawn(server::serve_local(theirs, api::operations(core)));
+                runtime.block_on(over(ours))?
+            }
+        };
+        Ok(Self { is_local: global.server.is_none(), channel, metadata, own_core, runtime })
+    }
+
+    pub fn call<In: Wire, Out: Wire>(&self, rpc: &Rpc<In, Out>, request: In) -> Result<Out> {
+        self.send(rpc, stream::iter([request]))
+    }
+
+    /// A call that needs no tenant, or whose tenant may not exist yet.
+    pub fn call_without_tenant<In: Wire, Out: Wire>(
+        &mut self,
+        rpc: &Rpc<In, Out>,
+        request: In,
+    ) -> Result<Out> {
+        let usual = self.metadata.clone();
+        self.metadata.remove("x-tenant");
+        let answer = self.call(rpc, request);
+        self.metadata = usual;
+        answer
+    }
+
+    /// A call with a stream of requests.
+    pub fn send<In: Wire, Out: Wire>(
+        &self,
+        rpc: &Rpc<In, Out>,
+        requests: impl Stream<Item = In> + Send + 'static,
+    ) -> Result<Out> {
+        let mut answer = None;
+        self.exchange(rpc, requests, |message| {
+            answer = Some(message);
+            Ok(())
+        })?;
+        answer.ok_or_else(|| Code::Internal.because("the server gave no answer"))
+    }
+
+    /// A call with a stream of answers.
+    pub fn follow<In: Wire, Out: Wire>(
+        &self,
+        rpc: &Rpc<In, Out>,
+        request: In,
+        each: impl FnMut(Out) -> Result<()>,
+    ) -> Result<()> {
+        self.exchange(rpc, stream::iter([request]), each)
+    }
+
+    fn exchange<In: Wire, Out: Wire>(
+        &self,
+        rpc: &Rpc<In, Out>,
+        requests: impl Stream<Item = In> + Send + 'static,
+        mut each: impl FnMut(Out) -> Result<()>,
+    ) -> Result<()> {
+        self.runtime.block_on(async {
+            let mut grpc = Grpc::new(self.channel.clone()).max_decoding_message_size(ANSWER_BYTES);
+            grpc.ready().await.map_err(|error| Code::Unavailable.because(error))?;
+            let request =
+                tonic::Request::from_parts(self.metadata.clone(), tonic::Extensions::default(), requests);
+            let answer =
+                grpc.streaming(request, PathAndQuery::from_static(rpc.0), ProstCodec::default()).await;
+            let mut messages = answer.map_err(|status| error_of(&status))?.into_inner();
+            while let Some(message) = messages.message().await.map_err(|status| error_of(&status))? {
+                each(message)?;
+            }
+            Ok(())
+        })
+    }
+}
+
+impl Drop for Client {
+    fn drop(&mut self) {
+        if let Some(core) = &self.own_core {
+            core.close();
+        }
+    }
+}
+
+async fn remote(url: &str, global: &Global) -> Result<Channel> {
+    let full = if url.contains("://") { url.to_owned() } else { format!("http://{url}") };
+    let unreachable = |error: tonic::transport::Error| {
+        let cause =
+            std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source()).last();
+        Code::Unavailable.because(format!("cannot reach {url}: {}", cause.unwrap_or(&error)))
+    };
+    let mut endpoint =
+        Endpoint::from_shared(full).map_err(|_| Error::invalid(format!("--server: `{url}` is not a URL")))?;
+    if endpoint.uri().scheme_str() == Some("https") {
+        let tls = match &global.ca_cert {
+            Some(path) => {
+                let pem = files::read_bounded(path, 1 << 24).map_err(Error::on("read", path))?;
+                ClientTlsConfig::new().ca_certificate(Certificate::from_pem(pem))
+            }
+            None => ClientTlsConfig::new().with_native_roots(),
+        };
+        endpoint = endpoint.tls_config(tls.timeout(CONNECT_TIMEOUT)).map_err(unreachable)?;
+    }
+    endpoint.connect_timeout(CONNECT_TIMEOUT).connect().await.map_err(unreachable)
+}
+
+async fn over(socket: impl AsyncRead + AsyncWrite + Send + Unpin + 'static) -> Result<Channel> {
+    let mut socket = Some(TokioIo::new(socket));
+    let once = tower::service_fn(move |_| {
+        std::future::ready(socket.take().ok_or(io::Error::other("the server has gone")))
+    });
+    Endpoint::from_static("http://local")
+        .connect_with_connector(once)
+        .await
+        .map_err(|error| Code::Unavailable.because(error))
+}

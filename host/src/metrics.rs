@@ -1,0 +1,101 @@
+//! What Prometheus scrapes.
+
+use std::time::Duration;
+
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
+use prometheus_client::registry::Registry;
+
+use crate::problem::ProblemKind;
+use crate::supervisor::Owner;
+use crate::tenant::TenantName;
+use crate::text::word;
+
+/// Every value is an identifier, so none needs escaping.
+type Labels = Vec<(&'static str, String)>;
+type Timings = Family<Labels, Histogram, fn() -> Histogram>;
+
+macro_rules! metrics {
+    ($($name:ident: $type:ty = $new:expr, $help:literal;)*) => {
+        /// All metrics of one host.
+        pub struct Metrics {
+            registry: Registry,
+            $($name: $type,)*
+        }
+
+        impl Default for Metrics {
+            fn default() -> Self {
+                let mut metrics = Self { registry: Registry::with_prefix("mediacell"), $($name: $new,)* };
+                $(metrics.registry.register(stringify!($name), $help, metrics.$name.clone());)*
+                metrics
+            }
+        }
+    };
+}
+
+metrics! {
+    plugin_calls: Family<Labels, Counter> = Family::default(), "Calls given to a plugin";
+    plugin_call_seconds: Timings = timings(), "How long answered calls ran in their worker";
+    plugin_failures: Family<Labels, Counter> = Family::default(), "Problems that calls ended with, by kind";
+    plugin_queued_calls: Family<Labels, Gauge> = Family::default(), "Calls that wait or run";
+    workers: Family<Labels, Gauge> = Family::default(), "Workers that run or wait for a slot";
+    worker_restarts: Family<Labels, Counter> = Family::default(), "Workers that died or could not start";
+    queued_jobs: Family<Labels, Gauge> = Family::default(), "Jobs that wait or run";
+    requests: Family<Labels, Counter> = Family::default(), "API requests, by operation and outcome";
+    request_seconds: Timings = timings(), "How long requests took until their answer began";
+}
+
+/// The metrics of one tenant and plugin, looked up once.
+pub(crate) struct PoolMetrics {
+    pub calls: Counter,
+    pub call_seconds: Histogram,
+    pub queued_calls: Gauge,
+    pub workers: Gauge,
+    pub restarts: Counter,
+}
+
+impl Metrics {
+    /// The `OpenMetrics` text.
+    pub fn text(&self) -> String {
+        let mut text = String::new();
+        // Writing to a string cannot fail.
+        let _ = prometheus_client::encoding::text::encode(&mut text, &self.registry);
+        text
+    }
+
+    pub(crate) fn of_pool(&self, owner: &Owner) -> PoolMetrics {
+        let labels = labels(owner);
+        PoolMetrics {
+            calls: self.plugin_calls.get_or_create_owned(&labels),
+            call_seconds: self.plugin_call_seconds.get_or_create_owned(&labels),
+            queued_calls: self.plugin_queued_calls.get_or_create_owned(&labels),
+            workers: self.workers.get_or_create_owned(&labels),
+            restarts: self.worker_restarts.get_or_create_owned(&labels),
+        }
+    }
+
+    pub(crate) fn queued_jobs(&self, tenant: &TenantName) -> Gauge {
+        self.queued_jobs.get_or_create_owned(&vec![("tenant", tenant.to_string())])
+    }
+
+    pub(crate) fn count_failure(&self, owner: &Owner, kind: ProblemKind) {
+        self.plugin_failures.get_or_create(&[labels(owner), vec![("kind", word(&kind))]].concat()).inc();
+    }
+
+    pub(crate) fn count_request(&self, operation: &str, code: String, took: Duration) {
+        let operation = ("operation", operation.to_owned());
+        self.request_seconds.get_or_create(&vec![operation.clone()]).observe(took.as_secs_f64());
+        self.requests.get_or_create(&vec![operation, ("code", code)]).inc();
+    }
+}
+
+/// From 100 µs to 26 s.
+fn timings() -> Timings {
+    Family::new_with_constructor(|| Histogram::new(exponential_buckets(0.0001, 4.0, 10)))
+}
+
+fn labels(Owner { tenant, plugin }: &Owner) -> Labels {
+    vec![("tenant", tenant.to_string()), ("plugin", plugin.clone())]
+}

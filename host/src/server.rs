@@ -1,0 +1,165 @@
+//! `mediacell serve`: the sockets, the signals and the conversation with systemd.
+
+mod connection;
+mod listeners;
+mod tls;
+
+use std::io::Write;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use sd_notify::NotifyState;
+use tokio::signal::unix::{SignalKind, signal};
+use tokio_util::task::TaskTracker;
+
+use self::connection::Acceptor;
+pub use self::connection::serve_local;
+use self::listeners::Listener;
+use crate::config::Config;
+use crate::data_dir::DataDir;
+use crate::error::{Code, Result};
+use crate::service::operations::{roots, tokens};
+use crate::service::{Context, Core, Credential, Mode};
+use crate::tenant::{Role, TenantName};
+use crate::text::printable;
+use crate::{api, watcher};
+
+/// How long requests under way may take to finish, and then the plugins to shut down.
+const DRAIN: Duration = Duration::from_secs(12);
+const CLOSE: Duration = Duration::from_secs(8);
+
+/// What the command line says.
+pub struct Options {
+    /// The configuration file, to read again on `SIGHUP`.
+    pub config_file: Option<PathBuf>,
+    /// Whose roots `folders` become.
+    pub tenant: TenantName,
+    /// As [`crate::path_text`] writes them.
+    pub folders: Vec<String>,
+    /// In place of `server.listen`.
+    pub listen: Option<String>,
+}
+
+/// Serves until `SIGTERM` or `SIGINT`.
+pub fn run(config: Config, data_dir: &DataDir, options: &Options) -> Result<()> {
+    // First, while there is one thread: this changes the environment.
+    let inherited = listenfd::ListenFd::from_env();
+    let _claim = data_dir.claim()?;
+    data_dir.clear_scratch();
+    let runtime = tokio::runtime::Builder::new_multi_thread().thread_name("api").enable_all().build()?;
+    let core = Core::open(config, data_dir.clone(), Mode::Server)?;
+    let outcome = runtime.block_on(serve(&core, data_dir, inherited, options));
+
+    // A scan that is stuck on a hung mount must not keep the process from ending.
+    let (closed, has_closed) = std::sync::mpsc::channel();
+    std::thread::spawn(move || {
+        core.close();
+        closed.send(())
+    });
+    if has_closed.recv_timeout(CLOSE).is_err() {
+        tracing::warn!("some work did not stop in time; the next start resumes it");
+    }
+    let _ = data_dir.socket().and_then(|(_folder, path)| std::fs::remove_file(path));
+    runtime.shutdown_background();
+    outcome
+}
+
+async fn serve(
+    core: &Arc<Core>,
+    data_dir: &DataDir,
+    inherited: listenfd::ListenFd,
+    options: &Options,
+) -> Result<()> {
+    let [mut terminate, mut interrupt, mut hang_up] =
+        [signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?, signal(SignalKind::hangup())?];
+    let config = core.config();
+    let acceptor = Arc::new(Acceptor::new(api::router(core)?, tls::load(&config)?, core.stopping().clone()));
+    let public =
+        Listener::public(inherited, options.listen.as_deref().unwrap_or(&config.server.listen.0)).await?;
+    let addresses =
+        public.iter().map(|listener| listener.announce(config.server.tls.is_some())).collect::<Vec<_>>();
+    let local = Listener::local(data_dir)?;
+    tokio::task::block_in_place(|| prepare(core, options))?;
+    let connections = TaskTracker::new();
+    for listener in public.into_iter().chain([local]) {
+        connections.spawn(Arc::clone(&acceptor).accept_from(listener, connections.clone()));
+    }
+    for address in addresses {
+        // Nobody may be reading, and that is no reason to stop.
+        let _ = writeln!(std::io::stdout(), "Listening on {address}");
+    }
+    let _ = writeln!(
+        std::io::stdout(),
+        "The admin token is in {}",
+        printable(&data_dir.admin_token().to_string_lossy())
+    );
+    notify(&[NotifyState::Ready]);
+    tokio::spawn(feed_watchdog());
+
+    loop {
+        tokio::select! {
+            _ = terminate.recv() => break,
+            _ = interrupt.recv() => break,
+            _ = hang_up.recv() => tokio::task::block_in_place(|| reload(core, &acceptor, options)),
+        }
+    }
+    notify(&[NotifyState::Stopping]);
+    tracing::info!("stopping");
+    core.stopping().cancel();
+    connections.close();
+    tokio::select! {
+        () = connections.wait() => {}
+        () = tokio::time::sleep(DRAIN) => tracing::warn!("some requests did not finish in time"),
+        _ = interrupt.recv() => {}
+    }
+    Ok(())
+}
+
+fn prepare(core: &Arc<Core>, options: &Options) -> Result<()> {
+    let act_for =
+        |tenant: &str| Context::admit(core, Credential::Local, Some(tenant), Role::Admin).map(Arc::new);
+    if core.config().sandbox.require {
+        crate::doctor::require_sandbox().map_err(|why| Code::Unavailable.because(why))?;
+    }
+    if !options.folders.is_empty() {
+        roots::cover(&act_for(options.tenant.as_str())?, &options.folders)?;
+    }
+    tokens::write_first(&act_for(TenantName::DEFAULT)?)?;
+    watcher::start(core)?;
+    core.start_jobs()
+}
+
+/// A file that is wrong leaves all as it was.
+fn reload(core: &Core, acceptor: &Acceptor, options: &Options) {
+    notify(
+        &[NotifyState::Reloading].into_iter().chain(NotifyState::monotonic_usec_now()).collect::<Vec<_>>(),
+    );
+    match Config::load(options.config_file.as_deref()).and_then(|config| Ok((tls::load(&config)?, config))) {
+        Ok((tls, _)) if tls.is_some() != core.config().server.tls.is_some() => {
+            tracing::error!("not reloaded: switching TLS on or off needs a restart");
+        }
+        Ok((tls, config)) => {
+            acceptor.set_tls(tls);
+            core.reload(config);
+            tracing::info!("reloaded the configuration and the plugins");
+        }
+        Err(error) => tracing::error!("not reloaded: {}", printable(&error.message)),
+    }
+    notify(&[NotifyState::Ready]);
+}
+
+/// It runs among the requests' tasks, so systemd restarts a server whose requests no longer run.
+async fn feed_watchdog() {
+    let Some(limit) = sd_notify::watchdog_enabled() else { return };
+    loop {
+        notify(&[NotifyState::Watchdog]);
+        tokio::time::sleep(limit / 2).await;
+    }
+}
+
+fn notify(state: &[NotifyState<'_>]) {
+    if let Err(error) = sd_notify::notify(state) {
+        tracing::warn!("cannot notify systemd: {error}");
+    }
+}

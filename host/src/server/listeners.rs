@@ -1,0 +1,96 @@
+//! The sockets that a server listens on.
+
+use std::io;
+use std::os::unix::fs::PermissionsExt;
+
+use listenfd::ListenFd;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::{TcpListener, UnixListener};
+
+use crate::data_dir::DataDir;
+use crate::error::{Code, Error, Result};
+
+pub enum Listener {
+    Tcp(TcpListener),
+    /// From systemd, as for a reverse proxy. It takes tokens like any other.
+    Unix(UnixListener),
+    /// In the data directory, for the command line.
+    Local(UnixListener),
+}
+
+pub trait Socket: AsyncRead + AsyncWrite + Send + Unpin {}
+
+impl<T: AsyncRead + AsyncWrite + Send + Unpin> Socket for T {}
+
+impl Listener {
+    /// The sockets that systemd passed, or else one bound to `address`.
+    pub async fn public(mut inherited: ListenFd, address: &str) -> Result<Vec<Self>> {
+        if inherited.len() == 0 {
+            let failed = |error| Code::Unavailable.because(format!("cannot listen on {address}: {error}"));
+            return Ok(vec![Self::Tcp(TcpListener::bind(address).await.map_err(failed)?)]);
+        }
+        let count = inherited.len();
+        let take = |index| {
+            if let Ok(Some(tcp)) = inherited.take_tcp_listener(index) {
+                tcp.set_nonblocking(true)?;
+                return Ok(Self::Tcp(TcpListener::from_std(tcp)?));
+            }
+            let unix = inherited.take_unix_listener(index)?.ok_or(io::ErrorKind::InvalidInput)?;
+            unix.set_nonblocking(true)?;
+            Ok::<_, io::Error>(Self::Unix(UnixListener::from_std(unix)?))
+        };
+        let unusable =
+            |error| Error::invalid(format!("systemd passed a socket that is no listening stream: {error}"));
+        (0..count).map(take).collect::<io::Result<_>>().map_err(unusable)
+    }
+
+    /// The caller has claimed the data directory, so a socket that is there is a dead server's.
+    pub fn local(data_dir: &DataDir) -> Result<Self> {
+        let bind = || {
+            let (_folder, path) = data_dir.socket()?;
+            let _ = std::fs::remove_file(&path);
+            let listener = UnixListener::bind(&path)?;
+            std::fs::set_permissions(&path, PermissionsExt::from_mode(0o600))?;
+            Ok(Self::Local(listener))
+        };
+        bind().map_err(Error::on("listen in", data_dir.path()))
+    }
+
+    /// Its address, for people. Warns if tokens would cross a network in the clear.
+    pub fn announce(&self, has_tls: bool) -> String {
+        match self {
+            Self::Tcp(tcp) => tcp.local_addr().map(|address| {
+                if !has_tls && !address.ip().is_loopback() {
+                    tracing::warn!(
+                        "{address} is served without TLS, so tokens cross the network in the clear"
+                    );
+                }
+                format!("{}://{address}", if has_tls { "https" } else { "http" })
+            }),
+            Self::Unix(unix) | Self::Local(unix) => unix
+                .local_addr()
+                .map(|it| format!("unix:{}", it.as_pathname().unwrap_or("".as_ref()).display())),
+        }
+        .unwrap_or_default()
+    }
+
+    pub async fn accept(&self) -> io::Result<Box<dyn Socket>> {
+        match self {
+            Self::Tcp(tcp) => {
+                let (socket, _) = tcp.accept().await?;
+                // Both are only tuning, and fail if the client has already gone.
+                let _ = socket.set_nodelay(true);
+                let _ = rustix::net::sockopt::set_socket_keepalive(&socket, true);
+                Ok(Box::new(socket))
+            }
+            Self::Unix(unix) => Ok(Box::new(unix.accept().await?.0)),
+            Self::Local(unix) => loop {
+                // The file's mode says the same, but this does not depend on it.
+                let (socket, _) = unix.accept().await?;
+                if [0, rustix::process::geteuid().as_raw()].contains(&socket.peer_cred()?.uid()) {
+                    return Ok(Box::new(socket));
+                }
+            },
+        }
+    }
+}

@@ -1,0 +1,184 @@
+//! What all tenants share.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use parking_lot::{Mutex, RwLock};
+use tokio::runtime::{Handle, Runtime};
+use tokio_util::sync::CancellationToken;
+
+use super::{Order, Tenant, Trigger};
+use crate::broker::{AllRoots, Closed};
+use crate::config::Config;
+use crate::data_dir::DataDir;
+use crate::error::{Code, Error, Result};
+use crate::metrics::Metrics;
+use crate::plugins::Loader;
+use crate::store::{Library, Page, Root, Server};
+use crate::supervisor::{Cgroups, Placement, Supervisor};
+use crate::tenant::TenantName;
+
+/// How long a core lives.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Mode {
+    /// For one command. It does only what it is asked.
+    Command,
+    /// As a server, which also keeps its libraries up to date.
+    Server,
+}
+
+/// One host. It must be [`Core::close`]d.
+pub struct Core {
+    mode: Mode,
+    pub(super) data_dir: DataDir,
+    pub(super) server: Server,
+    pub(super) loader: Loader,
+    pub(super) supervisor: Arc<Supervisor>,
+    /// Where workers are talked to, apart from the threads that answer requests.
+    pub(super) runtime: Handle,
+    pub(super) roots: AllRoots,
+    pub(super) tenants: Mutex<HashMap<TenantName, Arc<Tenant>>>,
+    stopping: CancellationToken,
+    config: RwLock<Arc<Config>>,
+    owned_runtime: Mutex<Option<Runtime>>,
+}
+
+impl Core {
+    /// Opens the server's database. No worker starts until one is needed.
+    pub fn open(config: Config, data_dir: DataDir, mode: Mode) -> Result<Arc<Self>> {
+        let server = Server::open(&data_dir.server_database())?;
+        let roots = Arc::new(RwLock::new(server.roots()?));
+        let is_server = mode == Mode::Server;
+        let placement =
+            Placement { in_background: is_server, cgroups: is_server.then(Cgroups::claim).flatten() };
+        // Its tasks only pass messages, and few threads spare them hops between cores.
+        let mut builder = tokio::runtime::Builder::new_multi_thread();
+        let runtime = builder
+            .worker_threads(crate::cores().div_ceil(8))
+            .thread_name("supervisor")
+            .enable_all()
+            .build()?;
+        let supervisor = runtime.block_on(async { Supervisor::new(&config, placement) })?;
+        Ok(Arc::new(Self {
+            mode,
+            loader: Loader::new(Arc::clone(&supervisor), data_dir.clone()),
+            data_dir,
+            server,
+            supervisor,
+            runtime: runtime.handle().clone(),
+            roots,
+            tenants: Mutex::default(),
+            stopping: CancellationToken::new(),
+            config: RwLock::new(Arc::new(config)),
+            owned_runtime: Mutex::new(Some(runtime)),
+        }))
+    }
+
+    /// The configuration in force.
+    pub fn config(&self) -> Arc<Config> {
+        Arc::clone(&self.config.read())
+    }
+
+    /// Whether it runs as a server.
+    pub fn is_server(&self) -> bool {
+        self.mode == Mode::Server
+    }
+
+    /// What is counted.
+    pub fn metrics(&self) -> &Metrics {
+        &self.supervisor.metrics
+    }
+
+    /// Cancelled when the core begins to stop. That pauses jobs and ends streams.
+    pub fn stopping(&self) -> &CancellationToken {
+        &self.stopping
+    }
+
+    /// Every tenant's roots, as last seen.
+    pub fn known_roots(&self) -> Vec<Root> {
+        self.roots.read().clone()
+    }
+
+    /// The live tenant, opened on first use.
+    pub fn tenant(self: &Arc<Self>, name: &TenantName) -> Result<Arc<Tenant>> {
+        let mut tenants = self.tenants.lock();
+        if let Some(tenant) = tenants.get(name) {
+            return Ok(Arc::clone(tenant));
+        }
+        let record = self.server.tenant(name)?.ok_or_else(|| Error::no_such("tenant", name.as_str()))?;
+        let library = Library::open(&self.data_dir.library_database(name))?;
+        let tenant = Arc::new(Tenant::new(Arc::clone(self), name.clone(), library, record.quotas));
+        tenants.insert(name.clone(), Arc::clone(&tenant));
+        Ok(tenant)
+    }
+
+    /// Resumes every tenant's unfinished jobs, and scans its roots. One whose library cannot be opened stops no other.
+    pub fn start_jobs(self: &Arc<Self>) -> Result<()> {
+        for name in self.server.tenants(Page::ALL)?.0 {
+            let start = || {
+                let tenant = self.tenant(&name)?;
+                tenant.resume_jobs()?;
+                if !tenant.roots()?.is_empty() {
+                    tenant.queue_scan(Order::everything(), Trigger::Start)?;
+                }
+                Ok::<_, Error>(())
+            };
+            if let Err(error) = start() {
+                tracing::error!(tenant = %name, "cannot start the tenant's jobs: {error}");
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes on a new configuration, and loads every tenant's plugins again.
+    pub fn reload(&self, config: Config) {
+        *self.config.write() = Arc::new(config);
+        self.each_tenant(|tenant| {
+            if let Err(error) = tenant.reload_plugins() {
+                tracing::error!(tenant = %tenant.name, "cannot rescan after the reload: {error}");
+            }
+        });
+    }
+
+    /// Stops the jobs, shuts the plugins down and waits for their workers. This blocks.
+    pub fn close(&self) {
+        self.stopping.cancel();
+        self.each_tenant(|tenant| tenant.close());
+        self.tenants.lock().clear();
+        // A plugin's read may be stuck on a hung mount.
+        if let Some(runtime) = self.owned_runtime.lock().take() {
+            runtime.shutdown_background();
+        }
+    }
+
+    /// The server's own files, which are closed to scans and plugins.
+    pub fn private_paths(&self) -> Closed {
+        Closed::new(self.config().private_paths().chain([self.data_dir.path().to_owned()]))
+    }
+
+    pub(super) fn check_running(&self) -> Result<()> {
+        if self.stopping.is_cancelled() {
+            Err(Code::Unavailable.because("the server is stopping"))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Reads the roots again, since a command in another process may have changed them.
+    pub(super) fn roots_of(&self, tenant: &TenantName) -> Result<Vec<PathBuf>> {
+        let mut known = self.roots.write();
+        *known = self.server.roots()?;
+        Ok(known.iter().filter(|root| root.tenant == *tenant).map(|root| root.path.clone()).collect())
+    }
+
+    /// Side by side, so that one tenant's slow plugin holds up no other.
+    fn each_tenant(&self, work: impl Fn(&Arc<Tenant>) + Sync) {
+        let tenants: Vec<_> = self.tenants.lock().values().cloned().collect();
+        std::thread::scope(|scope| {
+            for tenant in &tenants {
+                scope.spawn(|| work(tenant));
+            }
+        });
+    }
+}

@@ -1,0 +1,51 @@
+//! One function for each call of the API. `proto/mediacell/v1` says what each does.
+
+#![expect(missing_docs, reason = "the .proto files describe each operation")]
+#![expect(clippy::needless_pass_by_value, reason = "every operation has the same shape")]
+#![allow(clippy::wildcard_imports, reason = "operations are made of the API's messages")]
+
+pub mod collections;
+pub mod content;
+pub mod edits;
+pub mod jobs;
+pub mod media;
+pub mod operation;
+pub mod plugins;
+pub mod roots;
+pub mod tenants;
+pub mod tokens;
+pub mod uploads;
+
+use std::sync::Arc;
+
+use crate::error::{Error, Result};
+use crate::store::Page;
+
+type Context = Arc<super::Context>;
+
+const DEFAULT_LIMIT: u32 = 100;
+/// The longest page of any list.
+pub const MAX_LIMIT: u32 = 1000;
+
+fn page(limit: Option<u32>, offset: u32) -> Result<Page> {
+    match limit.unwrap_or(DEFAULT_LIMIT) {
+        limit @ 1..=MAX_LIMIT => Ok(Page { limit, offset }),
+        other => Err(Error::invalid(format!("limit: {other} is not between 1 and {MAX_LIMIT}"))),
+    }
+}
+
+/// Users' text is refused past its limit, never cut.
+fn check_length(field: &str, text: &str, limit: usize) -> Result<()> {
+    if text.chars().nth(limit).is_some() || text.contains('\0') {
+        return Err(Error::invalid(format!("{field}: the limit is {limit} characters, none of them NUL")));
+    }
+    Ok(())
+}
+
+fn check_count<T>(field: &str, list: &[T], limit: usize) -> Result<()> {
+    if list.len() > limit {
+        Err(Error::invalid(format!("{field}: the limit is {limit} entries")))
+    } else {
+        Ok(())
+    }
+}

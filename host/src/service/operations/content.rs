@@ -1,0 +1,95 @@
+//! Items' files and thumbnails.
+
+use std::fs::File;
+use std::io::ErrorKind;
+
+use mediacell_proto::v1::{GetMediaRequest, ReadRequest};
+
+use super::{Context, media};
+use crate::error::{Code, Error, Result};
+use crate::library::{Picture, Stamp};
+use crate::store::Pending;
+use crate::{files, scan};
+
+/// A file to send.
+pub struct Download {
+    pub file: File,
+    pub size: u64,
+    pub mime_type: String,
+    pub file_name: String,
+    /// Without its quotes.
+    pub etag: String,
+}
+
+impl Download {
+    pub(super) fn of_file(file: File, mime_type: &str, file_name: &str) -> Result<Self> {
+        let Stamp { size, modified_ns, changed_ns, .. } =
+            Stamp::from(&rustix::fs::fstat(&file).map_err(std::io::Error::from)?);
+        let etag = format!("{size:x}-{modified_ns:x}-{changed_ns:x}");
+        Ok(Self {
+            file,
+            size: size.unsigned_abs(),
+            mime_type: mime_type.into(),
+            file_name: file_name.into(),
+            etag,
+        })
+    }
+
+    pub(super) fn of_bytes(bytes: &[u8], mime_type: &str, file_name: &str) -> Result<Self> {
+        let etag = format!("{:x}", crate::hash(bytes));
+        Ok(Self { etag, ..Self::of_file(files::sealed(bytes)?, mime_type, file_name)? })
+    }
+}
+
+pub fn content(context: &Context, request: ReadRequest) -> Result<Download> {
+    let item = media::get(context, GetMediaRequest { id: request.id })?;
+    let (_, record) = context.library().record(&item.id)?.ok_or_else(|| Error::no_such("item", &item.id))?;
+    let path = &record.file.path;
+    let gone = || Code::NotFound.because(format!("the file {} is missing", item.path));
+    // Its root may be gone, and the folder another tenant's by now.
+    if item.status == "missing" || !is_ours(context, path)? {
+        return Err(gone());
+    }
+    match files::open_file(path) {
+        Ok(file) => Download::of_file(file, &item.mime_type, &item.file_name),
+        Err(error) if error.kind() == ErrorKind::PermissionDenied => Err(Error::on("read", path)(error)),
+        Err(error)
+            if matches!(error.raw_os_error(), None | Some(libc::ENOENT | libc::ENOTDIR | libc::ELOOP)) =>
+        {
+            Err(gone())
+        }
+        Err(error) => Err(Error::on("read", path)(error)),
+    }
+}
+
+pub fn thumbnail(context: &Context, request: ReadRequest) -> Result<Download> {
+    let mut picture = context.library().thumbnail(&request.id)?;
+    if picture.is_none() {
+        make_thumbnail(context, &request.id)?;
+        picture = context.library().thumbnail(&request.id)?;
+    }
+    let Some(Picture { format, bytes }) = picture else {
+        let item = media::get(context, GetMediaRequest { id: request.id })?;
+        let why = item.problems.last().map_or("it holds no picture", |problem| &problem.message);
+        return Err(Code::NotFound.because(format!("{} has no thumbnail: {why}", item.path)));
+    };
+    Download::of_bytes(
+        &bytes,
+        &format!("image/{}", format.name()),
+        &format!("{}.{}", request.id, format.name()),
+    )
+}
+
+fn make_thumbnail(context: &Context, id: &str) -> Result<()> {
+    let Some((row, record)) = context.library().record(id)? else { return Ok(()) };
+    if record.pending != Pending::Nothing && is_ours(context, &record.file.path)? {
+        let change = scan::illustrate_now(&context.tenant.pipeline()?, &context.core.runtime, row, record);
+        context.library().apply(change.as_slice())?;
+    }
+    Ok(())
+}
+
+fn is_ours(context: &Context, path: &std::path::Path) -> Result<bool> {
+    Ok(scan::root_of(&context.tenant.roots()?, path).is_some()
+        && !context.core.private_paths().contains(path))
+}

@@ -1,0 +1,130 @@
+//! What users type about an item.
+
+use mediacell_proto::json;
+use mediacell_proto::v1::{DeleteMediaRequest, Done, Item, TagMediaRequest, UpdateMediaRequest};
+use serde_json::{Map, Value, json};
+
+use super::{Context, check_count, check_length};
+use crate::error::{Error, Result};
+use crate::library::{Edits, Tag};
+use crate::pipeline::{DESCRIPTION_CHARACTERS, EXTRA_BYTES, LABEL_CHARACTERS, tidy_metadata};
+use crate::text::nearest;
+
+const FIELDS: [&str; 10] = [
+    "title",
+    "artist",
+    "album",
+    "genre",
+    "year",
+    "description",
+    "duration_secs",
+    "width",
+    "height",
+    "taken_at",
+];
+
+pub fn update(context: &Context, request: UpdateMediaRequest) -> Result<Item> {
+    let (fields, extra) = (typed_fields(&request)?, json::unpack(&request.extra));
+    let tags = request.tags.as_ref().map(|list| parse_tags(&list.values)).transpose()?;
+    let names = FIELDS.into_iter().chain(["tags", "extra"]);
+    if let Some(wrong) =
+        request.clear.iter().chain(&request.reset).find(|name| !names.clone().any(|it| it == *name))
+    {
+        let right = nearest(wrong, names).unwrap_or_default();
+        return Err(Error::invalid(format!("`{wrong:.100}` cannot be edited; did you mean `{right}`?")));
+    }
+    edit(context, &request.id, |edits, shown| {
+        for name in &request.reset {
+            match name.as_str() {
+                "tags" => edits.reset_tags(),
+                "extra" => edits.extra.clear(),
+                field => drop(edits.fields.remove(field)),
+            }
+        }
+        for name in &request.clear {
+            match name.as_str() {
+                "tags" => edits.set_tags(shown, &[]),
+                "extra" => return Err(Error::invalid("extra: set single keys to null to remove them")),
+                field => drop(edits.fields.insert(field.into(), Value::Null)),
+            }
+        }
+        edits.fields.extend(fields);
+        edits.extra.extend(extra);
+        if let Some(tags) = tags {
+            edits.set_tags(shown, &tags);
+        }
+        Ok(())
+    })
+}
+
+pub fn tag(context: &Context, request: TagMediaRequest) -> Result<Item> {
+    retag(context, &request, Edits::tag)
+}
+
+pub fn untag(context: &Context, request: TagMediaRequest) -> Result<Item> {
+    retag(context, &request, Edits::untag)
+}
+
+pub fn delete(context: &Context, request: DeleteMediaRequest) -> Result<Done> {
+    context
+        .library()
+        .forget_item(&request.id)?
+        .then_some(Done {})
+        .ok_or_else(|| Error::no_such("item", &request.id))
+}
+
+fn retag(context: &Context, request: &TagMediaRequest, change: fn(&mut Edits, &Tag)) -> Result<Item> {
+    let tags = parse_tags(&request.tags)?;
+    edit(context, &request.id, |edits, _| {
+        for tag in &tags {
+            change(edits, tag);
+        }
+        Ok(())
+    })
+}
+
+fn edit(
+    context: &Context,
+    id: &str,
+    change: impl FnOnce(&mut Edits, &[String]) -> Result<()>,
+) -> Result<Item> {
+    let edited = context.library().edit(id, |edits, shown| {
+        change(edits, shown)?;
+        if edits.is_over_limit() {
+            return Err(Error::invalid(format!("an item takes at most {} tags", Edits::MAX_TAGS)));
+        }
+        if json!(edits.extra).to_string().len() > EXTRA_BYTES {
+            return Err(Error::invalid(format!("extra: the limit is {EXTRA_BYTES} bytes")));
+        }
+        Ok(())
+    });
+    edited??.ok_or_else(|| Error::no_such("item", id))
+}
+
+fn parse_tags(tags: &[String]) -> Result<Vec<Tag>> {
+    check_count("tags", tags, Edits::MAX_TAGS)?;
+    tags.iter().map(|tag| tag.parse().map_err(Error::invalid)).collect()
+}
+
+/// The fields that the request gives, held to the same rules as a plugin's. Blank text clears its field.
+fn typed_fields(request: &UpdateMediaRequest) -> Result<Map<String, Value>> {
+    if request.duration_secs.is_some_and(|seconds| !seconds.is_finite()) {
+        return Err(Error::invalid("duration_secs: it is not a number"));
+    }
+    let all = json!(request);
+    let given: Map<_, _> = FIELDS
+        .iter()
+        .filter(|name| !all[name].is_null())
+        .map(|&name| (name.into(), all[name].clone()))
+        .collect();
+    for (name, text) in given.iter().filter_map(|(name, value)| Some((name, value.as_str()?))) {
+        check_length(
+            name,
+            text,
+            if name == "description" { DESCRIPTION_CHARACTERS } else { LABEL_CHARACTERS },
+        )?;
+    }
+    let parsed = serde_json::from_value(given.clone().into()).map_err(Error::invalid)?;
+    let tidy = json!(tidy_metadata(parsed).map_err(Error::invalid)?);
+    Ok(given.into_iter().map(|(name, _)| (name.clone(), tidy[name].clone())).collect())
+}

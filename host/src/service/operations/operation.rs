@@ -1,0 +1,46 @@
+//! Looking after the server.
+
+use mediacell_proto::v1::*;
+use serde_json::json;
+
+use super::content::Download;
+use super::{Context, page, plugins, roots};
+use crate::doctor::{self, Verdict, check};
+use crate::error::Result;
+use crate::plugins::State;
+
+pub fn audit(context: &Context, request: PageRequest) -> Result<AuditPage> {
+    let tenant = (!context.is_admin()).then_some(&context.tenant.name);
+    let (items, total_count) = context.core.server.audit_log(tenant, page(request.limit, request.offset)?)?;
+    Ok(AuditPage { items, total_count })
+}
+
+pub fn diagnose(context: &Context, _: DiagnoseRequest) -> Result<Diagnosis> {
+    let warning = |reason: Option<String>| reason.map(|why| (Verdict::Warning, why));
+    let mut checks = doctor::check_jail();
+    match plugins::list(context, ListPluginsRequest {}) {
+        Ok(plugins) => {
+            let wanted = plugins.items.into_iter().filter(|plugin| !State::Disabled.holds_for(plugin));
+            checks.extend(wanted.map(|it| check("plugin", &format!("{} loads", it.id), warning(it.reason))));
+        }
+        Err(error) => checks.push(check("plugin", "builtin loads", Some((Verdict::Failed, error.message)))),
+    }
+    let damage = context.library().check_integrity().err().map(|error| (Verdict::Failed, error.to_string()));
+    checks.push(check("library", "the database is whole", damage));
+    let roots = roots::list(context, ListRootsRequest {}).into_iter().flat_map(|roots| roots.items);
+    checks.extend(
+        roots.map(|root| check("library", &format!("{} is online", root.path), warning(root.reason))),
+    );
+    Ok(Diagnosis { checks })
+}
+
+pub fn metrics(context: &Context, _: ReadMetricsRequest) -> Result<Download> {
+    let mime_type = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+    Download::of_bytes(context.core.metrics().text().as_bytes(), mime_type, "metrics.txt")
+}
+
+pub fn backup(context: &Context, _: ReadBackupRequest) -> Result<Download> {
+    let file = crate::backup::create(&context.core.data_dir, &context.core.server)?;
+    context.audit(&context.tenant.name, "ReadBackup", &json!({}));
+    Download::of_file(file, "application/x-tar", "mediacell-backup.tar")
+}

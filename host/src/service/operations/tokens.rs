@@ -1,0 +1,85 @@
+//! Tokens.
+
+use std::io::Write;
+
+use mediacell_proto::v1::{
+    CreateTokenRequest, Done, ListTokensRequest, RevokeTokenRequest, Token, TokenPage,
+};
+use serde_json::json;
+
+use super::{Context, check_length, page};
+use crate::error::{Code, Error, Result};
+use crate::tenant::Role;
+use crate::text::word;
+use crate::{clock, store};
+
+const LABEL_CHARACTERS: usize = 200;
+const MAX_TOKENS: u32 = 10_000;
+const LONGEST_LIFE_SECS: u64 = 100 * 366 * 86_400;
+/// Lets secret scanners know a leaked token.
+const PREFIX: &str = "mediacell_";
+
+pub fn list(context: &Context, request: ListTokensRequest) -> Result<TokenPage> {
+    let (tenant, page) = (context.named_tenant(&request.name)?, page(request.limit, request.offset)?);
+    let (tokens, total_count) = context.core.server.tokens(&tenant.name, context.is_admin(), page)?;
+    Ok(TokenPage { items: tokens.into_iter().map(describe).collect(), total_count })
+}
+
+pub fn create(context: &Context, request: CreateTokenRequest) -> Result<Token> {
+    let tenant = context.named_tenant(&request.name)?.name.clone();
+    let role = serde_json::from_value(request.role.into());
+    let role = role.map_err(|_| Error::invalid("role: it is viewer, editor, owner or admin"))?;
+    context.require(role, "making such a token")?;
+    if role == Role::Admin && !tenant.is_default() {
+        return Err(Error::invalid("role: admins act for all tenants, so their tokens belong to `default`"));
+    }
+    check_length("label", &request.label, LABEL_CHARACTERS)?;
+    let created = clock::now();
+    let expires = match request.expires_in_secs {
+        None => None,
+        // The second under way has partly passed.
+        Some(life @ 1..=LONGEST_LIFE_SECS) => Some(created + life.cast_signed() + 1),
+        Some(_) => return Err(Error::invalid(format!("expires_in_secs: it is 1 to {LONGEST_LIFE_SECS}"))),
+    };
+    let token =
+        store::Token { id: crate::random_id()?, tenant, role, label: request.label, created, expires };
+    let secret = format!("{PREFIX}{}", crate::random_hex::<32>()?);
+    if !context.core.server.insert_token(&token, &blake3::hash(secret.as_bytes()), MAX_TOKENS)? {
+        return Err(Code::Conflict.because(format!("a tenant may have {MAX_TOKENS} tokens; revoke some")));
+    }
+    context.audit(&token.tenant, "CreateToken", &json!({"id": token.id, "role": role, "label": token.label}));
+    Ok(Token { token: Some(secret), ..describe(token) })
+}
+
+pub fn revoke(context: &Context, request: RevokeTokenRequest) -> Result<Done> {
+    let tenant = context.named_tenant(&request.name)?;
+    if !context.core.server.delete_token(&tenant.name, context.is_admin(), &request.id)? {
+        return Err(Error::no_such("token", &request.id));
+    }
+    context.audit(&tenant.name, "RevokeToken", &json!({"id": request.id}));
+    Ok(Done {})
+}
+
+/// Writes a new admin's token to the data directory, for this user alone, unless the file is there.
+pub fn write_first(context: &Context) -> Result<()> {
+    let path = context.core.data_dir.admin_token();
+    if path.exists() {
+        return Ok(());
+    }
+    let token = create(
+        context,
+        CreateTokenRequest { role: word(&Role::Admin), label: "admin.token".into(), ..Default::default() },
+    )?;
+    let write = || {
+        let mut file = tempfile::NamedTempFile::new_in(context.core.data_dir.path())?;
+        writeln!(file, "{}", token.token())?;
+        file.as_file().sync_all()?;
+        file.persist(&path).map(drop).map_err(Into::into)
+    };
+    write().map_err(Error::on("write", &path))
+}
+
+fn describe(store::Token { id, tenant, role, label, created, expires }: store::Token) -> Token {
+    let (created_at, expires_at) = (clock::format(created), expires.map(clock::format));
+    Token { id, tenant: tenant.to_string(), role: word(&role), label, created_at, expires_at, token: None }
+}

@@ -1,0 +1,103 @@
+//! Tokens and the audit log.
+
+use mediacell_proto::{json, v1};
+use rusqlite::{OptionalExtension, params};
+use serde_json::Value;
+
+use super::columns::{Json, Word};
+use super::database::Durability;
+use super::{Page, Result, Server};
+use crate::clock;
+use crate::tenant::{Role, TenantName};
+
+const TOKEN_COLUMNS: &str = "id, tenant, role, label, created, expires";
+
+/// A token, without its secret.
+#[derive(Clone, Debug)]
+pub struct Token {
+    /// Names it in lists and logs.
+    pub id: String,
+    /// Whose it is.
+    pub tenant: TenantName,
+    /// What it may do.
+    pub role: Role,
+    /// What it is for.
+    pub label: String,
+    /// When it was made.
+    pub created: i64,
+    /// The first second in which it is no longer valid.
+    pub expires: Option<i64>,
+}
+
+impl Server {
+    /// Stores a new token under its secret's hash, unless its tenant already has `limit`.
+    pub fn insert_token(&self, token: &Token, hash: &blake3::Hash, limit: u32) -> Result<bool> {
+        let Token { id, tenant, role, label, created, expires } = token;
+        let sql = format!(
+            "INSERT INTO tokens ({TOKEN_COLUMNS}, hash) SELECT ?1, ?2, ?3, ?4, ?5, ?6, ?7
+             WHERE (SELECT count(*) FROM tokens WHERE tenant = ?2 AND ifnull(expires > ?5, TRUE)) < ?8"
+        );
+        let values =
+            params![id, tenant.as_str(), Word(role), label, created, expires, hash.as_bytes(), limit];
+        self.0.write(Durability::Synced, |db| Ok(db.execute(&sql, values)? == 1))
+    }
+
+    /// The token whose secret has this hash.
+    pub fn token(&self, hash: &blake3::Hash) -> Result<Option<Token>> {
+        let sql = format!("SELECT {TOKEN_COLUMNS} FROM tokens WHERE hash = ?");
+        self.0.read(|db| db.prepare_cached(&sql)?.query_one([hash.as_bytes()], token).optional())
+    }
+
+    /// A page of a tenant's tokens, and their number. Only admins see admins' tokens.
+    pub fn tokens(&self, tenant: &TenantName, for_admin: bool, page: Page) -> Result<(Vec<Token>, u64)> {
+        let from = "tokens WHERE tenant = ? AND (? OR role != 'admin')";
+        self.0.read(|db| {
+            page.fetch(db, TOKEN_COLUMNS, from, "rowid", params![tenant.as_str(), for_admin], token)
+        })
+    }
+
+    /// Returns whether there was such a token, among those that [`Self::tokens`] shows.
+    pub fn delete_token(&self, tenant: &TenantName, for_admin: bool, id: &str) -> Result<bool> {
+        let sql = "DELETE FROM tokens WHERE tenant = ? AND (? OR role != 'admin') AND id = ?";
+        self.0.write(Durability::Synced, |db| {
+            Ok(db.execute(sql, params![tenant.as_str(), for_admin, id])? == 1)
+        })
+    }
+
+    /// Appends to the audit log.
+    pub fn audit(&self, actor: &str, tenant: &TenantName, action: &str, detail: &Value) -> Result<()> {
+        let sql = "INSERT INTO audit (actor, tenant, action, detail, orphaned)
+                   VALUES (?1, ?2, ?3, ?4, ?2 NOT IN (SELECT name FROM tenants))";
+        let values = params![actor, tenant.as_str(), action, Json(detail)];
+        self.0.write(Durability::Synced, |db| db.execute(sql, values).map(drop))
+    }
+
+    /// A page of the audit log, of one tenant or of all, and its length.
+    pub fn audit_log(&self, tenant: Option<&TenantName>, page: Page) -> Result<(Vec<v1::AuditEntry>, u64)> {
+        let from = "audit WHERE ?1 IS NULL OR (tenant = ?1 AND NOT orphaned)";
+        self.0.read(|db| {
+            page.fetch(
+                db,
+                "time, actor, tenant, action, detail",
+                from,
+                "id DESC",
+                [tenant.map(TenantName::as_str)],
+                |row| {
+                    let (time, actor, tenant, action, Json(detail)) = row.try_into()?;
+                    Ok(v1::AuditEntry {
+                        time: clock::format(time),
+                        actor,
+                        tenant,
+                        action,
+                        detail: json::pack(detail),
+                    })
+                },
+            )
+        })
+    }
+}
+
+fn token(row: &rusqlite::Row<'_>) -> rusqlite::Result<Token> {
+    let (id, tenant, Word(role), label, created, expires) = row.try_into()?;
+    Ok(Token { id, tenant, role, label, created, expires })
+}

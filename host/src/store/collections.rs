@@ -1,0 +1,126 @@
+//! Named sets of items.
+
+use mediacell_proto::v1::Collection;
+use rusqlite::{Connection, OptionalExtension, params};
+use serde_json::json;
+
+use super::columns::unsigned;
+use super::database::Durability;
+use super::events::{EventType, emit};
+use super::items::row_of;
+use super::{Library, Page, Result};
+use crate::search::fold;
+
+const COLUMNS: &str =
+    "id, name, description, (SELECT count(*) FROM members WHERE collection = collections.id)";
+
+/// Why a collection was left as it was.
+#[derive(Debug)]
+pub enum CollectionFault {
+    /// There is none of this id or name.
+    Unknown(String),
+    /// Another has this name.
+    NameTaken(String),
+    /// There is no item of this id.
+    UnknownItem(String),
+}
+
+type Outcome = std::result::Result<Collection, CollectionFault>;
+
+impl Library {
+    /// A page of collections, and their number.
+    pub fn collections(&self, page: Page) -> Result<(Vec<Collection>, u64)> {
+        self.0.read(|db| page.fetch(db, COLUMNS, "collections", "folded", [], collection))
+    }
+
+    /// The collection with this id or name.
+    pub fn collection(&self, key: &str) -> Result<Outcome> {
+        self.0.read(|db| find(db, key))
+    }
+
+    /// Makes an empty collection.
+    pub fn create_collection(&self, id: &str, name: &str, description: &str) -> Result<Outcome> {
+        self.0.write(Durability::Synced, |db| {
+            let sql = "INSERT OR IGNORE INTO collections (id, name, folded, description) VALUES (?, ?, ?, ?)";
+            if db.execute(sql, [id, name, &fold(name), description])? == 0 {
+                return Ok(Err(CollectionFault::NameTaken(name.into())));
+            }
+            emit(db, EventType::CollectionCreated, &json!({"id": id, "name": name}))?;
+            find(db, id)
+        })
+    }
+
+    /// Changes what is given.
+    pub fn update_collection(
+        &self,
+        key: &str,
+        name: Option<&str>,
+        description: Option<&str>,
+    ) -> Result<Outcome> {
+        self.change(key, |db, old| {
+            let (name, description) = (name.unwrap_or(&old.name), description.unwrap_or(&old.description));
+            let sql = "UPDATE OR IGNORE collections SET name = ?, folded = ?, description = ? WHERE id = ?";
+            if db.execute(sql, [name, &fold(name), description, &old.id])? == 0 {
+                return Ok(Err(CollectionFault::NameTaken(name.into())));
+            }
+            find(db, &old.id)
+        })
+    }
+
+    /// Deletes a collection, and returns it as it was.
+    pub fn delete_collection(&self, key: &str) -> Result<Outcome> {
+        self.change(key, |db, old| {
+            db.execute("DELETE FROM collections WHERE id = ?", [&old.id])?;
+            emit(db, EventType::CollectionDeleted, &json!({"id": old.id, "name": old.name}))?;
+            Ok(Ok(old))
+        })
+    }
+
+    /// Puts items in or takes them out, all or none.
+    pub fn set_membership(&self, key: &str, items: &[String], is_member: bool) -> Result<Outcome> {
+        let sql = if is_member {
+            "INSERT OR IGNORE INTO members (collection, item) VALUES (?, ?)"
+        } else {
+            "DELETE FROM members WHERE collection = ? AND item = ?"
+        };
+        self.change(key, |db, old| {
+            let mut rows = Vec::new();
+            for id in items {
+                let Some(row) = row_of(db, id)? else {
+                    return Ok(Err(CollectionFault::UnknownItem(id.clone())));
+                };
+                rows.push(row);
+            }
+            for row in rows {
+                db.prepare_cached(sql)?.execute(params![old.id, row.0])?;
+            }
+            find(db, &old.id)
+        })
+    }
+
+    fn change(
+        &self,
+        key: &str,
+        change: impl FnOnce(&Connection, Collection) -> rusqlite::Result<Outcome>,
+    ) -> Result<Outcome> {
+        self.0.write(Durability::Synced, |db| {
+            find(db, key)?.map_or_else(|fault| Ok(Err(fault)), |old| change(db, old))
+        })
+    }
+}
+
+fn find(db: &Connection, key: &str) -> rusqlite::Result<Outcome> {
+    let sql =
+        format!("SELECT {COLUMNS} FROM collections WHERE id = ?1 OR folded = ?2 ORDER BY id != ?1 LIMIT 1");
+    let found = db.query_one(&sql, [key, &fold(key.trim())], collection).optional()?;
+    Ok(found.ok_or_else(|| CollectionFault::Unknown(key.into())))
+}
+
+fn collection(row: &rusqlite::Row<'_>) -> rusqlite::Result<Collection> {
+    Ok(Collection {
+        id: row.get(0)?,
+        name: row.get(1)?,
+        description: row.get(2)?,
+        item_count: unsigned(row, 3)?,
+    })
+}

@@ -1,0 +1,218 @@
+//! Lists and searches items. The user's text only ever travels as a bound value.
+
+use std::str::FromStr;
+
+use mediacell_proto::v1::Item;
+use rusqlite::types::Value;
+use rusqlite::{Connection, params_from_iter};
+use serde::{Deserialize, Serialize};
+
+use super::columns::{AT_OR_BENEATH, at_or_beneath, count};
+use super::items::item_at;
+use super::records::{self, Row};
+use super::{Library, Page, Result};
+use crate::library::{Description, Edits};
+use crate::search::{Document, Filter, Query, snippet};
+use crate::text::nearest;
+
+/// Each name, its column, and whether that can be null.
+const SORTS: [(&str, &str, bool); 9] = [
+    ("path", "path", false),
+    ("name", "sort_name", false),
+    ("size", "size", false),
+    ("modified", "modified_ns", false),
+    ("added", "row", false),
+    ("title", "sort_title", true),
+    ("artist", "sort_artist", true),
+    ("year", "year", true),
+    ("taken_at", "taken_at", true),
+];
+
+/// An order of items. Those without a value come last, either way round.
+#[derive(Clone, Copy, Debug)]
+pub struct Sort {
+    column: &'static str,
+    nullable: bool,
+    reversed: bool,
+}
+
+/// Which items to list.
+pub struct Listing<'a> {
+    /// Its words and filters.
+    pub query: &'a Query,
+    /// Without one, by relevance if the query has words and else by path.
+    pub sort: Option<Sort>,
+    /// Counted from `after`.
+    pub page: Page,
+    /// Where the page before ended.
+    pub after: Option<Position>,
+}
+
+/// Where a page ended.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Position {
+    total: u64,
+    /// Whether words are taken as prefixes, as they were on the first page.
+    loose: bool,
+    /// A sorted list goes on after its last item. Scores shift with every change, so a ranked one counts.
+    last: Option<(Key, i64)>,
+    ranked: u64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+enum Key {
+    Null,
+    Number(i64),
+    Text(String),
+    Path(String),
+}
+
+impl FromStr for Sort {
+    type Err = String;
+
+    fn from_str(text: &str) -> std::result::Result<Self, String> {
+        let name = text.strip_prefix('-').unwrap_or(text);
+        let (_, column, nullable) = SORTS.into_iter().find(|sort| sort.0 == name).ok_or_else(|| {
+            format!(
+                "cannot sort by `{name:.100}`; did you mean `{}`?",
+                nearest(name, SORTS.map(|sort| sort.0)).unwrap_or_default()
+            )
+        })?;
+        Ok(Self { column, nullable, reversed: name != text })
+    }
+}
+
+impl Library {
+    /// A page of items, how many match in all, and where to go on. If no item has the query's words whole, they are
+    /// tried as prefixes.
+    pub fn list(
+        &self,
+        Listing { query, sort, page, after }: Listing<'_>,
+    ) -> Result<(Vec<Item>, u64, Option<Position>)> {
+        let has_words = query.expression(false).is_some();
+        let sort = sort.or((!has_words).then_some(Sort { column: "path", nullable: false, reversed: false }));
+        self.0.read(|db| {
+            let mut position = after.map_or_else(|| start(db, query), Ok)?;
+            let mut found = select(db, query, sort, page, &position)?;
+            let has_more = found.len() > page.limit as usize;
+            found.truncate(page.limit as usize);
+            position.ranked = position.ranked.saturating_add(u64::from(page.offset) + found.len() as u64);
+            position.last = found.last().map(|(row, key, _)| (key.clone(), row.0));
+            let items = found.into_iter().map(|(row, _, score)| {
+                let snippet = if has_words { snippet_of(db, row, query)? } else { None };
+                Ok(Item { score, snippet, ..item_at(db, row)? })
+            });
+            Ok((items.collect::<rusqlite::Result<_>>()?, position.total, has_more.then_some(position)))
+        })
+    }
+}
+
+fn start(db: &Connection, query: &Query) -> rusqlite::Result<Position> {
+    let at = |loose| {
+        let (from, values) = matching(query, loose, false);
+        Ok(Position { total: count(db, &from, params_from_iter(values))?, loose, last: None, ranked: 0 })
+    };
+    let exact = at(false)?;
+    if exact.total == 0 && query.expression(true) != query.expression(false) { at(true) } else { Ok(exact) }
+}
+
+/// One row more than the page holds, to see whether another page follows.
+fn select(
+    db: &Connection,
+    query: &Query,
+    sort: Option<Sort>,
+    page: Page,
+    after: &Position,
+) -> rusqlite::Result<Vec<(Row, Key, Option<f64>)>> {
+    let (from, mut values) = matching(query, after.loose, sort.is_some());
+    let score =
+        query.expression(false).map_or("NULL".into(), |_| format!("-bm25(search, {})", Document::WEIGHTS));
+    let (limit, offset) = (u64::from(page.limit) + 1, u64::from(page.offset));
+    let sql = if let Some(Sort { column, nullable, reversed }) = sort {
+        let (direction, beyond) = if reversed { ("DESC", "<") } else { ("ASC", ">") };
+        let (nulls_last, or_null) =
+            if nullable { ("NULLS LAST", format!("OR {column} IS NULL")) } else { ("", String::new()) };
+        let rest = match after.last.clone() {
+            None => "TRUE".into(),
+            Some((Key::Null, row)) => format!("{column} IS NULL AND row {beyond} {row}"),
+            Some((key, row)) => {
+                values.extend([key.clone().into(), key.into()]);
+                format!("({column} {beyond}= ? AND ({column} != ? OR row {beyond} {row}) {or_null})")
+            }
+        };
+        format!(
+            "SELECT row, {column}, {score} FROM {from} AND {rest}
+                 ORDER BY {column} {direction} {nulls_last}, row {direction} LIMIT {limit} OFFSET {offset}"
+        )
+    } else {
+        let offset = super::columns::signed(after.ranked.saturating_add(offset));
+        format!(
+            "SELECT search.rowid, NULL, {score} AS score FROM {from} ORDER BY score DESC, 1 LIMIT {limit} OFFSET {offset}"
+        )
+    };
+    let read = |row: &rusqlite::Row<'_>| Ok((Row(row.get(0)?), row.get::<_, Value>(1)?.into(), row.get(2)?));
+    db.prepare(&sql)?.query_map(params_from_iter(values), read)?.collect()
+}
+
+/// The tables and conditions after `FROM`, and their values.
+fn matching(query: &Query, loose: bool, needs_items: bool) -> (String, Vec<Value>) {
+    let words = query.expression(loose);
+    let mut from = match words {
+        None => "items WHERE TRUE",
+        Some(_) if query.filters.is_empty() && !needs_items => "search WHERE search MATCH ?",
+        // CROSS keeps the index as the outer loop.
+        Some(_) => "search CROSS JOIN items ON row = search.rowid WHERE search MATCH ?",
+    }
+    .to_owned();
+    let mut values: Vec<_> = words.map(Value::from).into_iter().collect();
+    for (condition, more) in query.filters.iter().map(condition) {
+        from = format!("{from} AND {condition}");
+        values.extend(more);
+    }
+    (from, values)
+}
+
+fn condition(filter: &Filter) -> (&'static str, Vec<Value>) {
+    let text = |text: &String| vec![Value::from(text.clone())];
+    match filter {
+        Filter::Tag(tag) => ("row IN (SELECT item FROM tags WHERE folded = ?)", text(tag)),
+        Filter::TagPrefix(start) => (
+            "row IN (SELECT item FROM tags WHERE folded BETWEEN ? AND ?)",
+            vec![start.clone().into(), format!("{start}{}", char::MAX).into()],
+        ),
+        Filter::MediaType(id) => ("lower(media_type) = ?", text(id)),
+        Filter::Category(category) => ("lower(category) = ?", text(category)),
+        Filter::Status(status) => ("iif(missing, 'missing', status) = ?", text(status)),
+        Filter::Years(first, last) => ("year BETWEEN ? AND ?", vec![(*first).into(), (*last).into()]),
+        Filter::Collection(id) => ("row IN (SELECT item FROM members WHERE collection = ?)", text(id)),
+        Filter::Path(path) => (AT_OR_BENEATH, at_or_beneath(path).map(Value::from).into()),
+        Filter::Troubled => ("problems IS NOT NULL AND missing = 0", Vec::new()),
+    }
+}
+
+fn snippet_of(db: &Connection, row: Row, query: &Query) -> rusqlite::Result<Option<String>> {
+    let found = Description::merge(&records::contributions(db, row)?, &Edits::default()).metadata;
+    Ok([found.text, found.description].iter().flatten().find_map(|text| snippet(text, query)))
+}
+
+impl From<Value> for Key {
+    fn from(value: Value) -> Self {
+        match value {
+            Value::Integer(number) => Self::Number(number),
+            Value::Text(text) => Self::Text(text),
+            Value::Blob(bytes) => Self::Path(hex::encode(bytes)),
+            Value::Null | Value::Real(_) => Self::Null,
+        }
+    }
+}
+
+impl From<Key> for Value {
+    fn from(key: Key) -> Self {
+        match key {
+            Key::Null => Self::Null,
+            Key::Number(number) => number.into(),
+            Key::Text(text) => text.into(),
+            Key::Path(digits) => hex::decode(digits).unwrap_or_default().into(),
+        }
+    }
+}
