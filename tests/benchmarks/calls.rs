@@ -63,8 +63,11 @@ async fn starts(name: &str, new_pool: impl Fn() -> Pool) {
     for _ in 0..STARTS {
         let pool = new_pool();
         times.push(call(&pool, None).await);
-        let memory =
-            fs::read_to_string(format!("/proc/{}/smaps_rollup", children()[0].as_raw_nonzero())).unwrap();
+        let memory = fs::read_to_string(format!(
+            "/proc/{}/smaps_rollup",
+            crate::children(std::process::id())[0].as_raw_nonzero()
+        ))
+        .unwrap();
         let private = memory.lines().filter(|line| line.starts_with("Private_"));
         private_kb =
             private.map(|line| line.split_whitespace().nth(1).unwrap().parse::<u64>().unwrap()).sum();
@@ -95,7 +98,7 @@ async fn latency(pool: &Pool) {
         .unwrap();
     let allowed = sched_getaffinity(None).unwrap();
     let cores: Vec<_> = (0..CpuSet::MAX_CPU).filter(|&core| allowed.is_set(core)).collect();
-    for child in children() {
+    for child in crate::children(std::process::id()) {
         pin(Some(child), *cores.get(1).expect("this benchmark needs two cores"));
     }
     pin(None, cores[0]);
@@ -163,12 +166,4 @@ fn pin(process: Option<Pid>, core: usize) {
     let mut only = CpuSet::new();
     only.set(core);
     sched_setaffinity(process, &only).unwrap();
-}
-
-fn children() -> Vec<Pid> {
-    let parent = format!("PPid:\t{}\n", std::process::id());
-    let processes = fs::read_dir("/proc").unwrap().flatten();
-    let ours = processes
-        .filter(|it| fs::read_to_string(it.path().join("status")).is_ok_and(|it| it.contains(&parent)));
-    ours.filter_map(|it| Pid::from_raw(it.file_name().to_str()?.parse().ok()?)).collect()
 }

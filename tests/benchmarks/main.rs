@@ -1,12 +1,16 @@
-//! Measures the figures in `docs/performance.md`: `cargo bench [-- calls | scans]`.
+//! Measures the figures in `docs/performance.md`: `cargo bench [-- calls | scans | serving]`.
 
 #![expect(clippy::unwrap_used, clippy::cast_precision_loss, reason = "a benchmark")]
 
 mod calls;
 mod scans;
+mod serving;
 
+use std::fs;
 use std::process::ExitCode;
 use std::time::Duration;
+
+use rustix::process::Pid;
 
 fn main() -> ExitCode {
     let arguments: Vec<_> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
@@ -16,8 +20,10 @@ fn main() -> ExitCode {
         Some("echo") => calls::echo(),
         Some("calls") => calls::run(),
         Some("scans") => scans::run(),
+        Some("serving") => serving::run(),
         _ => {
             scans::run();
+            serving::run();
             calls::run();
         }
     }
@@ -27,4 +33,12 @@ fn main() -> ExitCode {
 fn median(mut times: Vec<Duration>) -> Duration {
     times.sort();
     times[times.len() / 2]
+}
+
+fn children(parent: u32) -> Vec<Pid> {
+    let parent = format!("PPid:\t{parent}\n");
+    let processes = fs::read_dir("/proc").unwrap().flatten();
+    let ours = processes
+        .filter(|it| fs::read_to_string(it.path().join("status")).is_ok_and(|it| it.contains(&parent)));
+    ours.filter_map(|it| Pid::from_raw(it.file_name().to_str()?.parse().ok()?)).collect()
 }

@@ -242,3 +242,19 @@ fn a_root_need_not_be_named_in_utf8() {
     assert!(site.command(&["scan"]).arg(root).output().unwrap().status.success());
     assert_eq!(site.search("word"), ["a.txt"]);
 }
+
+#[test]
+fn a_scan_that_is_pointed_through_a_link_learns_nothing_of_what_lies_behind() {
+    let site = Site::new();
+    site.write("outside/secret.txt", "secret");
+    site.link("media/link", "../outside");
+    let server = site.serve(&["media"]);
+    let editor = site.json(&["token", "create", "--role", "editor"]);
+    let folders =
+        ["media/link", "media/link/secret.txt"].map(|path| json!({"folders": [site.text_path(path)]}));
+    for request in folders {
+        server.ok(editor["token"].as_str().unwrap(), "POST /scan/trigger", &request);
+    }
+    server.scan(&server.admin);
+    assert!(site.items().is_empty());
+}

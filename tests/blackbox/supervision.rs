@@ -97,9 +97,9 @@ fn workers_die_with_the_host_and_the_next_scan_carries_on() {
     write_texts(&site, 300);
     site.write("media/0299.txt", "!slow");
     let host = site.start_scan();
-    eventually("the other files are saved", || {
-        holder(&host, "0299.txt").filter(|_| site.items().len() == 299)
-    });
+    // A few calls may be queued behind the slow one.
+    eventually("most files are saved", || holder(&host, "0299.txt").filter(|_| site.items().len() > 250));
+    eventually("the first is among them", || (site.items()[0]["file_name"] == "0000.txt").then_some(()));
     site.json(&["tag", "media/0000.txt", "typed during the scan"]);
     let (saved, workers) = (site.items(), host.workers(""));
     // Even one that cannot notice its socket closing.
@@ -108,8 +108,10 @@ fn workers_die_with_the_host_and_the_next_scan_carries_on() {
     workers.iter().for_each(Worker::await_death);
 
     site.write("gate/open", "");
-    assert_has(&site.scan(), &json!({"added": 1, "unchanged": 299}));
-    assert_eq!(site.items()[..299], saved);
+    let (kept, report) = (site.items(), site.scan());
+    assert_has(&report, &json!({"added": 300 - kept.len(), "unchanged": kept.len()}));
+    let items = site.items();
+    assert!(saved.iter().all(|item| items.contains(item)));
     assert_eq!(site.search("tag:typed*"), ["0000.txt"]);
 }
 

@@ -74,14 +74,20 @@ impl<'a> Walk<'a> {
     }
 
     fn begin(&mut self, start: PathBuf) -> Option<Found> {
-        match rustix::fs::lstat(&start)
-            .map(|stat| (FileType::from_raw_mode(stat.st_mode), Stamp::from(&stat)))
-        {
+        // A link on the way there must not show what lies behind it.
+        let look = || {
+            let parent = files::descend(start.parent().unwrap_or(&start), false)?;
+            let stat = statat(parent, start.file_name().unwrap_or(".".as_ref()), AtFlags::SYMLINK_NOFOLLOW)?;
+            io::Result::Ok((FileType::from_raw_mode(stat.st_mode), Stamp::from(&stat)))
+        };
+        match look() {
             _ if self.closed.contains(&start) => None,
             Ok((FileType::RegularFile, stamp)) => Some(Found::File(start, stamp)),
             Ok((FileType::Directory, _)) => self.enter(start),
-            Ok(_) | Err(Errno::NOENT | Errno::NOTDIR) => None,
-            Err(error) => Some(Found::Unseen(start, io::Error::from(error).to_string())),
+            Err(error) if !matches!(error.raw_os_error(), Some(libc::ENOENT | libc::ENOTDIR)) => {
+                Some(Found::Unseen(start, error.to_string()))
+            }
+            _ => None,
         }
     }
 

@@ -112,6 +112,7 @@ impl Jobs {
     pub fn join(&self) {
         let runner = self.state.lock().runner.take();
         let _ = runner.map(JoinHandle::join);
+        self.gauge.set(0);
     }
 
     fn forget(&self, id: &str) -> Option<Arc<Job>> {
