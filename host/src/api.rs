@@ -92,16 +92,18 @@ pub fn router(core: &Arc<Core>) -> Result<Router> {
         .layer(axum::middleware::map_response(rest::harden)))
 }
 
-async fn report_health(reporter: HealthReporter, core: Arc<Core>) {
-    let set_all = async |status| {
-        for service in SCHEMA.services().map(|service| service.full_name().to_owned()).chain([String::new()])
-        {
-            reporter.set_service_status(service, status).await;
-        }
-    };
-    set_all(ServingStatus::Serving).await;
+async fn report_health(mut reporter: HealthReporter, core: Arc<Core>) {
+    let services: Vec<_> =
+        SCHEMA.services().map(|service| service.full_name().to_owned()).chain([String::new()]).collect();
+    for service in &services {
+        reporter.set_service_status(service, ServingStatus::Serving).await;
+    }
     core.stopping().cancelled().await;
-    set_all(ServingStatus::NotServing).await;
+    for service in &services {
+        reporter.set_service_status(service, ServingStatus::NotServing).await;
+        // This ends the streams that watch it, which the server would otherwise wait for.
+        reporter.clear_service_status(service).await;
+    }
 }
 
 async fn unknown(request: Request) -> Response {

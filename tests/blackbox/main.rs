@@ -2,6 +2,7 @@
 
 #![expect(clippy::unwrap_used, reason = "a panic is how a test fails")]
 
+mod api;
 mod cli;
 mod configuration;
 mod faults;
@@ -15,4 +16,5 @@ mod moves;
 mod pipelines;
 mod search;
 mod supervision;
+mod systemd;
 mod watching;

@@ -99,10 +99,10 @@ impl Context {
         Ok(())
     }
 
-    /// For streams, which can outlast a token.
+    /// For streams and uploads, which can outlast a token or a tenant.
     pub(super) fn check_still_valid(&self) -> Result<()> {
-        self.core.check_running()?;
-        if self.tenant.closing.is_cancelled() {
+        // A stopping server closes all tenants, and still finishes their requests.
+        if self.tenant.closing.is_cancelled() && !self.core.stopping().is_cancelled() {
             return Err(Error::no_such("tenant", self.tenant.name.as_str()));
         }
         valid_token(&self.core, self.credential).map(drop)

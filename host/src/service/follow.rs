@@ -30,6 +30,7 @@ where
         commits.mark_unchanged();
         let looked = context.run(move |context| {
             context.check_still_valid()?;
+            context.core.check_running()?;
             Ok((look(context)?, look))
         });
         let ((batch, goes_on), look) = looked.await?;

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use mediacell_proto::v1::*;
 
-use super::{Context, MAX_LIMIT, check_count, page, roots};
+use super::{Context, MAX_LIMIT, check_count, page, plugins, roots};
 use crate::error::{Code, Error, Result};
 use crate::service::follow::follow;
 use crate::service::{self, Feed, Order, Trigger};
@@ -82,7 +82,10 @@ pub fn watch_events(context: &Context, request: WatchEventsRequest) -> Result<Fe
 }
 
 fn find(context: &service::Context, id: &str) -> Result<Job> {
-    let job = context.library().job(id)?.ok_or_else(|| Error::no_such("job", id))?;
+    let mut job = context.library().job(id)?.ok_or_else(|| Error::no_such("job", id))?;
+    if let Some(report) = &mut job.report {
+        plugins::hide_paths(context, &mut report.plugins);
+    }
     Ok(context.tenant.with_progress(job))
 }
 

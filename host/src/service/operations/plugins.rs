@@ -13,11 +13,7 @@ const SETTING_BYTES: usize = 64 * 1024;
 
 pub fn list(context: &Context, _: ListPluginsRequest) -> Result<PluginList> {
     let mut items = context.tenant.plugins()?.reports();
-    if !context.is_admin() {
-        for plugin in &mut items {
-            plugin.path = None;
-        }
-    }
+    hide_paths(context, &mut items);
     Ok(PluginList { total_count: items.len() as u64, items })
 }
 
@@ -61,6 +57,14 @@ pub fn set_config(context: &Context, request: SetPluginConfigRequest) -> Result<
     context.audit(&context.tenant.name, "SetPluginConfig", &json!({"id": id, "keys": keys}));
     context.tenant.reload_plugins()?;
     config(context, PluginRequest { id })
+}
+
+pub(super) fn hide_paths(context: &crate::service::Context, plugins: &mut [Plugin]) {
+    if !context.is_admin() {
+        for plugin in plugins {
+            plugin.path = None;
+        }
+    }
 }
 
 fn switch(context: &Context, request: PluginRequest, enabled: bool, action: &str) -> Result<Plugin> {
