@@ -74,10 +74,12 @@ fn run(command: Command, global: &Global, output: &mut Output) -> Result<()> {
     };
     match command {
         Command::Library(command) => {
-            Session { global, client: Client::connect(global, configure(false)?)?, output }.library(command)
+            let client = Client::connect(global, configure(false)?, command.only_reads())?;
+            Session { global, client, output }.library(command)
         }
         Command::Admin(command) => {
-            Session { global, client: Client::connect(global, configure(false)?)?, output }.admin(command)
+            let client = Client::connect(global, configure(false)?, false)?;
+            Session { global, client, output }.admin(command)
         }
         Command::Serve { folders, listen } => {
             let folders = folders.iter().map(|folder| absolute_text(folder)).collect::<Result<_>>()?;

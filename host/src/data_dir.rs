@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io;
 use std::os::fd::AsRawFd;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use tempfile::TempDir;
@@ -27,6 +28,19 @@ impl DataDir {
     /// The folder itself.
     pub fn path(&self) -> &Path {
         &self.0
+    }
+
+    /// Fails for root in another user's directory, whose server could not open the files that root would leave there.
+    pub fn check_owner(&self) -> Result<()> {
+        match self.0.metadata()?.uid() {
+            owner @ 1.. if rustix::process::geteuid().is_root() => {
+                Err(Code::PermissionDenied.because(format!(
+                    "{} belongs to another user; run this as that user, with sudo -u '#{owner}'",
+                    self.0.display()
+                )))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// The database of tenants and roots.
@@ -70,6 +84,7 @@ impl DataDir {
 
     /// Locks the directory for one server, or for a restore, until the file is dropped.
     pub fn claim(&self) -> Result<File> {
+        self.check_owner()?;
         let path = self.0.join("server.lock");
         let file = File::create(&path).map_err(Error::on("create", &path))?;
         let taken =

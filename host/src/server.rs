@@ -135,18 +135,23 @@ fn reload(core: &Core, acceptor: &Acceptor, options: &Options) {
     notify(
         &[NotifyState::Reloading].into_iter().chain(NotifyState::monotonic_usec_now()).collect::<Vec<_>>(),
     );
-    match Config::load(options.config_file.as_deref()).and_then(|config| Ok((tls::load(&config)?, config))) {
+    let loaded =
+        Config::load(options.config_file.as_deref()).and_then(|config| Ok((tls::load(&config)?, config)));
+    let fault = match loaded {
         Ok((tls, _)) if tls.is_some() != core.config().server.tls.is_some() => {
-            tracing::error!("not reloaded: switching TLS on or off needs a restart");
+            Some("switching TLS on or off needs a restart".into())
         }
         Ok((tls, config)) => {
             acceptor.set_tls(tls);
             core.reload(config);
             tracing::info!("reloaded the configuration and the plugins");
+            None
         }
-        Err(error) => tracing::error!("not reloaded: {}", printable(&error.message)),
-    }
-    notify(&[NotifyState::Ready]);
+        Err(error) => Some(printable(&error.message)),
+    };
+    let status =
+        fault.map(|why| format!("not reloaded: {why}")).inspect(|status| tracing::error!("{status}"));
+    notify(&[NotifyState::Ready, NotifyState::Status(&status.unwrap_or_default())]);
 }
 
 /// It runs among the requests' tasks, so systemd restarts a server whose requests no longer run.

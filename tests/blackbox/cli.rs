@@ -50,3 +50,26 @@ fn a_long_list_is_whole_and_a_closed_pipe_is_success() {
     let ended = site.command(&["list"]).stdout(writer).output().unwrap();
     assert!(ended.status.success() && ended.stderr.is_empty());
 }
+
+#[test]
+#[ignore = "needs root; CI runs it"]
+fn root_may_read_another_users_data_directory_and_not_change_it() {
+    let site = Site::new();
+    site.write("media/a.txt", "a");
+    site.scan();
+    std::os::unix::fs::chown(site.path("data"), Some(65534), None).unwrap();
+    assert_eq!(site.items().len(), 1);
+    for words in [&["scan"][..], &["tenant", "create", "new"], &["serve", "--listen", "127.0.0.1:0"]] {
+        assert_contains(&site.error(words), "sudo -u '#65534'");
+    }
+}
+
+#[test]
+fn a_tenant_whose_library_is_damaged_is_listed_and_can_be_deleted() {
+    let site = Site::new();
+    site.json(&["tenant", "create", "damaged"]);
+    site.write("data/tenants/damaged/library.db", "not a database, and long enough to show it".repeat(20));
+    assert_contains(&site.json(&["tenant", "list"])[0]["problem"], "not a database");
+    site.json(&["tenant", "delete", "damaged"]);
+    assert_eq!(site.array(&["tenant", "list"]).len(), 1);
+}

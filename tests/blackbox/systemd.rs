@@ -240,7 +240,7 @@ fn the_service_manager_hears_of_readiness_life_reloads_and_stopping() {
         let message = news();
         let moment = message.strip_prefix("RELOADING=1\nMONOTONIC_USEC=").expect(&message);
         assert!(moment.parse::<u64>().unwrap() > 0);
-        assert_eq!(news(), "READY=1");
+        assert!(news().starts_with("READY=1\nSTATUS="));
     };
     site.install(&Guest::constant("late", "{}"));
     reload();

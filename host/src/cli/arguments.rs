@@ -148,6 +148,12 @@ pub enum LibraryCommand {
     Job(JobCommand),
 }
 
+impl LibraryCommand {
+    pub fn only_reads(&self) -> bool {
+        matches!(self, Self::List(_) | Self::Search { .. } | Self::Show(_) | Self::Tags | Self::Stats)
+    }
+}
+
 #[derive(Args)]
 pub struct Filters {
     /// Only items that have problems

@@ -38,7 +38,8 @@ pub struct Client {
 }
 
 impl Client {
-    pub fn connect(global: &Global, config: Config) -> Result<Self> {
+    /// `only_reads` says that the command makes no file in a library that exists.
+    pub fn connect(global: &Global, config: Config, only_reads: bool) -> Result<Self> {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         let (mut metadata, mut own_core) = (MetadataMap::new(), None);
         if let Some(tenant) = &global.tenant {
@@ -59,6 +60,11 @@ impl Client {
             if let Ok(socket) = runtime.block_on(tokio::net::UnixStream::connect(socket)) {
                 runtime.block_on(over(socket))?
             } else {
+                if !only_reads
+                    || !data_dir.library_database(&global.tenant.clone().unwrap_or_default()).exists()
+                {
+                    data_dir.check_owner()?;
+                }
                 let core = own_core.insert(Core::open(config, data_dir, Mode::Command)?);
                 let (ours, theirs) = tokio::io::duplex(1 << 20);
                 runtime.spawn(server::serve_local(theirs, api::operations(core)));

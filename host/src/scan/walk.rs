@@ -77,8 +77,8 @@ impl<'a> Walk<'a> {
         // A link on the way there must not show what lies behind it.
         let look = || {
             let parent = files::descend(start.parent().unwrap_or(&start), false)?;
-            let stat = statat(parent, start.file_name().unwrap_or(".".as_ref()), AtFlags::SYMLINK_NOFOLLOW)?;
-            io::Result::Ok((FileType::from_raw_mode(stat.st_mode), Stamp::from(&stat)))
+            let found = statat(parent, start.file_name().unwrap_or(".".as_ref()), AtFlags::SYMLINK_NOFOLLOW)?;
+            io::Result::Ok((FileType::from_raw_mode(found.st_mode), Stamp::from(&found)))
         };
         match look() {
             _ if self.closed.contains(&start) => None,

@@ -55,6 +55,9 @@ impl Cgroups {
             if quota == 0 { "max".into() } else { (u64::from(quota) * unit).to_string() }
         };
         fs::write(folder.join("memory.max"), limit(quotas.max_memory_mb, 1 << 20))?;
+        // A kernel without swap accounting has no such file.
+        let _ =
+            fs::write(folder.join("memory.swap.max"), if quotas.max_memory_mb == 0 { "max" } else { "0" });
         let cpu = limit(quotas.max_cpu_percent, CPU_PERIOD_MICROSECONDS / 100);
         fs::write(folder.join("cpu.max"), format!("{cpu} {CPU_PERIOD_MICROSECONDS}"))?;
         fs::write(folder.join("cgroup.procs"), pid.to_string())?;

@@ -16,7 +16,15 @@ const LEAST_MEMORY_MB: u32 = 32;
 
 pub fn list(context: &Context, request: PageRequest) -> Result<TenantPage> {
     let (names, total_count) = context.core.server.tenants(page(request.limit, request.offset)?)?;
-    let items = names.iter().map(|name| describe(&*context.core.tenant(name)?)).collect::<Result<_>>()?;
+    let listed = |name: &TenantName| {
+        let described = context.core.tenant(name).and_then(|tenant| describe(&tenant));
+        described.unwrap_or_else(|error| Tenant {
+            name: name.to_string(),
+            problem: Some(error.message),
+            ..Tenant::default()
+        })
+    };
+    let items = names.iter().map(listed).collect();
     Ok(TenantPage { items, total_count })
 }
 
@@ -107,5 +115,6 @@ fn describe(tenant: &service::Tenant) -> Result<Tenant> {
         quotas: Some(tenant.quotas().into()),
         uploaded_bytes: tenant.library.uploaded_bytes()?,
         created_at: clock::format(record.created),
+        problem: None,
     })
 }
