@@ -5,8 +5,6 @@
 //!
 //! This library serves the binary, its tests and its benchmarks, and is no stable interface.
 
-#![forbid(unsafe_code)]
-
 pub mod api;
 pub mod backup;
 pub mod broker;

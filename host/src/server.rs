@@ -2,6 +2,7 @@
 
 mod connection;
 mod listeners;
+mod resting;
 mod tls;
 
 use std::io::Write;
@@ -96,6 +97,7 @@ async fn serve(
     );
     notify(&[NotifyState::Ready]);
     tokio::spawn(feed_watchdog());
+    tokio::spawn(resting::rest_when_idle(Arc::clone(core)));
 
     loop {
         tokio::select! {

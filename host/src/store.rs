@@ -57,9 +57,9 @@ impl Library {
         self.0.commits()
     }
 
-    /// Gives back the memory that busy times have left in caches.
-    pub fn rest(&self) {
-        self.0.rest();
+    /// Empties the caches, if they were filled and have not been used since the last call. Returns whether it did.
+    pub fn rest_if_idle(&self) -> bool {
+        self.0.rest_if_idle()
     }
 
     /// Writes a consistent copy, while others go on writing.

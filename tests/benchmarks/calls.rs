@@ -59,24 +59,30 @@ pub fn echo() {
 }
 
 async fn starts(name: &str, new_pool: impl Fn() -> Pool) {
-    let (mut times, mut private_kb) = (Vec::new(), 0);
+    let mut times = Vec::new();
     for _ in 0..STARTS {
         let pool = new_pool();
         times.push(call(&pool, None).await);
-        let memory = fs::read_to_string(format!(
-            "/proc/{}/smaps_rollup",
-            crate::children(std::process::id())[0].as_raw_nonzero()
-        ))
-        .unwrap();
-        let private = memory.lines().filter(|line| line.starts_with("Private_"));
-        private_kb =
-            private.map(|line| line.split_whitespace().nth(1).unwrap().parse::<u64>().unwrap()).sum();
         pool.close().await;
     }
+    // Pages of the program and the module count as private for as long as only one process has them mapped.
+    let (pools, mut private_mb) = ([new_pool(), new_pool()], Vec::new());
+    for pool in &pools {
+        call(pool, None).await;
+        let worker = crate::children(std::process::id())[0].as_raw_nonzero();
+        let memory = fs::read_to_string(format!("/proc/{worker}/smaps_rollup")).unwrap();
+        let private = memory.lines().filter(|line| line.starts_with("Private_"));
+        private_mb.push(
+            private.map(|line| line.split_whitespace().nth(1).unwrap().parse::<f64>().unwrap()).sum::<f64>()
+                / 1024.0,
+        );
+    }
+    for pool in pools {
+        pool.close().await;
+    }
+    let (time, alone, beside) = (median(times), private_mb[0], private_mb[1]);
     println!(
-        "worker for {name}: start to first answer {:.1?}, idle {:.1} MB private",
-        median(times),
-        private_kb as f64 / 1024.0
+        "worker for {name}: first answer in {time:.1?}; {alone:.1} MB private alone, {beside:.1} MB beside another"
     );
 }
 

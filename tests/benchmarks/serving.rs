@@ -42,7 +42,7 @@ pub fn run() {
     let url = format!("{}/api/v1", first_line.rsplit(' ').next().unwrap());
     let cli = |words: &str| String::from_utf8(command(top, words).output().unwrap().stdout).unwrap();
     let report_idle = |what: &str| {
-        std::thread::sleep(Duration::from_secs(4));
+        std::thread::sleep(Duration::from_secs(6));
         let status = fs::read_to_string(format!("/proc/{}/status", server.id())).unwrap();
         let resident_kb: f64 =
             status.split("VmRSS:").nth(1).unwrap().split_whitespace().next().unwrap().parse().unwrap();

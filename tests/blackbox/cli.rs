@@ -73,3 +73,13 @@ fn a_tenant_whose_library_is_damaged_is_listed_and_can_be_deleted() {
     site.json(&["tenant", "delete", "damaged"]);
     assert_eq!(site.array(&["tenant", "list"]).len(), 1);
 }
+
+#[test]
+fn an_owners_audit_log_leaves_out_admins_tokens() {
+    let site = Site::new();
+    let server = site.serve(&[]);
+    let owner = site.json(&["token", "create", "--role", "owner"]);
+    let log = server.ok(owner["token"].as_str().unwrap(), "GET /audit", &Value::Null);
+    assert_eq!((&log["total_count"], &log["items"][0]["detail"]["id"]), (&json!(1), &owner["id"]));
+    assert_eq!(site.array(&["audit"]).len(), 2);
+}

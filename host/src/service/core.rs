@@ -141,6 +141,12 @@ impl Core {
         });
     }
 
+    /// Empties the caches of libraries that were in use, and have not been since the last call. Returns whether any was.
+    pub fn rest_idle_tenants(&self) -> bool {
+        let tenants: Vec<_> = self.tenants.lock().values().cloned().collect();
+        tenants.iter().filter(|tenant| tenant.library.rest_if_idle()).count() > 0
+    }
+
     /// Stops the jobs, shuts the plugins down and waits for their workers. This blocks.
     pub fn close(&self) {
         self.stopping.cancel();

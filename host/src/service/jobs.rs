@@ -226,7 +226,6 @@ impl Tenant {
                 Err(error) => self.end(&job, Err(&error)),
             }
         }
-        self.library.rest();
     }
 
     fn next_step(&self) -> Option<(Arc<Job>, Option<v1::ScanReport>, CancellationToken)> {

@@ -74,7 +74,8 @@ impl Server {
 
     /// A page of the audit log, of one tenant or of all, and its length.
     pub fn audit_log(&self, tenant: Option<&TenantName>, page: Page) -> Result<(Vec<v1::AuditEntry>, u64)> {
-        let from = "audit WHERE ?1 IS NULL OR (tenant = ?1 AND NOT orphaned)";
+        let from =
+            "audit WHERE ?1 IS NULL OR (tenant = ?1 AND NOT orphaned AND detail ->> 'role' IS NOT 'admin')";
         self.0.read(|db| {
             page.fetch(
                 db,

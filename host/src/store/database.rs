@@ -2,6 +2,7 @@
 
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
@@ -75,6 +76,8 @@ pub struct Database {
     idle_readers: Mutex<Vec<Connection>>,
     writer: Mutex<Connection>,
     commits: watch::Sender<()>,
+    /// Each use sets it to 2, and each call of `rest_if_idle` counts it down.
+    warmth: AtomicU8,
 }
 
 impl Database {
@@ -85,6 +88,7 @@ impl Database {
             idle_readers: Mutex::default(),
             writer: Mutex::new(writer),
             commits: watch::Sender::new(()),
+            warmth: AtomicU8::new(2),
         })
     }
 
@@ -127,9 +131,13 @@ impl Database {
         self.commits.subscribe()
     }
 
-    pub fn rest(&self) {
-        self.idle_readers.lock().clear();
-        let _ = self.writer.lock().execute_batch("PRAGMA shrink_memory");
+    pub fn rest_if_idle(&self) -> bool {
+        let has_cooled = self.warmth.fetch_update(Relaxed, Relaxed, |warmth| warmth.checked_sub(1)) == Ok(1);
+        if has_cooled {
+            self.idle_readers.lock().clear();
+            let _ = self.writer.lock().execute_batch("PRAGMA shrink_memory");
+        }
+        has_cooled
     }
 
     pub fn copy_to(&self, path: &Path) -> Result<()> {
@@ -147,6 +155,7 @@ impl Database {
     }
 
     fn named<T>(&self, work: impl FnOnce() -> rusqlite::Result<T>) -> Result<T> {
+        self.warmth.store(2, Relaxed);
         work().map_err(|error| StoreError::new(&self.path, error.into()))
     }
 }
