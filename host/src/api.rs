@@ -63,13 +63,10 @@ pub fn router(core: &Arc<Core>) -> Result<Router> {
     tokio::spawn(report_health(reporter, Arc::clone(core)));
     let core_for_health = Arc::clone(core);
     let rest_health = get(move || {
-        let stopping = core_for_health
-            .stopping()
-            .is_cancelled()
-            .then(|| Code::Unavailable.because("the server is stopping"));
-        std::future::ready(
-            stopping.map_or_else(|| rest::json(200, &json!({"status": "ok"})), |it| rest::failure(&it)),
-        )
+        std::future::ready(match core_for_health.check_running() {
+            Ok(()) => rest::json(200, &json!({"status": "ok"})),
+            Err(stopping) => rest::failure(&stopping),
+        })
     });
     let router = operations(core)
         .route("/grpc.health.v1.Health/{method}", post_service(health))

@@ -43,6 +43,12 @@ pub fn open_file(path: &Path) -> io::Result<File> {
     regular(open(path, READ)?.into())
 }
 
+/// Whether an error of [`open_file`] says that no regular file is there, and not that one cannot be read.
+pub fn is_gone(error: &io::Error) -> bool {
+    // Without a code, something else has taken its place.
+    matches!(error.raw_os_error(), None | Some(libc::ENOENT | libc::ENOTDIR | libc::ELOOP))
+}
+
 /// Opens the folder at a resolved path, for listing.
 pub fn open_folder(path: &Path) -> io::Result<OwnedFd> {
     open(path, READ | OFlags::DIRECTORY)

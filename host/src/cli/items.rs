@@ -7,30 +7,11 @@ use mediacell_proto::v1::{Item, Problem};
 use serde_json::{Value, json};
 
 use super::output::Output;
+use crate::library::Edits;
 
-/// The order in which `show` prints an item's fields.
-const FIELDS: [&str; 20] = [
-    "id",
-    "path",
-    "file_size",
-    "media_type",
-    "mime_type",
-    "category",
-    "status",
-    "title",
-    "artist",
-    "album",
-    "genre",
-    "year",
-    "description",
-    "duration_secs",
-    "width",
-    "height",
-    "taken_at",
-    "modified_at",
-    "added_at",
-    "has_thumbnail",
-];
+/// What `show` prints before and after the fields that can be edited.
+const FIRST_FIELDS: [&str; 7] = ["id", "path", "file_size", "media_type", "mime_type", "category", "status"];
+const LAST_FIELDS: [&str; 3] = ["modified_at", "added_at", "has_thumbnail"];
 /// What stands under an item starts where its type does.
 const INDENT: &str = "                  ";
 
@@ -53,7 +34,8 @@ pub fn details(output: &mut Output, item: &Item) -> io::Result<()> {
         [label.to_owned(), value, source.map(|source| format!("from {source}")).unwrap_or_default()]
     };
     let json = json!(item);
-    let fields = FIELDS.iter().filter(|key| !json[key].is_null()).map(|key| row(key, &json[key], key));
+    let names = FIRST_FIELDS.iter().chain(&Edits::FIELDS).chain(&LAST_FIELDS);
+    let fields = names.filter(|key| !json[key].is_null()).map(|key| row(key, &json[key], key));
     let extra =
         json::unpack(&item.extra).into_iter().map(|(key, value)| row(&key, &value, &format!("extra.{key}")));
     let tags = item.tags.iter().map(|tag| row("tag", &json!(tag), &format!("tags.{tag}")));

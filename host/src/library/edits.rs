@@ -50,6 +50,20 @@ impl FromStr for Tag {
 }
 
 impl Edits {
+    /// The fields that can be edited, beside `tags` and `extra`, in the order in which they are shown.
+    pub const FIELDS: [&str; 10] = [
+        "title",
+        "artist",
+        "album",
+        "genre",
+        "year",
+        "description",
+        "duration_secs",
+        "width",
+        "height",
+        "taken_at",
+    ];
+
     /// How many tags one item can be given.
     pub const MAX_TAGS: usize = 1000;
 

@@ -12,7 +12,7 @@ use super::fingerprint::{self, Sampled};
 use super::walk::{Found, Walk};
 use super::{Scan, offline_reason, report, root_of, tasks};
 use crate::error::Result;
-use crate::files::is_within;
+use crate::files::{is_gone, is_within};
 use crate::library::Stamp;
 use crate::store::{Change, Known, Library, Row};
 
@@ -150,13 +150,7 @@ impl<'a> Reconciler<'a> {
                     || (is_very_file
                         && !to.as_os_str().as_bytes().starts_with(file.path.as_os_str().as_bytes()))
             }
-            // Without a code, it is no regular file any more.
-            Err(error)
-                if matches!(
-                    error.raw_os_error(),
-                    None | Some(libc::ENOENT | libc::ENOTDIR | libc::ELOOP)
-                ) =>
-            {
+            Err(error) if is_gone(&error) => {
                 let is_offline =
                     || root_of(self.scan.roots, &file.path).and_then(|root| offline_reason(root)).is_some();
                 *missing || is_very_file || !is_offline()

@@ -34,7 +34,7 @@ pub struct Context {
 impl Credential {
     /// The credential of a token's secret.
     pub fn of(secret: &str) -> Self {
-        Self::Token(blake3::hash(secret.as_bytes()))
+        Self::Token(hash_of(secret))
     }
 }
 
@@ -128,7 +128,13 @@ impl Context {
     }
 }
 
-fn parse_name(name: &str) -> Result<TenantName> {
+/// What is stored of a token's secret.
+pub(super) fn hash_of(secret: &str) -> blake3::Hash {
+    blake3::hash(secret.as_bytes())
+}
+
+/// A name that no tenant can have is just an unknown one.
+pub(super) fn parse_name(name: &str) -> Result<TenantName> {
     name.parse().map_err(|_| Error::no_such("tenant", name))
 }
 

@@ -163,7 +163,8 @@ impl Core {
         Closed::new(self.config().private_paths().chain([self.data_dir.path().to_owned()]))
     }
 
-    pub(super) fn check_running(&self) -> Result<()> {
+    /// Fails once the core has begun to stop.
+    pub fn check_running(&self) -> Result<()> {
         if self.stopping.is_cancelled() {
             Err(Code::Unavailable.because("the server is stopping"))
         } else {

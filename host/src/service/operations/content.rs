@@ -1,7 +1,6 @@
 //! Items' files and thumbnails.
 
 use std::fs::File;
-use std::io::ErrorKind;
 
 use mediacell_proto::v1::{GetMediaRequest, ReadRequest};
 
@@ -52,12 +51,7 @@ pub fn content(context: &Context, request: ReadRequest) -> Result<Download> {
     }
     match files::open_file(path) {
         Ok(file) => Download::of_file(file, &item.mime_type, &item.file_name),
-        Err(error) if error.kind() == ErrorKind::PermissionDenied => Err(Error::on("read", path)(error)),
-        Err(error)
-            if matches!(error.raw_os_error(), None | Some(libc::ENOENT | libc::ENOTDIR | libc::ELOOP)) =>
-        {
-            Err(gone())
-        }
+        Err(error) if files::is_gone(&error) => Err(gone()),
         Err(error) => Err(Error::on("read", path)(error)),
     }
 }

@@ -10,23 +10,10 @@ use crate::library::{Edits, Tag};
 use crate::pipeline::{DESCRIPTION_CHARACTERS, EXTRA_BYTES, LABEL_CHARACTERS, tidy_metadata};
 use crate::text::nearest;
 
-const FIELDS: [&str; 10] = [
-    "title",
-    "artist",
-    "album",
-    "genre",
-    "year",
-    "description",
-    "duration_secs",
-    "width",
-    "height",
-    "taken_at",
-];
-
 pub fn update(context: &Context, request: UpdateMediaRequest) -> Result<Item> {
     let (fields, extra) = (typed_fields(&request)?, json::unpack(&request.extra));
     let tags = request.tags.as_ref().map(|list| parse_tags(&list.values)).transpose()?;
-    let names = FIELDS.into_iter().chain(["tags", "extra"]);
+    let names = Edits::FIELDS.into_iter().chain(["tags", "extra"]);
     if let Some(wrong) =
         request.clear.iter().chain(&request.reset).find(|name| !names.clone().any(|it| it == *name))
     {
@@ -112,7 +99,7 @@ fn typed_fields(request: &UpdateMediaRequest) -> Result<Map<String, Value>> {
         return Err(Error::invalid("duration_secs: it is not a number"));
     }
     let all = json!(request);
-    let given: Map<_, _> = FIELDS
+    let given: Map<_, _> = Edits::FIELDS
         .iter()
         .filter(|name| !all[name].is_null())
         .map(|&name| (name.into(), all[name].clone()))

@@ -7,6 +7,7 @@ use serde_json::json;
 
 use super::{Context, page, roots};
 use crate::error::{Code, Error, Result};
+use crate::service::context::parse_name;
 use crate::service::{self, Order, Trigger};
 use crate::tenant::TenantName;
 use crate::{clock, path_text, scan};
@@ -69,7 +70,7 @@ pub fn update(context: &Context, request: UpdateTenantRequest) -> Result<Tenant>
 
 pub fn delete(context: &Context, request: DeleteTenantRequest) -> Result<Done> {
     // Here an empty name must not stand for the tenant that is acted on.
-    let name: TenantName = request.name.parse().map_err(|_| Error::no_such("tenant", &request.name))?;
+    let name = parse_name(&request.name)?;
     let core = &context.core;
     if name.is_default() {
         return Err(Code::Conflict.because("the tenant `default` cannot be deleted"));

@@ -9,6 +9,7 @@ use serde_json::json;
 
 use super::{Context, check_length, page};
 use crate::error::{Code, Error, Result};
+use crate::service::context::hash_of;
 use crate::tenant::Role;
 use crate::text::word;
 use crate::{clock, store};
@@ -44,7 +45,7 @@ pub fn create(context: &Context, request: CreateTokenRequest) -> Result<Token> {
     let token =
         store::Token { id: crate::random_id()?, tenant, role, label: request.label, created, expires };
     let secret = format!("{PREFIX}{}", crate::random_hex::<32>()?);
-    if !context.core.server.insert_token(&token, &blake3::hash(secret.as_bytes()), MAX_TOKENS)? {
+    if !context.core.server.insert_token(&token, &hash_of(&secret), MAX_TOKENS)? {
         return Err(Code::Conflict.because(format!("a tenant may have {MAX_TOKENS} tokens; revoke some")));
     }
     context.audit(&token.tenant, "CreateToken", &json!({"id": token.id, "role": role, "label": token.label}));
