@@ -109,7 +109,7 @@ impl Plugin {
                 self.breaker.lock().record_success();
                 answer.value = Some(value);
             }
-            Ok(Err(Failure { message, kind, partial })) => {
+            Ok(Err(Failure { message, kind, partial, .. })) => {
                 let kind = match kind {
                     FailureKind::TooLarge => ProblemKind::TooLarge,
                     FailureKind::Io => ProblemKind::Io,

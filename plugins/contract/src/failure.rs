@@ -18,6 +18,9 @@ pub struct Failure {
     /// What `extract_metadata` could read from a damaged file. The item keeps it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub partial: Option<Box<Metadata>>,
+    /// How long the host should wait before it repeats a look-up or an event.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub retry_after_secs: Option<u32>,
 }
 
 /// The problem kinds that a plugin may name itself.
@@ -26,7 +29,7 @@ pub struct Failure {
 pub enum FailureKind {
     /// The file is past a stated limit.
     TooLarge,
-    /// The file could not be read. The next scan tries again.
+    /// A file or a server could not be reached. The host tries again later.
     Io,
     /// Anything else, such as a damaged file.
     #[default]
@@ -37,7 +40,8 @@ pub enum FailureKind {
 impl Failure {
     /// A failure of kind `plugin_error`.
     pub fn new(message: impl fmt::Display) -> Self {
-        Self { message: message.to_string(), kind: FailureKind::PluginError, partial: None }
+        let message = message.to_string();
+        Self { message, kind: FailureKind::PluginError, partial: None, retry_after_secs: None }
     }
 
     /// A failure of kind `too_large`.
@@ -48,6 +52,11 @@ impl Failure {
     /// A failure of kind `io`.
     pub fn io(message: impl fmt::Display) -> Self {
         Self { kind: FailureKind::Io, ..Self::new(message) }
+    }
+
+    /// A failure of kind `io`, from a server that asks to be left alone for so long.
+    pub fn busy(message: impl fmt::Display, retry_after_secs: u32) -> Self {
+        Self { retry_after_secs: Some(retry_after_secs), ..Self::io(message) }
     }
 
     /// Attaches what could be read before the failure.

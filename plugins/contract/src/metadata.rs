@@ -1,6 +1,6 @@
 //! The `metadata_extractor` kind.
 
-use serde::{Deserialize, Deserializer, Serialize};
+use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 /// The request of `extract_metadata`.
@@ -50,10 +50,10 @@ pub struct Metadata {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub taken_at: Option<String>,
     /// Tags to add.
-    #[serde(skip_serializing_if = "Vec::is_empty", deserialize_with = "null_as_empty")]
+    #[serde(skip_serializing_if = "Vec::is_empty", deserialize_with = "crate::null_as_empty")]
     pub tags: Vec<String>,
     /// Anything else. Its values are searchable.
-    #[serde(skip_serializing_if = "Map::is_empty", deserialize_with = "null_as_empty")]
+    #[serde(skip_serializing_if = "Map::is_empty", deserialize_with = "crate::null_as_empty")]
     pub extra: Map<String, Value>,
     /// The content as plain text, for search.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -75,11 +75,6 @@ impl Metadata {
         }
         self.extra.extend(later.extra.into_iter().filter(|(_, value)| !value.is_null()));
     }
-}
-
-/// Go and others write an empty list or map as `null`.
-fn null_as_empty<'de, D: Deserializer<'de>, T: Deserialize<'de> + Default>(from: D) -> Result<T, D::Error> {
-    Ok(Option::deserialize(from)?.unwrap_or_default())
 }
 
 #[cfg(test)]
