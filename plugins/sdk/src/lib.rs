@@ -22,30 +22,43 @@
 //! export_plugin!(ByteCount: metadata_extractor);
 //! ```
 //!
-//! Built for wasm, [`fs`], [`log`] and [`setting`] call the host. Built natively, they call the in-memory
-//! host in [`testing`], so that plain `cargo test` runs a plugin's logic.
+//! Built for wasm, the modules and [`setting`] call the host, and a plugin carries only those that it uses.
+//! Built natively, they call the in-memory host in [`testing`], so that plain `cargo test` runs a plugin's logic.
 
+pub mod env;
+pub mod events;
 #[doc(hidden)]
 pub mod export;
 pub mod fs;
 mod host;
+pub mod http;
 mod kinds;
+pub mod kv;
+pub mod library;
 pub mod log;
 mod plugin;
+pub mod route;
+mod service;
 mod settings;
+pub mod task;
 #[cfg(not(target_family = "wasm"))]
 pub mod testing;
+pub mod time;
 
-pub use kinds::{MediaTypeProvider, MetadataExtractor, ThumbnailGenerator};
-pub use mediacell_contract::{
-    CanHandleRequest, ExtractRequest, Failure, FailureKind, MediaType, Metadata, ThumbnailFormat,
-    ThumbnailReply, ThumbnailRequest,
+pub use kinds::{
+    AuthProvider, EventHandler, HttpHandler, MediaTypeProvider, MetadataExtractor, MetadataProvider,
+    Organizer, ScheduledTask, SearchBackend, ThemeProvider, ThumbnailGenerator,
 };
-pub use plugin::{Health, Plugin};
+pub use mediacell_contract::{
+    CanHandleRequest, Credentials, Event, ExtractRequest, Failure, FailureKind, FetchRequest, Health, Item,
+    Match, MediaType, Metadata, Placement, Role, RouteReply, RouteRequest, SearchHit, SearchReply,
+    SearchRequest, Task, Theme, ThemeStyle, ThumbnailFormat, ThumbnailReply, ThumbnailRequest, Trigger, User,
+};
+pub use plugin::Plugin;
 pub use serde_json;
 pub use settings::setting;
 
-/// A reply, or a clean failure that becomes a problem on the item and does not count against the plugin.
+/// A reply, or a clean failure that does not count against the plugin.
 pub type Result<T, E = Failure> = std::result::Result<T, E>;
 
 /// Keeps the manual's example compiling.

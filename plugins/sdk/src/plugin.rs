@@ -1,13 +1,11 @@
 //! What every plugin has, whatever its kinds.
 
-use serde::Serialize;
-use serde_json::{Map, Value};
-
-use crate::Result;
+use crate::{Health, Result};
 
 /// The lifecycle. No function takes `self`, because every call runs in a fresh instance and nothing is kept.
 pub trait Plugin {
-    /// Runs when the plugin is enabled or reloaded. A failure rejects the plugin, so check settings here.
+    /// Runs when the plugin is enabled or reloaded. A failure rejects the plugin, so fail for a setting that
+    /// is wrong, and leave one that is only missing to [`health_check`](Self::health_check).
     fn initialize() -> Result<()> {
         Ok(())
     }
@@ -27,29 +25,5 @@ pub trait Plugin {
     /// The host asks once for all of a plugin's kinds, so they share this answer.
     fn supported_types() -> Vec<String> {
         vec!["*".into()]
-    }
-}
-
-/// The reply of [`Plugin::health_check`].
-#[derive(Clone, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Health {
-    /// Whether the plugin can do its work.
-    pub healthy: bool,
-    /// Why it cannot.
-    pub message: Option<String>,
-    /// Figures for the operator.
-    pub metrics: Map<String, Value>,
-}
-
-impl Health {
-    /// All is well.
-    pub fn healthy() -> Self {
-        Self { healthy: true, message: None, metrics: Map::new() }
-    }
-
-    /// The plugin cannot work, for this reason.
-    pub fn unhealthy(message: impl Into<String>) -> Self {
-        Self { healthy: false, message: Some(message.into()), metrics: Map::new() }
     }
 }

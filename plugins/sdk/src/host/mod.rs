@@ -16,3 +16,10 @@ pub(crate) enum Refusal {
     Failed,
     NotPermitted,
 }
+
+/// A refusal that the host has explained.
+#[derive(Debug)]
+pub(crate) struct Denial {
+    pub refusal: Refusal,
+    pub reason: String,
+}

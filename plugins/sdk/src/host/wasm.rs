@@ -2,7 +2,9 @@
 
 #![expect(unsafe_code, reason = "the one place that hands pointers to the host")]
 
-use super::Refusal;
+use mediacell_contract::services::REASON_BYTES;
+
+use super::{Denial, Refusal};
 use crate::log::Level;
 
 // The host traps on a pointer out of bounds and writes to memory only in `host_get_buffer`,
@@ -16,6 +18,9 @@ unsafe extern "C" {
     safe fn host_file_size(path: *const u8, path_len: usize) -> i64;
     safe fn host_write_file(path: *const u8, path_len: usize, data: *const u8, data_len: usize) -> i32;
     safe fn host_get_config(key: *const u8, key_len: usize) -> i32;
+    safe fn host_get_env(key: *const u8, key_len: usize) -> i32;
+    safe fn host_emit_event(name: *const u8, name_len: usize, payload: *const u8, payload_len: usize) -> i32;
+    safe fn host_call(name: *const u8, name_len: usize, json: *const u8, json_len: usize) -> i32;
     unsafe fn host_get_buffer(destination: *mut u8, len: usize) -> i32;
 }
 
@@ -48,10 +53,29 @@ pub(crate) fn config(key: &str) -> Option<Vec<u8>> {
     status(host_get_config(key.as_ptr(), key.len())).ok().map(take_buffer)
 }
 
+pub(crate) fn env(key: &str) -> Result<Vec<u8>, Refusal> {
+    status(host_get_env(key.as_ptr(), key.len())).map(take_buffer)
+}
+
+pub(crate) fn emit_event(name: &str, payload: &[u8]) -> Result<(), Denial> {
+    let code = host_emit_event(name.as_ptr(), name.len(), payload.as_ptr(), payload.len());
+    status::<u32>(code).map(drop).map_err(explained)
+}
+
+pub(crate) fn call(name: &str, json: &[u8]) -> Result<Vec<u8>, Denial> {
+    status(host_call(name.as_ptr(), name.len(), json.as_ptr(), json.len()))
+        .map(take_buffer)
+        .map_err(explained)
+}
+
+fn explained(refusal: Refusal) -> Denial {
+    Denial { refusal, reason: String::from_utf8_lossy(&take_buffer(REASON_BYTES)).into_owned() }
+}
+
 /// Splits a return value into a length or one of the negative codes.
 fn status<T: TryFrom<i64>>(code: impl Into<i64>) -> Result<T, Refusal> {
     match code.into() {
-        -2 => Err(Refusal::NotPermitted),
+        -3 | -2 => Err(Refusal::NotPermitted),
         code => T::try_from(code).map_err(|_| Refusal::Failed),
     }
 }

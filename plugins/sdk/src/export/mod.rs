@@ -1,12 +1,13 @@
 //! The guest ABI: [`export_plugin!`](crate::export_plugin) and what it expands to. Not for direct use.
 
+pub mod adapt;
+
 use std::cell::RefCell;
 
-use mediacell_contract::CanHandleReply;
 use serde::Serialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
 
-use crate::{CanHandleRequest, Failure, MediaTypeProvider, Result, host, log};
+use crate::{Failure, Result, host, log};
 
 /// Exports a type as the module's plugin. After the colon come the manifest's kinds:
 /// `export_plugin!(Comics: media_type, metadata_extractor)`. A `general` plugin names none.
@@ -27,11 +28,12 @@ macro_rules! export_plugin {
 #[macro_export]
 macro_rules! __export_kind {
     (general, $plugin:ty) => {};
+    (ui_page, $plugin:ty) => {};
     (media_type, $plugin:ty) => {
         $crate::__export!(
             supported_media_types = query(<$plugin as $crate::MediaTypeProvider>::supported_media_types)
         );
-        $crate::__export!(can_handle = call($crate::export::can_handle::<$plugin>));
+        $crate::__export!(can_handle = call($crate::export::adapt::can_handle::<$plugin>));
     };
     (metadata_extractor, $plugin:ty) => {
         $crate::__export!(extract_metadata = call(<$plugin as $crate::MetadataExtractor>::extract_metadata));
@@ -40,6 +42,39 @@ macro_rules! __export_kind {
         $crate::__export!(
             generate_thumbnail = call(<$plugin as $crate::ThumbnailGenerator>::generate_thumbnail)
         );
+    };
+    (search_backend, $plugin:ty) => {
+        $crate::__export!(search = call(<$plugin as $crate::SearchBackend>::search));
+        $crate::__export!(index_item = call($crate::export::adapt::index_item::<$plugin>));
+        $crate::__export!(remove_item = call($crate::export::adapt::remove_item::<$plugin>));
+        $crate::__export!(get_stats = try_query($crate::export::adapt::get_stats::<$plugin>));
+    };
+    (event_handler, $plugin:ty) => {
+        $crate::__export!(
+            interested_events = try_query(<$plugin as $crate::EventHandler>::interested_events)
+        );
+        $crate::__export!(handle_event = call($crate::export::adapt::handle_event::<$plugin>));
+    };
+    (theme_provider, $plugin:ty) => {
+        $crate::__export!(get_themes = try_query(<$plugin as $crate::ThemeProvider>::get_themes));
+        $crate::__export!(load_theme = call($crate::export::adapt::load_theme::<$plugin>));
+    };
+    (metadata_provider, $plugin:ty) => {
+        $crate::__export!(find_matches = call($crate::export::adapt::find_matches::<$plugin>));
+        $crate::__export!(fetch_metadata = call(<$plugin as $crate::MetadataProvider>::fetch_metadata));
+    };
+    (scheduled_task, $plugin:ty) => {
+        $crate::__export!(list_tasks = try_query(<$plugin as $crate::ScheduledTask>::list_tasks));
+        $crate::__export!(run_task = call($crate::export::adapt::run_task::<$plugin>));
+    };
+    (http_handler, $plugin:ty) => {
+        $crate::__export!(handle_request = call(<$plugin as $crate::HttpHandler>::handle_request));
+    };
+    (auth_provider, $plugin:ty) => {
+        $crate::__export!(authenticate = call($crate::export::adapt::authenticate::<$plugin>));
+    };
+    (organizer, $plugin:ty) => {
+        $crate::__export!(organize = call(<$plugin as $crate::Organizer>::organize));
     };
     ($other:ident, $plugin:ty) => {
         compile_error!(concat!("this SDK knows no plugin kind `", stringify!($other), "`"));
@@ -88,6 +123,11 @@ pub fn query<R: Serialize>(len: usize, handler: fn() -> R) {
     call(len, |_: IgnoredAny| Ok(handler()));
 }
 
+/// Answers a call whose request holds nothing, and which may fail.
+pub fn try_query<R: Serialize>(len: usize, handler: fn() -> Result<R>) {
+    call(len, |_: IgnoredAny| handler());
+}
+
 /// Answers the request that the host has placed through [`alloc`].
 pub fn call<Q: DeserializeOwned, R: Serialize>(len: usize, handler: impl FnOnce(Q) -> Result<R>) {
     log_panics();
@@ -104,11 +144,6 @@ pub fn call<Q: DeserializeOwned, R: Serialize>(len: usize, handler: impl FnOnce(
         Ok(json) => host::set_result(&json),
         Err(error) => log::error(format_args!("the reply cannot be written as JSON: {error}")),
     }
-}
-
-/// Wraps the author's plain `bool` as the contract's reply.
-pub fn can_handle<P: MediaTypeProvider>(request: CanHandleRequest) -> Result<CanHandleReply> {
-    P::can_handle(request).map(|can_handle| CanHandleReply { can_handle })
 }
 
 /// In wasm a panic is a bare trap, so its message has to reach the host first.
@@ -130,7 +165,7 @@ mod tests {
 
     use super::*;
     use crate::testing::TestHost;
-    use crate::{Health, MediaType, Plugin};
+    use crate::{CanHandleRequest, Health, MediaType, MediaTypeProvider, Plugin};
 
     struct Comics;
 
@@ -154,7 +189,7 @@ mod tests {
         }
     }
 
-    fn exchange(request: &str, function: impl FnOnce(usize)) -> Value {
+    pub(super) fn exchange(request: &str, function: impl FnOnce(usize)) -> Value {
         REQUEST.set(request.into());
         function(request.len());
         host::STATE.with_borrow(|state| serde_json::from_slice(&state.result).unwrap())
@@ -162,7 +197,7 @@ mod tests {
 
     #[test]
     fn replies_and_failures_take_the_contracts_shape() {
-        let ask = |request| exchange(request, |len| call(len, can_handle::<Comics>));
+        let ask = |request| exchange(request, |len| call(len, adapt::can_handle::<Comics>));
         assert_eq!(ask(r#"{"path": "/a", "new": 1}"#), json!({"can_handle": true}));
         assert_eq!(ask(r#"{"path": "/huge"}"#), json!({"error": "too thick", "kind": "too_large"}));
         assert!(ask("{}")["error"].as_str().unwrap().contains("missing field `path`"));

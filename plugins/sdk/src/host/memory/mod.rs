@@ -1,12 +1,19 @@
 //! A host for native builds. Its state is per thread, so tests can run side by side.
 
-use std::cell::RefCell;
-use std::collections::{HashMap, HashSet};
+mod library;
+mod services;
+mod store;
 
+use std::cell::RefCell;
+use std::collections::{HashMap, HashSet, VecDeque};
+
+use mediacell_contract::services::{Progress, http};
 use serde_json::Value;
 
-use super::Refusal;
+use super::{Denial, Refusal};
 use crate::log::Level;
+
+const MAX_PAYLOAD: usize = 16 << 10;
 
 #[derive(Default)]
 pub(crate) struct State {
@@ -16,13 +23,39 @@ pub(crate) struct State {
     pub log: Vec<(Level, String)>,
     pub bytes_read: usize,
     pub result: Vec<u8>,
+    /// The manifest's `[capabilities]`. Without a manifest, all is granted.
+    pub capabilities: Option<Value>,
+    pub environment: HashMap<String, String>,
+    pub events: Vec<(String, Value)>,
+    pub store: store::Store,
+    pub library: library::Library,
+    pub answers: VecDeque<Result<http::Response, Denial>>,
+    pub requests: Vec<http::Request>,
+    pub unix_millis: i64,
+    pub progress: Vec<Progress>,
+    /// How many reports of progress it takes until the task is cancelled.
+    pub cancel_after: Option<usize>,
 }
 
 thread_local! {
     pub(crate) static STATE: RefCell<State> = RefCell::default();
 }
 
+impl Denial {
+    pub fn failed(reason: impl Into<String>) -> Self {
+        Self { refusal: Refusal::Failed, reason: reason.into() }
+    }
+
+    pub fn not_permitted(reason: impl Into<String>) -> Self {
+        Self { refusal: Refusal::NotPermitted, reason: reason.into() }
+    }
+}
+
 impl State {
+    fn grants(&self, capability: &str, is_enough: impl FnOnce(&Value) -> bool) -> bool {
+        self.capabilities.as_ref().is_none_or(|capabilities| is_enough(&capabilities[capability]))
+    }
+
     fn permit(&self, path: &str) -> Result<(), Refusal> {
         if self.forbidden.contains(path) { Err(Refusal::NotPermitted) } else { Ok(()) }
     }
@@ -74,4 +107,28 @@ pub(crate) fn write_file(path: &str, data: &[u8]) -> Result<(), Refusal> {
 
 pub(crate) fn config(key: &str) -> Option<Vec<u8>> {
     STATE.with_borrow(|state| state.settings.get(key).map(|value| value.to_string().into_bytes()))
+}
+
+pub(crate) fn env(key: &str) -> Result<Vec<u8>, Refusal> {
+    STATE.with_borrow(|state| {
+        if !state
+            .grants("environment", |names| names.as_array().is_some_and(|names| names.contains(&key.into())))
+        {
+            return Err(Refusal::NotPermitted);
+        }
+        state.environment.get(key).map(|value| value.clone().into_bytes()).ok_or(Refusal::Failed)
+    })
+}
+
+pub(crate) fn emit_event(name: &str, payload: &[u8]) -> Result<(), Denial> {
+    let object = serde_json::from_slice(payload)
+        .ok()
+        .filter(|value: &Value| value.is_object() && payload.len() <= MAX_PAYLOAD)
+        .ok_or_else(|| Denial::failed("a payload is a JSON object of up to 16 KiB"))?;
+    STATE.with_borrow_mut(|state| state.events.push((name.into(), object)));
+    Ok(())
+}
+
+pub(crate) fn call(name: &str, json: &[u8]) -> Result<Vec<u8>, Denial> {
+    STATE.with_borrow_mut(|state| state.serve(name, json))
 }
