@@ -125,7 +125,7 @@ impl TestHost {
     /// Sets the clock to so long after the start of 1970. Only sleeping moves it on.
     pub fn set_time(&self, since_epoch: Duration) {
         STATE.with_borrow_mut(|state| {
-            state.unix_millis = since_epoch.as_millis().try_into().unwrap_or(i64::MAX)
+            state.unix_millis = since_epoch.as_millis().try_into().unwrap_or(i64::MAX);
         });
     }
 
