@@ -14,7 +14,8 @@ fn main() -> Result {
 /// Only messages: the host serves and calls them through one table of operations. Their serde form is the REST API's.
 fn public_api() -> Result {
     let mut compiler = protox::Compiler::new(["."])?;
-    let files = ["admin", "jobs", "library", "plugins"].map(|name| format!("mediacell/v1/{name}.proto"));
+    let files = ["admin", "jobs", "library", "plugins", "tasks", "users"]
+        .map(|name| format!("mediacell/v1/{name}.proto"));
     compiler.include_imports(true).include_source_info(true).open_files(files)?;
     std::fs::write(
         PathBuf::from(std::env::var("OUT_DIR")?).join("v1.bin"),
@@ -41,7 +42,7 @@ fn public_api() -> Result {
                 _ if field.type_name() == ".google.protobuf.Struct" => r#"with = "crate::json""#,
                 (_, "data") => "skip",
                 ("Item", "sources") => r#"skip_serializing_if = "std::collections::BTreeMap::is_empty""#,
-                ("Item", "score" | "snippet") | ("Token", "token") => {
+                ("Item", "score" | "snippet") | ("Token", "token") | ("Trigger", _) => {
                     r#"skip_serializing_if = "Option::is_none""#
                 }
                 _ => continue,

@@ -46,6 +46,10 @@ pub fn operations(core: &Arc<Core>) -> Router {
         if route.path == "/metrics" {
             router = router.route(route.path, rest.clone());
         }
+        // A wildcard never matches nothing.
+        if let Some(bare) = route.path.strip_suffix(routes::RELAYED) {
+            router = router.route(&format!("{REST_PREFIX}{bare}"), rest.clone());
+        }
         router = router.route(route.rpc, grpc).route(&format!("{REST_PREFIX}{}", route.path), rest);
     }
     router.with_state(Arc::clone(core))

@@ -1,4 +1,4 @@
-//! A backup is a tar file of the databases and what plugins wrote, and last a list of their hashes.
+//! A backup is a tar file of the databases, the installed plugins and what plugins wrote, and last a list of their hashes.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
@@ -17,7 +17,7 @@ const FORMAT: u32 = 1;
 const MANIFEST: &str = "mediacell-backup.json";
 const MANIFEST_BYTES: u64 = 256 << 20;
 /// What a restore replaces. The token's file goes too, since the restored database may not know it.
-const STATE: [&str; 5] = ["server.db", "server.db-wal", "server.db-shm", "tenants", "admin.token"];
+const STATE: [&str; 6] = ["server.db", "server.db-wal", "server.db-shm", "tenants", "plugins", "admin.token"];
 
 #[derive(Serialize, Deserialize)]
 struct Manifest {
@@ -36,6 +36,7 @@ pub fn create(data_dir: &DataDir, server: &Server) -> Result<File> {
     server.copy_to(&copy)?;
     let tenants = Server::open(&copy)?.tenants(Page::ALL)?.0;
     archive.add(&relative(&data_dir.server_database()), &copy)?;
+    let mut folders = vec![data_dir.plugins()];
     for tenant in tenants {
         fs::remove_file(&copy)?;
         let library = data_dir.library_database(&tenant);
@@ -45,14 +46,14 @@ pub fn create(data_dir: &DataDir, server: &Server) -> Result<File> {
         } else {
             File::create(&copy)?;
         }
-        let mut folders = vec![data_dir.stand_in(&tenant, "")];
-        while let Some(folder) = folders.pop() {
-            for path in folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path()) {
-                match path.symlink_metadata() {
-                    Ok(found) if found.is_dir() => folders.push(path),
-                    Ok(found) if found.is_file() => archive.add(&relative(&path), &path)?,
-                    _ => {}
-                }
+        folders.push(data_dir.stand_in(&tenant, ""));
+    }
+    while let Some(folder) = folders.pop() {
+        for path in folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path()) {
+            match path.symlink_metadata() {
+                Ok(found) if found.is_dir() => folders.push(path),
+                Ok(found) if found.is_file() => archive.add(&relative(&path), &path)?,
+                _ => {}
             }
         }
     }
@@ -106,7 +107,9 @@ pub fn restore(data_dir: &DataDir, backup: &Path, replace: bool) -> Result<Optio
         fs::rename(data_dir.path().join(name), aside.join(name))?;
     }
     // The server's database comes last: it is what makes the tenants exist.
-    for name in ["tenants", "server.db"] {
+    for name in
+        ["plugins", "tenants", "server.db"].into_iter().filter(|name| staged.path().join(name).exists())
+    {
         fs::rename(staged.path().join(name), data_dir.path().join(name))?;
     }
     File::open(data_dir.path())?.sync_all()?;
@@ -125,7 +128,8 @@ fn unpack(backup: File, into: &Path) -> io::Result<()> {
             manifest = serde_json::from_reader::<_, Manifest>(entry.take(MANIFEST_BYTES)).ok();
             continue;
         }
-        let is_ours = name == Path::new("server.db") || name.starts_with("tenants");
+        let is_ours =
+            name == Path::new("server.db") || name.starts_with("tenants") || name.starts_with("plugins");
         if !is_ours
             || !entry.header().entry_type().is_file()
             || !name.components().all(|it| matches!(it, Component::Normal(_)))

@@ -1,130 +1,165 @@
-//! Decides, for every request of a plugin, whether it may touch a file.
+//! Decides, for every request of a plugin, what it may reach: [`files`], the network ([`http`]) and the [`Desk`].
+
+mod errand;
+mod files;
+mod http;
+mod services;
 
 use std::fs::File;
-use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
-use mediacell_proto::limits::{PATH_BYTES, WRITE_BYTES};
-use mediacell_proto::worker::Access;
-use parking_lot::RwLock;
+use mediacell_contract::services::REASON_BYTES;
+use mediacell_proto::worker::{Access, Service, service::Function};
+use serde::{Deserialize, Serialize};
+use tokio::time::Instant;
 
-use crate::files;
-use crate::store::Root;
-use crate::tenant::TenantName;
+pub use self::errand::{Errand, Rights, TaskLink};
+pub use self::files::{AllRoots, Closed, Grants};
+pub use self::http::{Network, download};
+pub use self::services::{parse, reply};
+use crate::supervisor::Subject;
 
-/// How many files one call may write.
-pub const WRITES_PER_CALL: usize = 100;
+const WRITES_PER_CALL: usize = 100;
+const EVENTS_PER_CALL: usize = 100;
 
-/// Every tenant's roots, as they are now.
-pub type AllRoots = Arc<RwLock<Vec<Root>>>;
-
-/// Resolved paths that no manifest opens and no scan enters.
-#[derive(Clone, Debug, Default)]
-pub struct Closed {
-    paths: Vec<PathBuf>,
-    /// A root that is added later is closed from then on.
-    all_but_own: Option<(AllRoots, TenantName)>,
+/// All that one plugin may ask for, on behalf of one tenant. The default grants nothing.
+#[derive(Default)]
+pub struct Broker {
+    /// Its files.
+    pub files: Grants,
+    /// Its hosts, if it has the network.
+    pub network: Option<Network>,
+    /// What it may do with the library.
+    pub library: LibraryAccess,
+    /// Its tenant's side.
+    pub desk: Option<Arc<dyn Desk>>,
 }
 
-impl Closed {
-    /// Closes `paths` and all beneath them. `/proc` would show the host's own memory and descriptors.
-    pub fn new(paths: impl IntoIterator<Item = PathBuf>) -> Self {
-        Self {
-            paths: resolve_all(paths.into_iter().chain(["/proc".into(), "/sys".into()])),
-            all_but_own: None,
-        }
-    }
-
-    /// Also closes the roots of every tenant but this one.
-    #[must_use]
-    pub fn for_tenant(self, tenant: &TenantName, roots: &AllRoots) -> Self {
-        Self { all_but_own: Some((Arc::clone(roots), tenant.clone())), ..self }
-    }
-
-    /// Whether a resolved path is closed.
-    pub fn contains(&self, path: &Path) -> bool {
-        let is_foreign = |(roots, own): &(AllRoots, TenantName)| {
-            roots.read().iter().any(|root| root.tenant != *own && files::is_within(path, &root.path))
-        };
-        self.paths.iter().any(|closed| files::is_within(path, closed))
-            || self.all_but_own.as_ref().is_some_and(is_foreign)
-    }
+/// What a plugin may do with its tenant's library.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum LibraryAccess {
+    /// Nothing.
+    #[default]
+    None,
+    /// Search and read it.
+    Read,
+    /// Also edit it.
+    Write,
 }
 
-/// The files that one plugin may ask for, on behalf of one tenant. The default grants nothing.
-#[derive(Debug, Default)]
-pub struct Grants {
-    read: Vec<PathBuf>,
-    write: Vec<PathBuf>,
-    /// The write grants as the plugin spells them, and the tenant's private folder that takes their place.
-    stand_in: Option<(Vec<PathBuf>, PathBuf)>,
-    closed: Closed,
+/// Serves one plugin what is kept in its tenant's database, once the broker has allowed it. Its methods block.
+pub trait Desk: Send + Sync {
+    /// A `kv.` or `library.` service, from JSON to JSON.
+    fn serve(&self, name: &str, request: &[u8], errand: &Errand) -> Result<Vec<u8>, Denial>;
+    /// Stores an event.
+    fn emit(&self, event_type: &str, payload: &[u8], errand: &Errand) -> Result<(), Denial>;
 }
 
-/// Why a request was not served.
+/// What a running call asks for.
+pub enum Wish {
+    /// A file.
+    Access(Access),
+    /// Anything else.
+    Service(Service),
+}
+
+/// The call that has a wish.
+pub struct Asker {
+    /// Why it was made.
+    pub errand: Errand,
+    /// The file that it is about.
+    pub subject: Option<Subject>,
+    /// When it will be killed.
+    pub deadline: Instant,
+}
+
+/// What one call has used of its allowances.
+#[derive(Default)]
+pub struct Tally {
+    writes: usize,
+    events: usize,
+}
+
+/// A wish that was granted.
+pub enum Grant {
+    /// A file to read.
+    File(File),
+    /// A reply, which may be empty.
+    Data(Vec<u8>),
+}
+
+/// Why a wish was not. The text says what was tried.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Denial {
-    /// It lies outside the grant. The text says what was tried.
-    NotPermitted(String),
     /// It is permitted and did not work.
-    Failed,
+    Failed(String),
+    /// It is past a limit on floods, which the plugin's log should show.
+    Stopped(String),
+    /// It lies outside the grant.
+    NotPermitted(String),
+    /// The plugin has the network, but not this host.
+    HostNotAllowed(String),
 }
 
-impl Grants {
-    /// With `stand_in`, the write grants lead into that folder and not to the paths that they name.
-    pub fn new(read: &[PathBuf], write: &[PathBuf], stand_in: Option<PathBuf>, closed: Closed) -> Self {
-        let read = resolve_all(read.iter().cloned());
-        let resolved_write = resolve_all(write.iter().cloned());
-        match stand_in {
-            None => Self { read, write: resolved_write, stand_in: None, closed },
-            Some(folder) => {
-                // The real folders are another tenant's, even where a read grant covers them.
-                let closed = Closed { paths: [closed.paths, resolved_write].concat(), ..closed };
-                Self { read, write: Vec::new(), stand_in: Some((write.to_vec(), folder)), closed }
+impl Broker {
+    /// Grants or denies a wish. `tally` counts it at once, and the rest happens when the future is polled.
+    pub fn decide(
+        self: Arc<Self>,
+        wish: Wish,
+        asker: Asker,
+        tally: &mut Tally,
+    ) -> impl Future<Output = Result<Grant, Denial>> + use<> {
+        let within_allowance = tally.count(&wish);
+        async move {
+            within_allowance?;
+            match wish {
+                Wish::Access(access) => {
+                    let served = blocking(move || self.files.serve(&access)).await?;
+                    Ok(served.map_or(Grant::Data(Vec::new()), Grant::File))
+                }
+                Wish::Service(service) => self.serve(service, asker).await.map(Grant::Data),
             }
         }
     }
+}
 
-    /// Writes the file, or opens it for reading. This blocks.
-    pub fn serve(&self, access: &Access) -> Result<Option<File>, Denial> {
-        if access.path.len() > PATH_BYTES || access.write().len() > WRITE_BYTES {
-            return Err(Denial::Failed);
-        }
-        let writing = access.write.is_some();
-        let path = self.locate(Path::new(&access.path), writing).ok_or_else(|| {
-            let verb = if writing { "write" } else { "read" };
-            Denial::NotPermitted(format!(
-                "the plugin tried to {verb} {:.300}, outside its grant",
-                access.path
-            ))
-        })?;
-        // Merely opening a device can have effects, so look first.
-        let served = match (&access.write, path.symlink_metadata()) {
-            (_, Ok(found)) if !found.is_file() => return Err(Denial::Failed),
-            (Some(bytes), _) => files::replace(&path, &[bytes]).map(|()| None),
-            (None, _) => files::open_file(&path).map(Some),
+impl Tally {
+    fn count(&mut self, wish: &Wish) -> Result<(), Denial> {
+        let (used, limit, what) = match wish {
+            Wish::Access(Access { write: Some(_), .. }) => (&mut self.writes, WRITES_PER_CALL, "write files"),
+            Wish::Service(it) if it.function() == Function::Emit => {
+                (&mut self.events, EVENTS_PER_CALL, "emit events")
+            }
+            _ => return Ok(()),
         };
-        served.map_err(|_| Denial::Failed)
-    }
-
-    fn locate(&self, path: &Path, writing: bool) -> Option<PathBuf> {
-        let within =
-            |path: &Path, grants: &[PathBuf]| grants.iter().any(|grant| files::is_within(path, grant));
-        let relative = path.strip_prefix("/").ok()?;
-        if let Some((grants, folder)) = &self.stand_in
-            && within(path, grants)
-        {
-            return relative
-                .components()
-                .all(|part| matches!(part, Component::Normal(_)))
-                .then(|| folder.join(relative));
+        *used += 1;
+        if *used > limit {
+            Err(Denial::Stopped(format!("one call may {what} only {limit} times")))
+        } else {
+            Ok(())
         }
-        let real = files::resolve(path).ok()?;
-        let granted = within(&real, &self.write) || (!writing && within(&real, &self.read));
-        (granted && !self.closed.contains(&real)).then_some(real)
     }
 }
 
-fn resolve_all(paths: impl Iterator<Item = PathBuf>) -> Vec<PathBuf> {
-    paths.filter_map(|path| files::resolve(&path).ok()).collect()
+impl Denial {
+    /// For `map_err`.
+    pub fn failed(reason: impl std::fmt::Display) -> Self {
+        Self::Failed(reason.to_string())
+    }
+
+    /// What the plugin is told.
+    pub fn reason(&self) -> &str {
+        let (Self::Failed(text)
+        | Self::Stopped(text)
+        | Self::NotPermitted(text)
+        | Self::HostNotAllowed(text)) = self;
+        &text[..text.floor_char_boundary(REASON_BYTES)]
+    }
+}
+
+async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T, Denial> + Send + 'static,
+) -> Result<T, Denial> {
+    tokio::task::spawn_blocking(work).await.map_err(Denial::failed)?
 }

@@ -5,26 +5,35 @@
 mod admin;
 mod admin_arguments;
 mod arguments;
+mod authoring;
 mod client;
 mod items;
 mod library;
 mod logging;
 mod manual;
 mod output;
+mod plugin_arguments;
+mod plugin_reports;
+mod plugins;
 mod progress;
 mod reports;
+mod secret;
+mod tasks;
+mod users;
 
 use std::io::Write;
 use std::path::Path;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
-use mediacell_proto::v1::PageRequest;
+use mediacell_proto::v1::{GetJobRequest, Job, PageRequest};
 use serde_json::json;
 
 use self::arguments::{Arguments, Command, Global};
 use self::client::Client;
 use self::output::Output;
+use self::plugin_arguments::PluginCommand;
+use crate::api::routes::rpc;
 use crate::config::Config;
 use crate::data_dir::DataDir;
 use crate::error::{Error, Result};
@@ -81,13 +90,18 @@ fn run(command: Command, global: &Global, output: &mut Output) -> Result<()> {
             let client = Client::connect(global, configure(false)?, false)?;
             Session { global, client, output }.admin(command)
         }
-        Command::Serve { folders, listen } => {
+        Command::Plugin(PluginCommand::Manage(command)) => {
+            let client = Client::connect(global, configure(false)?, false)?;
+            Session { global, client, output }.plugin(command)
+        }
+        Command::Plugin(PluginCommand::Author(command)) => authoring::run(command, output),
+        Command::Serve { folders, listen, watch } => {
             let folders = folders.iter().map(|folder| absolute_text(folder)).collect::<Result<_>>()?;
             let (config_file, tenant) = (global.config.clone(), global.tenant.clone().unwrap_or_default());
             server::run(
                 configure(true)?,
                 &data_dir()?,
-                &server::Options { config_file, tenant, folders, listen },
+                &server::Options { config_file, tenant, folders, listen, watch },
             )
         }
         Command::Restore { file, force } => {
@@ -108,6 +122,18 @@ fn run(command: Command, global: &Global, output: &mut Output) -> Result<()> {
 }
 
 impl Session<'_> {
+    /// Shows a job's progress until it has ended, and without a server delivers its events.
+    fn await_job(&self, id: String) -> Result<Job> {
+        let (bar, mut last) = (progress::Bar::new(), Job::default());
+        self.client.follow(&rpc::WatchJob, GetJobRequest { id }, |job| {
+            last = job;
+            last.progress.iter().for_each(|progress| bar.draw(progress));
+            Ok(())
+        })?;
+        drop(bar);
+        self.client.deliver_events().map(|()| last)
+    }
+
     /// A path for the API. A remote server knows nothing of our working folder.
     fn path_text(&self, path: &Path) -> Result<String> {
         if self.client.is_local { absolute_text(path) } else { Ok(path_text::encode(path)) }

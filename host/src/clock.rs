@@ -7,6 +7,11 @@ pub fn now() -> i64 {
     Timestamp::now().as_second()
 }
 
+/// Now, in milliseconds.
+pub fn now_millis() -> i64 {
+    Timestamp::now().as_millisecond()
+}
+
 /// Like `2026-01-31T12:00:00Z`.
 pub fn format(seconds: i64) -> String {
     Timestamp::from_second(seconds).unwrap_or_default().to_string()

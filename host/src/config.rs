@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use mediacell_contract::ThumbnailFormat;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use toml::Spanned;
 
 use self::values::{Address, Between, Megabytes, PublicKey, Seconds, UserPath};
@@ -56,6 +56,7 @@ tables! {
         listen: Address = Address("127.0.0.1:3000".into()),
         tls: Option<Tls>,
         max_upload_mb: Between<1, 100_000_000> = Between(102_400),
+        sign_in_secs: Between<1, 31_622_400> = Between(86_400),
     }
     Watch {
         enabled: bool = true,
@@ -71,6 +72,7 @@ tables! {
         trusted_keys: Vec<PublicKey>,
         enable_hot_reload: bool,
         max_consecutive_failures: Between<1, 1_000_000_000> = Between(5),
+        lookup_interval_ms: Between<0, 3_600_000> = Between(1000),
         timeouts: Timeouts,
         settings: BTreeMap<String, PluginSettings>,
         security: Policy,
@@ -80,6 +82,7 @@ tables! {
         processing_secs: Seconds = Between(30),
         event_handler_secs: Seconds = Between(10),
         background_secs: Seconds = Between(3600),
+        search_secs: Seconds = Between(1),
     }
     PluginSettings {
         enabled: Option<bool>,
@@ -88,6 +91,7 @@ tables! {
     Policy {
         max_memory_mb: Megabytes = Between(512),
         max_cpu_time_secs: Seconds = Between(60),
+        max_store_mb: Between<0, 1_000_000> = Between(256),
         allow_network: bool,
         allowed_private_hosts: Vec<PrivateHost>,
         allowed_environment: Vec<String>,
@@ -131,7 +135,7 @@ pub enum LogFormat {
     Json,
 }
 
-#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum LogLevel {
     Error,

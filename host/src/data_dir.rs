@@ -53,6 +53,16 @@ impl DataDir {
         self.0.join("cache")
     }
 
+    /// The installed plugins, a folder each.
+    pub fn plugins(&self) -> PathBuf {
+        self.0.join("plugins")
+    }
+
+    /// Held while a tenant's task runs.
+    pub fn task_lock(&self, tenant: &TenantName, plugin: &str, task: &str) -> PathBuf {
+        self.tenant(tenant).join(format!("task.{plugin}.{task}.lock"))
+    }
+
     /// A tenant's library.
     pub fn library_database(&self, tenant: &TenantName) -> PathBuf {
         self.tenant(tenant).join("library.db")

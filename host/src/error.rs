@@ -7,7 +7,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use crate::store::StoreError;
+use crate::store::{Runaway, StoreError};
 use crate::toml_file::TomlError;
 
 /// A result with the service's [`Error`].
@@ -55,6 +55,8 @@ pub enum Code {
     Cancelled,
     /// The server, or its workers, cannot serve now.
     Unavailable,
+    /// A plugin failed to answer.
+    PluginFailed,
     /// There is no room to write.
     DiskFull,
     /// Anything else.
@@ -112,6 +114,12 @@ impl From<io::Error> for Error {
 impl From<StoreError> for Error {
     fn from(error: StoreError) -> Self {
         if error.is_disk_full() { Code::DiskFull } else { Code::Internal }.because(error)
+    }
+}
+
+impl From<Runaway> for Error {
+    fn from(runaway: Runaway) -> Self {
+        Code::RateLimited.because(runaway)
     }
 }
 

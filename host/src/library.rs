@@ -9,5 +9,5 @@ mod stamp;
 pub use self::contribution::{Contribution, Finding, Stage};
 pub use self::description::Description;
 pub use self::edits::{Edits, MAX_TAG_CHARACTERS, Tag};
-pub use self::item::{Picture, Status};
+pub use self::item::{Picture, Status, for_plugins};
 pub use self::stamp::Stamp;

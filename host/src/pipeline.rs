@@ -12,11 +12,12 @@ use mediacell_contract::{
 };
 use serde_json::json;
 
-use self::pass::Pass;
+pub use self::pass::contribution;
+use self::pass::{Pass, Request};
 pub use self::replies::{DESCRIPTION_CHARACTERS, EXTRA_BYTES, LABEL_CHARACTERS, metadata as tidy_metadata};
 use crate::config::Thumbnails;
 use crate::library::{Contribution, Finding, Picture, Stage};
-use crate::plugins::{Loaded, Plugin, Request};
+use crate::plugins::{BUILTIN, Kind, Loaded, Plugin};
 use crate::supervisor::Subject;
 
 /// A tenant's plugins, in the order in which they run.
@@ -47,10 +48,16 @@ pub struct Processed {
 
 impl Pipeline {
     /// The pipeline of the running plugins.
+    ///
+    /// # Panics
+    /// If the plugins were never loaded.
     pub fn new(plugins: &Loaded, thumbnails: Thumbnails) -> Self {
-        let members =
-            plugins.order().into_iter().map(|name| Member { running: plugins.running(&name).cloned(), name });
-        Self { builtin: Arc::clone(&plugins.builtin), members: members.collect(), thumbnails }
+        let members = plugins
+            .order(Kind::contributes)
+            .into_iter()
+            .map(|name| Member { running: plugins.running(&name).cloned(), name });
+        let builtin = Arc::clone(plugins.running(BUILTIN).expect("a load fails without them"));
+        Self { builtin, members: members.collect(), thumbnails }
     }
 
     /// Changes whenever any file might come out differently.
@@ -74,8 +81,9 @@ impl Pipeline {
         let mut pass = Pass::new(earlier);
         let Detection { media_type, .. } = self.detect(file, &mut pass).await;
         self.extract(file, &media_type, &mut pass).await;
+        pass.keep(|stage| stage == Stage::Lookup);
         let wants_thumbnail = self.members.iter().any(|member| match &member.running {
-            Some(plugin) => plugin.thumbnails(&media_type),
+            Some(plugin) => plugin.offers.thumbnails.includes(&media_type),
             None => pass.remembers(Stage::Thumbnail, &member.name),
         });
         if wants_thumbnail {
@@ -111,7 +119,9 @@ impl Pipeline {
             if running.is_none() && pass.recall(Stage::Thumbnail, name).is_some() {
                 break;
             }
-            let Some(plugin) = running.as_ref().filter(|plugin| plugin.thumbnails(media_type)) else {
+            let Some(plugin) =
+                running.as_ref().filter(|plugin| plugin.offers.thumbnails.includes(media_type))
+            else {
                 continue;
             };
             let output_path = Some(request.output_path.as_str());
@@ -126,6 +136,13 @@ impl Pipeline {
             }
         }
         Processed { picture, ..pass.finish() }
+    }
+
+    /// Makes a thumbnail of a picture that a provider fetched. Whatever is wrong with it, the item does without.
+    pub async fn shrink(&self, artwork: &[u8]) -> Option<Picture> {
+        let file = Subject { path: "artwork".into(), file: Arc::new(crate::files::sealed(artwork).ok()?) };
+        let Detection { media_type, .. } = self.detect(&file, &mut Pass::new(Vec::new())).await;
+        self.illustrate(&file, &media_type, Vec::new()).await.picture
     }
 
     /// The first plugin with a matching definition whose `can_handle` agrees. Built-in detection is the fallback, and
@@ -148,8 +165,8 @@ impl Pipeline {
             {
                 return claimed.clone();
             }
-            let Some(plugin) = running else { continue };
-            let Some(claim) = claim(plugin.media_types(), &path, &sniffed.mime_type) else { continue };
+            let Some(plugin) = running.as_ref().filter(|plugin| plugin.name() != BUILTIN) else { continue };
+            let Some(claim) = claim(&plugin.offers.media_types, &path, &sniffed.mime_type) else { continue };
             let check = |reply, _| {
                 let CanHandleReply { can_handle } = replies::parse(reply)?;
                 Ok(can_handle.then_some(Finding::Type(claim)))
@@ -175,7 +192,8 @@ impl Pipeline {
             {
                 request.metadata.merge(Metadata::clone(found));
             }
-            let Some(plugin) = running.as_ref().filter(|plugin| plugin.extracts(&media_type)) else {
+            let Some(plugin) = running.as_ref().filter(|plugin| plugin.offers.extracts.includes(&media_type))
+            else {
                 continue;
             };
             let call = Request {

@@ -1,27 +1,40 @@
-//! Plugins, from a folder on disk to something that a pipeline can call.
+//! Plugins, from a folder on disk to something that can be called.
 //!
-//! [`discovery`] finds each [`package`] and reads its [`manifest`]. The [`loader`] checks its [`signature`], holds
-//! it against the [`policy`], has it compiled ([`modules`]) and asks for its [`offers`]. What passes is a [`Plugin`].
+//! [`discovery`] finds each [`package`] and reads its [`manifest`]. The [`loader`] decides which to start, in the order
+//! of their [`dependencies`]. The [`launcher`] checks each one's [`signature`], holds it against the [`policy`], has it
+//! compiled ([`modules`]) and asks for its [`offers`]. What passes is a [`Plugin`].
 
+mod customer;
+mod dependencies;
 mod discovery;
+mod kind;
+mod launcher;
 mod loaded;
 mod loader;
 mod manifest;
 mod modules;
 mod offers;
 mod package;
+mod permissions;
 mod plugin;
 mod policy;
 mod report;
 mod settings;
 mod signature;
 
+pub use self::customer::Customer;
+pub use self::discovery::fingerprint;
+pub use self::kind::Kind;
+pub use self::launcher::Launcher;
 pub use self::loaded::Loaded;
-pub use self::loader::{Customer, Loader};
+pub use self::loader::{Loader, Scope};
 pub use self::modules::Modules;
-pub use self::plugin::{Answer, Plugin, Request};
+pub use self::offers::{LOOKUP_TASK, Offers};
+pub use self::package::{Broken, Build, Origin, Package};
+pub use self::plugin::{Answer, Plugin, Setback};
 pub use self::report::State;
 pub use self::settings::Settings;
+pub use self::signature::SecretKey;
 
 /// The name of the built-in readers.
 pub const BUILTIN: &str = "builtin";

@@ -1,6 +1,7 @@
 //! `mediacell serve`: the sockets, the signals and the conversation with systemd.
 
 mod connection;
+mod hot_reload;
 mod listeners;
 mod resting;
 mod tls;
@@ -40,6 +41,8 @@ pub struct Options {
     pub folders: Vec<String>,
     /// In place of `server.listen`.
     pub listen: Option<String>,
+    /// Reloads plugins when their files change, whatever the configuration says.
+    pub watch: bool,
 }
 
 /// Serves until `SIGTERM` or `SIGINT`.
@@ -81,6 +84,7 @@ async fn serve(
     let addresses =
         public.iter().map(|listener| listener.announce(config.server.tls.is_some())).collect::<Vec<_>>();
     let local = Listener::local(data_dir)?;
+    tokio::spawn(hot_reload::reload_on_change(Arc::clone(core), options.watch, core.plugin_fingerprint()));
     tokio::task::block_in_place(|| prepare(core, options))?;
     let connections = TaskTracker::new();
     for listener in public.into_iter().chain([local]) {

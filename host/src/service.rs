@@ -1,14 +1,19 @@
 //! All that Mediacell can do. gRPC, REST and the command line are thin adapters over this.
 //!
-//! The [`Core`] holds each live [`Tenant`]. A request is admitted as a [`Context`], and then is one blocking function
-//! in [`operations`], from one message of the API to another.
+//! The [`Core`] holds each live [`Tenant`]. A request is admitted as a [`Context`], and then is one function
+//! in [`operations`], from one message of the API to another. It blocks, unless it waits for a plugin's answer.
 
 mod context;
 mod core;
+mod courier;
+mod desk;
 mod follow;
 mod jobs;
+mod journals;
 pub mod operations;
-mod rate;
+mod passwords;
+mod roster;
+mod tasks;
 mod tenant;
 
 pub use self::context::{Context, Credential};
@@ -16,3 +21,9 @@ pub use self::core::{Core, Mode};
 pub use self::follow::Feed;
 pub use self::jobs::{Order, Trigger};
 pub use self::tenant::Tenant;
+use crate::error::{Code, Result};
+
+async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
+    let done = tokio::task::spawn_blocking(work).await;
+    done.map_err(|_| Code::Internal.because("the request met a bug; the server's log has more"))?
+}

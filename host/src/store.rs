@@ -8,11 +8,17 @@ mod database;
 mod events;
 mod items;
 mod jobs;
+mod journals;
 mod listing;
+mod lookups;
+mod plugin_store;
 mod records;
 mod scanning;
+mod schedules;
 mod server;
 mod statistics;
+mod subscriptions;
+mod users;
 
 use std::path::Path;
 
@@ -20,16 +26,21 @@ use rusqlite::{Connection, Params};
 use tokio::sync::watch;
 
 pub use self::access::Token;
-pub use self::choices::Choice;
+pub use self::choices::{Choice, Choices};
 pub use self::collections::CollectionFault;
 use self::database::Database;
 pub use self::database::StoreError;
-pub use self::events::EventType;
+pub use self::events::{Cause, Chain, EventType, Runaway};
+pub use self::items::Author;
 pub use self::jobs::JobState;
 pub use self::listing::{Listing, Position, Sort};
+pub use self::lookups::{Lookup, Provider};
 pub use self::records::{FileFacts, Pending, Record, Row};
 pub use self::scanning::{Change, Known};
+pub use self::schedules::Schedule;
 pub use self::server::{Clash, Root, Server};
+pub use self::subscriptions::{Channel, Parcel, Subscriber};
+pub use self::users::User;
 
 /// A result with a [`StoreError`].
 pub type Result<T> = std::result::Result<T, StoreError>;
@@ -78,6 +89,14 @@ impl Server {
     pub fn copy_to(&self, path: &Path) -> Result<()> {
         self.0.copy_to(path)
     }
+}
+
+/// Deletes all but a plugin's latest rows of a table.
+fn keep_latest(db: &Connection, table: &str, plugin: &str, count: u32) -> rusqlite::Result<()> {
+    let newest_unwanted =
+        format!("SELECT id FROM {table} WHERE plugin = ?1 ORDER BY id DESC LIMIT 1 OFFSET {count}");
+    db.execute(&format!("DELETE FROM {table} WHERE plugin = ?1 AND id <= ({newest_unwanted})"), [plugin])
+        .map(drop)
 }
 
 impl Page {

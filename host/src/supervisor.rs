@@ -10,11 +10,11 @@ mod call;
 mod cgroups;
 mod connection;
 mod fairness;
+mod journal;
 mod lane;
 mod pool;
 mod process;
 mod slots;
-mod worker_log;
 
 use std::fs::File;
 use std::io;
@@ -27,11 +27,12 @@ use mediacell_proto::worker::Load;
 pub use self::breaker::Breaker;
 pub use self::call::{Call, CallError, Outcome, Reply, Subject};
 pub use self::cgroups::Cgroups;
+pub use self::journal::{Figures, Journal};
 pub use self::pool::Pool;
 use self::process::Spawner;
 pub use self::process::command as worker_command;
 use self::slots::Slots;
-use crate::broker::Grants;
+use crate::broker::Broker;
 use crate::config::Config;
 use crate::metrics::Metrics;
 use crate::tenant::{Quotas, TenantName};
@@ -74,8 +75,10 @@ pub struct Blueprint {
     pub load: Load,
     /// The compiled module, in a sealed file.
     pub artifact: Option<Arc<File>>,
-    /// The files that the plugin may ask for.
-    pub grants: Arc<Grants>,
+    /// What the plugin may ask for.
+    pub broker: Arc<Broker>,
+    /// Where its log and figures go.
+    pub journal: Arc<Journal>,
 }
 
 /// A worker serves one tenant and one plugin, never two.
@@ -95,7 +98,8 @@ impl Supervisor {
             placement,
             spawner: Spawner::start()?,
             slots: Slots::new(config.workers.max.get()),
-            workers_per_pool: crate::cores(),
+            // A task may hold one for an hour.
+            workers_per_pool: crate::cores().max(2),
             idle_time: config.workers.idle_secs.duration(),
             require_sandbox: config.sandbox.require,
             weak_jail_warning: Once::new(),

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use mediacell_contract as contract;
 use mediacell_proto::v1;
 use serde::{Deserialize, Serialize};
 
@@ -67,6 +68,26 @@ pub enum Role {
     Owner,
     /// Manages tenants and roots, and acts for any tenant.
     Admin,
+}
+
+impl From<contract::Role> for Role {
+    fn from(role: contract::Role) -> Self {
+        match role {
+            contract::Role::Viewer => Self::Viewer,
+            contract::Role::Editor => Self::Editor,
+            contract::Role::Owner => Self::Owner,
+        }
+    }
+}
+
+impl From<Role> for contract::Role {
+    fn from(role: Role) -> Self {
+        match role {
+            Role::Viewer => Self::Viewer,
+            Role::Editor => Self::Editor,
+            Role::Owner | Role::Admin => Self::Owner,
+        }
+    }
 }
 
 /// A tenant's limits, as [`v1::Quotas`] describes them. 0 is no limit.

@@ -8,6 +8,10 @@ pub const RESULT_BYTES: usize = MIB;
 pub const WRITE_BYTES: usize = 16 * MIB;
 /// One message on the stream of a plugin's worker.
 pub const MESSAGE_BYTES: usize = WRITE_BYTES + 2 * RESULT_BYTES;
+/// The request of one `host_call`.
+pub const SERVICE_BYTES: usize = WRITE_BYTES;
+/// A service's name, a URL or an event's type.
+pub const NAME_BYTES: usize = 16 * 1024;
 /// The one reply of a compiling worker.
 pub const ARTIFACT_BYTES: usize = 512 * MIB;
 /// A path given to a host function.

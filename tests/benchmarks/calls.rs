@@ -38,7 +38,9 @@ pub fn run() {
         let cache = tempfile::tempdir().unwrap();
         let supervisor = Supervisor::new(&Config::default(), Placement::default()).unwrap();
         let modules = Modules::new(Arc::clone(&supervisor), cache.path().to_owned());
-        let compile = async |module: &[u8]| Some(modules.artifact(&owner(), module).await.unwrap());
+        let compile = async |module: &[u8]| {
+            Some(modules.artifact(&owner(), &blake3::hash(module), module).await.unwrap())
+        };
         let small = compile(&wat::parse_str(SMALL_PLUGIN).unwrap()).await;
         let heif = compile(include_bytes!("../../plugins/heif-support/heif_support.wasm")).await;
         for (name, artifact) in [("a small plugin", &small), ("heif-support", &heif), ("builtin", &None)] {
@@ -148,7 +150,7 @@ async fn call(pool: &Pool, subject: Option<&Subject>) -> Duration {
 fn pool(supervisor: &Arc<Supervisor>, artifact: Option<Arc<File>>) -> Pool {
     let role = if artifact.is_some() { Role::Wasm } else { Role::Builtin };
     let load = Load { settings: "{}".into(), cpu_secs: 60, ..Load::default() };
-    let grants = Arc::default();
+
     Pool::new(
         Arc::clone(supervisor),
         Blueprint {
@@ -159,7 +161,8 @@ fn pool(supervisor: &Arc<Supervisor>, artifact: Option<Arc<File>>) -> Pool {
             longest_call: TIMEOUT,
             load,
             artifact,
-            grants,
+            broker: Arc::default(),
+            journal: mediacell::supervisor::Journal::unsaved(&owner()),
         },
     )
 }

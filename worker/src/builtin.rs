@@ -32,9 +32,7 @@ impl Builtin {
 
     fn dispatch(&self, call: &Call, subject: Option<OpenFile>) -> Result<Output, Failure> {
         match (call.function.as_str(), subject) {
-            ("supported_types", _) => {
-                reply(&readers::media_types().into_iter().map(|known| known.id).collect::<Vec<_>>())
-            }
+            ("supported_media_types", _) => reply(&readers::media_types()),
             ("thumbnail_types", _) => reply(&readers::thumbnail_types()),
             ("detect", Some(mut file)) => {
                 let CanHandleRequest { path, .. } = request(call)?;

@@ -16,7 +16,7 @@ use futures_util::stream::{self, BoxStream};
 use mediacell_proto::descriptors;
 use mediacell_proto::limits::MESSAGE_BYTES;
 use mediacell_proto::worker::worker_server::{Worker, WorkerServer};
-use mediacell_proto::worker::{Access, Call, Decision, FromWorker, Load, ToWorker, from_worker, to_worker};
+use mediacell_proto::worker::{Call, Decision, FromWorker, Load, ToWorker, from_worker, to_worker};
 use tokio::runtime::Runtime;
 use tokio::sync::mpsc;
 use tonic::{Request, Response, Status, Streaming};
@@ -103,8 +103,8 @@ impl Link {
     }
 
     /// Asks the broker, and waits for its decision.
-    pub fn ask(&self, access: Access) -> Decision {
-        self.send(from_worker::Message::Access(access));
+    pub fn ask(&self, question: from_worker::Message) -> Decision {
+        self.send(question);
         let mut stream = self.lock();
         loop {
             match stream.receive() {

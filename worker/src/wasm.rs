@@ -5,27 +5,31 @@ mod exports;
 mod files;
 mod host_functions;
 mod memory;
+mod pointers;
+mod refusal;
 mod state;
+mod wasi;
 
 use std::sync::Arc;
 
 use mediacell_proto::worker::{Call, Fault, Load, fault::Kind};
-use serde_json::{Map, Value};
-use wasmtime::{Engine, InstancePre, Module, Store, Trap, Val, WasmBacktrace};
 
-use self::state::State;
+use wasmtime::{Engine, Func, Instance, InstancePre, Linker, Module, Store, Trap, Val, WasmBacktrace};
+
+use self::state::{Setup, State};
 use crate::Fatal;
 use crate::call::{OpenFile, Output, Plugin, fault};
 use crate::link::Link;
 
 /// Fuel is about one unit an instruction; this is what typical code burns in a second.
 const FUEL_PER_SECOND: u64 = 4_000_000_000;
+const REACTOR_START: &str = "_initialize";
 
 pub struct Guest {
     linked: InstancePre<State>,
-    settings: Arc<Map<String, Value>>,
-    cpu_secs: u64,
-    memory_mb: u64,
+    setup: Arc<Setup>,
+    /// Whether it is a WASI reactor, whose runtime must be set up in each instance.
+    is_reactor: bool,
 }
 
 impl Guest {
@@ -37,39 +41,46 @@ impl Guest {
         let module = unsafe { Module::deserialize_open_file(engine, artifact) };
         let module = module.map_err(|error| format!("the module cannot be loaded: {error:#}"))?;
         exports::check(&module, &load.functions, memory_mb)?;
-        let linked = host_functions::linker(engine)?.instantiate_pre(&module);
+        let mut linker = Linker::new(engine);
+        host_functions::offer(&mut linker)?;
+        wasi::offer(&mut linker, &module)?;
+        let ready = linker.instantiate_pre(&module);
         Ok(Self {
-            linked: linked.map_err(|error| format!("the module imports what this host lacks: {error:#}"))?,
-            settings: Arc::new(serde_json::from_str(&load.settings)?),
-            cpu_secs: load.cpu_secs,
-            memory_mb,
+            linked: ready.map_err(|error| format!("the module imports what this host lacks: {error:#}"))?,
+            setup: Arc::new(Setup::new(load, memory_mb)?),
+            is_reactor: module.get_export(REACTOR_START).is_some(),
         })
     }
 
     fn run(&self, store: &mut Store<State>, call: &Call) -> wasmtime::Result<Result<Vec<u8>, Fault>> {
         store.limiter(|state| &mut state.budget);
-        store.set_fuel(self.cpu_secs.saturating_mul(FUEL_PER_SECOND))?;
+        store.set_fuel(self.setup.cpu_secs.saturating_mul(FUEL_PER_SECOND))?;
         let instance = self.linked.instantiate(&mut *store)?;
-        let function = instance.get_func(&mut *store, &call.function);
+        if self.is_reactor && call.function != REACTOR_START {
+            instance.get_typed_func::<(), ()>(&mut *store, REACTOR_START)?.call(&mut *store, ())?;
+        }
+        // Only the entrypoint and health_check can be absent: the others were checked at load.
+        let Some(function) = instance.get_func(&mut *store, &call.function) else {
+            return Ok(Ok(b"null".into()));
+        };
         let Some(request) = &call.request else {
-            // Only the optional entrypoint can be absent: the others were checked at load.
-            let Some(function) = function else { return Ok(Ok(Vec::new())) };
-            let mut status = vec![Val::I32(0); function.ty(&*store).results().len()];
-            function.call(&mut *store, &[], &mut status)?;
-            return Ok(match status.first().and_then(Val::i32) {
-                None | Some(0) => Ok(Vec::new()),
-                Some(code) => Err(fault(Kind::PluginError, format!("{} returned {code}", call.function))),
+            return Ok(match status_of(store, function)? {
+                0 => Ok(Vec::new()),
+                code => {
+                    let reason =
+                        store.data().last_error.as_ref().map(|line| format!(": {line}")).unwrap_or_default();
+                    Err(fault(Kind::PluginError, format!("{} returned {code}{reason}", call.function)))
+                }
             });
         };
-        let (Some(function), Some(memory)) = (function, instance.get_memory(&mut *store, "memory")) else {
-            wasmtime::bail!("the module does not export {}", call.function);
-        };
-        let length = u32::try_from(request.len())?;
-        let address = instance.get_typed_func::<u32, u32>(&mut *store, "alloc")?.call(&mut *store, length)?;
-        if memory.write(&mut *store, address as usize, request).is_err() {
-            wasmtime::bail!("alloc({length}) returned an address outside the memory");
+        match function.typed::<(u32, u32), ()>(&*store) {
+            Ok(function) => {
+                let place = place_request(store, instance, request)?;
+                function.call(&mut *store, place)?;
+            }
+            // health_check has nothing to be told, and may say so.
+            Err(_) => drop(status_of(store, function)?),
         }
-        function.typed::<(u32, u32), ()>(&*store)?.call(&mut *store, (address, length))?;
         let silent = || Err(fault(Kind::BadReply, format!("{} set no result", call.function)));
         Ok(store.data_mut().result.take().unwrap_or_else(silent))
     }
@@ -82,7 +93,7 @@ impl Guest {
             Some(Trap::OutOfFuel) => {
                 return fault(
                     Kind::CpuLimit,
-                    format!("the plugin used up its {} s of CPU time", self.cpu_secs),
+                    format!("the plugin used up its {} s of CPU time", self.setup.cpu_secs),
                 );
             }
             Some(trap) => trap.to_string(),
@@ -98,21 +109,48 @@ impl Guest {
     }
 
     fn out_of_memory(&self) -> Fault {
-        fault(Kind::OutOfMemory, format!("the plugin needs more than its {} MB of memory", self.memory_mb))
+        fault(
+            Kind::OutOfMemory,
+            format!("the plugin needs more than its {} MB of memory", self.setup.memory_mb),
+        )
     }
 }
 
 impl Plugin for Guest {
     fn call(&self, call: Call, subject: Option<OpenFile>, link: &Link) -> Result<Output, Fault> {
-        let state = State::new(&call, subject, link.clone(), Arc::clone(&self.settings), self.memory_mb);
+        let state = State::new(&call, subject, link.clone(), Arc::clone(&self.setup));
         let mut store = Store::new(self.linked.module().engine(), state);
         let outcome = self.run(&mut store, &call);
-        let state = store.into_data();
+        let mut state = store.into_data();
+        state.end_lines();
         match outcome {
             Ok(Ok(result)) => Ok(Output { result, file: state.files.into_output() }),
             Ok(Err(_)) if state.budget.was_exceeded() => Err(self.out_of_memory()),
             Ok(Err(fault)) => Err(fault),
             Err(error) => Err(self.explain(&error, &state)),
         }
+    }
+}
+
+fn place_request(
+    store: &mut Store<State>,
+    instance: Instance,
+    request: &[u8],
+) -> wasmtime::Result<(u32, u32)> {
+    let length = u32::try_from(request.len())?;
+    let address = instance.get_typed_func::<u32, u32>(&mut *store, "alloc")?.call(&mut *store, length)?;
+    let memory = instance.get_memory(&mut *store, "memory");
+    if memory.is_none_or(|memory| memory.write(&mut *store, address as usize, request).is_err()) {
+        wasmtime::bail!("alloc({length}) returned an address outside the memory");
+    }
+    Ok((address, length))
+}
+
+/// Calls a function without arguments. A WASI command's `_start` gives its status by exiting.
+fn status_of(store: &mut Store<State>, function: Func) -> wasmtime::Result<i32> {
+    let mut results = vec![Val::I32(0); function.ty(&*store).results().len()];
+    match function.call(&mut *store, &[], &mut results) {
+        Ok(()) => Ok(results.first().and_then(Val::i32).unwrap_or(0)),
+        Err(error) => error.downcast_ref().map(|wasi::Exit(status)| *status).ok_or(error),
     }
 }

@@ -33,14 +33,17 @@ pub async fn pass<Answer: Future<Output = Result<Response>>>(
     let deadline =
         grpc_timeout(request.headers()).and_then(|allowed| start.checked_add(allowed)).map(Deadline);
     let work = async {
-        let (credential, named) =
-            (credential(&request)?, text(request.headers(), "x-tenant")?.map(str::to_owned));
-        let core = Arc::clone(&core);
-        let admitted = tokio::task::spawn_blocking(move || {
-            Context::admit(&core, credential, named.as_deref(), route.role)
+        let named = text(request.headers(), "x-tenant")?.map(str::to_owned);
+        let (core, needed) = (
+            Arc::clone(&core),
+            route.role.map(|role| Ok::<_, Error>((credential(&request)?, role))).transpose()?,
+        );
+        let admitted = tokio::task::spawn_blocking(move || match needed {
+            Some((credential, role)) => Context::admit(&core, credential, named.as_deref(), role),
+            None => Context::admit_stranger(&core, named),
         });
         let context = Arc::new(admitted.await.map_err(|error| Code::Internal.because(error))??);
-        tenant = Some(context.tenant_name().to_string());
+        tenant = route.role.map(|_| context.tenant_name().to_string());
         request.extensions_mut().insert(deadline);
         answer(context, request).await
     };

@@ -36,6 +36,17 @@ pub async fn unary<In: Wire, Out: Wire>(
     Ok(respond(stream::iter([Ok(answer)]).boxed(), None))
 }
 
+pub async fn awaited<In: Wire, Out: Wire, Answer: Future<Output = Result<Out>>>(
+    context: Arc<Context>,
+    request: Request,
+    operation: fn(Arc<Context>, In) -> Answer,
+) -> Result<Response> {
+    let (message, _) = read(request).await?;
+    Ok(respond(stream::iter([Ok(operation(context, message).await?)]).boxed(), None))
+}
+
+pub use self::awaited as relay;
+
 pub async fn feed<In: Wire, Out: Wire>(
     context: Arc<Context>,
     request: Request,

@@ -17,6 +17,10 @@ pub fn document() -> Value {
     let mut paths =
         json!({"/health": open("Whether the server is up."), "/openapi.json": open("This document.")});
     for route in ROUTES {
+        if route.is_relay() {
+            paths[route.path.replace('*', "")] = relay(route);
+            continue;
+        }
         paths[route.path][route.method.as_str().to_lowercase()] = operation(route);
     }
     let ours = SCHEMA
@@ -42,7 +46,7 @@ pub fn document() -> Value {
 
 fn operation(route: &Route) -> Value {
     let method = route.descriptor();
-    let in_path = |field: &FieldDescriptor| route.path.contains(&format!("{{{}}}", field.name()));
+    let in_path = |field: &FieldDescriptor| route.parameters().any(|name| name == field.name());
     let is_download = method.output().name() == "Chunk";
     let has_json_body =
         ![Method::GET, Method::DELETE].contains(&route.method) && !method.is_client_streaming();
@@ -76,10 +80,13 @@ fn operation(route: &Route) -> Value {
         "operationId": route.name(),
         "tags": [method.parent_service().name()],
         "summary": comment(&method.parent_file(), method.path()),
-        "description": format!("Needs the role {}.", word(&route.role)),
+        "description": needs(route),
         "parameters": parameters,
         "responses": responses,
     });
+    if route.role.is_none() {
+        operation["security"] = json!([]);
+    }
     if method.is_client_streaming() {
         let form = json!({"type": "object", "properties": {"file": {"type": "string", "format": "binary"}}});
         operation["requestBody"] =
@@ -88,6 +95,29 @@ fn operation(route: &Route) -> Value {
         operation["requestBody"] = json!({"content": json_of(object(&input, |field| !in_path(field)))});
     }
     operation
+}
+
+fn relay(route: &Route) -> Value {
+    let method = route.descriptor();
+    let parameter =
+        |name| json!({"name": name, "in": "path", "required": true, "schema": {"type": "string"}});
+    let operation = |verb: &str| {
+        let id = if verb == "post" { route.name().into() } else { format!("{}_{verb}", route.name()) };
+        let operation = json!({
+            "operationId": id,
+            "tags": [method.parent_service().name()],
+            "summary": comment(&method.parent_file(), method.path()),
+            "description": needs(route),
+            "parameters": route.parameters().map(parameter).collect::<Vec<_>>(),
+            "responses": {"default": {"description": "What the plugin answers, or an error.", "content": {"*/*": {}}}},
+        });
+        (verb.to_owned(), operation)
+    };
+    ["get", "post", "put", "patch", "delete"].map(operation).into_iter().collect()
+}
+
+fn needs(route: &Route) -> String {
+    route.role.map_or("Needs no token.".into(), |role| format!("Needs the role {}.", word(&role)))
 }
 
 fn object(message: &MessageDescriptor, wanted: impl Fn(&FieldDescriptor) -> bool) -> Value {

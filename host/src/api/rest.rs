@@ -3,6 +3,7 @@
 mod fields;
 mod files;
 mod form;
+mod relay;
 
 use std::convert::Infallible;
 use std::sync::Arc;
@@ -17,6 +18,7 @@ use serde::Serialize;
 use serde_json::json;
 
 pub use self::files::{download, upload};
+pub use self::relay::relay;
 use super::routes::{Route, Wire};
 use super::status::statuses;
 use super::transfer::{self, Operation};
@@ -37,6 +39,18 @@ pub async fn unary<In: Wire, Out: Wire>(
     let status = route.status;
     // Writing a long page takes a while too.
     context.run(move |context| Ok(json(status, &operation(context, message)?))).await
+}
+
+/// An operation that waits for a plugin, and holds no thread meanwhile.
+pub async fn awaited<In: Wire, Out: Wire, Answer: Future<Output = Result<Out>>>(
+    route: &Route,
+    context: Arc<Context>,
+    request: Request,
+    operation: fn(Arc<Context>, In) -> Answer,
+) -> Result<Response> {
+    let (mut head, body) = request.into_parts();
+    let message = fields::gather(&mut head, &transfer::whole_body(body).await?).await?;
+    Ok(json(route.status, &operation(context, message).await?))
 }
 
 /// Server-sent events. `Last-Event-ID` resumes a stream of the library's events.

@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use axum::http::Method;
-use axum::routing::{MethodRouter, on, post};
+use axum::routing::{MethodRouter, any, on, post};
 use mediacell_proto::v1;
 use prost::{Message, Name};
 use prost_reflect::MethodDescriptor;
@@ -14,16 +14,20 @@ use serde::de::DeserializeOwned;
 use super::{SCHEMA, gate, grpc, rest};
 use crate::service::Core;
 use crate::service::operations::{
-    collections, content, edits, jobs, media, operation, plugins, roots, tenants, tokens, uploads,
+    collections, content, edits, installation, jobs, media, operation, plugin_routes, plugin_status, plugins,
+    roots, sign_in, tasks, tenants, tokens, uploads, users,
 };
 use crate::tenant::Role;
+
+/// The part of a REST path that is a plugin's.
+pub const RELAYED: &str = "{*path}";
 
 /// One operation.
 pub struct Route {
     /// The gRPC path, such as `/mediacell.v1.Library/GetMedia`.
     pub rpc: &'static str,
-    /// The least role that may call it.
-    pub role: Role,
+    /// The least role that may call it. `None` if it needs no token.
+    pub role: Option<Role>,
     /// The REST method.
     pub method: Method,
     /// The REST path, after the prefix. What stands in braces is a field of the request.
@@ -45,6 +49,24 @@ impl<T: Message + Name + Default + Clone + Serialize + DeserializeOwned + 'stati
 
 type Handler = MethodRouter<Arc<Core>>;
 
+macro_rules! least_role {
+    (Anyone) => {
+        None
+    };
+    ($role:ident) => {
+        Some(Role::$role)
+    };
+}
+
+macro_rules! on_method {
+    (relay, $method:ident, $handler:expr) => {
+        any($handler)
+    };
+    ($shape:ident, $method:ident, $handler:expr) => {
+        on(axum::routing::MethodFilter::$method, $handler)
+    };
+}
+
 macro_rules! routes {
     ($($service:ident { $(
         $name:ident($request:ident) -> $response:ident: $role:ident,
@@ -53,7 +75,7 @@ macro_rules! routes {
         /// Every operation.
         pub static ROUTES: &[Route] = &[$($(Route {
             rpc: rpc::$name.0,
-            role: Role::$role,
+            role: least_role!($role),
             method: Method::$method,
             path: $path,
             status: $status,
@@ -65,7 +87,7 @@ macro_rules! routes {
                 let rest = move |core, request| gate::pass(route, core, request, rest::failure, move |context, request| {
                     rest::$shape(route, context, request, $function)
                 });
-                (post(grpc), on(axum::routing::MethodFilter::$method, rest))
+                (post(grpc), on_method!($shape, $method, rest))
             },
         },)*)*];
 
@@ -81,8 +103,8 @@ macro_rules! routes {
 
 routes! {
     Library {
-        ListMedia(ListMediaRequest) -> ItemPage: Viewer, GET "/media" 200, unary(media::list);
-        SearchMedia(ListMediaRequest) -> ItemPage: Viewer, GET "/search" 200, unary(media::search);
+        ListMedia(ListMediaRequest) -> ItemPage: Viewer, GET "/media" 200, awaited(media::list);
+        SearchMedia(ListMediaRequest) -> ItemPage: Viewer, GET "/search" 200, awaited(media::search);
         GetMedia(GetMediaRequest) -> Item: Viewer, GET "/media/{id}" 200, unary(media::get);
         UpdateMedia(UpdateMediaRequest) -> Item: Editor, PATCH "/media/{id}" 200, unary(edits::update);
         DeleteMedia(DeleteMediaRequest) -> Done: Editor, DELETE "/media/{id}" 204, unary(edits::delete);
@@ -108,6 +130,7 @@ routes! {
             DELETE "/collections/{id}/items" 200, unary(collections::remove);
 
         GetStats(GetStatsRequest) -> Stats: Viewer, GET "/stats" 200, unary(media::stats);
+        ListFormats(ListFormatsRequest) -> FormatList: Viewer, GET "/formats" 200, unary(media::formats);
         ListRoots(ListRootsRequest) -> RootList: Viewer, GET "/roots" 200, unary(roots::list);
         AddRoots(AddRootsRequest) -> RootList: Admin, POST "/roots" 200, unary(roots::add);
         RemoveRoot(RemoveRootRequest) -> RootList: Admin, DELETE "/roots" 200, unary(roots::remove);
@@ -127,11 +150,52 @@ routes! {
     Plugins {
         ListPlugins(ListPluginsRequest) -> PluginList: Viewer, GET "/plugins" 200, unary(plugins::list);
         GetPlugin(PluginRequest) -> Plugin: Viewer, GET "/plugins/{id}" 200, unary(plugins::get);
+        InstallPlugin(InstallPluginRequest) -> Plugin: Admin, POST "/plugins/install" 200, unary(installation::install);
+        UninstallPlugin(PluginRequest) -> Done: Admin, DELETE "/plugins/{id}" 204, unary(installation::uninstall);
         EnablePlugin(PluginRequest) -> Plugin: Owner, POST "/plugins/{id}/enable" 200, unary(plugins::enable);
         DisablePlugin(PluginRequest) -> Plugin: Owner, POST "/plugins/{id}/disable" 200, unary(plugins::disable);
+        TogglePlugin(PluginRequest) -> Plugin: Owner, POST "/plugins/{id}/toggle" 200, unary(plugins::toggle);
+        ReloadPlugin(PluginRequest) -> Plugin: Owner, POST "/plugins/{id}/reload" 200, unary(plugins::reload);
         GetPluginConfig(PluginRequest) -> PluginConfig: Owner, GET "/plugins/{id}/config" 200, unary(plugins::config);
         SetPluginConfig(SetPluginConfigRequest) -> PluginConfig: Owner,
             PUT "/plugins/{id}/config" 200, unary(plugins::set_config);
+        CallPlugin(PluginCall) -> PluginAnswer: Viewer, POST "/plugins/{id}/{*path}" 200, relay(plugin_routes::call);
+
+        // Not below /plugins/{id}/, where all other paths are the plugin's.
+        ListPluginStatus(ListPluginsRequest) -> PluginStatusList: Owner,
+            GET "/plugin-status" 200, awaited(plugin_status::list);
+        GetPluginStatus(PluginRequest) -> PluginStatus: Owner, GET "/plugin-status/{id}" 200, awaited(plugin_status::get);
+        ListPluginLogs(PluginLogsRequest) -> LogPage: Owner, GET "/plugin-logs/{id}" 200, unary(plugin_status::logs);
+        WatchPluginLogs(PluginLogsRequest) -> LogLine: Owner,
+            GET "/plugin-logs/{id}/stream" 200, feed(plugin_status::watch_logs);
+        ListSetAside(ListSetAsideRequest) -> SetAsidePage: Owner,
+            GET "/set-aside/{id}" 200, unary(plugin_status::set_aside);
+        RetrySetAside(PluginRequest) -> Done: Owner,
+            POST "/set-aside/{id}/retry" 204, unary(plugin_status::retry_set_aside);
+        DiscardSetAside(PluginRequest) -> Done: Owner,
+            DELETE "/set-aside/{id}" 204, unary(plugin_status::discard_set_aside);
+        ClearPluginCache(ClearPluginCacheRequest) -> ClearedCache: Admin,
+            DELETE "/plugin-cache" 200, unary(installation::clear_cache);
+
+        ListThemes(ListThemesRequest) -> ThemeList: Viewer, GET "/themes" 200, unary(plugin_routes::themes);
+        GetTheme(GetThemeRequest) -> Theme: Viewer, GET "/themes/{id}" 200, awaited(plugin_routes::theme);
+    }
+    Tasks {
+        ListTasks(ListTasksRequest) -> TaskList: Viewer, GET "/tasks" 200, unary(tasks::list);
+        RunTask(TaskRequest) -> Job: Editor, POST "/tasks/{plugin}/{id}/run" 202, unary(tasks::run);
+        ScheduleTask(ScheduleTaskRequest) -> Task: Owner, PUT "/tasks/{plugin}/{id}/schedule" 200, unary(tasks::schedule);
+        ListTaskRuns(ListTaskRunsRequest) -> JobPage: Viewer, GET "/tasks/{plugin}/{id}/runs" 200, unary(tasks::runs);
+    }
+    Users {
+        SignIn(SignInRequest) -> Token: Anyone, POST "/auth/login" 200, awaited(sign_in::sign_in);
+        SignOut(SignOutRequest) -> Done: Viewer, POST "/auth/logout" 204, unary(sign_in::sign_out);
+        GetCaller(GetCallerRequest) -> Caller: Viewer, GET "/auth/me" 200, unary(sign_in::caller);
+        ChangePassword(ChangePasswordRequest) -> Done: Viewer, PUT "/auth/password" 204, awaited(sign_in::change_password);
+
+        ListUsers(ListUsersRequest) -> UserPage: Owner, GET "/tenants/{name}/users" 200, unary(users::list);
+        CreateUser(CreateUserRequest) -> User: Owner, POST "/tenants/{name}/users" 201, unary(users::create);
+        UpdateUser(UpdateUserRequest) -> User: Owner, PATCH "/tenants/{name}/users/{username}" 200, unary(users::update);
+        DeleteUser(DeleteUserRequest) -> Done: Owner, DELETE "/tenants/{name}/users/{username}" 204, unary(users::delete);
     }
     Admin {
         ListTenants(PageRequest) -> TenantPage: Admin, GET "/tenants" 200, unary(tenants::list);
@@ -158,6 +222,18 @@ impl Route {
         self.rpc.rsplit('/').next().unwrap_or_default()
     }
 
+    /// The fields of the request that stand in the REST path.
+    pub fn parameters(&self) -> impl Iterator<Item = &'static str> + use<> {
+        self.path
+            .split('/')
+            .filter_map(|part| Some(part.strip_prefix('{')?.strip_suffix('}')?.trim_start_matches('*')))
+    }
+
+    /// Whether its REST path goes on into a plugin's own, with any method.
+    pub fn is_relay(&self) -> bool {
+        self.path.ends_with(RELAYED)
+    }
+
     /// The operation in the `.proto` files.
     ///
     /// # Panics
@@ -182,9 +258,7 @@ mod tests {
                 route.messages.map(|name| name()),
                 [method.input().full_name(), method.output().full_name()]
             );
-            for parameter in
-                route.path.split('/').filter_map(|part| part.strip_prefix('{')?.strip_suffix('}'))
-            {
+            for parameter in route.parameters() {
                 assert!(method.input().get_field_by_name(parameter).is_some(), "{}", route.path);
             }
         }

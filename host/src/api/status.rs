@@ -22,6 +22,7 @@ pub fn statuses(code: Code) -> (u16, tonic::Code) {
         Code::OutOfRange => (416, Grpc::OutOfRange),
         Code::RateLimited => (429, Grpc::ResourceExhausted),
         Code::Internal => (500, Grpc::Internal),
+        Code::PluginFailed => (502, Grpc::Unknown),
         Code::Unavailable | Code::Cancelled => (503, Grpc::Unavailable),
         Code::DeadlineExceeded => (504, Grpc::DeadlineExceeded),
         Code::DiskFull => (507, Grpc::ResourceExhausted),

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use mediacell_proto::v1::*;
 use serde_json::json;
 
-use super::admin_arguments::{AdminCommand, PluginCommand, RootCommand, TenantCommand, TokenCommand};
+use super::admin_arguments::{AdminCommand, RootCommand, TenantCommand, TokenCommand};
 use super::{Session, all_pages, reports};
 use crate::api::routes::rpc;
 use crate::error::{Code, Error, Result};
@@ -15,7 +15,8 @@ impl Session<'_> {
     pub(super) fn admin(&mut self, command: AdminCommand) -> Result<()> {
         match command {
             AdminCommand::Root { command } => self.root(command.unwrap_or(RootCommand::List)),
-            AdminCommand::Plugin(command) => self.plugin(command),
+            AdminCommand::Task(command) => self.task(command),
+            AdminCommand::User(command) => self.user(command),
             AdminCommand::Tenant(command) => self.tenant(command),
             AdminCommand::Token(command) => self.token(command),
             AdminCommand::Audit { limit } => {
@@ -67,33 +68,6 @@ impl Session<'_> {
                 .call(&rpc::RemoveRoot, RemoveRootRequest { path: self.path_text(&folder)?, forget }),
         }?;
         self.output.print(&*roots.items, reports::roots)
-    }
-
-    fn plugin(&mut self, command: PluginCommand) -> Result<()> {
-        let (client, output) = (&self.client, &mut self.output);
-        match command {
-            PluginCommand::List => {
-                output.print(&*client.call(&rpc::ListPlugins, ListPluginsRequest {})?.items, reports::plugins)
-            }
-            PluginCommand::Enable { name } => output
-                .print_one(&client.call(&rpc::EnablePlugin, PluginRequest { id: name })?, reports::plugins),
-            PluginCommand::Disable { name } => output
-                .print_one(&client.call(&rpc::DisablePlugin, PluginRequest { id: name })?, reports::plugins),
-            PluginCommand::Config { name, values } if values.is_empty() => output.print(
-                &client.call(&rpc::GetPluginConfig, PluginRequest { id: name })?,
-                reports::plugin_config,
-            ),
-            PluginCommand::Config { name, values } => {
-                let values = values
-                    .into_iter()
-                    .map(|(key, text)| (key, serde_json::from_str(&text).unwrap_or(text.into())));
-                let request = SetPluginConfigRequest {
-                    id: name,
-                    config: mediacell_proto::json::pack(values.collect()),
-                };
-                output.print(&client.call(&rpc::SetPluginConfig, request)?, reports::plugin_config)
-            }
-        }
     }
 
     fn tenant(&mut self, command: TenantCommand) -> Result<()> {

@@ -5,8 +5,10 @@ use std::path::PathBuf;
 use clap::{Args, Subcommand};
 use mediacell_proto::v1::Quotas;
 
-use super::arguments::assignment;
+use super::plugin_arguments::TaskCommand;
 use crate::tenant::TenantName;
+
+const ROLES: [&str; 4] = ["viewer", "editor", "owner", "admin"];
 
 #[derive(Subcommand)]
 pub enum AdminCommand {
@@ -15,15 +17,18 @@ pub enum AdminCommand {
         #[command(subcommand)]
         command: Option<RootCommand>,
     },
-    /// Choose and configure plugins
+    /// Plugins' scheduled tasks
     #[command(subcommand)]
-    Plugin(PluginCommand),
+    Task(TaskCommand),
     /// Separate libraries, each with its own roots, workers and tokens
     #[command(subcommand)]
     Tenant(TenantCommand),
     /// Tokens for the APIs
     #[command(subcommand)]
     Token(TokenCommand),
+    /// People who sign in with a password
+    #[command(subcommand)]
+    User(UserCommand),
     /// List the latest administrative acts
     Audit {
         #[arg(long, default_value_t = 100)]
@@ -54,20 +59,30 @@ pub enum RootCommand {
 }
 
 #[derive(Subcommand)]
-pub enum PluginCommand {
-    /// List the plugins, with the reason for each that is rejected
+pub enum UserCommand {
+    /// List the tenant's local users
     List,
-    /// Switch a plugin on for the tenant
-    Enable { name: String },
-    /// Switch a plugin off for the tenant
-    Disable { name: String },
-    /// Show or change a plugin's settings for the tenant
-    Config {
-        name: String,
-        /// A value is JSON, or else text. null returns a setting to its default
-        #[arg(value_name = "KEY=VALUE", value_parser = assignment)]
-        values: Vec<(String, String)>,
+    /// Make a user, with a password from standard input
+    #[command(visible_alias = "add")]
+    Create {
+        username: String,
+        #[arg(long, value_parser = ROLES, default_value = "viewer")]
+        role: String,
     },
+    /// Change a user's role or password, and sign the user out
+    Update {
+        username: String,
+        #[arg(long, value_parser = ROLES, required_unless_present = "password")]
+        role: Option<String>,
+        /// Read a new password from standard input
+        #[arg(long)]
+        password: bool,
+    },
+    /// Delete a user
+    #[command(visible_alias = "remove")]
+    Delete { username: String },
+    /// Sign in with a password from standard input, and print the token
+    Login { username: String },
 }
 
 #[derive(Subcommand)]
@@ -119,7 +134,7 @@ pub enum TokenCommand {
     List,
     /// Make a token, and print its secret this once
     Create {
-        #[arg(long, value_parser = ["viewer", "editor", "owner", "admin"])]
+        #[arg(long, value_parser = ROLES)]
         role: String,
         /// What it is for
         #[arg(long, default_value = "")]
@@ -140,7 +155,7 @@ impl From<QuotaFlags> for Quotas {
     }
 }
 
-fn seconds(text: &str) -> Result<u64, &'static str> {
+pub fn seconds(text: &str) -> Result<u64, &'static str> {
     let units = [("s", 1), ("m", 60), ("h", 3600), ("d", 86_400)];
     let parse =
         |(suffix, unit): (&str, u64)| text.strip_suffix(suffix)?.parse::<u64>().ok()?.checked_mul(unit);

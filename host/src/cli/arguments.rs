@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use clap::{Args, Parser, Subcommand};
 
 use super::admin_arguments::AdminCommand;
+use super::plugin_arguments::PluginCommand;
 use crate::config::LogFormat;
 use crate::library::Tag;
 use crate::tenant::TenantName;
@@ -58,9 +59,15 @@ pub enum Command {
         /// The address and port [default: 127.0.0.1:3000]
         #[arg(long, value_name = "ADDR")]
         listen: Option<String>,
+        /// Reload plugins when their files change
+        #[arg(long)]
+        watch: bool,
     },
     #[command(flatten)]
     Library(LibraryCommand),
+    /// Install, choose, configure, watch and write plugins
+    #[command(subcommand)]
+    Plugin(PluginCommand),
     #[command(flatten)]
     Admin(AdminCommand),
     /// Restore a backup, while no server runs
@@ -140,10 +147,12 @@ pub enum LibraryCommand {
     Tags,
     /// Count the library
     Stats,
+    /// List the formats that can be read
+    Formats,
     /// Named sets of items
     #[command(subcommand)]
     Collection(CollectionCommand),
-    /// Scans that wait, run or have ended
+    /// Scans and tasks that wait, run or have ended
     #[command(subcommand)]
     Job(JobCommand),
 }

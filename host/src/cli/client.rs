@@ -46,12 +46,13 @@ impl Client {
             metadata.insert("x-tenant", tenant.as_str().parse().map_err(Error::invalid)?);
         }
         let channel = if let Some(url) = &global.server {
-            let bearer = std::env::var(TOKEN_VARIABLE)
-                .ok()
-                .and_then(|token| format!("Bearer {}", token.trim()).parse().ok());
-            let no_token =
-                || Code::Unauthenticated.because(format!("--server needs a token in {TOKEN_VARIABLE}"));
-            metadata.insert("authorization", bearer.ok_or_else(no_token)?);
+            if let Ok(token) = std::env::var(TOKEN_VARIABLE) {
+                let bearer = format!("Bearer {}", token.trim()).parse();
+                metadata.insert(
+                    "authorization",
+                    bearer.map_err(|_| Error::invalid(format!("{TOKEN_VARIABLE} is not a token")))?,
+                );
+            }
             runtime.block_on(remote(url, global))?
         } else {
             let data_dir = DataDir::open(global.data_dir.as_deref())?;
@@ -72,6 +73,15 @@ impl Client {
             }
         };
         Ok(Self { is_local: global.server.is_none(), channel, metadata, own_core, runtime })
+    }
+
+    pub fn has_server(&self) -> bool {
+        self.own_core.is_none()
+    }
+
+    /// A server does this by itself.
+    pub fn deliver_events(&self) -> Result<()> {
+        self.own_core.as_ref().map_or(Ok(()), |core| core.deliver_events())
     }
 
     pub fn call<In: Wire, Out: Wire>(&self, rpc: &Rpc<In, Out>, request: In) -> Result<Out> {
@@ -121,6 +131,12 @@ impl Client {
         requests: impl Stream<Item = In> + Send + 'static,
         mut each: impl FnMut(Out) -> Result<()>,
     ) -> Result<()> {
+        if !self.is_local
+            && !self.metadata.contains_key("authorization")
+            && rpc.0 != crate::api::routes::rpc::SignIn.0
+        {
+            return Err(Code::Unauthenticated.because(format!("--server needs a token in {TOKEN_VARIABLE}")));
+        }
         self.runtime.block_on(async {
             let mut grpc = Grpc::new(self.channel.clone()).max_decoding_message_size(ANSWER_BYTES);
             grpc.ready().await.map_err(|error| Code::Unavailable.because(error))?;

@@ -10,7 +10,7 @@ use mediacell_proto::v1::*;
 use serde_json::{Map, Value, json};
 
 use super::arguments::{CollectionCommand, Filters, JobCommand, LibraryCommand, Membership, Tagging};
-use super::progress::Bar;
+
 use super::{Session, items, reports};
 use crate::api::routes::{Rpc, rpc};
 use crate::error::{Code, Error, Result};
@@ -80,6 +80,9 @@ impl Session<'_> {
             LibraryCommand::Stats => {
                 self.output.print(&self.client.call(&rpc::GetStats, GetStatsRequest {})?, reports::stats)
             }
+            LibraryCommand::Formats => self
+                .output
+                .print(&*self.client.call(&rpc::ListFormats, ListFormatsRequest {})?.items, reports::formats),
             LibraryCommand::Collection(command) => self.collection(command),
             LibraryCommand::Job(JobCommand::List) => self
                 .output
@@ -96,13 +99,7 @@ impl Session<'_> {
     fn scan(&mut self, folders: &[PathBuf], no_thumbnails: bool) -> Result<()> {
         let folders = self.new_roots(folders)?;
         let id = self.client.call(&rpc::TriggerScan, TriggerScanRequest { folders, no_thumbnails })?.job_id;
-        let (bar, mut last) = (Bar::new(), Job::default());
-        self.client.follow(&rpc::WatchJob, GetJobRequest { id }, |job| {
-            last = job;
-            last.progress.iter().for_each(|progress| bar.draw(progress));
-            Ok(())
-        })?;
-        drop(bar);
+        let last = self.await_job(id)?;
         let unfinished = || {
             Code::Unavailable.because(last.error.clone().unwrap_or(format!("the scan was {}", last.state)))
         };

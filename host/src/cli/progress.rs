@@ -1,4 +1,4 @@
-//! A scan's progress bar, shown when standard error is a terminal.
+//! A job's progress bar, shown when standard error is a terminal.
 
 use std::io::{self, IsTerminal, Write};
 
@@ -33,7 +33,7 @@ impl Bar {
         Self(bar)
     }
 
-    pub fn draw(&self, Progress { phase, done, total }: &Progress) {
+    pub fn draw(&self, Progress { phase, done, total, .. }: &Progress) {
         let Self(bar) = self;
         let counts = match total {
             Some(0) => return,

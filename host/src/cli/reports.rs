@@ -4,8 +4,7 @@ use std::io;
 
 use mediacell_proto::json;
 use mediacell_proto::v1::{
-    AuditEntry, Check, Collection, Job, Notice, Plugin, PluginConfig, Root, ScanReport, Stats, Tag, Tenant,
-    Token,
+    AuditEntry, Check, Collection, Format, Job, Notice, Plugin, Root, ScanReport, Stats, Tag, Tenant, Token,
 };
 
 use super::output::Output;
@@ -61,11 +60,17 @@ pub fn roots(output: &mut Output, roots: &[Root]) -> io::Result<()> {
     }))
 }
 
-pub fn plugins(output: &mut Output, plugins: &[Plugin]) -> io::Result<()> {
-    output.table(plugins.iter().map(|plugin| {
-        let kinds = || plugin.kind.join(", ");
-        let version = plugin.version.clone().unwrap_or_default();
-        [plugin.id.clone(), version, plugin.state.clone(), plugin.reason.clone().unwrap_or_else(kinds)]
+pub fn formats(output: &mut Output, formats: &[Format]) -> io::Result<()> {
+    output.table(formats.iter().map(|it| {
+        let thumbnails = if it.thumbnails { "thumbnails" } else { "" };
+        [
+            it.category.clone(),
+            it.id.clone(),
+            it.name.clone(),
+            it.plugin.clone(),
+            thumbnails.into(),
+            it.extensions.join(" "),
+        ]
     }))
 }
 
@@ -74,11 +79,6 @@ pub fn checks(output: &mut Output, checks: &[Check]) -> io::Result<()> {
         let text = detail.as_ref().map_or(name.clone(), |detail| format!("{name}: {detail}"));
         [status.clone(), area.clone(), text]
     }))
-}
-
-pub fn plugin_config(output: &mut Output, PluginConfig { config, secrets }: &PluginConfig) -> io::Result<()> {
-    let open = json::unpack(config).into_iter().map(|(key, value)| [key, value.to_string()]);
-    output.table(open.chain(secrets.iter().map(|key| [key.clone(), "(secret)".into()])))
 }
 
 pub fn tags(output: &mut Output, tags: &[Tag]) -> io::Result<()> {
@@ -115,13 +115,17 @@ pub fn jobs(output: &mut Output, jobs: &[Job]) -> io::Result<()> {
             .progress
             .as_ref()
             .filter(|_| job.state == "running")
-            .map(|it| format!("{} {}", it.phase, it.done));
+            .map(|it| format!("{} {} {}", it.phase, it.done, it.message()));
+        let result = Some(json::unpack(&job.result))
+            .filter(|it| !it.is_empty())
+            .map(|it| serde_json::Value::from(it).to_string());
         [
             job.id.clone(),
             job.created_at.clone(),
+            job.task.clone().unwrap_or_else(|| job.kind.clone()),
             job.trigger.clone(),
             job.state.clone(),
-            job.error.clone().or(progress).unwrap_or_default(),
+            job.error.clone().or(progress).or(result).unwrap_or_default(),
         ]
     }))
 }
@@ -146,7 +150,13 @@ pub fn tenants(output: &mut Output, tenants: &[Tenant]) -> io::Result<()> {
 pub fn tokens(output: &mut Output, tokens: &[Token]) -> io::Result<()> {
     output.table(tokens.iter().map(|token| {
         let expiry = token.expires_at.as_ref().map_or("no expiry".into(), |time| format!("until {time}"));
-        [token.id.clone(), token.role.clone(), token.created_at.clone(), expiry, token.label.clone()]
+        [
+            token.id.clone(),
+            token.role.clone(),
+            token.created_at.clone(),
+            expiry,
+            token.username.clone().unwrap_or_else(|| token.label.clone()),
+        ]
     }))
 }
 

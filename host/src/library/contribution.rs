@@ -34,6 +34,8 @@ pub enum Stage {
     Extract,
     /// Making its thumbnail.
     Thumbnail,
+    /// Asking a metadata provider, after the scan.
+    Lookup,
 }
 
 /// A plugin's checked reply.

@@ -33,7 +33,10 @@ impl Description {
                 Some(Finding::Type(detection)) => merged.detection = detection.clone(),
                 Some(Finding::Metadata(metadata)) => merged.metadata.merge(Metadata::clone(metadata)),
                 Some(Finding::Thumbnail(_)) => merged.has_thumbnail = true,
-                None => was_unreadable |= *stage != Stage::Thumbnail && !problems.is_empty(),
+                None => {
+                    was_unreadable |=
+                        !matches!(stage, Stage::Thumbnail | Stage::Lookup) && !problems.is_empty();
+                }
             }
             was_read |= matches!(finding, Some(Finding::Metadata(_)));
             for problem in problems {
@@ -66,7 +69,10 @@ impl Description {
         edits.apply(&mut typed);
         let cleared =
             edits.fields.keys().cloned().chain(edits.extra.keys().map(|key| format!("extra.{key}")));
-        sources.extend(keys(&typed, &tags).into_iter().chain(cleared).map(|key| (key, "user".to_owned())));
+        for key in keys(&typed, &tags).into_iter().chain(cleared) {
+            let author = edits.author_of(&key).unwrap_or("user").to_owned();
+            sources.insert(key, author);
+        }
         sources
     }
 }

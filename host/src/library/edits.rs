@@ -1,6 +1,6 @@
 //! What users typed. It always wins, and no scan changes it.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::str::FromStr;
 
 use mediacell_contract::Metadata;
@@ -24,6 +24,9 @@ pub struct Edits {
     pub fields: Map<String, Value>,
     /// Keys of `extra`. Null removes one.
     pub extra: Map<String, Value>,
+    /// The edits that plugins made by themselves. Keys look like `title`, `extra.lens` and `tags.holiday`, folded.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    authors: BTreeMap<String, String>,
 }
 
 /// A trimmed tag in NFC. Tags that differ only in case or accents are the same tag.
@@ -94,6 +97,26 @@ impl Edits {
         (self.added_tags, self.removed_tags) = Default::default();
     }
 
+    /// Notes who made the changes since `before`: a plugin, or else a user. A plugin's changes to what a user typed
+    /// are undone.
+    pub fn attribute(&mut self, before: &Self, plugin: Option<&str>) {
+        let (old, new) = (before.entries(), self.entries());
+        for key in new.keys().filter(|key| old.get(*key) != new.get(*key)) {
+            match (plugin, old.get(key)) {
+                (None, _) => drop(self.authors.remove(key)),
+                (Some(_), Some(typed)) if !before.authors.contains_key(key) => self.restore(key, typed),
+                (Some(plugin), _) => drop(self.authors.insert(key.clone(), plugin.into())),
+            }
+        }
+        self.authors.retain(|key, _| new.contains_key(key));
+    }
+
+    /// The plugin that made the edit with this key.
+    pub fn author_of(&self, key: &str) -> Option<&str> {
+        let key = key.strip_prefix("tags.").map_or_else(|| key.to_owned(), tag_key);
+        self.authors.get(&key).map(String::as_str)
+    }
+
     /// Whether there are more tags than an item can hold.
     pub fn is_over_limit(&self) -> bool {
         self.added_tags.len() > Self::MAX_TAGS
@@ -120,6 +143,24 @@ impl Edits {
         metadata.tags = tags.into_iter().map(|(_, tag)| tag).collect();
     }
 
+    /// Each edit by its key. A tag's is its spelling, and whether it was added or removed.
+    fn entries(&self) -> BTreeMap<String, Value> {
+        let extra = self.extra.iter().map(|(key, value)| (format!("extra.{key}"), value.clone()));
+        let added = self.added_tags.iter().map(|tag| (tag_key(tag), json!([tag, true])));
+        let removed = self.removed_tags.iter().map(|tag| (tag_key(tag), json!([tag, false])));
+        self.fields.clone().into_iter().chain(extra).chain(added).chain(removed).collect()
+    }
+
+    fn restore(&mut self, key: &str, entry: &Value) {
+        let tag = || Tag(entry[0].as_str().unwrap_or_default().into());
+        match key.split_once('.') {
+            Some(("tags", _)) if entry[1] == true => self.tag(&tag()),
+            Some(("tags", _)) => self.untag(&tag()),
+            Some((_, key)) => drop(self.extra.insert(key.into(), entry.clone())),
+            None => drop(self.fields.insert(key.into(), entry.clone())),
+        }
+    }
+
     /// The oldest removals give way, so that the list cannot grow without end.
     fn trim_removals(&mut self) {
         self.removed_tags.drain(..self.removed_tags.len().saturating_sub(Self::MAX_TAGS));
@@ -130,4 +171,8 @@ impl Edits {
         self.added_tags.retain(|other| fold(other) != key);
         self.removed_tags.retain(|other| fold(other) != key);
     }
+}
+
+fn tag_key(tag: &str) -> String {
+    format!("tags.{}", fold(tag))
 }

@@ -22,3 +22,8 @@ pub struct Picture {
     /// The file.
     pub bytes: Vec<u8>,
 }
+
+/// An item of the API as plugins see it. The two have the same JSON.
+pub fn for_plugins(item: &mediacell_proto::v1::Item) -> mediacell_contract::Item {
+    serde_json::from_value(serde_json::json!(item)).unwrap_or_default()
+}

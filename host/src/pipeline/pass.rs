@@ -1,11 +1,21 @@
 //! One run over one file: which earlier answers still hold, and which calls must be made.
 
 use bytes::Bytes;
+use mediacell_contract::Failure;
 use serde_json::Value;
 
 use super::{Processed, replies};
 use crate::library::{Contribution, Finding, Stage};
-use crate::plugins::{Plugin, Request};
+use crate::plugins::{Answer, Plugin, Setback};
+use crate::supervisor::{Call, Subject};
+
+/// A call about one file.
+pub struct Request<'a> {
+    pub function: &'static str,
+    pub json: Value,
+    pub subject: &'a Subject,
+    pub output_path: Option<&'a str>,
+}
 
 pub struct Pass {
     earlier: Vec<Contribution>,
@@ -47,29 +57,25 @@ impl Pass {
         request: Request<'_>,
         check: impl FnOnce(Value, Bytes) -> Result<Option<Finding>, String>,
     ) -> Option<&Finding> {
-        let input = crate::hash(input.unwrap_or(&request.json).to_string().as_bytes());
+        let Request { function, json, subject, output_path } = request;
+        let input = crate::hash(input.unwrap_or(&json).to_string().as_bytes());
         let earlier = self.take_earlier(stage, plugin.name());
         let holds = |it: &Contribution| it.digest == plugin.digest() && (it.input == input || was_fatal(it));
         let contribution = if earlier.as_ref().is_some_and(holds) {
             earlier
-        } else if let Some(answer) = plugin.ask(request, check).await {
-            self.unfinished |= answer.retry;
-            let partial =
-                answer.partial.filter(|_| stage == Stage::Extract).and_then(|it| replies::metadata(*it).ok());
-            let found = answer.value.flatten().or(partial.map(|it| Finding::Metadata(Box::new(it))));
-            Some(Contribution {
-                stage,
-                plugin: plugin.name().to_owned(),
-                digest: if answer.retry { String::new() } else { plugin.digest().to_owned() },
-                input,
-                // A passing failure does not erase what was known.
-                finding: found.or(earlier.filter(|_| answer.retry).and_then(|it| it.finding)),
-                problems: answer.problems,
-            })
         } else {
-            // The plugin is passed over. What it said before is better than nothing.
-            self.unfinished = true;
-            earlier
+            let call = Call {
+                subject: Some(subject.clone()),
+                output_path: output_path.map(str::to_owned),
+                ..Call::with(function, &json, plugin.timeouts.processing_secs.duration())
+            };
+            let answer = plugin.ask(call, check).await;
+            self.unfinished |= answer.value.as_ref().is_err_and(Setback::is_passing);
+            match answer.value {
+                // The plugin is passed over. What it said before is better than nothing.
+                Err(Setback::Stopped) => earlier,
+                _ => Some(Contribution { input, ..contribution(stage, plugin, answer, earlier) }),
+            }
         };
         self.done.push(contribution?);
         self.done.last()?.finding.as_ref()
@@ -77,6 +83,32 @@ impl Pass {
 
     pub fn finish(self) -> Processed {
         Processed { contributions: self.done, unfinished: self.unfinished, ..Processed::default() }
+    }
+}
+
+/// What an item keeps of an answer. A passing failure does not erase what was known, and is tried again.
+pub fn contribution(
+    stage: Stage,
+    plugin: &Plugin,
+    Answer { value, denied }: Answer<Option<Finding>>,
+    earlier: Option<Contribution>,
+) -> Contribution {
+    let retry = value.as_ref().is_err_and(Setback::is_passing);
+    let problems = denied.into_iter().chain(value.as_ref().err().map(|it| plugin.problem(it))).collect();
+    let found = match value {
+        Ok(found) => found,
+        Err(Setback::Refused(Failure { partial: Some(partial), .. })) if stage == Stage::Extract => {
+            replies::metadata(*partial).ok().map(|it| Finding::Metadata(Box::new(it)))
+        }
+        Err(_) => None,
+    };
+    Contribution {
+        stage,
+        plugin: plugin.name().to_owned(),
+        digest: if retry { String::new() } else { plugin.digest().to_owned() },
+        input: 0,
+        finding: found.or(earlier.filter(|_| retry).and_then(|it| it.finding)),
+        problems,
     }
 }
 

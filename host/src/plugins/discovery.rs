@@ -1,61 +1,118 @@
-//! Finds the plugins: the embedded ones, and one in each folder of `plugin_dirs`.
+//! Finds the plugins. Of one name, an installed one hides a found one, and either a bundled one.
 
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-use super::manifest;
-use super::package::{Broken, Origin, Package};
+use mediacell_proto::v1;
+
+use super::package::{Broken, Build, Origin};
 use super::report::describe_broken;
+use super::{manifest, signature};
+use crate::config::Config;
 use crate::config::values::UserPath;
+use crate::data_dir::DataDir;
+use crate::files;
+use crate::library::Stamp;
 use crate::text::printable;
-use crate::toml_file::TomlError;
+use crate::toml_file::{self, TomlError, TomlFile};
 
 macro_rules! bundled {
     ($($folder:literal / $module:literal),* $(,)?) => {
-        [$((
+        &[$((
             include_bytes!(concat!("../../bundled/", $folder, "/plugin.toml")),
             include_bytes!(concat!("../../bundled/", $folder, "/", $module)),
         )),*]
     };
 }
 
-static BUNDLED: [(&[u8], &[u8]); 2] =
-    bundled!["heif-support" / "heif_support.wasm", "markdown-metadata" / "markdown_metadata.wasm"];
+static BUNDLED: &[(&[u8], &[u8])] = bundled![
+    "exif-tagger" / "exif_tagger.wasm",
+    "themes" / "themes.wasm",
+    "heif-support" / "heif_support.wasm",
+    "markdown-metadata" / "markdown_metadata.wasm"
+];
 
-pub fn builtin() -> Result<Package, TomlError> {
-    Package::embedded(Origin::Builtin, include_bytes!("../../bundled/builtin.toml"), &[])
+/// What is there.
+#[derive(Default)]
+pub struct Shelf {
+    /// Each has a name of its own.
+    pub builds: Vec<Build>,
+    /// A report of each plugin that could not be read.
+    pub broken: Vec<v1::Plugin>,
 }
 
-/// The packages that could be read, each with a name of its own, and a report of every other one.
-pub fn discover(
-    plugin_dirs: &[UserPath],
-) -> Result<(Vec<Package>, Vec<mediacell_proto::v1::Plugin>), TomlError> {
-    let (mut packages, mut rejected) = (Vec::<Package>::new(), Vec::new());
-    for folder in plugin_dirs.iter().flat_map(|UserPath(parent)| plugin_folders(parent)) {
-        let unique = |package: Package| match packages
-            .iter()
-            .find(|it| it.manifest.name() == package.manifest.name())
-        {
-            Some(Package { origin: Origin::Folder(first), .. }) => {
-                let reason = format!("the plugin in {} already has this name; remove one", first.display());
-                Err(Broken { manifest: Some(Box::new(package.manifest)), reason })
+impl Shelf {
+    pub fn read(config: &Config, data_dir: &DataDir) -> Result<Self, TomlError> {
+        let mut shelf = Self::default();
+        shelf.builds.push(Build::embedded(
+            Origin::Builtin,
+            include_bytes!("../../bundled/builtin.toml"),
+            &[],
+        )?);
+        for (folder, origin) in folders(config, data_dir) {
+            let unique =
+                |build: Build| match shelf.builds.iter().find(|it| it.package.name() == build.package.name())
+                {
+                    None => Ok(Some(build)),
+                    Some(first) => match &first.package.origin {
+                        Origin::Found(first) => Err(Broken {
+                            manifest: std::sync::Arc::into_inner(build.package)
+                                .map(|it| Box::new(it.manifest)),
+                            reason: format!(
+                                "the plugin in {} already has this name; remove one",
+                                first.display()
+                            ),
+                        }),
+                        _ => Ok(None),
+                    },
+                };
+            match Build::read(&folder, |_| origin.clone()).and_then(unique) {
+                Ok(build) => shelf.builds.extend(build),
+                Err(broken) => shelf.broken.push(describe_broken(&origin, broken)),
             }
-            _ => Ok(package),
-        };
-        match Package::read(&folder).and_then(unique) {
-            Ok(package) => packages.push(package),
-            Err(broken) => rejected.push(describe_broken(&folder, broken)),
+        }
+        for (manifest, module) in BUNDLED {
+            let build = Build::embedded(Origin::Bundled, manifest, module)?;
+            let name = build.package.name();
+            if shelf.build(name).is_none() && shelf.broken.iter().all(|it| it.id != name) {
+                shelf.builds.push(build);
+            }
+        }
+        Ok(shelf)
+    }
+
+    pub fn build(&self, name: &str) -> Option<&Build> {
+        self.builds.iter().find(|build| build.package.name() == name)
+    }
+
+    /// Puts `build` in the place of all that have its name.
+    pub fn put(&mut self, build: Build) {
+        self.builds.retain(|other| other.package.name() != build.package.name());
+        self.builds.push(build);
+    }
+}
+
+/// Changes whenever a plugin's files do, without reading the modules.
+pub fn fingerprint(config: &Config, data_dir: &DataDir) -> i64 {
+    let mut stamps = Vec::new();
+    for (folder, _) in folders(config, data_dir) {
+        let path = folder.join(manifest::FILE_NAME);
+        let bytes = files::read_bounded(&path, toml_file::MAX_BYTES).unwrap_or_default();
+        let manifest = TomlFile::decode(&path, &bytes).and_then(manifest::Manifest::parse).ok();
+        let named =
+            manifest.iter().flat_map(manifest::Manifest::named_files).map(|name| folder.join(name.get_ref()));
+        for file in named.chain([path, folder.join(signature::FILE_NAME)]) {
+            stamps.push((rustix::fs::stat(&file).ok().as_ref().map(Stamp::from), file));
         }
     }
-    for (manifest, module) in BUNDLED {
-        let package = Package::embedded(Origin::Bundled, manifest, module)?;
-        let found =
-            packages.iter().map(|it| it.manifest.name()).chain(rejected.iter().map(|it| it.id.as_str()));
-        if found.into_iter().all(|name| name != package.manifest.name()) {
-            packages.push(package);
-        }
-    }
-    Ok((packages, rejected))
+    crate::hash(format!("{stamps:?}").as_bytes())
+}
+
+fn folders(config: &Config, data_dir: &DataDir) -> impl Iterator<Item = (PathBuf, Origin)> {
+    let installed =
+        plugin_folders(&data_dir.plugins()).into_iter().map(|it| (it.clone(), Origin::Installed(it)));
+    let found = config.plugins.plugin_dirs.iter().flat_map(|UserPath(parent)| plugin_folders(parent));
+    installed.chain(found.map(|it| (it.clone(), Origin::Found(it))))
 }
 
 fn plugin_folders(parent: &Path) -> Vec<PathBuf> {

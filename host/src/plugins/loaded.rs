@@ -2,56 +2,98 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::Duration;
 
 use futures_util::future::join_all;
 use mediacell_proto::v1;
+use serde_json::{Value, json};
 
-use super::{BUILTIN, Plugin, Settings, State};
+use super::permissions::Permissions;
+use super::{BUILTIN, Kind, Package, Plugin, Settings, State};
+use crate::text::word;
 
-/// A tenant's plugins.
+/// A tenant's plugins at one moment. A change makes another, which shares those that it does not touch.
+#[derive(Default)]
 pub struct Loaded {
-    /// The built-in readers, which are also among the running ones.
-    pub builtin: Arc<Plugin>,
+    /// In the order in which pipelines ask them. The built-in readers are always among them.
     pub(super) running: Vec<Arc<Plugin>>,
-    /// The disabled and the rejected.
+    /// The disabled, the rejected, and those that tripped before this load.
     pub(super) others: Vec<v1::Plugin>,
     /// Of every plugin whose files could be read.
-    pub(super) settings: BTreeMap<String, Settings>,
-    pub(super) shutdown_timeout: Duration,
+    pub(super) packages: BTreeMap<String, (Arc<Package>, Settings)>,
+    /// For each plugin that runs an earlier build, the report of the one that was refused.
+    pub(super) refused: BTreeMap<String, v1::Plugin>,
 }
 
 impl Loaded {
     /// Every plugin, by name.
     pub fn reports(&self) -> Vec<v1::Plugin> {
-        let mut reports: Vec<_> =
-            self.running.iter().map(|plugin| plugin.report()).chain(self.others.clone()).collect();
+        let report = |plugin: &Arc<Plugin>| {
+            let refused = self.refused.get(plugin.name()).cloned().unwrap_or_default();
+            v1::Plugin {
+                update_refused: refused.reason,
+                awaits_approval: refused.awaits_approval,
+                ..plugin.report()
+            }
+        };
+        let mut reports: Vec<_> = self.running.iter().map(report).chain(self.others.clone()).collect();
         reports.sort_by(|a, b| a.id.cmp(&b.id));
         reports
     }
 
-    /// The plugin of this name, if it runs.
+    /// The plugin of this name. Of two, the one that could be read.
+    pub fn report(&self, name: &str) -> Option<v1::Plugin> {
+        self.reports().into_iter().find(|plugin| plugin.id == name)
+    }
+
+    /// All that have been started, in order.
+    pub fn all_running(&self) -> &[Arc<Plugin>] {
+        &self.running
+    }
+
+    /// The plugin of this name, if it has been started.
     pub fn running(&self, name: &str) -> Option<&Arc<Plugin>> {
         self.running.iter().find(|plugin| plugin.name() == name)
     }
 
-    /// The settings of the plugin of this name.
-    pub fn settings(&self, name: &str) -> Option<&Settings> {
-        self.settings.get(name)
+    /// Those of a kind that take calls, in order.
+    pub fn of_kind(&self, kind: Kind) -> impl Iterator<Item = &Arc<Plugin>> {
+        self.running.iter().filter(move |plugin| plugin.is(kind) && !plugin.is_tripped())
     }
 
-    /// The names of all that are not disabled, in the order in which pipelines ask them.
-    pub fn order(&self) -> Vec<String> {
+    /// The package of the plugin of this name.
+    pub fn package(&self, name: &str) -> Option<&Arc<Package>> {
+        self.packages.get(name).map(|(package, _)| package)
+    }
+
+    /// The settings of the plugin of this name.
+    pub fn settings(&self, name: &str) -> Option<&Settings> {
+        self.packages.get(name).map(|(_, settings)| settings)
+    }
+
+    /// What the plugin of this name asks for, as a tenant's approval is stored.
+    pub fn permissions(&self, name: &str) -> Value {
+        json!(self.package(name).map(|package| Permissions::of(&package.manifest)).unwrap_or_default())
+    }
+
+    /// The names of all that are not disabled and may be of a `wanted` kind, in the order in which they are asked.
+    pub fn order(&self, wanted: impl Fn(Kind) -> bool) -> Vec<String> {
+        let kinds: Vec<_> = Kind::ALL.iter().filter(|kind| wanted(**kind)).map(word).collect();
         let mut reports = self.reports();
-        // The sort by name is stable, so of two with one name the running one stays.
         reports.dedup_by(|later, earlier| later.id == earlier.id);
+        // A manifest that cannot be read names no kind, and a typing error should cost a library nothing.
+        reports.retain(|it| it.kind.is_empty() || it.kind.iter().any(|kind| kinds.contains(kind)));
         reports.retain(|plugin| !State::Disabled.holds_for(plugin));
-        reports.sort_by_key(|plugin| (plugin.priority.unwrap_or(u32::MAX), plugin.id != BUILTIN));
+        reports.sort_by_key(rank);
         reports.into_iter().map(|plugin| plugin.id).collect()
     }
 
-    /// Calls each plugin's `shutdown`, and waits until all workers are gone.
-    pub async fn shut_down(&self) {
-        join_all(self.running.iter().map(|plugin| plugin.shut_down(self.shutdown_timeout))).await;
+    /// Calls `shutdown` of each plugin that `next` does not run, and waits until their workers are gone.
+    pub async fn shut_down(&self, next: &Self) {
+        let leaving = self.running.iter().filter(|plugin| next.running(plugin.name()).is_none());
+        join_all(leaving.map(|plugin| plugin.shut_down())).await;
     }
+}
+
+pub(super) fn rank(plugin: &v1::Plugin) -> (u32, bool, String) {
+    (plugin.priority.unwrap_or(u32::MAX), plugin.id != BUILTIN, plugin.id.clone())
 }

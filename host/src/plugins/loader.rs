@@ -1,283 +1,193 @@
-//! Takes a tenant's plugins through the steps of loading. A failure rejects that plugin and those that depend on it.
+//! Brings a tenant's plugins in line with the files and its choices. A failure rejects that plugin and those that
+//! depend on it, unless an earlier build runs, which then stays.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use futures_util::future::join_all;
-use mediacell_proto::launch::Role;
 use mediacell_proto::v1;
-use mediacell_proto::worker::Load;
-use parking_lot::Mutex;
-use serde_json::{Value, json};
 
-use super::manifest::Dependency;
-use super::modules::Modules;
-use super::offers::Offers;
-use super::package::{Origin, Package};
-use super::plugin::Plugin;
+use super::discovery::Shelf;
+use super::launcher::Launcher;
+use super::package::{Build, Package};
 use super::report::{self, State};
-use super::{BUILTIN, Loaded, Settings, discovery, policy, signature};
-use crate::broker::{Closed, Grants};
-use crate::config::{Config, Timeouts};
-use crate::data_dir::DataDir;
+use super::{BUILTIN, Customer, Loaded, Plugin, dependencies, loaded};
+use crate::config::Config;
 use crate::error::{Code, Result};
-use crate::store::Choice;
-use crate::supervisor::{Blueprint, Breaker, Call, Owner, Pool, Supervisor};
-use crate::tenant::{Quotas, TenantName};
 use crate::text::{nearest, printable};
 
-/// Why one plugin is rejected, in words that say how to mend it.
-type Rejection = Box<dyn std::error::Error + Send + Sync>;
-
-/// Loads plugins for any tenant.
-pub struct Loader {
-    data_dir: DataDir,
-    supervisor: Arc<Supervisor>,
-    modules: Modules,
+/// Which running plugins a load touches. One that starts anew has its circuit breaker closed.
+pub enum Scope {
+    /// Those whose files or terms have changed.
+    Changed,
+    /// All start anew.
+    All,
+    /// This one starts anew, and no other's files are looked at.
+    Only(String),
+    /// Likewise, from a build that is not on disk yet.
+    Trial(Build),
 }
 
-/// The tenant that plugins are loaded for.
-pub struct Customer {
-    /// Its name.
-    pub tenant: TenantName,
-    /// The configuration in force.
-    pub config: Arc<Config>,
-    /// Its own choices, by plugin.
-    pub choices: BTreeMap<String, Choice>,
-    /// Its quotas.
-    pub quotas: Quotas,
-    /// What its plugins may never reach.
-    pub closed: Closed,
-}
-
-impl Customer {
-    /// A bundled plugin is on for everyone, and a found one for the default tenant alone, unless someone chose otherwise.
-    fn wants(&self, Package { manifest, origin, .. }: &Package) -> bool {
-        let chosen = self.choices.get(manifest.name()).and_then(|choice| choice.enabled);
-        let configured =
-            self.config.plugins.settings.get(manifest.name()).and_then(|settings| settings.enabled);
-        chosen.or(configured).unwrap_or(*origin == Origin::Bundled || self.tenant.is_default())
-    }
-
-    fn settings(&self, Package { manifest, .. }: &Package) -> Settings {
-        Settings::resolve(manifest, &self.config, self.choices.get(manifest.name()))
-    }
-}
-
-impl Loaded {
-    /// Whether a dependency is met, or `None` while it is neither loaded nor refused.
-    fn meets(
-        &self,
-        Dependency { name, versions }: &Dependency,
-        pending: &[Package],
-    ) -> Option<Result<(), Rejection>> {
-        if pending.iter().any(|package| package.manifest.name() == name) {
-            return None;
+impl Scope {
+    fn only(&self) -> Option<&str> {
+        match self {
+            Self::Changed | Self::All => None,
+            Self::Only(name) => Some(name),
+            Self::Trial(build) => Some(build.package.name()),
         }
-        let running = self.running.iter().find(|plugin| plugin.name() == name);
-        let version = running.and_then(|plugin| plugin.report.version.as_ref()?.parse().ok());
-        let fault = match (version, versions) {
-            (Some(version), Some(wanted)) if !wanted.matches(&version) => {
-                format!("{wanted}, but {version} is installed")
-            }
-            (Some(_), _) => return Some(Ok(())),
-            (None, _) if self.others.iter().any(|other| other.id == *name) => {
-                "to be enabled, and it is not".into()
-            }
-            (None, _) => "to be installed, and it is not".into(),
-        };
-        Some(Err(format!("the plugin needs its dependency {name} {fault}").into()))
     }
 
-    fn set_aside(&mut self, package: &Package, state: State, reason: Option<Rejection>) {
-        let reason = reason.map(|reason| reason.to_string());
-        self.others.push(report::describe(&package.manifest, &package.origin, state, reason));
+    fn restarts(&self, name: &str) -> bool {
+        matches!(self, Self::All) || self.only() == Some(name)
     }
 }
 
-impl Loader {
-    /// Compiled modules are shared between all tenants.
-    pub fn new(supervisor: Arc<Supervisor>, data_dir: DataDir) -> Self {
-        Self { modules: Modules::new(Arc::clone(&supervisor), data_dir.module_cache()), data_dir, supervisor }
+/// One load of one tenant's plugins.
+pub struct Loader<'a> {
+    /// Starts each.
+    pub launcher: &'a Launcher,
+    /// For whom.
+    pub customer: &'a Customer<'a>,
+    /// What to touch.
+    pub scope: &'a Scope,
+}
+
+impl Loader<'_> {
+    /// The plugins that should follow `previous`. It fails only when the built-in readers cannot run.
+    pub async fn load(&self, previous: &Loaded) -> Result<Loaded> {
+        let mut found = Shelf::read(&self.customer.config, &self.launcher.data_dir)?;
+        if let Scope::Trial(build) = self.scope {
+            found.broken.retain(|broken| broken.id != build.package.name());
+            found.put(build.clone());
+        }
+        let mut refused = self.keep_running(&mut found, previous);
+        let mut started = previous.running.clone();
+        loop {
+            let loaded = self.assemble(&found, &started).await;
+            let has_failed = |old: &&Arc<Plugin>| {
+                let is_new = loaded.package(old.name()).is_some_and(|it| !Arc::ptr_eq(it, &old.package));
+                is_new && loaded.report(old.name()).is_some_and(|it| State::Rejected.holds_for(&it))
+            };
+            let failed: Vec<_> = previous.running.iter().filter(has_failed).collect();
+            if failed.is_empty() {
+                return self.finish(Loaded { refused, ..loaded });
+            }
+            // The old build goes through the checks again, since the policy or the settings may be what has changed.
+            for old in failed {
+                refused.extend(loaded.report(old.name()).map(|report| (report.id.clone(), report)));
+                found.put(Build::of(&old.package));
+            }
+            started.extend(loaded.running);
+        }
     }
 
-    /// Loads all that is enabled for a tenant. It fails only when the built-in readers cannot run.
-    pub async fn load(&self, customer: &Customer) -> Result<Loaded> {
-        let (rules, readers) = (&customer.config.plugins, discovery::builtin()?);
-        let (packages, others) = discovery::discover(&rules.plugin_dirs)?;
-        let settings = packages
-            .iter()
-            .chain([&readers])
-            .map(|it| (it.manifest.name().to_owned(), customer.settings(it)));
-        let settings: BTreeMap<_, _> = settings.collect();
-        let builtin = self.start(&readers, customer, &settings[BUILTIN]).await;
-        let builtin = builtin
-            .map_err(|why| Code::Unavailable.because(format!("the built-in readers cannot run: {why}")))?;
-        let shutdown_timeout = rules.timeouts.capability_query_secs.duration();
-        let mut loaded =
-            Loaded { running: vec![Arc::clone(&builtin)], builtin, others, settings, shutdown_timeout };
-
-        let (mut pending, disabled): (Vec<_>, _) = packages.into_iter().partition(|it| customer.wants(it));
-        for package in disabled {
-            loaded.set_aside(&package, State::Disabled, None);
+    /// Puts back the running builds that this load leaves alone, or whose files are now unreadable.
+    fn keep_running(&self, found: &mut Shelf, previous: &Loaded) -> BTreeMap<String, v1::Plugin> {
+        let mut refused = BTreeMap::new();
+        for Plugin { package: old, .. } in previous.running.iter().map(AsRef::as_ref) {
+            let (name, folder) =
+                (old.name(), old.origin.folder().map(|it| it.to_string_lossy().into_owned()));
+            let broken = found.broken.extract_if(.., |it| it.path == folder).next();
+            let new = found.build(name).map(|build| &build.package);
+            if self.scope.only().is_some_and(|only| only != name) {
+                refused.extend(previous.refused.get(name).map(|report| (name.into(), report.clone())));
+            } else if let Some(report) = broken {
+                refused.insert(name.into(), report);
+            } else if self.scope.restarts(name) || !new.is_some_and(|new| new.equals(old)) {
+                continue;
+            }
+            found.put(Build::of(old));
         }
+        refused
+    }
+
+    async fn assemble(&self, found: &Shelf, started: &[Arc<Plugin>]) -> Loaded {
+        let mut loaded = Loaded::default();
+        for Build { package, .. } in &found.builds {
+            loaded
+                .packages
+                .insert(package.name().into(), (Arc::clone(package), self.customer.settings(package)));
+        }
+        let (mut pending, disabled): (Vec<_>, _) =
+            found.builds.iter().cloned().partition(|build| self.customer.wants(&build.package));
+        loaded.others.extend(disabled.iter().map(|build| describe(&build.package, State::Disabled, None)));
+        loaded.others.extend(found.broken.clone());
         while !pending.is_empty() {
-            let wave = next_wave(&mut pending, &loaded);
-            let settings = &loaded.settings;
-            let started = join_all(wave.into_iter().map(|(package, dependencies)| async move {
-                let plugin = async {
-                    dependencies?;
-                    self.start(&package, customer, &settings[package.manifest.name()]).await
-                }
-                .await;
-                (package, plugin)
-            }));
-            for (package, plugin) in started.await {
-                match plugin {
+            let wave = dependencies::next_wave(&mut pending, &loaded);
+            let each = wave
+                .into_iter()
+                .map(|(build, dependencies)| self.start(build, dependencies, &loaded, started));
+            for outcome in join_all(each).await {
+                match outcome {
                     Ok(plugin) => loaded.running.push(plugin),
-                    Err(reason) => loaded.set_aside(&package, State::Rejected, Some(reason)),
+                    // Ahead of a broken namesake.
+                    Err(report) => loaded.others.insert(0, *report),
                 }
             }
         }
-        Self::warn_of_stray_settings(&customer.config, &loaded.reports());
-        Ok(loaded)
-    }
-
-    fn warn_of_stray_settings(config: &Config, plugins: &[v1::Plugin]) {
-        let settings = &config.plugins.settings;
-        for name in settings.keys().filter(|name| plugins.iter().all(|plugin| plugin.id != **name)) {
-            let right = nearest(name, plugins.iter().map(|plugin| plugin.id.as_str())).unwrap_or(BUILTIN);
-            let warning = format!("plugins.settings.{name} names no plugin; did you mean `{right}`?");
-            tracing::warn!("{}", printable(&warning));
-        }
-        if settings.get(BUILTIN).is_some_and(|builtin| builtin.enabled == Some(false)) {
-            tracing::warn!("plugins.settings.builtin: the built-in readers cannot be disabled");
-        }
+        loaded
     }
 
     async fn start(
         &self,
-        package: &Package,
-        customer: &Customer,
-        settings: &Settings,
-    ) -> Result<Arc<Plugin>, Rejection> {
-        let (Package { manifest, origin, .. }, rules) = (package, &customer.config.plugins);
-        // Nobody can edit a bundled manifest, so a strict policy cuts its limits down and does not reject it.
-        if let Origin::Folder(folder) = origin {
-            if !rules.allow_unsigned {
-                let verdict = signature::verify(folder, &package.digest, &rules.trusted_keys);
-                verdict.map_err(|why| {
-                    format!("{why}; get a trusted signature, or set plugins.allow_unsigned")
-                })?;
-            }
-            policy::check(manifest, &rules.security)?;
+        build: Build,
+        dependencies: Result<(), String>,
+        loaded: &Loaded,
+        started: &[Arc<Plugin>],
+    ) -> Result<Arc<Plugin>, Box<v1::Plugin>> {
+        let (package, name) = (&build.package, build.package.name());
+        let reject = |reason| Box::new(describe(package, State::Rejected, Some(reason)));
+        let settings = &loaded.packages[name].1;
+        dependencies.and_then(|()| Launcher::admit(package, &self.customer.config)).map_err(reject)?;
+        settings.fault.clone().map_or(Ok(()), Err).map_err(reject)?;
+        let awaits_approval = self.customer.unapproved(package);
+        if !awaits_approval.is_empty() {
+            let (version, more) = (&package.manifest.plugin.version, awaits_approval.join("; "));
+            let reason = format!(
+                "version {version} waits for approval to {more}. Approve it with `mediacell plugin enable {name}`"
+            );
+            return Err(Box::new(v1::Plugin { awaits_approval, ..*reject(reason) }));
         }
-        if let Some(fault) = &settings.fault {
-            return Err(fault.clone().into());
+        let terms = super::plugin::Terms::new(package, settings, self.customer);
+        if let Some(same) = started.iter().find(|it| Arc::ptr_eq(&it.package, package) && it.terms == terms) {
+            return Ok(Arc::clone(same));
         }
-        let (settings, owner) = (
-            settings.values(),
-            Owner { tenant: customer.tenant.clone(), plugin: manifest.name().to_owned() },
-        );
-        let blueprint = self.blueprint(package, &owner, &settings, customer).await?;
-        let limits = (blueprint.memory_mb, blueprint.load.cpu_secs, rules.timeouts.processing_secs.0);
-        let pool = Pool::new(Arc::clone(&self.supervisor), blueprint);
-        let offers = match Self::initialize(&pool, package, &rules.timeouts).await {
-            Ok(offers) => offers,
-            Err(reason) => {
-                pool.close().await;
-                return Err(reason);
+        let journal = (self.customer.journal)(name);
+        match journal.figures().tripped {
+            Some((build, reason)) if build == terms.build && !self.scope.restarts(name) => {
+                return Err(Box::new(describe(package, State::Tripped, Some(reason))));
             }
-        };
-        // The built-in readers are part of the host, and change with it.
-        let host = (*origin == Origin::Builtin).then(crate::host_version);
-        let identity = json!([package.digest.to_string(), settings, offers, limits, host]);
-        Ok(Arc::new(Plugin {
-            owner,
-            report: report::describe(manifest, origin, State::Enabled, None),
-            digest: blake3::hash(identity.to_string().as_bytes()).to_hex()[..16].to_owned(),
-            offers,
-            pool,
-            timeout: rules.timeouts.processing_secs.duration(),
-            breaker: Mutex::new(Breaker::new(rules.max_consecutive_failures.get())),
-            tripped_by: OnceLock::new(),
-        }))
+            Some(_) => journal.update(|figures| figures.tripped = None),
+            None => {}
+        }
+        self.launcher.start(&build, settings, terms, self.customer).await.map(Arc::new).map_err(reject)
     }
 
-    async fn blueprint(
-        &self,
-        package: &Package,
-        owner: &Owner,
-        settings: &Value,
-        customer: &Customer,
-    ) -> Result<Blueprint, Rejection> {
-        let allowed = policy::allowance(&package.manifest, &customer.config.plugins.security);
-        let stand_in =
-            (!owner.tenant.is_default()).then(|| self.data_dir.stand_in(&owner.tenant, &owner.plugin));
-        let mut functions: Vec<_> =
-            package.manifest.kinds().iter().flat_map(|kind| kind.functions()).collect();
-        functions.sort_unstable();
-        functions.dedup();
-        let (role, memory_mb, artifact) = if package.origin == Origin::Builtin {
-            (Role::Builtin, settings["max_memory_mb"].as_u64().unwrap_or(allowed.memory_mb), None)
-        } else {
-            (Role::Wasm, allowed.memory_mb, Some(self.modules.artifact(owner, &package.module).await?))
-        };
-        Ok(Blueprint {
-            owner: owner.clone(),
-            role,
-            memory_mb: customer.quotas.memory_for(memory_mb),
-            quotas: customer.quotas,
-            longest_call: customer.config.plugins.timeouts.processing_secs.duration(),
-            load: Load {
-                settings: settings.to_string(),
-                artifact: None,
-                functions: functions.into_iter().map(ToString::to_string).collect(),
-                cpu_secs: allowed.cpu_secs,
-            },
-            artifact,
-            grants: Arc::new(Grants::new(&allowed.read, &allowed.write, stand_in, customer.closed.clone())),
-        })
-    }
-
-    async fn initialize(
-        pool: &Pool,
-        Package { manifest, origin, .. }: &Package,
-        timeouts: &Timeouts,
-    ) -> Result<Offers, Rejection> {
-        let (query_timeout, timeout) =
-            (timeouts.capability_query_secs.duration(), timeouts.processing_secs.duration());
-        if *origin == Origin::Builtin {
-            return Ok(Offers::of_builtin(pool, query_timeout).await?);
+    fn finish(&self, mut loaded: Loaded) -> Result<Loaded> {
+        if loaded.running(BUILTIN).is_none() {
+            let why = loaded.report(BUILTIN).and_then(|report| report.reason).unwrap_or_default();
+            return Err(Code::Unavailable.because(format!("the built-in readers cannot run: {why}")));
         }
-        let entrypoint = manifest.plugin.binary.as_ref().and_then(|binary| binary.entrypoint.as_deref());
-        let entrypoint = entrypoint.map(|name| Call { has_side_effects: true, ..Call::new(name, timeout) });
-        for call in entrypoint.into_iter().chain([Call::new("initialize", timeout)]) {
-            pool.call(call).await.reply.map_err(|error| format!("the plugin did not start: {error}"))?;
+        loaded.running.sort_by_cached_key(|plugin| loaded::rank(&plugin.report()));
+        if self.scope.only().is_none() {
+            warn_of_stray_settings(&self.customer.config, &loaded.reports());
         }
-        Ok(Offers::of_module(pool, manifest.kinds(), query_timeout).await?)
+        Ok(loaded)
     }
 }
 
-/// Removes the packages whose dependencies are all decided, each with that decision. If there are none, the rest wait
-/// for each other, and are all refused.
-fn next_wave(pending: &mut Vec<Package>, loaded: &Loaded) -> Vec<(Package, Result<(), Rejection>)> {
-    let decide = |package: &Package| {
-        let each =
-            package.manifest.plugin.dependencies.iter().map(|dependency| loaded.meets(dependency, pending));
-        each.collect::<Option<Result<(), Rejection>>>()
-    };
-    let decisions: Vec<_> = pending.iter().map(decide).collect();
-    let stuck = decisions.iter().all(Option::is_none);
-    let mut wave = Vec::new();
-    for (package, decision) in std::mem::take(pending).into_iter().zip(decisions) {
-        match decision {
-            Some(decision) => wave.push((package, decision)),
-            None if stuck => {
-                wave.push((package, Err("the plugin's dependencies form a cycle; break it".into())));
-            }
-            None => pending.push(package),
-        }
+fn describe(package: &Package, state: State, reason: Option<String>) -> v1::Plugin {
+    report::describe(&package.manifest, &package.origin, state, reason)
+}
+
+fn warn_of_stray_settings(config: &Config, plugins: &[v1::Plugin]) {
+    let settings = &config.plugins.settings;
+    for name in settings.keys().filter(|name| plugins.iter().all(|plugin| plugin.id != **name)) {
+        let right = nearest(name, plugins.iter().map(|plugin| plugin.id.as_str())).unwrap_or(BUILTIN);
+        let warning = format!("plugins.settings.{name} names no plugin; did you mean `{right}`?");
+        tracing::warn!("{}", printable(&warning));
     }
-    wave
+    if settings.get(BUILTIN).is_some_and(|builtin| builtin.enabled == Some(false)) {
+        tracing::warn!("plugins.settings.builtin: the built-in readers cannot be disabled");
+    }
 }

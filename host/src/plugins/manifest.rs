@@ -7,13 +7,16 @@ use semver::{Version, VersionReq};
 use serde::{Deserialize, Serialize};
 use toml::Spanned;
 
+use super::Kind;
 use super::settings::Setting;
+use crate::broker::LibraryAccess;
 use crate::config::values::{Between, GrantPath, Megabytes, Seconds};
 use crate::text::is_identifier;
 use crate::toml_file::{TomlError, TomlFile};
 
 pub const FILE_NAME: &str = "plugin.toml";
 const API: (u32, u32) = (1, 0);
+const MAX_FILES: usize = 100;
 const RESERVED_NAMES: [&str; 3] = [super::BUILTIN, "ui", "install"];
 
 #[derive(Debug, Deserialize)]
@@ -24,6 +27,8 @@ pub struct Manifest {
     pub capabilities: Capabilities,
     #[serde(default)]
     pub config: BTreeMap<String, Setting>,
+    #[serde(default)]
+    ui: Ui,
     #[serde(skip)]
     pub source: TomlFile,
 }
@@ -58,9 +63,9 @@ pub struct Binary {
 #[serde(default, deny_unknown_fields)]
 pub struct Capabilities {
     pub network: Option<Spanned<bool>>,
-    allowed_domains: Vec<String>,
+    pub allowed_domains: Vec<Domain>,
     pub environment: Vec<Spanned<String>>,
-    library: LibraryAccess,
+    pub library: LibraryAccess,
     pub max_memory_mb: Option<Spanned<Megabytes>>,
     pub max_cpu_time_secs: Option<Spanned<Seconds>>,
     pub filesystem: Filesystem,
@@ -73,34 +78,35 @@ pub struct Filesystem {
     pub write: Vec<Spanned<GrantPath>>,
 }
 
-#[derive(Debug, Default, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-enum LibraryAccess {
-    #[default]
-    None,
-    Read,
-    Write,
+/// Pages and widgets. Those that are only a `file` have their fields there, as JSON.
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Ui {
+    pages: Vec<UiEntry>,
+    widgets: Vec<UiEntry>,
 }
 
-/// What a plugin does.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Kind {
-    MediaType,
-    MetadataExtractor,
-    ThumbnailGenerator,
-    General,
+#[derive(Debug, Deserialize)]
+struct UiEntry {
+    file: Option<Spanned<PathBuf>>,
 }
 
-impl Kind {
-    /// What a module of this kind must export.
-    pub fn functions(self) -> &'static [&'static str] {
-        match self {
-            Self::MediaType => &["supported_media_types", "can_handle"],
-            Self::MetadataExtractor => &["supported_types", "extract_metadata"],
-            Self::ThumbnailGenerator => &["supported_types", "generate_thumbnail"],
-            Self::General => &[],
+/// An entry of `allowed_domains`.
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Domain(pub String);
+
+impl TryFrom<String> for Domain {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        let name = text.strip_prefix("*.").unwrap_or(&text);
+        if name.contains('*') || name.contains('@') || name.parse::<axum::http::uri::Authority>().is_err() {
+            return Err(format!(
+                "`{text}` is not a host, such as example.org, *.example.org or example.org:8080"
+            ));
         }
+        Ok(Self(text))
     }
 }
 
@@ -110,6 +116,7 @@ impl Kind {
 pub struct Dependency {
     pub name: String,
     pub versions: Option<VersionReq>,
+    pub text: String,
 }
 
 impl TryFrom<String> for Dependency {
@@ -120,7 +127,7 @@ impl TryFrom<String> for Dependency {
             text.split_at(text.find([' ', '@', '=', '<', '>', '^', '~']).unwrap_or(text.len()));
         let rest = Some(rest.trim_start_matches([' ', '@'])).filter(|rest| !rest.is_empty());
         match rest.map(str::parse).transpose() {
-            Ok(versions) if is_identifier(name) => Ok(Self { name: name.to_owned(), versions }),
+            Ok(versions) if is_identifier(name) => Ok(Self { name: name.to_owned(), versions, text }),
             _ => Err(format!(
                 "`{text}` is not a plugin's name with an optional version, such as `other >=1.2`"
             )),
@@ -151,9 +158,18 @@ impl Manifest {
         self.source.error(value.span(), message)
     }
 
-    /// Checks a plugin's manifest, and returns the name of its module.
-    pub fn validate(&self, host: &Version) -> Result<&Spanned<PathBuf>, TomlError> {
-        let About { name, kind, binary, .. } = &self.plugin;
+    pub fn module(&self) -> Option<&Spanned<PathBuf>> {
+        self.plugin.binary.as_ref().map(|binary| &binary.wasm)
+    }
+
+    /// The module, the files of pages and those of widgets, in that order.
+    pub fn named_files(&self) -> impl Iterator<Item = &Spanned<PathBuf>> {
+        let entries = self.ui.pages.iter().chain(&self.ui.widgets);
+        self.module().into_iter().chain(entries.filter_map(|entry| entry.file.as_ref()))
+    }
+
+    pub fn validate(&self, host: &Version) -> Result<(), TomlError> {
+        let About { name, kind, .. } = &self.plugin;
         if !is_identifier(self.name()) {
             return Err(self.error(name, "name: use 1 to 64 letters, digits, - and _"));
         }
@@ -164,13 +180,21 @@ impl Manifest {
             return Err(self.error(kind, "kind: name at least one, such as \"metadata_extractor\""));
         }
         self.check_versions(host)?;
-        let no_module =
-            || self.error(kind, "this kind needs a module; add [plugin.binary] with wasm = \"FILE\"");
-        let wasm = &binary.as_ref().ok_or_else(no_module)?.wasm;
-        if !wasm.get_ref().components().all(|part| matches!(part, Component::Normal(_) | Component::CurDir)) {
-            return Err(self.error(wasm, "wasm: the module must lie inside the plugin's folder"));
+        if self.module().is_none() && self.kinds().iter().any(|kind| *kind != Kind::UiPage) {
+            return Err(
+                self.error(kind, "this kind needs a module; add [plugin.binary] with wasm = \"FILE\"")
+            );
         }
-        Ok(wasm)
+        let is_inside = |file: &PathBuf| {
+            file.components().all(|part| matches!(part, Component::Normal(_) | Component::CurDir))
+        };
+        if let Some(file) = self.named_files().find(|file| !is_inside(file.get_ref())) {
+            return Err(self.error(file, "the file must lie inside the plugin's folder"));
+        }
+        match self.named_files().nth(MAX_FILES) {
+            Some(file) => Err(self.error(file, format!("a manifest may name {MAX_FILES} files"))),
+            None => Ok(()),
+        }
     }
 
     fn check_versions(&self, host: &Version) -> Result<(), TomlError> {

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::fs::File;
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
@@ -9,11 +10,13 @@ use std::time::Duration;
 use bytes::Bytes;
 use mediacell_proto::launch::Role;
 use mediacell_proto::limits::ARTIFACT_BYTES;
+use mediacell_proto::v1::ClearedCache;
 use mediacell_proto::worker::Load;
 use tokio::sync::{Mutex, OnceCell};
 
+use super::Package;
 use crate::files;
-use crate::supervisor::{Blueprint, Call, Owner, Pool, Subject, Supervisor};
+use crate::supervisor::{Blueprint, Call, Journal, Owner, Pool, Subject, Supervisor};
 use crate::tenant::{Quotas, TenantName};
 
 const COMPILE_TIMEOUT: Duration = Duration::from_mins(2);
@@ -43,11 +46,16 @@ impl Modules {
     }
 
     /// The compiled module as a sealed file in memory, which workers can map even if the cache is mounted `noexec`.
-    pub async fn artifact(&self, owner: &Owner, module: &[u8]) -> Result<Arc<File>, String> {
+    /// The bytes are not needed while the artifact is in use.
+    pub async fn artifact(
+        &self,
+        owner: &Owner,
+        hash: &blake3::Hash,
+        module: &[u8],
+    ) -> Result<Arc<File>, String> {
         let engine_id =
             self.engine_id.get_or_try_init(|| self.run_compiler(owner, "engine_id", None)).await?;
-        let key = blake3::Hasher::new().update(blake3::hash(module).as_bytes()).update(engine_id).finalize();
-        let path = self.cache.join(format!("{key}.cwasm"));
+        let (key, path) = self.entry(hash, engine_id);
         let seal = |bytes: &[u8]| {
             files::sealed(bytes).map(Arc::new).map_err(|error| format!("cannot pass on the module: {error}"))
         };
@@ -77,6 +85,32 @@ impl Modules {
         share(&artifact)
     }
 
+    /// Deletes the cache's entry for a package's module, unless some plugin runs it.
+    pub fn forget(&self, package: &Package) {
+        if let Some((hash, engine_id)) = package.module_hash.as_ref().zip(self.engine_id.get()) {
+            let (key, path) = self.entry(hash, engine_id);
+            if self.in_use.lock().get(&key).is_none_or(|artifact| artifact.strong_count() == 0) {
+                let _ = std::fs::remove_file(path);
+            }
+        }
+    }
+
+    /// Deletes all entries.
+    pub fn clear(&self) -> io::Result<ClearedCache> {
+        let mut cleared = ClearedCache::default();
+        for entry in self.cache.read_dir().into_iter().flatten().flatten() {
+            let bytes = entry.metadata()?.len();
+            std::fs::remove_file(entry.path())?;
+            cleared = ClearedCache { modules: cleared.modules + 1, bytes: cleared.bytes + bytes };
+        }
+        Ok(cleared)
+    }
+
+    fn entry(&self, module: &blake3::Hash, engine_id: &[u8]) -> (blake3::Hash, PathBuf) {
+        let key = blake3::Hasher::new().update(module.as_bytes()).update(engine_id).finalize();
+        (key, self.cache.join(format!("{key}.cwasm")))
+    }
+
     async fn run_compiler(
         &self,
         owner: &Owner,
@@ -92,7 +126,8 @@ impl Modules {
             longest_call: COMPILE_TIMEOUT,
             load: Load::default(),
             artifact: None,
-            grants: Arc::default(),
+            broker: Arc::default(),
+            journal: Journal::unsaved(owner),
         };
         let pool = Pool::new(Arc::clone(&self.supervisor), blueprint);
         let outcome = pool.call(Call { subject: module, ..Call::new(function, COMPILE_TIMEOUT) }).await;

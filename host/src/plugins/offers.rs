@@ -2,55 +2,114 @@
 
 use std::time::Duration;
 
-use mediacell_contract::{Failure, MediaType};
+use mediacell_contract::{Failure, MediaType, Task, Theme, Trigger};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::manifest::Kind;
+use super::Kind;
 use crate::supervisor::{Call, Pool};
+use crate::text::is_identifier;
 
+/// The task that the host gives every metadata provider.
+pub const LOOKUP_TASK: &str = "lookup";
 const MAX_ENTRIES: usize = 1000;
+const MAX_TASKS: usize = 100;
 const MAX_WORD_BYTES: usize = 255;
 
-/// A plugin's media types, and the ids of those that it reads and makes thumbnails of.
+/// The lists that a plugin gives at load.
 #[derive(Debug, Default, Serialize)]
 pub struct Offers {
+    /// The media types that it defines.
     pub media_types: Vec<MediaType>,
-    pub extracts: Vec<String>,
-    pub thumbnails: Vec<String>,
+    /// Those that it reads metadata from.
+    pub extracts: Wanted,
+    /// Those that it makes thumbnails of.
+    pub thumbnails: Wanted,
+    /// Those that it looks up.
+    pub looks_up: Wanted,
+    /// The events that it handles.
+    pub events: Wanted,
+    /// Its themes.
+    pub themes: Vec<Theme>,
+    /// Its tasks.
+    pub tasks: Vec<Task>,
+}
+
+/// Names, or `*` among them for all.
+#[derive(Debug, Default, Serialize)]
+pub struct Wanted(pub Vec<String>);
+
+impl Wanted {
+    /// Whether it covers this name.
+    pub fn includes(&self, name: &str) -> bool {
+        self.0.iter().any(|offered| offered == name || offered == "*")
+    }
 }
 
 impl Offers {
-    pub async fn of_builtin(pool: &Pool, timeout: Duration) -> Result<Self, String> {
-        let extracts = ask(pool, "supported_types", timeout).await?;
-        Ok(Self {
-            media_types: Vec::new(),
-            extracts,
-            thumbnails: ask(pool, "thumbnail_types", timeout).await?,
-        })
+    pub(super) async fn of_builtin(pool: &Pool, timeout: Duration) -> Result<Self, String> {
+        let media_types: Vec<MediaType> = ask(pool, "supported_media_types", timeout).await?;
+        let extracts = Wanted(media_types.iter().map(|known| known.id.clone()).collect());
+        let thumbnails = Wanted(ask(pool, "thumbnail_types", timeout).await?);
+        Ok(Self { media_types, extracts, thumbnails, ..Self::default() })
     }
 
-    pub async fn of_module(pool: &Pool, kinds: &[Kind], timeout: Duration) -> Result<Self, String> {
-        let mut offers = Self::default();
+    pub(super) async fn of_module(pool: &Pool, kinds: &[Kind], timeout: Duration) -> Result<Self, String> {
+        let (mut offers, names) =
+            (Self::default(), async |function| ask(pool, function, timeout).await.map(Wanted));
         for kind in kinds {
             match kind {
                 Kind::MediaType => offers.media_types = ask(pool, "supported_media_types", timeout).await?,
-                Kind::MetadataExtractor => offers.extracts = ask(pool, "supported_types", timeout).await?,
-                Kind::ThumbnailGenerator => offers.thumbnails = ask(pool, "supported_types", timeout).await?,
-                Kind::General => {}
+                Kind::MetadataExtractor => offers.extracts = names("supported_types").await?,
+                Kind::ThumbnailGenerator => offers.thumbnails = names("supported_types").await?,
+                Kind::MetadataProvider => offers.looks_up = names("supported_types").await?,
+                Kind::EventHandler => offers.events = names("interested_events").await?,
+                Kind::ThemeProvider => offers.themes = ask(pool, "get_themes", timeout).await?,
+                Kind::ScheduledTask => offers.tasks = ask(pool, "list_tasks", timeout).await?,
+                _ => {}
             }
         }
+        if offers.tasks.len() > MAX_TASKS {
+            return Err(format!("list_tasks lists more than {MAX_TASKS} tasks"));
+        }
+        offers.tasks.extend(kinds.contains(&Kind::MetadataProvider).then(lookup_task));
         offers.media_types.iter_mut().try_for_each(normalise)?;
+        check_ids("get_themes", offers.themes.iter().map(|theme| &theme.id))?;
+        check_ids("list_tasks", offers.tasks.iter().map(|task| &task.id))?;
+        for Task { id, triggers, .. } in &offers.tasks {
+            crate::schedule::check(triggers).map_err(|why| format!("list_tasks: {id}: {why}"))?;
+        }
         Ok(offers)
+    }
+}
+
+/// It also runs after each scan. The interval makes up for an outage.
+fn lookup_task() -> Task {
+    Task {
+        id: LOOKUP_TASK.into(),
+        name: "Look up items".into(),
+        description: Some("Looks up the items that the provider has not seen".into()),
+        triggers: vec![Trigger::Interval { interval_secs: 3600 }],
+    }
+}
+
+/// These go into routes and file names.
+fn check_ids<'a>(function: &str, mut ids: impl Iterator<Item = &'a String>) -> Result<(), String> {
+    let mut seen = std::collections::HashSet::new();
+    match ids.find(|id| !is_identifier(id) || !seen.insert(*id)) {
+        Some(id) => Err(format!(
+            "{function}: the id `{id:.100}` is taken, or is not 1 to 64 letters, digits, - and _"
+        )),
+        None => Ok(()),
     }
 }
 
 async fn ask<T: DeserializeOwned>(pool: &Pool, function: &str, timeout: Duration) -> Result<Vec<T>, String> {
     let outcome = pool.call(Call { request: Some("{}".into()), ..Call::new(function, timeout) }).await;
     let reply = outcome.reply.map_err(|error| format!("{function} failed: {error}"))?.result;
-    match serde_json::from_slice::<Vec<T>>(&reply) {
+    match serde_json::from_slice::<Option<Vec<T>>>(&reply).map(Option::unwrap_or_default) {
         Ok(list) if list.len() <= MAX_ENTRIES => Ok(list),
-        Ok(_) => Err(format!("{function} lists more than {MAX_ENTRIES} types")),
+        Ok(_) => Err(format!("{function} lists more than {MAX_ENTRIES} entries")),
         Err(error) => Err(match serde_json::from_slice::<Failure>(&reply) {
             Ok(failure) => format!("{function} failed: {:.300}", failure.message),
             Err(_) => format!("{function} must reply with a JSON list: {:.300}", error.to_string()),

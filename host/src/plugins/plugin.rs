@@ -1,60 +1,140 @@
-//! A loaded plugin of one tenant: calls go in, and checked answers or problems come out.
+//! A loaded plugin of one tenant: calls go in, and checked replies or setbacks come out.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use bytes::Bytes;
-use mediacell_contract::{Failure, FailureKind, MediaType, Metadata};
+use mediacell_contract::{Failure, FailureKind};
 use mediacell_proto::v1;
 use parking_lot::Mutex;
-use serde_json::Value;
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+use tokio::sync::Semaphore;
 
-use super::BUILTIN;
 use super::offers::Offers;
-use super::report::State;
+use super::report::{self, State};
+use super::{BUILTIN, Customer, Kind, Package, Settings};
+use crate::config::{self, LogLevel, Timeouts};
 use crate::problem::{Problem, ProblemKind};
-use crate::supervisor::{Breaker, Call, CallError, Owner, Pool, Reply, Subject};
-use crate::text::{printable, shorten};
+use crate::supervisor::{Breaker, Call, CallError, Journal, Owner, Pool, Reply};
+use crate::tenant::Quotas;
+use crate::text::{printable, shorten, word};
 
 const MESSAGE_CHARACTERS: usize = 1000;
+/// Calls that users wait for at once.
+const MAX_WAITING: usize = 256;
 
-/// A plugin that pipelines can call.
+/// A plugin that can be called. Its workers end when the last handle is dropped, so a reload cuts no call short.
 pub struct Plugin {
-    pub(super) owner: Owner,
-    pub(super) report: v1::Plugin,
-    pub(super) digest: String,
-    pub(super) offers: Offers,
-    pub(super) pool: Pool,
-    pub(super) timeout: Duration,
-    pub(super) breaker: Mutex<Breaker>,
-    pub(super) tripped_by: OnceLock<String>,
+    /// Its files.
+    pub package: Arc<Package>,
+    /// What it said that it can do.
+    pub offers: Offers,
+    /// As they were configured when it started.
+    pub timeouts: Timeouts,
+    pub(super) terms: Terms,
+    owner: Owner,
+    digest: String,
+    pool: Pool,
+    breaker: Mutex<Breaker>,
+    tripped_by: OnceLock<String>,
+    waiting: Arc<Semaphore>,
 }
 
-/// A call about one file.
-pub struct Request<'a> {
-    /// The function.
-    pub function: &'static str,
-    /// Its argument.
-    pub json: Value,
-    /// The file.
-    pub subject: &'a Subject,
-    /// Where the plugin may write.
-    pub output_path: Option<&'a str>,
+/// What a plugin was started with. While they stay the same, it can go on running.
+#[derive(PartialEq)]
+pub(super) struct Terms {
+    /// A hash of its files and settings.
+    pub build: String,
+    quotas: Quotas,
+    config: Generation,
 }
 
-/// What came of a call about one file.
+struct Generation(Arc<config::Config>);
+
+/// What came of a call.
 pub struct Answer<T> {
-    /// The checked reply, if the call succeeded.
-    pub value: Option<T>,
-    /// What a failed call could still read. It is not checked yet.
-    pub partial: Option<Box<Metadata>>,
-    /// What went wrong.
-    pub problems: Vec<Problem>,
-    /// Whether the failure lay with neither the file nor the plugin.
-    pub retry: bool,
+    /// The checked reply.
+    pub value: Result<T, Setback>,
+    /// The first thing outside its grant that the plugin tried.
+    pub denied: Option<Problem>,
+}
+
+/// Why a call has no reply.
+#[derive(Debug, thiserror::Error)]
+pub enum Setback {
+    /// The plugin is well, and could not do this one thing.
+    #[error("{0}")]
+    Refused(Failure),
+    /// It trapped, crashed, passed a limit or replied badly.
+    #[error("{1}")]
+    Failed(ProblemKind, String),
+    /// No worker ran it, through no fault of the call's.
+    #[error("{0}")]
+    Unavailable(String),
+    /// The plugin was disabled, or its breaker tripped.
+    #[error("the plugin was stopped")]
+    Stopped,
+}
+
+impl Terms {
+    pub fn new(package: &Package, settings: &Settings, customer: &Customer<'_>) -> Self {
+        let build =
+            blake3::hash(json!([package.digest.to_string(), settings.values()]).to_string().as_bytes());
+        Self {
+            build: build.to_string(),
+            quotas: customer.quotas,
+            config: Generation(Arc::clone(&customer.config)),
+        }
+    }
+}
+
+impl PartialEq for Generation {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+impl Setback {
+    /// The problem that it is for an item.
+    pub fn kind(&self) -> ProblemKind {
+        match self {
+            Self::Refused(Failure { kind: FailureKind::TooLarge, .. }) => ProblemKind::TooLarge,
+            Self::Refused(Failure { kind: FailureKind::Io, .. }) => ProblemKind::Io,
+            Self::Refused(_) => ProblemKind::PluginError,
+            Self::Failed(kind, _) => *kind,
+            Self::Unavailable(_) | Self::Stopped => ProblemKind::Crash,
+        }
+    }
+
+    /// Whether the fault lay with neither the request nor the plugin, so that another try may work.
+    pub fn is_passing(&self) -> bool {
+        !matches!(self, Self::Failed(..)) && matches!(self.kind(), ProblemKind::Io | ProblemKind::Crash)
+    }
+
+    /// How long the plugin asks to be left alone.
+    pub fn retry_after(&self) -> Option<Duration> {
+        let Self::Refused(failure) = self else { return None };
+        failure.retry_after_secs.map(|seconds| Duration::from_secs(seconds.into()))
+    }
 }
 
 impl Plugin {
+    pub(super) fn new(
+        owner: Owner,
+        package: Arc<Package>,
+        terms: Terms,
+        digest: String,
+        offers: Offers,
+        pool: Pool,
+        rules: &config::Plugins,
+    ) -> Self {
+        let (timeouts, breaker) =
+            (rules.timeouts.clone(), Breaker::new(rules.max_consecutive_failures.get()).into());
+        let (tripped_by, waiting) = (OnceLock::new(), Arc::new(Semaphore::new(MAX_WAITING)));
+        Self { package, offers, timeouts, terms, owner, digest, pool, breaker, tripped_by, waiting }
+    }
+
     /// The manifest's name.
     pub fn name(&self) -> &str {
         &self.owner.plugin
@@ -65,108 +145,161 @@ impl Plugin {
         &self.digest
     }
 
-    /// The media types that it defines.
-    pub fn media_types(&self) -> &[MediaType] {
-        &self.offers.media_types
+    /// Whether its manifest declares this kind. No other kind's function may be called.
+    pub fn is(&self, kind: Kind) -> bool {
+        self.package.manifest.kinds().contains(&kind)
     }
 
-    /// Whether it reads metadata from this type.
-    pub fn extracts(&self, media_type: &str) -> bool {
-        includes(&self.offers.extracts, media_type)
+    /// Whether it has a module to call.
+    pub fn has_module(&self) -> bool {
+        self.package.module_hash.is_some()
     }
 
-    /// Whether it makes thumbnails of this type.
-    pub fn thumbnails(&self, media_type: &str) -> bool {
-        includes(&self.offers.thumbnails, media_type)
+    /// Whether its circuit breaker has stopped it.
+    pub fn is_tripped(&self) -> bool {
+        self.tripped_by.get().is_some()
+    }
+
+    /// Its log and figures.
+    pub fn journal(&self) -> &Journal {
+        self.pool.journal()
     }
 
     /// Its description and present state.
     pub fn report(&self) -> v1::Plugin {
-        let reason = self.tripped_by.get().cloned();
-        let state = if reason.is_some() { State::Tripped } else { State::Enabled };
-        v1::Plugin { state: crate::text::word(&state), reason, ..self.report.clone() }
+        let state = if self.is_tripped() { State::Tripped } else { State::Enabled };
+        report::describe(&self.package.manifest, &self.package.origin, state, self.tripped_by.get().cloned())
     }
 
-    /// Makes a call, and has `check` read the reply and the output file. `None` means that the plugin is passed over.
+    /// A problem of this plugin's.
+    pub fn problem(&self, setback: &Setback) -> Problem {
+        Problem { plugin: self.name().into(), kind: setback.kind(), message: setback.to_string() }
+    }
+
+    /// Makes a call, and has `check` read the reply and the output file. Whatever goes wrong is logged and counted.
     pub async fn ask<T>(
         &self,
-        Request { function, json, subject, output_path }: Request<'_>,
+        call: Call,
         check: impl FnOnce(Value, Bytes) -> Result<T, String>,
-    ) -> Option<Answer<T>> {
-        let call = Call {
-            request: Some(json.to_string().into()),
-            subject: Some(subject.clone()),
-            output_path: output_path.map(str::to_owned),
-            ..Call::new(function, self.timeout)
-        };
+    ) -> Answer<T> {
+        let (function, path) =
+            (call.function.clone(), call.subject.as_ref().map(|subject| subject.path.clone()));
         let outcome = self.pool.call(call).await;
-        let mut answer = Answer { value: None, partial: None, problems: Vec::new(), retry: false };
-        answer.problems.extend(outcome.denied.map(|what| self.problem(ProblemKind::SandboxViolation, what)));
-        let bad_reply =
-            |why| CallError::Blamed(ProblemKind::BadReply, format!("{function} replied badly: {why}"));
-        match outcome.reply.and_then(|reply| read(reply, check).map_err(bad_reply)) {
-            Ok(Ok(value)) => {
-                self.breaker.lock().record_success();
-                answer.value = Some(value);
-            }
-            Ok(Err(Failure { message, kind, partial, .. })) => {
-                let kind = match kind {
-                    FailureKind::TooLarge => ProblemKind::TooLarge,
-                    FailureKind::Io => ProblemKind::Io,
-                    FailureKind::PluginError => ProblemKind::PluginError,
-                };
-                (answer.partial, answer.retry) = (partial, kind == ProblemKind::Io);
-                answer.problems.push(self.problem(kind, message));
-            }
-            Err(CallError::Blamed(kind, message)) => {
-                let problem = self.problem(kind, message);
-                self.count_failure(&problem.message);
-                answer.problems.push(problem);
-            }
-            Err(CallError::Unavailable(message)) => {
-                answer.retry = true;
-                answer.problems.push(self.problem(ProblemKind::Crash, message));
-            }
-            Err(CallError::Stopped) => return None,
+        let value = interpret(&function, outcome.reply, check);
+        let denied =
+            outcome.denied.map(|what| self.problem(&Setback::Failed(ProblemKind::SandboxViolation, what)));
+        let failed =
+            value.as_ref().err().filter(|it| !matches!(it, Setback::Stopped)).map(|it| self.problem(it));
+        for problem in denied.iter().chain(&failed) {
+            self.log(&function, path.as_deref(), problem);
         }
-        for Problem { plugin, kind, message } in &answer.problems {
-            self.pool.count_failure(*kind);
-            let (kind, message) =
-                (crate::text::word(kind), printable(&format!("{}: {message}", subject.path)));
-            tracing::info!(tenant = %self.owner.tenant, %plugin, call = %function, %kind, "{message}");
+        match &value {
+            Ok(_) => self.breaker.lock().record_success(),
+            Err(Setback::Failed(kind, message)) => {
+                let (time, kind) = (crate::clock::format(crate::clock::now()), word(kind));
+                self.count_failure(v1::Crash { time, function, kind, message: message.clone(), path });
+            }
+            Err(_) => {}
         }
-        Some(answer)
+        Answer { value, denied }
+    }
+
+    /// Makes a call whose reply is a `T` that `check` accepts.
+    pub async fn request<T: DeserializeOwned, Checked>(
+        &self,
+        call: Call,
+        check: impl FnOnce(T) -> Result<Checked, String>,
+    ) -> Result<Checked, Setback> {
+        let parse = |reply, _| check(serde_json::from_value(reply).map_err(|error| error.to_string())?);
+        self.ask(call, parse).await.value
+    }
+
+    /// The same for a user who waits, so its time in the queue is bounded too. It is finished and counted even if
+    /// that user leaves.
+    pub async fn serve<T: DeserializeOwned + 'static, Checked: Send + 'static>(
+        self: &Arc<Self>,
+        call: Call,
+        check: fn(T) -> Result<Checked, String>,
+    ) -> Result<Checked, Setback> {
+        let busy = || Setback::Unavailable("the plugin has too many calls waiting".into());
+        let (plugin, seat) =
+            (Arc::clone(self), Arc::clone(&self.waiting).try_acquire_owned().map_err(|_| busy())?);
+        let served = tokio::spawn(async move {
+            let _seat = seat;
+            // As long again for waiting, and a moment for the worker to start and be killed.
+            tokio::time::timeout(call.timeout * 2 + Duration::from_secs(2), plugin.request(call, check)).await
+        });
+        served.await.ok().and_then(Result::ok).unwrap_or_else(|| Err(busy()))
+    }
+
+    /// A question about the plugin itself, which is kept out of its log and its breaker's count.
+    pub async fn probe<T: DeserializeOwned>(&self, call: Call) -> Result<T, Setback> {
+        let (function, patience) = (call.function.clone(), call.timeout * 2);
+        let outcome = tokio::time::timeout(patience, self.pool.call(call)).await;
+        let busy = |_| Setback::Unavailable("all of the plugin's workers are busy".into());
+        interpret(&function, outcome.map_err(busy)?.reply, |reply, _| {
+            serde_json::from_value(reply).map_err(|error| error.to_string())
+        })
     }
 
     /// Calls `shutdown`, and waits until the workers are gone.
-    pub async fn shut_down(&self, timeout: Duration) {
+    pub(super) async fn shut_down(&self) {
+        let timeout = self.timeouts.capability_query_secs.duration();
         // Calls that nobody waits for any more may still be ahead of it.
         let called = tokio::time::timeout(timeout * 2, self.pool.call(Call::new("shutdown", timeout)));
-        if self.name() != BUILTIN
+        if self.has_module()
             && let Ok(Err(CallError::Blamed(_, why))) = called.await.map(|outcome| outcome.reply)
         {
-            tracing::warn!(tenant = %self.owner.tenant, plugin = %self.name(), "shutdown failed: {}", printable(&why));
+            self.journal().log(LogLevel::Warn, "shutdown", &format!("shutdown failed: {why}"));
         }
         self.pool.close().await;
     }
 
-    fn problem(&self, kind: ProblemKind, message: String) -> Problem {
-        Problem { plugin: self.name().to_owned(), kind, message: shorten(message, MESSAGE_CHARACTERS) }
+    /// A file's problem is on its item and in the scan's report, so the server's log need not warn of it.
+    fn log(&self, function: &str, path: Option<&str>, Problem { plugin, kind, message }: &Problem) {
+        self.pool.count_failure(*kind);
+        let kind = word(kind);
+        let Some(path) = path else {
+            return self.journal().log(LogLevel::Warn, function, &format!("{kind}: {message}"));
+        };
+        self.journal().keep(LogLevel::Warn, function, &format!("{kind}: {path}: {message}"));
+        let message = printable(&format!("{path}: {message}"));
+        tracing::info!(tenant = %self.owner.tenant, %plugin, call = %function, %kind, "{message}");
     }
 
-    fn count_failure(&self, message: &str) {
-        if self.name() == BUILTIN || !self.breaker.lock().record_failure() {
-            return;
+    fn count_failure(&self, crash: v1::Crash) {
+        let trips = self.name() != BUILTIN && self.breaker.lock().record_failure();
+        let reason = trips.then(|| format!("circuit breaker tripped; the last failure: {}", crash.message));
+        let function = crash.function.clone();
+        self.journal().update(|figures| {
+            (figures.failures, figures.last_crash) = (figures.failures + 1, Some(crash));
+            figures.tripped =
+                reason.clone().map(|reason| (self.terms.build.clone(), reason)).or(figures.tripped.take());
+        });
+        if let Some(reason) = reason {
+            self.journal().announce(&function, self.tripped_by.get_or_init(|| reason));
+            self.pool.stop();
         }
-        let reason =
-            self.tripped_by.get_or_init(|| format!("circuit breaker tripped; the last failure: {message}"));
-        tracing::warn!(tenant = %self.owner.tenant, plugin = %self.name(), "{}", printable(reason));
-        self.pool.stop();
     }
 }
 
-fn includes(types: &[String], media_type: &str) -> bool {
-    types.iter().any(|offered| offered == media_type || offered == "*")
+fn interpret<T>(
+    function: &str,
+    reply: Result<Reply, CallError>,
+    check: impl FnOnce(Value, Bytes) -> Result<T, String>,
+) -> Result<T, Setback> {
+    let bad_reply = |why| {
+        Setback::Failed(
+            ProblemKind::BadReply,
+            shorten(format!("{function} replied badly: {why}"), MESSAGE_CHARACTERS),
+        )
+    };
+    match reply {
+        Ok(reply) => read(reply, check).map_err(bad_reply)?.map_err(Setback::Refused),
+        Err(CallError::Blamed(kind, message)) => Err(Setback::Failed(kind, message)),
+        Err(CallError::Unavailable(message)) => Err(Setback::Unavailable(message)),
+        Err(CallError::Stopped) => Err(Setback::Stopped),
+    }
 }
 
 /// The outer error is a reply that breaks the contract; the inner one is a clean failure.
@@ -176,7 +309,8 @@ fn read<T>(
 ) -> Result<Result<T, Failure>, String> {
     let json: Value = serde_json::from_slice(&result).map_err(|error| format!("it is not JSON: {error}"))?;
     if !json["error"].is_null() {
-        return serde_json::from_value(json).map(Err).map_err(|error| error.to_string());
+        let failure: Failure = serde_json::from_value(json).map_err(|error| error.to_string())?;
+        return Ok(Err(Failure { message: shorten(failure.message, MESSAGE_CHARACTERS), ..failure }));
     }
     // serde would also take a list for a struct.
     if !json.is_object() && !json.is_null() {

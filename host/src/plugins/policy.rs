@@ -1,7 +1,5 @@
 //! Holds what a manifest asks for against the most that the operator allows.
 
-use std::path::PathBuf;
-
 use toml::Spanned;
 
 use super::manifest::Manifest;
@@ -9,33 +7,6 @@ use crate::config::Policy;
 use crate::config::values::{Between, GrantPath, UserPath};
 use crate::files;
 use crate::toml_file::TomlError;
-
-const DEFAULT_MEMORY_MB: u32 = 512;
-const DEFAULT_CPU_SECS: u32 = 60;
-
-/// What a plugin gets.
-#[derive(Debug)]
-pub struct Allowance {
-    pub memory_mb: u64,
-    pub cpu_secs: u64,
-    pub read: Vec<PathBuf>,
-    pub write: Vec<PathBuf>,
-}
-
-/// What the manifest asks for, with its limits cut down to the policy's.
-pub fn allowance(manifest: &Manifest, policy: &Policy) -> Allowance {
-    let asked = &manifest.capabilities;
-    let paths =
-        |grants: &[Spanned<GrantPath>]| grants.iter().map(|grant| grant.get_ref().0.clone()).collect();
-    let memory_mb = asked.max_memory_mb.as_ref().map_or(DEFAULT_MEMORY_MB, |asked| asked.get_ref().0);
-    let cpu_secs = asked.max_cpu_time_secs.as_ref().map_or(DEFAULT_CPU_SECS, |asked| asked.get_ref().0);
-    Allowance {
-        memory_mb: memory_mb.min(policy.max_memory_mb.0).into(),
-        cpu_secs: cpu_secs.min(policy.max_cpu_time_secs.0).into(),
-        read: paths(&asked.filesystem.read),
-        write: paths(&asked.filesystem.write),
-    }
-}
 
 /// Fails on the first thing that the manifest asks for and the policy does not allow.
 pub fn check(manifest: &Manifest, policy: &Policy) -> Result<(), TomlError> {

@@ -1,13 +1,12 @@
 //! A plugin as the API shows it.
 
-use std::path::Path;
-
 use mediacell_proto::{json, v1};
 use serde::Serialize;
 use serde_json::Value;
 
 use super::manifest::Manifest;
 use super::package::{Broken, Origin};
+use super::permissions::Permissions;
 use crate::text::word;
 
 /// Whether a plugin runs.
@@ -44,26 +43,42 @@ pub fn describe(manifest: &Manifest, origin: &Origin, state: State, reason: Opti
         state: word(&state),
         reason,
         priority: Some(manifest.priority()),
-        path: if let Origin::Folder(folder) = origin { Some(folder.to_string_lossy().into()) } else { None },
+
         description: about.description.clone(),
         author: about.author.clone(),
         homepage: about.homepage.clone(),
         license: about.license.clone(),
         capabilities: json::pack(capabilities),
+        dependencies: about.dependencies.iter().map(|it| it.text.clone()).collect(),
+        permissions: Permissions::of(manifest).beyond(&Permissions::default()),
+        ..located(origin)
     }
 }
 
-pub fn describe_broken(folder: &Path, Broken { manifest, reason }: Broken) -> v1::Plugin {
+pub fn describe_broken(origin: &Origin, Broken { manifest, reason }: Broken) -> v1::Plugin {
     match manifest {
-        Some(manifest) => {
-            describe(&manifest, &Origin::Folder(folder.to_owned()), State::Rejected, Some(reason))
-        }
+        Some(manifest) => describe(&manifest, origin, State::Rejected, Some(reason)),
         None => v1::Plugin {
-            id: folder.file_name().unwrap_or_default().to_string_lossy().into(),
+            id: origin
+                .folder()
+                .and_then(std::path::Path::file_name)
+                .unwrap_or_default()
+                .to_string_lossy()
+                .into(),
             state: word(&State::Rejected),
             reason: Some(reason),
-            path: Some(folder.to_string_lossy().into()),
-            ..v1::Plugin::default()
+            ..located(origin)
         },
     }
+}
+
+fn located(origin: &Origin) -> v1::Plugin {
+    let word = match origin {
+        Origin::Builtin => "builtin",
+        Origin::Bundled => "bundled",
+        Origin::Installed(_) => "installed",
+        Origin::Found(_) => "found",
+    };
+    let path = origin.folder().map(|folder| folder.to_string_lossy().into());
+    v1::Plugin { origin: word.into(), path, ..v1::Plugin::default() }
 }

@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 
 use mediacell_proto::{json, v1};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::manifest::Manifest;
+use super::permissions::Permissions;
 use crate::config::Config;
 use crate::store::Choice;
 use crate::text::{nearest, printable};
@@ -16,7 +17,7 @@ use crate::text::{nearest, printable};
 #[serde(try_from = "toml::Value")]
 pub struct Setting(Declaration);
 
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 struct Declaration {
     r#type: Type,
@@ -28,7 +29,7 @@ struct Declaration {
     secret: bool,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 enum Type {
     #[default]
@@ -117,6 +118,9 @@ impl Settings {
                 settings.fault.get_or_insert_with(|| config.source.error(given.span(), fault).to_string());
             }
         }
+        if chosen.is_some_and(|choice| settings.could_be_redirected(manifest, choice)) {
+            settings.values.retain(|key, _| !settings.declared[key].0.secret);
+        }
         for (key, value) in chosen.iter().flat_map(|choice| &choice.config) {
             // It was right when it was chosen, so the plugin has changed since.
             if let Err(fault) = settings.set(key, value.clone()) {
@@ -124,6 +128,19 @@ impl Settings {
             }
         }
         settings
+    }
+
+    /// Whether a tenant's choice may point the plugin at another server, which must not get the operator's secrets.
+    fn could_be_redirected(&self, manifest: &Manifest, choice: &Choice) -> bool {
+        let is_free_text = |Setting(it): &Setting| {
+            !it.secret
+                && it.choices.is_empty()
+                && matches!(it.r#type, Type::String | Type::List | Type::Table)
+        };
+        let is_changed = |(key, value): (&String, &Value)| {
+            self.values.get(key) != Some(value) && self.declared.get(key).is_some_and(is_free_text)
+        };
+        Permissions::of(manifest).domains.is_some() && choice.config.iter().any(is_changed)
     }
 
     /// Fails unless `key` is declared and may have this value.
@@ -149,7 +166,12 @@ impl Settings {
             |key: &String| self.declared.get(key).is_some_and(|Setting(declaration)| declaration.secret);
         let (secret, open): (Map<_, _>, _) =
             self.values.clone().into_iter().partition(|(key, _)| is_secret(key));
+        let declare = |(key, Setting(it)): (&String, &Setting)| {
+            let default = if it.secret { Value::Null } else { it.default.clone() };
+            (key.clone(), serde_json::json!(Declaration { default, ..it.clone() }))
+        };
         v1::PluginConfig {
+            declared: json::pack(self.declared.iter().map(declare).collect()),
             config: json::pack(open),
             secrets: secret.into_iter().map(|(key, _)| key).collect(),
         }

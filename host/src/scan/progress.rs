@@ -44,6 +44,7 @@ impl Progress {
             phase: crate::text::word(&phase),
             done,
             total: total.map(|total| total.max(done)),
+            message: None,
         }
     }
 

@@ -32,6 +32,7 @@ pub fn conclude(report: &mut ScanReport, library: &Library, targets: &[PathBuf])
         let mut after = None;
         loop {
             let (items, _, next) = library.list(Listing {
+                hits: &[],
                 query: &query,
                 sort: None,
                 page: Page { limit: LISTED, offset: 0 },

@@ -8,6 +8,8 @@ const MAX_CHARACTERS: usize = 2000;
 #[derive(Debug, Default, PartialEq)]
 pub struct Query {
     terms: Vec<Term>,
+    /// The clauses behind the terms, as they were typed.
+    typed: Vec<String>,
     /// Conditions on an item's fields, outside the index.
     pub filters: Vec<Filter>,
 }
@@ -54,7 +56,11 @@ impl Query {
         let text = text.replace(['“', '”', '„'], "\"");
         let mut rest = text.trim_start();
         while !rest.is_empty() {
-            rest = query.take_clause(rest).trim_start();
+            let (terms, after) = (query.terms.len(), query.take_clause(rest));
+            if query.terms.len() > terms {
+                query.typed.push(rest[..rest.len() - after.len()].into());
+            }
+            rest = after.trim_start();
         }
         // Stray punctuation beside words is ignored. By itself, it is what the user is looking for.
         if query == Self::default() {
@@ -71,6 +77,11 @@ impl Query {
             format!("{}: \"{words}\"{star}", column.unwrap_or("-symbols"))
         });
         Some(phrases.collect::<Vec<_>>().join(" AND ")).filter(|expression| !expression.is_empty())
+    }
+
+    /// What search backends are asked: the query without its filters.
+    pub fn text(&self) -> String {
+        self.typed.join(" ")
     }
 
     /// The first word of each term, for snippets.

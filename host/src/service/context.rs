@@ -2,15 +2,16 @@
 
 use std::sync::Arc;
 
+use mediacell_contract::User;
 use serde_json::Value;
 use tokio::sync::OwnedSemaphorePermit;
 
 use super::{Core, Tenant};
 use crate::clock;
 use crate::error::{Code, Error, Result};
+use crate::plugins::Loaded;
 use crate::store::{Library, Token};
 use crate::tenant::{Role, TenantName};
-use crate::text::printable;
 
 /// What a caller shows.
 #[derive(Clone, Copy)]
@@ -26,7 +27,10 @@ pub struct Context {
     pub(super) core: Arc<Core>,
     pub(super) tenant: Arc<Tenant>,
     pub(super) role: Role,
-    actor: String,
+    /// Absent for a local caller and a stranger.
+    pub(super) token: Option<Token>,
+    /// The tenant that a stranger names.
+    pub(super) named: Option<String>,
     credential: Credential,
     _counted: Option<OwnedSemaphorePermit>,
 }
@@ -47,10 +51,9 @@ impl Context {
         needed: Role,
     ) -> Result<Self> {
         core.check_running()?;
-        let (actor, home, role) = match valid_token(core, credential)? {
-            Some(Token { id, tenant, role, .. }) => (id, tenant, role),
-            None => ("local".into(), TenantName::default(), Role::Admin),
-        };
+        let token = valid_token(core, credential)?;
+        let (home, role) =
+            token.as_ref().map_or((TenantName::default(), Role::Admin), |it| (it.tenant.clone(), it.role));
         let tenant = match named {
             Some(name) if role == Role::Admin => core.tenant(&parse_name(name)?)?,
             Some(name) if name != home.as_str() => {
@@ -59,9 +62,25 @@ impl Context {
             _ => core.tenant(&home)?,
         };
         let counted = (role != Role::Admin).then(|| tenant.admit()).transpose()?;
-        let context = Self { core: Arc::clone(core), tenant, role, actor, credential, _counted: counted };
+        let context =
+            Self { core: Arc::clone(core), tenant, role, token, named: None, credential, _counted: counted };
         context.require(needed, "this")?;
         Ok(context)
+    }
+
+    /// For the operation that needs no token. Nothing of its tenant is used, and its credential is valid nowhere.
+    pub fn admit_stranger(core: &Arc<Core>, named: Option<String>) -> Result<Self> {
+        core.check_running()?;
+        let (tenant, credential) = (core.tenant(&TenantName::default())?, Credential::of(""));
+        Ok(Self {
+            core: Arc::clone(core),
+            tenant,
+            role: Role::Viewer,
+            token: None,
+            named,
+            credential,
+            _counted: None,
+        })
     }
 
     /// Runs blocking work on one of the tenant's threads.
@@ -70,11 +89,26 @@ impl Context {
         work: impl FnOnce(&Arc<Self>) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let (context, turn) = (Arc::clone(self), Arc::clone(&self.tenant.threads).acquire_owned().await);
-        let done = tokio::task::spawn_blocking(move || {
+        let run = move || {
             let _turn = turn;
             work(&context)
-        });
-        done.await.map_err(|_| Code::Internal.because("the request met a bug; the server's log has more"))?
+        };
+        super::blocking(run).await
+    }
+
+    /// The tenant's plugins, for an operation that must not block.
+    pub(super) async fn plugins(self: &Arc<Self>) -> Result<Arc<Loaded>> {
+        match self.tenant.roster.loaded() {
+            Some(plugins) => Ok(plugins),
+            None => self.run(|context| context.tenant.plugins()).await,
+        }
+    }
+
+    /// The caller, as plugins and the audit log know it.
+    pub(super) fn user(&self) -> User {
+        let id = self.token.as_ref().map_or("local".into(), Token::actor);
+        let name = self.token.as_ref().and_then(|token| token.username.clone()).unwrap_or_else(|| id.clone());
+        User { id, name, role: self.role.into() }
     }
 
     /// The tenant that is acted on.
@@ -119,12 +153,7 @@ impl Context {
 
     /// Records an administrative act that has been done.
     pub(super) fn audit(&self, tenant: &TenantName, action: &str, detail: &Value) {
-        let text = printable(&detail.to_string());
-        tracing::info!(%tenant, actor = %self.actor, %action, "{text}");
-        // Failing the request now would hide that the act took place.
-        if let Err(error) = self.core.server.audit(&self.actor, tenant, action, detail) {
-            tracing::error!(%tenant, actor = %self.actor, %action, "cannot record {text} in the audit log: {error}");
-        }
+        self.core.audit(&self.user().id, tenant, action, detail);
     }
 }
 

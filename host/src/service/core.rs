@@ -6,18 +6,22 @@ use std::sync::Arc;
 
 use parking_lot::{Mutex, RwLock};
 use tokio::runtime::{Handle, Runtime};
+use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
+use super::passwords::Passwords;
+use super::tasks::Pace;
 use super::{Order, Tenant, Trigger};
 use crate::broker::{AllRoots, Closed};
 use crate::config::Config;
 use crate::data_dir::DataDir;
 use crate::error::{Code, Error, Result};
 use crate::metrics::Metrics;
-use crate::plugins::Loader;
-use crate::store::{Library, Page, Root, Server};
+use crate::plugins::{self, Launcher, Scope};
+use crate::store::{Channel, Page, Root, Server};
 use crate::supervisor::{Cgroups, Placement, Supervisor};
 use crate::tenant::TenantName;
+use crate::text::printable;
 
 /// How long a core lives.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -33,7 +37,13 @@ pub struct Core {
     mode: Mode,
     pub(super) data_dir: DataDir,
     pub(super) server: Server,
-    pub(super) loader: Loader,
+    pub(super) launcher: Launcher,
+    /// Held while the installed plugins change.
+    pub(super) installing: Mutex<()>,
+    /// A task keeps its worker for as long as it runs, so tasks get only half of the slots.
+    pub(super) task_room: Semaphore,
+    pub(super) pace: Pace,
+    pub(super) passwords: Passwords,
     pub(super) supervisor: Arc<Supervisor>,
     /// Where workers are talked to, apart from the threads that answer requests.
     pub(super) runtime: Handle,
@@ -62,7 +72,11 @@ impl Core {
         let supervisor = runtime.block_on(async { Supervisor::new(&config, placement) })?;
         Ok(Arc::new(Self {
             mode,
-            loader: Loader::new(Arc::clone(&supervisor), data_dir.clone()),
+            launcher: Launcher::new(Arc::clone(&supervisor), data_dir.clone()),
+            installing: Mutex::default(),
+            task_room: Semaphore::new(config.workers.max.get().div_ceil(2)),
+            pace: Pace::default(),
+            passwords: Passwords::default(),
             data_dir,
             server,
             supervisor,
@@ -107,8 +121,7 @@ impl Core {
             return Ok(Arc::clone(tenant));
         }
         let record = self.server.tenant(name)?.ok_or_else(|| Error::no_such("tenant", name.as_str()))?;
-        let library = Library::open(&self.data_dir.library_database(name))?;
-        let tenant = Arc::new(Tenant::new(Arc::clone(self), name.clone(), library, record.quotas));
+        let tenant = Tenant::open(Arc::clone(self), name.clone(), record.quotas)?;
         tenants.insert(name.clone(), Arc::clone(&tenant));
         Ok(tenant)
     }
@@ -134,11 +147,34 @@ impl Core {
     /// Takes on a new configuration, and loads every tenant's plugins again.
     pub fn reload(&self, config: Config) {
         *self.config.write() = Arc::new(config);
+        self.reload_plugins(&Scope::All, None);
+    }
+
+    /// Loads the plugins of every tenant that uses them again, but for one.
+    pub fn reload_plugins(&self, scope: &Scope, except: Option<&TenantName>) {
         self.each_tenant(|tenant| {
-            if let Err(error) = tenant.reload_plugins() {
-                tracing::error!(tenant = %tenant.name, "cannot rescan after the reload: {error}");
+            if except != Some(&tenant.name)
+                && let Err(error) = tenant.reload_plugins(scope)
+            {
+                tracing::error!(tenant = %tenant.name, "cannot reload the plugins: {error}");
             }
         });
+    }
+
+    /// Changes whenever a plugin's files do.
+    pub fn plugin_fingerprint(&self) -> i64 {
+        plugins::fingerprint(&self.config(), &self.data_dir)
+    }
+
+    /// For a command: delivers the waiting events of the tenants whose plugins it has used. This blocks.
+    pub fn deliver_events(&self) -> Result<()> {
+        let tenants: Vec<_> = self.tenants.lock().values().cloned().collect();
+        for tenant in tenants.iter().filter(|tenant| tenant.roster.loaded().is_some()) {
+            // Two commands at once would each deliver all.
+            let _alone = tenant.lock_scans(&tenant.closing)?;
+            self.runtime.block_on(tenant.deliver(&[Channel::Events, Channel::Index]))?;
+        }
+        Ok(())
     }
 
     /// Empties the caches of libraries that were in use, and have not been since the last call. Returns whether any was.
@@ -169,6 +205,16 @@ impl Core {
             Err(Code::Unavailable.because("the server is stopping"))
         } else {
             Ok(())
+        }
+    }
+
+    /// Records an administrative act that has been done.
+    pub(super) fn audit(&self, actor: &str, tenant: &TenantName, action: &str, detail: &serde_json::Value) {
+        let (text, shown) = (printable(&detail.to_string()), printable(actor));
+        tracing::info!(%tenant, actor = %shown, %action, "{text}");
+        // Failing the request now would hide that the act took place.
+        if let Err(error) = self.server.audit(actor, tenant, action, detail) {
+            tracing::error!(%tenant, actor = %shown, %action, "cannot record {text} in the audit log: {error}");
         }
     }
 

@@ -47,10 +47,12 @@ pub enum Trigger {
     Start,
     /// A change that the watcher saw.
     Watcher,
-    /// The clock, for a root that cannot be watched.
+    /// The clock, for a task or a root that cannot be watched.
     Schedule,
     /// A change of plugins or their settings.
     Settings,
+    /// The end of a scan, for a look-up.
+    Scan,
 }
 
 pub struct Jobs {
@@ -134,7 +136,7 @@ impl Tenant {
             return Err(Code::RateLimited.because(format!("{MAX_QUEUED} jobs are queued already")));
         }
         let id = crate::random_id()?;
-        self.library.insert_job(&id, &word(&trigger), &json!(order))?;
+        self.library.insert_job(&id, None, &word(&trigger), &json!(order))?;
         self.enqueue(&mut state, id.clone(), order, trigger)?;
         Ok(id)
     }
@@ -161,6 +163,7 @@ impl Tenant {
     }
 
     pub(super) fn cancel_job(&self, id: &str) -> Result<()> {
+        self.core.runtime.block_on(self.tasks.cancel(id));
         // First, so that a job can be stopped on a full disk too.
         if let Some(job) = self.jobs.forget(id) {
             job.cancelled.cancel();
@@ -177,7 +180,9 @@ impl Tenant {
         }
         let progress = if job.finished_at.is_some() {
             let done = job.report.as_ref().map(|report| report.files);
-            v1::Progress { phase: "finished".into(), done: done.unwrap_or(0), total: done }
+            v1::Progress { phase: "finished".into(), done: done.unwrap_or(0), total: done, message: None }
+        } else if let Some(progress) = self.tasks.progress(&job.id).filter(|_| job.state == "running") {
+            progress
         } else {
             state
                 .unfinished
@@ -261,5 +266,6 @@ impl Tenant {
             self.jobs.state.lock().unrecorded = Some((id.clone(), error));
         }
         self.jobs.forget(id);
+        self.owe_lookups();
     }
 }

@@ -4,17 +4,24 @@
 #![expect(clippy::needless_pass_by_value, reason = "every operation has the same shape")]
 #![allow(clippy::wildcard_imports, reason = "operations are made of the API's messages")]
 
+mod backends;
 pub mod collections;
 pub mod content;
 pub mod edits;
+pub mod installation;
 pub mod jobs;
 pub mod media;
 pub mod operation;
+pub mod plugin_routes;
+pub mod plugin_status;
 pub mod plugins;
 pub mod roots;
+pub mod sign_in;
+pub mod tasks;
 pub mod tenants;
 pub mod tokens;
 pub mod uploads;
+pub mod users;
 
 use std::sync::Arc;
 

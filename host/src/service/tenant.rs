@@ -8,14 +8,16 @@ use mediacell_proto::v1;
 use parking_lot::Mutex;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
 
 use super::jobs::Jobs;
-use super::rate::Bucket;
-use super::{Core, Order, Trigger};
+use super::journals::Journals;
+use super::roster::Roster;
+use super::tasks::Tasks;
+use super::{Core, blocking};
 use crate::error::{Code, Result};
-use crate::pipeline::Pipeline;
-use crate::plugins::{Customer, Loaded};
-use crate::store::Library;
+use crate::rate::Bucket;
+use crate::store::{self, Library};
 use crate::tenant::{Quotas, TenantName};
 
 /// Threads that one tenant's requests may block at once, so that no tenant can take them all.
@@ -28,8 +30,13 @@ pub struct Tenant {
     /// Its name.
     pub name: TenantName,
     pub(super) core: Arc<Core>,
-    pub(super) library: Library,
+    pub(super) library: Arc<Library>,
+    pub(super) roster: Roster,
+    pub(super) journals: Arc<Journals>,
     pub(super) jobs: Jobs,
+    pub(super) tasks: Tasks,
+    /// What must have ended before its plugins are shut down.
+    pub(super) background: TaskTracker,
     /// Cancelled when the tenant is deleted or the core stops.
     pub(super) closing: CancellationToken,
     /// The quotas that were set for it; the others are the configuration's.
@@ -39,12 +46,16 @@ pub struct Tenant {
     pub(super) threads: Arc<Semaphore>,
     open_requests: Arc<Semaphore>,
     rate: Mutex<Bucket>,
-    plugins: Mutex<Option<Arc<Loaded>>>,
 }
 
 impl Tenant {
-    pub(super) fn new(core: Arc<Core>, name: TenantName, library: Library, quotas: v1::Quotas) -> Self {
-        Self {
+    pub(super) fn open(core: Arc<Core>, name: TenantName, quotas: v1::Quotas) -> Result<Arc<Self>> {
+        let library = Arc::new(Library::open(&core.data_dir.library_database(&name))?);
+        let tenant = Arc::new(Self {
+            roster: Roster::new(library.last_event()?),
+            journals: Journals::new(name.clone(), Arc::clone(&library)),
+            tasks: Tasks::default(),
+            background: TaskTracker::new(),
             jobs: Jobs::new(core.metrics().queued_jobs(&name)),
             closing: core.stopping().child_token(),
             name,
@@ -55,8 +66,13 @@ impl Tenant {
             threads: Arc::new(Semaphore::new(THREADS)),
             open_requests: Arc::new(Semaphore::new(OPEN_REQUESTS)),
             rate: Mutex::default(),
-            plugins: Mutex::default(),
+        });
+        if tenant.core.is_server() {
+            // On a full disk they stay as they are, and the tenant can still be read.
+            let _ = tenant.library.fail_interrupted_runs(None);
+            tenant.start_background();
         }
+        Ok(tenant)
     }
 
     pub(super) fn quotas(&self) -> Quotas {
@@ -70,7 +86,7 @@ impl Tenant {
     /// Counts one request against the tenant's allowances, for as long as the permit is held.
     pub(super) fn admit(&self) -> Result<OwnedSemaphorePermit> {
         let rate = self.quotas().requests_per_second;
-        if !self.rate.lock().take(rate, std::time::Instant::now()) {
+        if !self.rate.lock().take(rate, std::time::Duration::from_secs(1), std::time::Instant::now()) {
             return Err(Code::RateLimited.because(format!("the tenant may make {rate} requests a second")));
         }
         let crowded = |_| {
@@ -79,52 +95,51 @@ impl Tenant {
         Arc::clone(&self.open_requests).try_acquire_owned().map_err(crowded)
     }
 
-    /// Its plugins, loaded on first use.
-    pub(super) fn plugins(&self) -> Result<Arc<Loaded>> {
-        let mut plugins = self.plugins.lock();
-        if let Some(loaded) = &*plugins {
-            return Ok(Arc::clone(loaded));
-        }
-        let customer = Customer {
-            tenant: self.name.clone(),
-            config: self.core.config(),
-            choices: self.library.choices()?,
-            quotas: self.quotas(),
-            closed: self.core.private_paths().for_tenant(&self.name, &self.core.roots),
-        };
-        let loaded =
-            self.core.runtime.block_on(self.closing.run_until_cancelled(self.core.loader.load(&customer)));
-        let loaded =
-            loaded.ok_or_else(|| Code::Cancelled.because("the plugins were not loaded in time"))??;
-        Ok(Arc::clone(plugins.insert(Arc::new(loaded))))
-    }
-
-    pub(super) fn pipeline(&self) -> Result<Pipeline> {
-        Ok(Pipeline::new(&*self.plugins()?, self.core.config().thumbnails.clone()))
-    }
-
-    /// Makes changed settings take effect: a running scan starts over with them, and a server queues one.
-    pub(super) fn reload_plugins(self: &Arc<Self>) -> Result<()> {
-        self.unload_plugins();
-        if self.core.is_server() && !self.roots()?.is_empty() {
-            self.queue_scan(Order::everything(), Trigger::Settings)?;
-        }
-        Ok(())
+    /// Uses the database from a task, which must not block.
+    pub(super) async fn query<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Library) -> store::Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let library = Arc::clone(&self.library);
+        blocking(move || Ok(work(&library)?)).await
     }
 
     /// Returns once its jobs have paused and its workers are gone.
     pub(super) fn close(&self) {
         self.closing.cancel();
         self.jobs.join();
+        self.background.close();
+        self.core.runtime.block_on(self.background.wait());
         self.unload_plugins();
+        self.journals.save();
     }
 
-    fn unload_plugins(&self) {
-        // Held throughout, so that `shutdown` comes before the next `initialize`.
-        let mut plugins = self.plugins.lock();
-        self.jobs.interrupt();
-        if let Some(loaded) = plugins.take() {
-            self.core.runtime.block_on(loaded.shut_down());
+    fn start_background(self: &Arc<Self>) {
+        let tenant = Arc::clone(self);
+        let work = async move {
+            let woken = Arc::clone(&tenant);
+            let start = async {
+                if let Err(error) = blocking(move || woken.wake()).await {
+                    tracing::error!(tenant = %tenant.name, "cannot load the plugins: {error}");
+                }
+            };
+            let journals = Arc::clone(&tenant.journals).keep_saving();
+            tokio::join!(
+                start,
+                journals,
+                Arc::clone(&tenant).send_couriers(),
+                Arc::clone(&tenant).keep_schedules()
+            );
+        };
+        self.background.spawn_on(self.closing.clone().run_until_cancelled_owned(work), &self.core.runtime);
+    }
+
+    /// Bundled plugins do nothing unasked, so a tenant that can have no others loads them only when it needs them.
+    fn wake(&self) -> Result<()> {
+        let is_configured = self.core.config().plugins.settings.values().any(|it| it.enabled == Some(true));
+        if self.name.is_default() || is_configured || !self.library.choices()?.is_empty() {
+            self.plugins()?;
         }
+        Ok(())
     }
 }

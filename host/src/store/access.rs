@@ -10,7 +10,9 @@ use super::{Page, Result, Server};
 use crate::clock;
 use crate::tenant::{Role, TenantName};
 
-const TOKEN_COLUMNS: &str = "id, tenant, role, label, created, expires";
+const TOKEN_COLUMNS: &str = "id, tenant, role, label, created, expires, username, provider";
+/// Of one user. The oldest gives way.
+const MAX_SIGN_INS: u32 = 100;
 
 /// A token, without its secret.
 #[derive(Clone, Debug)]
@@ -27,19 +29,55 @@ pub struct Token {
     pub created: i64,
     /// The first second in which it is no longer valid.
     pub expires: Option<i64>,
+    /// Who got it by signing in.
+    pub username: Option<String>,
+    /// The plugin that vouched for that user.
+    pub provider: Option<String>,
+}
+
+impl Token {
+    /// Who holds it. No provider's user can pass for a local one, as a plugin's name has no colon.
+    pub fn actor(&self) -> String {
+        match (&self.username, &self.provider) {
+            (Some(name), Some(provider)) => format!("{provider}/{name}"),
+            (Some(name), None) => format!("user:{name}"),
+            (None, _) => self.id.clone(),
+        }
+    }
 }
 
 impl Server {
     /// Stores a new token under its secret's hash, unless its tenant already has `limit`.
     pub fn insert_token(&self, token: &Token, hash: &blake3::Hash, limit: u32) -> Result<bool> {
-        let Token { id, tenant, role, label, created, expires } = token;
-        let sql = format!(
-            "INSERT INTO tokens ({TOKEN_COLUMNS}, hash) SELECT ?1, ?2, ?3, ?4, ?5, ?6, ?7
-             WHERE (SELECT count(*) FROM tokens WHERE tenant = ?2 AND ifnull(expires > ?5, TRUE)) < ?8"
+        let Token { id, tenant, role, label, created, expires, username, provider } = token;
+        let stale = format!(
+            "DELETE FROM tokens WHERE tenant = ?1 AND username IS NOT NULL AND expires <= ?4 OR id IN (
+                 SELECT id FROM tokens WHERE tenant = ?1 AND username = ?2 AND provider IS ?3
+                 ORDER BY rowid DESC LIMIT -1 OFFSET {MAX_SIGN_INS} - 1)"
         );
-        let values =
-            params![id, tenant.as_str(), Word(role), label, created, expires, hash.as_bytes(), limit];
-        self.0.write(Durability::Synced, |db| Ok(db.execute(&sql, values)? == 1))
+        let sql = format!(
+            "INSERT INTO tokens ({TOKEN_COLUMNS}, hash) SELECT ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9
+             WHERE (SELECT count(*) FROM tokens WHERE tenant = ?2 AND ifnull(expires > ?5, TRUE)) < ?10"
+        );
+        let (tenant, hash) = (tenant.as_str(), hash.as_bytes());
+        self.0.write(Durability::Synced, |db| {
+            db.execute(&stale, params![tenant, username, provider, created])?;
+            let values =
+                params![id, tenant, Word(role), label, created, expires, username, provider, hash, limit];
+            Ok(db.execute(&sql, values)? == 1)
+        })
+    }
+
+    /// The auth providers that have vouched for some token.
+    pub fn token_providers(&self, tenant: &TenantName) -> Result<Vec<String>> {
+        let sql = "SELECT DISTINCT provider FROM tokens WHERE tenant = ? AND provider IS NOT NULL";
+        self.0.read(|db| db.prepare(sql)?.query_map([tenant.as_str()], |row| row.get(0))?.collect())
+    }
+
+    /// Revokes the tokens that an auth provider has vouched for.
+    pub fn revoke_tokens_of(&self, tenant: &TenantName, provider: &str) -> Result<()> {
+        let sql = "DELETE FROM tokens WHERE tenant = ? AND provider = ?";
+        self.0.write(Durability::Synced, |db| db.execute(sql, [tenant.as_str(), provider]).map(drop))
     }
 
     /// The token whose secret has this hash.
@@ -99,6 +137,6 @@ impl Server {
 }
 
 fn token(row: &rusqlite::Row<'_>) -> rusqlite::Result<Token> {
-    let (id, tenant, Word(role), label, created, expires) = row.try_into()?;
-    Ok(Token { id, tenant, role, label, created, expires })
+    let (id, tenant, Word(role), label, created, expires, username, provider) = row.try_into()?;
+    Ok(Token { id, tenant, role, label, created, expires, username, provider })
 }

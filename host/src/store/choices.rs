@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use rusqlite::{OptionalExtension, params};
+use rusqlite::params;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
@@ -10,19 +10,36 @@ use super::columns::Json;
 use super::database::Durability;
 use super::{Library, Result};
 
+/// The tables that have a row for a plugin, but for its contributions, which the next scan withdraws.
+const OF_A_PLUGIN: [&str; 8] = [
+    "choices",
+    "plugin_figures",
+    "plugin_log",
+    "plugin_store",
+    "plugin_store_sizes",
+    "schedules",
+    "set_aside",
+    "subscriptions",
+];
+
 /// A tenant's choices for one plugin. They win over the configuration's.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Choice {
     /// Whether it runs.
     pub enabled: Option<bool>,
     /// Values of its settings.
     pub config: Map<String, Value>,
+    /// What it may ask for, once it has run or been enabled.
+    pub approved: Option<Value>,
 }
 
+/// By plugin.
+pub type Choices = BTreeMap<String, Choice>;
+
 impl Library {
-    /// By plugin.
-    pub fn choices(&self) -> Result<BTreeMap<String, Choice>> {
+    /// All of the tenant's choices.
+    pub fn choices(&self) -> Result<Choices> {
         self.0.read(|db| {
             let mut statement = db.prepare("SELECT plugin, choice FROM choices")?;
             statement
@@ -31,15 +48,19 @@ impl Library {
         })
     }
 
-    /// Changes the choices for one plugin.
-    pub fn choose(&self, plugin: &str, change: impl FnOnce(&mut Choice)) -> Result<()> {
+    /// Replaces the choices for one plugin.
+    pub fn choose(&self, plugin: &str, choice: &Choice) -> Result<()> {
+        let sql = "REPLACE INTO choices (plugin, choice) VALUES (?, ?)";
+        self.0.write(Durability::Synced, |db| db.execute(sql, params![plugin, Json(choice)]).map(drop))
+    }
+
+    /// Deletes all that is kept for a plugin, so that a later one of its name inherits nothing.
+    pub fn forget_plugin(&self, plugin: &str) -> Result<()> {
         self.0.write(Durability::Synced, |db| {
-            let stored =
-                db.query_one("SELECT choice FROM choices WHERE plugin = ?", [plugin], |row| row.get(0));
-            let mut choice = stored.optional()?.map(|Json(choice)| choice).unwrap_or_default();
-            change(&mut choice);
-            db.execute("REPLACE INTO choices (plugin, choice) VALUES (?, ?)", params![plugin, Json(choice)])
-                .map(drop)
+            for table in OF_A_PLUGIN {
+                db.execute(&format!("DELETE FROM {table} WHERE plugin = ?"), [plugin])?;
+            }
+            db.execute("DELETE FROM jobs WHERE task GLOB ? || '/*'", [plugin]).map(drop)
         })
     }
 }

@@ -1,19 +1,25 @@
 //! The tenant's events. Each is written in the transaction that causes it.
 
-use mediacell_proto::{json, v1};
+use mediacell_contract::Event;
 use rusqlite::{Connection, params};
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 use super::columns::{self, Json, Word};
+use super::database::Durability;
 use super::{Library, Result};
 use crate::clock;
 
+/// Older ones stay too, until every handler has had them.
 const KEPT: i64 = 100_000;
 const PRUNE_EVERY: i64 = 1000;
+const MAX_DEPTH: u32 = 8;
+const MAX_DESCENDANTS: u64 = 1000;
+/// Of plugins' events that are stored, which a stuck handler would otherwise let fill the disk.
+const MAX_EMITTED: i64 = 2 * KEPT;
 
 /// What has happened. `docs/api.md` gives each one's payload.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[expect(missing_docs, reason = "the manual describes each")]
 pub enum EventType {
     MediaImported,
@@ -26,33 +32,107 @@ pub enum EventType {
     ScanStarted,
     ScanCompleted,
     FileUploaded,
+    FileProcessed,
+    DuplicateDetected,
+    OrganizeStarted,
+    FileOrganized,
+    OrganizeCompleted,
     ProcessingFailed,
 }
 
-pub(super) fn emit(db: &Connection, event_type: EventType, payload: &Value) -> rusqlite::Result<()> {
-    let mut statement = db.prepare_cached("INSERT INTO events (type, payload) VALUES (?, ?)")?;
-    let id = statement.insert(params![Word(event_type), Json(payload)])?;
-    if id % PRUNE_EVERY == 0 {
-        db.execute("DELETE FROM events WHERE id <= ?", [id - KEPT])?;
+/// Where an event stands in a chain of events that plugins answered with others.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Chain {
+    root: i64,
+    depth: u32,
+}
+
+/// The plugin behind a change, and the event that it answers.
+#[derive(Clone, Copy)]
+pub struct Cause<'a> {
+    /// Its name.
+    pub plugin: &'a str,
+    /// Of the event that it is handling.
+    pub chain: Option<Chain>,
+}
+
+/// Why a plugin may cause no further event.
+#[derive(Debug, thiserror::Error)]
+pub enum Runaway {
+    /// Too many in a row.
+    #[error("the chain of events has reached its depth limit of {MAX_DEPTH}; do plugins answer each other?")]
+    Depth,
+    /// Too many from one.
+    #[error(
+        "one event has led to {MAX_DESCENDANTS} others, which is the limit; do plugins answer each other?"
+    )]
+    Breadth,
+    /// Too many waiting.
+    #[error("{MAX_EMITTED} events of plugins are waiting for a handler, which is the limit")]
+    Backlog,
+}
+
+impl EventType {
+    /// The system's type of this name.
+    pub fn named(name: &str) -> Option<Self> {
+        serde_json::from_value(name.into()).ok()
     }
-    Ok(())
+}
+
+pub(super) fn emit(db: &Connection, event_type: EventType, payload: &Value) -> rusqlite::Result<()> {
+    insert(db, &Word(event_type), &Json(payload))
+}
+
+/// Runs `change`, and marks the events that it emits as the plugin's, unless their chain has run away.
+pub(super) fn caused_by<T>(
+    db: &Connection,
+    Cause { plugin, chain }: Cause<'_>,
+    change: impl FnOnce() -> rusqlite::Result<T>,
+) -> rusqlite::Result<std::result::Result<T, Runaway>> {
+    let last = last_id(db)?;
+    let first: i64 = db.query_one("SELECT ifnull(min(id), 0) FROM events", [], |row| row.get(0))?;
+    let backlog = format!("SELECT 1 FROM events WHERE source IS NOT NULL LIMIT 1 OFFSET {MAX_EMITTED}");
+    if last - first > MAX_EMITTED && db.prepare_cached(&backlog)?.exists([])? {
+        return Ok(Err(Runaway::Backlog));
+    }
+    match chain {
+        Some(Chain { depth: MAX_DEPTH.., .. }) => return Ok(Err(Runaway::Depth)),
+        Some(Chain { root, .. })
+            if columns::count(db, "events WHERE root = ?", [root])? >= MAX_DESCENDANTS =>
+        {
+            return Ok(Err(Runaway::Breadth));
+        }
+        _ => {}
+    }
+    let changed = change()?;
+    let (root, depth) = chain.map_or((None, 0), |chain| (Some(chain.root), chain.depth + 1));
+    db.prepare_cached("UPDATE events SET source = ?, root = ?, depth = ? WHERE id > ?")?
+        .execute(params![plugin, root, depth, last])?;
+    Ok(Ok(changed))
 }
 
 impl Library {
+    /// Stores a plugin's own event.
+    pub fn emit(
+        &self,
+        cause: Cause<'_>,
+        event_type: &str,
+        payload: &Map<String, Value>,
+    ) -> Result<std::result::Result<(), Runaway>> {
+        self.0.write(Durability::Lazy, |db| caused_by(db, cause, || insert(db, &event_type, &Json(payload))))
+    }
+
     /// The first events after the one with id `after`.
-    pub fn events(&self, after: u64, limit: u32) -> Result<Vec<v1::Event>> {
+    pub fn events(&self, after: u64, limit: u32) -> Result<Vec<(Event, Chain)>> {
         self.0.read(|db| {
             let mut statement = db.prepare_cached(
-                "SELECT id, type, payload, time FROM events WHERE id > ? ORDER BY id LIMIT ?",
+                "SELECT id, type, payload, time, source, ifnull(root, id), depth FROM events
+                 WHERE id > ? ORDER BY id LIMIT ?",
             )?;
             let events = statement.query_map(params![columns::signed(after), limit], |row| {
-                let (id, event_type, Json(payload), time) = row.try_into()?;
-                Ok(v1::Event {
-                    id: i64::unsigned_abs(id),
-                    event_type,
-                    payload: json::pack(payload),
-                    time: clock::format(time),
-                })
+                let (id, event_type, Json(payload), time, source, root, depth) = row.try_into()?;
+                let (id, time) = (i64::unsigned_abs(id), clock::format(time));
+                Ok((Event { id, event_type, payload, time, source }, Chain { root, depth }))
             })?;
             events.collect()
         })
@@ -65,8 +145,26 @@ impl Library {
 
     /// The newest event's id, or 0.
     pub fn last_event(&self) -> Result<u64> {
-        self.0.read(|db| {
-            db.query_one("SELECT ifnull(max(id), 0) FROM events", [], |row| columns::unsigned(row, 0))
-        })
+        self.0.read(last_id).map(i64::unsigned_abs)
     }
+}
+
+fn last_id(db: &Connection) -> rusqlite::Result<i64> {
+    db.prepare_cached("SELECT ifnull(max(id), 0) FROM events")?.query_one([], |row| row.get(0))
+}
+
+fn insert(
+    db: &Connection,
+    event_type: &dyn rusqlite::ToSql,
+    payload: &dyn rusqlite::ToSql,
+) -> rusqlite::Result<()> {
+    let id = db
+        .prepare_cached("INSERT INTO events (type, payload) VALUES (?, ?)")?
+        .insert([event_type, payload])?;
+    if id % PRUNE_EVERY == 0 {
+        let sql =
+            "DELETE FROM events WHERE id <= min(?1, ifnull((SELECT min(cursor) FROM subscriptions), ?1))";
+        db.execute(sql, [id - KEPT])?;
+    }
+    Ok(())
 }

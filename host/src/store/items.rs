@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use mediacell_contract::Metadata;
+use mediacell_contract::{self as contract, Metadata};
 use mediacell_proto::json;
 use mediacell_proto::v1::Item;
 use rusqlite::{Connection, OptionalExtension, params};
@@ -10,14 +10,28 @@ use serde_json::json;
 
 use super::columns::{self, AT_OR_BENEATH, Json, Word, at_or_beneath, bytes};
 use super::database::Durability;
-use super::events::{EventType, emit};
+use super::events::{Cause, EventType, Runaway, caused_by, emit};
 use super::records::{self, Record, Row};
 use super::{Library, Result};
 use crate::clock;
-use crate::library::{Description, Edits, Picture};
+use crate::library::{Contribution, Description, Edits, Picture};
 use crate::problem::Problem;
 
 const BATCH: u32 = 500;
+
+/// Who makes an edit.
+#[derive(Clone, Copy)]
+pub struct Author<'a> {
+    /// Whether a user does, perhaps through a plugin's route. Only a user's edit replaces a user's.
+    pub is_user: bool,
+    /// The plugin that does.
+    pub plugin: Option<Cause<'a>>,
+}
+
+impl Author<'_> {
+    /// A user, through the API.
+    pub const USER: Self = Self { is_user: true, plugin: None };
+}
 
 impl Library {
     /// One item, with the source of each value.
@@ -38,31 +52,33 @@ impl Library {
         Ok(found.map(|(Word(format), bytes)| Picture { format, bytes }))
     }
 
+    /// One item as plugins see it, with its text.
+    pub fn item_for_plugins(&self, id: &str) -> Result<Option<contract::Item>> {
+        self.0.read(|db| {
+            row_of(db, id)?.map(|row| for_plugins(db, row, &records::contributions(db, row)?)).transpose()
+        })
+    }
+
     /// Changes an item's edits, unless `change` refuses. It is shown the item's tags. `None` if there is no such item.
-    pub fn edit<E>(
+    pub fn edit<E: From<Runaway>>(
         &self,
         id: &str,
+        author: Author<'_>,
         change: impl FnOnce(&mut Edits, &[String]) -> std::result::Result<(), E>,
     ) -> Result<std::result::Result<Option<Item>, E>> {
         self.0.write(Durability::Synced, |db| {
             let Some(row) = row_of(db, id)? else { return Ok(Ok(None)) };
-            let (before, mut edits) = (item_at(db, row)?.tags, records::edits(db, row)?);
-            if let Err(refusal) = change(&mut edits, &before) {
+            let (tags, before) = (item_at(db, row)?.tags, records::edits(db, row)?);
+            let mut edits = before.clone();
+            if let Err(refusal) = change(&mut edits, &tags) {
                 return Ok(Err(refusal));
             }
-            db.execute("UPDATE items SET edits = ? WHERE row = ?", params![Json(&edits), row.0])?;
-            records::update(db, row, &records::load(db, row)?, None)?;
-            let item = with_sources(db, row)?;
-            for (event, these, not) in [
-                (EventType::MediaTagged, &item.tags, &before),
-                (EventType::MediaUntagged, &before, &item.tags),
-            ] {
-                let tags: Vec<_> = these.iter().filter(|tag| !not.contains(tag)).collect();
-                if !tags.is_empty() {
-                    emit(db, event, &json!({"id": id, "path": item.path, "tags": tags}))?;
-                }
+            edits.attribute(&before, author.plugin.filter(|_| !author.is_user).map(|cause| cause.plugin));
+            let save = || save_edits(db, row, &edits, &tags).map(Some);
+            match author.plugin {
+                Some(cause) => Ok(caused_by(db, cause, save)?.map_err(E::from)),
+                None => save().map(Ok),
             }
-            Ok(Ok(Some(item)))
         })
     }
 
@@ -123,6 +139,33 @@ pub(super) fn row_of(db: &Connection, id: &str) -> rusqlite::Result<Option<Row>>
     db.prepare_cached("SELECT row FROM items WHERE id = ?")?
         .query_one([id], |row| row.get(0).map(Row))
         .optional()
+}
+
+fn save_edits(db: &Connection, row: Row, edits: &Edits, tags_before: &[String]) -> rusqlite::Result<Item> {
+    db.execute("UPDATE items SET edits = ? WHERE row = ?", params![Json(edits), row.0])?;
+    records::update(db, row, &records::load(db, row)?, None)?;
+    let item = with_sources(db, row)?;
+    for (event, these, not) in [
+        (EventType::MediaTagged, &*item.tags, tags_before),
+        (EventType::MediaUntagged, tags_before, &*item.tags),
+    ] {
+        let tags: Vec<_> = these.iter().filter(|tag| !not.contains(tag)).collect();
+        if !tags.is_empty() {
+            emit(db, event, &json!({"id": item.id, "path": item.path, "tags": tags}))?;
+        }
+    }
+    Ok(item)
+}
+
+/// The item that these contributions and its edits make.
+pub(super) fn for_plugins(
+    db: &Connection,
+    row: Row,
+    contributions: &[Contribution],
+) -> rusqlite::Result<contract::Item> {
+    let Description { metadata, has_thumbnail, .. } =
+        Description::merge(contributions, &records::edits(db, row)?);
+    Ok(contract::Item { metadata, has_thumbnail, ..crate::library::for_plugins(&item_at(db, row)?) })
 }
 
 fn delete(db: &Connection, row: Row) -> rusqlite::Result<()> {

@@ -3,7 +3,7 @@
 use mediacell_proto::v1;
 use rusqlite::{OptionalExtension, params};
 use serde::Serialize;
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 use super::columns::{Json, Word};
 use super::database::Durability;
@@ -11,7 +11,10 @@ use super::events::{EventType, emit};
 use super::{Library, Page, Result};
 use crate::clock;
 
-const KEPT: i64 = 1000;
+const SCANS_KEPT: u32 = 1000;
+/// Of each task.
+const RUNS_KEPT: u32 = 100;
+const COLUMNS: &str = "id, kind, state, trigger, error, created, finished, task, result";
 const UNFINISHED: &str = "state IN ('queued', 'running')";
 
 /// How a job ended.
@@ -27,28 +30,55 @@ pub enum JobState {
 }
 
 impl Library {
-    /// Stores a queued scan, and drops the oldest jobs that have ended.
-    pub fn insert_job(&self, id: &str, trigger: &str, order: &Value) -> Result<()> {
+    /// Stores a queued scan, or a task's run, and drops the oldest of its like that have ended.
+    pub fn insert_job(&self, id: &str, task: Option<&str>, trigger: &str, order: &Value) -> Result<()> {
+        let (kind, kept) = if task.is_some() { ("task", RUNS_KEPT) } else { ("scan", SCANS_KEPT) };
+        let old = format!(
+            "DELETE FROM jobs WHERE task IS ?1 AND NOT {UNFINISHED}
+             AND row <= (SELECT row FROM jobs WHERE task IS ?1 ORDER BY row DESC LIMIT 1 OFFSET {kept})"
+        );
         self.0.write(Durability::Synced, |db| {
             let sql =
-                "INSERT INTO jobs (id, kind, state, trigger, request) VALUES (?, 'scan', 'queued', ?, ?)";
-            db.execute(sql, params![id, trigger, Json(order)])?;
-            let oldest = db.last_insert_rowid() - KEPT;
-            db.execute(&format!("DELETE FROM jobs WHERE row <= ? AND NOT {UNFINISHED}"), [oldest]).map(drop)
+                "INSERT INTO jobs (id, kind, task, state, trigger, request) VALUES (?, ?, ?, 'queued', ?, ?)";
+            db.execute(sql, params![id, kind, task, trigger, Json(order)])?;
+            db.execute(&old, [task]).map(drop)
         })
     }
 
     /// Marks a queued job as running.
     pub fn start_job(&self, id: &str) -> Result<()> {
-        self.0.write(Durability::Lazy, |db| {
-            if db.execute("UPDATE jobs SET state = 'running' WHERE id = ? AND state = 'queued'", [id])? == 1 {
-                emit(db, EventType::ScanStarted, &json!({"job_id": id}))?;
-            }
-            Ok(())
+        let sql =
+            "UPDATE jobs SET state = 'running' WHERE id = ? AND state = 'queued' RETURNING kind = 'scan'";
+        self.0.write(Durability::Lazy, |db| match db.query_one(sql, [id], |row| row.get(0)).optional()? {
+            Some(true) => emit(db, EventType::ScanStarted, &json!({"job_id": id})),
+            _ => Ok(()),
         })
     }
 
-    /// Ends a job, unless it has ended already.
+    /// Ends a task's run.
+    pub fn end_run(
+        &self,
+        id: &str,
+        state: JobState,
+        error: Option<&str>,
+        result: &Map<String, Value>,
+    ) -> Result<()> {
+        let sql = "UPDATE jobs SET state = ?, error = ?, result = ?, finished = unixepoch() WHERE id = ?";
+        self.0.write(Durability::Synced, |db| {
+            db.execute(sql, params![Word(state), error, Json(result), id]).map(drop)
+        })
+    }
+
+    /// Fails the runs that an earlier host left unfinished, of one task or of all.
+    pub fn fail_interrupted_runs(&self, task: Option<&str>) -> Result<()> {
+        let sql = format!(
+            "UPDATE jobs SET state = 'failed', error = 'the server stopped during the run', finished = unixepoch()
+             WHERE task = ifnull(?, task) AND {UNFINISHED}"
+        );
+        self.0.write(Durability::Lazy, |db| db.execute(&sql, [task]).map(drop))
+    }
+
+    /// Ends a scan, unless it has ended already.
     pub fn end_job(
         &self,
         id: &str,
@@ -57,7 +87,8 @@ impl Library {
         report: Option<&v1::ScanReport>,
     ) -> Result<()> {
         let sql = format!(
-            "UPDATE jobs SET state = ?, error = ?, report = ?, finished = unixepoch() WHERE id = ? AND {UNFINISHED}"
+            "UPDATE jobs SET state = ?, error = ?, report = ?, finished = unixepoch() WHERE id = ?
+             AND task IS NULL AND {UNFINISHED}"
         );
         self.0.write(Durability::Synced, |db| {
             if db.execute(&sql, params![Word(state), error, report.map(Json), id])? == 0 {
@@ -79,31 +110,45 @@ impl Library {
         })
     }
 
-    /// The id and order of each job that has not ended, oldest first.
+    /// The id and order of each scan that has not ended, oldest first.
     pub fn unfinished_jobs(&self) -> Result<Vec<(String, Value)>> {
         self.0.read(|db| {
-            let mut statement =
-                db.prepare(&format!("SELECT id, request FROM jobs WHERE {UNFINISHED} ORDER BY row"))?;
+            let mut statement = db.prepare(&format!(
+                "SELECT id, request FROM jobs WHERE task IS NULL AND {UNFINISHED} ORDER BY row"
+            ))?;
             statement.query_map([], |row| row.try_into().map(|(id, Json(order))| (id, order)))?.collect()
         })
     }
 
     /// One job, without its progress.
     pub fn job(&self, id: &str) -> Result<Option<v1::Job>> {
-        let sql = "SELECT id, kind, state, trigger, error, created, finished, report FROM jobs WHERE id = ?";
-        self.0.read(|db| db.prepare_cached(sql)?.query_one([id], job).optional())
+        let sql = format!("SELECT {COLUMNS}, report FROM jobs WHERE id = ?");
+        self.0.read(|db| db.prepare_cached(&sql)?.query_one([id], job).optional())
     }
 
-    /// A page of jobs without their reports, and their number.
-    pub fn jobs(&self, page: Page) -> Result<(Vec<v1::Job>, u64)> {
-        let columns = "id, kind, state, trigger, error, created, finished, NULL";
-        self.0.read(|db| page.fetch(db, columns, "jobs", "row DESC", [], job))
+    /// A page of all jobs or of one task's, without scans' reports, and their number.
+    pub fn jobs(&self, task: Option<&str>, page: Page) -> Result<(Vec<v1::Job>, u64)> {
+        let from = "jobs WHERE ?1 IS NULL OR task = ?1";
+        self.0.read(|db| page.fetch(db, &format!("{COLUMNS}, NULL"), from, "row DESC", [task], job))
     }
 }
 
 fn job(row: &rusqlite::Row<'_>) -> rusqlite::Result<v1::Job> {
-    let (id, kind, state, trigger, error, created, finished, report) = row.try_into()?;
+    let (id, kind, state, trigger, error, created, finished, task, result, report) = row.try_into()?;
     let (created_at, finished_at) = (clock::format(created), Option::map(finished, clock::format));
     let report = Option::map(report, |Json(report)| report);
-    Ok(v1::Job { id, kind, state, trigger, progress: None, error, report, created_at, finished_at })
+    let result = Option::and_then(result, |Json(result)| mediacell_proto::json::pack(result));
+    Ok(v1::Job {
+        id,
+        kind,
+        state,
+        trigger,
+        progress: None,
+        error,
+        report,
+        created_at,
+        finished_at,
+        task,
+        result,
+    })
 }

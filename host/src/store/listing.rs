@@ -2,6 +2,7 @@
 
 use std::str::FromStr;
 
+use mediacell_contract::SearchHit;
 use mediacell_proto::v1::Item;
 use rusqlite::types::Value;
 use rusqlite::{Connection, params_from_iter};
@@ -46,6 +47,8 @@ pub struct Listing<'a> {
     pub page: Page,
     /// Where the page before ended.
     pub after: Option<Position>,
+    /// What search backends found, with scores from 0 to 1. They join the items that have the query's words.
+    pub hits: &'a [SearchHit],
 }
 
 /// Where a page ended.
@@ -87,46 +90,50 @@ impl Library {
     /// tried as prefixes.
     pub fn list(
         &self,
-        Listing { query, sort, page, after }: Listing<'_>,
+        Listing { query, sort, page, after, hits }: Listing<'_>,
     ) -> Result<(Vec<Item>, u64, Option<Position>)> {
         let has_words = query.expression(false).is_some();
         let sort = sort.or((!has_words).then_some(Sort { column: "path", nullable: false, reversed: false }));
         self.0.read(|db| {
-            let mut position = after.map_or_else(|| start(db, query), Ok)?;
-            let mut found = select(db, query, sort, page, &position)?;
+            let mut position = after.map_or_else(|| start(db, query, hits), Ok)?;
+            let mut found = select(db, query, hits, sort, page, &position)?;
             let has_more = found.len() > page.limit as usize;
             found.truncate(page.limit as usize);
             position.ranked = position.ranked.saturating_add(u64::from(page.offset) + found.len() as u64);
             position.last = found.last().map(|(row, key, _)| (key.clone(), row.0));
             let items = found.into_iter().map(|(row, _, score)| {
                 let snippet = if has_words { snippet_of(db, row, query)? } else { None };
-                Ok(Item { score, snippet, ..item_at(db, row)? })
+                let item = item_at(db, row)?;
+                let of_backend =
+                    || hits.iter().filter(|hit| hit.id == item.id).find_map(|hit| hit.snippet.clone());
+                Ok(Item { score, snippet: snippet.or_else(of_backend), ..item })
             });
             Ok((items.collect::<rusqlite::Result<_>>()?, position.total, has_more.then_some(position)))
         })
     }
 }
 
-fn start(db: &Connection, query: &Query) -> rusqlite::Result<Position> {
-    let at = |loose| {
-        let (from, values) = matching(query, loose, false);
-        Ok(Position { total: count(db, &from, params_from_iter(values))?, loose, last: None, ranked: 0 })
+fn start(db: &Connection, query: &Query, hits: &[SearchHit]) -> rusqlite::Result<Position> {
+    let total = |loose, hits| {
+        let Matching { from, values, .. } = matching(query, hits, loose, false);
+        count(db, &from, params_from_iter(values))
     };
-    let exact = at(false)?;
-    if exact.total == 0 && query.expression(true) != query.expression(false) { at(true) } else { Ok(exact) }
+    let exact = total(false, &[])?;
+    let loose = exact == 0 && query.expression(true) != query.expression(false);
+    let total = if loose || !hits.is_empty() { total(loose, hits)? } else { exact };
+    Ok(Position { total, loose, last: None, ranked: 0 })
 }
 
 /// One row more than the page holds, to see whether another page follows.
 fn select(
     db: &Connection,
     query: &Query,
+    hits: &[SearchHit],
     sort: Option<Sort>,
     page: Page,
     after: &Position,
 ) -> rusqlite::Result<Vec<(Row, Key, Option<f64>)>> {
-    let (from, mut values) = matching(query, after.loose, sort.is_some());
-    let score =
-        query.expression(false).map_or("NULL".into(), |_| format!("-bm25(search, {})", Document::WEIGHTS));
+    let Matching { from, mut values, row, score } = matching(query, hits, after.loose, sort.is_some());
     let (limit, offset) = (u64::from(page.limit) + 1, u64::from(page.offset));
     let sql = if let Some(Sort { column, nullable, reversed }) = sort {
         let (direction, beyond) = if reversed { ("DESC", "<") } else { ("ASC", ">") };
@@ -147,29 +154,55 @@ fn select(
     } else {
         let offset = super::columns::signed(after.ranked.saturating_add(offset));
         format!(
-            "SELECT search.rowid, NULL, {score} AS score FROM {from} ORDER BY score DESC, 1 LIMIT {limit} OFFSET {offset}"
+            "SELECT {row}, NULL, {score} AS score FROM {from} ORDER BY score DESC, 1 LIMIT {limit} OFFSET {offset}"
         )
     };
     let read = |row: &rusqlite::Row<'_>| Ok((Row(row.get(0)?), row.get::<_, Value>(1)?.into(), row.get(2)?));
     db.prepare(&sql)?.query_map(params_from_iter(values), read)?.collect()
 }
 
-/// The tables and conditions after `FROM`, and their values.
-fn matching(query: &Query, loose: bool, needs_items: bool) -> (String, Vec<Value>) {
+/// The items that match, in SQL.
+struct Matching {
+    /// The tables and conditions after `FROM`.
+    from: String,
+    values: Vec<Value>,
+    row: &'static str,
+    score: String,
+}
+
+fn matching(query: &Query, hits: &[SearchHit], loose: bool, needs_items: bool) -> Matching {
     let words = query.expression(loose);
-    let mut from = match words {
-        None => "items WHERE TRUE",
-        Some(_) if query.filters.is_empty() && !needs_items => "search WHERE search MATCH ?",
+    let rank = format!("-bm25(search, {})", Document::WEIGHTS);
+    let (mut from, row, score) = match words {
+        None => ("items WHERE TRUE".into(), "row", "NULL".into()),
+        // The best built-in hit scores 1, and of two scores the better counts.
+        Some(_) if !hits.is_empty() => {
+            let merged = format!(
+                "(WITH own AS MATERIALIZED (SELECT rowid AS hit, {rank} AS part FROM search WHERE search MATCH ?)
+                  SELECT hit, max(part) AS best FROM (
+                      SELECT hit, part / (SELECT max(part) FROM own) AS part FROM own UNION ALL
+                      SELECT row, value ->> 'score' FROM json_each(?) CROSS JOIN items ON items.id = value ->> 'id'
+                  ) GROUP BY hit) CROSS JOIN items ON row = hit WHERE TRUE"
+            );
+            (merged, "row", "best".into())
+        }
+        Some(_) if query.filters.is_empty() && !needs_items => {
+            ("search WHERE search MATCH ?".into(), "search.rowid", rank)
+        }
         // CROSS keeps the index as the outer loop.
-        Some(_) => "search CROSS JOIN items ON row = search.rowid WHERE search MATCH ?",
-    }
-    .to_owned();
-    let mut values: Vec<_> = words.map(Value::from).into_iter().collect();
+        Some(_) => (
+            "search CROSS JOIN items ON row = search.rowid WHERE search MATCH ?".into(),
+            "search.rowid",
+            rank,
+        ),
+    };
+    let hits = (words.is_some() && !hits.is_empty()).then(|| serde_json::json!(hits).to_string());
+    let mut values: Vec<_> = words.into_iter().chain(hits).map(Value::from).collect();
     for (condition, more) in query.filters.iter().map(condition) {
         from = format!("{from} AND {condition}");
         values.extend(more);
     }
-    (from, values)
+    Matching { from, values, row, score }
 }
 
 fn condition(filter: &Filter) -> (&'static str, Vec<Value>) {

@@ -105,7 +105,7 @@ pub(super) fn insert(db: &Connection, id: &str, record: &Record) -> Result<bool>
     let item = Row(db.last_insert_rowid());
     insert_contributions(db, item, &record.contributions)?;
     derived.index(db, item)?;
-    announce(db, EventType::MediaImported, item)?;
+    announce_all(db, &[EventType::MediaImported, EventType::FileProcessed], item)?;
     derived.announce_problems(db, id, record, &[])?;
     Ok(true)
 }
@@ -135,6 +135,9 @@ pub(super) fn update(db: &Connection, item: Row, record: &Record, picture: Optio
     {
         announce(db, EventType::MediaUpdated, item)?;
     }
+    if before.fingerprint != record.file.fingerprint {
+        announce(db, EventType::FileProcessed, item)?;
+    }
     derived.announce_problems(db, &before.id, record, &before.problems)?;
     if before.indexed != derived.document.hash() {
         db.prepare_cached("DELETE FROM tags WHERE item = ?")?.execute([item.0])?;
@@ -163,13 +166,17 @@ pub(super) fn vanish(db: &Connection, item: Row, path: &Path) -> Result<()> {
 
 /// Emits an event about an item as it is now.
 pub(super) fn announce(db: &Connection, event: EventType, item: Row) -> Result<()> {
+    announce_all(db, &[event], item)
+}
+
+fn announce_all(db: &Connection, events: &[EventType], item: Row) -> Result<()> {
     let sql = "SELECT id, path, media_type, iif(missing, 'missing', status) FROM items WHERE row = ?";
     let payload = db.prepare_cached(sql)?.query_one([item.0], |row| {
         let [id, media_type, status] = [0, 2, 3].map(|column| row.get::<_, String>(column));
         let path = columns::path(row, 1)?;
         Ok(json!({"id": id?, "path": path.to_string_lossy(), "media_type": media_type?, "status": status?}))
     })?;
-    emit(db, event, &payload)
+    events.iter().try_for_each(|event| emit(db, *event, &payload))
 }
 
 fn insert_contributions(db: &Connection, item: Row, contributions: &[Contribution]) -> Result<()> {

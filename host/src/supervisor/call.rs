@@ -7,6 +7,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use tokio::sync::oneshot;
 
+use crate::broker::{Errand, Tally};
 use crate::problem::ProblemKind;
 
 /// One function call in a worker.
@@ -21,15 +22,33 @@ pub struct Call {
     pub output_path: Option<String>,
     /// Wall time, from when the call starts to run.
     pub timeout: Duration,
-    /// Such a call is never queued behind others, and never repeated.
+    /// Such a call is never queued behind others and never repeated, and is killed when its caller leaves.
     pub has_side_effects: bool,
+    /// Why it is made.
+    pub errand: Errand,
 }
 
 impl Call {
     /// A repeatable call without arguments.
     pub fn new(function: &str, timeout: Duration) -> Self {
-        let function = function.to_owned();
-        Self { function, request: None, subject: None, output_path: None, timeout, has_side_effects: false }
+        let (function, errand) = (function.to_owned(), Errand::default());
+        Self {
+            function,
+            request: None,
+            subject: None,
+            output_path: None,
+            timeout,
+            has_side_effects: false,
+            errand,
+        }
+    }
+
+    /// A repeatable call with a JSON request.
+    pub fn with(function: &str, request: &impl serde::Serialize, timeout: Duration) -> Self {
+        Self {
+            request: Some(serde_json::to_vec(request).unwrap_or_default().into()),
+            ..Self::new(function, timeout)
+        }
     }
 }
 
@@ -79,7 +98,7 @@ pub(super) struct Job {
     pub call: Call,
     pub history: History,
     pub denied: Option<String>,
-    pub writes: usize,
+    pub tally: Tally,
     pub caller: oneshot::Sender<Outcome>,
 }
 

@@ -1,6 +1,5 @@
 //! The host's end of a worker's gRPC stream and side socket. Nothing that arrives here is trusted.
 
-use std::fs::File;
 use std::io;
 use std::os::fd::OwnedFd;
 use std::time::Duration;
@@ -20,8 +19,8 @@ use super::Blueprint;
 use super::call::{Call, CallError, Reply};
 use super::pool::Shared;
 use super::process::Sockets;
-use super::worker_log::WorkerLog;
-use crate::broker::Denial;
+
+use crate::broker::{Denial, Grant};
 use crate::problem::ProblemKind;
 use crate::text::shorten;
 
@@ -36,7 +35,6 @@ pub struct Connection {
     inbound: Streaming<wire::FromWorker>,
     side: OwnedFd,
     last_id: u64,
-    log: WorkerLog,
 }
 
 /// Why a connection is of no more use.
@@ -100,7 +98,7 @@ impl Connection {
         let mut client = WorkerClient::new(channel).max_decoding_message_size(limit);
         let response = client.serve(stream::poll_fn(move |context| messages.poll_recv(context))).await;
         let inbound = response.map_err(Trouble::broken)?.into_inner();
-        Ok(Self { outbound, inbound, side, last_id: ARTIFACT_TAG, log: WorkerLog::new(&blueprint.owner) })
+        Ok(Self { outbound, inbound, side, last_id: ARTIFACT_TAG })
     }
 
     pub async fn receive(&mut self) -> Result<from_worker::Message, Trouble> {
@@ -126,22 +124,33 @@ impl Connection {
         }))
     }
 
-    pub fn decide(&mut self, decision: Result<Option<File>, Denial>) -> Result<(), Trouble> {
-        let (outcome, file) = match decision {
-            Ok(Some(file)) => {
+    pub fn decide(&mut self, verdict: Result<Grant, Denial>) -> Result<(), Trouble> {
+        let (outcome, file, data) = match verdict {
+            Ok(Grant::File(file)) => {
                 let tag = self.next_id();
                 descriptors::send(&self.side, tag, file).map_err(Trouble::broken)?;
-                (decision::Outcome::Done, Some(tag))
+                (decision::Outcome::Done, Some(tag), Vec::new())
             }
-            Ok(None) => (decision::Outcome::Done, None),
-            Err(Denial::NotPermitted(_)) => (decision::Outcome::Denied, None),
-            Err(Denial::Failed) => (decision::Outcome::Failed, None),
+            Ok(Grant::Data(data)) if data.len() <= MESSAGE_BYTES - RESULT_BYTES => {
+                (decision::Outcome::Done, None, data)
+            }
+            Ok(Grant::Data(_)) => {
+                (decision::Outcome::Failed, None, "the reply is too large; ask for less".into())
+            }
+            Err(denial) => {
+                let outcome = match denial {
+                    Denial::Failed(_) | Denial::Stopped(_) => decision::Outcome::Failed,
+                    Denial::NotPermitted(_) => decision::Outcome::Denied,
+                    Denial::HostNotAllowed(_) => decision::Outcome::HostNotAllowed,
+                };
+                (outcome, None, denial.reason().into())
+            }
         };
-        self.push(to_worker::Message::Decision(wire::Decision { outcome: outcome.into(), file }))
-    }
-
-    pub fn log(&mut self, call: &str, line: &wire::Log) {
-        self.log.write(line.level, call, &line.text);
+        self.push(to_worker::Message::Decision(wire::Decision {
+            outcome: outcome.into(),
+            file,
+            data: data.into(),
+        }))
     }
 
     fn push(&self, message: to_worker::Message) -> Result<(), Trouble> {

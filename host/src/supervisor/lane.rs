@@ -5,9 +5,10 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use mediacell_proto::worker::{Access, from_worker::Message};
+use futures_util::future::{BoxFuture, OptionFuture};
+use mediacell_proto::worker::from_worker::Message;
 use tokio::sync::{mpsc, watch};
-use tokio::time::{Instant, sleep, sleep_until, timeout_at};
+use tokio::time::{Instant, sleep, sleep_until};
 
 use super::blame::{Death, Position};
 use super::call::{CallError, Job};
@@ -15,7 +16,8 @@ use super::connection::{Connection, Trouble, read_reply};
 use super::pool::Shared;
 use super::process::{Process, SERVICE_LIFE, Sockets};
 use super::slots::Slot;
-use crate::broker::{Denial, WRITES_PER_CALL};
+use crate::broker::{Asker, Denial, Grant, Tally, Wish};
+use crate::config::LogLevel;
 use crate::problem::ProblemKind;
 
 /// How long a call may run on in an evicted worker. It doubles each time, so every call gets to its end.
@@ -30,6 +32,8 @@ pub struct Lane {
     suspects: VecDeque<Job>,
     /// Sent and unanswered, with their ids. The first is the one running.
     sent: VecDeque<(u64, Job)>,
+    /// The broker's answer to the running call, which waits for it. Deadlines and evictions go on meanwhile.
+    verdict: Option<BoxFuture<'static, Result<Grant, Denial>>>,
     /// When the first of `sent` started, or the worker fell idle.
     since: Instant,
     answered: u64,
@@ -53,7 +57,18 @@ impl Lane {
         suspects: VecDeque<Job>,
     ) -> Self {
         let (sent, since) = (VecDeque::new(), Instant::now());
-        Self { pool, id, dealt, suspects, sent, since, answered: 0, closing: false, evicted: false }
+        Self {
+            pool,
+            id,
+            dealt,
+            suspects,
+            sent,
+            verdict: None,
+            since,
+            answered: 0,
+            closing: false,
+            evicted: false,
+        }
     }
 
     pub async fn run(mut self, backoff: Duration, mut stopped: watch::Receiver<bool>) {
@@ -74,6 +89,7 @@ impl Lane {
             _ = stopped.wait_for(|stopped| *stopped) => End::Done,
         };
         pool.set_open(self.id, false);
+        self.verdict = None;
         if let Some(process) = process {
             process.kill().await;
         }
@@ -118,6 +134,8 @@ impl Lane {
             if alarm.is_elapsed() || self.due() < alarm.deadline() {
                 alarm.as_mut().reset(self.due());
             }
+            let running = self.sent.front_mut().filter(|(_, job)| job.call.has_side_effects);
+            let abandoned = OptionFuture::from(running.map(|(_, job)| job.caller.closed()));
             tokio::select! {
                 biased;
                 Some(job) = self.dealt.recv() => self.send(job, connection)?,
@@ -130,8 +148,10 @@ impl Lane {
                         return Ok(End::Died(death));
                     }
                 }
+                Some(()) = abandoned => return Ok(End::Died(Death::Evicted)),
+                Some(verdict) = OptionFuture::from(self.verdict.as_mut()) => self.answer(verdict, connection)?,
                 message = connection.receive() => {
-                    self.handle(message?, connection).await?;
+                    self.handle(message?, connection)?;
                     if self.since > retirement && !self.closing {
                         self.close();
                     }
@@ -178,7 +198,7 @@ impl Lane {
         if self.sent.is_empty() {
             self.since = Instant::now();
         }
-        job.writes = 0;
+        job.tally = Tally::default();
         let id = connection.next_id();
         let outcome = connection.send(id, &job.call);
         self.sent.push_back((id, job));
@@ -197,10 +217,19 @@ impl Lane {
         self.send(job, connection)
     }
 
-    async fn handle(&mut self, message: Message, connection: &mut Connection) -> Result<(), Trouble> {
-        match (message, self.sent.front().map(|(id, _)| *id)) {
-            (Message::Log(line), Some(_)) => connection.log(&self.sent[0].1.call.function, &line),
-            (Message::Access(access), Some(_)) => self.broker(access, connection).await?,
+    fn handle(&mut self, message: Message, connection: &mut Connection) -> Result<(), Trouble> {
+        match (message, self.sent.front().filter(|_| self.verdict.is_none()).map(|(id, _)| *id)) {
+            (Message::Log(line), Some(_)) => {
+                let level =
+                    [LogLevel::Error, LogLevel::Warn, LogLevel::Info].get(line.level as usize).copied();
+                self.pool.blueprint.journal.log(
+                    level.unwrap_or(LogLevel::Debug),
+                    &self.sent[0].1.call.function,
+                    &line.text,
+                );
+            }
+            (Message::Access(access), Some(_)) => self.ask_broker(Wish::Access(access)),
+            (Message::Service(service), Some(_)) => self.ask_broker(Wish::Service(service)),
             (Message::Reply(reply), Some(id)) if reply.id == id => {
                 let reply = read_reply(reply);
                 let (_, job) = self.sent.pop_front().ok_or_else(Trouble::out_of_turn)?;
@@ -218,23 +247,27 @@ impl Lane {
         Ok(())
     }
 
-    async fn broker(&mut self, access: Access, connection: &mut Connection) -> Result<(), Trouble> {
-        let (due, grants) = (self.due(), Arc::clone(&self.pool.blueprint.grants));
-        let (_, job) = self.sent.front_mut().ok_or_else(Trouble::out_of_turn)?;
-        job.writes += usize::from(access.write.is_some());
-        if access.write.is_some() && job.writes > WRITES_PER_CALL {
-            return connection.decide(Err(Denial::Failed));
-        }
-        // A hung mount must not outlast the call's deadline; the alarm rings next.
-        let Ok(decision) = timeout_at(due, tokio::task::spawn_blocking(move || grants.serve(&access))).await
-        else {
-            return Ok(());
+    fn ask_broker(&mut self, wish: Wish) {
+        let (_, Job { call, tally, .. }) = &mut self.sent[0];
+        let asker = Asker {
+            errand: call.errand.clone(),
+            subject: call.subject.clone(),
+            deadline: self.since + call.timeout,
         };
-        let decision = decision.unwrap_or(Err(Denial::Failed));
-        if let Err(Denial::NotPermitted(what)) = &decision {
-            job.denied.get_or_insert_with(|| what.clone());
+        self.verdict = Some(Box::pin(Arc::clone(&self.pool.blueprint.broker).decide(wish, asker, tally)));
+    }
+
+    fn answer(&mut self, verdict: Result<Grant, Denial>, connection: &mut Connection) -> Result<(), Trouble> {
+        self.verdict = None;
+        let (journal, (_, job)) = (&self.pool.blueprint.journal, &mut self.sent[0]);
+        match &verdict {
+            Err(Denial::NotPermitted(what) | Denial::HostNotAllowed(what)) => {
+                job.denied.get_or_insert_with(|| what.clone());
+            }
+            Err(Denial::Stopped(what)) => journal.log(LogLevel::Warn, &job.call.function, what),
+            _ => {}
         }
-        connection.decide(decision)
+        connection.decide(verdict)
     }
 
     fn settle(mut self, end: &End) {

@@ -11,7 +11,8 @@ use tokio::sync::{mpsc, oneshot, watch};
 use super::backoff::Backoff;
 use super::call::{Call, CallError, History, Job, Outcome};
 use super::lane::Lane;
-use super::{Blueprint, Supervisor};
+use super::{Blueprint, Journal, Supervisor};
+use crate::broker::Tally;
 use crate::metrics::PoolMetrics;
 
 /// The workers of one tenant and plugin. They start on demand, and end when the pool is dropped.
@@ -64,9 +65,18 @@ impl Pool {
     pub async fn call(&self, call: Call) -> Outcome {
         self.0.metrics.calls.inc();
         let (caller, outcome) = oneshot::channel();
-        let job = Job { call, history: History::default(), denied: None, writes: 0, caller };
+        let job = Job { call, history: History::default(), denied: None, tally: Tally::default(), caller };
         self.0.update(|state| state.queue.push_back(job));
-        outcome.await.unwrap_or(Outcome { reply: Err(CallError::Stopped), denied: None })
+        let Ok(outcome) = outcome.await else {
+            return Outcome { reply: Err(CallError::Stopped), denied: None };
+        };
+        self.journal().update(|figures| figures.calls += 1);
+        outcome
+    }
+
+    /// The plugin's log and figures.
+    pub fn journal(&self) -> &Journal {
+        &self.0.blueprint.journal
     }
 
     /// Counts a problem that a call ended with.
@@ -100,6 +110,7 @@ impl Shared {
 
     pub fn record_answer(self: &Arc<Self>, lane: u64, function: &str, took: Duration) {
         self.metrics.call_seconds.observe(took.as_secs_f64());
+        self.blueprint.journal.update(|figures| figures.time(took));
         self.update(|state| {
             state.backoff.record_answer();
             match state.paces.get_mut(function) {
@@ -121,6 +132,7 @@ impl Shared {
             if died {
                 state.backoff.record_death();
                 self.metrics.restarts.inc();
+                self.blueprint.journal.update(|figures| figures.restarts += 1);
             }
             let (suspects, others): (VecDeque<_>, _) =
                 unfinished.into_iter().partition(|job| job.history.suspect);

@@ -5,6 +5,7 @@ use std::os::fd::OwnedFd;
 use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::Stdio;
+use std::sync::Arc;
 use std::time::Duration;
 
 use mediacell_proto::launch::{Launch, SUBCOMMAND};
@@ -22,8 +23,8 @@ use tokio::time::timeout;
 
 use super::blame::Death;
 use super::cgroups::Member;
-use super::worker_log::WorkerLog;
-use super::{Blueprint, Supervisor};
+use super::{Blueprint, Journal, Supervisor};
+use crate::config::LogLevel;
 use crate::problem::ProblemKind;
 
 /// `RLIMIT_CPU` counts a process's whole life, so a worker takes no new calls past this age, and is replaced.
@@ -92,6 +93,8 @@ pub struct Process {
     child: Child,
     stderr: JoinHandle<String>,
     cgroup: Option<Member>,
+    pid: u32,
+    journal: Arc<Journal>,
 }
 
 /// The host's ends.
@@ -119,7 +122,7 @@ impl Process {
         command.stdin(their_stream).stdout(their_side).stderr(Stdio::piped()).kill_on_drop(true);
         let mut child = supervisor.spawner.spawn(command).await?;
         let pipe = child.stderr.take().ok_or(io::ErrorKind::BrokenPipe)?;
-        let stderr = tokio::spawn(drain(pipe, WorkerLog::new(&blueprint.owner)));
+        let stderr = tokio::spawn(drain(pipe, Arc::clone(&blueprint.journal)));
         // The child is not reaped yet, so its pid is still its own.
         let (pid, placement) = (child.id().ok_or(io::ErrorKind::NotFound)?, &supervisor.placement);
         if placement.in_background
@@ -130,7 +133,11 @@ impl Process {
         }
         let enter = |cgroups: &super::Cgroups| cgroups.enter(&blueprint.owner.tenant, &blueprint.quotas, pid);
         let cgroup = placement.cgroups.as_ref().map(enter).transpose()?;
-        Ok((Self { child, stderr, cgroup }, Sockets { stream, side }))
+        blueprint.journal.set_running(pid, true);
+        Ok((
+            Self { child, stderr, cgroup, pid, journal: Arc::clone(&blueprint.journal) },
+            Sockets { stream, side },
+        ))
     }
 
     /// Why the stream broke. Killing at once would hide that behind the host's own `SIGKILL`.
@@ -152,15 +159,16 @@ impl Process {
 
     /// Kills and reaps it. One that is stuck in the kernel, on a hung mount, is left to tokio to reap later.
     pub async fn kill(mut self) {
+        self.journal.set_running(self.pid, false);
         let _ = timeout(EXIT_TIMEOUT, self.child.kill()).await;
     }
 }
 
 /// Logs a worker's standard error, so that the pipe never fills, and returns the last of it.
-async fn drain(mut pipe: ChildStderr, mut log: WorkerLog) -> String {
+async fn drain(mut pipe: ChildStderr, journal: Arc<Journal>) -> String {
     let (mut tail, mut chunk) = (Vec::new(), vec![0; STDERR_TAIL_BYTES]);
     while let Ok(count @ 1..) = pipe.read(&mut chunk).await {
-        log.write(WorkerLog::DEBUG, "stderr", String::from_utf8_lossy(&chunk[..count]).trim_end());
+        journal.log(LogLevel::Debug, "stderr", String::from_utf8_lossy(&chunk[..count]).trim_end());
         tail.extend_from_slice(&chunk[..count]);
         tail.drain(..tail.len().saturating_sub(STDERR_TAIL_BYTES));
     }

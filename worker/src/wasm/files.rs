@@ -1,25 +1,13 @@
 //! The files of one call: its subject, its output, and whatever the broker grants.
 
 use mediacell_proto::limits::{MIB, PATH_BYTES, WRITE_BYTES};
-use mediacell_proto::worker::{Access, Call, Decision, decision::Outcome};
+use mediacell_proto::worker::{Access, Call, Decision, from_worker::Message};
 
+use super::refusal::Refusal;
 use crate::call::OpenFile;
 use crate::link::Link;
 
 const RANGE_BYTES: u64 = 64 * MIB as u64;
-
-/// Why a host function failed, as the number that the guest sees.
-#[derive(Clone, Copy)]
-pub enum Refusal {
-    Failed = -1,
-    NotPermitted = -2,
-}
-
-impl From<std::io::Error> for Refusal {
-    fn from(_: std::io::Error) -> Self {
-        Self::Failed
-    }
-}
 
 pub struct Files {
     subject: Option<(String, OpenFile)>,
@@ -94,12 +82,9 @@ impl Files {
         if path.len() > PATH_BYTES {
             return Err(Refusal::Failed);
         }
-        let decision = self.link.ask(Access { path: path.to_owned(), write: write.map(Into::into) });
-        match decision.outcome() {
-            Outcome::Done => Ok(decision),
-            Outcome::Denied => Err(Refusal::NotPermitted),
-            Outcome::Failed => Err(Refusal::Failed),
-        }
+        let access = Access { path: path.to_owned(), write: write.map(Into::into) };
+        let decision = self.link.ask(Message::Access(access));
+        Refusal::check(&decision).map(|()| decision)
     }
 }
 

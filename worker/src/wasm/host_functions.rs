@@ -1,23 +1,22 @@
 //! The functions that a guest imports from `env`. A pointer out of bounds traps the call.
 
-use std::ops::Range;
+use mediacell_proto::limits::{NAME_BYTES, SERVICE_BYTES};
+use mediacell_proto::worker::{Service, from_worker::Message, service::Function};
+use wasmtime::{Linker, Result};
 
-use wasmtime::{Engine, Extern, Linker, Result, format_err};
-
-use super::files::Refusal;
+use super::pointers::{Caller, argument, arguments};
+use super::refusal::Refusal;
 use super::state::State;
 use crate::call::check_result_size;
 
-type Caller<'a> = wasmtime::Caller<'a, State>;
-
-pub fn linker(engine: &Engine) -> Result<Linker<State>> {
-    let mut linker = Linker::new(engine);
+pub fn offer(linker: &mut Linker<State>) -> Result<()> {
     macro_rules! offer {
         ($($function:ident),*) => { $(linker.func_wrap("env", stringify!($function), $function)?;)* };
     }
     offer!(host_set_result, host_log, host_get_buffer, host_get_config);
     offer!(host_read_file, host_read_range, host_file_size, host_write_file);
-    Ok(linker)
+    offer!(host_get_env, host_http_request, host_emit_event, host_call);
+    Ok(())
 }
 
 fn host_set_result(mut caller: Caller<'_>, address: u32, length: u32) -> Result<()> {
@@ -42,7 +41,7 @@ fn host_get_buffer(mut caller: Caller<'_>, address: u32, length: u32) -> Result<
 fn host_get_config(mut caller: Caller<'_>, key: u32, length: u32) -> Result<i32> {
     let (key, state) = argument(&mut caller, key, length)?;
     Ok(exchange(state, |state| {
-        let value = std::str::from_utf8(key).ok().and_then(|key| state.settings.get(key));
+        let value = std::str::from_utf8(key).ok().and_then(|key| state.setup.settings.get(key));
         Ok(value.ok_or(Refusal::Failed)?.to_string().into_bytes())
     }))
 }
@@ -69,9 +68,34 @@ fn host_write_file(
     data: u32,
     length: u32,
 ) -> Result<i32> {
-    let (memory, state) = memory(&mut caller)?;
-    let (path, data) = (&memory[within(memory, path, path_length)?], &memory[within(memory, data, length)?]);
+    let (path, data, state) = arguments(&mut caller, (path, path_length), (data, length))?;
     Ok(state.files.write(path, data).map_or_else(|refusal| refusal as i32, |()| 0))
+}
+
+fn host_get_env(mut caller: Caller<'_>, name: u32, length: u32) -> Result<i32> {
+    let (name, state) = argument(&mut caller, name, length)?;
+    Ok(exchange(state, |state| state.variable(name)))
+}
+
+fn host_http_request(mut caller: Caller<'_>, url: u32, length: u32) -> Result<i32> {
+    let (url, state) = argument(&mut caller, url, length)?;
+    Ok(serve(state, Function::HttpGet, url, &[]))
+}
+
+fn host_emit_event(
+    mut caller: Caller<'_>,
+    name: u32,
+    name_length: u32,
+    json: u32,
+    length: u32,
+) -> Result<i32> {
+    let (name, payload, state) = arguments(&mut caller, (name, name_length), (json, length))?;
+    Ok(serve(state, Function::Emit, name, payload))
+}
+
+fn host_call(mut caller: Caller<'_>, name: u32, name_length: u32, json: u32, length: u32) -> Result<i32> {
+    let (name, request, state) = arguments(&mut caller, (name, name_length), (json, length))?;
+    Ok(serve(state, Function::Call, name, request))
 }
 
 /// Leaves what `fetch` yields in the exchange buffer and returns its length.
@@ -87,25 +111,18 @@ fn exchange(state: &mut State, fetch: impl FnOnce(&mut State) -> Result<Vec<u8>,
     }
 }
 
-fn argument<'a>(
-    caller: &'a mut Caller<'_>,
-    address: u32,
-    length: u32,
-) -> Result<(&'a mut [u8], &'a mut State)> {
-    let (memory, state) = memory(caller)?;
-    let range = within(memory, address, length)?;
-    Ok((&mut memory[range], state))
-}
-
-fn memory<'a>(caller: &'a mut Caller<'_>) -> Result<(&'a mut [u8], &'a mut State)> {
-    let memory = caller.get_export("memory").and_then(Extern::into_memory);
-    Ok(memory.ok_or_else(|| format_err!("the module exports no memory"))?.data_and_store_mut(caller))
-}
-
-fn within(memory: &[u8], address: u32, length: u32) -> Result<Range<usize>> {
-    let range = address as usize..address as usize + length as usize;
-    if range.end > memory.len() {
-        wasmtime::bail!("a host function was given {length} bytes at {address}, outside the memory");
-    }
-    Ok(range)
+/// Asks the broker. Its reply, or the reason for its refusal, goes in the exchange buffer.
+fn serve(state: &mut State, function: Function, name: &[u8], payload: &[u8]) -> i32 {
+    let name = std::str::from_utf8(name).ok().filter(|name| name.len() <= NAME_BYTES);
+    let Some(name) = name.filter(|_| payload.len() <= SERVICE_BYTES) else {
+        let reason =
+            format!("a name is UTF-8 of up to {NAME_BYTES} bytes, and a request has up to {SERVICE_BYTES}");
+        state.exchange = reason.into();
+        return Refusal::Failed as i32;
+    };
+    let service = Service { function: function.into(), name: name.into(), payload: payload.to_vec().into() };
+    let decision = state.link.ask(Message::Service(service));
+    let verdict = Refusal::check(&decision);
+    let length = exchange(state, |_| Ok(decision.data.into()));
+    verdict.map_or_else(|refusal| refusal as i32, |()| length)
 }

@@ -92,6 +92,9 @@ fn check_names(message: &MessageDescriptor, fields: &Map<String, Value>) -> Resu
         (Kind::Message(inner), Value::Object(fields)) if inner.package_name() == message.package_name() => {
             check_names(&inner, fields)
         }
+        (Kind::Message(inner), Value::Array(list)) if inner.package_name() == message.package_name() => {
+            list.iter().filter_map(Value::as_object).try_for_each(|fields| check_names(&inner, fields))
+        }
         _ => Ok(()),
     })
 }

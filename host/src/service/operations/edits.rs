@@ -8,10 +8,31 @@ use super::{Context, check_count, check_length};
 use crate::error::{Error, Result};
 use crate::library::{Edits, Tag};
 use crate::pipeline::{DESCRIPTION_CHARACTERS, EXTRA_BYTES, LABEL_CHARACTERS, tidy_metadata};
+use crate::store::{Author, Library};
 use crate::text::nearest;
 
 pub fn update(context: &Context, request: UpdateMediaRequest) -> Result<Item> {
-    let (fields, extra) = (typed_fields(&request)?, json::unpack(&request.extra));
+    apply(context.library(), Author::USER, &request, &[], &[])
+}
+
+pub fn tag(context: &Context, TagMediaRequest { id, tags }: TagMediaRequest) -> Result<Item> {
+    apply(context.library(), Author::USER, &UpdateMediaRequest { id, ..Default::default() }, &tags, &[])
+}
+
+pub fn untag(context: &Context, TagMediaRequest { id, tags }: TagMediaRequest) -> Result<Item> {
+    apply(context.library(), Author::USER, &UpdateMediaRequest { id, ..Default::default() }, &[], &tags)
+}
+
+/// Makes the request's changes, and adds and removes tags, all in one transaction.
+pub(in crate::service) fn apply(
+    library: &Library,
+    author: Author<'_>,
+    request: &UpdateMediaRequest,
+    added: &[String],
+    removed: &[String],
+) -> Result<Item> {
+    let (added, removed) = (parse_tags(added)?, parse_tags(removed)?);
+    let (fields, extra) = (typed_fields(request)?, json::unpack(&request.extra));
     let tags = request.tags.as_ref().map(|list| parse_tags(&list.values)).transpose()?;
     let names = Edits::FIELDS.into_iter().chain(["tags", "extra"]);
     if let Some(wrong) =
@@ -20,7 +41,7 @@ pub fn update(context: &Context, request: UpdateMediaRequest) -> Result<Item> {
         let right = nearest(wrong, names).unwrap_or_default();
         return Err(Error::invalid(format!("`{wrong:.100}` cannot be edited; did you mean `{right}`?")));
     }
-    edit(context, &request.id, |edits, shown| {
+    let edited = library.edit(&request.id, author, |edits, shown| {
         for name in &request.reset {
             match name.as_str() {
                 "tags" => edits.reset_tags(),
@@ -40,16 +61,15 @@ pub fn update(context: &Context, request: UpdateMediaRequest) -> Result<Item> {
         if let Some(tags) = tags {
             edits.set_tags(shown, &tags);
         }
-        Ok(())
-    })
-}
-
-pub fn tag(context: &Context, request: TagMediaRequest) -> Result<Item> {
-    retag(context, &request, Edits::tag)
-}
-
-pub fn untag(context: &Context, request: TagMediaRequest) -> Result<Item> {
-    retag(context, &request, Edits::untag)
+        for tag in &removed {
+            edits.untag(tag);
+        }
+        for tag in &added {
+            edits.tag(tag);
+        }
+        check_size(edits)
+    });
+    edited??.ok_or_else(|| Error::no_such("item", &request.id))
 }
 
 pub fn delete(context: &Context, request: DeleteMediaRequest) -> Result<Done> {
@@ -60,32 +80,14 @@ pub fn delete(context: &Context, request: DeleteMediaRequest) -> Result<Done> {
         .ok_or_else(|| Error::no_such("item", &request.id))
 }
 
-fn retag(context: &Context, request: &TagMediaRequest, change: fn(&mut Edits, &Tag)) -> Result<Item> {
-    let tags = parse_tags(&request.tags)?;
-    edit(context, &request.id, |edits, _| {
-        for tag in &tags {
-            change(edits, tag);
-        }
-        Ok(())
-    })
-}
-
-fn edit(
-    context: &Context,
-    id: &str,
-    change: impl FnOnce(&mut Edits, &[String]) -> Result<()>,
-) -> Result<Item> {
-    let edited = context.library().edit(id, |edits, shown| {
-        change(edits, shown)?;
-        if edits.is_over_limit() {
-            return Err(Error::invalid(format!("an item takes at most {} tags", Edits::MAX_TAGS)));
-        }
-        if json!(edits.extra).to_string().len() > EXTRA_BYTES {
-            return Err(Error::invalid(format!("extra: the limit is {EXTRA_BYTES} bytes")));
-        }
-        Ok(())
-    });
-    edited??.ok_or_else(|| Error::no_such("item", id))
+fn check_size(edits: &Edits) -> Result<()> {
+    if edits.is_over_limit() {
+        return Err(Error::invalid(format!("an item takes at most {} tags", Edits::MAX_TAGS)));
+    }
+    if json!(edits.extra).to_string().len() > EXTRA_BYTES {
+        return Err(Error::invalid(format!("extra: the limit is {EXTRA_BYTES} bytes")));
+    }
+    Ok(())
 }
 
 fn parse_tags(tags: &[String]) -> Result<Vec<Tag>> {

@@ -32,7 +32,12 @@ pub fn trigger_scan(context: &Context, request: TriggerScanRequest) -> Result<Tr
 }
 
 pub fn list(context: &Context, request: PageRequest) -> Result<JobPage> {
-    let (jobs, total_count) = context.library().jobs(page(request.limit, request.offset)?)?;
+    page_of(context, None, page(request.limit, request.offset)?)
+}
+
+/// Of all jobs, or of one task's.
+pub(super) fn page_of(context: &Context, task: Option<&str>, page: crate::store::Page) -> Result<JobPage> {
+    let (jobs, total_count) = context.library().jobs(task, page)?;
     Ok(JobPage {
         items: jobs.into_iter().map(|job| context.tenant.with_progress(job)).collect(),
         total_count,
@@ -60,7 +65,7 @@ pub fn cancel(context: &Context, request: CancelJobRequest) -> Result<Job> {
 }
 
 pub fn list_events(context: &Context, request: ListEventsRequest) -> Result<EventPage> {
-    let items = context.library().events(request.after, page(request.limit, 0)?.limit)?;
+    let items = events(context, request.after, page(request.limit, 0)?.limit)?;
     Ok(EventPage { items, total_count: context.library().count_events(request.after)? })
 }
 
@@ -70,7 +75,7 @@ pub fn watch_events(context: &Context, request: WatchEventsRequest) -> Result<Fe
     let mut after = request.after.map_or_else(|| context.library().last_event(), Ok)?;
     Ok(follow(context, EVENT_TICK, move |context| {
         loop {
-            let mut events = context.library().events(after, MAX_LIMIT)?;
+            let mut events = events(context, after, MAX_LIMIT)?;
             let has_caught_up = events.len() < MAX_LIMIT as usize;
             after = events.last().map_or(after, |event| event.id);
             events.retain(|event| types.is_empty() || types.contains(&event.event_type));
@@ -81,10 +86,21 @@ pub fn watch_events(context: &Context, request: WatchEventsRequest) -> Result<Fe
     }))
 }
 
+fn events(context: &service::Context, after: u64, limit: u32) -> Result<Vec<Event>> {
+    let describe = |(mediacell_contract::Event { id, event_type, payload, time, source }, _)| Event {
+        id,
+        event_type,
+        payload: mediacell_proto::json::pack(payload),
+        time,
+        source,
+    };
+    Ok(context.library().events(after, limit)?.into_iter().map(describe).collect())
+}
+
 fn find(context: &service::Context, id: &str) -> Result<Job> {
     let mut job = context.library().job(id)?.ok_or_else(|| Error::no_such("job", id))?;
     if let Some(report) = &mut job.report {
-        plugins::hide_paths(context, &mut report.plugins);
+        report.plugins = report.plugins.drain(..).map(|plugin| plugins::as_seen(context, plugin)).collect();
     }
     Ok(context.tenant.with_progress(job))
 }

@@ -1,13 +1,14 @@
 //! Finding and showing items.
 
+use mediacell_contract::{Detection, MediaType, SearchHit};
 use mediacell_proto::v1::*;
 use serde::{Deserialize, Serialize};
 
-use super::{Context, check_count, page};
+use super::{Context, backends, check_count, page};
 use crate::error::{Error, Result};
 use crate::path_text;
 use crate::search::{Filter, Query, fold};
-use crate::store::{Listing, Position};
+use crate::store::{Library, Listing, Position};
 
 const MAX_TAG_FILTERS: usize = 100;
 
@@ -15,7 +16,17 @@ const MAX_TAG_FILTERS: usize = 100;
 #[derive(Serialize, Deserialize)]
 struct Cursor(i64, Position);
 
-pub fn list(context: &Context, request: ListMediaRequest) -> Result<ItemPage> {
+pub async fn list(context: Context, request: ListMediaRequest) -> Result<ItemPage> {
+    let hits = backends::hits(&context, request.q.as_deref()).await;
+    context.run(move |context| find(context.library(), request, &hits)).await
+}
+
+/// A page of the items that match, among them the backends' `hits`.
+pub(in crate::service) fn find(
+    library: &Library,
+    request: ListMediaRequest,
+    hits: &[SearchHit],
+) -> Result<ItemPage> {
     let page = page(request.limit, request.offset)?;
     let sort = Some(&request.sort)
         .filter(|it| !it.is_empty())
@@ -32,15 +43,16 @@ pub fn list(context: &Context, request: ListMediaRequest) -> Result<ItemPage> {
             )),
         }
     });
-    let listing = Listing { query: &query(context, request.clone())?, sort, page, after: after.transpose()? };
-    let (items, total_count, next) = context.library().list(listing)?;
+    let listing =
+        Listing { query: &query(library, request.clone())?, sort, page, after: after.transpose()?, hits };
+    let (items, total_count, next) = library.list(listing)?;
     let next_cursor =
         next.map(|position| hex::encode(serde_json::json!(Cursor(question, position)).to_string()));
     Ok(ItemPage { items, total_count, next_cursor })
 }
 
-pub fn search(context: &Context, request: ListMediaRequest) -> Result<ItemPage> {
-    list(context, ListMediaRequest { q: Some(request.q.clone().unwrap_or_default()), ..request })
+pub async fn search(context: Context, request: ListMediaRequest) -> Result<ItemPage> {
+    list(context, ListMediaRequest { q: Some(request.q.clone().unwrap_or_default()), ..request }).await
 }
 
 pub fn get(context: &Context, request: GetMediaRequest) -> Result<Item> {
@@ -56,7 +68,29 @@ pub fn stats(context: &Context, _: GetStatsRequest) -> Result<Stats> {
     Ok(context.library().statistics()?)
 }
 
-fn query(context: &Context, request: ListMediaRequest) -> Result<Query> {
+pub fn formats(context: &Context, _: ListFormatsRequest) -> Result<FormatList> {
+    let (plugins, mut items) = (context.tenant.plugins()?, Vec::new());
+    for plugin in plugins.all_running() {
+        for MediaType { id, name, category, extensions, mime_types, .. } in plugin.offers.media_types.clone()
+        {
+            let thumbnails = plugins.all_running().iter().any(|it| it.offers.thumbnails.includes(&id));
+            let category = category.unwrap_or(Detection::default().category);
+            items.push(Format {
+                id,
+                name,
+                category,
+                extensions,
+                mime_types,
+                plugin: plugin.name().into(),
+                thumbnails,
+            });
+        }
+    }
+    items.sort_by(|a, b| a.category.cmp(&b.category));
+    Ok(FormatList { total_count: items.len() as u64, items })
+}
+
+fn query(library: &Library, request: ListMediaRequest) -> Result<Query> {
     let ListMediaRequest {
         q, media_type, category, status, tag, year, collection, path, has_problems, ..
     } = request;
@@ -64,8 +98,7 @@ fn query(context: &Context, request: ListMediaRequest) -> Result<Query> {
     if status.as_ref().is_some_and(|status| !["ok", "failed", "missing"].contains(&&*fold(status))) {
         return Err(Error::invalid("status: it is ok, failed or missing"));
     }
-    let collection =
-        collection.map(|id| super::collections::get(context, GetCollectionRequest { id })).transpose()?;
+    let collection = collection.map(|id| Ok::<_, Error>(library.collection(&id)??)).transpose()?;
     let mut query =
         q.map_or_else(|| Ok(Query::default()), |text| Query::parse(&text)).map_err(Error::invalid)?;
     let filters = [

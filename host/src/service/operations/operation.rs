@@ -4,7 +4,7 @@ use mediacell_proto::v1::*;
 use serde_json::json;
 
 use super::content::Download;
-use super::{Context, page, plugins, roots};
+use super::{Context, page, plugin_status, plugins, roots};
 use crate::doctor::{self, Verdict, check};
 use crate::error::Result;
 use crate::plugins::State;
@@ -21,7 +21,21 @@ pub fn diagnose(context: &Context, _: DiagnoseRequest) -> Result<Diagnosis> {
     match plugins::list(context, ListPluginsRequest {}) {
         Ok(plugins) => {
             let wanted = plugins.items.into_iter().filter(|plugin| !State::Disabled.holds_for(plugin));
-            checks.extend(wanted.map(|it| check("plugin", &format!("{} loads", it.id), warning(it.reason))));
+            for Plugin { id, reason, update_refused, .. } in wanted {
+                checks.push(check("plugin", &format!("{id} loads"), warning(reason.or(update_refused))));
+            }
+            for plugin in context
+                .tenant
+                .plugins()?
+                .all_running()
+                .iter()
+                .filter(|it| it.has_module() && !it.is_tripped())
+            {
+                let Health { healthy, message, .. } =
+                    context.core.runtime.block_on(plugin_status::health(plugin));
+                let complaint = (!healthy).then(|| message.unwrap_or_default());
+                checks.push(check("plugin", &format!("{} is healthy", plugin.name()), warning(complaint)));
+            }
         }
         Err(error) => checks.push(check("plugin", "builtin loads", Some((Verdict::Failed, error.message)))),
     }

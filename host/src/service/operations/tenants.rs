@@ -63,7 +63,7 @@ pub fn update(context: &Context, request: UpdateTenantRequest) -> Result<Tenant>
     drop(own);
     context.audit(&tenant.name, "UpdateTenant", &json!({"quotas": Quotas::from(tenant.quotas())}));
     if new.max_workers.or(new.max_memory_mb).or(new.max_cpu_percent).is_some() {
-        tenant.reload_plugins()?;
+        tenant.reload_plugins(&crate::plugins::Scope::Changed)?;
     }
     describe(&tenant)
 }

@@ -9,8 +9,9 @@ use serde_json::json;
 
 use super::{Context, check_length, page};
 use crate::error::{Code, Error, Result};
+use crate::service::Core;
 use crate::service::context::hash_of;
-use crate::tenant::Role;
+use crate::tenant::{Role, TenantName};
 use crate::text::word;
 use crate::{clock, store};
 
@@ -28,12 +29,7 @@ pub fn list(context: &Context, request: ListTokensRequest) -> Result<TokenPage> 
 
 pub fn create(context: &Context, request: CreateTokenRequest) -> Result<Token> {
     let tenant = context.named_tenant(&request.name)?.name.clone();
-    let role = serde_json::from_value(request.role.into());
-    let role = role.map_err(|_| Error::invalid("role: it is viewer, editor, owner or admin"))?;
-    context.require(role, "making such a token")?;
-    if role == Role::Admin && !tenant.is_default() {
-        return Err(Error::invalid("role: admins act for all tenants, so their tokens belong to `default`"));
-    }
+    let role = grantable(context, &tenant, &request.role)?;
     check_length("label", &request.label, LABEL_CHARACTERS)?;
     let created = clock::now();
     let expires = match request.expires_in_secs {
@@ -42,13 +38,39 @@ pub fn create(context: &Context, request: CreateTokenRequest) -> Result<Token> {
         Some(life @ 1..=LONGEST_LIFE_SECS) => Some(created + life.cast_signed() + 1),
         Some(_) => return Err(Error::invalid(format!("expires_in_secs: it is 1 to {LONGEST_LIFE_SECS}"))),
     };
-    let token =
-        store::Token { id: crate::random_id()?, tenant, role, label: request.label, created, expires };
+    let (id, label) = (crate::random_id()?, request.label);
+    let token = store::Token {
+        id,
+        tenant: tenant.clone(),
+        role,
+        label,
+        created,
+        expires,
+        username: None,
+        provider: None,
+    };
+    let token = issue(&context.core, token)?;
+    context.audit(&tenant, "CreateToken", &json!({"id": token.id, "role": role, "label": token.label}));
+    Ok(token)
+}
+
+/// The role of this name, if the caller may give it to someone in `tenant`.
+pub(super) fn grantable(context: &Context, tenant: &TenantName, name: &str) -> Result<Role> {
+    let role = serde_json::from_value(name.into());
+    let role = role.map_err(|_| Error::invalid("role: it is viewer, editor, owner or admin"))?;
+    context.require(role, "giving this role")?;
+    if role == Role::Admin && !tenant.is_default() {
+        return Err(Error::invalid("role: admins act for all tenants, so they belong to `default`"));
+    }
+    Ok(role)
+}
+
+/// Stores a token, and returns it with its new secret.
+pub(super) fn issue(core: &Core, token: store::Token) -> Result<Token> {
     let secret = format!("{PREFIX}{}", crate::random_hex::<32>()?);
-    if !context.core.server.insert_token(&token, &hash_of(&secret), MAX_TOKENS)? {
+    if !core.server.insert_token(&token, &hash_of(&secret), MAX_TOKENS)? {
         return Err(Code::Conflict.because(format!("a tenant may have {MAX_TOKENS} tokens; revoke some")));
     }
-    context.audit(&token.tenant, "CreateToken", &json!({"id": token.id, "role": role, "label": token.label}));
     Ok(Token { token: Some(secret), ..describe(token) })
 }
 
@@ -80,7 +102,19 @@ pub fn write_first(context: &Context) -> Result<()> {
     write().map_err(Error::on("write", &path))
 }
 
-fn describe(store::Token { id, tenant, role, label, created, expires }: store::Token) -> Token {
+fn describe(
+    store::Token { id, tenant, role, label, created, expires, username, provider }: store::Token,
+) -> Token {
     let (created_at, expires_at) = (clock::format(created), expires.map(clock::format));
-    Token { id, tenant: tenant.to_string(), role: word(&role), label, created_at, expires_at, token: None }
+    Token {
+        id,
+        tenant: tenant.to_string(),
+        role: word(&role),
+        label,
+        created_at,
+        expires_at,
+        token: None,
+        username,
+        provider,
+    }
 }

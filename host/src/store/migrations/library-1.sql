@@ -124,10 +124,15 @@ CREATE TABLE jobs (
     created INTEGER NOT NULL DEFAULT (unixepoch()),
     finished INTEGER,
     error TEXT,
-    -- Both JSON.
+    -- PLUGIN/ID, for a task's run.
+    task TEXT,
+    -- All JSON.
     request TEXT NOT NULL,
-    report TEXT
+    report TEXT,
+    result TEXT
 ) STRICT;
+
+CREATE INDEX jobs_by_task ON jobs (task);
 
 -- Only the oldest are ever deleted, so ids are never used again.
 CREATE TABLE events (
@@ -135,5 +140,77 @@ CREATE TABLE events (
     time INTEGER NOT NULL DEFAULT (unixepoch()),
     type TEXT NOT NULL,
     -- JSON.
-    payload TEXT NOT NULL
+    payload TEXT NOT NULL,
+    -- The plugin that emitted or caused it; and if that answered an event, the chain's first and how far down this is.
+    source TEXT,
+    root INTEGER,
+    depth INTEGER NOT NULL DEFAULT 0
 ) STRICT;
+
+CREATE INDEX emitted_events ON events (source) WHERE source IS NOT NULL;
+CREATE INDEX events_by_root ON events (root) WHERE root IS NOT NULL;
+
+CREATE TABLE subscriptions (
+    plugin TEXT NOT NULL,
+    channel TEXT NOT NULL,
+    -- The last event that it has had.
+    cursor INTEGER NOT NULL,
+    -- For an index: the build that fills it, and the row up to which items are still to be sent.
+    digest TEXT NOT NULL,
+    last_item INTEGER NOT NULL,
+    PRIMARY KEY (plugin, channel)
+) STRICT;
+
+CREATE TABLE set_aside (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    plugin TEXT NOT NULL,
+    channel TEXT NOT NULL,
+    time INTEGER NOT NULL DEFAULT (unixepoch()),
+    error TEXT NOT NULL,
+    retry INTEGER NOT NULL DEFAULT 0,
+    -- Both JSON.
+    event TEXT NOT NULL,
+    chain TEXT NOT NULL
+) STRICT;
+
+CREATE INDEX set_aside_by_plugin ON set_aside (plugin);
+CREATE INDEX retries ON set_aside (plugin, channel) WHERE retry;
+
+CREATE TABLE schedules (
+    plugin TEXT NOT NULL,
+    task TEXT NOT NULL,
+    -- JSON.
+    schedule TEXT NOT NULL,
+    PRIMARY KEY (plugin, task)
+) STRICT;
+
+CREATE TABLE plugin_store (
+    plugin TEXT NOT NULL,
+    key TEXT NOT NULL,
+    -- JSON.
+    value TEXT NOT NULL,
+    PRIMARY KEY (plugin, key)
+) STRICT, WITHOUT ROWID;
+
+CREATE TABLE plugin_store_sizes (
+    plugin TEXT PRIMARY KEY,
+    bytes INTEGER NOT NULL
+) STRICT;
+
+-- Each plugin's counts, its last crash and its tripped breaker, as JSON.
+CREATE TABLE plugin_figures (
+    plugin TEXT PRIMARY KEY,
+    figures TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE plugin_log (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    plugin TEXT NOT NULL,
+    -- RFC 3339.
+    time TEXT NOT NULL,
+    level TEXT NOT NULL,
+    function TEXT NOT NULL,
+    message TEXT NOT NULL
+) STRICT;
+
+CREATE INDEX log_by_plugin ON plugin_log (plugin);

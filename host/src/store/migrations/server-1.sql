@@ -22,7 +22,10 @@ CREATE TABLE tokens (
     role TEXT NOT NULL,
     label TEXT NOT NULL,
     created INTEGER NOT NULL,
-    expires INTEGER
+    expires INTEGER,
+    -- Who got it by signing in, and the plugin that vouched for a user who is not local.
+    username TEXT,
+    provider TEXT
 ) STRICT;
 
 -- It outlives the tenants that it speaks of.
@@ -39,3 +42,14 @@ CREATE TABLE audit (
 ) STRICT;
 
 CREATE INDEX audit_by_tenant ON audit (tenant, orphaned);
+
+CREATE TABLE users (
+    tenant TEXT NOT NULL REFERENCES tenants ON DELETE CASCADE,
+    name TEXT NOT NULL,
+    folded TEXT NOT NULL,
+    role TEXT NOT NULL,
+    -- A PHC string.
+    password TEXT NOT NULL,
+    created INTEGER NOT NULL,
+    PRIMARY KEY (tenant, folded)
+) STRICT;

@@ -1,0 +1,105 @@
+//! One request on one connection, to addresses that have been checked. Dropping the future closes it.
+
+use std::error::Error;
+use std::net::SocketAddr;
+use std::sync::{Arc, LazyLock};
+use std::time::Duration;
+
+use axum::http::{HeaderMap, HeaderValue, Method, Request, StatusCode, header};
+use http_body_util::{BodyExt, LengthLimitError, Limited};
+use hyper_util::rt::TokioIo;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::TcpStream;
+use tokio_rustls::TlsConnector;
+use tokio_rustls::rustls::{ClientConfig, RootCertStore, crypto::ring};
+
+use super::Exchange;
+use crate::broker::Denial;
+
+const USER_AGENT: &str = concat!("Mediacell/", env!("CARGO_PKG_VERSION"));
+const HEAD_BYTES: usize = 64 * 1024;
+/// For each of a host's addresses, so that a dead route for IPv6 leaves time for IPv4.
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+
+type Fault = Box<dyn Error + Send + Sync>;
+
+pub struct Answer {
+    pub status: StatusCode,
+    pub headers: HeaderMap,
+    pub body: Vec<u8>,
+}
+
+/// Trusts the system's certificate authorities, or those in `SSL_CERT_FILE` and `SSL_CERT_DIR`.
+static TLS: LazyLock<TlsConnector> = LazyLock::new(|| {
+    let mut roots = RootCertStore::empty();
+    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+    #[expect(deprecated, reason = "as for the server's own TLS")]
+    let builder = ClientConfig::builder_with_provider(Arc::new(ring::default_provider()))
+        .with_safe_default_protocol_versions();
+    Arc::new(builder.expect("ring has these versions").with_root_certificates(roots).with_no_client_auth())
+        .into()
+});
+
+pub async fn send(exchange: &Exchange, addresses: &[SocketAddr]) -> Result<Answer, Denial> {
+    let Exchange { target, response_bytes, .. } = exchange;
+    let attempt = async {
+        let socket = connect(addresses).await?;
+        if !target.is_tls {
+            return converse(socket, exchange).await;
+        }
+        // Reading the certificates takes a while, the first time.
+        let tls = tokio::task::spawn_blocking(|| TLS.clone()).await?;
+        let name = target.host.trim_matches(['[', ']']).to_owned().try_into()?;
+        converse(tls.connect(name, socket).await?, exchange).await
+    };
+    attempt.await.map_err(|error| {
+        if error.is::<LengthLimitError>() {
+            return Denial::Stopped(format!(
+                "the answer of {target} is over the limit of {response_bytes} bytes"
+            ));
+        }
+        let cause = std::iter::successors(Some(&*error as &dyn Error), |error| (*error).source()).last();
+        Denial::Failed(format!("the request to {target} failed: {}", cause.unwrap_or(&*error)))
+    })
+}
+
+async fn connect(addresses: &[SocketAddr]) -> Result<TcpStream, Fault> {
+    let mut fault = Fault::from("it has no address");
+    for address in addresses {
+        match tokio::time::timeout(CONNECT_TIMEOUT, TcpStream::connect(address)).await {
+            Ok(Ok(socket)) => return Ok(socket.set_nodelay(true).map(|()| socket)?),
+            Ok(Err(error)) => fault = error.into(),
+            Err(_) => fault = "connecting timed out".into(),
+        }
+    }
+    Err(fault)
+}
+
+async fn converse(socket: impl AsyncRead + AsyncWrite + Unpin, exchange: &Exchange) -> Result<Answer, Fault> {
+    let Exchange { method, target, headers, payload, response_bytes, .. } = exchange;
+    let mut request = Request::builder().method(method).uri(&target.path).body(payload.body())?;
+    let own = request.headers_mut();
+    own.insert(header::HOST, target.authority().parse()?);
+    own.insert(header::USER_AGENT, HeaderValue::from_static(USER_AGENT));
+    if payload.length() > 0 || ![Method::GET, Method::HEAD].contains(method) {
+        own.insert(header::CONTENT_LENGTH, payload.length().into());
+    }
+    own.extend(headers.clone());
+
+    let mut builder = hyper::client::conn::http1::Builder::new();
+    let (mut sender, connection) = builder.max_buf_size(HEAD_BYTES).handshake(TokioIo::new(socket)).await?;
+    let answer = async {
+        let (head, body) = sender.send_request(request).await?.into_parts();
+        let body = Limited::new(body, *response_bytes).collect().await?.to_bytes().into();
+        Ok(Answer { status: head.status, headers: head.headers, body })
+    };
+    // The connection may end well before its answer has been taken.
+    let driven = async {
+        let _ = connection.await;
+        std::future::pending().await
+    };
+    tokio::select! {
+        answer = answer => answer,
+        never = driven => never,
+    }
+}

@@ -1,0 +1,127 @@
+//! The commands about plugins. The comments here are the help text.
+
+use std::path::PathBuf;
+
+use clap::Subcommand;
+
+use super::admin_arguments::seconds;
+use super::arguments::assignment;
+
+#[derive(Subcommand)]
+pub enum PluginCommand {
+    #[command(flatten)]
+    Manage(ManageCommand),
+    #[command(flatten)]
+    Author(AuthorCommand),
+}
+
+#[derive(Subcommand)]
+pub enum ManageCommand {
+    /// List the plugins, with the reason for each that is rejected
+    List,
+    /// Show what a plugin is, what it asks for and how it is doing
+    Info { name: String },
+    /// Show workers, memory, calls, latency, restarts, health and the last crash
+    Status { name: Option<String> },
+    /// Print a plugin's log
+    Logs {
+        name: String,
+        /// Go on with each new line
+        #[arg(long, short)]
+        follow: bool,
+        /// How many of the latest lines
+        #[arg(long, short = 'n', default_value_t = 100)]
+        lines: u32,
+    },
+    /// Install or update a plugin for all tenants, and enable it for default
+    #[command(visible_alias = "load")]
+    Install {
+        /// Its folder
+        source: PathBuf,
+    },
+    /// Remove a plugin, with every tenant's settings and stored data of it
+    Uninstall { name: String },
+    /// Switch a plugin on for the tenant, approve what it asks for, and close its circuit breaker
+    Enable { name: String },
+    /// Switch a plugin off for the tenant
+    Disable { name: String },
+    /// Disable a plugin that is enabled, and enable any other
+    Toggle { name: String },
+    /// Read a plugin's files again. If the new build does not load, the old one keeps running
+    Reload { name: String },
+    /// Show or change a plugin's settings for the tenant
+    Config {
+        name: String,
+        /// Lists and tables are JSON. null returns a setting to its default
+        #[arg(value_name = "KEY=VALUE", value_parser = assignment)]
+        values: Vec<(String, String)>,
+        /// Read this setting from standard input, which keeps a secret out of the shell's history
+        #[arg(long, value_name = "KEY")]
+        secret: Option<String>,
+    },
+    /// List the events that a plugin failed three times
+    SetAside {
+        name: String,
+        /// Deliver them again
+        #[arg(long)]
+        retry: bool,
+        /// Forget them
+        #[arg(long, conflicts_with = "retry")]
+        discard: bool,
+    },
+    /// Delete the compiled modules
+    ClearCache,
+}
+
+#[derive(Subcommand)]
+pub enum AuthorCommand {
+    /// Make a signing key, and print its public half
+    Keygen {
+        /// The new file for the secret key
+        #[arg(long, short, value_name = "FILE")]
+        output: PathBuf,
+    },
+    /// Sign a plugin's manifest and every file that it names
+    Sign {
+        #[arg(value_name = "DIR")]
+        folder: PathBuf,
+        /// From keygen
+        #[arg(long, value_name = "FILE")]
+        key: PathBuf,
+    },
+}
+
+#[derive(Subcommand)]
+pub enum TaskCommand {
+    /// List the tasks, with their schedules and last runs
+    List,
+    /// Run a task now, and wait for its end
+    Run {
+        /// PLUGIN/ID, or an id that only one plugin has
+        task: String,
+        /// Return at once, and leave it to the server
+        #[arg(long)]
+        detach: bool,
+    },
+    /// Cancel a task's run
+    Cancel { task: String },
+    /// List a task's latest runs
+    History { task: String },
+    /// Say when a task runs
+    #[command(group = clap::ArgGroup::new("when").required(true).multiple(true))]
+    Schedule {
+        task: String,
+        /// Minute, hour, day, month and weekday, such as "30 3 * * *"
+        #[arg(long, group = "when", value_name = "PATTERN")]
+        cron: Vec<String>,
+        /// Such as 90s, 15m, 12h or 30d
+        #[arg(long, group = "when", value_name = "TIME", value_parser = seconds)]
+        every: Option<u64>,
+        /// Only when asked
+        #[arg(long, group = "when", conflicts_with_all = ["cron", "every", "reset"])]
+        never: bool,
+        /// As its plugin says
+        #[arg(long, group = "when", conflicts_with_all = ["cron", "every"])]
+        reset: bool,
+    },
+}

@@ -1,0 +1,124 @@
+//! The commands that manage plugins.
+
+use std::io::Write;
+
+use mediacell_proto::json::{pack, unpack};
+use mediacell_proto::v1::*;
+use serde_json::{Value, json};
+
+use super::plugin_arguments::ManageCommand;
+use super::{Session, all_pages, plugin_reports, secret};
+use crate::api::routes::{Rpc, rpc};
+use crate::error::Result;
+
+impl Session<'_> {
+    pub(super) fn plugin(&mut self, command: ManageCommand) -> Result<()> {
+        let (client, named) = (&self.client, |id| PluginRequest { id });
+        match command {
+            ManageCommand::List => self
+                .output
+                .print(&*client.call(&rpc::ListPlugins, ListPluginsRequest {})?.items, plugin_reports::list),
+            ManageCommand::Info { name } => {
+                let plugin = client.call(&rpc::GetPlugin, named(name.clone()))?;
+                // A viewer may see what a plugin is, but not how it is doing.
+                let status = client.call(&rpc::GetPluginStatus, named(name)).ok();
+                self.output.print(&plugin_reports::Info { plugin, status }, plugin_reports::info)
+            }
+            ManageCommand::Status { name: Some(name) } => {
+                self.output.print(&client.call(&rpc::GetPluginStatus, named(name))?, plugin_reports::status)
+            }
+            ManageCommand::Status { name: None } => {
+                let all = client.call(&rpc::ListPluginStatus, ListPluginsRequest {})?.items;
+                self.output.print(&*all, plugin_reports::statuses)
+            }
+            ManageCommand::Logs { name, follow, lines } => {
+                self.logs(PluginLogsRequest { id: name, after: None, limit: Some(lines) }, follow)
+            }
+            ManageCommand::Install { source } => {
+                let plugin = client
+                    .call(&rpc::InstallPlugin, InstallPluginRequest { source: self.path_text(&source)? })?;
+                client.deliver_events()?;
+                self.output.print_one(&plugin, plugin_reports::list)
+            }
+            ManageCommand::Uninstall { name } => {
+                self.output.print(&client.call(&rpc::UninstallPlugin, named(name))?, |output, _| {
+                    output.line("Uninstalled.")
+                })
+            }
+            ManageCommand::Enable { name } => self.switch(&rpc::EnablePlugin, name),
+            ManageCommand::Disable { name } => self.switch(&rpc::DisablePlugin, name),
+            ManageCommand::Toggle { name } => self.switch(&rpc::TogglePlugin, name),
+            ManageCommand::Reload { name } => self.switch(&rpc::ReloadPlugin, name),
+            ManageCommand::Config { name, mut values, secret } => {
+                if let Some(key) = secret {
+                    values.push((key.clone(), secret::read(&key)?));
+                }
+                self.configure(name, values)
+            }
+            ManageCommand::SetAside { name, retry, discard } => {
+                if retry || discard {
+                    client.call(
+                        if retry { &rpc::RetrySetAside } else { &rpc::DiscardSetAside },
+                        named(name.clone()),
+                    )?;
+                    client.deliver_events()?;
+                }
+                let list = |PageRequest { limit, offset }| {
+                    Ok(client
+                        .call(&rpc::ListSetAside, ListSetAsideRequest { id: name.clone(), limit, offset })?
+                        .items)
+                };
+                self.output.print(&*all_pages(list)?, plugin_reports::set_aside)
+            }
+            ManageCommand::ClearCache => self.output.print(
+                &client.call(&rpc::ClearPluginCache, ClearPluginCacheRequest {})?,
+                |output, it| {
+                    output.line(format!(
+                        "Deleted {} compiled modules, {}.",
+                        it.modules,
+                        indicatif::DecimalBytes(it.bytes)
+                    ))
+                },
+            ),
+        }
+    }
+
+    fn switch(&mut self, rpc: &Rpc<PluginRequest, Plugin>, id: String) -> Result<()> {
+        let plugin = self.client.call(rpc, PluginRequest { id })?;
+        self.client.deliver_events()?;
+        self.output.print_one(&plugin, plugin_reports::list)
+    }
+
+    /// When following, JSON comes one object to a line.
+    fn logs(&mut self, request: PluginLogsRequest, follow: bool) -> Result<()> {
+        let (client, output) = (&self.client, &mut self.output);
+        if !follow {
+            return output.stream(
+                |each| client.call(&rpc::ListPluginLogs, request)?.items.into_iter().try_for_each(each),
+                plugin_reports::log_line,
+            );
+        }
+        client.follow(&rpc::WatchPluginLogs, request, |line| {
+            output.print(&line, plugin_reports::log_line)?;
+            Ok(output.flush()?)
+        })
+    }
+
+    fn configure(&mut self, id: String, values: Vec<(String, String)>) -> Result<()> {
+        let mut shown = self.client.call(&rpc::GetPluginConfig, PluginRequest { id: id.clone() })?;
+        if !values.is_empty() {
+            let declared = json!(unpack(&shown.declared));
+            // A password of digits is text all the same.
+            let parse = |(key, text): (String, String)| match serde_json::from_str::<Value>(&text) {
+                Ok(value) if declared[&key]["type"] != "string" || value.is_null() || value.is_string() => {
+                    (key, value)
+                }
+                _ => (key, text.into()),
+            };
+            let config = pack(values.into_iter().map(parse).collect());
+            shown = self.client.call(&rpc::SetPluginConfig, SetPluginConfigRequest { id, config })?;
+            self.client.deliver_events()?;
+        }
+        self.output.print(&shown, plugin_reports::config)
+    }
+}

@@ -1,0 +1,35 @@
+//! Reads a secret from standard input. On a command line, other users and the shell's history would see it.
+
+use std::io::{self, BufRead, IsTerminal, Read};
+
+use rustix::termios::{LocalModes, OptionalActions, tcgetattr, tcsetattr};
+
+use crate::error::{Error, Result};
+
+const MAX_BYTES: u64 = 1 << 20;
+
+/// One line. A terminal prompts for it, and does not show it.
+pub fn read(prompt: &str) -> Result<String> {
+    let (input, mut line) = (io::stdin(), String::new());
+    let usual = tcgetattr(&input).ok();
+    if let Some(mut quiet) = usual.clone() {
+        quiet.local_modes = (quiet.local_modes - LocalModes::ECHO) | LocalModes::ECHONL;
+        tcsetattr(&input, OptionalActions::Now, &quiet).map_err(io::Error::from)?;
+        eprint!("{}: ", crate::text::printable(prompt));
+    }
+    let read = input.lock().take(MAX_BYTES).read_line(&mut line);
+    usual.map(|usual| tcsetattr(&input, OptionalActions::Now, &usual));
+    match read.map_err(|error| Error::invalid(format!("cannot read standard input: {error}")))? {
+        0 => Err(Error::invalid(format!("{prompt}: give it on standard input"))),
+        _ => Ok(line.trim_start_matches('\u{feff}').trim_end_matches(['\r', '\n']).into()),
+    }
+}
+
+/// A new password. A terminal asks twice.
+pub fn read_new() -> Result<String> {
+    let password = read("New password")?;
+    if io::stdin().is_terminal() && read("Again")? != password {
+        return Err(Error::invalid("the two passwords differ"));
+    }
+    Ok(password)
+}

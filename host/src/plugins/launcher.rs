@@ -1,0 +1,169 @@
+//! Starts one build: checks it, has it compiled, calls `initialize` and asks what it offers.
+
+use std::sync::Arc;
+
+use mediacell_proto::launch::Role;
+use mediacell_proto::worker::Load;
+use serde_json::{Value, json};
+
+use super::modules::Modules;
+use super::offers::Offers;
+use super::package::{Build, Origin, Package};
+use super::permissions::Permissions;
+use super::plugin::{Plugin, Terms};
+use super::{Customer, Kind, Settings, policy, signature};
+use crate::broker::{Broker, Grants, Network};
+use crate::config::{Config, Timeouts};
+use crate::data_dir::DataDir;
+use crate::supervisor::{Blueprint, Call, Journal, Owner, Pool, Supervisor};
+use crate::tenant::{Quotas, TenantName};
+
+/// No module is asked to export this, so calling it only makes an instance.
+const NO_FUNCTION: &str = "";
+
+/// Starts plugins for any tenant.
+pub struct Launcher {
+    pub(super) data_dir: DataDir,
+    supervisor: Arc<Supervisor>,
+    /// Shared between all tenants.
+    pub modules: Modules,
+}
+
+impl Launcher {
+    /// Nothing is compiled until it is needed.
+    pub fn new(supervisor: Arc<Supervisor>, data_dir: DataDir) -> Self {
+        Self { modules: Modules::new(Arc::clone(&supervisor), data_dir.module_cache()), data_dir, supervisor }
+    }
+
+    /// Checks the signature and the policy. Nobody can edit a bundled manifest, so a strict policy cuts its limits
+    /// down and does not reject it.
+    pub fn admit(package: &Package, config: &Config) -> Result<(), String> {
+        if package.origin.folder().is_none() {
+            return Ok(());
+        }
+        if !config.plugins.allow_unsigned {
+            signature::verify(package, &config.plugins.trusted_keys)
+                .map_err(|why| format!("{why}; get a trusted signature, or set plugins.allow_unsigned"))?;
+        }
+        policy::check(&package.manifest, &config.plugins.security).map_err(|error| error.to_string())
+    }
+
+    /// Checks that a module compiles and has the right imports and exports. It runs for no tenant, with no grant.
+    pub async fn vet(&self, build: &Build, config: &Config) -> Result<(), String> {
+        if build.package.module_hash.is_none() {
+            return Ok(());
+        }
+        let owner = Owner { tenant: TenantName::compiler(), plugin: build.package.name().into() };
+        let pool =
+            Pool::new(Arc::clone(&self.supervisor), self.blueprint(build, owner, &json!({}), config).await?);
+        let outcome =
+            pool.call(Call::new(NO_FUNCTION, config.plugins.timeouts.processing_secs.duration())).await;
+        pool.close().await;
+        outcome.reply.map(drop).map_err(|error| format!("the plugin did not start: {error}"))
+    }
+
+    pub(super) async fn start(
+        &self,
+        build: &Build,
+        settings: &Settings,
+        terms: Terms,
+        customer: &Customer<'_>,
+    ) -> Result<Plugin, String> {
+        let (package, config, settings) = (&build.package, &customer.config, settings.values());
+        let owner = Owner { tenant: customer.tenant.clone(), plugin: package.name().into() };
+        let mut blueprint = self.blueprint(build, owner.clone(), &settings, config).await?;
+        self.grant(&mut blueprint, Permissions::of(&package.manifest), customer);
+        let limits =
+            (blueprint.memory_mb, blueprint.load.cpu_secs, config.plugins.timeouts.processing_secs.0);
+        let pool = Pool::new(Arc::clone(&self.supervisor), blueprint);
+        let offers = match initialize(&pool, package, &config.plugins.timeouts).await {
+            Ok(offers) => offers,
+            Err(reason) => {
+                pool.close().await;
+                return Err(reason);
+            }
+        };
+        // The built-in readers are part of the host, and change with it.
+        let host = (package.origin == Origin::Builtin).then(crate::host_version);
+        let identity = json!([terms.build, offers, limits, host]);
+        let digest = blake3::hash(identity.to_string().as_bytes()).to_hex()[..16].to_owned();
+        Ok(Plugin::new(owner, Arc::clone(package), terms, digest, offers, pool, &config.plugins))
+    }
+
+    /// A worker that is granted nothing.
+    async fn blueprint(
+        &self,
+        build: &Build,
+        owner: Owner,
+        settings: &Value,
+        config: &Config,
+    ) -> Result<Blueprint, String> {
+        let (package, policy, timeouts) =
+            (&build.package, &config.plugins.security, &config.plugins.timeouts);
+        let (asked, kinds) = (Permissions::of(&package.manifest), package.manifest.kinds());
+        let memory_mb = asked.memory_mb.min(policy.max_memory_mb.0).into();
+        let (role, memory_mb) = match package.origin {
+            Origin::Builtin => (Role::Builtin, settings["max_memory_mb"].as_u64().unwrap_or(memory_mb)),
+            _ => (Role::Wasm, memory_mb),
+        };
+        let artifact = match &package.module_hash {
+            Some(hash) => Some(self.modules.artifact(&owner, hash, build.module()).await?),
+            None => None,
+        };
+        let functions: std::collections::BTreeSet<_> =
+            kinds.iter().flat_map(|kind| kind.functions()).collect();
+        let has_background =
+            kinds.iter().any(|kind| matches!(kind, Kind::ScheduledTask | Kind::MetadataProvider));
+        let longest = [timeouts.processing_secs, timeouts.event_handler_secs]
+            .into_iter()
+            .chain(has_background.then_some(timeouts.background_secs));
+        Ok(Blueprint {
+            role,
+            memory_mb,
+            quotas: Quotas::default(),
+            longest_call: longest.map(crate::config::values::Seconds::duration).max().unwrap_or_default(),
+            load: Load {
+                settings: settings.to_string(),
+                functions: functions.into_iter().map(ToString::to_string).collect(),
+                cpu_secs: asked.cpu_secs.min(policy.max_cpu_time_secs.0).into(),
+                ..Load::default()
+            },
+            artifact,
+            broker: Arc::default(),
+            journal: Journal::unsaved(&owner),
+            owner,
+        })
+    }
+
+    fn grant(&self, blueprint: &mut Blueprint, asked: Permissions, customer: &Customer<'_>) {
+        let Owner { tenant, plugin } = &blueprint.owner;
+        let stand_in = (!tenant.is_default()).then(|| self.data_dir.stand_in(tenant, plugin));
+        blueprint.broker = Arc::new(Broker {
+            files: Grants::new(&asked.read, &asked.write, stand_in, customer.closed.clone()),
+            network: asked.domains.map(|domains| Network::new(domains, customer.private_hosts(plugin))),
+            library: asked.library,
+            desk: Some((customer.desk)(plugin)),
+        });
+        blueprint.journal = (customer.journal)(plugin);
+        (blueprint.quotas, blueprint.memory_mb) =
+            (customer.quotas, customer.quotas.memory_for(blueprint.memory_mb));
+        let set = asked.environment.iter().filter_map(|name| Some((name.clone(), std::env::var(name).ok()?)));
+        blueprint.load.environment = set.collect();
+        blueprint.load.granted_variables = asked.environment;
+    }
+}
+
+async fn initialize(pool: &Pool, package: &Package, timeouts: &Timeouts) -> Result<Offers, String> {
+    let (query_timeout, timeout) =
+        (timeouts.capability_query_secs.duration(), timeouts.processing_secs.duration());
+    if package.origin == Origin::Builtin {
+        return Offers::of_builtin(pool, query_timeout).await;
+    }
+    let Some(binary) = &package.manifest.plugin.binary else { return Ok(Offers::default()) };
+    let entrypoint =
+        binary.entrypoint.iter().map(|name| Call { has_side_effects: true, ..Call::new(name, timeout) });
+    for call in entrypoint.chain([Call::new("initialize", timeout)]) {
+        pool.call(call).await.reply.map_err(|error| format!("the plugin did not start: {error}"))?;
+    }
+    Offers::of_module(pool, package.manifest.kinds(), query_timeout).await
+}

@@ -1,0 +1,48 @@
+//! How often something may happen.
+
+use std::time::{Duration, Instant};
+
+/// Each use books its share of a period, and no more than one period can be booked ahead.
+#[derive(Default)]
+pub struct Bucket {
+    booked_until: Option<Instant>,
+}
+
+impl Bucket {
+    /// Whether one more use fits `count` in each `period`, where 0 is no limit.
+    pub fn take(&mut self, count: u32, period: Duration, now: Instant) -> bool {
+        let Some(share) = period.checked_div(count) else { return true };
+        let until = self.booked_until.map_or(now, |booked| booked.max(now)) + share;
+        let fits = until <= now + period;
+        if fits {
+            self.booked_until = Some(until);
+        }
+        fits
+    }
+
+    /// Whether it is as good as new.
+    pub fn is_full(&self, now: Instant) -> bool {
+        self.booked_until.is_none_or(|booked| booked <= now)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_burst_passes_and_then_only_the_rate() {
+        let (mut bucket, start) = (Bucket::default(), Instant::now());
+        let mut passed = |rate, after_ms| {
+            (0..100)
+                .filter(|_| {
+                    bucket.take(rate, Duration::from_secs(1), start + Duration::from_millis(after_ms))
+                })
+                .count()
+        };
+        assert_eq!(
+            [passed(10, 0), passed(10, 50), passed(10, 300), passed(10, 60_000), passed(0, 60_000)],
+            [10, 0, 3, 10, 100]
+        );
+    }
+}

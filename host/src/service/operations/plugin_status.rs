@@ -1,0 +1,133 @@
+//! How plugins are doing: their workers, figures, health, logs and failed events.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::future::try_join_all;
+use mediacell_contract as contract;
+use mediacell_proto::json;
+use mediacell_proto::v1::*;
+use serde::de::DeserializeOwned;
+use serde_json::{Map, Value, json};
+
+use super::{Context, MAX_LIMIT, page, plugins};
+use crate::broker::Errand;
+use crate::error::Result;
+use crate::plugins::{self as running, Kind, Setback};
+use crate::service::Feed;
+use crate::service::follow::follow;
+use crate::store::Page;
+use crate::supervisor::Call;
+
+/// Commits wake a stream at once. This is for a revoked token, and for commands in other processes.
+const LOG_TICK: Duration = Duration::from_secs(1);
+
+pub async fn list(context: Context, request: ListPluginsRequest) -> Result<PluginStatusList> {
+    let all = context.run(move |context| plugins::list(context, request)).await?.items;
+    let items = try_join_all(all.into_iter().map(|plugin| status(&context, plugin))).await?;
+    Ok(PluginStatusList { total_count: items.len() as u64, items })
+}
+
+pub async fn get(context: Context, request: PluginRequest) -> Result<PluginStatus> {
+    status(&context, context.run(move |context| plugins::get(context, request)).await?).await
+}
+
+pub fn logs(context: &Context, PluginLogsRequest { id, after, limit }: PluginLogsRequest) -> Result<LogPage> {
+    plugins::get(context, PluginRequest { id: id.clone() })?;
+    context.tenant.journals.save();
+    let (items, total_count) = context.library().log_lines(&id, after, page(limit, 0)?.limit)?;
+    Ok(LogPage { items, total_count })
+}
+
+pub fn watch_logs(context: &Context, request: PluginLogsRequest) -> Result<Feed<LogLine>> {
+    let (mut first, mut after) = (Some(logs(context, request.clone())?.items), request.after.unwrap_or(0));
+    Ok(follow(context, LOG_TICK, move |context| {
+        let lines = match first.take() {
+            Some(lines) => lines,
+            None => context.library().log_lines(&request.id, Some(after), MAX_LIMIT)?.0,
+        };
+        after = lines.last().map_or(after, |line| line.id);
+        Ok((lines, true))
+    }))
+}
+
+pub fn set_aside(
+    context: &Context,
+    ListSetAsideRequest { id, limit, offset }: ListSetAsideRequest,
+) -> Result<SetAsidePage> {
+    let id = plugins::get(context, PluginRequest { id })?.id;
+    let (items, total_count) = context.library().set_aside(&id, page(limit, offset)?)?;
+    Ok(SetAsidePage { items, total_count })
+}
+
+pub fn retry_set_aside(context: &Context, request: PluginRequest) -> Result<Done> {
+    context.library().retry_set_aside(&plugins::get(context, request)?.id)?;
+    Ok(Done {})
+}
+
+pub fn discard_set_aside(context: &Context, request: PluginRequest) -> Result<Done> {
+    let id = plugins::get(context, request)?.id;
+    context.library().discard_set_aside(&id)?;
+    context.audit(&context.tenant.name, "DiscardSetAside", &json!({"id": id}));
+    Ok(Done {})
+}
+
+/// What a running plugin says of itself. A check that fails says that it is unwell.
+pub(super) async fn health(plugin: &Arc<running::Plugin>) -> Health {
+    let said = if plugin.has_module() { query(plugin, "health_check").await } else { Ok(None) };
+    let contract::Health { healthy, message, metrics, .. } = match said {
+        Ok(health) => health.unwrap_or_else(contract::Health::healthy),
+        Err(setback) => contract::Health::unhealthy(format!("health_check failed: {setback}")),
+    };
+    Health {
+        healthy,
+        message: message.map(|text| crate::text::shorten(text, 1000)),
+        metrics: json::pack(metrics),
+    }
+}
+
+async fn status(
+    context: &Context,
+    Plugin { id, version, state, reason, .. }: Plugin,
+) -> Result<PluginStatus> {
+    let plugin = context.tenant.roster.loaded().and_then(|plugins| plugins.running(&id).cloned());
+    let (mut health, mut index) = (None, None);
+    if let Some(plugin) = plugin.filter(|plugin| !plugin.is_tripped()) {
+        health = Some(self::health(&plugin).await);
+        if plugin.is(Kind::SearchBackend) {
+            index =
+                query::<Map<String, Value>>(&plugin, "get_stats").await.ok().flatten().and_then(json::pack);
+        }
+    }
+    let gather = move |context: &Context| {
+        let (journal, library) = (context.tenant.journals.of(&id), context.library());
+        let figures = journal.figures();
+        Ok(PluginStatus {
+            workers: journal.workers(),
+            calls: figures.calls,
+            failures: figures.failures,
+            restarts: figures.restarts,
+            latency: figures.latency(),
+            last_crash: figures.last_crash,
+            pending_events: library.count_undelivered(&id)?,
+            set_aside_events: library.set_aside(&id, Page { limit: 0, offset: 0 })?.1,
+            stored_bytes: library.stored_bytes(&id)?,
+            id,
+            version,
+            state,
+            reason,
+            health,
+            index,
+        })
+    };
+    context.run(gather).await
+}
+
+/// Looking at a plugin neither trips its breaker, nor resets that count, nor hides the last crash.
+async fn query<T: DeserializeOwned + Send + 'static>(
+    plugin: &Arc<running::Plugin>,
+    function: &str,
+) -> Result<Option<T>, Setback> {
+    let call = Call::with(function, &json!({}), plugin.timeouts.capability_query_secs.duration());
+    plugin.probe(Call { errand: Errand::read_only(), ..call }).await
+}

@@ -1,0 +1,139 @@
+//! Signing in and out.
+
+use std::sync::Arc;
+
+use mediacell_contract::{Authentication, Credentials};
+use mediacell_proto::v1::*;
+use serde_json::json;
+
+use super::{Context, check_length, tokens, users};
+use crate::broker::Errand;
+use crate::error::{Code, Error, Result};
+use crate::plugins::Kind;
+use crate::service::passwords::{self, PASSWORD_CHARACTERS};
+use crate::service::{Tenant, blocking};
+use crate::supervisor::Call;
+use crate::tenant::{Role, TenantName};
+use crate::text::{printable, word};
+use crate::{clock, store};
+
+/// Whom a password belongs to.
+struct Identity {
+    name: String,
+    role: Role,
+    provider: Option<String>,
+}
+
+/// A wrong tenant, name or password all get one answer. The caller is a stranger, so no tenant's threads are used.
+pub async fn sign_in(
+    context: Context,
+    SignInRequest { username, password, tenant }: SignInRequest,
+) -> Result<Token> {
+    let username = users::check_name(&username)?.to_owned();
+    check_length("password", &password, PASSWORD_CHARACTERS)?;
+    let named = Some(tenant)
+        .filter(|it| !it.is_empty())
+        .or(context.named.clone())
+        .unwrap_or(TenantName::DEFAULT.into());
+    let (core, name) = (Arc::clone(&context.core), username.clone());
+    let found = blocking(move || {
+        let Some(tenant) = named.parse().ok().and_then(|named| core.tenant(&named).ok()) else {
+            return Ok(None);
+        };
+        Ok(Some((core.server.user(&tenant.name, &name)?, tenant)))
+    });
+    let (user, tenant) = found.await?.map_or((None, None), |(user, tenant)| (user, Some(tenant)));
+    let (passwords, key) =
+        (&context.core.passwords, tenant.as_ref().map_or("", |it| it.name.as_str()).to_owned());
+    passwords.admit(&key, &username)?;
+    let is_right =
+        passwords.verify(password.clone(), user.as_ref().map(|user| user.password.clone())).await?;
+    let identity = match (user, &tenant) {
+        (Some(user), _) => is_right.then_some(Identity { name: user.name, role: user.role, provider: None }),
+        // Some directories take an empty password for an anonymous success.
+        (None, Some(tenant)) if !password.is_empty() => {
+            ask_providers(tenant, Credentials { username: username.clone(), password }).await
+        }
+        (None, _) => None,
+    };
+    let Some((Identity { name, role, provider }, tenant)) = identity.zip(tenant) else {
+        tracing::info!(tenant = %key, "refused to sign in {}", printable(&username));
+        return Err(Code::Unauthenticated.because("the name or the password is wrong"));
+    };
+    passwords.forgive(&key, &username);
+    blocking(move || {
+        let (created, life) = (clock::now(), context.core.config().server.sign_in_secs.0);
+        let (id, tenant, expires) =
+            (crate::random_id()?, tenant.name.clone(), Some(created + i64::from(life) + 1));
+        let token = store::Token {
+            id,
+            tenant,
+            role,
+            label: String::new(),
+            created,
+            expires,
+            username: Some(name),
+            provider,
+        };
+        let issued = tokens::issue(&context.core, token.clone())?;
+        context.core.audit(&token.actor(), &token.tenant, "SignIn", &json!({"id": token.id, "role": role}));
+        Ok(issued)
+    })
+    .await
+}
+
+pub fn sign_out(context: &Context, _: SignOutRequest) -> Result<Done> {
+    let token = signed_in(context)?;
+    context.core.server.delete_token(&token.tenant, true, &token.id)?;
+    Ok(Done {})
+}
+
+pub fn caller(context: &Context, _: GetCallerRequest) -> Result<Caller> {
+    Ok(Caller { id: context.user().id, tenant: context.tenant.name.to_string(), role: word(&context.role) })
+}
+
+pub async fn change_password(context: Context, request: ChangePasswordRequest) -> Result<Done> {
+    let local_user = |context: &Context| {
+        let token = signed_in(context)?;
+        let name = token.username.as_deref().filter(|_| token.provider.is_none());
+        let user = name.map(|name| context.core.server.user(&token.tenant, name)).transpose()?.flatten();
+        user.ok_or_else(|| Error::invalid("this user's password is kept by an auth provider"))
+    };
+    let (user, passwords) = (context.run(local_user).await?, &context.core.passwords);
+    passwords.admit(user.tenant.as_str(), &user.name)?;
+    if !passwords.verify(request.old_password, Some(user.password.clone())).await? {
+        return Err(Code::PermissionDenied.because("old_password: it is wrong"));
+    }
+    let change = move |context: &Context| {
+        let user = store::User { password: passwords::hash(&request.password)?, ..local_user(context)? };
+        context.core.server.update_user(&user, Some(&signed_in(context)?.id))?;
+        context.audit(&user.tenant, "ChangePassword", &json!({"role": user.role}));
+        Ok(Done {})
+    };
+    context.run(change).await
+}
+
+fn signed_in(context: &Context) -> Result<&store::Token> {
+    let token = context.token.as_ref().filter(|token| token.username.is_some());
+    token.ok_or_else(|| Error::invalid("this needs the token of a user who has signed in"))
+}
+
+/// In priority order, the first that says yes. Any failure is a no.
+async fn ask_providers(tenant: &Arc<Tenant>, credentials: Credentials) -> Option<Identity> {
+    let owner = Arc::clone(tenant);
+    let plugins = blocking(move || owner.plugins()).await.ok()?;
+    let providers: Vec<_> = plugins.of_kind(Kind::AuthProvider).collect();
+    for plugin in providers {
+        let call = Call::with("authenticate", &credentials, plugin.timeouts.event_handler_secs.duration());
+        let answer =
+            plugin.serve(Call { errand: Errand::read_only(), has_side_effects: true, ..call }, Ok).await;
+        if let Ok(Authentication { authenticated: true, role }) = answer {
+            return Some(Identity {
+                name: credentials.username,
+                role: role.into(),
+                provider: Some(plugin.name().into()),
+            });
+        }
+    }
+    None
+}

@@ -1,0 +1,78 @@
+//! Local users.
+
+use mediacell_proto::v1::*;
+use serde_json::json;
+
+use super::{Context, page, tokens};
+use crate::error::{Code, Error, Result};
+use crate::service::passwords;
+use crate::text::word;
+use crate::{clock, store};
+
+const NAME_CHARACTERS: usize = 200;
+
+pub fn list(context: &Context, request: ListUsersRequest) -> Result<UserPage> {
+    let (tenant, page) = (context.named_tenant(&request.name)?, page(request.limit, request.offset)?);
+    let (users, total_count) = context.core.server.users(&tenant.name, context.is_admin(), page)?;
+    Ok(UserPage { items: users.into_iter().map(describe).collect(), total_count })
+}
+
+pub fn create(
+    context: &Context,
+    CreateUserRequest { name, username, password, role }: CreateUserRequest,
+) -> Result<User> {
+    let tenant = context.named_tenant(&name)?.name.clone();
+    let role = tokens::grantable(context, &tenant, if role.is_empty() { "viewer" } else { &role })?;
+    let (name, password) = (check_name(&username)?.into(), passwords::hash(&password)?);
+    let user = store::User { tenant, name, role, password, created: clock::now() };
+    if !context.core.server.insert_user(&user)? {
+        return Err(Code::Conflict.because(format!("there is already a user `{}`", user.name)));
+    }
+    context.audit(&user.tenant, "CreateUser", &json!({"username": user.name, "role": role}));
+    Ok(describe(user))
+}
+
+pub fn update(
+    context: &Context,
+    UpdateUserRequest { name, username, password, role }: UpdateUserRequest,
+) -> Result<User> {
+    let mut user = find(context, &name, &username)?;
+    user.role = role.map_or(Ok(user.role), |role| tokens::grantable(context, &user.tenant, &role))?;
+    user.password = password.as_deref().map_or(Ok(user.password), passwords::hash)?;
+    context.core.server.update_user(&user, None)?;
+    context.core.passwords.forgive(user.tenant.as_str(), &user.name);
+    let detail = json!({"username": user.name, "role": user.role, "new_password": password.is_some()});
+    context.audit(&user.tenant, "UpdateUser", &detail);
+    Ok(describe(user))
+}
+
+pub fn delete(context: &Context, DeleteUserRequest { name, username }: DeleteUserRequest) -> Result<Done> {
+    let user = find(context, &name, &username)?;
+    context.core.server.delete_user(&user)?;
+    context.audit(&user.tenant, "DeleteUser", &json!({"username": user.name, "role": user.role}));
+    Ok(Done {})
+}
+
+/// Without the spaces that a phone's keyboard adds.
+pub(super) fn check_name(name: &str) -> Result<&str> {
+    let name = name.trim();
+    if name.chars().nth(NAME_CHARACTERS).is_some()
+        || name.contains(char::is_control)
+        || crate::search::fold(name).is_empty()
+    {
+        return Err(Error::invalid(format!(
+            "username: it has 1 to {NAME_CHARACTERS} characters, and no control characters"
+        )));
+    }
+    Ok(name)
+}
+
+/// Admins exist only for admins.
+fn find(context: &Context, tenant: &str, name: &str) -> Result<store::User> {
+    let user = context.core.server.user(&context.named_tenant(tenant)?.name, name.trim())?;
+    user.filter(|user| user.role <= context.role).ok_or_else(|| Error::no_such("user", name))
+}
+
+fn describe(store::User { tenant, name, role, created, .. }: store::User) -> User {
+    User { username: name, tenant: tenant.to_string(), role: word(&role), created_at: clock::format(created) }
+}

@@ -1,0 +1,98 @@
+//! Hashes and checks passwords, and limits how often they can be guessed.
+
+use std::collections::HashMap;
+use std::sync::{Arc, LazyLock};
+use std::time::{Duration, Instant};
+
+use argon2::Argon2;
+use argon2::password_hash::phc::PasswordHash;
+use argon2::password_hash::{PasswordHasher, PasswordVerifier};
+use parking_lot::Mutex;
+use tokio::sync::Semaphore;
+
+use crate::error::{Code, Error, Result};
+use crate::rate::Bucket;
+
+pub const PASSWORD_CHARACTERS: usize = 1024;
+const SHORTEST_PASSWORD: usize = 8;
+const TRIES_PER_NAME: (u32, Duration) = (5, Duration::from_mins(1));
+const TRIES_PER_TENANT: (u32, Duration) = (100, Duration::from_secs(10));
+const PATIENCE: Duration = Duration::from_secs(10);
+const TIDY_AT: usize = 10_000;
+
+pub struct Passwords {
+    /// A hash takes 19 MiB and a core, and strangers can ask for them.
+    hashing: Arc<Semaphore>,
+    /// By tenant and folded name; without a name, the tenant's own.
+    tries: Mutex<HashMap<(String, Option<String>), Bucket>>,
+}
+
+impl Default for Passwords {
+    fn default() -> Self {
+        Self { hashing: Arc::new(Semaphore::new(crate::cores().div_ceil(2))), tries: Mutex::default() }
+    }
+}
+
+impl Passwords {
+    /// Counts a try, before anything is checked.
+    pub fn admit(&self, tenant: &str, name: &str) -> Result<()> {
+        let (mut tries, now, key) =
+            (self.tries.lock(), Instant::now(), (tenant.to_owned(), Some(crate::search::fold(name))));
+        if tries.len() > TIDY_AT {
+            tries.retain(|_, bucket| !bucket.is_full(now));
+        }
+        // A name that is being hammered must not use up its tenant's tries, nor a flood of names fill the map.
+        let mut own = tries.remove(&key).unwrap_or_default();
+        let (is_known, mut fits) = (!own.is_full(now), own.take(TRIES_PER_NAME.0, TRIES_PER_NAME.1, now));
+        fits = fits
+            && tries.entry((tenant.into(), None)).or_default().take(
+                TRIES_PER_TENANT.0,
+                TRIES_PER_TENANT.1,
+                now,
+            );
+        if fits || is_known {
+            tries.insert(key, own);
+        }
+        if fits { Ok(()) } else { Err(too_many()) }
+    }
+
+    /// After a success, earlier typing errors no longer count.
+    pub fn forgive(&self, tenant: &str, name: &str) {
+        self.tries.lock().remove(&(tenant.to_owned(), Some(crate::search::fold(name))));
+    }
+
+    /// Without a hash it takes just as long, so that the time tells nobody which names exist.
+    pub async fn verify(&self, password: String, hash: Option<String>) -> Result<bool> {
+        static DECOY: LazyLock<String> = LazyLock::new(|| self::hash("no user has this").unwrap_or_default());
+        let turn = tokio::time::timeout(PATIENCE, Arc::clone(&self.hashing).acquire_owned())
+            .await
+            .map_err(|_| too_many())?;
+        let verified = tokio::task::spawn_blocking(move || {
+            let (_turn, parsed) = (turn, PasswordHash::new(hash.as_deref().unwrap_or_else(|| &DECOY)));
+            parsed
+                .is_ok_and(|it| Argon2::default().verify_password(normal(&password).as_bytes(), &it).is_ok())
+                && hash.is_some()
+        });
+        verified.await.map_err(|error| Code::Internal.because(error))
+    }
+}
+
+/// Checks a new password, and hashes it with Argon2id. This blocks.
+pub fn hash(password: &str) -> Result<String> {
+    if !(SHORTEST_PASSWORD..=PASSWORD_CHARACTERS).contains(&password.chars().count()) {
+        return Err(Error::invalid(format!(
+            "password: it has {SHORTEST_PASSWORD} to {PASSWORD_CHARACTERS} characters"
+        )));
+    }
+    let hashed = Argon2::default().hash_password(normal(password).as_bytes());
+    hashed.map(|hash| hash.to_string()).map_err(|error| Code::Internal.because(error))
+}
+
+/// Keyboards differ in how they compose an accent.
+fn normal(password: &str) -> String {
+    unicode_normalization::UnicodeNormalization::nfc(password).collect()
+}
+
+fn too_many() -> Error {
+    Code::RateLimited.because("there were too many tries to sign in; wait a minute")
+}

@@ -1,0 +1,170 @@
+//! The task of a metadata provider: each item that it has not seen is matched, and the best match fetched.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use mediacell_contract::services::Progress;
+use mediacell_contract::{FetchRequest, Match, Matches};
+use parking_lot::Mutex;
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+use tokio::time::{Instant, sleep, sleep_until};
+
+use super::{Outcome, Run};
+use crate::error::Error;
+use crate::library::{Finding, Stage};
+use crate::pipeline::{Pipeline, contribution, tidy_metadata};
+use crate::plugins::{Answer, Plugin, Setback};
+use crate::service::Tenant;
+use crate::store::{Lookup, Provider, Row};
+use crate::supervisor::{Call, Subject};
+use crate::{files, scan};
+
+const OUTPUT_PATH: &str = "/mediacell-output/artwork";
+/// Before the second try of a call and the third, in intervals, unless the plugin says how long.
+const PAUSES: [u32; 2] = [2, 8];
+const LONGEST_PAUSE: Duration = Duration::from_hours(1);
+/// After so many items in a row could not be looked up, the service is taken to be down.
+const OUTAGE: u32 = 3;
+
+/// When each provider may next be called. A service sees one address, so all tenants share its rate.
+#[derive(Default)]
+pub struct Pace(Mutex<HashMap<String, Instant>>);
+
+impl Pace {
+    async fn wait(&self, plugin: &str, interval: Duration) {
+        while let Some(free) = self.hold(plugin, interval, false) {
+            sleep_until(free).await;
+        }
+    }
+
+    /// Keeps others off for `interval`, if the plugin is free or `anyway`. Otherwise says when it will be.
+    fn hold(&self, plugin: &str, interval: Duration, anyway: bool) -> Option<Instant> {
+        let (mut all, now) = (self.0.lock(), Instant::now());
+        let free = all.entry(plugin.into()).or_insert(now);
+        if *free > now && !anyway {
+            return Some(*free);
+        }
+        *free = (*free).max(now + interval);
+        None
+    }
+}
+
+pub fn provider(plugin: &Plugin) -> Provider {
+    Provider {
+        plugin: plugin.name().into(),
+        digest: plugin.digest().into(),
+        media_types: plugin.offers.looks_up.0.clone(),
+    }
+}
+
+impl Tenant {
+    pub(super) async fn look_up_all(self: &Arc<Self>, run: &Run) -> Outcome {
+        let (first, message) = (provider(&*self.owner_of(run)?), |error: Error| error.message);
+        let total = self.query(move |library| library.count_lookups(&first)).await.map_err(message)?;
+        let (mut after, mut done, mut matched, mut unreachable) = (Row::default(), 0, 0_u64, 0);
+        loop {
+            *run.link.progress.lock() = Progress { done, total: Some(total.max(done)), message: None };
+            let plugin = self.owner_of(run)?;
+            let build = provider(&plugin);
+            let Some(lookup) =
+                self.query(move |library| library.next_lookup(&build, after)).await.map_err(message)?
+            else {
+                return Ok([("looked_up".into(), json!(done)), ("matched".into(), json!(matched))]
+                    .into_iter()
+                    .collect());
+            };
+            (after, done) = (lookup.row, done + 1);
+            let mut artwork = Bytes::new();
+            let answer = self.look_up(&plugin, &lookup, &mut artwork).await;
+            matched += u64::from(matches!(answer.value, Ok(Some(_))));
+            match &answer.value {
+                Err(Setback::Stopped) => continue,
+                Err(setback) if setback.is_passing() && unreachable + 1 >= OUTAGE => {
+                    return Err(format!("{OUTAGE} items in a row could not be looked up: {setback}"));
+                }
+                Err(setback) if setback.is_passing() => unreachable += 1,
+                _ => unreachable = 0,
+            }
+            let picture =
+                match self.roster.loaded().filter(|_| !artwork.is_empty() && !lookup.item.has_thumbnail) {
+                    Some(plugins) => {
+                        Pipeline::new(&plugins, self.core.config().thumbnails.clone()).shrink(&artwork).await
+                    }
+                    None => None,
+                };
+            let found = contribution(Stage::Lookup, &plugin, answer, None);
+            self.query(move |library| library.save_lookup(&lookup, found, picture)).await.map_err(message)?;
+        }
+    }
+
+    async fn look_up(
+        self: &Arc<Self>,
+        plugin: &Plugin,
+        Lookup { file, item, .. }: &Lookup,
+        artwork: &mut Bytes,
+    ) -> Answer<Option<Finding>> {
+        let (tenant, path) = (Arc::clone(self), file.path.clone());
+        let open = move || {
+            let is_ours = scan::root_of(&tenant.roots().ok()?, &path).is_some()
+                && !tenant.core.private_paths().contains(&path);
+            is_ours.then(|| files::open_file(&path).ok()).flatten()
+        };
+        let opened = tokio::task::spawn_blocking(open).await.ok().flatten();
+        let subject = opened.map(|file| Subject { path: item.path.clone(), file: Arc::new(file) });
+        let call = |function, request: &Value| Call {
+            subject: subject.clone(),
+            output_path: Some(OUTPUT_PATH.into()),
+            ..Call::with(function, request, plugin.timeouts.background_secs.duration())
+        };
+        let request = json!(item);
+        let best = |found: Option<Matches>, _| {
+            let good =
+                found.unwrap_or_default().matches.into_iter().filter(|it| it.score >= Match::GOOD_ENOUGH);
+            // Of equals, the first.
+            Ok(good.rev().max_by(|a, b| a.score.total_cmp(&b.score)))
+        };
+        let (id, denied) = match self.ask_patiently(plugin, || call("find_matches", &request), best).await {
+            Answer { value: Ok(Some(Match { id, .. })), denied } => (id, denied),
+            Answer { value, denied } => return Answer { value: value.map(|_| None), denied },
+        };
+        let request = json!(FetchRequest { id, item: item.clone(), output_path: OUTPUT_PATH.into() });
+        let keep = |found, output| {
+            *artwork = output;
+            Option::map(found, |it| Ok(Finding::Metadata(Box::new(tidy_metadata(it)?)))).transpose()
+        };
+        let fetched = self.ask_patiently(plugin, || call("fetch_metadata", &request), keep).await;
+        Answer { denied: denied.or(fetched.denied), ..fetched }
+    }
+
+    /// Keeps the provider's rate, and repeats a call that met a passing failure.
+    async fn ask_patiently<T: DeserializeOwned, Checked>(
+        &self,
+        plugin: &Plugin,
+        call: impl Fn() -> Call,
+        mut check: impl FnMut(T, Bytes) -> Result<Checked, String>,
+    ) -> Answer<Checked> {
+        let (interval, mut pauses) = (
+            Duration::from_millis(self.core.config().plugins.lookup_interval_ms.0.into()),
+            PAUSES.into_iter(),
+        );
+        loop {
+            self.core.pace.wait(plugin.name(), interval).await;
+            let read = |reply, output| {
+                check(serde_json::from_value(reply).map_err(|error| error.to_string())?, output)
+            };
+            let answer = plugin.ask(call(), read).await;
+            self.core.pace.hold(plugin.name(), interval, true);
+            match (&answer.value, pauses.next()) {
+                (Err(setback), Some(pause))
+                    if setback.is_passing() && !matches!(setback, Setback::Stopped) =>
+                {
+                    sleep(setback.retry_after().unwrap_or(interval * pause).min(LONGEST_PAUSE)).await;
+                }
+                _ => return answer,
+            }
+        }
+    }
+}

@@ -1,0 +1,197 @@
+//! How far each plugin has come through the events, and those that it failed.
+
+use mediacell_contract::Event;
+use mediacell_proto::{json, v1};
+use rusqlite::{Connection, OptionalExtension, params};
+use serde::{Deserialize, Serialize};
+
+use super::columns::{self, Json, Word, signed};
+use super::database::Durability;
+use super::events::{Chain, EventType};
+use super::{Library, Page, Result};
+use crate::clock;
+
+const BATCH: u32 = 200;
+const SET_ASIDE_KEPT: u32 = 10_000;
+
+/// What a plugin follows the events for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Channel {
+    /// To handle them.
+    Events,
+    /// To keep a search index. It starts with every item, and starts over when the plugin changes.
+    Index,
+}
+
+/// One plugin on one channel.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Subscriber {
+    /// The plugin's name.
+    pub plugin: String,
+    /// What it follows the events for.
+    pub channel: Channel,
+}
+
+/// An event on its way to a subscriber.
+#[derive(Clone)]
+pub struct Parcel {
+    /// The event.
+    pub event: Event,
+    /// Its place among those that plugins caused.
+    pub chain: Chain,
+    /// What [`Library::acknowledge`] takes.
+    pub receipt: Receipt,
+}
+
+/// Where a parcel came from.
+#[derive(Clone, Copy)]
+pub enum Receipt {
+    /// The event with this id.
+    Event(u64),
+    /// The item in this row, for a new index.
+    Item(i64),
+    /// The set-aside event in this row.
+    Retry(i64),
+}
+
+impl Library {
+    /// Starts a subscription after event `since`, unless there is one. An index starts over for a new `digest`.
+    pub fn subscribe(
+        &self,
+        Subscriber { plugin, channel }: &Subscriber,
+        digest: &str,
+        since: u64,
+    ) -> Result<()> {
+        let digest = if *channel == Channel::Index { digest } else { "" };
+        let key = params![plugin, Word(channel), digest];
+        let known = "SELECT 1 FROM subscriptions WHERE plugin = ? AND channel = ? AND digest = ?";
+        if self.0.read(|db| db.prepare(known)?.exists(key))? {
+            return Ok(());
+        }
+        let sql = "REPLACE INTO subscriptions (plugin, channel, digest, cursor, last_item)
+                   SELECT ?1, ?2, ?3, ifnull((SELECT cursor FROM subscriptions WHERE plugin = ?1 AND channel = ?2), ?4),
+                          iif(?3 = '', 0, ifnull(max(row), 0)) FROM items";
+        let values = params![plugin, Word(channel), digest, signed(since)];
+        self.0.write(Durability::Synced, |db| db.execute(sql, values).map(drop))
+    }
+
+    /// Every subscription.
+    pub fn subscribers(&self) -> Result<Vec<Subscriber>> {
+        self.0.read(|db| {
+            let read = |row: &rusqlite::Row<'_>| {
+                row.try_into().map(|(plugin, Word(channel))| Subscriber { plugin, channel })
+            };
+            db.prepare_cached("SELECT plugin, channel FROM subscriptions")?.query_map([], read)?.collect()
+        })
+    }
+
+    /// Ends a subscription. The events that it has not had are no longer kept for it.
+    pub fn unsubscribe(&self, Subscriber { plugin, channel }: &Subscriber) -> Result<()> {
+        let sql = "DELETE FROM subscriptions WHERE plugin = ? AND channel = ?";
+        self.0.write(Durability::Synced, |db| db.execute(sql, params![plugin, Word(channel)]).map(drop))
+    }
+
+    /// What is next for a subscriber: events to retry, else new events, else items that its index lacks.
+    pub fn next_parcels(&self, Subscriber { plugin, channel }: &Subscriber) -> Result<Vec<Parcel>> {
+        let key = params![plugin, Word(channel)];
+        let sql = "SELECT cursor, last_item FROM subscriptions WHERE plugin = ? AND channel = ?";
+        let (place, retries) = self.0.read(|db| {
+            let place = db.prepare_cached(sql)?.query_one(key, |row| row.try_into()).optional()?;
+            Ok((place, retries(db, key)?))
+        })?;
+        let Some((cursor, last_item)) = place else { return Ok(Vec::new()) };
+        if !retries.is_empty() {
+            return Ok(retries);
+        }
+        let events = self.events(i64::unsigned_abs(cursor), BATCH)?;
+        if events.is_empty() && last_item > 0 {
+            return self.0.read(|db| unindexed(db, last_item));
+        }
+        let parcel = |(event, chain): (Event, _)| Parcel { receipt: Receipt::Event(event.id), event, chain };
+        Ok(events.into_iter().map(parcel).collect())
+    }
+
+    /// Moves a subscriber past these parcels. Those with an error are set aside.
+    pub fn acknowledge(&self, subscriber: &Subscriber, done: &[(Parcel, Option<String>)]) -> Result<()> {
+        let (plugin, channel) = (&subscriber.plugin, Word(subscriber.channel));
+        self.0.write(Durability::Lazy, |db| {
+            for (Parcel { event, chain, receipt }, error) in done {
+                let (change, value) = match *receipt {
+                    Receipt::Event(id) => {
+                        ("UPDATE subscriptions SET cursor = max(cursor, ?3) WHERE", signed(id))
+                    }
+                    Receipt::Item(row) => ("UPDATE subscriptions SET last_item = ?3 - 1 WHERE", row),
+                    Receipt::Retry(row) => ("DELETE FROM set_aside WHERE id = ?3 AND", row),
+                };
+                db.prepare_cached(&format!("{change} plugin = ?1 AND channel = ?2"))?
+                    .execute(params![plugin, channel, value])?;
+                if let Some(error) = error {
+                    let sql =
+                        "INSERT INTO set_aside (plugin, channel, event, chain, error) VALUES (?, ?, ?, ?, ?)";
+                    db.execute(sql, params![plugin, channel, Json(event), Json(chain), error])?;
+                    super::keep_latest(db, "set_aside", plugin, SET_ASIDE_KEPT)?;
+                }
+            }
+            Ok(())
+        })
+    }
+
+    /// How many events and items a plugin has yet to be offered.
+    pub fn count_undelivered(&self, plugin: &str) -> Result<u64> {
+        let sql = "SELECT ifnull(max((SELECT ifnull(max(id), 0) FROM events) - cursor
+                                     + (SELECT count(*) FROM items WHERE row <= last_item)), 0)
+                   FROM subscriptions WHERE plugin = ?";
+        self.0.read(|db| db.query_one(sql, [plugin], |row| columns::unsigned(row, 0)))
+    }
+
+    /// A page of the events that a plugin failed, and their number.
+    pub fn set_aside(&self, plugin: &str, page: Page) -> Result<(Vec<v1::SetAside>, u64)> {
+        let read = |row: &rusqlite::Row<'_>| {
+            let (Json(event), channel, error, time) = row.try_into()?;
+            Ok(v1::SetAside { event: json::pack(event), channel, error, time: clock::format(time) })
+        };
+        let columns = "event, channel, error, time";
+        self.0.read(|db| page.fetch(db, columns, "set_aside WHERE plugin = ?", "id", [plugin], read))
+    }
+
+    /// Has those events delivered again.
+    pub fn retry_set_aside(&self, plugin: &str) -> Result<()> {
+        let sql = "UPDATE set_aside SET retry = TRUE WHERE plugin = ?";
+        self.0.write(Durability::Synced, |db| db.execute(sql, [plugin]).map(drop))
+    }
+
+    /// Forgets those events.
+    pub fn discard_set_aside(&self, plugin: &str) -> Result<()> {
+        self.0.write(Durability::Synced, |db| {
+            db.execute("DELETE FROM set_aside WHERE plugin = ?", [plugin]).map(drop)
+        })
+    }
+}
+
+fn retries(db: &Connection, key: impl rusqlite::Params) -> rusqlite::Result<Vec<Parcel>> {
+    let sql = format!(
+        "SELECT id, event, chain FROM set_aside WHERE plugin = ? AND channel = ? AND retry ORDER BY id LIMIT {BATCH}"
+    );
+    let read = |row: &rusqlite::Row<'_>| {
+        let (id, Json(event), Json(chain)) = row.try_into()?;
+        Ok(Parcel { event, chain, receipt: Receipt::Retry(id) })
+    };
+    db.prepare_cached(&sql)?.query_map(key, read)?.collect()
+}
+
+/// Newest first, each as if it had just been imported.
+fn unindexed(db: &Connection, last_item: i64) -> rusqlite::Result<Vec<Parcel>> {
+    let sql = format!("SELECT row, id, added FROM items WHERE row <= ? ORDER BY row DESC LIMIT {BATCH}");
+    let read = |row: &rusqlite::Row<'_>| {
+        let (row, id, added): (i64, String, _) = row.try_into()?;
+        let event = Event {
+            event_type: crate::text::word(&EventType::MediaImported),
+            payload: [("id".into(), id.into())].into_iter().collect(),
+            time: clock::format(added),
+            ..Event::default()
+        };
+        Ok(Parcel { event, chain: Chain::default(), receipt: Receipt::Item(row) })
+    };
+    db.prepare_cached(&sql)?.query_map([last_item], read)?.collect()
+}

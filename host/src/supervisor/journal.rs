@@ -1,0 +1,207 @@
+//! What is known of one plugin's work for one tenant: its log, its figures and its workers. It outlives reloads.
+
+use std::collections::{BTreeSet, VecDeque};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use mediacell_proto::limits::LOG_LINE_BYTES;
+use mediacell_proto::v1::{Crash, Latency, LogLine, Worker};
+use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
+use tokio::sync::Notify;
+
+use super::Owner;
+use crate::clock;
+use crate::config::LogLevel;
+use crate::text::{printable, word};
+
+const WINDOW: Duration = Duration::from_secs(10);
+/// Of each level, so that chatter crowds out no error.
+const LINES_PER_WINDOW: u32 = 100;
+const UNSAVED_LINES: usize = 1000;
+const TIMED_CALLS: usize = 256;
+
+/// One plugin's journal. Someone else saves it.
+pub struct Journal {
+    owner: Owner,
+    state: Mutex<State>,
+    /// Told of each new line.
+    news: Arc<Notify>,
+}
+
+/// What survives a restart, beside the log.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Figures {
+    /// Calls that ended.
+    pub calls: u64,
+    /// Calls that were blamed.
+    pub failures: u64,
+    /// Workers that died.
+    pub restarts: u64,
+    /// The latest failure.
+    pub last_crash: Option<Crash>,
+    /// The build and settings that tripped the breaker, and the reason.
+    pub tripped: Option<(String, String)>,
+    /// Of the latest answered calls.
+    microseconds: VecDeque<u32>,
+}
+
+#[derive(Default)]
+struct State {
+    figures: Figures,
+    has_changed: bool,
+    unsaved: VecDeque<LogLine>,
+    allowances: [Allowance; 4],
+    workers: BTreeSet<u32>,
+}
+
+#[derive(Default)]
+struct Allowance {
+    window_end: Option<Instant>,
+    lines: u32,
+}
+
+impl Journal {
+    /// Goes on from saved figures.
+    pub fn new(owner: Owner, figures: Figures, news: Arc<Notify>) -> Arc<Self> {
+        Arc::new(Self { owner, state: Mutex::new(State { figures, ..State::default() }), news })
+    }
+
+    /// One that nobody saves.
+    pub fn unsaved(owner: &Owner) -> Arc<Self> {
+        Self::new(owner.clone(), Figures::default(), Arc::default())
+    }
+
+    /// Adds a line to the plugin's log and the server's: cut short, made printable and rate-limited.
+    pub fn log(&self, level: LogLevel, call: &str, text: &str) {
+        if !self.keep(level, call, text) {
+            return;
+        }
+        let Owner { tenant, plugin } = &self.owner;
+        let text = printable(&text[..text.floor_char_boundary(LOG_LINE_BYTES)]);
+        match level {
+            LogLevel::Error => tracing::error!(%tenant, %plugin, %call, "{text}"),
+            LogLevel::Warn => tracing::warn!(%tenant, %plugin, %call, "{text}"),
+            LogLevel::Info => tracing::info!(%tenant, %plugin, %call, "{text}"),
+            LogLevel::Debug => tracing::debug!(%tenant, %plugin, %call, "{text}"),
+        }
+    }
+
+    /// Adds a line to the plugin's log alone. Returns whether it was within the rate.
+    pub fn keep(&self, level: LogLevel, call: &str, text: &str) -> bool {
+        let count = self.state.lock().allowances[level as usize].count(Instant::now());
+        match count.saturating_sub(LINES_PER_WINDOW) {
+            0 => self.push(level, call, text),
+            1 => self.announce(call, "the plugin logs too much; dropping lines"),
+            _ => {}
+        }
+        count <= LINES_PER_WINDOW
+    }
+
+    /// Warns in both logs, whatever the rate. It is for the host's own rare lines.
+    pub fn announce(&self, call: &str, text: &str) {
+        self.push(LogLevel::Warn, call, text);
+        tracing::warn!(tenant = %self.owner.tenant, plugin = %self.owner.plugin, "{}", printable(text));
+    }
+
+    /// The figures now.
+    pub fn figures(&self) -> Figures {
+        self.state.lock().figures.clone()
+    }
+
+    /// Changes the figures.
+    pub fn update(&self, change: impl FnOnce(&mut Figures)) {
+        let mut state = self.state.lock();
+        change(&mut state.figures);
+        state.has_changed = true;
+    }
+
+    /// The figures and the new lines, if anything has changed since the last call.
+    pub fn take_unsaved(&self) -> Option<(Figures, Vec<LogLine>)> {
+        let mut state = self.state.lock();
+        std::mem::take(&mut state.has_changed)
+            .then(|| (state.figures.clone(), std::mem::take(&mut state.unsaved).into()))
+    }
+
+    /// The processes that run now.
+    pub fn workers(&self) -> Vec<Worker> {
+        let pids = self.state.lock().workers.clone();
+        let worker = |pid| {
+            let sizes = std::fs::read_to_string(format!("/proc/{pid}/statm")).unwrap_or_default();
+            let pages: u64 = sizes.split(' ').nth(1).and_then(|pages| pages.parse().ok()).unwrap_or(0);
+            Worker { pid, memory_bytes: pages * rustix::param::page_size() as u64 }
+        };
+        pids.into_iter().map(worker).collect()
+    }
+
+    fn push(&self, level: LogLevel, call: &str, text: &str) {
+        let (time, message) =
+            (clock::format(clock::now()), text[..text.floor_char_boundary(LOG_LINE_BYTES)].into());
+        let mut state = self.state.lock();
+        if state.unsaved.len() == UNSAVED_LINES {
+            state.unsaved.pop_front();
+        }
+        state.unsaved.push_back(LogLine { id: 0, time, level: word(&level), function: call.into(), message });
+        state.has_changed = true;
+        self.news.notify_one();
+    }
+
+    pub(super) fn set_running(&self, pid: u32, runs: bool) {
+        let workers = &mut self.state.lock().workers;
+        if runs {
+            workers.insert(pid)
+        } else {
+            workers.remove(&pid)
+        };
+    }
+}
+
+impl Figures {
+    /// Of the latest answered calls, if there are any.
+    pub fn latency(&self) -> Option<Latency> {
+        let mut times = Vec::from(self.microseconds.clone());
+        times.sort_unstable();
+        let at = |percent: usize| {
+            Some(f64::from(*times.get(times.len().checked_sub(1)? * percent / 100)?) / 1000.0)
+        };
+        Some(Latency { median_ms: at(50)?, p95_ms: at(95)?, max_ms: at(100)? })
+    }
+
+    pub(super) fn time(&mut self, took: Duration) {
+        if self.microseconds.len() >= TIMED_CALLS {
+            self.microseconds.pop_front();
+        }
+        self.microseconds.push_back(took.as_micros().try_into().unwrap_or(u32::MAX));
+    }
+}
+
+impl Allowance {
+    /// How many lines the present window has seen, with this one.
+    fn count(&mut self, now: Instant) -> u32 {
+        if self.window_end.is_none_or(|end| now >= end) {
+            *self = Self { window_end: Some(now + WINDOW), lines: 0 };
+        }
+        self.lines = self.lines.saturating_add(1);
+        self.lines
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_new_window_starts_the_count_again() {
+        let (mut allowance, start) = (Allowance::default(), Instant::now());
+        assert_eq!([start, start + WINDOW / 2, start + WINDOW].map(|now| allowance.count(now)), [1, 2, 1]);
+    }
+
+    #[test]
+    fn latency_covers_the_latest_calls() {
+        let mut figures = Figures::default();
+        assert_eq!(figures.latency(), None);
+        (1..=1000).for_each(|millis| figures.time(Duration::from_millis(millis)));
+        assert_eq!(figures.latency(), Some(Latency { median_ms: 872.0, p95_ms: 987.0, max_ms: 1000.0 }));
+    }
+}
