@@ -120,7 +120,8 @@ fn a_failed_file_is_retried_only_when_it_or_the_plugin_changes() {
 #[test]
 fn the_breaker_stops_a_plugin_that_always_fails_and_a_mended_one_catches_up() {
     let site = Site::new();
-    site.install(&Guest::extractor("faulty", "(loop (br 0))").with("[capabilities]\nmax_cpu_time_secs = 1"));
+    let limit = "[capabilities]\nmax_cpu_time_secs = 1";
+site.install(&Guest::extractor("faulty", "(loop (br 0))").with(limit));
     site.configure("max_consecutive_failures = 2");
     (0..200).for_each(|index| site.write(format!("media/{index}.txt"), index.to_string()));
     let (report, log) = site.run(&["scan", "media"], 0);
@@ -128,7 +129,7 @@ fn the_breaker_stops_a_plugin_that_always_fails_and_a_mended_one_catches_up() {
     assert_contains(&report, "faulty is tripped");
     assert!(site.array(&["list", "--problems"]).len() < 100);
 
-    site.install(&Guest::constant("faulty", r#"{"title":"mended"}"#));
+    site.install(&Guest::constant("faulty", r#"{"title":"mended"}"#).with(limit));
     assert_has(&site.scan(), &json!({"files": 200, "problem_count": 0}));
     assert!(site.items().iter().all(|item| item["title"] == "mended"));
 }
@@ -151,7 +152,8 @@ fn a_flood_of_log_lines_is_cut_and_cannot_steer_the_terminal() {
     site.write("media/a.txt", "a");
     let (_, log) = site.run(&["scan", "media"], 0);
     assert_eq!(log.lines().filter(|line| line.contains(r"\u{1b}[2Jspam\nforged")).count(), 100);
-    assert_eq!(log.lines().count(), 100);
+    assert_eq!(log.lines().count(), 101);
+assert_contains(&log, "the plugin logs too much");
 }
 
 #[test]

@@ -32,9 +32,9 @@ fn the_builtin_and_bundled_plugins_are_on_without_any_configuration() {
     let site = Site::new();
     site.configure_exactly("");
     let plugins = site.array(&["plugin", "list"]);
-    assert_eq!(strings(&plugins, "id"), ["builtin", "heif-support", "markdown-metadata"]);
-    assert_eq!(strings(&plugins, "state"), ["enabled"; 3]);
-    assert_has(&plugins[2], &json!({"kind": ["metadata_extractor"], "reason": null}));
+    assert_eq!(strings(&plugins, "id"), ["builtin", "exif-tagger", "heif-support", "markdown-metadata", "scene-detection", "themes"]);
+    assert_eq!(strings(&plugins, "state"), ["enabled", "enabled", "enabled", "enabled", "disabled", "enabled"]);
+    assert_has(&plugins[3], &json!({"kind": ["metadata_extractor"], "reason": null}));
 }
 
 #[test]
@@ -64,7 +64,7 @@ fn a_broken_manifest_names_its_file_and_line() {
             "escape",
             "'plugin.wasm'",
             "'../good/plugin.wasm'",
-            "plugin.toml:7: wasm: the module must lie inside",
+            "plugin.toml:7: the file must lie inside",
         ),
         ("lost", "'plugin.wasm'", "'lost.wasm'", "plugin.toml:7: cannot read lost.wasm"),
         (

@@ -38,7 +38,8 @@ impl Description {
                         !matches!(stage, Stage::Thumbnail | Stage::Lookup) && !problems.is_empty();
                 }
             }
-            was_read |= matches!(finding, Some(Finding::Metadata(_)));
+            // An extractor that has nothing to add to a failure has not read the file either.
+ was_read |= matches!(finding, Some(Finding::Metadata(it)) if !was_unreadable || **it != Metadata::default());
             for problem in problems {
                 if !merged.problems.contains(problem) {
                     merged.problems.push(problem.clone());

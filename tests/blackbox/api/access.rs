@@ -16,21 +16,24 @@ const ROLES: [(&str, &str); 4] = [
     (
         "viewer",
         "ListMedia SearchMedia GetMedia ReadContent ReadThumbnail ListTags ListCollections GetCollection GetStats \
-         ListRoots ListJobs GetJob WatchJob ListEvents WatchEvents ListPlugins GetPlugin",
+         ListRoots ListJobs GetJob WatchJob ListEvents WatchEvents ListPlugins GetPlugin ListFormats CallPlugin \
+         ListThemes GetTheme ListTasks ListTaskRuns SignOut GetCaller ChangePassword",
     ),
     (
         "editor",
         "UpdateMedia DeleteMedia UploadMedia TagMedia UntagMedia CreateCollection UpdateCollection \
-         DeleteCollection AddToCollection RemoveFromCollection TriggerScan CancelJob",
+         DeleteCollection AddToCollection RemoveFromCollection TriggerScan CancelJob RunTask",
     ),
     (
         "owner",
         "EnablePlugin DisablePlugin GetPluginConfig SetPluginConfig GetTenant ListTokens CreateToken RevokeToken \
-         ListAudit",
+         ListAudit TogglePlugin ReloadPlugin ListPluginStatus GetPluginStatus ListPluginLogs WatchPluginLogs \
+         ListSetAside RetrySetAside DiscardSetAside ScheduleTask ListUsers CreateUser UpdateUser DeleteUser",
     ),
     (
         "admin",
-        "AddRoots RemoveRoot ListTenants CreateTenant UpdateTenant DeleteTenant Diagnose ReadMetrics ReadBackup",
+        "AddRoots RemoveRoot ListTenants CreateTenant UpdateTenant DeleteTenant Diagnose ReadMetrics ReadBackup \
+         InstallPlugin UninstallPlugin ClearPluginCache",
     ),
 ];
 const UNKNOWN: &str = "0123456789abcdef";
@@ -40,16 +43,12 @@ const LISTS: [&str; 9] =
 /// A request's text fields.
 type Fields = Vec<(&'static str, String)>;
 
-fn parameters(route: &Route) -> impl Iterator<Item = &'static str> {
-    route.path.split('/').filter_map(|part| part.strip_prefix('{')?.strip_suffix('}'))
-}
-
 /// Like `GET /media/1?tag=a`.
 fn rest_request(route: &Route, fields: &Fields) -> String {
     let (mut path, mut query) = (route.path.to_owned(), form_urlencoded::Serializer::new(String::new()));
     for (name, value) in fields {
-        if parameters(route).any(|it| it == *name) {
-            path = path.replace(&format!("{{{name}}}"), value);
+        if route.parameters().any(|it| it == *name) {
+            path = path.replace('*', "").replace(&format!("{{{name}}}"), value);
         } else {
             query.append_pair(name, value);
         }
@@ -74,10 +73,9 @@ fn every_operation_admits_its_least_role_and_none_below() {
     tokens.extend(ROLES.map(|(role, _)| server.token("default", role)));
     for (index, token) in tokens.iter().enumerate() {
         let (grpc, rank) = (Grpc::new(&server, token), index.checked_sub(2));
-        for route in ROUTES {
-            let least = ROLES.iter().position(|(_, names)| names.split(' ').any(|it| it == route.name()));
+        for route in ROUTES.iter().filter(|route| route.rpc != rpc::SignIn.0) { let least = ROLES.iter().position(|(_, names)| names.split(' ').any(|it| it == route.name()));
             let least = least.unwrap_or_else(|| panic!("add {} to ROLES", route.name()));
-            let fields: Fields = parameters(route).map(|name| (name, UNKNOWN.into())).collect();
+            let fields: Fields = route.parameters().map(|name| (name, UNKNOWN.into())).collect();
             let status = Wire::head(&server, token, &rest_request(route, &fields), "").status();
             let mut message = grpc_request(route, &fields);
             // So that a stream of events has a first message.
@@ -113,7 +111,9 @@ impl Furnished {
         server.ok(&owner, &format!("POST /media/{item}/tags"), &json!({"tags": [name]}));
         server.ok(&owner, "POST /collections", &json!({"name": name}));
         server.ok(&owner, &format!("POST /collections/{name}/items"), &json!({"item_ids": [item]}));
-        let (collection, job, token) = (first("/collections"), first("/jobs"), first(&tokens_of(name)));
+        let user = json!({"username": format!("user-of-{name}"), "password": "long enough"});
+server.ok(&owner, &format!("POST /tenants/{name}/users"), &user);
+let (collection, job, token) = (first("/collections"), first("/jobs"), first(&tokens_of(name)));
         Self { name, owner, item, collection, job, token }
     }
 
@@ -125,10 +125,11 @@ impl Furnished {
             ("jobs", "id") => Some(self.job.clone()),
             ("tenants", "name") => Some(self.name.into()),
             ("tenants", "id") => Some(self.token.clone()),
-            ("plugins", "id") => None,
+            ("tenants", "username") => Some(format!("user-of-{}", self.name)),
+("plugins" | "plugin-status" | "plugin-logs" | "set-aside" | "themes" | "tasks", _) => None,
             _ => panic!("say what {parameter} is in {}", route.path),
         };
-        let mut fields: Fields = parameters(route).filter_map(|it| Some((it, id(it)?))).collect();
+        let mut fields: Fields = route.parameters().filter_map(|it| Some((it, id(it)?))).collect();
         let input = route.descriptor().input();
         for (name, value) in [("item_ids", &self.item), ("collection", &self.collection)] {
             fields.extend(input.get_field_by_name(name).map(|_| (name, value.clone())));
@@ -137,10 +138,7 @@ impl Furnished {
     }
 
     fn all_it_sees(&self, server: &Server) -> Value {
-        let tokens = tokens_of(self.name);
-        LISTS
-            .iter()
-            .chain([&&*tokens])
+        let (tokens, users) = (tokens_of(self.name), format!("/tenants/{}/users", self.name)); LISTS.iter().chain([&&*tokens, &&*users])
             .map(|path| server.ok(&self.owner, &format!("GET {path}"), NONE))
             .collect()
     }
@@ -169,7 +167,7 @@ fn another_tenants_id_is_answered_as_an_unknown_one_and_nothing_changes() {
             };
             let answer = answers(&foreign);
             assert_eq!(answer, answers(UNKNOWN), "{name} of {}", route.name());
-            let is_for_admins = ROLES[3].1.contains(route.name());
+            let is_for_admins = ROLES[3].1.split(' ').any(|it| it == route.name());
             let expected = if is_for_admins { (403, Code::PermissionDenied) } else { (404, Code::NotFound) };
             assert_eq!((answer.0, answer.1), expected, "{name} of {}", route.name());
             tried += 1;
@@ -292,6 +290,7 @@ fn only_an_admin_gets_a_plugins_path() {
         };
         for plugin in [&get("/plugins/broken"), &get(&job)["report"]["plugins"][0]] {
             assert_eq!([&plugin["state"], &plugin["path"]], [&json!("rejected"), &path], "{plugin}");
+ assert_eq!(text(&plugin["reason"]).contains(&site.text_path("plugins")), !path.is_null());
         }
     }
 }

@@ -103,9 +103,9 @@ fn the_openapi_document_has_every_route_and_every_schema_that_it_names() {
     let (_site, server) = serving(&[]);
     let document = server.ok("", "GET /openapi.json", NONE);
     for route in ROUTES {
-        let operation = &document["paths"][route.path][route.method.as_str().to_lowercase()];
-        assert!(
-            operation["responses"][route.status.to_string()].is_object(),
+        let operation = &document["paths"][route.path.replace('*', "")][route.method.as_str().to_lowercase()];
+        let status = if route.is_relay() { "default".into() } else { route.status.to_string() };
+assert!( operation["responses"][status].is_object(),
             "{}: {operation}",
             route.name()
         );

@@ -103,11 +103,10 @@ fn filters_tags_and_statistics_agree_with_the_files() {
     ] {
         assert_eq!(server.file_names(&format!("/media?{query}")), expected, "{query}");
     }
-    let tags = json!([{"name": "both", "item_count": 2}, {"name": "given", "item_count": 1}]);
-    assert_eq!(server.get("/tags")["items"], tags);
+    let tags = json!([{"name": "both", "item_count": 2}, {"name": "camera:Cam 1", "item_count": 1}]); assert_eq!(server.get("/tags?limit=2"), json!({"items": tags, "total_count": 6}));
     let bytes = photo.len() + POST.len() + "harbour".len();
     let stats =
-        json!({"item_count": 4, "total_bytes": bytes, "tag_count": 2, "by_status": {"ok": 3, "missing": 1}});
+        json!({"item_count": 4, "total_bytes": bytes, "tag_count": 6, "by_status": {"ok": 3, "missing": 1}});
     assert_has(&server.get("/stats"), &stats);
     server.ok(&server.admin, &format!("DELETE {}/tags?tags=given", server.route_of("post.md")), NONE);
     assert!(server.file_names("/media?tag=given").is_empty());
