@@ -9,7 +9,7 @@ use std::fs::File;
 use std::sync::Arc;
 
 use mediacell_contract::services::REASON_BYTES;
-use mediacell_proto::worker::{Access, Service, service::Function};
+use mediacell_proto::worker::{Access, Service, ffmpeg, service::Function};
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
@@ -17,7 +17,7 @@ pub use self::errand::{Errand, Rights, TaskLink};
 pub use self::files::{AllRoots, Closed, Grants};
 pub use self::http::{Network, download};
 pub use self::services::{parse, reply};
-use crate::supervisor::Subject;
+use crate::supervisor::{Ffmpeg, Subject};
 
 const WRITES_PER_CALL: usize = 100;
 const EVENTS_PER_CALL: usize = 100;
@@ -33,6 +33,8 @@ pub struct Broker {
     pub library: LibraryAccess,
     /// Its tenant's side.
     pub desk: Option<Arc<dyn Desk>>,
+    /// Only for native plugins.
+    pub ffmpeg: Option<Ffmpeg>,
 }
 
 /// What a plugin may do with its tenant's library.
@@ -60,6 +62,8 @@ pub trait Desk: Send + Sync {
 pub enum Wish {
     /// A file.
     Access(Access),
+    /// ffmpeg's work on its file.
+    Ffmpeg(ffmpeg::Work),
     /// Anything else.
     Service(Service),
 }
@@ -118,6 +122,14 @@ impl Broker {
                     let served = blocking(move || self.files.serve(&access)).await?;
                     Ok(served.map_or(Grant::Data(Vec::new()), Grant::File))
                 }
+                Wish::Ffmpeg(work) => match self.ffmpeg.as_ref().zip(asker.subject) {
+                    Some((ffmpeg, subject)) => ffmpeg
+                        .run(work, &subject.file)
+                        .await
+                        .map(Grant::Data)
+                        .map_err(|error| Denial::Failed(format!("ffmpeg failed: {error}"))),
+                    None => Err(Denial::NotPermitted("the worker asked for ffmpeg".into())),
+                },
                 Wish::Service(service) => self.serve(service, asker).await.map(Grant::Data),
             }
         }

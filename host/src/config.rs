@@ -44,6 +44,7 @@ tables! {
         sandbox: Sandbox,
         workers: Workers,
         thumbnails: Thumbnails,
+        video: Video,
         watch: Watch,
         quotas: Quotas,
         log: Log,
@@ -57,6 +58,9 @@ tables! {
         tls: Option<Tls>,
         max_upload_mb: Between<1, 100_000_000> = Between(102_400),
         sign_in_secs: Between<1, 31_622_400> = Between(86_400),
+    }
+    Video {
+        ffmpeg: PathBuf = "ffmpeg".into(),
     }
     Watch {
         enabled: bool = true,

@@ -28,6 +28,15 @@ pub enum Role {
     Wasm,
     /// Compiles one module.
     Compiler,
+    /// Closes a jail made for ffmpeg, and becomes it. Standard input is the video.
+    Ffmpeg {
+        /// Its resolved path.
+        program: std::path::PathBuf,
+        /// Its arguments.
+        arguments: Vec<String>,
+        /// The host's process id.
+        host: u32,
+    },
     /// Closes some layers of the jail and makes one attempt from native code. Exits with 0 if it worked and with
     /// [`PROBE_REFUSED`] if it got an error; seccomp may also kill it.
     Probe {

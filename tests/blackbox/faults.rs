@@ -121,7 +121,7 @@ fn a_failed_file_is_retried_only_when_it_or_the_plugin_changes() {
 fn the_breaker_stops_a_plugin_that_always_fails_and_a_mended_one_catches_up() {
     let site = Site::new();
     let limit = "[capabilities]\nmax_cpu_time_secs = 1";
-site.install(&Guest::extractor("faulty", "(loop (br 0))").with(limit));
+    site.install(&Guest::extractor("faulty", "(loop (br 0))").with(limit));
     site.configure("max_consecutive_failures = 2");
     (0..200).for_each(|index| site.write(format!("media/{index}.txt"), index.to_string()));
     let (report, log) = site.run(&["scan", "media"], 0);
@@ -153,7 +153,7 @@ fn a_flood_of_log_lines_is_cut_and_cannot_steer_the_terminal() {
     let (_, log) = site.run(&["scan", "media"], 0);
     assert_eq!(log.lines().filter(|line| line.contains(r"\u{1b}[2Jspam\nforged")).count(), 100);
     assert_eq!(log.lines().count(), 101);
-assert_contains(&log, "the plugin logs too much");
+    assert_contains(&log, "the plugin logs too much");
 }
 
 #[test]

@@ -32,8 +32,14 @@ fn the_builtin_and_bundled_plugins_are_on_without_any_configuration() {
     let site = Site::new();
     site.configure_exactly("");
     let plugins = site.array(&["plugin", "list"]);
-    assert_eq!(strings(&plugins, "id"), ["builtin", "exif-tagger", "heif-support", "markdown-metadata", "scene-detection", "themes"]);
-    assert_eq!(strings(&plugins, "state"), ["enabled", "enabled", "enabled", "enabled", "disabled", "enabled"]);
+    assert_eq!(
+        strings(&plugins, "id"),
+        ["builtin", "exif-tagger", "heif-support", "markdown-metadata", "scene-detection", "themes"]
+    );
+    assert_eq!(
+        strings(&plugins, "state"),
+        ["enabled", "enabled", "enabled", "enabled", "disabled", "enabled"]
+    );
     assert_has(&plugins[3], &json!({"kind": ["metadata_extractor"], "reason": null}));
 }
 
@@ -60,12 +66,7 @@ fn a_broken_manifest_names_its_file_and_line() {
             ":6: priority: 1000 is not between 0 and 999",
         ),
         ("host", "[plugin.b", "min_host_version = '99.0.0'\n[plugin.b", "plugin.toml:6: min_host_version"),
-        (
-            "escape",
-            "'plugin.wasm'",
-            "'../good/plugin.wasm'",
-            "plugin.toml:7: the file must lie inside",
-        ),
+        ("escape", "'plugin.wasm'", "'../good/plugin.wasm'", "plugin.toml:7: the file must lie inside"),
         ("lost", "'plugin.wasm'", "'lost.wasm'", "plugin.toml:7: cannot read lost.wasm"),
         (
             "default",

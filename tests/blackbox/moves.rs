@@ -13,7 +13,9 @@ fn a_moved_file_keeps_its_item_even_across_roots_and_scans() {
     site.write("media/photo.jpg", fixture("images/photo.jpg"));
     site.write("media/stays.txt", "a");
     site.scan();
-    let tagged = site.json(&["tag", "media/photo.jpg", "mine"]); assert_eq!(tagged["sources"]["tags.mine"], "user"); let kept = json!({"id": tagged["id"], "tags": tagged["tags"], "status": "ok", "has_thumbnail": true});
+    let tagged = site.json(&["tag", "media/photo.jpg", "mine"]);
+    assert_eq!(tagged["sources"]["tags.mine"], "user");
+    let kept = json!({"id": tagged["id"], "tags": tagged["tags"], "status": "ok", "has_thumbnail": true});
 
     site.rename("media/photo.jpg", "media/alps/summit.jpg");
     let report = site.json(&["scan", "--no-thumbnails"]);

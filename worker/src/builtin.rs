@@ -1,19 +1,24 @@
-//! The plugin named `builtin`: the native readers, behind the same calls as any plugin.
+//! The native plugins, `builtin` and `scene-detection`, behind the same calls as any plugin.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use mediacell_contract::{CanHandleRequest, ExtractRequest, Failure, ThumbnailReply, ThumbnailRequest};
+use mediacell_contract::{
+    CanHandleRequest, ExtractRequest, Failure, Item, Match, Matches, ThumbnailReply, ThumbnailRequest,
+};
 use mediacell_proto::worker::{Call, Fault, Load, fault::Kind};
 use mediacell_readers::{self as readers, Limits};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
-use crate::Fatal;
 use crate::call::{OpenFile, Output, Plugin, fault};
 use crate::link::Link;
+use crate::{Fatal, video};
 
 pub struct Builtin {
     limits: Limits,
+    has_ffmpeg: bool,
+    scene_threshold: f64,
 }
 
 #[derive(Deserialize)]
@@ -27,13 +32,34 @@ impl Builtin {
     pub fn new(load: &Load, max_memory_mb: u64) -> Result<Self, Fatal> {
         // The fault names the panic, so the default report would only repeat it.
         std::panic::set_hook(Box::new(|_| {}));
-        Ok(Self { limits: Limits { max_memory_mb, ..serde_json::from_str(&load.settings)? } })
+        let settings: Value = serde_json::from_str(&load.settings)?;
+        let (has_ffmpeg, scene_threshold) = (load.has_ffmpeg, settings["threshold"].as_f64().unwrap_or(1.0));
+        Ok(Self {
+            limits: Limits { max_memory_mb, ..serde_json::from_value(settings)? },
+            has_ffmpeg,
+            scene_threshold,
+        })
     }
 
-    fn dispatch(&self, call: &Call, subject: Option<OpenFile>) -> Result<Output, Failure> {
+    fn dispatch(&self, call: &Call, subject: Option<OpenFile>, link: &Link) -> Result<Output, Failure> {
         match (call.function.as_str(), subject) {
             ("supported_media_types", _) => reply(&readers::media_types()),
-            ("thumbnail_types", _) => reply(&readers::thumbnail_types()),
+            ("thumbnail_types", _) => {
+                let own = readers::thumbnail_types().into_iter().map(String::from);
+                reply(&own.chain(video::types().into_iter().filter(|_| self.has_ffmpeg)).collect::<Vec<_>>())
+            }
+            ("supported_types", _) => reply(&video::types()),
+            ("find_matches", _) => {
+                let has_picture = request::<Item>(call)?.metadata.width.is_some();
+                reply(&Matches {
+                    matches: has_picture
+                        .then(|| Match { id: "scenes".into(), score: 1.0 })
+                        .into_iter()
+                        .collect(),
+                })
+            }
+            ("fetch_metadata", Some(_)) => reply(&video::scenes(self.scene_threshold, link)?),
+            ("fetch_metadata", None) => Err(Failure::io("the file cannot be opened")),
             ("detect", Some(mut file)) => {
                 let CanHandleRequest { path, .. } = request(call)?;
                 reply(&readers::detect(path.rsplit('/').next().unwrap_or_default(), &mut file)?)
@@ -42,16 +68,25 @@ impl Builtin {
                 let ExtractRequest { media_type, .. } = request(call)?;
                 reply(&readers::extract(&media_type, &mut file, &self.limits)?)
             }
-            ("generate_thumbnail", Some(mut file)) => self.thumbnail(request(call)?, &mut file),
+            ("generate_thumbnail", Some(mut file)) => self.thumbnail(request(call)?, &mut file, link),
             (other, _) => Err(Failure::new(format!("builtin has no function {other}"))),
         }
     }
 
-    fn thumbnail(&self, typed: TypedThumbnailRequest, file: &mut OpenFile) -> Result<Output, Failure> {
+    fn thumbnail(
+        &self,
+        typed: TypedThumbnailRequest,
+        file: &mut OpenFile,
+        link: &Link,
+    ) -> Result<Output, Failure> {
         let TypedThumbnailRequest { media_type, request } = typed;
-        let Some(picture) = readers::thumbnail(&media_type, file, &request, &self.limits)? else {
-            return reply(&());
+        let picture = match readers::thumbnail(&media_type, file, &request, &self.limits) {
+            Ok(None) | Err(_) if self.has_ffmpeg && video::types().contains(&media_type) => {
+                video::thumbnail(&media_type, file, &request, &self.limits, link)
+            }
+            own => own,
         };
+        let Some(picture) = picture? else { return reply(&()) };
         let readers::Thumbnail { bytes, width, height, format } = picture;
         let described = reply(&ThumbnailReply { path: request.output_path, width, height, format })?;
         Ok(Output { file: bytes, ..described })
@@ -59,12 +94,13 @@ impl Builtin {
 }
 
 impl Plugin for Builtin {
-    fn call(&self, call: Call, subject: Option<OpenFile>, _: &Link) -> Result<Output, Fault> {
-        let outcome = catch_unwind(AssertUnwindSafe(|| self.dispatch(&call, subject))).map_err(|panic| {
-            let owned = panic.downcast_ref::<String>().map(String::as_str);
-            let message = owned.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
-            fault(Kind::Panic, format!("the reader panicked: {message}"))
-        })?;
+    fn call(&self, call: Call, subject: Option<OpenFile>, link: &Link) -> Result<Output, Fault> {
+        let outcome =
+            catch_unwind(AssertUnwindSafe(|| self.dispatch(&call, subject, link))).map_err(|panic| {
+                let owned = panic.downcast_ref::<String>().map(String::as_str);
+                let message = owned.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
+                fault(Kind::Panic, format!("the reader panicked: {message}"))
+            })?;
         outcome.or_else(|failure| reply(&failure)).map_err(|error| fault(Kind::BadReply, error))
     }
 }

@@ -1,10 +1,13 @@
 //! The jail: what a worker gives up before it reads an untrusted byte. It needs neither root nor user namespaces.
 
 pub mod inheritance;
-mod seccomp;
+pub mod seccomp;
 mod syscalls;
 
-use landlock::{ABI, Access, AccessFs, AccessNet, Ruleset, RulesetAttr, RulesetError, RulesetStatus, Scope};
+use landlock::{
+    ABI, Access, AccessFs, AccessNet, Ruleset, RulesetAttr, RulesetCreated, RulesetError, RulesetStatus,
+    Scope,
+};
 use mediacell_proto::launch::{Launch, Layer, Role};
 use mediacell_proto::limits::{MIB, QUEUED_CALLS};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
@@ -117,11 +120,15 @@ fn drop_privileges() -> rustix::io::Result<()> {
     Ok(())
 }
 
-/// A ruleset that handles everything and has no rules denies everything.
 fn deny_all_paths() -> Result<RulesetStatus, RulesetError> {
-    let ruleset = Ruleset::default()
+    Ok(landlock_ruleset()?.restrict_self()?.ruleset)
+}
+
+/// It handles everything, and so denies whatever no rule allows.
+pub fn landlock_ruleset() -> Result<RulesetCreated, RulesetError> {
+    Ruleset::default()
         .handle_access(AccessFs::from_all(LANDLOCK))?
         .handle_access(AccessNet::from_all(LANDLOCK))?
-        .scope(Scope::from_all(LANDLOCK))?;
-    Ok(ruleset.create()?.restrict_self()?.ruleset)
+        .scope(Scope::from_all(LANDLOCK))?
+        .create()
 }

@@ -5,9 +5,11 @@
 mod builtin;
 mod call;
 mod compiler;
+mod ffmpeg;
 mod jail;
 mod link;
 mod probe;
+mod video;
 mod wasm;
 
 use std::process::ExitCode;
@@ -37,6 +39,9 @@ fn run(launch: &str) -> Result<ExitCode, Fatal> {
     let mut jail = Jail::new(&launch);
     match &launch.role {
         Role::Probe { layers, attempt } => probe::run(jail, layers, *attempt, launch.memory_mb),
+        Role::Ffmpeg { program, arguments, host } => {
+            match ffmpeg::become_jailed(jail, program, arguments, *host)? {}
+        }
         Role::Builtin => {
             let link = Link::from_standard_streams()?;
             jail.close(&Layer::ALL)?;

@@ -39,7 +39,7 @@ impl Description {
                 }
             }
             // An extractor that has nothing to add to a failure has not read the file either.
- was_read |= matches!(finding, Some(Finding::Metadata(it)) if !was_unreadable || **it != Metadata::default());
+            was_read |= matches!(finding, Some(Finding::Metadata(it)) if !was_unreadable || **it != Metadata::default());
             for problem in problems {
                 if !merged.problems.contains(problem) {
                     merged.problems.push(problem.clone());

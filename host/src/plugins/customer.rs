@@ -30,13 +30,17 @@ pub struct Customer<'a> {
 }
 
 impl Customer<'_> {
-    /// A bundled plugin is on for everyone, and any other for the default tenant alone, unless someone chose otherwise.
+    /// Unless someone chose otherwise, a bundled plugin is on for everyone and an added one for the default tenant.
     pub(super) fn wants(&self, package: &Package) -> bool {
         let chosen = self.choices.get(package.name()).and_then(|choice| choice.enabled);
         let configured =
             self.config.plugins.settings.get(package.name()).and_then(|settings| settings.enabled);
-        let usual = package.origin == Origin::Bundled || self.tenant.is_default();
-        package.origin == Origin::Builtin || chosen.or(configured).unwrap_or(usual)
+        let usual = match package.origin {
+            Origin::Builtin => false,
+            Origin::Bundled => true,
+            Origin::Installed(_) | Origin::Found(_) => self.tenant.is_default(),
+        };
+        package.name() == super::BUILTIN || chosen.or(configured).unwrap_or(usual)
     }
 
     pub(super) fn settings(&self, package: &Package) -> Settings {

@@ -71,8 +71,11 @@ impl Shelf {
                 Err(broken) => shelf.broken.push(describe_broken(&origin, broken)),
             }
         }
-        for (manifest, module) in BUNDLED {
-            let build = Build::embedded(Origin::Bundled, manifest, module)?;
+        let scenes = (Origin::Builtin, &include_bytes!("../../bundled/scene-detection.toml")[..], &[][..]);
+        for (origin, manifest, module) in
+            BUNDLED.iter().map(|&(manifest, module)| (Origin::Bundled, manifest, module)).chain([scenes])
+        {
+            let build = Build::embedded(origin, manifest, module)?;
             let name = build.package.name();
             if shelf.build(name).is_none() && shelf.broken.iter().all(|it| it.id != name) {
                 shelf.builds.push(build);

@@ -1,5 +1,6 @@
 //! Starts one build: checks it, has it compiled, calls `initialize` and asks what it offers.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use mediacell_proto::launch::Role;
@@ -11,11 +12,11 @@ use super::offers::Offers;
 use super::package::{Build, Origin, Package};
 use super::permissions::Permissions;
 use super::plugin::{Plugin, Terms};
-use super::{Customer, Kind, Settings, policy, signature};
+use super::{BUILTIN, Customer, Kind, Settings, policy, signature};
 use crate::broker::{Broker, Grants, Network};
 use crate::config::{Config, Timeouts};
 use crate::data_dir::DataDir;
-use crate::supervisor::{Blueprint, Call, Journal, Owner, Pool, Supervisor};
+use crate::supervisor::{Blueprint, Call, Ffmpeg, Journal, Owner, Pool, Supervisor};
 use crate::tenant::{Quotas, TenantName};
 
 /// No module is asked to export this, so calling it only makes an instance.
@@ -72,7 +73,14 @@ impl Launcher {
         let (package, config, settings) = (&build.package, &customer.config, settings.values());
         let owner = Owner { tenant: customer.tenant.clone(), plugin: package.name().into() };
         let mut blueprint = self.blueprint(build, owner.clone(), &settings, config).await?;
-        self.grant(&mut blueprint, Permissions::of(&package.manifest), customer);
+        let ffmpeg = match (&package.origin, Ffmpeg::find(config)) {
+            (Origin::Builtin, Err(why)) if package.name() != BUILTIN => {
+                return Err(format!("the plugin needs ffmpeg, and {why}"));
+            }
+            (Origin::Builtin, found) => found.ok(),
+            _ => None,
+        };
+        self.grant(&mut blueprint, Permissions::of(&package.manifest), ffmpeg, customer);
         let limits =
             (blueprint.memory_mb, blueprint.load.cpu_secs, config.plugins.timeouts.processing_secs.0);
         let pool = Pool::new(Arc::clone(&self.supervisor), blueprint);
@@ -135,18 +143,26 @@ impl Launcher {
         })
     }
 
-    fn grant(&self, blueprint: &mut Blueprint, asked: Permissions, customer: &Customer<'_>) {
+    fn grant(
+        &self,
+        blueprint: &mut Blueprint,
+        asked: Permissions,
+        ffmpeg: Option<PathBuf>,
+        customer: &Customer<'_>,
+    ) {
         let Owner { tenant, plugin } = &blueprint.owner;
+        blueprint.journal = (customer.journal)(plugin);
+        (blueprint.quotas, blueprint.memory_mb) =
+            (customer.quotas, customer.quotas.memory_for(blueprint.memory_mb));
         let stand_in = (!tenant.is_default()).then(|| self.data_dir.stand_in(tenant, plugin));
         blueprint.broker = Arc::new(Broker {
             files: Grants::new(&asked.read, &asked.write, stand_in, customer.closed.clone()),
             network: asked.domains.map(|domains| Network::new(domains, customer.private_hosts(plugin))),
             library: asked.library,
             desk: Some((customer.desk)(plugin)),
+            ffmpeg: ffmpeg.map(|program| Ffmpeg::new(program, Arc::clone(&self.supervisor), blueprint)),
         });
-        blueprint.journal = (customer.journal)(plugin);
-        (blueprint.quotas, blueprint.memory_mb) =
-            (customer.quotas, customer.quotas.memory_for(blueprint.memory_mb));
+        blueprint.load.has_ffmpeg = blueprint.broker.ffmpeg.is_some();
         let set = asked.environment.iter().filter_map(|name| Some((name.clone(), std::env::var(name).ok()?)));
         blueprint.load.environment = set.collect();
         blueprint.load.granted_variables = asked.environment;
@@ -156,13 +172,14 @@ impl Launcher {
 async fn initialize(pool: &Pool, package: &Package, timeouts: &Timeouts) -> Result<Offers, String> {
     let (query_timeout, timeout) =
         (timeouts.capability_query_secs.duration(), timeouts.processing_secs.duration());
-    if package.origin == Origin::Builtin {
+    if package.name() == BUILTIN {
         return Offers::of_builtin(pool, query_timeout).await;
     }
-    let Some(binary) = &package.manifest.plugin.binary else { return Ok(Offers::default()) };
-    let entrypoint =
-        binary.entrypoint.iter().map(|name| Call { has_side_effects: true, ..Call::new(name, timeout) });
-    for call in entrypoint.chain([Call::new("initialize", timeout)]) {
+    let binary = package.manifest.plugin.binary.as_ref();
+    let entrypoint = binary
+        .and_then(|it| it.entrypoint.as_deref())
+        .map(|name| Call { has_side_effects: true, ..Call::new(name, timeout) });
+    for call in entrypoint.into_iter().chain(binary.map(|_| Call::new("initialize", timeout))) {
         pool.call(call).await.reply.map_err(|error| format!("the plugin did not start: {error}"))?;
     }
     Offers::of_module(pool, package.manifest.kinds(), query_timeout).await

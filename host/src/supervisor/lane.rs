@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::{BoxFuture, OptionFuture};
-use mediacell_proto::worker::from_worker::Message;
+use mediacell_proto::worker::{self as wire, from_worker::Message};
 use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, sleep, sleep_until};
 
@@ -229,6 +229,9 @@ impl Lane {
                 );
             }
             (Message::Access(access), Some(_)) => self.ask_broker(Wish::Access(access)),
+            (Message::Ffmpeg(wire::Ffmpeg { work: Some(work) }), Some(_)) => {
+                self.ask_broker(Wish::Ffmpeg(work));
+            }
             (Message::Service(service), Some(_)) => self.ask_broker(Wish::Service(service)),
             (Message::Reply(reply), Some(id)) if reply.id == id => {
                 let reply = read_reply(reply);

@@ -23,9 +23,10 @@ use tokio::time::timeout;
 
 use super::blame::Death;
 use super::cgroups::Member;
-use super::{Blueprint, Journal, Supervisor};
+use super::{Blueprint, Journal, Owner, Supervisor};
 use crate::config::LogLevel;
 use crate::problem::ProblemKind;
+use crate::tenant::Quotas;
 
 /// `RLIMIT_CPU` counts a process's whole life, so a worker takes no new calls past this age, and is replaced.
 pub const SERVICE_LIFE: Duration = Duration::from_mins(10);
@@ -82,7 +83,7 @@ impl Spawner {
         &self.runtime
     }
 
-    async fn spawn(&self, command: Command) -> io::Result<Child> {
+    pub async fn spawn(&self, command: Command) -> io::Result<Child> {
         let (caller, child) = oneshot::channel();
         self.requests.send((command, caller)).map_err(io::Error::other)?;
         child.await.map_err(io::Error::other)?
@@ -124,15 +125,8 @@ impl Process {
         let pipe = child.stderr.take().ok_or(io::ErrorKind::BrokenPipe)?;
         let stderr = tokio::spawn(drain(pipe, Arc::clone(&blueprint.journal)));
         // The child is not reaped yet, so its pid is still its own.
-        let (pid, placement) = (child.id().ok_or(io::ErrorKind::NotFound)?, &supervisor.placement);
-        if placement.in_background
-            && let Some(pid) = Pid::from_raw(pid.cast_signed())
-        {
-            // A service's system-call filter may forbid this, and cgroups then do the job.
-            let _ = getpriority_process(None).and_then(|own| setpriority_process(Some(pid), own + NICENESS));
-        }
-        let enter = |cgroups: &super::Cgroups| cgroups.enter(&blueprint.owner.tenant, &blueprint.quotas, pid);
-        let cgroup = placement.cgroups.as_ref().map(enter).transpose()?;
+        let pid = child.id().ok_or(io::ErrorKind::NotFound)?;
+        let cgroup = supervisor.place(pid, &blueprint.owner, &blueprint.quotas)?;
         blueprint.journal.set_running(pid, true);
         Ok((
             Self { child, stderr, cgroup, pid, journal: Arc::clone(&blueprint.journal) },
@@ -164,8 +158,21 @@ impl Process {
     }
 }
 
+impl Supervisor {
+    /// Gives a new child, which is not reaped yet, its priority and its tenant's cgroup.
+    pub(super) fn place(&self, pid: u32, owner: &Owner, quotas: &Quotas) -> io::Result<Option<Member>> {
+        if self.placement.in_background
+            && let Some(pid) = Pid::from_raw(pid.cast_signed())
+        {
+            // A service's system-call filter may forbid this, and cgroups then do the job.
+            let _ = getpriority_process(None).and_then(|own| setpriority_process(Some(pid), own + NICENESS));
+        }
+        self.placement.cgroups.as_ref().map(|cgroups| cgroups.enter(&owner.tenant, quotas, pid)).transpose()
+    }
+}
+
 /// Logs a worker's standard error, so that the pipe never fills, and returns the last of it.
-async fn drain(mut pipe: ChildStderr, journal: Arc<Journal>) -> String {
+pub async fn drain(mut pipe: ChildStderr, journal: Arc<Journal>) -> String {
     let (mut tail, mut chunk) = (Vec::new(), vec![0; STDERR_TAIL_BYTES]);
     while let Ok(count @ 1..) = pipe.read(&mut chunk).await {
         journal.log(LogLevel::Debug, "stderr", String::from_utf8_lossy(&chunk[..count]).trim_end());

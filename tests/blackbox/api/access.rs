@@ -73,7 +73,8 @@ fn every_operation_admits_its_least_role_and_none_below() {
     tokens.extend(ROLES.map(|(role, _)| server.token("default", role)));
     for (index, token) in tokens.iter().enumerate() {
         let (grpc, rank) = (Grpc::new(&server, token), index.checked_sub(2));
-        for route in ROUTES.iter().filter(|route| route.rpc != rpc::SignIn.0) { let least = ROLES.iter().position(|(_, names)| names.split(' ').any(|it| it == route.name()));
+        for route in ROUTES.iter().filter(|route| route.rpc != rpc::SignIn.0) {
+            let least = ROLES.iter().position(|(_, names)| names.split(' ').any(|it| it == route.name()));
             let least = least.unwrap_or_else(|| panic!("add {} to ROLES", route.name()));
             let fields: Fields = route.parameters().map(|name| (name, UNKNOWN.into())).collect();
             let status = Wire::head(&server, token, &rest_request(route, &fields), "").status();
@@ -112,8 +113,8 @@ impl Furnished {
         server.ok(&owner, "POST /collections", &json!({"name": name}));
         server.ok(&owner, &format!("POST /collections/{name}/items"), &json!({"item_ids": [item]}));
         let user = json!({"username": format!("user-of-{name}"), "password": "long enough"});
-server.ok(&owner, &format!("POST /tenants/{name}/users"), &user);
-let (collection, job, token) = (first("/collections"), first("/jobs"), first(&tokens_of(name)));
+        server.ok(&owner, &format!("POST /tenants/{name}/users"), &user);
+        let (collection, job, token) = (first("/collections"), first("/jobs"), first(&tokens_of(name)));
         Self { name, owner, item, collection, job, token }
     }
 
@@ -126,7 +127,7 @@ let (collection, job, token) = (first("/collections"), first("/jobs"), first(&to
             ("tenants", "name") => Some(self.name.into()),
             ("tenants", "id") => Some(self.token.clone()),
             ("tenants", "username") => Some(format!("user-of-{}", self.name)),
-("plugins" | "plugin-status" | "plugin-logs" | "set-aside" | "themes" | "tasks", _) => None,
+            ("plugins" | "plugin-status" | "plugin-logs" | "set-aside" | "themes" | "tasks", _) => None,
             _ => panic!("say what {parameter} is in {}", route.path),
         };
         let mut fields: Fields = route.parameters().filter_map(|it| Some((it, id(it)?))).collect();
@@ -138,7 +139,10 @@ let (collection, job, token) = (first("/collections"), first("/jobs"), first(&to
     }
 
     fn all_it_sees(&self, server: &Server) -> Value {
-        let (tokens, users) = (tokens_of(self.name), format!("/tenants/{}/users", self.name)); LISTS.iter().chain([&&*tokens, &&*users])
+        let (tokens, users) = (tokens_of(self.name), format!("/tenants/{}/users", self.name));
+        LISTS
+            .iter()
+            .chain([&&*tokens, &&*users])
             .map(|path| server.ok(&self.owner, &format!("GET {path}"), NONE))
             .collect()
     }
@@ -290,7 +294,7 @@ fn only_an_admin_gets_a_plugins_path() {
         };
         for plugin in [&get("/plugins/broken"), &get(&job)["report"]["plugins"][0]] {
             assert_eq!([&plugin["state"], &plugin["path"]], [&json!("rejected"), &path], "{plugin}");
- assert_eq!(text(&plugin["reason"]).contains(&site.text_path("plugins")), !path.is_null());
+            assert_eq!(text(&plugin["reason"]).contains(&site.text_path("plugins")), !path.is_null());
         }
     }
 }

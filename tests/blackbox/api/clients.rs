@@ -105,10 +105,7 @@ fn the_openapi_document_has_every_route_and_every_schema_that_it_names() {
     for route in ROUTES {
         let operation = &document["paths"][route.path.replace('*', "")][route.method.as_str().to_lowercase()];
         let status = if route.is_relay() { "default".into() } else { route.status.to_string() };
-assert!( operation["responses"][status].is_object(),
-            "{}: {operation}",
-            route.name()
-        );
+        assert!(operation["responses"][status].is_object(), "{}: {operation}", route.name());
     }
     for rest in document.to_string().split("\"$ref\":\"#").skip(1) {
         let pointer = rest.split('"').next().unwrap();

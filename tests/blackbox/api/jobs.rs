@@ -42,7 +42,10 @@ fn a_jobs_stream_shows_its_progress_and_ends_with_its_report() {
 
     site.write("gate/open", "");
     let last = wire.events().last().unwrap();
-    assert_has(&last, &json!({"state": "done", "progress": {"phase": "finished", "done": 2, "total": 2, "message": null}}));
+    assert_has(
+        &last,
+        &json!({"state": "done", "progress": {"phase": "finished", "done": 2, "total": 2, "message": null}}),
+    );
     assert_eq!(over_grpc.last().unwrap().report.unwrap().added, 2);
 }
 
@@ -101,7 +104,10 @@ fn an_event_stream_starts_now_or_resumes_after_an_id() {
     server.upload(&server.admin, "file_name=b.txt", b"b");
     server.ok(&server.admin, "DELETE /collections/ours", NONE);
     let missed = server.list(&server.admin, &format!("/events?after={}", first["id"]));
-    assert_eq!(strings(&missed, "event_type"), ["MediaImported", "FileProcessed", "FileUploaded", "CollectionDeleted"]);
+    assert_eq!(
+        strings(&missed, "event_type"),
+        ["MediaImported", "FileProcessed", "FileUploaded", "CollectionDeleted"]
+    );
     let resumed = watch("?after=0", &format!("last-event-id: {}\r\n", first["id"]));
     for mut wire in [live, resumed] {
         assert_eq!(wire.events().take(3).collect::<Vec<Value>>(), missed);

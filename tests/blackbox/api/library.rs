@@ -103,7 +103,8 @@ fn filters_tags_and_statistics_agree_with_the_files() {
     ] {
         assert_eq!(server.file_names(&format!("/media?{query}")), expected, "{query}");
     }
-    let tags = json!([{"name": "both", "item_count": 2}, {"name": "camera:Cam 1", "item_count": 1}]); assert_eq!(server.get("/tags?limit=2"), json!({"items": tags, "total_count": 6}));
+    let tags = json!([{"name": "both", "item_count": 2}, {"name": "camera:Cam 1", "item_count": 1}]);
+    assert_eq!(server.get("/tags?limit=2"), json!({"items": tags, "total_count": 6}));
     let bytes = photo.len() + POST.len() + "harbour".len();
     let stats =
         json!({"item_count": 4, "total_bytes": bytes, "tag_count": 6, "by_status": {"ok": 3, "missing": 1}});

@@ -155,7 +155,9 @@ fn each_tenant_has_its_own_plugin_settings_and_cannot_read_secrets_back() {
     let shown = server.ok(&ada, set, &json!({"config": {"word": "hers", "key": "hunter2"}}));
     crate::harness::assert_has(&shown, &json!({"config": {"word": "hers"}, "secrets": ["key"]}));
     assert_eq!(server.ok(&ada, "GET /plugins/echo/config", NONE), shown);
-    crate::harness::assert_has(&server.ok(&bob, "GET /plugins/echo/config", NONE), &json!({"config": {"word": "usual"}, "secrets": []})
+    crate::harness::assert_has(
+        &server.ok(&bob, "GET /plugins/echo/config", NONE),
+        &json!({"config": {"word": "usual"}, "secrets": []}),
     );
     assert_eq!([title(&ada), title(&bob)], ["hers", "usual"]);
     assert!(

@@ -6,7 +6,7 @@ use std::os::fd::OwnedFd;
 
 use rustix::io::fcntl_dupfd_cloexec;
 use rustix::net::sockopt::socket_peercred;
-use rustix::process::{Signal, getppid, set_parent_process_death_signal};
+use rustix::process::{Pid, Signal, getppid, set_parent_process_death_signal};
 use rustix::stdio::{dup2_stdin, dup2_stdout, stderr, stdin, stdout};
 
 use crate::Fatal;
@@ -16,7 +16,8 @@ const FIRST_STRAY: i32 = 3;
 /// Returns the stream's socket and the side socket. It must run before the process opens anything.
 pub fn keep_only_sockets() -> Result<(OwnedFd, OwnedFd), Fatal> {
     close_strays()?;
-    die_with_host()?;
+    // The host made the socket.
+    die_with(socket_peercred(stdin())?.pid.as_raw_pid())?;
     // Started through /proc/self/exe, the process would be called "exe".
     rustix::thread::set_name(c"mediacell")?;
     let sockets = (fcntl_dupfd_cloexec(stdin(), FIRST_STRAY)?, fcntl_dupfd_cloexec(stdout(), FIRST_STRAY)?);
@@ -24,6 +25,12 @@ pub fn keep_only_sockets() -> Result<(OwnedFd, OwnedFd), Fatal> {
     dup2_stdin(stderr())?;
     dup2_stdout(stderr())?;
     Ok(sockets)
+}
+
+/// For a process that becomes another program, with its standard streams as they are.
+pub fn keep_only_streams(host: u32) -> Result<(), Fatal> {
+    close_strays()?;
+    die_with(host.cast_signed())
 }
 
 /// Whoever started the host may have left descriptors open for it, and so for us.
@@ -42,10 +49,10 @@ fn close_strays() -> Result<(), Fatal> {
     Ok(())
 }
 
-fn die_with_host() -> Result<(), Fatal> {
+fn die_with(host: i32) -> Result<(), Fatal> {
     set_parent_process_death_signal(Some(Signal::KILL))?;
-    // The host made the socket. If it is no longer our parent, it died before the line above.
-    if getppid() != Some(socket_peercred(stdin())?.pid) {
+    // If the host is no longer our parent, it died before the line above.
+    if Pid::as_raw(getppid()) != host {
         return Err("the host is gone".into());
     }
     Ok(())

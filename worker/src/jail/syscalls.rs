@@ -73,6 +73,28 @@ pub const ALLOWED: &[(c_long, When)] = &[
     (SYS_prctl, Equals(0, PR_SET_NO_NEW_PRIVS as u32)),
 ];
 
+/// What ffmpeg may do beside that.
+pub const FOR_FFMPEG: &[(c_long, When)] = &[
+    // Starting, and loading its libraries. Landlock says which files; older kernels' does not cover truncating.
+    (SYS_execve, Always),
+    (SYS_openat, LacksBit(2, (O_WRONLY | O_RDWR | O_CREAT | O_TRUNC) as u32)),
+    (SYS_readlinkat, Always),
+    #[cfg(target_arch = "x86_64")]
+    (SYS_readlink, Always),
+    #[cfg(target_arch = "x86_64")]
+    (SYS_arch_prctl, Always),
+    // Threads, without which ffmpeg 7 does not run.
+    (SYS_clone, HasBit(0, CLONE_THREAD as u32)),
+    (SYS_set_tid_address, Always),
+    (SYS_set_robust_list, Always),
+    (SYS_rseq, Always),
+    (SYS_sched_getaffinity, Equals(0, 0)),
+    (SYS_clock_nanosleep, Always),
+    // Its own limits and its own use of them.
+    (SYS_prlimit64, Equals(0, 0)),
+    (SYS_getrusage, Always),
+];
+
 /// What fails with `ENOSYS` from the moment before the first call.
 pub const FORBIDDEN_ONCE_LOADED: &[(c_long, When)] = &[
     // wasmtime asks for the artifact's size, with a call that could also be given a path.

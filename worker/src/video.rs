@@ -1,0 +1,66 @@
+//! Frames and scene changes of videos. The broker runs ffmpeg on the call's file, and what that prints is read here.
+
+use std::io::Cursor;
+
+use mediacell_contract::{Failure, Metadata, ThumbnailRequest};
+use mediacell_proto::worker::{Ffmpeg, decision::Outcome, ffmpeg, from_worker::Message};
+use mediacell_readers::{self as readers, Limits, Source, Thumbnail};
+
+use crate::link::Link;
+
+/// How far in the frame is taken, to get past a black start.
+const FRAME_AT: f64 = 0.1;
+const MAX_SCENES: usize = 1000;
+
+/// The ids of the video types.
+pub fn types() -> Vec<String> {
+    readers::media_types()
+        .into_iter()
+        .filter(|it| it.category.as_deref() == Some("video"))
+        .map(|it| it.id)
+        .collect()
+}
+
+/// `None` if the file has only sound.
+pub fn thumbnail(
+    media_type: &str,
+    file: &mut dyn Source,
+    request: &ThumbnailRequest,
+    limits: &Limits,
+    link: &Link,
+) -> Result<Option<Thumbnail>, Failure> {
+    let duration = match readers::extract(media_type, file, limits) {
+        Ok(Metadata { width: None, .. }) => return Ok(None),
+        Ok(found) => found.duration_secs,
+        // ffmpeg may get further.
+        Err(_) => None,
+    };
+    let (max_width, max_height) = (request.max_width, request.max_height);
+    let frame = |seconds| run(link, ffmpeg::Work::Frame(ffmpeg::Frame { seconds, max_width, max_height }));
+    // A file may be cut short, or have no key frame that late.
+    let later = duration.and_then(|all| frame(all * FRAME_AT).ok()).filter(|png| !png.is_empty());
+    match later.map_or_else(|| frame(0.0), Ok)? {
+        png if png.is_empty() => Err(Failure::new("ffmpeg found no frame in the video")),
+        png => readers::thumbnail("png", &mut Cursor::new(png), request, limits),
+    }
+}
+
+/// Gives `scene_count`, and in `scene_changes` the first thousand times, in seconds.
+pub fn scenes(threshold: f64, link: &Link) -> Result<Metadata, Failure> {
+    let printed = run(link, ffmpeg::Work::SceneThreshold(threshold))?;
+    let time = |word: &str| word.strip_prefix("pts_time:")?.parse::<f64>().ok();
+    let mut changes: Vec<_> = String::from_utf8_lossy(&printed).split_whitespace().filter_map(time).collect();
+    let mut found = Metadata::default();
+    found.extra.insert("scene_count".into(), (changes.len() + 1).into());
+    changes.truncate(MAX_SCENES);
+    found.extra.insert("scene_changes".into(), changes.into());
+    Ok(found)
+}
+
+fn run(link: &Link, work: ffmpeg::Work) -> Result<Vec<u8>, Failure> {
+    let decision = link.ask(Message::Ffmpeg(Ffmpeg { work: Some(work) }));
+    match decision.outcome() {
+        Outcome::Done => Ok(decision.data.into()),
+        _ => Err(Failure::new(String::from_utf8_lossy(&decision.data))),
+    }
+}
