@@ -2,9 +2,9 @@
 
 use mediacell_contract::Detection;
 
-use crate::format::{ALL, Format};
+use crate::format::{ALL, Format, Signature};
 use crate::input::Input;
-use crate::{audio, iso_media};
+use crate::{audio, iso_media, video};
 
 /// Camera raw files have TIFF's signature, but their first picture is a small preview or sensor data.
 const CAMERA_RAW: &[&str] = &[
@@ -15,9 +15,13 @@ pub fn detect(file_name: &str, input: &mut Input<'_>) -> Detection {
     let name = file_name.to_ascii_lowercase();
     let named = by_name(&name);
     let by_name = || named.map(Format::detection).unwrap_or_default();
-    // Prose may well begin with "GIF89a" or "OggS".
-    if is_printable(input.head()) || named.is_some_and(|format| format.recognises(input)) {
+    if named.is_some_and(|format| format.recognises(input)) {
         return by_name();
+    }
+    // Prose may well begin with "GIF89a" or "OggS".
+    if is_printable(input.head()) {
+        let mut textual = ALL.iter().filter(|format| matches!(format.signature, Signature::Text(_)));
+        return textual.find(|format| format.recognises(input)).map_or_else(by_name, Format::detection);
     }
     if let Some(mime_type) = iso_media::heif_mime_type(input.head()) {
         return Detection { mime_type: mime_type.into(), ..Detection::default() };
@@ -27,7 +31,9 @@ pub fn detect(file_name: &str, input: &mut Input<'_>) -> Detection {
             by_name()
         }
         Some(format) => format.detection(),
-        None if is_other_media(input) => Detection::default(),
+        None if named.is_some_and(|format| format.category != "video") && is_other_media(input) => {
+            Detection::default()
+        }
         None => by_name(),
     }
 }
@@ -49,13 +55,10 @@ fn is_printable(head: &[u8]) -> bool {
     head.iter().all(|&byte| byte >= b' ' || byte.is_ascii_whitespace())
 }
 
-/// Video and AVIF, which are not damaged audio or pictures just because of their names.
+/// Media without a reader, which are not damaged audio or pictures just because of their names.
 fn is_other_media(input: &mut Input<'_>) -> bool {
-    const MATROSKA: &[u8] = b"\x1a\x45\xdf\xa3";
-    const ASF: &[u8] = b"\x30\x26\xb2\x75\x8e\x66\xcf\x11";
-    input.has(0, MATROSKA)
-        || input.has(0, ASF)
-        || input.has(0, b"RIFF") && input.has(8, b"AVI ")
+    input.has(0, video::matroska::MAGIC)
+        || input.has(0, video::asf::MAGIC)
         || audio::ogg::has_video(input)
         || iso_media::is_avif(input.head())
         || iso_media::has_track(input, *b"vide")

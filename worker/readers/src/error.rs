@@ -1,18 +1,20 @@
 //! What can be wrong with a file, and how that is put to its owner.
 
-use std::fmt::Display;
+use std::fmt::{self, Display};
 use std::io;
 
 use mediacell_contract::Failure;
 
 pub type Result<T> = std::result::Result<T, Error>;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum Error {
     /// The content is nothing like the format.
     WrongFormat,
     /// The file ends before its content does.
     Truncated,
+    /// The content needs a password or a key.
+    Encrypted,
     /// The content breaks the format's rules in this way.
     Damaged(String),
     /// The file is sound, and uses this feature.
@@ -42,6 +44,7 @@ impl Error {
         match self {
             Self::WrongFormat => Failure::new(format!("not {} {name} file", article(name))),
             Self::Truncated => Failure::new(format!("the {name} file is truncated")),
+            Self::Encrypted => Failure::new(format!("the {name} file is encrypted")),
             Self::Damaged(cause) => Failure::new(format!("the {name} file is damaged: {cause}")),
             Self::Unsupported(feature) => {
                 Failure::new(format!("the {name} file uses {feature}, which is not supported"))
@@ -54,11 +57,34 @@ impl Error {
 /// A real read error is remembered by `Input` and overrides this one.
 impl From<io::Error> for Error {
     fn from(error: io::Error) -> Self {
-        Self::from_decoder(&error)
+        error.downcast::<Carried>().map_or_else(|error| Self::from_decoder(&error), |carried| carried.0)
     }
 }
 
+/// An error on its way through a decoder that passes on only read errors.
+#[derive(Debug)]
+struct Carried(Error);
+
+impl Display for Carried {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Debug::fmt(&self.0, formatter)
+    }
+}
+
+impl std::error::Error for Carried {}
+
+impl From<Error> for io::Error {
+    fn from(error: Error) -> Self {
+        Self::other(Carried(error))
+    }
+}
+
+/// Checks that the content looks like the format.
+pub fn require_format(is_this_format: bool) -> Result<()> {
+    if is_this_format { Ok(()) } else { Err(Error::WrongFormat) }
+}
+
 fn article(name: &str) -> &'static str {
-    let is_spelled_out = name.starts_with('M') && !name.contains(char::is_lowercase);
+    let is_spelled_out = ["MP", "M4", "HDF"].iter().any(|letters| name.starts_with(letters));
     if is_spelled_out || name.starts_with(['A', 'E', 'I', 'O']) { "an" } else { "a" }
 }

@@ -5,11 +5,35 @@ use mediacell_contract::{Detection, Failure, MediaType, Metadata};
 use crate::error::Result;
 use crate::input::{Input, Source};
 use crate::picture::{Goal, Picture};
-use crate::{Limits, audio, image, text};
+use crate::{Limits, archive, audio, cad, document, image, science, sheet, text, video};
 
 pub const ALL: &[Format] = &[
     text::PLAIN,
     text::markdown::FORMAT,
+    document::pdf::FORMAT,
+    document::docx::FORMAT,
+    document::pptx::FORMAT,
+    sheet::csv::CSV,
+    sheet::csv::TSV,
+    sheet::xlsx::FORMAT,
+    sheet::xls::FORMAT,
+    sheet::ods::FORMAT,
+    document::epub::FORMAT,
+    archive::zip::FORMAT,
+    archive::seven_zip::FORMAT,
+    archive::rar::FORMAT,
+    archive::tar::PLAIN,
+    archive::tar::GZIP,
+    archive::tar::BZIP2,
+    archive::tar::XZ,
+    archive::tar::ZSTD,
+    science::hdf5::FORMAT,
+    science::netcdf::FORMAT,
+    science::mat::FORMAT,
+    cad::dxf::FORMAT,
+    cad::dwg::FORMAT,
+    cad::step::FORMAT,
+    cad::iges::FORMAT,
     image::jpeg::FORMAT,
     image::png::FORMAT,
     image::gif::FORMAT,
@@ -26,9 +50,25 @@ pub const ALL: &[Format] = &[
     audio::aiff::FORMAT,
     audio::ape::MONKEYS_AUDIO,
     audio::ape::WAVPACK,
+    video::mp4::MP4,
+    video::mp4::MOV,
+    video::matroska::MKV,
+    video::matroska::WEBM,
+    video::avi::FORMAT,
+    video::asf::FORMAT,
 ];
 
 pub type Draw = fn(&mut Input<'_>, &Goal<'_>) -> Result<Option<Picture>>;
+
+/// Whether the content is of a format, surely enough to overrule the file's name.
+pub enum Signature {
+    /// The format is known by its name alone, and its files may be empty.
+    None,
+    /// Does not count in a file that begins with printable text.
+    Binary(fn(&mut Input<'_>) -> bool),
+    /// Strict enough to tell the format from prose.
+    Text(fn(&mut Input<'_>) -> bool),
+}
 
 pub struct Format {
     pub id: &'static str,
@@ -39,9 +79,7 @@ pub struct Format {
     pub extensions: &'static [&'static str],
     /// The preferred one first.
     pub mime_types: &'static [&'static str],
-    /// Whether the content is of this format, surely enough to overrule the file's name. A format without a
-    /// signature is known by its name alone, and its files may be empty.
-    pub signature: Option<fn(&mut Input<'_>) -> bool>,
+    pub signature: Signature,
     /// Fills in the fields as it goes, so that an error keeps what came before it.
     pub extract: fn(&mut Input<'_>, &Limits, &mut Metadata) -> Result<()>,
     pub picture: Option<Draw>,
@@ -54,7 +92,10 @@ impl Format {
     }
 
     pub fn recognises(&self, input: &mut Input<'_>) -> bool {
-        self.signature.is_some_and(|signature| signature(input))
+        match self.signature {
+            Signature::None => false,
+            Signature::Binary(signature) | Signature::Text(signature) => signature(input),
+        }
     }
 
     /// Runs one of this format's functions on a file, and words what goes wrong.
@@ -64,7 +105,7 @@ impl Format {
         reader: impl FnOnce(&mut Input<'_>) -> Result<T>,
     ) -> std::result::Result<T, Failure> {
         let mut input = Input::open(source)?;
-        if input.len() == 0 && self.signature.is_some() {
+        if input.len() == 0 && !matches!(self.signature, Signature::None) {
             return Err(Failure::new("the file is empty"));
         }
         let outcome = reader(&mut input);

@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::error::{Error, Result};
 use crate::input::Input;
 
-type Name = [u8; 4];
+pub type Name = [u8; 4];
 
 /// The brands in a file's `ftyp` box, the main one first.
 pub fn brands(head: &[u8]) -> &[Name] {
@@ -35,9 +35,14 @@ pub fn heif_mime_type(head: &[u8]) -> Option<&'static str> {
     }
 }
 
+/// The oldest movies have no brands.
+pub fn is_movie(input: &Input<'_>) -> bool {
+    [b"ftyp", b"moov", b"mdat", b"wide", b"free", b"skip", b"pnot"].iter().any(|name| input.has(4, *name))
+}
+
 /// Whether there is a track with this handler, such as `soun` or `vide`.
 pub fn has_track(input: &mut Input<'_>, handler: Name) -> bool {
-    if brands(input.head()).is_empty() {
+    if !is_movie(input) {
         return false;
     }
     let mut found = Vec::from_iter(Some(0..input.len()));
@@ -59,19 +64,28 @@ pub fn check_complete(input: &mut Input<'_>) -> Result<()> {
 }
 
 /// The names and contents of the boxes in a range, up to the first broken one.
-fn children(input: &mut Input<'_>, mut within: Range<u64>) -> Vec<(Name, Range<u64>)> {
+pub fn children(input: &mut Input<'_>, mut within: Range<u64>) -> Vec<(Name, Range<u64>)> {
     const MOST: usize = 4096;
-    let next = || {
-        let start = within.start;
-        let size = u32::from_be_bytes(input.array(start).ok().filter(|_| start < within.end)?);
-        let name = input.array(start + 4).ok()?;
-        let content = match size {
-            0 => start + 8..within.end,
-            1 => start + 16..start.saturating_add(u64::from_be_bytes(input.array(start + 8).ok()?)),
-            size => start + 8..start + u64::from(size),
-        };
-        within.start = content.end;
-        (content.start <= content.end).then_some((name, content))
+    std::iter::from_fn(|| next_box(input, &mut within)).take(MOST).collect()
+}
+
+/// The content of the first box at a path of names.
+pub fn descend(input: &mut Input<'_>, within: &Range<u64>, path: &[&Name]) -> Option<Range<u64>> {
+    path.iter().try_fold(within.clone(), |parent, wanted| {
+        children(input, parent).into_iter().find(|(name, _)| name == *wanted).map(|(_, content)| content)
+    })
+}
+
+/// Takes the first box off a range.
+pub fn next_box(input: &mut Input<'_>, within: &mut Range<u64>) -> Option<(Name, Range<u64>)> {
+    let start = within.start;
+    let size = u32::from_be_bytes(input.array(start).ok().filter(|_| start < within.end)?);
+    let name = input.array(start + 4).ok()?;
+    let content = match size {
+        0 => start + 8..within.end,
+        1 => start + 16..start.saturating_add(u64::from_be_bytes(input.array(start + 8).ok()?)),
+        size => start + 8..start + u64::from(size),
     };
-    std::iter::from_fn(next).take(MOST).collect()
+    within.start = content.end;
+    (content.start <= content.end).then_some((name, content))
 }

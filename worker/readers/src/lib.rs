@@ -5,16 +5,27 @@
 
 #![forbid(unsafe_code)]
 
+mod archive;
 mod audio;
+mod bytes;
+mod cad;
 mod detect;
+mod document;
 mod error;
+mod facts;
 mod format;
 mod image;
 mod input;
 mod iso_media;
 mod limits;
+mod package;
 mod picture;
+mod science;
+mod sheet;
 mod text;
+mod time;
+mod video;
+mod xml;
 
 use mediacell_contract::{Detection, Failure, MediaType, Metadata, ThumbnailFormat, ThumbnailRequest};
 use mediacell_imaging::Pixels;
@@ -60,7 +71,12 @@ pub fn detect(file_name: &str, source: &mut dyn Source) -> Result<Detection, Fai
 pub fn extract(media_type: &str, source: &mut dyn Source, limits: &Limits) -> Result<Metadata, Failure> {
     let format = Format::by_id(media_type)?;
     let mut metadata = Metadata::default();
-    match format.read(source, |input| (format.extract)(input, limits, &mut metadata)) {
+    let outcome = format.read(source, |input| (format.extract)(input, limits, &mut metadata));
+    // Exposure times and bit rates make no passage worth quoting.
+    if !matches!(format.category, "image" | "audio") {
+        facts::quote_in_text(&mut metadata);
+    }
+    match outcome {
         Ok(()) => Ok(metadata),
         Err(failure) if metadata == Metadata::default() => Err(failure),
         Err(failure) => Err(failure.keeping(metadata)),

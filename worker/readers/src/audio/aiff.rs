@@ -4,8 +4,8 @@ use lofty::file::FileType;
 use mediacell_contract::Metadata;
 
 use crate::Limits;
-use crate::error::Result;
-use crate::format::Format;
+use crate::error::{Result, require_format};
+use crate::format::{Format, Signature};
 use crate::input::Input;
 
 pub const FORMAT: Format = Format {
@@ -14,7 +14,7 @@ pub const FORMAT: Format = Format {
     category: "audio",
     extensions: &["aiff", "aif", "aifc"],
     mime_types: &["audio/aiff"],
-    signature: Some(signature),
+    signature: Signature::Binary(signature),
     extract,
     picture: Some(|input, goal| super::cover(input, FileType::Aiff, goal)),
 };
@@ -24,7 +24,7 @@ fn signature(input: &mut Input<'_>) -> bool {
 }
 
 fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> Result<()> {
-    super::require(signature(input))?;
+    require_format(signature(input))?;
     let described = super::describe(input, FileType::Aiff, limits, metadata);
     // Some writers count the first eight bytes too.
     let length = u32::from_be_bytes(input.array(4)?);

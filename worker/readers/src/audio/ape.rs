@@ -7,8 +7,8 @@ use lofty::file::{AudioFile, FileType};
 use lofty::picture::Picture as Cover;
 use lofty::wavpack::WavPackFile;
 
-use crate::error::{Error, Result};
-use crate::format::Format;
+use crate::error::{Error, Result, require_format};
+use crate::format::{Format, Signature};
 use crate::input::Input;
 use crate::picture::{Goal, Picture};
 
@@ -18,9 +18,9 @@ pub const MONKEYS_AUDIO: Format = Format {
     category: "audio",
     extensions: &["ape"],
     mime_types: &["audio/x-ape"],
-    signature: Some(is_monkeys_audio),
+    signature: Signature::Binary(is_monkeys_audio),
     extract: |input, limits, metadata| {
-        super::require(is_monkeys_audio(input))?;
+        require_format(is_monkeys_audio(input))?;
         super::describe(input, FileType::Ape, limits, metadata)
     },
     picture: Some(|input, goal| cover(input, goal, ApeFile::ape)),
@@ -32,9 +32,9 @@ pub const WAVPACK: Format = Format {
     category: "audio",
     extensions: &["wv"],
     mime_types: &["audio/x-wavpack"],
-    signature: Some(is_wavpack),
+    signature: Signature::Binary(is_wavpack),
     extract: |input, limits, metadata| {
-        super::require(is_wavpack(input))?;
+        require_format(is_wavpack(input))?;
         super::describe(input, FileType::WavPack, limits, metadata)
     },
     picture: Some(|input, goal| cover(input, goal, WavPackFile::ape)),

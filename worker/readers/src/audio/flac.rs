@@ -4,8 +4,8 @@ use lofty::file::FileType;
 use mediacell_contract::Metadata;
 
 use crate::Limits;
-use crate::error::{Error, Result};
-use crate::format::Format;
+use crate::error::{Error, Result, require_format};
+use crate::format::{Format, Signature};
 use crate::input::Input;
 
 pub const FORMAT: Format = Format {
@@ -14,7 +14,7 @@ pub const FORMAT: Format = Format {
     category: "audio",
     extensions: &["flac"],
     mime_types: &["audio/flac"],
-    signature: Some(signature),
+    signature: Signature::Binary(signature),
     extract,
     picture: Some(|input, goal| super::cover(input, FileType::Flac, goal)),
 };
@@ -25,7 +25,7 @@ fn signature(input: &mut Input<'_>) -> bool {
 }
 
 fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> Result<()> {
-    super::require(signature(input))?;
+    require_format(signature(input))?;
     let described = super::describe(input, FileType::Flac, limits, metadata);
     super::name_codec(metadata, "flac");
     check_complete(input).and(described)

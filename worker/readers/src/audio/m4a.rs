@@ -6,8 +6,8 @@ use lofty::file::{AudioFile, FileType};
 use lofty::mp4::{Mp4Codec, Mp4File};
 use mediacell_contract::Metadata;
 
-use crate::error::Result;
-use crate::format::Format;
+use crate::error::{Result, require_format};
+use crate::format::{Format, Signature};
 use crate::input::Input;
 use crate::{Limits, iso_media};
 
@@ -17,7 +17,7 @@ pub const FORMAT: Format = Format {
     category: "audio",
     extensions: &["m4a", "m4b"],
     mime_types: &["audio/mp4", "audio/x-m4a"],
-    signature: Some(signature),
+    signature: Signature::Binary(signature),
     extract,
     picture: Some(|input, goal| super::cover(input, FileType::Mp4, goal)),
 };
@@ -29,7 +29,7 @@ fn signature(input: &mut Input<'_>) -> bool {
 }
 
 fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> Result<()> {
-    super::require(input.has(4, b"ftyp"))?;
+    require_format(input.has(4, b"ftyp"))?;
     input.rewind()?;
     let Ok(file) = Mp4File::read_from(input, super::options(limits)) else {
         let salvaged = super::describe(input, FileType::Mp4, limits, metadata);

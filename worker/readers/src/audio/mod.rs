@@ -19,10 +19,6 @@ use crate::error::{Error, Result};
 use crate::input::{Input, Source};
 use crate::picture::{Goal, Picture};
 
-fn require(is_this_format: bool) -> Result<()> {
-    if is_this_format { Ok(()) } else { Err(Error::WrongFormat) }
-}
-
 /// Where the audio starts, after any ID3 tags.
 fn after_id3(input: &mut Input<'_>) -> u64 {
     let mut at = 0;

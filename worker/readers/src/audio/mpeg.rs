@@ -5,7 +5,7 @@ use mediacell_contract::Metadata;
 
 use crate::Limits;
 use crate::error::{Error, Result};
-use crate::format::Format;
+use crate::format::{Format, Signature};
 use crate::input::Input;
 
 pub const MP3: Format = Format {
@@ -14,7 +14,7 @@ pub const MP3: Format = Format {
     category: "audio",
     extensions: &["mp3", "mp2"],
     mime_types: &["audio/mpeg"],
-    signature: Some(|input| starts_with_frames(input, mpeg_frame_length)),
+    signature: Signature::Binary(|input| starts_with_frames(input, mpeg_frame_length)),
     extract: extract_mp3,
     picture: Some(|input, goal| super::cover(input, FileType::Mpeg, goal)),
 };
@@ -25,7 +25,7 @@ pub const AAC: Format = Format {
     category: "audio",
     extensions: &["aac"],
     mime_types: &["audio/aac"],
-    signature: Some(|input| starts_with_frames(input, adts_frame_length)),
+    signature: Signature::Binary(|input| starts_with_frames(input, adts_frame_length)),
     extract: |input, limits, metadata| describe(input, FileType::Aac, "aac", limits, metadata),
     picture: Some(|input, goal| super::cover(input, FileType::Aac, goal)),
 };

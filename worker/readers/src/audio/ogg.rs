@@ -8,8 +8,8 @@ use lofty::file::FileType;
 use mediacell_contract::Metadata;
 
 use crate::Limits;
-use crate::error::{Error, Result};
-use crate::format::Format;
+use crate::error::{Error, Result, require_format};
+use crate::format::{Format, Signature};
 use crate::input::Input;
 use crate::picture::{Goal, Picture};
 
@@ -19,7 +19,9 @@ pub const OGG: Format = Format {
     category: "audio",
     extensions: &["ogg", "oga", "spx"],
     mime_types: &["audio/ogg"],
-    signature: Some(|input| codec(input).is_ok_and(|(kind, _)| kind != FileType::Opus) && !has_video(input)),
+    signature: Signature::Binary(|input| {
+        codec(input).is_ok_and(|(kind, _)| kind != FileType::Opus) && !has_video(input)
+    }),
     extract,
     picture: Some(picture),
 };
@@ -29,7 +31,9 @@ pub const OPUS: Format = Format {
     name: "Opus",
     extensions: &["opus"],
     mime_types: &["audio/opus"],
-    signature: Some(|input| codec(input).is_ok_and(|(kind, _)| kind == FileType::Opus) && !has_video(input)),
+    signature: Signature::Binary(|input| {
+        codec(input).is_ok_and(|(kind, _)| kind == FileType::Opus) && !has_video(input)
+    }),
     ..OGG
 };
 
@@ -50,7 +54,7 @@ pub fn has_video(input: &Input<'_>) -> bool {
 }
 
 fn codec(input: &Input<'_>) -> Result<(FileType, &'static str)> {
-    super::require(input.has(0, b"OggS"))?;
+    require_format(input.has(0, b"OggS"))?;
     match input.head().get(PAGE_HEADER + 1..PAGE_HEADER + 6).ok_or(Error::Truncated)? {
         b"\x01vorb" => Ok((FileType::Vorbis, "vorbis")),
         b"OpusH" => Ok((FileType::Opus, "opus")),

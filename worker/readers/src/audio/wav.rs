@@ -11,8 +11,8 @@ use lofty::tag::{ItemKey, ItemValue, Tag, TagItem, TagType};
 use mediacell_contract::Metadata;
 
 use crate::Limits;
-use crate::error::{Error, Result};
-use crate::format::Format;
+use crate::error::{Error, Result, require_format};
+use crate::format::{Format, Signature};
 use crate::input::Input;
 use crate::picture::{Goal, Picture};
 use crate::text::encoding;
@@ -23,7 +23,7 @@ pub const FORMAT: Format = Format {
     category: "audio",
     extensions: &["wav", "wave"],
     mime_types: &["audio/wav", "audio/x-wav"],
-    signature: Some(signature),
+    signature: Signature::Binary(signature),
     extract,
     picture: Some(picture),
 };
@@ -67,7 +67,7 @@ fn chunks(input: &mut Input<'_>, mut at: u64, end: u64) -> Vec<Chunk> {
 }
 
 fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> Result<()> {
-    super::require(signature(input))?;
+    require_format(signature(input))?;
     let chunks = chunks(input, 12, input.len());
     let mut tags = id3(input, &chunks, limits, super::options(limits)).unwrap_or_default();
     tags.extend(
@@ -105,7 +105,7 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
 }
 
 fn picture(input: &mut Input<'_>, goal: &Goal<'_>) -> Result<Option<Picture>> {
-    super::require(signature(input))?;
+    require_format(signature(input))?;
     let chunks = chunks(input, 12, input.len());
     let tags = id3(input, &chunks, goal.limits, super::cover_options(goal))?;
     super::tags::cover(&tags, goal)
@@ -113,7 +113,7 @@ fn picture(input: &mut Input<'_>, goal: &Goal<'_>) -> Result<Option<Picture>> {
 
 fn info(input: &mut Input<'_>, list: &Chunk) -> Result<Tag> {
     const LONGEST_TEXT: u64 = 8 << 10;
-    super::require(input.array(list.offset)? == *b"INFO")?;
+    require_format(input.array(list.offset)? == *b"INFO")?;
     let mut tag = Tag::new(TagType::RiffInfo);
     for item in chunks(input, list.offset + 4, list.offset + list.length) {
         if let Some(key) = ItemKey::from_key(TagType::RiffInfo, &String::from_utf8_lossy(&item.name)) {

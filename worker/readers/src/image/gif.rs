@@ -8,7 +8,7 @@ use mediacell_imaging::{ExifFacts, Orientation};
 
 use crate::Limits;
 use crate::error::{Error, Result};
-use crate::format::Format;
+use crate::format::{Format, Signature};
 use crate::input::Input;
 use crate::picture::{Canvas, Channels, Goal, Picture};
 
@@ -18,7 +18,7 @@ pub const FORMAT: Format = Format {
     category: "image",
     extensions: &["gif"],
     mime_types: &["image/gif"],
-    signature: Some(signature),
+    signature: Signature::Binary(signature),
     extract,
     picture: Some(picture),
 };

@@ -6,7 +6,7 @@ use mediacell_imaging::ExifFacts;
 
 use crate::Limits;
 use crate::error::{Error, Result};
-use crate::format::Format;
+use crate::format::{Format, Signature};
 use crate::input::Input;
 use crate::picture::{Canvas, Channels, Goal, Picture};
 
@@ -16,7 +16,7 @@ pub const FORMAT: Format = Format {
     category: "image",
     extensions: &["webp"],
     mime_types: &["image/webp"],
-    signature: Some(signature),
+    signature: Signature::Binary(signature),
     extract,
     picture: Some(picture),
 };

@@ -9,15 +9,36 @@ pub fn decode(bytes: &[u8], is_whole: bool) -> String {
         [0xff, 0xfe, 0, 0, rest @ ..] => utf32(rest, u32::from_le_bytes),
         [0, 0, 0xfe, 0xff, rest @ ..] => utf32(rest, u32::from_be_bytes),
         _ => {
-            let marked = Encoding::for_bom(bytes).map(|(encoding, _)| encoding);
-            let encoding =
-                marked.or_else(|| unmarked_utf16(bytes)).unwrap_or_else(|| narrow(bytes, is_whole));
+            let encoding = evident(bytes).unwrap_or_else(|| narrow(bytes, is_whole));
             if encoding == UTF_8 {
                 return mended_utf8(bytes);
             }
             encoding.decode_with_bom_removal(bytes).0.into_owned()
         }
     }
+}
+
+/// The encoding that a byte-order mark or the look of UTF-16 gives away.
+pub fn evident(bytes: &[u8]) -> Option<&'static Encoding> {
+    Encoding::for_bom(bytes).map(|(encoding, _)| encoding).or_else(|| unmarked_utf16(bytes))
+}
+
+/// Decodes a name or a tag, up to any NUL: as UTF-8 if it is that, or else in the declared or likeliest code page.
+pub fn field(bytes: &[u8], declared: Option<&'static Encoding>) -> String {
+    let bytes = bytes.split(|&byte| byte == 0).next().unwrap_or_default();
+    if let Ok(text) = str::from_utf8(bytes) {
+        return text.into();
+    }
+    // A few accented letters are too little evidence for a guess.
+    let is_western = || !bytes.windows(3).any(|run| run.iter().all(|byte| !byte.is_ascii()));
+    let encoding = declared.unwrap_or_else(|| if is_western() { WINDOWS_1252 } else { narrow(bytes, true) });
+    encoding.decode_without_bom_handling(bytes).0.into_owned()
+}
+
+/// Decodes little-endian UTF-16, up to any NUL.
+pub fn utf16(bytes: &[u8]) -> String {
+    let units = bytes.as_chunks().0.iter().map(|&pair| u16::from_le_bytes(pair));
+    String::from_utf16_lossy(&units.take_while(|&unit| unit != 0).collect::<Vec<_>>())
 }
 
 /// Stray bytes in UTF-8 were most likely pasted from a Western code page.

@@ -1,13 +1,15 @@
 //! Plain text.
 
 pub mod encoding;
+pub mod excerpt;
 pub mod markdown;
+pub mod stream;
 
 use mediacell_contract::Metadata;
 
 use crate::Limits;
 use crate::error::{Error, Result};
-use crate::format::Format;
+use crate::format::{Format, Signature};
 use crate::input::Input;
 
 pub const PLAIN: Format = Format {
@@ -16,7 +18,7 @@ pub const PLAIN: Format = Format {
     category: "document",
     extensions: &["txt", "text", "log", "nfo", "rst", "adoc", "org"],
     mime_types: &["text/plain"],
-    signature: None,
+    signature: Signature::None,
     extract,
     picture: None,
 };
@@ -28,11 +30,16 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
 
 /// More than enough of a file for its excerpt.
 fn beginning(input: &mut Input<'_>, limits: &Limits) -> Result<String> {
+    Ok(tidy(&decode_beginning(input, limits.text_characters, limits)?))
+}
+
+/// At least so many of a file's first characters, as they stand.
+pub fn decode_beginning(input: &mut Input<'_>, characters: usize, limits: &Limits) -> Result<String> {
     /// A Windows line ending in UTF-32.
     const WIDEST_CHARACTER: u64 = 8;
     /// Room for front matter, and more evidence of the encoding.
     const MARGIN: u64 = 32 << 10;
-    let wanted = (limits.text_characters as u64).saturating_mul(WIDEST_CHARACTER).saturating_add(MARGIN);
+    let wanted = (characters as u64).saturating_mul(WIDEST_CHARACTER).saturating_add(MARGIN);
     let count = wanted.min(input.len());
     // The bytes, and two copies that may each be three times as long.
     limits.afford(count.saturating_mul(7))?;
@@ -40,7 +47,7 @@ fn beginning(input: &mut Input<'_>, limits: &Limits) -> Result<String> {
     if is_binary(&decoded) {
         return Err(Error::WrongFormat);
     }
-    Ok(tidy(&decoded))
+    Ok(decoded)
 }
 
 /// Ends every line with `\n` alone, and drops control codes and a terminal's colour codes.

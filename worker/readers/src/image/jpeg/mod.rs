@@ -10,7 +10,7 @@ use self::decode::Decoded;
 pub use self::decode::decode;
 use crate::Limits;
 use crate::error::{Error, Result};
-use crate::format::Format;
+use crate::format::{Format, Signature};
 use crate::input::Input;
 use crate::picture::{Canvas, Channels, Goal, Picture};
 
@@ -20,7 +20,7 @@ pub const FORMAT: Format = Format {
     category: "image",
     extensions: &["jpg", "jpeg", "jpe", "jfif"],
     mime_types: &["image/jpeg"],
-    signature: Some(signature),
+    signature: Signature::Binary(signature),
     extract,
     picture: Some(picture),
 };

@@ -15,7 +15,7 @@ use self::directory::Directory;
 use self::layout::Layout;
 use crate::Limits;
 use crate::error::Result;
-use crate::format::Format;
+use crate::format::{Format, Signature};
 use crate::input::Input;
 use crate::picture::{Canvas, Goal, Picture};
 
@@ -25,7 +25,7 @@ pub const FORMAT: Format = Format {
     category: "image",
     extensions: &["tiff", "tif"],
     mime_types: &["image/tiff"],
-    signature: Some(signature),
+    signature: Signature::Binary(signature),
     extract,
     picture: Some(picture),
 };

@@ -1,0 +1,60 @@
+//! What the `tar` crate reads its headers from, within limits. It seeks only to skip an entry's content.
+
+use std::cell::Cell;
+use std::io::{self, Read, Seek, SeekFrom};
+
+use super::BLOCK;
+use crate::Limits;
+use crate::error::Error;
+use crate::input::Input;
+
+pub enum Content<'a, 's> {
+    Plain(&'a mut Input<'s>),
+    Packed(Box<dyn Read + 'a>),
+}
+
+pub struct Tape<'a, 's, 'l> {
+    pub content: Content<'a, 's>,
+    pub position: u64,
+    pub header_room: &'l Cell<u64>,
+    pub limits: &'l Limits,
+}
+
+impl Read for Tape<'_, '_, '_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = match &mut self.content {
+            Content::Plain(input) => input.read(buffer)?,
+            Content::Packed(stream) => stream.read(buffer)?,
+        };
+        self.position += count as u64;
+        if count == 0 && !self.position.is_multiple_of(BLOCK as u64) {
+            return Err(Error::Truncated.into());
+        }
+        let room = self.header_room.get().checked_sub(count as u64);
+        self.header_room.set(room.ok_or_else(|| Error::damaged("an entry's header does not end"))?);
+        Ok(count)
+    }
+}
+
+impl Seek for Tape<'_, '_, '_> {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let SeekFrom::Current(count @ 0..) = to else { return Err(io::ErrorKind::Unsupported.into()) };
+        let count = count.cast_unsigned();
+        self.position = self.position.saturating_add(count);
+        match &mut self.content {
+            Content::Plain(input) => {
+                input.require(self.position, 0)?;
+                input.seek(SeekFrom::Start(self.position))?;
+            }
+            Content::Packed(_) if self.position > self.limits.unpacked() => {
+                return Err(self.limits.unpacks_too_far().into());
+            }
+            Content::Packed(stream) => {
+                if io::copy(&mut stream.take(count), &mut io::sink())? < count {
+                    return Err(Error::Truncated.into());
+                }
+            }
+        }
+        Ok(self.position)
+    }
+}

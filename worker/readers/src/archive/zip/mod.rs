@@ -1,0 +1,47 @@
+//! Zip. The directory is streamed, so memory does not grow with it, and a file that has lost it is still listed.
+
+pub mod directory;
+mod salvage;
+
+use mediacell_contract::Metadata;
+
+use self::directory::{Directory, Member};
+use crate::error::{Result, require_format};
+use crate::facts::label;
+use crate::format::{Format, Signature};
+use crate::input::Input;
+use crate::{Limits, package};
+
+pub const FORMAT: Format = Format {
+    id: "zip",
+    name: "zip",
+    category: "archive",
+    extensions: &["zip", "zipx"],
+    mime_types: &["application/zip", "application/x-zip-compressed"],
+    signature: Signature::Binary(|input| package::kind(input) == Some(package::Kind::Archive)),
+    extract,
+    picture: None,
+};
+
+pub fn has_magic(input: &Input<'_>) -> bool {
+    [b"PK\x03\x04", b"PK\x05\x06", b"PK\x07\x08"].iter().any(|magic| input.has(0, *magic))
+}
+
+/// Shows each member to `visit` for as long as that returns true.
+pub fn walk(input: &mut Input<'_>, visit: &mut dyn FnMut(Member) -> bool) -> Result<()> {
+    if let Some(directory) = Directory::find(input)? {
+        return directory.walk(input, visit);
+    }
+    require_format(has_magic(input))?;
+    salvage::walk(input, visit)
+}
+
+fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> Result<()> {
+    super::describe(input, limits, metadata, |input, listing| {
+        listing.comment = Directory::find(input)?.and_then(|found| label(&super::dos_name(&found.comment)));
+        walk(input, &mut |member| {
+            listing.add(&member.entry);
+            true
+        })
+    })
+}

@@ -1,0 +1,186 @@
+//! IGES: lines of 80 columns, each ending in its section's letter and its number.
+
+use std::io::{BufRead, Read};
+
+use mediacell_contract::Metadata;
+use serde_json::json;
+
+use super::Tally;
+use crate::error::{Error, Result, require_format};
+use crate::facts::{Facts, label};
+use crate::format::{Format, Signature};
+use crate::input::Input;
+use crate::text::{encoding, stream};
+use crate::{Limits, time};
+
+pub const FORMAT: Format = Format {
+    id: "iges",
+    name: "IGES",
+    category: "cad",
+    extensions: &["iges", "igs"],
+    mime_types: &["model/iges"],
+    signature: Signature::Text(signature),
+    extract,
+    picture: None,
+};
+
+const SECTIONS: [(u8, &str); 5] =
+    [(b'S', "start"), (b'G', "global"), (b'D', "directory"), (b'P', "parameter"), (b'T', "terminate")];
+/// The keys of the global parameters that are kept, by their numbers.
+const PARAMETERS: [(usize, &str); 12] = [
+    (3, "product"),
+    (4, "name"),
+    (5, "system"),
+    (6, "preprocessor"),
+    (12, "receiver_product"),
+    (13, "scale"),
+    (15, "units"),
+    (19, "resolution"),
+    (20, "largest_coordinate"),
+    (22, "organization"),
+    (25, "modified"),
+    (26, "protocol"),
+];
+const VERSIONS: [&str; 11] = [
+    "1.0",
+    "ANSI Y14.26M-1981",
+    "2.0",
+    "3.0",
+    "ANSI Y14.26M-1987",
+    "4.0",
+    "ASME Y14.26M-1989",
+    "5.0",
+    "5.1",
+    "5.2",
+    "5.3",
+];
+/// The common entity types.
+const ENTITIES: &str = "100 circular arc,102 composite curve,104 conic arc,106 copious data,108 plane,110 line,\
+    112 spline curve,114 spline surface,116 point,118 ruled surface,120 surface of revolution,\
+    122 tabulated cylinder,123 direction,124 transformation matrix,126 B-spline curve,128 B-spline surface,\
+    141 boundary,142 curve on surface,143 bounded surface,144 trimmed surface,186 solid,190 plane surface,\
+    212 note,308 subfigure,314 colour,402 associativity,404 drawing,406 property,408 subfigure instance,\
+    410 view,502 vertex list,504 edge list,508 loop,510 face,514 shell";
+const LONGEST_SECTION: usize = 32 << 10;
+
+/// A line's content and section. The letter is found from the end, since columns shift with the encoding.
+fn split(line: &[u8]) -> Option<(&[u8], usize)> {
+    let line = line.trim_ascii_end();
+    let at = line.iter().rposition(|byte| !byte.is_ascii_digit() && *byte != b' ')?;
+    let section = SECTIONS.iter().position(|&(letter, _)| letter == line[at])?;
+    (2..=8).contains(&(line.len() - at)).then(|| (&line[..at], section))
+}
+
+/// Some writers end no line.
+fn next_line(source: &mut impl BufRead, has_endings: bool, line: &mut Vec<u8>) -> Result<bool> {
+    if has_endings { stream::read_line(source, line) } else { stream::read_line(&mut source.take(80), line) }
+}
+
+fn has_endings(head: &str) -> bool {
+    head.trim_end().contains(['\r', '\n'])
+}
+
+fn signature(input: &mut Input<'_>) -> bool {
+    let (head, mut line) = (stream::head(input), Vec::new());
+    let is_read =
+        next_line(&mut head.trim_start_matches(['\r', '\n']).as_bytes(), has_endings(&head), &mut line)
+            .is_ok();
+    let is_first = |(content, section): (&[u8], usize)| {
+        let number = str::from_utf8(&line[content.len() + 1..]).map(|digits| digits.trim().parse());
+        content.len() >= 60 && section <= 1 && number == Ok(Ok(1_u8))
+    };
+    is_read && split(&line).is_some_and(is_first)
+}
+
+#[derive(Default)]
+struct Model {
+    /// The content of the start and global sections.
+    prose: [Vec<u8>; 2],
+    lines: [u64; 5],
+    entities: Tally,
+}
+
+fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> Result<()> {
+    require_format(signature(input))?;
+    let mut model = Model::default();
+    let outcome = read(input, limits, &mut model);
+    let [start, global] = model.prose.map(|bytes| encoding::field(&bytes, None));
+    metadata.description = label(&start);
+    record_global(&parameters(&global), metadata);
+    let name = |number: &[u8]| {
+        let number = encoding::field(number, None);
+        ENTITIES.split(',').find(|it| it.split(' ').next() == Some(&number)).map_or(number, Into::into)
+    };
+    metadata.put_table("entity_types", model.entities.rows(limits.cad_entity_types, "count", name));
+    outcome?;
+    metadata.put("entity_count", model.entities.total);
+    let row = |((_, name), lines)| json!({"name": name, "lines": lines});
+    metadata.put_table("sections", SECTIONS.into_iter().zip(model.lines).map(row));
+    Ok(())
+}
+
+fn read(input: &mut Input<'_>, limits: &Limits, model: &mut Model) -> Result<()> {
+    let (admitted, has_endings) = (limits.admit_pass(input.len()), has_endings(&stream::head(input)));
+    let (mut source, mut line) = (stream::narrowed(input)?, Vec::new());
+    while next_line(&mut source, has_endings, &mut line)? {
+        let Some((content, section)) = split(&line) else {
+            if line.trim_ascii().is_empty() || source.fill_buf()?.is_empty() {
+                continue;
+            }
+            return Err(Error::damaged("a line belongs to no section"));
+        };
+        model.lines[section] += 1;
+        match section {
+            0 | 1 if model.prose[section].len() < LONGEST_SECTION => model.prose[section].extend(content),
+            // An entry has two lines.
+            2 if model.lines[2] % 2 == 1 => {
+                admitted.clone()?;
+                model.entities.add(content[..content.len().min(8)].trim_ascii(), 1);
+            }
+            4 => return Ok(()),
+            _ => {}
+        }
+    }
+    Err(Error::Truncated)
+}
+
+fn record_global(parameters: &[String], metadata: &mut Metadata) {
+    let value = |number: usize| parameters.get(number - 1).and_then(|value| label(value));
+    for (number, key) in PARAMETERS {
+        metadata.put(key, value(number));
+    }
+    metadata.artist = value(21);
+    metadata.put(
+        "version",
+        value(23).and_then(|it| VERSIONS.get(it.parse::<usize>().ok()?.checked_sub(1)?).copied()),
+    );
+    // Two digits of a year mean the twentieth century, though many writers went on using them.
+    let created = value(18);
+    metadata.year = created.as_deref().filter(|time| time.len() == 15).and_then(time::year);
+    metadata.put("created", created);
+}
+
+/// The first two parameters may change the marks that end a parameter and the list.
+fn parameters(mut rest: &str) -> Vec<String> {
+    let (mut marks, mut values) = ([',', ';'], Vec::new());
+    loop {
+        let (string, after) =
+            counted_string(rest.trim_start(), marks, values.is_empty()).unwrap_or(("", rest));
+        if let (Some(mark), Some(chosen)) = (marks.get_mut(values.len()), string.chars().next()) {
+            *mark = chosen;
+        }
+        let end = after.find(marks).unwrap_or(after.len());
+        values.push(if string.is_empty() { &after[..end] } else { string }.into());
+        let Some(next) = after[end..].strip_prefix(marks[0]) else { return values };
+        rest = next;
+    }
+}
+
+/// A string like `5Hhello`, and what follows it. Writers count either characters or bytes.
+fn counted_string(text: &str, marks: [char; 2], is_first: bool) -> Option<(&str, &str)> {
+    let (count, rest) = text.split_once('H')?;
+    let count: usize = count.parse().ok()?;
+    let by_characters = rest.char_indices().nth(count).map(|(at, _)| rest.split_at(at));
+    let ends_well = |(_, after): &(&str, &str)| is_first || after.trim_start().starts_with(marks);
+    rest.split_at_checked(count).filter(ends_well).or(by_characters)
+}

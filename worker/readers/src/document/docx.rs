@@ -1,0 +1,41 @@
+//! Word documents.
+
+use mediacell_contract::Metadata;
+
+use crate::Limits;
+use crate::error::Result;
+use crate::facts::Facts;
+use crate::format::{Format, Signature};
+use crate::input::Input;
+use crate::package::office::{self, Links, Prose};
+use crate::package::{self, Kind, Package};
+use crate::text::excerpt::Excerpt;
+
+pub const FORMAT: Format = Format {
+    id: "docx",
+    name: "Word",
+    category: "document",
+    extensions: &["docx", "docm", "dotx"],
+    mime_types: &["application/vnd.openxmlformats-officedocument.wordprocessingml.document"],
+    signature: Signature::Binary(|input| package::kind(input) == Some(Kind::Docx)),
+    extract,
+    picture: None,
+};
+
+fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> Result<()> {
+    let mut package = Package::open(input, limits)?;
+    let main = office::begin(&mut package, "word/document.xml", metadata);
+    let (mut prose, mut text) = (Prose::default(), Excerpt::new(limits.document_characters));
+    package.walk(&main, |node| {
+        prose.visit(node, &mut text);
+        true
+    });
+    let links = Links::of(&mut package, &main);
+    for kind in ["footnotes", "endnotes", "header", "footer", "comments", "diagramData"] {
+        links.by_kind(kind).for_each(|part| Prose::add_part(&mut package, part, &mut text));
+    }
+    metadata.text = text.finish();
+    package.close()?;
+    metadata.put("paragraph_count", prose.paragraphs);
+    Ok(())
+}

@@ -1,0 +1,93 @@
+//! `PowerPoint` presentations.
+
+use mediacell_contract::Metadata;
+use serde_json::json;
+
+use crate::Limits;
+use crate::error::Result;
+use crate::facts::{Facts, LABEL_CHARACTERS, label};
+use crate::format::{Format, Signature};
+use crate::input::Input;
+use crate::package::office::{self, Links, Prose};
+use crate::package::{self, Kind, Package};
+use crate::text::excerpt::Excerpt;
+use crate::xml::Node;
+
+pub const FORMAT: Format = Format {
+    id: "pptx",
+    name: "PowerPoint",
+    category: "document",
+    extensions: &["pptx", "pptm", "ppsx", "potx"],
+    mime_types: &["application/vnd.openxmlformats-officedocument.presentationml.presentation"],
+    signature: Signature::Binary(|input| package::kind(input) == Some(Kind::Pptx)),
+    extract,
+    picture: None,
+};
+
+const MOST_SLIDES: usize = 10_000;
+
+fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> Result<()> {
+    let mut package = Package::open(input, limits)?;
+    let main = office::begin(&mut package, "ppt/presentation.xml", metadata);
+    let parts = slide_parts(&mut package, &main);
+    let (mut text, mut rows) = (Excerpt::new(limits.document_characters), Vec::new());
+    for (number, part) in (1..).zip(&parts) {
+        if text.is_full() {
+            break;
+        }
+        let (title, mut body) = shapes(&mut package, part, limits);
+        let links = Links::of(&mut package, part);
+        links.by_kind("diagramData").for_each(|part| Prose::add_part(&mut package, part, &mut body));
+        let notes = links.by_kind("notesSlide").find(|part| package.has(part));
+        let notes = notes.and_then(|part| shapes(&mut package, part, limits).1.finish());
+        let pieces = [title, body.finish(), notes].map(Option::unwrap_or_default);
+        for piece in &pieces {
+            text.push_line(piece);
+        }
+        let [title, body, notes] = pieces.map(|piece| label(&piece));
+        rows.push(json!({"number": number, "title": title, "text": body, "notes": notes}));
+    }
+    metadata.text = text.finish();
+    metadata.put_table("slides", rows);
+    let outcome = package.close();
+    if outcome.is_ok() || !parts.is_empty() {
+        metadata.put("page_count", parts.len());
+    }
+    outcome
+}
+
+/// In the order of the show, which need not be that of the parts' names.
+fn slide_parts(package: &mut Package<'_, '_>, main: &str) -> Vec<String> {
+    let links = Links::of(package, main);
+    let (mut parts, mut count) = (Vec::new(), 0);
+    package.walk(main, |node| {
+        if let Node::Open("sldId", attributes) = node {
+            parts.extend(attributes.get(":id").and_then(|id| links.by_id(&id)).map(String::from));
+            count += 1;
+        }
+        count < MOST_SLIDES && !matches!(node, Node::Close("sldIdLst"))
+    });
+    if parts.is_empty() {
+        // A truncated file may have its slides and not their list.
+        let usual = (1..).map(|number| format!("ppt/slides/slide{number}.xml"));
+        parts.extend(usual.take_while(|part| package.has(part)));
+    }
+    parts
+}
+
+/// A slide's title and its other text.
+fn shapes(package: &mut Package<'_, '_>, part: &str, limits: &Limits) -> (Option<String>, Excerpt) {
+    let (mut title, mut body) = (Excerpt::new(LABEL_CHARACTERS), Excerpt::new(limits.document_characters));
+    let (mut prose, mut placeholder) = (Prose::default(), None);
+    package.walk(part, |node| {
+        match (node, placeholder.as_deref()) {
+            (Node::Open("ph", attributes), _) => placeholder = attributes.get("type"),
+            (Node::Close("sp" | "pic" | "graphicFrame"), _) => placeholder = None,
+            (_, Some("title" | "ctrTitle")) => prose.visit(node, &mut title),
+            (_, Some("sldNum")) => {}
+            _ => prose.visit(node, &mut body),
+        }
+        true
+    });
+    (title.finish(), body)
+}

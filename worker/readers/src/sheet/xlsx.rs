@@ -1,0 +1,141 @@
+//! Excel workbooks. Of each sheet only the beginning is unpacked.
+
+use mediacell_contract::Metadata;
+
+use super::numbers::Styles;
+use super::{Book, Cell, MOST_SHEETS};
+use crate::Limits;
+use crate::error::Result;
+use crate::facts::label;
+use crate::format::{Format, Signature};
+use crate::input::Input;
+use crate::package::office::{self, Links, Prose};
+use crate::package::{self, Kind, Package};
+use crate::text::excerpt::Excerpt;
+use crate::xml::{Attributes, Node};
+
+pub const FORMAT: Format = Format {
+    id: "xlsx",
+    name: "Excel",
+    category: "document",
+    extensions: &["xlsx", "xlsm", "xltx"],
+    mime_types: &["application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"],
+    signature: Signature::Binary(|input| package::kind(input) == Some(Kind::Xlsx)),
+    extract,
+    picture: None,
+};
+
+const CELL_CHARACTERS: usize = 32_767;
+
+fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> Result<()> {
+    let mut package = Package::open(input, limits)?;
+    let main = office::begin(&mut package, "xl/workbook.xml", metadata);
+    let links = Links::of(&mut package, &main);
+    let mut styles = read_styles(&mut package, links.by_kind("styles").next().unwrap_or("xl/styles.xml"));
+    let mut sheets = Vec::new();
+    package.walk(&main, |node| {
+        match node {
+            Node::Open("workbookPr", attributes) => {
+                styles.counts_from_1904 |=
+                    matches!(attributes.get("date1904").as_deref(), Some("1" | "true"));
+            }
+            Node::Open("sheet", attributes) => {
+                let name = attributes.get("name").and_then(|name| label(&name)).unwrap_or_default();
+                let is_hidden = attributes.get("state").is_some_and(|state| state != "visible");
+                sheets.push((name, is_hidden, attributes.get(":id").and_then(|id| links.by_id(&id))));
+            }
+            _ => {}
+        }
+        sheets.len() < MOST_SHEETS
+    });
+    let mut book = Book::new(limits);
+    for (number, (name, is_hidden, part)) in (1..).zip(sheets) {
+        book.begin(&name, is_hidden);
+        let usual = format!("xl/worksheets/sheet{number}.xml");
+        read_sheet(&mut package, part.unwrap_or(&usual), &styles, &mut book);
+    }
+    if book.needs_strings_from(0) {
+        let part = links.by_kind("sharedStrings").next().unwrap_or("xl/sharedStrings.xml");
+        read_strings(&mut package, part, &mut book);
+    }
+    book.record(metadata);
+    package.close()
+}
+
+fn read_styles(package: &mut Package<'_, '_>, part: &str) -> Styles {
+    let (mut styles, mut are_for_cells) = (Styles::default(), false);
+    let format = |attributes: Attributes<'_>| attributes.number("numFmtId").and_then(|id| id.try_into().ok());
+    package.walk_optional(part, |node| match node {
+        Node::Open("cellXfs", _) => are_for_cells = true,
+        Node::Close("cellXfs") => are_for_cells = false,
+        Node::Open("xf", attributes) if are_for_cells => styles.add_style(format(attributes).unwrap_or(0)),
+        Node::Open("numFmt", attributes) => {
+            if let (Some(id), Some(code)) = (format(attributes), attributes.get("formatCode")) {
+                styles.add_format(id, &code);
+            }
+        }
+        _ => {}
+    });
+    styles
+}
+
+fn read_sheet(package: &mut Package<'_, '_>, part: &str, styles: &Styles, book: &mut Book<'_>) {
+    let (mut prose, mut value) = (Prose::default(), Excerpt::new(CELL_CHARACTERS));
+    let (mut row, mut kind, mut style, mut is_in_value) = (0, None, 0, false);
+    package.walk(part, |node| {
+        match node {
+            Node::Open("dimension", attributes) => {
+                if let Some((rows, columns)) = attributes.get("ref").and_then(|range| last_cell(&range)) {
+                    book.set_size(Some(rows), Some(columns));
+                }
+            }
+            Node::Open("row", _) => row += 1,
+            Node::Open("c", attributes) => {
+                kind = attributes.get("t");
+                style = attributes.number("s").and_then(|style| style.try_into().ok()).unwrap_or(0);
+            }
+            Node::Open("v", _) => is_in_value = true,
+            Node::Close("v") => is_in_value = false,
+            Node::Text(text) if is_in_value => value.push(text),
+            Node::Close("c") => {
+                let Some(text) = value.take(CELL_CHARACTERS) else { return true };
+                let cell = match kind.as_deref() {
+                    Some("s") => text.parse().map_or(Cell::Text(text), Cell::Shared),
+                    Some("b") => Cell::Text(if text == "0" { "FALSE" } else { "TRUE" }.into()),
+                    None | Some("n") => Cell::Text(text.parse().map_or(text, |it| styles.text(it, style))),
+                    Some(_) => Cell::Text(unescape(&text)),
+                };
+                return book.add(row, cell);
+            }
+            node => prose.visit(node, &mut value),
+        }
+        true
+    });
+}
+
+/// The row and column at which a range like `A1:C7` ends. Writers that do not know it say `A1`.
+fn last_cell(range: &str) -> Option<(u64, u64)> {
+    let (_, cell) = range.split_once(':')?;
+    let (letters, digits) =
+        cell.split_at(cell.find(|it: char| !it.is_ascii_uppercase()).filter(|&at| at <= 3)?);
+    let column = letters.bytes().fold(0, |column, letter| column * 26 + u64::from(letter - b'A') + 1);
+    Some((digits.parse().ok()?, column))
+}
+
+fn read_strings(package: &mut Package<'_, '_>, part: &str, book: &mut Book<'_>) {
+    let (mut prose, mut value, mut index) = (Prose::default(), Excerpt::new(CELL_CHARACTERS), 0);
+    package.walk(part, |node| {
+        prose.visit(node, &mut value);
+        if let Node::Close("si") = node {
+            book.offer_string(index, &unescape(&value.take(CELL_CHARACTERS).unwrap_or_default()));
+            index += 1;
+            return book.needs_strings_from(index);
+        }
+        true
+    });
+}
+
+/// Excel escapes a carriage return in its own way.
+fn unescape(text: &str) -> String {
+    text.replace("_x000D_", " ")
+}

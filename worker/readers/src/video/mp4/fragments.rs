@@ -1,0 +1,67 @@
+//! The length of a movie that was written in fragments, whose header does not know it.
+
+use std::ops::Range;
+
+use super::{content, record_bytes};
+use crate::bytes::{Bytes, float};
+use crate::error::{Error, Result};
+use crate::input::Input;
+use crate::iso_media::{children, next_box};
+
+const MOST_BOXES: usize = 1_000_000;
+
+/// When the last fragment ends. `clocks` has each track's id and ticks per second.
+pub fn seconds(input: &mut Input<'_>, defaults: &Range<u64>, clocks: &[(u32, u64)]) -> Option<f64> {
+    let mut rest = last_indexed(input).unwrap_or(0)..input.len();
+    let boxes = std::iter::from_fn(|| next_box(input, &mut rest)).take(MOST_BOXES);
+    let (_, last) = boxes.filter(|(name, _)| name == b"moof").last()?;
+    let tracks = children(input, last).into_iter().filter(|(name, _)| name == b"traf").take(clocks.len());
+    tracks.filter_map(|(_, track)| end(input, &track, defaults, clocks).ok()).reduce(f64::max)
+}
+
+/// The last fragment that the index at the file's end names, which saves passing all the others.
+fn last_indexed(input: &mut Input<'_>) -> Option<u64> {
+    let tail = input.tail(16).ok().filter(|tail| tail.get(4..8) == Some(b"mfro"))?;
+    let start = input.len().checked_sub(Bytes::big(&tail).skip(12).ok()?.uint(4).ok()?)?;
+    let (_, table) = children(input, start + 8..input.len()).into_iter().find(|(name, _)| name == b"tfra")?;
+    let [version, .., widths] = input.array::<12>(table.start).ok()?;
+    let (width, numbers) =
+        (if version == 1 { 8 } else { 4 }, (widths >> 4 & 3) + (widths >> 2 & 3) + (widths & 3) + 3);
+    let entry = input.bytes(table.end.checked_sub(width + u64::from(numbers))?, width).ok()?;
+    Bytes::big(&entry)
+        .uint(width)
+        .ok()
+        .filter(|&at| input.array::<8>(at).is_ok_and(|it| it.ends_with(b"moof")))
+}
+
+fn end(
+    input: &mut Input<'_>,
+    track: &Range<u64>,
+    defaults: &Range<u64>,
+    clocks: &[(u32, u64)],
+) -> Result<f64> {
+    let present = |flags: u32, flag: u32, width: u8| if flags & flag == 0 { 0 } else { width };
+    let header = content(input, track, &[b"tfhd"]);
+    let mut header = Bytes::big(&header);
+    let (flags, id) = (header.u32()?, header.u32()?);
+    let mut usual = header.skip(present(flags, 1, 8) + present(flags, 2, 4))?.uint(present(flags, 8, 4))?;
+    for (name, default) in children(input, defaults.clone()).iter().take(clocks.len() + 4) {
+        let default = record_bytes(input, default);
+        if usual == 0 && name == b"trex" && default.get(4..8) == Some(&id.to_be_bytes()) {
+            usual = Bytes::big(&default).skip(12)?.uint(4)?;
+        }
+    }
+    let start = content(input, track, &[b"tfdt"]);
+    let mut ticks = float(Bytes::big(&start).skip(4)?.uint(if start[0] == 1 { 8 } else { 4 })?);
+    for (_, run) in children(input, track.clone()).iter().filter(|(name, _)| name == b"trun").take(256) {
+        let run = record_bytes(input, run);
+        let mut run = Bytes::big(&run);
+        let (flags, count) = (run.u32()?, run.uint(4)?);
+        run.skip(present(flags, 1, 4) + present(flags, 4, 4))?;
+        let samples = run.rest().chunks(((flags & 0xf00).count_ones() as usize * 4).max(4));
+        let own = samples.filter_map(|sample| Bytes::big(sample).uint(4).ok());
+        ticks += float(if flags & 0x100 == 0 { count * usual } else { own.sum() });
+    }
+    let (_, ticks_per_second) = clocks.iter().find(|(it, _)| *it == id).ok_or(Error::WrongFormat)?;
+    Ok(ticks / float(*ticks_per_second))
+}
