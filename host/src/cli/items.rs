@@ -1,11 +1,14 @@
 //! Items, for people.
 
+mod structure;
+
 use std::io;
 
 use mediacell_proto::json;
 use mediacell_proto::v1::{Item, Problem};
 use serde_json::{Value, json};
 
+use self::structure::Table;
 use super::output::Output;
 use crate::library::Edits;
 
@@ -28,19 +31,27 @@ pub fn line(output: &mut Output, item: &Item) -> io::Result<()> {
 }
 
 pub fn details(output: &mut Output, item: &Item) -> io::Result<()> {
-    let row = |label: &str, value: &Value, key: &str| {
-        let source = item.sources.get(key);
-        let value = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
-        [label.to_owned(), value, source.map(|source| format!("from {source}")).unwrap_or_default()]
-    };
+    let source = |key: &str| item.sources.get(key).map(|source| format!("from {source}")).unwrap_or_default();
+    let row = |label: &str, value: &Value, key: &str| [label.to_owned(), structure::text(value), source(key)];
     let json = json!(item);
     let names = FIRST_FIELDS.iter().chain(&Edits::FIELDS).chain(&LAST_FIELDS);
     let fields = names.filter(|key| !json[key].is_null()).map(|key| row(key, &json[key], key));
-    let extra =
-        json::unpack(&item.extra).into_iter().map(|(key, value)| row(&key, &value, &format!("extra.{key}")));
+    let (mut extra, mut tables) = (Vec::new(), Vec::new());
+    for (key, value) in json::unpack(&item.extra) {
+        match Table::of(&value) {
+            Some(table) => tables.push((key, table)),
+            None => extra.push(row(&key, &value, &format!("extra.{key}"))),
+        }
+    }
     let tags = item.tags.iter().map(|tag| row("tag", &json!(tag), &format!("tags.{tag}")));
     let problems = item.problems.iter().map(|it| row("problem", &problem(it).into(), ""));
-    output.table(fields.chain(extra).chain(tags).chain(problems))
+    output.table(fields.chain(extra).chain(tags).chain(problems))?;
+    for (key, table) in tables {
+        output.line("")?;
+        output.line(format!("{key}  {}", source(&format!("extra.{key}"))))?;
+        table.lines().try_for_each(|line| output.line(format!("  {line}")))?;
+    }
+    Ok(())
 }
 
 pub fn tags(output: &mut Output, item: &Item) -> io::Result<()> {
