@@ -52,7 +52,8 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
     metadata.put("variant", if version == 1 { "MAT 5" } else { "MAT 7.3" });
     let mut rows = Vec::new();
     let count = match version {
-        1 => tagged(input, is_big_endian, limits, &mut rows),
+        1 => tagged(input, is_big_endian, limits, &mut rows)
+            .map(|count| Some(count).filter(|&it| it < MOST_VARIABLES)),
         _ => hierarchical(input, limits, &mut rows),
     };
     metadata.put_table("variables", rows);
@@ -130,7 +131,7 @@ fn element<'a>(fields: &mut Bytes<'a>) -> Result<Bytes<'a>> {
     Ok(content)
 }
 
-fn hierarchical(input: &mut Input<'_>, limits: &Limits, rows: &mut Vec<Value>) -> Result<usize> {
+fn hierarchical(input: &mut Input<'_>, limits: &Limits, rows: &mut Vec<Value>) -> Result<Option<usize>> {
     let mut file = File::open(input)
         .map_err(|error| if let Error::WrongFormat = error { Error::Truncated } else { error })?;
     let root = file.root()?;
@@ -141,7 +142,8 @@ fn hierarchical(input: &mut Input<'_>, limits: &Limits, rows: &mut Vec<Value>) -
             file.member(link.address).map(|object| hierarchical_variable(&mut file, &link.name, &object)),
         );
     }
-    file.close().map(|()| links.len())
+    let count = file.total(links.len());
+    file.close().map(|()| count)
 }
 
 fn hierarchical_variable(file: &mut File<'_, '_>, name: &str, object: &Object) -> Value {

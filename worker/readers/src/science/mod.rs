@@ -13,6 +13,8 @@ use crate::facts::{Facts, label};
 
 /// The items of an attribute that are shown.
 const MOST_ITEMS: usize = 8;
+/// The attributes among which a title or a unit is looked for.
+const MOST_ATTRIBUTES: usize = 1000;
 
 /// Like `3 × 4`.
 fn shape_text(shape: &[u64]) -> String {

@@ -77,7 +77,8 @@ fn likeliest_separator(text: &str) -> u8 {
         rows_by_width.into_values().max().unwrap_or(0)
     };
     let best = SEPARATORS.iter().map(|&it| (it, agreeing_rows(it))).max_by_key(|&(_, rows)| rows);
-    let splits_all = |&it: &u8| agreeing_rows(it) >= records(text, it).take(SAMPLE).count().max(2);
-    let usual = best.filter(|&(_, rows)| rows > 0).map(|(separator, _)| separator);
-    usual.or_else(|| b": ".iter().copied().find(splits_all)).unwrap_or(b',')
+    let (separator, rows) = best.filter(|&(_, rows)| rows > 0).unwrap_or((b',', 0));
+    let splits_all =
+        |&it: &u8| agreeing_rows(it) >= records(text, it).take(SAMPLE).count().max(2).max(rows * 2);
+    b": ".iter().copied().find(splits_all).unwrap_or(separator)
 }

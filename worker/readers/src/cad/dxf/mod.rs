@@ -118,8 +118,8 @@ impl Drawing {
                 (2, b"TABLES", b"LAYER") => self.add_to_layer(word, 0),
                 (2, b"BLOCKS", b"BLOCK") => {
                     // Layouts, dimensions and hatches are blocks too.
-                    let is_internal =
-                        word.starts_with(b"*") || word.starts_with(b"$MODEL") || word.starts_with(b"$PAPER");
+                    let is_internal = word.starts_with(b"*")
+                        || matches!(&word.to_ascii_uppercase()[..], b"$MODEL_SPACE" | b"$PAPER_SPACE");
                     block = if is_internal { Vec::new() } else { word.into() };
                     if !block.is_empty() {
                         self.blocks.add(&block, 0);

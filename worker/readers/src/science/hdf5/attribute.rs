@@ -40,11 +40,13 @@ impl File<'_, '_> {
         Ok(Attribute { name: encoding::field(name?, None), datatype, data: fields.take(size)?.to_vec() })
     }
 
-    /// The names and values of the attributes that are text or numbers.
-    pub fn attribute_texts(&mut self, object: &Object) -> Vec<(String, String)> {
-        const MOST: usize = 1000;
-        let attributes = self.attributes(object).into_iter().take(MOST);
-        attributes.filter_map(|attribute| Some((attribute.name.clone(), self.text(&attribute)?))).collect()
+    /// The names and values of the first attributes that are text or numbers.
+    pub fn attribute_texts(&mut self, object: &Object, most: usize) -> Vec<(String, String)> {
+        let attributes = self.attributes(object).into_iter();
+        attributes
+            .filter_map(|attribute| Some((attribute.name.clone(), self.text(&attribute)?)))
+            .take(most)
+            .collect()
     }
 
     /// The value of the attribute with this name.

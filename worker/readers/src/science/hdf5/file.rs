@@ -6,7 +6,8 @@ use crate::input::Input;
 
 const MAGIC: &[u8; 8] = b"\x89HDF\r\n\x1a\n";
 /// All that is read of one file. It also ends the work on structures that point to themselves.
-const MOST_BYTES: u64 = 32 << 20;
+const MOST_BYTES: u64 = 128 << 20;
+const LONGEST_READ: u64 = 16 << 20;
 
 /// An open file. What cannot be read is remembered as its problem, and the rest is still read.
 pub struct File<'a, 's> {
@@ -19,6 +20,10 @@ pub struct File<'a, 's> {
     pub(super) lengths: u8,
     room: u64,
     problem: Option<Error>,
+    /// Whether members were passed over, as there were too many.
+    pub(super) is_sampled: bool,
+    /// The address and content of the global heap that was used last.
+    heap: (u64, Vec<u8>),
 }
 
 impl<'a, 's> File<'a, 's> {
@@ -47,12 +52,27 @@ impl<'a, 's> File<'a, 's> {
             fields.skip(if version < 2 { offsets * 2 } else { 0 }).and_then(|fields| fields.uint(offsets));
         let (Ok(end), Ok(root)) = (end, root) else { return Err(Error::Truncated) };
         let problem = (end > length).then_some(Error::Truncated);
-        Ok(Self { input, base, root, offsets, lengths, room: MOST_BYTES, problem })
+        Ok(Self {
+            input,
+            base,
+            root,
+            offsets,
+            lengths,
+            room: MOST_BYTES,
+            problem,
+            is_sampled: false,
+            heap: (0, Vec::new()),
+        })
     }
 
     /// Reports the first problem, if there was one.
     pub fn close(self) -> Result<()> {
         self.problem.map_or(Ok(()), Err)
+    }
+
+    /// A count of the members that were listed, if those were all.
+    pub fn total<T>(&self, count: T) -> Option<T> {
+        (!self.is_sampled).then_some(count)
     }
 
     pub(super) fn or_note<T>(&mut self, outcome: Result<T>) -> Option<T> {
@@ -61,7 +81,8 @@ impl<'a, 's> File<'a, 's> {
 
     /// Up to `count` bytes, and at least one.
     pub(super) fn read(&mut self, address: u64, count: u64) -> Result<Vec<u8>> {
-        const PRICE_OF_A_READ: u64 = 32;
+        const PRICE_OF_A_READ: u64 = 256;
+        let count = count.min(LONGEST_READ);
         let at = self.base.saturating_add(address);
         if at >= self.input.len() {
             return Err(self.problem.clone().unwrap_or_else(|| Error::damaged("an address lies outside it")));
@@ -89,16 +110,18 @@ impl<'a, 's> File<'a, 's> {
 
     /// The content of a variable-length value, which lies in a global heap.
     pub(super) fn variable(&mut self, reference: &[u8]) -> Result<Vec<u8>> {
-        const LONGEST: u64 = 16 << 10;
+        const LONGEST: u64 = 4096;
         let mut fields = Bytes::little(reference);
         let (count, heap, wanted) = (fields.u32()?, fields.uint(self.offsets)?, fields.u32()?);
         if count == 0 || heap == 0 {
             return Ok(Vec::new());
         }
         let header = (8 + u64::from(self.lengths)).next_multiple_of(8);
-        let size = Bytes::little(&self.block(heap, "GCOL", header)?).skip(4)?.uint(self.lengths)?;
-        let objects = self.read(heap + header, size.min(1 << 20))?;
-        let mut objects = Bytes::little(&objects);
+        if self.heap.0 != heap {
+            let size = Bytes::little(&self.block(heap, "GCOL", header)?).skip(4)?.uint(self.lengths)?;
+            self.heap = (heap, self.read(heap + header, size.min(2 << 20))?);
+        }
+        let mut objects = Bytes::little(&self.heap.1);
         loop {
             let mut entry = Bytes::little(objects.take(header)?);
             let (index, length) = (entry.u16()?, entry.skip(6)?.uint(self.lengths)?);

@@ -31,6 +31,7 @@ impl File<'_, '_> {
             let link = self.parse_link(&message.content);
             links.extend(self.or_note(link).flatten());
         }
+        self.is_sampled |= links.len() >= MOST_MEMBERS;
         links.sort();
         links
     }

@@ -16,7 +16,7 @@ pub use self::attribute::Attribute;
 pub use self::datatype::{Class, Datatype};
 pub use self::file::File;
 pub use self::object::Object;
-use super::{netcdf, shape_text};
+use super::{MOST_ATTRIBUTES, netcdf, shape_text};
 use crate::Limits;
 use crate::error::{Error, Result};
 use crate::facts::Facts;
@@ -46,7 +46,7 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
     }
     let mut file = File::open(input)?;
     let root = file.root()?;
-    let attributes = file.attribute_texts(&root);
+    let attributes = file.attribute_texts(&root, MOST_ATTRIBUTES);
     super::record_attributes(&attributes, limits, metadata);
     let (mut groups, mut datasets) = (Vec::new(), Vec::new());
     walk(&mut file, root, &mut |file, path, object| {
@@ -68,7 +68,7 @@ fn dataset_row(file: &mut File<'_, '_>, path: &str, dataset: &Object, limits: &L
     let bytes = |(datatype, shape): (&Datatype, &Vec<u64>)| {
         shape.iter().try_fold(u64::from(datatype.size), |size, &length| size.checked_mul(length))
     };
-    let attributes = file.attribute_texts(dataset).into_iter().take(limits.hdf5_attributes);
+    let attributes = file.attribute_texts(dataset, limits.hdf5_attributes).into_iter();
     let pair =
         |(name, value): (String, String)| format!("{name} = {}", one_line(&value, 200).unwrap_or_default());
     json!({
@@ -96,6 +96,7 @@ pub fn walk(
                 continue;
             };
             let path = format!("{prefix}{}", link.name);
+            file.is_sampled |= seen.len() >= MOST_OBJECTS;
             if !visit(file, &path, &object) || seen.len() >= MOST_OBJECTS {
                 return;
             } else if object.is_group() && path.len() < LONGEST_PATH {

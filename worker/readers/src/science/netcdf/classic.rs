@@ -5,14 +5,13 @@ use crate::Limits;
 use crate::bytes::Bytes;
 use crate::error::{Error, Result};
 use crate::input::Input;
-use crate::science::Number;
+use crate::science::{MOST_ATTRIBUTES, Number};
 use crate::text::encoding;
 
 const DIMENSIONS: u64 = 10;
 const VARIABLES: u64 = 11;
 const ATTRIBUTES: u64 = 12;
 const MOST_ITEMS: u64 = 1 << 16;
-const MOST_KEPT_ATTRIBUTES: usize = 1000;
 const LONGEST_NAME: u64 = 256;
 const LONGEST_VALUE: u64 = 4096;
 
@@ -43,9 +42,10 @@ pub fn read(input: &mut Input<'_>, version: u8, limits: &Limits, header: &mut He
         });
     }
     reader.attributes(&mut header.attributes)?;
-    header.variable_count = reader.list(VARIABLES)?;
+    let count = reader.list(VARIABLES)?;
+    header.variable_count = Some(count);
     let (mut fixed_end, mut records_start, mut record_size) = (0, None, 0_u64);
-    for _ in 0..header.variable_count {
+    for _ in 0..count {
         let mut variable = Variable { name: reader.name()?, ..Variable::default() };
         let mut is_in_records = false;
         for _ in 0..reader.count()?.min(1024) {
@@ -125,7 +125,7 @@ impl Reader<'_, '_> {
         for _ in 0..self.list(ATTRIBUTES)? {
             let (name, (_, number, width), count) = (self.name()?, self.kind()?, self.count()?);
             let bytes = self.field(count.saturating_mul(width.into()), LONGEST_VALUE)?;
-            if attributes.len() < MOST_KEPT_ATTRIBUTES {
+            if attributes.len() < MOST_ATTRIBUTES {
                 let numbers = number.map(|number| number.list_text(Bytes::big(&bytes), width));
                 attributes.push((name, numbers.unwrap_or_else(|| encoding::field(&bytes, None))));
             }

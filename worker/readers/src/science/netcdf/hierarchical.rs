@@ -7,6 +7,7 @@ use crate::Limits;
 use crate::bytes::Bytes;
 use crate::error::Result;
 use crate::input::Input;
+use crate::science::MOST_ATTRIBUTES;
 use crate::science::hdf5::{self, Attribute, Class, Datatype, File, Object};
 
 const CLASSIC_MODEL: &str = "_nc3_strict";
@@ -42,13 +43,13 @@ fn is_placeholder(file: &mut File<'_, '_>, attributes: &[Attribute]) -> bool {
 pub(super) fn read(input: &mut Input<'_>, limits: &Limits, header: &mut Header) -> Result<()> {
     let mut file = File::open(input)?;
     let root = file.root()?;
-    header.attributes = file.attribute_texts(&root);
+    header.attributes = file.attribute_texts(&root, MOST_ATTRIBUTES);
     let is_classic = header.attributes.iter().any(|(name, _)| name == CLASSIC_MODEL);
     header.variant = Some(if is_classic { "netCDF-4 classic model" } else { "netCDF-4" });
     header.attributes.retain(|(name, _)| !is_internal(name));
 
     // A variable names its dimensions by their addresses, and may come before them.
-    let (mut index_by_address, mut scales) = (HashMap::new(), Vec::new());
+    let (mut index_by_address, mut scales, mut count) = (HashMap::new(), Vec::new(), 0);
     hdf5::walk(&mut file, root, &mut |file, path, object| {
         let Some(space) = file.space(object).filter(|_| object.is_dataset()) else { return true };
         let attributes = file.attributes(object);
@@ -61,7 +62,7 @@ pub(super) fn read(input: &mut Input<'_>, limits: &Limits, header: &mut Header) 
         if is_placeholder(file, &attributes) {
             return true;
         }
-        header.variable_count += 1;
+        count += 1;
         if header.variables.len() < limits.netcdf_variables {
             let list = attributes.iter().find(|attribute| attribute.name == "DIMENSION_LIST");
             let addresses = list.map(|list| {
@@ -80,6 +81,7 @@ pub(super) fn read(input: &mut Input<'_>, limits: &Limits, header: &mut Header) 
         }
         true
     });
+    header.variable_count = file.total(count);
     let indices =
         |addresses: &Vec<u64>| addresses.iter().map_while(|it| index_by_address.get(it).copied()).collect();
     connect(header, &scales.iter().map(indices).collect::<Vec<_>>());

@@ -63,7 +63,7 @@ struct Header {
     dimensions: Vec<Dimension>,
     /// The first few.
     variables: Vec<Variable>,
-    variable_count: u64,
+    variable_count: Option<u64>,
     attributes: Vec<(String, String)>,
 }
 
@@ -75,7 +75,7 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
     };
     super::record_attributes(&header.attributes, limits, metadata);
     metadata.put("variant", header.variant);
-    metadata.put("variable_count", outcome.is_ok().then_some(header.variable_count));
+    metadata.put("variable_count", header.variable_count.filter(|_| outcome.is_ok()));
     let dimension = |it: &Dimension| json!({"name": it.name, "size": it.size, "unlimited": it.is_unlimited});
     metadata.put_table("dimensions", header.dimensions.iter().map(dimension));
     let variable = |it: &Variable| {
