@@ -5,7 +5,19 @@ use std::path::Path;
 
 use serde_json::json;
 
-use crate::harness::{Site, assert_has, fixture};
+use crate::harness::{Site, assert_contains, assert_has, fixture, kinds};
+
+fn add_fixtures(site: &Site, folders: &[&str]) {
+    let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/fixtures");
+    for folder in folders {
+        for file in fixtures.join(folder).read_dir().unwrap().flatten() {
+            site.write(
+                Path::new("media").join(folder).join(file.file_name()),
+                fs::read(file.path()).unwrap(),
+            );
+        }
+    }
+}
 
 fn png_size(site: &Site, name: &str) -> [u32; 2] {
     let png = site.command(&["thumbnail", &format!("media/{name}"), "-o", "-"]).output().unwrap().stdout;
@@ -16,20 +28,7 @@ fn png_size(site: &Site, name: &str) -> [u32; 2] {
 #[test]
 fn every_fixture_is_read_without_a_fault_in_the_jail() {
     let site = Site::new();
-    for folder in ["images", "audio", "text", "heif"] {
-        for file in Path::new(env!("CARGO_MANIFEST_DIR"))
-            .join("../tests/fixtures")
-            .join(folder)
-            .read_dir()
-            .unwrap()
-            .flatten()
-        {
-            site.write(
-                Path::new("media").join(folder).join(file.file_name()),
-                fs::read(file.path()).unwrap(),
-            );
-        }
-    }
+    add_fixtures(&site, &["images", "audio", "text", "heif"]);
     let report = site.scan();
     assert!(report["added"].as_u64().unwrap() > 50);
     // Some fixtures are damaged on purpose, and must fail cleanly.
@@ -97,4 +96,75 @@ fn thumbnails_follow_the_configuration() {
     site.scan();
     assert_eq!(png_size(&site, "photo.jpg"), [64, 48]);
     assert_eq!(png_size(&site, "photo.heic")[0], 40);
+}
+
+#[test]
+fn structured_files_are_read_in_the_jail_and_found_by_their_structure() {
+    let site = Site::new();
+    add_fixtures(&site, &["documents", "archives", "science", "cad"]);
+    assert_eq!(site.scan()["problems"], json!([]));
+    for name in ["card.pdf", "novel.epub"] {
+        assert_has(&site.item(name), &json!({"title": "Night Trains", "has_thumbnail": true}));
+    }
+    for (word, name, snippet) in [
+        ("timetable", "card.pdf", "by the timetable"),
+        ("couchettes", "talk.pptx", "Mention the couchettes"),
+        ("ubersicht", "fares.xls", "Übersicht"),
+        ("ticket49", "many.zip", "ticket49"),
+        ("zahler", "runs-latest.h5", "/Zähler"),
+        ("hochstgeschwindigkeit", "speed-4.nc", "Höchstgeschwindigkeit"),
+        ("wande", "plan-R12.dxf", "Wände"),
+        ("sons", "axle.step", "O'Rail; Sons"),
+    ] {
+        let hits = site.array(&["search", word]);
+        let hit = hits.iter().find(|hit| hit["file_name"] == name).expect(word);
+        assert_contains(&hit["snippet"], snippet);
+    }
+}
+
+#[test]
+fn a_video_yields_its_metadata_under_any_name() {
+    let site = Site::new();
+    site.write("media/clip.AVI", fixture("video/clip.mov"));
+    site.json(&["scan", "media", "--no-thumbnails"]);
+    let item = site.item("clip.AVI");
+    assert_has(&item, &json!({"media_type": "mov", "category": "video", "width": 64, "problems": []}));
+    assert_has(&item["extra"], &json!({"camera_model": "Cam 1", "gps_latitude": -33.8568}));
+}
+
+#[test]
+fn each_bad_file_gets_a_problem_that_names_its_cause() {
+    let site = Site::new();
+    add_fixtures(&site, &["bad"]);
+    site.write("media/bad/truncated.zip", &fixture("archives/trip.zip")[..500]);
+    site.scan();
+    for item in site.items() {
+        let (kind, cause) = match item["file_name"].as_str().unwrap().split(['.', '-']).next().unwrap() {
+            "encrypted" => ("plugin_error", "is encrypted"),
+            "truncated" => ("plugin_error", "is truncated"),
+            "entities" => ("too_large", "XML entities"),
+            "gigapixel" => ("too_large", "max_megapixels"),
+            _ => ("too_large", "unpacks to"),
+        };
+        assert_eq!(kinds(&item)[0], kind, "{item}");
+        assert_contains(&item["problems"], cause);
+    }
+    assert_eq!(site.item("gigapixel.pdf")["extra"]["page_count"], 7);
+    assert_eq!(site.item("truncated.zip")["extra"]["entries"][0]["name"], "trip/");
+}
+
+#[test]
+fn show_lays_out_as_many_entries_as_the_settings_allow() {
+    let site = Site::new();
+    site.write("media/trip.rar", fixture("archives/trip-5.rar"));
+    site.configure("settings.builtin.config = { archive_entries = 2 }");
+    site.scan();
+    let table = [
+        "entries  from builtin",
+        "  name                 type    size  packed_size  modified",
+        "  trip                 folder     0            0  2021-06-05T14:30:00Z",
+        "  trip/Grüße 東京.txt  file    3000           22  2021-06-05T14:30:00Z\n",
+    ];
+    let (shown, _) = site.run(&["show", "media/trip.rar"], 0);
+    assert!(shown.ends_with(&table.join("\n")), "{shown}");
 }

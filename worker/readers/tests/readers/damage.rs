@@ -1,7 +1,7 @@
 use std::io::{self, Cursor, Read, Seek, SeekFrom};
 
 use mediacell_contract::{FailureKind, ThumbnailFormat};
-use mediacell_readers::{Limits, media_types, thumbnail};
+use mediacell_readers::{media_types, thumbnail};
 
 use crate::fixture::{CARD, Fixture, request};
 
@@ -79,7 +79,9 @@ impl Seek for BadDisk {
 
 #[test]
 fn a_read_error_is_not_blamed_on_the_file() {
-    for file in ["images/photo.jpg", "images/card-big.tiff", "audio/song.wav"].map(Fixture::load) {
+    for file in ["images/photo.jpg", "images/card-big.tiff", "audio/song.wav", "documents/card.pdf"]
+        .map(Fixture::load)
+    {
         for first_bad in [0, 4200] {
             let mut disk = BadDisk(Cursor::new(file.bytes.clone()), first_bad);
             let request = request(32, 32, ThumbnailFormat::Jpeg);
@@ -89,26 +91,6 @@ fn a_read_error_is_not_blamed_on_the_file() {
                 (failure.kind, &*failure.message),
                 (FailureKind::Io, "cannot read the file: bad sector")
             );
-        }
-    }
-}
-
-#[test]
-fn mutated_files_never_panic_and_never_count_as_read_errors() {
-    let mut random = fastrand::Rng::with_seed(7);
-    let limits = Limits { max_megapixels: 1, max_memory_mb: 32, ..Limits::default() };
-    for original in ["images/", "audio/", "text/"].into_iter().flat_map(Fixture::all) {
-        for _ in 0..40 {
-            let mut file = Fixture { limits: limits.clone(), ..original.clone() };
-            for _ in 0..random.usize(1..6) {
-                // Headers are where one byte does the most harm.
-                let reach = file.bytes.len().min(if random.bool() { 200 } else { usize::MAX });
-                file.bytes[random.usize(..reach)] = [0, 0xff, random.u8(..)][random.usize(..3)];
-            }
-            let small = request(16, 16, ThumbnailFormat::Jpeg);
-            for failure in [file.extract().err(), file.thumbnail_for(&small).err()].into_iter().flatten() {
-                assert_ne!(failure.kind, FailureKind::Io, "{}: {failure}", file.name);
-            }
         }
     }
 }

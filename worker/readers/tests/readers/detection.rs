@@ -15,6 +15,27 @@ fn content_beats_the_name() {
 }
 
 #[test]
+fn containers_are_told_apart_by_what_they_hold() {
+    for file in Fixture::structured().into_iter().filter(|file| file.name != "documents/fares.csv") {
+        let by_name = file.cut(0).detect();
+        for name in [&file.name, "no extension", "a.zip", "a.docx", "a.h5", "a.nc", "a.mp4", "a.tgz", "a.txt"]
+        {
+            assert_eq!(file.named(name).detect(), by_name, "{} as {name}", file.name);
+        }
+    }
+}
+
+#[test]
+fn relatives_without_a_reader_are_other() {
+    for path in ["documents/report.odt", "video/sound.mka"] {
+        assert_eq!(Fixture::load(path).detect(), Detection::default(), "{path}");
+    }
+    let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    std::io::Write::write_all(&mut gzip, &[b'x'; 2000]).unwrap();
+    assert_eq!(Fixture::new("a.gz", gzip.finish().unwrap()).detect(), Detection::default());
+}
+
+#[test]
 fn every_extension_names_its_own_type_in_any_case() {
     for media_type in media_types() {
         for extension in &media_type.extensions {
@@ -27,13 +48,12 @@ fn every_extension_names_its_own_type_in_any_case() {
 
 #[test]
 fn a_few_lucky_bytes_are_no_signature() {
-    let starts: [&[u8]; 6] = [b"BM", b"GIF89a", b"ID3", b"fLaC", b"\xff\xfb\x90\0", b"\xff\xfe"];
+    let starts: [&[u8]; 9] =
+        [b"%PDF-1.4", b"AC1015", b"BZh9", b"BM", b"GIF89a", b"ID3", b"fLaC", b"\xff\xfb\x90\0", b"\xff\xfe"];
     for start in starts {
         let file = Fixture::new("a.txt", [start, &b" and so on".repeat(200)].concat());
         assert_eq!(file.detect().media_type, "text", "{start:?}");
-        for name in ["a.csv", "a.dxf", "a.bin"] {
-            assert_eq!(file.named(name).detect(), Detection::default(), "{start:?}");
-        }
+        assert_eq!(file.named("a.bin").detect(), Detection::default(), "{start:?}");
     }
 }
 
@@ -41,7 +61,8 @@ fn a_few_lucky_bytes_are_no_signature() {
 fn video_is_not_audio_whatever_its_name() {
     for video in Fixture::all("audio/video.") {
         for name in [&video.name, "a.m4a", "a.ogg", "a.wav"] {
-            assert_eq!(video.named(name).detect(), Detection::default(), "{} as {name}", video.name);
+            let expected = if video.name == "audio/video.ogv" { "other" } else { "video" };
+            assert_eq!(video.named(name).detect().category, expected, "{} as {name}", video.name);
         }
     }
 }

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use mediacell_contract::{Detection, Failure, Metadata, ThumbnailFormat, ThumbnailRequest};
 use mediacell_readers::{Limits, Thumbnail, detect, extract, thumbnail};
+use serde_json::{Value, json};
 
 pub type Quarters = [[u8; 4]; 4];
 
@@ -48,6 +49,41 @@ impl Fixture {
         paths.iter().map(|path| Self::load(path)).collect()
     }
 
+    /// The sound documents, archives, data, drawings and videos that have a reader.
+    pub fn structured() -> Vec<Self> {
+        let all = ["documents/", "archives/", "science/", "cad/", "video/"].into_iter().flat_map(Self::all);
+        all.filter(|file| !["documents/report.odt", "video/sound.mka"].contains(&file.name.as_str()))
+            .collect()
+    }
+
+    /// The same text with other line endings and in other encodings.
+    pub fn respellings(&self) -> Vec<Self> {
+        let text = str::from_utf8(&self.bytes).unwrap();
+        let forms = ["\n", "\r\n", "\r"].into_iter().flat_map(|ending| {
+            let plain = text.replace('\n', ending);
+            let marked = format!("\u{feff}{plain}");
+            [
+                encoding_rs::WINDOWS_1252.encode(&plain).0.into_owned(),
+                plain.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+                marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+                marked.into_bytes(),
+            ]
+        });
+        forms.map(|bytes| Self::new(&self.name, bytes)).collect()
+    }
+
+    /// Checks some of the item's fields and extra values. A table may have more rows and columns.
+    pub fn assert_yields(&self, expected: &Value) {
+        let metadata = self.metadata();
+        let mut found = json!(metadata);
+        found.as_object_mut().unwrap().extend(metadata.extra);
+        assert_within(expected, &found, &self.name);
+    }
+
+    pub fn rows(&self, table: &str) -> Vec<Value> {
+        self.metadata().extra[table].as_array().unwrap().clone()
+    }
+
     pub fn named(&self, name: &str) -> Self {
         Self { name: name.into(), ..self.clone() }
     }
@@ -87,6 +123,22 @@ impl Fixture {
             };
             assert!(found.iter().zip(expected).all(is_close), "{} at {edge}: {found:?}", self.name);
         }
+    }
+}
+
+fn assert_within(expected: &Value, found: &Value, place: &str) {
+    match expected {
+        Value::Object(fields) => {
+            fields
+                .iter()
+                .for_each(|(key, field)| assert_within(field, &found[key], &format!("{place} {key}")));
+        }
+        Value::Array(rows) => {
+            rows.iter()
+                .enumerate()
+                .for_each(|(at, row)| assert_within(row, &found[at], &format!("{place} {at}")));
+        }
+        _ => assert_eq!(found, expected, "{place}"),
     }
 }
 
