@@ -103,7 +103,7 @@ fn structured_files_are_read_in_the_jail_and_found_by_their_structure() {
     let site = Site::new();
     add_fixtures(&site, &["documents", "archives", "science", "cad"]);
     assert_eq!(site.scan()["problems"], json!([]));
-    for name in ["card.pdf", "novel.epub"] {
+    for name in ["documents/card.pdf", "documents/novel.epub"] {
         assert_has(&site.item(name), &json!({"title": "Night Trains", "has_thumbnail": true}));
     }
     for (word, name, snippet) in [
@@ -149,8 +149,8 @@ fn each_bad_file_gets_a_problem_that_names_its_cause() {
         assert_eq!(kinds(&item)[0], kind, "{item}");
         assert_contains(&item["problems"], cause);
     }
-    assert_eq!(site.item("gigapixel.pdf")["extra"]["page_count"], 7);
-    assert_eq!(site.item("truncated.zip")["extra"]["entries"][0]["name"], "trip/");
+    assert_eq!(site.item("bad/gigapixel.pdf")["extra"]["page_count"], 7);
+    assert_eq!(site.item("bad/truncated.zip")["extra"]["entries"][0]["name"], "trip/");
 }
 
 #[test]

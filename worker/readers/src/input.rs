@@ -83,6 +83,17 @@ impl<'a> Input<'a> {
         Ok(self.up_to(self.length.saturating_sub(count), count)?)
     }
 
+    /// Where a mark stands in the file's last megabytes, the last place first.
+    pub fn places_from_end(&mut self, mark: &[u8]) -> impl Iterator<Item = u64> {
+        const STEP: u64 = 256 << 10;
+        const MOST_STEPS: usize = 128;
+        let starts = (0..self.length.div_ceil(STEP)).rev().take(MOST_STEPS).map(|step| step * STEP);
+        starts.flat_map(move |start| {
+            let piece = self.up_to(start, STEP + mark.len() as u64 - 1).unwrap_or_default();
+            memchr::memmem::rfind_iter(&piece, mark).map(|at| start + at as u64).collect::<Vec<_>>()
+        })
+    }
+
     /// Checks that the file holds `count` bytes at `offset`.
     pub fn require(&self, offset: u64, count: u64) -> Result<()> {
         if offset.saturating_add(count) <= self.length { Ok(()) } else { Err(Error::Truncated) }

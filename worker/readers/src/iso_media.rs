@@ -7,6 +7,9 @@ use crate::input::Input;
 
 pub type Name = [u8; 4];
 
+/// How many boxes within one parent are looked at.
+const MOST_BOXES: usize = 4096;
+
 /// The brands in a file's `ftyp` box, the main one first.
 pub fn brands(head: &[u8]) -> &[Name] {
     let (words, _) = head.as_chunks();
@@ -45,8 +48,8 @@ pub fn has_track(input: &mut Input<'_>, handler: Name) -> bool {
     if !is_movie(input) {
         return false;
     }
-    let mut found = Vec::from_iter(Some(0..input.len()));
-    for name in [b"moov", b"trak", b"mdia", b"hdlr"] {
+    let mut found = Vec::from_iter(descend(input, &(0..input.len()), &[b"moov"]));
+    for name in [b"trak", b"mdia", b"hdlr"] {
         let boxes = found.into_iter().flat_map(|parent| children(input, parent));
         found = boxes.filter(|(kind, _)| kind == name).map(|(_, content)| content).take(64).collect();
     }
@@ -55,24 +58,29 @@ pub fn has_track(input: &mut Input<'_>, handler: Name) -> bool {
 
 /// Checks that the index and the media data end within the file.
 pub fn check_complete(input: &mut Input<'_>) -> Result<()> {
-    let boxes = children(input, 0..input.len());
+    descend(input, &(0..input.len()), &[b"moov"]).ok_or(Error::Truncated)?;
+    check_complete_from(input, 0)
+}
+
+/// Checks the same for the boxes from the one at `start` on.
+pub fn check_complete_from(input: &mut Input<'_>, start: u64) -> Result<()> {
+    let boxes = children(input, start..input.len());
     let is_cut = |(name, content): &(Name, Range<u64>)| {
         matches!(name, b"moov" | b"moof" | b"mdat") && content.end > input.len()
     };
-    let has_index = boxes.iter().any(|(name, _)| name == b"moov");
-    if has_index && !boxes.iter().any(is_cut) { Ok(()) } else { Err(Error::Truncated) }
+    if boxes.iter().any(is_cut) { Err(Error::Truncated) } else { Ok(()) }
 }
 
 /// The names and contents of the boxes in a range, up to the first broken one.
 pub fn children(input: &mut Input<'_>, mut within: Range<u64>) -> Vec<(Name, Range<u64>)> {
-    const MOST: usize = 4096;
-    std::iter::from_fn(|| next_box(input, &mut within)).take(MOST).collect()
+    std::iter::from_fn(|| next_box(input, &mut within)).take(MOST_BOXES).collect()
 }
 
 /// The content of the first box at a path of names.
 pub fn descend(input: &mut Input<'_>, within: &Range<u64>, path: &[&Name]) -> Option<Range<u64>> {
-    path.iter().try_fold(within.clone(), |parent, wanted| {
-        children(input, parent).into_iter().find(|(name, _)| name == *wanted).map(|(_, content)| content)
+    path.iter().try_fold(within.clone(), |mut parent, wanted| {
+        let mut boxes = std::iter::from_fn(|| next_box(input, &mut parent)).take(MOST_BOXES);
+        boxes.find(|(name, _)| name == *wanted).map(|(_, content)| content)
     })
 }
 

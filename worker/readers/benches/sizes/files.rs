@@ -9,10 +9,13 @@ use mediacell_readers::{Limits, detect, extract};
 
 const BULK: u64 = 4 << 30;
 
+/// Writes a file, large or not.
+type Writer = fn(&File, bool);
+
 /// Writes the pairs, each with its small file first.
 pub fn write(folder: &Path) -> Vec<[PathBuf; 2]> {
-    let kinds: [(&str, fn(&File, bool)); 4] = [("mp4", mp4), ("mkv", matroska), ("zip", zip), ("h5", hdf5)];
-    let pair = |(extension, writer): (&str, fn(&File, bool))| {
+    let kinds: [(&str, Writer); 4] = [("mp4", mp4), ("mkv", matroska), ("zip", zip), ("h5", hdf5)];
+    let pair = |(extension, writer): (&str, Writer)| {
         ["small", "large"].map(|size| {
             let path = folder.join(format!("{size}.{extension}"));
             writer(&File::create(&path).unwrap(), size == "large");

@@ -13,6 +13,7 @@ use crate::bytes::float;
 use crate::error::{Error, Result};
 use crate::facts::{Facts, label, rounded};
 use crate::input::Input;
+use crate::text::encoding;
 use crate::time::Stamp;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -125,7 +126,7 @@ fn dos_name(bytes: &[u8]) -> String {
         0xe1 => Some('ß'),
         _ => LETTERS.chars().nth(usize::from(byte - 0x80)),
     };
-    let is_western = || !bytes.windows(3).any(|run| run.iter().all(|byte| !byte.is_ascii()));
-    let in_dos = (str::from_utf8(bytes).is_err() && is_western()).then(|| bytes.iter().map(letter).collect());
-    in_dos.flatten().unwrap_or_else(|| crate::text::encoding::field(bytes, None))
+    let in_dos = (str::from_utf8(bytes).is_err() && encoding::is_western(bytes))
+        .then(|| bytes.iter().map(letter).collect());
+    in_dos.flatten().unwrap_or_else(|| encoding::field(bytes, None))
 }

@@ -98,7 +98,8 @@ impl<'a, 's> Package<'a, 's> {
     fn try_read<T>(&mut self, name: &str, reader: impl FnOnce(&mut dyn Read) -> Result<T>) -> Result<T> {
         let missing = || Error::Damaged(format!("its part {name} is missing"));
         let member = self.parts.get(&name.to_lowercase()).ok_or_else(missing)?;
-        let mut content = CrcReader::new(member.open(self.input)?).take(self.room);
+        // A part that is longer than it says ends early, with a wrong checksum.
+        let mut content = CrcReader::new(member.open(self.input)?.take(member.entry.size)).take(self.room);
         let outcome = reader(&mut content);
         let unpacked = self.room - content.limit();
         // Opening a part has its price too, or a list could name an empty one without end.

@@ -43,7 +43,7 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
     book.begin("", false);
     let (mut rows, mut columns) = (Some(0), 0);
     for (row, record) in (1..).zip(records(text, separator)) {
-        if !record.iter().all(|field| book.add(row, Cell::Text(field.into()))) {
+        if !record.iter().all(|field| book.add(row, Cell::Text(text::tidy(field)))) {
             // Counting the rest would mean reading it.
             rows = None;
             break;

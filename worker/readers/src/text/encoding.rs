@@ -29,10 +29,16 @@ pub fn field(bytes: &[u8], declared: Option<&'static Encoding>) -> String {
     if let Ok(text) = str::from_utf8(bytes) {
         return text.into();
     }
-    // A few accented letters are too little evidence for a guess.
-    let is_western = || !bytes.windows(3).any(|run| run.iter().all(|byte| !byte.is_ascii()));
-    let encoding = declared.unwrap_or_else(|| if is_western() { WINDOWS_1252 } else { narrow(bytes, true) });
-    encoding.decode_without_bom_handling(bytes).0.into_owned()
+    match declared {
+        Some(encoding) => encoding.decode_without_bom_handling(bytes).0.into_owned(),
+        None if is_western(bytes) => mended_utf8(bytes),
+        None => decode(bytes, true),
+    }
+}
+
+/// Whether letters beyond ASCII stand only here and there, which is too little evidence for a guess.
+pub fn is_western(bytes: &[u8]) -> bool {
+    !bytes.windows(3).any(|run| run.iter().all(|byte| !byte.is_ascii()))
 }
 
 /// Decodes little-endian UTF-16, up to any NUL.

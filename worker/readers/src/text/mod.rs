@@ -51,7 +51,7 @@ pub fn decode_beginning(input: &mut Input<'_>, characters: usize, limits: &Limit
 }
 
 /// Ends every line with `\n` alone, and drops control codes and a terminal's colour codes.
-fn tidy(decoded: &str) -> String {
+pub fn tidy(decoded: &str) -> String {
     let mut text = String::with_capacity(decoded.len());
     let mut characters = decoded.chars().peekable();
     while let Some(character) = characters.next() {

@@ -34,7 +34,7 @@ pub fn read_line(source: &mut impl BufRead, line: &mut Vec<u8>) -> Result<bool> 
         if buffer.is_empty() {
             return Ok(!line.is_empty());
         }
-        let length = buffer.iter().position(|byte| matches!(byte, b'\n' | b'\r')).unwrap_or(buffer.len());
+        let length = memchr::memchr2(b'\n', b'\r', buffer).unwrap_or(buffer.len());
         line.extend_from_slice(&buffer[..length.min(LONGEST - line.len())]);
         let ending = buffer.get(length).copied();
         source.consume(length + usize::from(ending.is_some()));

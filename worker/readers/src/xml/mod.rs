@@ -15,7 +15,9 @@ use crate::text::encoding;
 
 /// The parser holds one tag or run of text whole.
 const LONGEST_NODE: u64 = 16 << 20;
-const DEEPEST: usize = 100_000;
+/// It also holds the names of all open elements.
+const DEEPEST: usize = 10_000;
+const LONGEST_NAME: usize = 256;
 
 #[derive(Clone, Copy)]
 pub enum Node<'a> {
@@ -60,7 +62,8 @@ pub fn walk(source: &mut dyn Read, visit: &mut dyn FnMut(Node<'_>) -> bool) -> R
         buffer.clear();
         reader.get_mut().set_limit(LONGEST_NODE);
         let event = reader.read_event_into(&mut buffer);
-        if reader.get_ref().limit() == 0 || depth > DEEPEST {
+        let has_long_name = matches!(&event, Ok(Event::Start(tag)) if tag.name().0.len() > LONGEST_NAME);
+        if reader.get_ref().limit() == 0 || depth > DEEPEST || has_long_name {
             return Err(Error::TooLarge("its XML has an element that is too long or too deep".into()));
         }
         let wants_more = match event? {

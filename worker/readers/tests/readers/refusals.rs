@@ -50,6 +50,28 @@ fn a_gigapixel_inside_a_document_costs_only_its_thumbnail() {
 }
 
 #[test]
+fn a_pdf_stream_is_weighed_before_it_is_unpacked() {
+    let mut spaces = flate2::write::ZlibEncoder::new(Vec::new(), flate2::Compression::fast());
+    std::io::Write::write_all(&mut spaces, &vec![b' '; 4 << 20]).unwrap();
+    let spaces = spaces.finish().unwrap();
+    for (contents, kind) in
+        [(5, "Form"), (4, "Form/BBox[0 0 9 9]"), (4, "Image/Width 1/Height 1/ImageMask true")]
+    {
+        let start = format!(
+            "%PDF-1.4\n1 0 obj<</Type/Catalog/Pages 2 0 R>>endobj\n2 0 obj<</Type/Pages/Kids[3 0 R]>>endobj\n\
+             3 0 obj<</Type/Page/Contents {contents} 0 R/Resources<</XObject<</X 5 0 R>>>>>>endobj\n\
+             4 0 obj<</Length 5>>stream\n/X Do\nendstream endobj\n\
+             5 0 obj<</Subtype/{kind}/Filter/FlateDecode/Length {}>>stream\n",
+            spaces.len()
+        );
+        let end = b"\nendstream endobj\ntrailer<</Root 1 0 R>>\n%%EOF";
+        let mut file = Fixture::new("a.pdf", [start.as_bytes(), &spaces, end].concat());
+        file.limits.max_memory_mb = 4;
+        assert!(file.thumbnail().unwrap_err().message.ends_with("(max_memory_mb)"), "{kind}");
+    }
+}
+
+#[test]
 fn entities_made_of_entities_are_not_expanded() {
     let failure = Fixture::load("bad/entities.docx").extract().unwrap_err();
     assert!(failure.kind == FailureKind::TooLarge && failure.message.contains("XML entities"), "{failure}");

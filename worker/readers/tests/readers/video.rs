@@ -4,7 +4,7 @@ use crate::fixture::Fixture;
 
 #[test]
 fn every_container_yields_its_length_size_codecs_and_tags() {
-    // The lengths are those that ffprobe gives, except for the live recording, of which it gives none.
+    // The lengths are those that ffprobe gives for the file or its streams. It gives none for the live recording.
     for (name, seconds, video, audio) in [
         ("clip.mp4", 2.0, "h264", "aac"),
         ("clip.mov", 2.0, "h264", "aac"),

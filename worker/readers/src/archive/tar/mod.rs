@@ -119,18 +119,21 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
     super::describe(input, limits, metadata, |input, listing| {
         if is_header(input.head()) || is_empty_archive(input.head()) && input.len() <= 20 * BLOCK as u64 {
             input.rewind()?;
-            return list(Content::Plain(input), limits, listing);
+            return list(Content::Plain(input), listing);
         }
         let block = first_block(input, limits)?;
         require_format(is_header(&block) || is_empty_archive(&block))?;
-        list(Content::Packed(unpack(input, limits)?), limits, listing)
+        // Unpacking bzip2 is so slow that the whole allowance could outlast the call.
+        let megabytes = limits.max_unpacked_mb / if input.has(0, BZIP2_MAGIC) { 2 } else { 1 };
+        let allowance = Limits { max_unpacked_mb: megabytes, ..limits.clone() };
+        list(Content::Packed(unpack(input, limits)?, &allowance), listing)
     })
 }
 
-fn list(content: Content<'_, '_>, limits: &Limits, listing: &mut Listing) -> Result<()> {
+fn list(content: Content<'_, '_>, listing: &mut Listing) -> Result<()> {
     let is_plain = matches!(content, Content::Plain(_));
     let header_room = Cell::new(HEADER_BYTES);
-    let mut archive = Archive::new(Tape { content, position: 0, header_room: &header_room, limits });
+    let mut archive = Archive::new(Tape { content, position: 0, header_room: &header_room });
     for entry in archive.entries_with_seek()? {
         let entry = entry?;
         header_room.set(HEADER_BYTES);

@@ -10,21 +10,20 @@ use crate::input::Input;
 
 pub enum Content<'a, 's> {
     Plain(&'a mut Input<'s>),
-    Packed(Box<dyn Read + 'a>),
+    Packed(Box<dyn Read + 'a>, &'a Limits),
 }
 
 pub struct Tape<'a, 's, 'l> {
     pub content: Content<'a, 's>,
     pub position: u64,
     pub header_room: &'l Cell<u64>,
-    pub limits: &'l Limits,
 }
 
 impl Read for Tape<'_, '_, '_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = match &mut self.content {
             Content::Plain(input) => input.read(buffer)?,
-            Content::Packed(stream) => stream.read(buffer)?,
+            Content::Packed(stream, _) => stream.read(buffer)?,
         };
         self.position += count as u64;
         if count == 0 && !self.position.is_multiple_of(BLOCK as u64) {
@@ -46,10 +45,10 @@ impl Seek for Tape<'_, '_, '_> {
                 input.require(self.position, 0)?;
                 input.seek(SeekFrom::Start(self.position))?;
             }
-            Content::Packed(_) if self.position > self.limits.unpacked() => {
-                return Err(self.limits.unpacks_too_far().into());
+            Content::Packed(_, limits) if self.position > limits.unpacked() => {
+                return Err(limits.unpacks_too_far().into());
             }
-            Content::Packed(stream) => {
+            Content::Packed(stream, _) => {
                 if io::copy(&mut stream.take(count), &mut io::sink())? < count {
                     return Err(Error::Truncated.into());
                 }

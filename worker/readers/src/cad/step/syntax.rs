@@ -36,7 +36,7 @@ pub fn statement(source: &mut impl BufRead, statement: &mut Vec<u8>) -> Result<(
                     (within, previous) = (Within::Comment, 0);
                 }
                 (Within::Comment, b'*', b'/') => (within, previous) = (Within::Code, 0),
-                (Within::Comment, ..) | (Within::Code, _, ..=b' ') | (_, _, b'\r' | b'\n') => {}
+                (Within::Comment, ..) | (Within::Code, _, ..=b' ' | 0x80..) | (_, _, b'\r' | b'\n') => {}
                 _ => {
                     if byte == b'\'' {
                         within = if within == Within::Code { Within::String } else { Within::Code };

@@ -23,7 +23,7 @@ pub fn record(pdf: &Pdf, limits: &Limits, metadata: &mut Metadata) {
     // PDF 2 keeps these in XMP alone. Bad XMP takes nothing from the pages, so it is no problem.
     let catalog = pdf.xref().get::<Dict<'_>>(pdf.xref().root_id());
     if let Some(stream) = catalog.and_then(|catalog| catalog.get::<Stream<'_>>(b"Metadata"))
-        && super::page::admit_stream(&stream, limits).is_ok()
+        && super::streams::admit(&stream, limits).is_ok()
         && let Ok(xmp) = stream.decoded()
     {
         let mut properties = Properties::default();

@@ -2,6 +2,7 @@
 
 mod information;
 mod page;
+mod streams;
 
 use hayro::hayro_interpret::InterpreterSettings;
 use hayro::hayro_syntax::{DecryptionError, LoadPdfError, Pdf};
@@ -47,7 +48,7 @@ fn open(input: &mut Input<'_>, limits: &Limits) -> Result<Pdf> {
 fn check_complete(input: &mut Input<'_>) -> Result<()> {
     let tail = input.tail(64 << 10)?;
     // Padding may follow the end mark, but objects do so only in a later revision that was cut off.
-    let end = tail.windows(5).rposition(|window| window == b"%%EOF").ok_or(Error::Truncated)?;
+    let end = memchr::memmem::rfind(&tail, b"%%EOF").ok_or(Error::Truncated)?;
     if find(&tail[end..], b" obj").is_some() { Err(Error::Truncated) } else { Ok(()) }
 }
 
@@ -58,7 +59,7 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
     let mut text = Excerpt::new(limits.document_characters);
     let mut outcome = check_complete(input);
     for page in pdf.pages().iter().take(limits.pdf_pages) {
-        outcome = outcome.and(page::read(page, limits, &mut text).map(drop));
+        outcome = outcome.and(page::add_text(page, limits, &mut text));
     }
     metadata.text = text.finish();
     outcome
@@ -69,8 +70,7 @@ fn picture(input: &mut Input<'_>, goal: &Goal<'_>) -> Result<Option<Picture>> {
     const OVERSAMPLING: f32 = 2.0;
     let pdf = open(input, goal.limits)?;
     let Some(page) = pdf.pages().first() else { return Ok(None) };
-    let largest = page::read(page, goal.limits, &mut Excerpt::new(0))?;
-    largest.admit(goal.limits)?;
+    page::admit(page, goal.limits)?;
 
     let (width, height) = page.render_dimensions();
     let edge = |bound: u32| f32::from(u16::try_from(bound).unwrap_or(u16::MAX).min(2048)) * OVERSAMPLING;

@@ -156,11 +156,10 @@ fn record_tags(input: &mut Input<'_>, all: &Children, metadata: &mut Metadata) {
 
 /// A browser's recording states no length, so that is taken from the last frame of the last cluster.
 fn last_timestamp(input: &mut Input<'_>) -> Option<f64> {
-    [256 << 10, 16 << 20].into_iter().find_map(|reach| {
-        let tail = input.tail(reach).ok()?;
-        let base = input.len() - tail.len() as u64;
-        let starts = (0..tail.len()).rev().filter(|&at| tail[at..].starts_with(&CLUSTER.to_be_bytes()[4..]));
-        starts.take(8).find_map(|at| cluster_end(input, base + at as u64))
+    // The mark may also stand within a frame.
+    (0..4).find_map(|skipped| {
+        let at = input.places_from_end(&CLUSTER.to_be_bytes()[4..]).nth(skipped)?;
+        cluster_end(input, at)
     })
 }
 

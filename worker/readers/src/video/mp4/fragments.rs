@@ -10,28 +10,27 @@ use crate::iso_media::{children, next_box};
 
 const MOST_BOXES: usize = 1_000_000;
 
-/// When the last fragment ends. `clocks` has each track's id and ticks per second.
-pub fn seconds(input: &mut Input<'_>, defaults: &Range<u64>, clocks: &[(u32, u64)]) -> Option<f64> {
-    let mut rest = last_indexed(input).unwrap_or(0)..input.len();
-    let boxes = std::iter::from_fn(|| next_box(input, &mut rest)).take(MOST_BOXES);
-    let (_, last) = boxes.filter(|(name, _)| name == b"moof").last()?;
-    let tracks = children(input, last).into_iter().filter(|(name, _)| name == b"traf").take(clocks.len());
-    tracks.filter_map(|(_, track)| end(input, &track, defaults, clocks).ok()).reduce(f64::max)
+/// Where the last fragment begins. Passing all the others would take a seek for each, so that is the last resort.
+pub fn last(input: &mut Input<'_>) -> Option<u64> {
+    const START: &[u8] = b"moof\0\0\0\x10mfhd";
+    let in_tail = input.places_from_end(START).next().and_then(|at| at.checked_sub(4));
+    in_tail.or_else(|| {
+        let mut rest = 0..input.len();
+        let boxes = std::iter::from_fn(|| Some((rest.start, next_box(input, &mut rest)?.0)));
+        boxes.take(MOST_BOXES).filter(|(_, name)| name == b"moof").last().map(|(start, _)| start)
+    })
 }
 
-/// The last fragment that the index at the file's end names, which saves passing all the others.
-fn last_indexed(input: &mut Input<'_>) -> Option<u64> {
-    let tail = input.tail(16).ok().filter(|tail| tail.get(4..8) == Some(b"mfro"))?;
-    let start = input.len().checked_sub(Bytes::big(&tail).skip(12).ok()?.uint(4).ok()?)?;
-    let (_, table) = children(input, start + 8..input.len()).into_iter().find(|(name, _)| name == b"tfra")?;
-    let [version, .., widths] = input.array::<12>(table.start).ok()?;
-    let (width, numbers) =
-        (if version == 1 { 8 } else { 4 }, (widths >> 4 & 3) + (widths >> 2 & 3) + (widths & 3) + 3);
-    let entry = input.bytes(table.end.checked_sub(width + u64::from(numbers))?, width).ok()?;
-    Bytes::big(&entry)
-        .uint(width)
-        .ok()
-        .filter(|&at| input.array::<8>(at).is_ok_and(|it| it.ends_with(b"moof")))
+/// When the fragment at `start` ends. `clocks` has each track's id and ticks per second.
+pub fn seconds(
+    input: &mut Input<'_>,
+    start: u64,
+    defaults: &Range<u64>,
+    clocks: &[(u32, u64)],
+) -> Option<f64> {
+    let (_, fragment) = next_box(input, &mut (start..input.len()))?;
+    let tracks = children(input, fragment).into_iter().filter(|(name, _)| name == b"traf").take(clocks.len());
+    tracks.filter_map(|(_, track)| end(input, &track, defaults, clocks).ok()).reduce(f64::max)
 }
 
 fn end(

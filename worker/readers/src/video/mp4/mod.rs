@@ -65,11 +65,14 @@ fn extract(input: &mut Input<'_>, _: &Limits, metadata: &mut Metadata) -> Result
     }
     let header = Times::parse(&content(input, &movie, &[b"mvhd"])).map(|(times, _)| times);
     let mut seconds = header.as_ref().ok().map(Times::seconds);
-    if let Some(defaults) = descend(input, &movie, &[b"mvex"]) {
-        seconds = fragments::seconds(input, &defaults, &clocks).or(seconds);
+    let mut last_part = 0;
+    if let Some(defaults) = descend(input, &movie, &[b"mvex"])
+        && let Some(start) = fragments::last(input)
+    {
+        (seconds, last_part) = (fragments::seconds(input, start, &defaults, &clocks).or(seconds), start);
     }
     super::record(&tracks, seconds, metadata);
-    iso_media::check_complete(input)?;
+    iso_media::check_complete_from(input, last_part)?;
     tags::record_creation(Stamp::Macintosh(header?.created), metadata);
     outcome
 }
