@@ -16,6 +16,14 @@ fn a_pdf_yields_its_properties_five_pages_of_text_and_its_first_page() {
 }
 
 #[test]
+fn a_pdf_may_say_what_its_glyphs_stand_for() {
+    let mut pdf = Fixture::load("documents/card.pdf");
+    let at = pdf.bytes.windows(10).position(|it| it == b"(apart) Tj").unwrap();
+    pdf.bytes.splice(at..at + 10, *b"/Span<</ActualText(meant)>>BDC(shown)Tj EMC");
+    assert!(pdf.metadata().text.unwrap().contains("timetable meant\n"));
+}
+
+#[test]
 fn a_word_file_yields_its_paragraphs_tables_and_footers() {
     for file in ["documents/report.docx", "documents/report-libreoffice.docx"].map(Fixture::load) {
         file.assert_yields(&json!({"title": "Night Trains", "artist": "Zoë Müller", "paragraph_count": 3}));

@@ -25,6 +25,13 @@ fn every_container_yields_its_length_size_codecs_and_tags() {
 }
 
 #[test]
+fn surround_sound_is_not_taken_for_stereo() {
+    for file in Fixture::all("video/surround") {
+        file.assert_yields(&json!({"channels": 6, "sample_rate": 48000}));
+    }
+}
+
+#[test]
 fn the_size_is_as_displayed() {
     for file in Fixture::all("video/wide") {
         file.assert_yields(&json!({"width": 96, "height": 48}));

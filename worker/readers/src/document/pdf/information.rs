@@ -37,7 +37,7 @@ pub fn record(pdf: &Pdf, limits: &Limits, metadata: &mut Metadata) {
     }
 }
 
-fn decode(bytes: &[u8]) -> String {
+pub fn decode(bytes: &[u8]) -> String {
     /// Where the encoding of PDF strings differs from Latin-1, from byte 128 on.
     const UPPER: &str = "•†‡…—–ƒ⁄‹›−‰„“”‘’‚™ﬁﬂŁŒŠŸŽıłœšž €";
     if encoding_rs::Encoding::for_bom(bytes).is_some() || str::from_utf8(bytes).is_ok() {

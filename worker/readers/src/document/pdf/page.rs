@@ -6,10 +6,11 @@ use hayro::hayro_interpret::{
     BlendMode, ClipPath, Context, Device, DrawMode, DrawProps, Image, ImageDrawProps, InterpreterCache,
     InterpreterSettings, SoftMask, interpret_page,
 };
+use hayro::hayro_syntax::object::{self, Dict};
 use hayro::hayro_syntax::page::Page;
 use hayro::kurbo::{Affine, BezPath, Point, Rect};
 
-use super::streams;
+use super::{information, streams};
 use crate::Limits;
 use crate::error::Result;
 use crate::text::excerpt::Excerpt;
@@ -17,6 +18,7 @@ use crate::text::excerpt::Excerpt;
 /// In thousandths of the font's size: the least gap between words, and the least step to another line.
 const WORD_GAP: f64 = 140.0;
 const LINE_STEP: f64 = 600.0;
+const DEEPEST_MARK: usize = 64;
 
 /// Adds a page's words to `text`.
 pub fn add_text(page: &Page<'_>, limits: &Limits, text: &mut Excerpt) -> Result<()> {
@@ -36,7 +38,8 @@ fn run(page: &Page<'_>, limits: &Limits, text: &mut Excerpt, checks_images: bool
     let mut context =
         Context::new(Affine::IDENTITY, area, &cache, page.xref(), InterpreterSettings::default());
     let image_limits = checks_images.then_some(limits);
-    let mut listener = Listener { text, last_glyph: None, last_run: None, image_limits, outcome: Ok(()) };
+    let mut listener =
+        Listener { text, last_glyph: None, last_run: None, marks: Vec::new(), image_limits, outcome: Ok(()) };
     interpret_page(page, &mut context, &mut listener);
     listener.text.end_line();
     listener.outcome
@@ -47,16 +50,19 @@ struct Listener<'t> {
     /// From the page to the last glyph's own space, and that glyph's width.
     last_glyph: Option<(Affine, f64)>,
     last_run: Option<(Affine, usize)>,
+    /// For each open mark, any text that the page gives for the glyphs within it.
+    marks: Vec<Option<String>>,
     image_limits: Option<&'t Limits>,
     outcome: Result<()>,
 }
 
 impl Listener<'_> {
     fn add(&mut self, glyph: &Glyph<'_>, placement: Affine) {
-        let letters = match glyph.as_unicode() {
-            Some(BfString::Char(letter)) => letter.into(),
-            Some(BfString::String(letters)) => letters,
-            None => String::new(),
+        let letters = match (self.marks.iter_mut().take(DEEPEST_MARK).flatten().next(), glyph.as_unicode()) {
+            (Some(actual), _) => std::mem::take(actual),
+            (_, Some(BfString::Char(letter))) => letter.into(),
+            (_, Some(BfString::String(letters))) => letters,
+            (None, None) => String::new(),
         };
         if let Some((to_last, width)) = self.last_glyph {
             let Point { x, y } = to_last * (placement * Point::ZERO);
@@ -96,6 +102,15 @@ impl<'a> Device<'a> for Listener<'_> {
                 Image::Stencil(image) => streams::admit_image(image.stream(), limits),
             };
         }
+    }
+
+    fn begin_marked_content(&mut self, _: &[u8], properties: Option<&Dict<'_>>) {
+        let actual = properties.and_then(|it| it.get::<object::String<'_>>(b"ActualText"));
+        self.marks.push(actual.map(|text| information::decode(text.as_bytes())));
+    }
+
+    fn end_marked_content(&mut self) {
+        self.marks.pop();
     }
 
     fn draw_path(&mut self, _: &BezPath, _: DrawProps<'a>, _: &DrawMode) {}

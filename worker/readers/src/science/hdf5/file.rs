@@ -9,6 +9,11 @@ const MAGIC: &[u8; 8] = b"\x89HDF\r\n\x1a\n";
 const MOST_BYTES: u64 = 128 << 20;
 const LONGEST_READ: u64 = 16 << 20;
 
+/// Whether the superblock is in one of its usual places. Looking further would cost every unknown file many seeks.
+pub fn has_magic(input: &Input<'_>) -> bool {
+    [0, 512, 1024, 2048].iter().any(|&at| input.has(at, MAGIC))
+}
+
 /// An open file. What cannot be read is remembered as its problem, and the rest is still read.
 pub struct File<'a, 's> {
     input: &'a mut Input<'s>,

@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 
 pub use self::attribute::Attribute;
 pub use self::datatype::{Class, Datatype};
-pub use self::file::File;
+pub use self::file::{File, has_magic};
 pub use self::object::Object;
 use super::{MOST_ATTRIBUTES, netcdf, shape_text};
 use crate::Limits;

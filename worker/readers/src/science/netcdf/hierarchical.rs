@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::{Dimension, Header, TYPES, Variable};
 use crate::Limits;
 use crate::bytes::Bytes;
-use crate::error::Result;
+use crate::error::{Result, require_format};
 use crate::input::Input;
 use crate::science::MOST_ATTRIBUTES;
 use crate::science::hdf5::{self, Attribute, Class, Datatype, File, Object};
@@ -19,6 +19,7 @@ fn is_internal(name: &str) -> bool {
 
 /// Whether the netCDF library wrote an HDF5 file. Before version 4.4 it left no mark on the root.
 pub fn wrote(input: &mut Input<'_>) -> Result<bool> {
+    require_format(hdf5::has_magic(input))?;
     let mut file = File::open(input)?;
     let root = file.root()?;
     let is_marked = |file: &mut File<'_, '_>, object: &Object| {

@@ -82,6 +82,11 @@ fn sound(mut description: Bytes<'_>, ticks_per_second: u64, track: &mut Track) -
         // The fields above stand if this cannot be read.
         _ = elementary_stream(Bytes::big(stream), track);
     }
+    // Dolby's own boxes have the real layout: a mode of three bits, and one bit for the bass channel.
+    let plain = inner(description.rest(), *b"dac3").and_then(|it| Some(it.get(1)? >> 2));
+    if let Some(layout) = plain.or_else(|| inner(description.rest(), *b"dec3")?.get(3).copied()) {
+        track.channels = Some([2, 1, 2, 3, 3, 4, 4, 5][usize::from(layout >> 1 & 7)] + u64::from(layout & 1));
+    }
     Ok(())
 }
 
@@ -95,7 +100,7 @@ fn elementary_stream(mut fields: Bytes<'_>, track: &mut Track) -> Result<()> {
     enter(fields.skip(4)?)?;
     enter(fields.skip(3)?)?;
     if matches!(fields.u8()?, 0x69 | 0x6b) {
-        track.codec = codec::name(b".mp3");
+        (track.codec, track.channels) = (codec::name(b".mp3"), None);
         return Ok(());
     }
     enter(fields.skip(12)?)?;
