@@ -7,7 +7,14 @@ type Result = std::result::Result<(), Box<dyn std::error::Error>>;
 fn main() -> Result {
     println!("cargo::rerun-if-changed=mediacell");
     let worker = protox::compile(["mediacell/worker/worker.proto"], ["."])?;
-    tonic_prost_build::configure().build_transport(false).bytes(".mediacell.worker").compile_fds(worker)?;
+    tonic_prost_build::configure()
+        .build_transport(false)
+        .bytes(".mediacell.worker")
+        .enum_attribute(
+            ".mediacell.worker.Call.handicap",
+            r#"#[derive(serde::Serialize, serde::Deserialize)] #[serde(rename_all = "snake_case")]"#,
+        )
+        .compile_fds(worker)?;
     public_api()
 }
 

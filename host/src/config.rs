@@ -14,6 +14,7 @@ use toml::Spanned;
 use self::values::{Address, Between, Megabytes, PublicKey, Seconds, UserPath};
 use crate::error::{Error, Result};
 use crate::files;
+use crate::registry::Place;
 use crate::tenant::Quotas;
 use crate::toml_file::{self, TomlFile};
 
@@ -74,6 +75,7 @@ tables! {
         plugin_dirs: Vec<UserPath> = user_folder().map(|it| UserPath(it.join("plugins"))).into_iter().collect(),
         allow_unsigned: bool,
         trusted_keys: Vec<PublicKey>,
+        registries: Vec<Place>,
         enable_hot_reload: bool,
         max_consecutive_failures: Between<1, 1_000_000_000> = Between(5),
         lookup_interval_ms: Between<0, 3_600_000> = Between(1000),
@@ -159,10 +161,13 @@ impl Config {
         let mut config: Self = source.parse()?;
 
         let path = std::path::absolute(&path).map_err(Error::on("find", &path))?;
-        let Plugins { plugin_dirs, security, .. } = &mut config.plugins;
+        let Plugins { plugin_dirs, security, registries, .. } = &mut config.plugins;
         let lists = [plugin_dirs, &mut security.allowed_read_paths, &mut security.allowed_write_paths];
         let tls = config.server.tls.iter_mut().flat_map(|tls| [&mut tls.certificate, &mut tls.key]);
-        for UserPath(relative) in lists.into_iter().flatten().chain(tls) {
+        let folders = registries
+            .iter_mut()
+            .filter_map(|place| if let Place::Path(path) = place { Some(path) } else { None });
+        for relative in lists.into_iter().flatten().chain(tls).map(|UserPath(path)| path).chain(folders) {
             *relative = path.parent().unwrap_or(&path).join(&*relative);
         }
         Ok(Self { source, path: Some(path), ..config })

@@ -16,6 +16,7 @@ pub mod doctor;
 pub mod draft;
 pub mod error;
 pub mod files;
+pub mod kit;
 pub mod library;
 pub mod metrics;
 pub mod path_text;
@@ -23,6 +24,7 @@ pub mod pipeline;
 pub mod plugins;
 pub mod problem;
 pub mod rate;
+pub mod registry;
 pub mod scan;
 pub mod schedule;
 pub mod search;
@@ -33,6 +35,7 @@ pub mod supervisor;
 pub mod tenant;
 pub mod text;
 pub mod toml_file;
+pub mod ui;
 pub mod watcher;
 
 fn cores() -> usize {

@@ -3,7 +3,7 @@
 //! Each run is given the item's earlier contributions, and repeats only the calls whose plugin or input has changed.
 
 mod pass;
-mod replies;
+pub(crate) mod replies;
 
 use std::sync::Arc;
 
@@ -214,7 +214,7 @@ impl Pipeline {
 }
 
 /// What a file would be under the definition that matches its ending best, or else its MIME type.
-fn claim(definitions: &[MediaType], lowercase_path: &str, mime_type: &str) -> Option<Detection> {
+pub fn claim(definitions: &[MediaType], lowercase_path: &str, mime_type: &str) -> Option<Detection> {
     let ends_in =
         |extension: &&String| lowercase_path.strip_suffix(*extension).is_some_and(|it| it.ends_with('.'));
     let longest_ending =

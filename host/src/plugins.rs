@@ -4,6 +4,7 @@
 //! of their [`dependencies`]. The [`launcher`] checks each one's [`signature`], holds it against the [`policy`], has it
 //! compiled ([`modules`]) and asks for its [`offers`]. What passes is a [`Plugin`].
 
+pub mod archive;
 mod customer;
 mod dependencies;
 mod discovery;
@@ -15,23 +16,27 @@ mod manifest;
 mod modules;
 mod offers;
 mod package;
+mod pages;
 mod permissions;
 mod plugin;
 mod policy;
+pub mod replies;
 mod report;
 mod settings;
 mod signature;
 
 pub use self::customer::Customer;
-pub use self::discovery::fingerprint;
+pub use self::discovery::{Shelf, fingerprint};
 pub use self::kind::Kind;
-pub use self::launcher::Launcher;
+pub use self::launcher::{Interface, Launcher};
 pub use self::loaded::Loaded;
 pub use self::loader::{Loader, Scope};
+pub use self::manifest::{Dependency, check_name, incompatibility};
 pub use self::modules::Modules;
 pub use self::offers::{LOOKUP_TASK, Offers};
 pub use self::package::{Broken, Build, Origin, Package};
-pub use self::plugin::{Answer, Plugin, Setback};
+pub use self::permissions::Permissions;
+pub use self::plugin::{Answer, Plugin, Setback, interpret};
 pub use self::report::State;
 pub use self::settings::Settings;
 pub use self::signature::SecretKey;

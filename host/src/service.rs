@@ -18,6 +18,7 @@ mod tenant;
 
 pub use self::context::{Context, Credential};
 pub use self::core::{Core, Mode};
+pub use self::desk::PluginDesk;
 pub use self::follow::Feed;
 pub use self::jobs::{Order, Trigger};
 pub use self::tenant::Tenant;

@@ -4,6 +4,7 @@ mod access;
 mod choices;
 mod collections;
 mod columns;
+mod crashes;
 mod database;
 mod events;
 mod items;

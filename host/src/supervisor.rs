@@ -29,7 +29,7 @@ pub use self::breaker::Breaker;
 pub use self::call::{Call, CallError, Outcome, Reply, Subject};
 pub use self::cgroups::Cgroups;
 pub use self::ffmpeg::Ffmpeg;
-pub use self::journal::{Figures, Journal};
+pub use self::journal::{Figures, Journal, Unsaved};
 pub use self::pool::Pool;
 use self::process::Spawner;
 pub use self::process::command as worker_command;

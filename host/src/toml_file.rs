@@ -6,11 +6,14 @@ use std::path::{Path, PathBuf};
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use serde::de::DeserializeOwned;
+use toml::Spanned;
+use toml::de::{DeString, DeTable, DeValue};
 
 use crate::text::{nearest, shorten};
 
 /// The size limit of a configuration file or a manifest.
 pub const MAX_BYTES: usize = 1 << 20;
+const MAX_FAULTS: usize = 50;
 
 /// A TOML file's text and name.
 #[derive(Clone, Debug, Default)]
@@ -53,15 +56,45 @@ impl TomlFile {
 
     /// Parses the file into `T`.
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T, TomlError> {
-        toml::from_str(&self.text).map_err(|error| {
-            let span = error.span().unwrap_or_default();
-            let message = suggest(error.message()).unwrap_or_else(|| {
-                let start =
-                    self.text.get(..span.start).and_then(|before| before.rfind('\n')).map_or(0, |at| at + 1);
-                explain(error.message(), self.text[start..].lines().next().unwrap_or_default())
-            });
-            self.error(span, message)
-        })
+        toml::from_str(&self.text).map_err(|error| self.explain(&error))
+    }
+
+    /// Parses as much as it can, and gives every fault. It leaves out each wrong value and tries again, with a value
+    /// from the TOML in `stand_ins` for a required key.
+    pub fn salvage<T: DeserializeOwned>(&self, stand_ins: &str) -> (Option<T>, Vec<TomlError>) {
+        let (mut document, stand_ins) =
+            match DeTable::parse(&self.text).and_then(|it| Ok((it, DeTable::parse(stand_ins)?))) {
+                Ok(parsed) => parsed,
+                Err(error) => return (None, vec![self.explain(&error)]),
+            };
+        let (mut faults, mut left_out) = (Vec::new(), Vec::new());
+        while faults.len() < MAX_FAULTS {
+            let error = match T::deserialize(toml::de::Deserializer::from(document.clone())) {
+                Ok(parsed) => return (Some(parsed), faults),
+                Err(error) => error,
+            };
+            let missing =
+                error.message().strip_prefix("missing field `").and_then(|rest| rest.strip_suffix('`'));
+            if missing.is_none_or(|key| !left_out.iter().any(|it| it == key)) {
+                faults.push(self.explain(&error));
+            }
+            let stand_in = stand_ins.get_ref().iter().find(|(key, _)| Some(&**key.get_ref()) == missing);
+            let Some(key) = mend(document.get_mut(), &error.span().unwrap_or_default(), stand_in) else {
+                break;
+            };
+            left_out.push(key);
+        }
+        (None, faults)
+    }
+
+    fn explain(&self, error: &toml::de::Error) -> TomlError {
+        let span = error.span().unwrap_or_default();
+        let message = suggest(error.message()).unwrap_or_else(|| {
+            let start =
+                self.text.get(..span.start).and_then(|before| before.rfind('\n')).map_or(0, |at| at + 1);
+            explain(error.message(), self.text[start..].lines().next().unwrap_or_default())
+        });
+        self.error(span, message)
     }
 
     /// An error at the line where `span` starts.
@@ -69,6 +102,36 @@ impl TomlFile {
         let line = self.text.bytes().take(span.start).filter(|&byte| byte == b'\n').count() + 1;
         TomlError { path: self.path.clone(), line, message: shorten(message.to_string(), 1000) }
     }
+}
+
+/// Adds `stand_in` to the table at `span`, or else removes what is there. Returns the key that it changed.
+fn mend<'a>(
+    table: &mut DeTable<'a>,
+    span: &Range<usize>,
+    stand_in: Option<(&Spanned<DeString<'a>>, &Spanned<DeValue<'a>>)>,
+) -> Option<String> {
+    let is_inside = |outer: Range<usize>| outer.start <= span.start && span.end <= outer.end;
+    let mut wrong = None;
+    for (key, value) in table.iter_mut() {
+        let is_it = is_inside(key.span()) || is_inside(value.span());
+        let inner = match (value.span() == *span, value.get_mut(), stand_in) {
+            (true, DeValue::Table(inner), Some((key, value))) if !inner.contains_key(key) => {
+                inner.insert(key.clone(), value.clone());
+                Some(String::new())
+            }
+            (_, DeValue::Table(inner), _) => mend(inner, span, stand_in),
+            (_, DeValue::Array(list), _) if list.len() > 1 && list.iter().any(|it| it.span() == *span) => {
+                *list = list.iter().filter(|it| it.span() != *span).cloned().collect();
+                Some(String::new())
+            }
+            _ => None,
+        };
+        if inner.is_some() {
+            return inner;
+        }
+        wrong = wrong.or(is_it.then(|| key.clone()));
+    }
+    wrong.inspect(|key| drop(table.remove(key))).map(|key| key.into_inner().into_owned())
 }
 
 /// Adds the line's key, which helps to find the fault. Its value could be a secret.

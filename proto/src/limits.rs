@@ -20,3 +20,7 @@ pub const PATH_BYTES: usize = 4096;
 pub const LOG_LINE_BYTES: usize = 2048;
 /// Calls sent to a worker and not yet answered.
 pub const QUEUED_CALLS: usize = 64;
+/// The functions in a backtrace.
+pub const FRAMES: usize = 40;
+/// Fuel is about one unit an instruction; this is what typical code burns in a second.
+pub const FUEL_PER_SECOND: u64 = 4_000_000_000;

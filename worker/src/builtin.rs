@@ -5,7 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use mediacell_contract::{
     CanHandleRequest, ExtractRequest, Failure, Item, Match, Matches, ThumbnailReply, ThumbnailRequest,
 };
-use mediacell_proto::worker::{Call, Fault, Load, fault::Kind};
+use mediacell_proto::worker::{Call, Fault, Load, Usage, fault::Kind};
 use mediacell_readers::{self as readers, Limits};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -94,7 +94,13 @@ impl Builtin {
 }
 
 impl Plugin for Builtin {
-    fn call(&self, call: Call, subject: Option<OpenFile>, link: &Link) -> Result<Output, Fault> {
+    fn call(
+        &self,
+        call: Call,
+        subject: Option<OpenFile>,
+        link: &Link,
+        _: &mut Usage,
+    ) -> Result<Output, Fault> {
         let outcome =
             catch_unwind(AssertUnwindSafe(|| self.dispatch(&call, subject, link))).map_err(|panic| {
                 let owned = panic.downcast_ref::<String>().map(String::as_str);

@@ -6,14 +6,20 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::os::unix::fs::FileExt;
 
 use mediacell_proto::limits::RESULT_BYTES;
-use mediacell_proto::worker::{Call, Fault, Reply, fault::Kind};
+use mediacell_proto::worker::{Call, Fault, Reply, Usage, fault::Kind};
 
 use crate::link::Link;
 
 /// The code that a worker runs.
 pub trait Plugin {
     /// Runs `call` on `subject`, the file being processed.
-    fn call(&self, call: Call, subject: Option<OpenFile>, link: &Link) -> Result<Output, Fault>;
+    fn call(
+        &self,
+        call: Call,
+        subject: Option<OpenFile>,
+        link: &Link,
+        usage: &mut Usage,
+    ) -> Result<Output, Fault>;
 }
 
 /// What a call yields.
@@ -28,13 +34,20 @@ pub struct Output {
 pub fn run(plugin: &impl Plugin, call: Call, link: &Link) -> io::Result<Reply> {
     let id = call.id;
     let subject = call.subject.as_ref().map(|_| link.take_file(id).map(OpenFile::new)).transpose()?;
-    let outcome = plugin.call(call, subject, link).and_then(|output| {
+    let mut usage = Usage::default();
+    let outcome = plugin.call(call, subject, link, &mut usage).and_then(|output| {
         check_result_size(output.result.len())?;
         Ok(output)
     });
     Ok(match outcome {
-        Ok(output) => Reply { id, result: output.result.into(), output: output.file.into(), fault: None },
-        Err(fault) => Reply { id, fault: Some(fault), ..Reply::default() },
+        Ok(output) => Reply {
+            id,
+            result: output.result.into(),
+            output: output.file.into(),
+            fault: None,
+            usage: Some(usage),
+        },
+        Err(fault) => Reply { id, fault: Some(fault), usage: Some(usage), ..Reply::default() },
     })
 }
 

@@ -47,7 +47,13 @@ impl Compiler {
 
 impl Plugin for Compiler {
     /// `compile` takes the module as its subject; `engine_id` takes none.
-    fn call(&self, _: Call, module: Option<OpenFile>, _: &Link) -> Result<Output, Fault> {
+    fn call(
+        &self,
+        _: Call,
+        module: Option<OpenFile>,
+        _: &Link,
+        _: &mut mediacell_proto::worker::Usage,
+    ) -> Result<Output, Fault> {
         let file = match module {
             Some(module) => {
                 self.compile(module).map_err(|error| fault(Kind::PluginError, format!("{error:#}")))?

@@ -51,7 +51,7 @@ fn run(launch: &str) -> Result<ExitCode, Fatal> {
             let link = Link::from_standard_streams()?;
             let engine = wasm::engine::for_running()?;
             jail.close(&Layer::ALL)?;
-            serve(link, &jail, |load, link| wasm::Guest::load(&engine, load, link, launch.memory_mb))
+            serve(link, &jail, |load, link| wasm::Loaded::new(&engine, load, link, launch.memory_mb))
         }
         Role::Compiler => {
             let link = Link::from_standard_streams()?;

@@ -1,9 +1,10 @@
 //! Runs a wasm plugin, in a fresh instance for every call.
 
 pub mod engine;
-mod exports;
+
 mod files;
 mod host_functions;
+mod interface;
 mod memory;
 mod pointers;
 mod refusal;
@@ -12,18 +13,26 @@ mod wasi;
 
 use std::sync::Arc;
 
-use mediacell_proto::worker::{Call, Fault, Load, fault::Kind};
+use mediacell_proto::limits::{FRAMES, FUEL_PER_SECOND};
+use mediacell_proto::worker::{Call, Fault, Load, Usage, call::Handicap, fault::Kind};
 
-use wasmtime::{Engine, Func, Instance, InstancePre, Linker, Module, Store, Trap, Val, WasmBacktrace};
+use wasmtime::{
+    Engine, FrameInfo, Func, Instance, InstancePre, Linker, Module, Store, Trap, Val, WasmBacktrace,
+};
 
+use self::interface::Interface;
 use self::state::{Setup, State};
 use crate::Fatal;
 use crate::call::{OpenFile, Output, Plugin, fault};
 use crate::link::Link;
 
-/// Fuel is about one unit an instruction; this is what typical code burns in a second.
-const FUEL_PER_SECOND: u64 = 4_000_000_000;
 const REACTOR_START: &str = "_initialize";
+
+/// A module that is loaded to be run, or only to be looked at.
+pub enum Loaded {
+    Guest(Guest),
+    Interface(Interface),
+}
 
 pub struct Guest {
     linked: InstancePre<State>,
@@ -32,29 +41,83 @@ pub struct Guest {
     is_reactor: bool,
 }
 
-impl Guest {
+impl Loaded {
     #[expect(unsafe_code, reason = "wasmtime cannot check that an artifact is honest")]
-    pub fn load(engine: &Engine, load: &Load, link: &Link, memory_mb: u64) -> Result<Self, Fatal> {
+    pub fn new(engine: &Engine, load: &Load, link: &Link, memory_mb: u64) -> Result<Self, Fatal> {
         let artifact = link.take_file(load.artifact.ok_or("the host sent no module")?)?;
         // SAFETY: the artifact is a sealed file, which our compiler made from this plugin's module. If the module
         // subverted that compiler, it gains native code in this jail, which is built to hold native code.
         let module = unsafe { Module::deserialize_open_file(engine, artifact) };
         let module = module.map_err(|error| format!("the module cannot be loaded: {error:#}"))?;
-        exports::check(&module, &load.functions, memory_mb)?;
-        let mut linker = Linker::new(engine);
+        let (mut linker, setup) = (Linker::new(engine), Arc::new(Setup::new(load, memory_mb)?));
         host_functions::offer(&mut linker)?;
         wasi::offer(&mut linker, &module)?;
-        let ready = linker.instantiate_pre(&module);
-        Ok(Self {
-            linked: ready.map_err(|error| format!("the module imports what this host lacks: {error:#}"))?,
-            setup: Arc::new(Setup::new(load, memory_mb)?),
-            is_reactor: module.get_export(REACTOR_START).is_some(),
-        })
+        let mut store =
+            Store::new(engine, State::new(&Call::default(), None, link.clone(), Arc::clone(&setup)));
+        match Interface::of(&module, &load.functions, &linker, &mut store) {
+            interface if load.inspect => Ok(Self::Interface(interface)),
+            Interface { faults, .. } if !faults.is_empty() => Err(faults.join("; ").into()),
+            _ => {
+                let is_reactor = module.get_export(REACTOR_START).is_some();
+                Ok(Self::Guest(Guest { linked: linker.instantiate_pre(&module)?, setup, is_reactor }))
+            }
+        }
+    }
+}
+
+impl Plugin for Loaded {
+    fn call(
+        &self,
+        call: Call,
+        subject: Option<OpenFile>,
+        link: &Link,
+        usage: &mut Usage,
+    ) -> Result<Output, Fault> {
+        match self {
+            Self::Guest(guest) => guest.call(&call, subject, link, usage),
+            Self::Interface(interface) => {
+                Ok(Output { result: serde_json::json!(interface).to_string().into(), file: Vec::new() })
+            }
+        }
+    }
+}
+
+impl Guest {
+    fn call(
+        &self,
+        call: &Call,
+        subject: Option<OpenFile>,
+        link: &Link,
+        usage: &mut Usage,
+    ) -> Result<Output, Fault> {
+        let state = State::new(call, subject, link.clone(), Arc::clone(&self.setup));
+        let mut store = Store::new(self.linked.module().engine(), state);
+        let fuel = match call.handicap {
+            Some(Handicap::Fuel(fuel)) => fuel,
+            _ => self.setup.cpu_secs.saturating_mul(FUEL_PER_SECOND),
+        };
+        let outcome = store.set_fuel(fuel).and_then(|()| self.run(&mut store, call));
+        usage.fuel = fuel - store.get_fuel().unwrap_or(fuel);
+        let mut state = store.into_data();
+        state.finish();
+        (usage.peak_memory, usage.host_calls) = (state.budget.peak as u64, state.host_calls);
+        let frames = outcome
+            .as_ref()
+            .err()
+            .and_then(|error| error.downcast_ref())
+            .map_or(&[][..], WasmBacktrace::frames);
+        usage.backtrace = frames.iter().take(FRAMES).map(name_of).collect();
+        match outcome {
+            Ok(Ok(result)) => Ok(Output { result, file: state.files.into_output() }),
+            Ok(Err(_)) if state.budget.was_exceeded() => Err(self.out_of_memory()),
+            Ok(Err(fault)) => Err(fault),
+            Err(error) => Err(self.explain(&error, &state)),
+        }
     }
 
     fn run(&self, store: &mut Store<State>, call: &Call) -> wasmtime::Result<Result<Vec<u8>, Fault>> {
         store.limiter(|state| &mut state.budget);
-        store.set_fuel(self.setup.cpu_secs.saturating_mul(FUEL_PER_SECOND))?;
+
         let instance = self.linked.instantiate(&mut *store)?;
         if self.is_reactor && call.function != REACTOR_START {
             instance.get_typed_func::<(), ()>(&mut *store, REACTOR_START)?.call(&mut *store, ())?;
@@ -100,7 +163,14 @@ impl Guest {
             None => error.root_cause().to_string(),
         };
         // A guest's last error line is usually its panic message, which says more than a function's name.
-        let frame = || error.downcast_ref::<WasmBacktrace>()?.frames().first()?.func_name();
+        let frame = || {
+            error
+                .downcast_ref::<WasmBacktrace>()?
+                .frames()
+                .first()
+                .filter(|it| it.func_name().is_some())
+                .map(name_of)
+        };
         match (&state.last_error, frame()) {
             (Some(line), _) => fault(Kind::Trap, format!("{cause}, after: {line}")),
             (None, Some(function)) => fault(Kind::Trap, format!("{cause}, in {function:.200}")),
@@ -116,20 +186,10 @@ impl Guest {
     }
 }
 
-impl Plugin for Guest {
-    fn call(&self, call: Call, subject: Option<OpenFile>, link: &Link) -> Result<Output, Fault> {
-        let state = State::new(&call, subject, link.clone(), Arc::clone(&self.setup));
-        let mut store = Store::new(self.linked.module().engine(), state);
-        let outcome = self.run(&mut store, &call);
-        let mut state = store.into_data();
-        state.end_lines();
-        match outcome {
-            Ok(Ok(result)) => Ok(Output { result, file: state.files.into_output() }),
-            Ok(Err(_)) if state.budget.was_exceeded() => Err(self.out_of_memory()),
-            Ok(Err(fault)) => Err(fault),
-            Err(error) => Err(self.explain(&error, &state)),
-        }
-    }
+/// Without the hash that Rust adds to a name.
+fn name_of(frame: &FrameInfo) -> String {
+    let Some(name) = frame.func_name() else { return format!("function {}", frame.func_index()) };
+    format!("{:.300}", format!("{:#}", rustc_demangle::demangle(name)))
 }
 
 fn place_request(

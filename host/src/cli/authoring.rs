@@ -1,28 +1,175 @@
 //! The commands for plugins' authors. They need no server.
 
-use serde_json::json;
+mod arguments;
+mod junit;
+mod reports;
 
+use std::path::{Path, PathBuf};
+
+use serde_json::{Value, json};
+
+pub use self::arguments::AuthorCommand;
+use self::arguments::{BenchFlags, CallArguments, Folder, TestArguments};
 use super::output::Output;
-use super::plugin_arguments::AuthorCommand;
-use crate::error::{Error, Result};
-use crate::plugins::{Build, Origin, SecretKey};
+
+use crate::error::{Code, Error, Result};
+use crate::kit::{self, Bench, Reach, Trial, crash_test};
+use crate::plugins::{SecretKey, archive};
+use crate::registry::{INDEX_FILE, Index};
+use crate::{files, text};
 
 pub fn run(command: AuthorCommand, output: &mut Output) -> Result<()> {
     match command {
-        AuthorCommand::Keygen { output: file } => {
-            let made = json!({"public_key": SecretKey::create(&file)?.public()});
-            output.print(&made, |output, made| output.line(made["public_key"].as_str().unwrap_or_default()))
+        AuthorCommand::New { name, kind, path } => {
+            let folder = path.unwrap_or_else(|| name.clone().into());
+            kit::scaffold::create(&name, &kind, &folder)?;
+            let next = if folder.join("Cargo.toml").exists() {
+                "`plugin build` and `plugin test`"
+            } else {
+                "`plugin check`"
+            };
+            say(
+                output,
+                json!({"id": name, "path": folder.to_string_lossy()}),
+                &format!("Wrote {}. Next, run {next} there.", folder.display()),
+            )
         }
-        AuthorCommand::Sign { folder, key } => {
-            let (key, build) =
-                (SecretKey::read(&key)?, Build::read(&folder, |_| Origin::Found(folder.clone())));
-            let package = build.map_err(|broken| Error::invalid(broken.reason))?.package;
-            key.sign(&package, &folder)?;
-            let signed = json!({"id": package.name(), "digest": package.digest.to_string(), "public_key": key.public()});
-            output.print(&signed, |output, signed| {
-                let [id, key] = ["id", "public_key"].map(|field| signed[field].as_str().unwrap_or_default());
-                output.line(format!("Signed {id}. A server runs it if plugins.trusted_keys has {key}."))
-            })
+        AuthorCommand::Build(Folder { folder }) => {
+            let module = kit::cargo::build(&folder)?;
+            eprintln!("Built {}.", text::printable(&module.to_string_lossy()));
+            check(&folder, output)
+        }
+        AuthorCommand::Check(Folder { folder }) => check(&folder, output),
+        AuthorCommand::Call(arguments) => call(arguments, output),
+        AuthorCommand::Test(arguments) => test(arguments, output),
+        AuthorCommand::Keygen { output: file } => {
+            let key = SecretKey::create(&file)?.public();
+            say(output, json!({"public_key": key}), &key)
+        }
+        AuthorCommand::Sign { folder: Folder { folder }, key } => {
+            let (key, package) = (SecretKey::read(&key)?, kit::read(&folder)?.package);
+            write(&folder.join("plugin.sig"), &key.signature(&package))?;
+            let (id, key) = (package.name(), key.public());
+            let signed = json!({"id": id, "digest": package.digest.to_string(), "public_key": key});
+            say(output, signed, &format!("Signed {id}. A server runs it if plugins.trusted_keys has {key}."))
+        }
+        AuthorCommand::Pack { folder: Folder { folder }, key, output: file } => {
+            pack(&folder, key.as_deref(), file, output)
+        }
+        AuthorCommand::Index(Folder { folder }) => {
+            let (index, path) = (Index::of(&folder)?, folder.join(INDEX_FILE));
+            write(&path, &serde_json::to_vec_pretty(&index).map_err(Error::invalid)?)?;
+            say(
+                output,
+                json!(index),
+                &format!("Wrote {}, with {} packages.", path.display(), index.plugins.len()),
+            )
         }
     }
+}
+
+fn check(folder: &Path, output: &mut Output) -> Result<()> {
+    let findings = kit::check::run(folder)?;
+    output.print(&findings, reports::findings)?;
+    fail_for(findings.errors.len(), "the plugin would be rejected; errors")
+}
+
+fn call(arguments: CallArguments, output: &mut Output) -> Result<()> {
+    let CallArguments { folder, function, request, file, replay, settings, output: picture, bench } =
+        arguments;
+    let mut bench = open(&folder, bench)?;
+    let mut trial = match (replay, function) {
+        (Some(saved), _) => {
+            Trial::read(&saved).map(|trial| Trial { file: file.clone().or(trial.file.clone()), ..trial })?
+        }
+        (None, function) => {
+            let request = serde_json::from_str::<Value>(request.as_deref().unwrap_or("{}"));
+            Trial::new(
+                &function.unwrap_or_default(),
+                request.map_err(|error| Error::invalid(format!("the request is not JSON: {error}")))?,
+            )
+        }
+    };
+    let declared = &bench.build.package.manifest;
+    trial.config.extend(
+        settings.into_iter().map(|(key, text)| super::plugins::setting(declared.takes_text(&key), key, text)),
+    );
+    if trial.file.is_none() {
+        let named = trial.path_in_request().map(PathBuf::from).filter(|path| path.is_file());
+        bench.complete(&mut trial, file.or(named).as_deref())?;
+    }
+    let exports = bench.interface()?.exports;
+    if !exports.contains(&trial.function) {
+        let right = text::nearest(&trial.function, exports.iter().map(String::as_str)).unwrap_or_default();
+        return Err(Error::invalid(format!(
+            "the module does not export `{}`; did you mean `{right}`?",
+            trial.function
+        )));
+    }
+    let ran = bench.run(&trial)?;
+    picture.map(|path| write(&path, &ran.output)).transpose()?;
+    output.print(&ran, reports::call)?;
+    ran.fault.map_or(Ok(()), |fault| {
+        Err(Code::PluginFailed.because(format!("the call failed with {}", text::word(&fault.kind))))
+    })
+}
+
+fn test(
+    TestArguments { folder: Folder { folder }, files, seed, rounds, failures, junit, bench }: TestArguments,
+    output: &mut Output,
+) -> Result<()> {
+    let failures = failures.unwrap_or_else(|| folder.join("failures"));
+    let options = crash_test::Options { folder: &folder, files: files.as_deref(), failures, seed, rounds };
+    let report = crash_test::run(&mut open(&folder, bench)?, &options)?;
+    junit.map(|path| write(&path, junit::document(&report).as_bytes())).transpose()?;
+    output.print(&report, reports::test)?;
+    fail_for(
+        report.checks.iter().filter(|check| check.failure.is_some()).count(),
+        "the plugin did not pass; failed checks",
+    )
+}
+
+fn pack(folder: &Path, key: Option<&Path>, file: Option<PathBuf>, output: &mut Output) -> Result<()> {
+    let mut build = kit::read(folder)?;
+    let (package, signature) = (std::sync::Arc::clone(&build.package), PathBuf::from("plugin.sig"));
+    match key {
+        Some(key) => drop(build.files.insert(signature, SecretKey::read(key)?.signature(&package).into())),
+        None if build.files.contains_key(&signature) => {
+            eprintln!("Without --key the package has the folder's plugin.sig, which may be stale.")
+        }
+        None => {
+            eprintln!("Without --key the package is unsigned, and only a server with allow_unsigned runs it.")
+        }
+    }
+    let (id, version) = (package.name(), &package.manifest.plugin.version);
+    let name = format!("{id}-{version}.{}", archive::EXTENSION);
+    let path = file
+        .map_or_else(|| name.clone().into(), |named| if named.is_dir() { named.join(&name) } else { named });
+    write(&path, &build.pack()?)?;
+    let packed = json!({"id": id, "version": version, "digest": package.digest.to_string(), "path": path.to_string_lossy()});
+    say(output, packed, &path.to_string_lossy())
+}
+
+fn open(folder: &Path, BenchFlags { network, allow_host, timeout }: BenchFlags) -> Result<Bench> {
+    let reach = Reach { public: network, hosts: allow_host.into_iter().map(|address| address.0).collect() };
+    Bench::new(kit::read(folder)?, &reach, timeout)
+}
+
+pub(super) fn write(path: &Path, bytes: &[u8]) -> Result<()> {
+    files::resolve(path).and_then(|real| files::replace(&real, &[bytes])).map_err(Error::on("write", path))
+}
+
+fn say(output: &mut Output, json: Value, text: &str) -> Result<()> {
+    #[derive(serde::Serialize)]
+    struct Said<'a> {
+        #[serde(flatten)]
+        json: Value,
+        #[serde(skip)]
+        text: &'a str,
+    }
+    output.print(&Said { json, text }, |output, said| output.line(said.text))
+}
+
+fn fail_for(count: usize, what: &str) -> Result<()> {
+    if count == 0 { Ok(()) } else { Err(Code::PluginFailed.because(format!("{what}: {count}"))) }
 }

@@ -6,6 +6,7 @@ use clap::Subcommand;
 
 use super::admin_arguments::seconds;
 use super::arguments::assignment;
+use super::authoring::AuthorCommand;
 
 #[derive(Subcommand)]
 pub enum PluginCommand {
@@ -36,8 +37,28 @@ pub enum ManageCommand {
     /// Install or update a plugin for all tenants, and enable it for default
     #[command(visible_alias = "load")]
     Install {
-        /// Its folder
+        /// A folder, a package, a package's URL, or NAME[@VERSION] in the registries
         source: PathBuf,
+    },
+    /// Find plugins in the registries
+    Search { words: Vec<String> },
+    /// Update installed plugins from the registries
+    Update {
+        #[arg(value_name = "NAME", required_unless_present = "all")]
+        names: Vec<String>,
+        /// All of them
+        #[arg(long, conflicts_with = "names")]
+        all: bool,
+    },
+    /// List the reports of a plugin's latest crashes, or write one for `plugin call --replay`
+    Crashes {
+        name: String,
+        /// Which report to write [default: the latest]
+        #[arg(requires = "output")]
+        id: Option<u64>,
+        /// Write it to this file
+        #[arg(long, short, value_name = "FILE")]
+        output: Option<PathBuf>,
     },
     /// Remove a plugin, with every tenant's settings and stored data of it
     Uninstall { name: String },
@@ -71,24 +92,6 @@ pub enum ManageCommand {
     },
     /// Delete the compiled modules
     ClearCache,
-}
-
-#[derive(Subcommand)]
-pub enum AuthorCommand {
-    /// Make a signing key, and print its public half
-    Keygen {
-        /// The new file for the secret key
-        #[arg(long, short, value_name = "FILE")]
-        output: PathBuf,
-    },
-    /// Sign a plugin's manifest and every file that it names
-    Sign {
-        #[arg(value_name = "DIR")]
-        folder: PathBuf,
-        /// From keygen
-        #[arg(long, value_name = "FILE")]
-        key: PathBuf,
-    },
 }
 
 #[derive(Subcommand)]

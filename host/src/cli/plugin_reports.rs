@@ -4,7 +4,9 @@ use std::io;
 
 use indicatif::DecimalBytes;
 use mediacell_proto::json::unpack;
-use mediacell_proto::v1::{Crash, Health, Latency, LogLine, Plugin, PluginConfig, PluginStatus, SetAside};
+use mediacell_proto::v1::{
+    Crash, CrashReport, Health, Latency, LogLine, Offer, Plugin, PluginConfig, PluginStatus, SetAside, Update,
+};
 use serde::Serialize;
 use serde_json::json;
 
@@ -101,6 +103,42 @@ pub fn set_aside(output: &mut Output, all: &[SetAside]) -> io::Result<()> {
         let event = json!(unpack(&it.event));
         let event_type = event["event_type"].as_str().unwrap_or_default().into();
         [it.time.clone(), event["id"].to_string(), event_type, it.error.clone(), event["payload"].to_string()]
+    }))
+}
+
+pub fn crashes(output: &mut Output, all: &[CrashReport]) -> io::Result<()> {
+    output.table(all.iter().cloned().map(
+        |CrashReport { id, time, version, function, kind, message, file, .. }| {
+            [id.to_string(), version, crash(&Crash { time, function, kind, message, path: file })]
+        },
+    ))
+}
+
+pub fn offers(output: &mut Output, all: &[Offer]) -> io::Result<()> {
+    output.table(all.iter().map(|it| {
+        let installed = it.installed_version.as_ref().map(|version| format!("{version} is installed"));
+        [
+            it.id.clone(),
+            it.version.clone(),
+            it.description().into(),
+            it.incompatible.clone().or(installed).unwrap_or_default(),
+        ]
+    }))
+}
+
+pub fn updates(output: &mut Output, all: &[Update]) -> io::Result<()> {
+    output.table(all.iter().map(|it| {
+        let remark = match (&it.error, &it.skipped) {
+            (Some(why), _) | (_, Some(why)) => format!("not updated: {why}"),
+            _ if it.version == it.old_version => "up to date".into(),
+            _ if it.awaits_approval.is_empty() => format!("updated from {}", it.old_version),
+            _ => format!(
+                "updated from {}, and waits for approval to {}",
+                it.old_version,
+                it.awaits_approval.join("; ")
+            ),
+        };
+        [it.id.clone(), it.version.clone(), remark]
     }))
 }
 

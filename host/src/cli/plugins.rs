@@ -1,6 +1,7 @@
 //! The commands that manage plugins.
 
 use std::io::Write;
+use std::path::Path;
 
 use mediacell_proto::json::{pack, unpack};
 use mediacell_proto::v1::*;
@@ -9,7 +10,7 @@ use serde_json::{Value, json};
 use super::plugin_arguments::ManageCommand;
 use super::{Session, all_pages, plugin_reports, secret};
 use crate::api::routes::{Rpc, rpc};
-use crate::error::Result;
+use crate::error::{Code, Result};
 
 impl Session<'_> {
     pub(super) fn plugin(&mut self, command: ManageCommand) -> Result<()> {
@@ -35,11 +36,25 @@ impl Session<'_> {
                 self.logs(PluginLogsRequest { id: name, after: None, limit: Some(lines) }, follow)
             }
             ManageCommand::Install { source } => {
-                let plugin = client
-                    .call(&rpc::InstallPlugin, InstallPluginRequest { source: self.path_text(&source)? })?;
+                let text = source.to_string_lossy().into_owned();
+                let is_here = client.is_local && (source.is_file() || source.join("plugin.toml").exists());
+                let source = if !crate::registry::is_url(&text) && (is_here || text.contains('/')) {
+                    self.path_text(&source)?
+                } else {
+                    text
+                };
+                let plugin = client.call(&rpc::InstallPlugin, InstallPluginRequest { source })?;
                 client.deliver_events()?;
                 self.output.print_one(&plugin, plugin_reports::list)
             }
+            ManageCommand::Search { words } => {
+                let found = client
+                    .call(&rpc::SearchRegistries, SearchRegistriesRequest { q: words.join(" ") })?
+                    .items;
+                self.output.print(&*found, plugin_reports::offers)
+            }
+            ManageCommand::Update { names, .. } => self.update(names),
+            ManageCommand::Crashes { name, id, output } => self.crashes(name, id, output.as_deref()),
             ManageCommand::Uninstall { name } => {
                 self.output.print(&client.call(&rpc::UninstallPlugin, named(name))?, |output, _| {
                     output.line("Uninstalled.")
@@ -65,7 +80,7 @@ impl Session<'_> {
                 }
                 let list = |PageRequest { limit, offset }| {
                     Ok(client
-                        .call(&rpc::ListSetAside, ListSetAsideRequest { id: name.clone(), limit, offset })?
+                        .call(&rpc::ListSetAside, PluginPageRequest { id: name.clone(), limit, offset })?
                         .items)
                 };
                 self.output.print(&*all_pages(list)?, plugin_reports::set_aside)
@@ -89,6 +104,29 @@ impl Session<'_> {
         self.output.print_one(&plugin, plugin_reports::list)
     }
 
+    fn update(&mut self, ids: Vec<String>) -> Result<()> {
+        let updates = self.client.call(&rpc::UpdatePlugins, UpdatePluginsRequest { ids })?.items;
+        self.client.deliver_events()?;
+        self.output.print(&*updates, plugin_reports::updates)?;
+        match updates.iter().filter(|update| update.error.is_some()).count() {
+            0 => Ok(()),
+            failed => Err(Code::PluginFailed
+                .because(format!("{failed} of {} plugins keep their old version", updates.len()))),
+        }
+    }
+
+    fn crashes(&mut self, name: String, id: Option<u64>, file: Option<&Path>) -> Result<()> {
+        let reports = self
+            .client
+            .call(&rpc::ListCrashes, PluginPageRequest { id: name, limit: None, offset: 0 })?
+            .items;
+        let Some(file) = file else { return self.output.print(&*reports, plugin_reports::crashes) };
+        let report = reports.iter().find(|report| id.is_none_or(|id| report.id == id));
+        let report = report.ok_or_else(|| Code::NotFound.because("the plugin has no such crash report"))?;
+        super::authoring::write(file, format!("{:#}\n", json!(report)).as_bytes())?;
+        self.output.print_one(report, plugin_reports::crashes)
+    }
+
     /// When following, JSON comes one object to a line.
     fn logs(&mut self, request: PluginLogsRequest, follow: bool) -> Result<()> {
         let (client, output) = (&self.client, &mut self.output);
@@ -108,17 +146,20 @@ impl Session<'_> {
         let mut shown = self.client.call(&rpc::GetPluginConfig, PluginRequest { id: id.clone() })?;
         if !values.is_empty() {
             let declared = json!(unpack(&shown.declared));
-            // A password of digits is text all the same.
-            let parse = |(key, text): (String, String)| match serde_json::from_str::<Value>(&text) {
-                Ok(value) if declared[&key]["type"] != "string" || value.is_null() || value.is_string() => {
-                    (key, value)
-                }
-                _ => (key, text.into()),
-            };
+            let parse =
+                |(key, text): (String, String)| setting(declared[&key]["type"] == "string", key, text);
             let config = pack(values.into_iter().map(parse).collect());
             shown = self.client.call(&rpc::SetPluginConfig, SetPluginConfigRequest { id, config })?;
             self.client.deliver_events()?;
         }
         self.output.print(&shown, plugin_reports::config)
+    }
+}
+
+/// A setting as it is typed. A password of digits is text all the same.
+pub fn setting(takes_text: bool, key: String, text: String) -> (String, Value) {
+    match serde_json::from_str::<Value>(&text) {
+        Ok(value) if !takes_text || value.is_null() || value.is_string() => (key, value),
+        _ => (key, text.into()),
     }
 }

@@ -42,6 +42,7 @@ pub struct Shelf {
 }
 
 impl Shelf {
+    /// Reads every plugin's files.
     pub fn read(config: &Config, data_dir: &DataDir) -> Result<Self, TomlError> {
         let mut shelf = Self::default();
         shelf.builds.push(Build::embedded(
@@ -84,6 +85,7 @@ impl Shelf {
         Ok(shelf)
     }
 
+    /// The build of this name.
     pub fn build(&self, name: &str) -> Option<&Build> {
         self.builds.iter().find(|build| build.package.name() == name)
     }

@@ -19,21 +19,40 @@ use crate::data_dir::DataDir;
 use crate::supervisor::{Blueprint, Call, Ffmpeg, Journal, Owner, Pool, Supervisor};
 use crate::tenant::{Quotas, TenantName};
 
-/// No module is asked to export this, so calling it only makes an instance.
-const NO_FUNCTION: &str = "";
-
 /// Starts plugins for any tenant.
 pub struct Launcher {
     pub(super) data_dir: DataDir,
     supervisor: Arc<Supervisor>,
     /// Shared between all tenants.
     pub modules: Modules,
+    /// In place of the policy's, for an author's bench: whether public hosts can be reached, and which others.
+    reach: Option<(bool, Vec<String>)>,
+}
+
+/// What a module imports and exports, by name, and what is wrong with that.
+#[derive(Default, serde::Deserialize)]
+#[expect(missing_docs, reason = "the names say it")]
+pub struct Interface {
+    pub faults: Vec<String>,
+    pub imports: Vec<String>,
+    pub exports: Vec<String>,
 }
 
 impl Launcher {
     /// Nothing is compiled until it is needed.
     pub fn new(supervisor: Arc<Supervisor>, data_dir: DataDir) -> Self {
-        Self { modules: Modules::new(Arc::clone(&supervisor), data_dir.module_cache()), data_dir, supervisor }
+        Self {
+            modules: Modules::new(Arc::clone(&supervisor), data_dir.module_cache()),
+            data_dir,
+            supervisor,
+            reach: None,
+        }
+    }
+
+    /// Lets plugins reach these hosts, and with `public` also those that their manifests allow.
+    #[must_use]
+    pub fn reaching(self, public: bool, hosts: Vec<String>) -> Self {
+        Self { reach: Some((public, hosts)), ..self }
     }
 
     /// Checks the signature and the policy. Nobody can edit a bundled manifest, so a strict policy cuts its limits
@@ -42,6 +61,7 @@ impl Launcher {
         if package.origin.folder().is_none() {
             return Ok(());
         }
+        package.manifest.check_versions().map_err(|error| error.to_string())?;
         if !config.plugins.allow_unsigned {
             signature::verify(package, &config.plugins.trusted_keys)
                 .map_err(|why| format!("{why}; get a trusted signature, or set plugins.allow_unsigned"))?;
@@ -49,18 +69,36 @@ impl Launcher {
         policy::check(&package.manifest, &config.plugins.security).map_err(|error| error.to_string())
     }
 
-    /// Checks that a module compiles and has the right imports and exports. It runs for no tenant, with no grant.
+    /// Checks all that can be checked without running a plugin's code.
     pub async fn vet(&self, build: &Build, config: &Config) -> Result<(), String> {
+        Self::admit(&build.package, config)?;
+        let faults = self.inspect(build, config).await?.faults;
+        if faults.is_empty() { Ok(()) } else { Err(faults.join("; ")) }
+    }
+
+    /// Has a module compiled and looked at. None of its code runs.
+    pub async fn inspect(&self, build: &Build, config: &Config) -> Result<Interface, String> {
         if build.package.module_hash.is_none() {
-            return Ok(());
+            return Ok(Interface::default());
         }
         let owner = Owner { tenant: TenantName::compiler(), plugin: build.package.name().into() };
-        let pool =
-            Pool::new(Arc::clone(&self.supervisor), self.blueprint(build, owner, &json!({}), config).await?);
+        let mut blueprint = self.blueprint(build, owner, &json!({}), config).await?;
+        blueprint.load.inspect = true;
+        let pool = Pool::new(Arc::clone(&self.supervisor), blueprint);
         let outcome =
-            pool.call(Call::new(NO_FUNCTION, config.plugins.timeouts.processing_secs.duration())).await;
+            pool.call(Call::new("inspect", config.plugins.timeouts.processing_secs.duration())).await;
         pool.close().await;
-        outcome.reply.map(drop).map_err(|error| format!("the plugin did not start: {error}"))
+        serde_json::from_slice(&outcome.reply.map_err(|error| error.to_string())?.result)
+            .map_err(|error| error.to_string())
+    }
+
+    /// Starts a build for an author, whatever its signature and its dependencies.
+    pub async fn start_alone(&self, build: &Build, customer: &Customer<'_>) -> Result<Plugin, String> {
+        let (package, settings) = (&build.package, customer.settings(&build.package));
+        package.manifest.check_versions().map_err(|error| error.to_string())?;
+        let chosen = customer.choices.get(package.name()).into_iter().flat_map(|choice| &choice.config);
+        chosen.into_iter().try_for_each(|(key, value)| settings.check(key, value))?;
+        self.start(build, &settings, Terms::new(package, &settings, customer), customer).await
     }
 
     pub(super) async fn start(
@@ -157,7 +195,12 @@ impl Launcher {
         let stand_in = (!tenant.is_default()).then(|| self.data_dir.stand_in(tenant, plugin));
         blueprint.broker = Arc::new(Broker {
             files: Grants::new(&asked.read, &asked.write, stand_in, customer.closed.clone()),
-            network: asked.domains.map(|domains| Network::new(domains, customer.private_hosts(plugin))),
+            network: asked.domains.map(|domains| match &self.reach {
+                None => Network::new(domains, customer.private_hosts(plugin)),
+                Some((true, hosts)) => Network::new(domains, hosts.clone()),
+                // No host has an empty name, and an empty list would allow all.
+                Some((false, hosts)) => Network::new([hosts, &[String::new()][..]].concat(), hosts.clone()),
+            }),
             library: asked.library,
             desk: Some((customer.desk)(plugin)),
             ffmpeg: ffmpeg.map(|program| Ffmpeg::new(program, Arc::clone(&self.supervisor), blueprint)),

@@ -1,7 +1,7 @@
 //! `plugin.toml`: its shape, and the checks that need nothing but the file.
 
 use std::collections::BTreeMap;
-use std::path::{Component, PathBuf};
+use std::path::PathBuf;
 
 use semver::{Version, VersionReq};
 use serde::{Deserialize, Serialize};
@@ -16,7 +16,9 @@ use crate::toml_file::{TomlError, TomlFile};
 
 pub const FILE_NAME: &str = "plugin.toml";
 const API: (u32, u32) = (1, 0);
-const MAX_FILES: usize = 100;
+pub const MAX_FILES: usize = 100;
+/// For required keys that are wrong, so that the rest can still be checked.
+const STAND_INS: &str = "name = 'unnamed'\nversion = '0.0.0'\napi_version = '1.0'\nkind = ['general']";
 const RESERVED_NAMES: [&str; 3] = [super::BUILTIN, "ui", "install"];
 
 #[derive(Debug, Deserialize)]
@@ -38,15 +40,15 @@ pub struct Manifest {
 pub struct About {
     pub name: Spanned<String>,
     pub version: Version,
-    api_version: Spanned<String>,
+    pub api_version: Spanned<String>,
     pub kind: Spanned<Vec<Kind>>,
     priority: Option<Between<0, 999>>,
     pub author: Option<String>,
     pub description: Option<String>,
     pub homepage: Option<String>,
     pub license: Option<String>,
-    min_host_version: Option<Spanned<Version>>,
-    max_host_version: Option<Spanned<Version>>,
+    pub min_host_version: Option<Spanned<Version>>,
+    pub max_host_version: Option<Spanned<Version>>,
     #[serde(default)]
     pub dependencies: Vec<Dependency>,
     pub binary: Option<Binary>,
@@ -111,12 +113,28 @@ impl TryFrom<String> for Domain {
 }
 
 /// `name`, `name >=1.2` or `name@1.2`.
-#[derive(Debug, Deserialize)]
-#[serde(try_from = "String")]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
 pub struct Dependency {
+    /// The plugin that is needed.
     pub name: String,
+    /// Any when absent.
     pub versions: Option<VersionReq>,
+    /// As it was written.
     pub text: String,
+}
+
+impl Dependency {
+    /// Whether this version will do.
+    pub fn allows(&self, version: &Version) -> bool {
+        self.versions.as_ref().is_none_or(|wanted| wanted.matches(version))
+    }
+}
+
+impl From<Dependency> for String {
+    fn from(dependency: Dependency) -> Self {
+        dependency.text
+    }
 }
 
 impl TryFrom<String> for Dependency {
@@ -139,6 +157,17 @@ impl Manifest {
     pub fn parse(source: TomlFile) -> Result<Self, TomlError> {
         let parsed = source.parse()?;
         Ok(Self { source, ..parsed })
+    }
+
+    /// As much as can be read of a faulty file, and every fault in its shape.
+    pub fn salvage(source: TomlFile) -> (Option<Self>, Vec<TomlError>) {
+        let (parsed, faults) = source.salvage::<Self>(STAND_INS);
+        (parsed.map(|parsed| Self { source, ..parsed }), faults)
+    }
+
+    /// Whether a setting is declared as a string.
+    pub fn takes_text(&self, key: &str) -> bool {
+        self.config.get(key).is_some_and(Setting::takes_text)
     }
 
     pub fn name(&self) -> &str {
@@ -168,50 +197,64 @@ impl Manifest {
         self.module().into_iter().chain(entries.filter_map(|entry| entry.file.as_ref()))
     }
 
-    pub fn validate(&self, host: &Version) -> Result<(), TomlError> {
+    /// What is wrong with a manifest of the right shape, on any host.
+    pub fn faults(&self) -> Vec<TomlError> {
         let About { name, kind, .. } = &self.plugin;
-        if !is_identifier(self.name()) {
-            return Err(self.error(name, "name: use 1 to 64 letters, digits, - and _"));
-        }
-        if RESERVED_NAMES.iter().any(|reserved| reserved.eq_ignore_ascii_case(self.name())) {
-            return Err(self.error(name, format!("name: `{}` is reserved; choose another", self.name())));
-        }
+        let mut faults = Vec::from_iter(check_name(self.name()).err().map(|why| self.error(name, why)));
         if self.kinds().is_empty() {
-            return Err(self.error(kind, "kind: name at least one, such as \"metadata_extractor\""));
+            faults.push(self.error(kind, "kind: name at least one, such as \"metadata_extractor\""));
         }
-        self.check_versions(host)?;
         if self.module().is_none() && self.kinds().iter().any(|kind| *kind != Kind::UiPage) {
-            return Err(
-                self.error(kind, "this kind needs a module; add [plugin.binary] with wasm = \"FILE\"")
-            );
+            faults
+                .push(self.error(kind, "this kind needs a module; add [plugin.binary] with wasm = \"FILE\""));
         }
-        let is_inside = |file: &PathBuf| {
-            file.components().all(|part| matches!(part, Component::Normal(_) | Component::CurDir))
-        };
-        if let Some(file) = self.named_files().find(|file| !is_inside(file.get_ref())) {
-            return Err(self.error(file, "the file must lie inside the plugin's folder"));
-        }
-        match self.named_files().nth(MAX_FILES) {
-            Some(file) => Err(self.error(file, format!("a manifest may name {MAX_FILES} files"))),
+        let too_many = self.named_files().nth(MAX_FILES);
+        faults
+            .extend(too_many.map(|file| self.error(file, format!("a manifest may name {MAX_FILES} files"))));
+        faults
+    }
+
+    /// Fails unless this host can run the plugin.
+    pub fn check_versions(&self) -> Result<(), TomlError> {
+        let About { api_version, min_host_version: least, max_host_version: most, .. } = &self.plugin;
+        let spans =
+            [Some(api_version.span()), least.as_ref().map(Spanned::span), most.as_ref().map(Spanned::span)];
+        match incompatibility(
+            api_version.get_ref(),
+            least.as_ref().map(Spanned::get_ref),
+            most.as_ref().map(Spanned::get_ref),
+        ) {
+            Some((which, why)) => Err(self.source.error(spans[which].clone().unwrap_or_default(), why)),
             None => Ok(()),
         }
     }
+}
 
-    fn check_versions(&self, host: &Version) -> Result<(), TomlError> {
-        let About { api_version, min_host_version, max_host_version, .. } = &self.plugin;
-        let mut numbers = api_version.get_ref().split('.').map(str::parse::<u32>);
-        let wanted = (numbers.next().and_then(Result::ok), numbers.next().unwrap_or(Ok(0)).ok());
-        if !matches!(wanted, (Some(major), Some(minor)) if major == API.0 && minor <= API.1) {
-            let message =
-                format!("api_version: this host offers {}.{}, not {}", API.0, API.1, api_version.get_ref());
-            return Err(self.error(api_version, message));
-        }
-        if let Some(least) = min_host_version.as_ref().filter(|least| least.get_ref() > host) {
-            return Err(self.error(least, format!("min_host_version: this host is {host}; upgrade it")));
-        }
-        if let Some(most) = max_host_version.as_ref().filter(|most| most.get_ref() < host) {
-            return Err(self.error(most, format!("max_host_version: this host is {host}; update the plugin")));
-        }
+/// Fails on a name that no plugin can have.
+pub fn check_name(name: &str) -> Result<(), String> {
+    if !is_identifier(name) {
+        Err("name: use 1 to 64 letters, digits, - and _".into())
+    } else if RESERVED_NAMES.iter().any(|reserved| reserved.eq_ignore_ascii_case(name)) {
+        Err(format!("name: `{name}` is reserved; choose another"))
+    } else {
         Ok(())
+    }
+}
+
+/// Which of the three rules this host out, and why.
+pub fn incompatibility(
+    api: &str,
+    least: Option<&Version>,
+    most: Option<&Version>,
+) -> Option<(usize, String)> {
+    let (host, mut numbers) = (crate::host_version(), api.split('.').map(str::parse::<u32>));
+    let wanted = (numbers.next().and_then(Result::ok), numbers.next().unwrap_or(Ok(0)).ok());
+    if !matches!(wanted, (Some(major), Some(minor)) if major == API.0 && minor <= API.1) {
+        Some((0, format!("api_version: this host offers {}.{}, not {api:.20}", API.0, API.1)))
+    } else if least.is_some_and(|least| *least > host) {
+        Some((1, format!("min_host_version: this host is {host}; upgrade it")))
+    } else {
+        most.filter(|most| **most < host)
+            .map(|_| (2, format!("max_host_version: this host is {host}; update the plugin")))
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -10,10 +10,12 @@ use mediacell_proto::limits::MIB;
 
 use super::manifest::{self, Manifest};
 use super::signature;
+use crate::files;
+use crate::ui::Ui;
 use crate::toml_file::{self, TomlError, TomlFile};
-use crate::{files, host_version};
 
 const MAX_MODULE_BYTES: usize = 64 * MIB;
+const FAULTS_IN_A_REASON: usize = 5;
 
 /// One version of a plugin.
 pub struct Package {
@@ -23,7 +25,9 @@ pub struct Package {
     pub origin: Origin,
     /// Of the manifest and every file that it names; this is what is signed.
     pub digest: blake3::Hash,
-    /// Absent for the built-in readers, and for a plugin that is only pages.
+    /// Its pages and widgets.
+ pub ui: Ui,
+/// Absent for the built-in readers, and for a plugin that is only pages.
     pub(super) module_hash: Option<blake3::Hash>,
     pub(super) signature: Result<ed25519_dalek::Signature, String>,
 }
@@ -87,25 +91,23 @@ impl Build {
     ) -> Result<Self, TomlError> {
         let parsed = Manifest::parse(TomlFile::decode(manifest::FILE_NAME.as_ref(), manifest)?)?;
         let files = parsed.module().map(|name| (name.get_ref().clone(), Bytes::from_static(module)));
-        Ok(Self::new(
-            parsed,
-            origin,
+        Ok(Self::new(parsed, origin, Ui::default(),
             Bytes::from_static(manifest),
             files.into_iter().collect(),
             Err(io::ErrorKind::NotFound.into()),
         ))
     }
 
-    /// Reads the plugin in `folder`. No file that it names may be a link out of that.
+    /// Reads the plugin in `folder`.
     pub fn read(folder: &Path, origin: impl FnOnce(&str) -> Origin) -> Result<Self, Broken> {
-        Self::gather(folder, origin, |name, limit| {
-            let path = folder.join(name).canonicalize()?;
-            let is_ours = [manifest::FILE_NAME, signature::FILE_NAME].map(Path::new).contains(&name);
-            if !is_ours && !files::is_within(&path, &folder.canonicalize()?) {
-                return Err(io::Error::other("it is a link out of the plugin's folder"));
-            }
-            files::read_bounded(&path, limit).map(Bytes::from)
-        })
+        Self::gather(folder, origin, |name, limit| read_inside(folder, name, limit))
+    }
+
+    /// As much as can be read of the plugin in `folder`, and every fault.
+    pub fn salvage(folder: &Path, origin: Origin) -> (Option<Self>, Vec<String>) {
+        let (build, shape, others) =
+            Self::collect(folder, |_| origin, |name, limit| read_inside(folder, name, limit));
+        (build, [shape, others].concat())
     }
 
     /// Reads a plugin through `read`, which takes a file's name and size limit. Errors name `place`.
@@ -114,29 +116,59 @@ impl Build {
         origin: impl FnOnce(&str) -> Origin,
         read: impl Fn(&Path, usize) -> io::Result<Bytes>,
     ) -> Result<Self, Broken> {
-        let (unreadable, path) =
-            (|reason| Broken { manifest: None, reason }, place.join(manifest::FILE_NAME));
-        let bytes = read(manifest::FILE_NAME.as_ref(), toml_file::MAX_BYTES);
-        let bytes = bytes.map_err(|error| unreadable(format!("cannot read {}: {error}", path.display())))?;
-        let manifest = TomlFile::decode(&path, &bytes).and_then(Manifest::parse);
-        let manifest = manifest.map_err(|error| unreadable(error.to_string()))?;
-        let read_named = |name: &toml::Spanned<PathBuf>| {
-            let limit = if manifest.module() == Some(name) { MAX_MODULE_BYTES } else { toml_file::MAX_BYTES };
-            let failed =
-                |error| manifest.error(name, format!("cannot read {}: {error}", name.get_ref().display()));
-            Ok((name.get_ref().clone(), read(name.get_ref(), limit).map_err(failed)?))
-        };
-        match manifest
-            .validate(&host_version())
-            .and_then(|()| manifest.named_files().map(read_named).collect())
-        {
-            Ok(files) => {
-                let (origin, signature) =
-                    (origin(manifest.name()), read(signature::FILE_NAME.as_ref(), signature::MAX_BYTES));
-                Ok(Self::new(manifest, origin, bytes, files, signature))
+        match Self::collect(place, origin, read) {
+            (Some(build), shape, others) if shape.is_empty() && others.is_empty() => Ok(build),
+            (build, shape, others) => {
+                let package =
+                    build.filter(|_| shape.is_empty()).and_then(|build| Arc::into_inner(build.package));
+                let reason =
+                    shape.into_iter().chain(others).take(FAULTS_IN_A_REASON).collect::<Vec<_>>().join("; ");
+                Err(Broken { manifest: package.map(|it| Box::new(it.manifest)), reason })
             }
-            Err(error) => Err(Broken { manifest: Some(Box::new(manifest)), reason: error.to_string() }),
         }
+    }
+
+    /// Also gives the faults in the manifest's shape, and all others. A file that cannot be read counts as empty.
+    fn collect(
+        place: &Path,
+        origin: impl FnOnce(&str) -> Origin,
+        read: impl Fn(&Path, usize) -> io::Result<Bytes>,
+    ) -> (Option<Self>, Vec<String>, Vec<String>) {
+        let (path, words) = (place.join(manifest::FILE_NAME), |faults: Vec<TomlError>| {
+            faults.iter().map(ToString::to_string).collect()
+        });
+        let text = match read(manifest::FILE_NAME.as_ref(), toml_file::MAX_BYTES) {
+            Ok(text) => text,
+            Err(error) => {
+                return (None, vec![format!("cannot read {}: {error}", path.display())], Vec::new());
+            }
+        };
+        let (manifest, shape) =
+            TomlFile::decode(&path, &text).map_or_else(|error| (None, vec![error]), Manifest::salvage);
+        let Some(manifest) = manifest else { return (None, words(shape), Vec::new()) };
+        let (mut others, mut files) = (manifest.faults(), BTreeMap::new());
+        for (count, named) in manifest.named_files().enumerate() {
+            let (name, limit) = (
+                named.get_ref(),
+                if manifest.module() == Some(named) { MAX_MODULE_BYTES } else { toml_file::MAX_BYTES },
+            );
+            let bytes = if count >= manifest::MAX_FILES {
+                Ok(Bytes::new())
+            } else if name.components().all(|part| matches!(part, Component::Normal(_) | Component::CurDir)) {
+                read(name, limit).map_err(|error| format!("cannot read {}: {error}", name.display()))
+            } else {
+                Err("the file must lie inside the plugin's folder".into())
+            };
+            files.insert(
+                name.clone(),
+                bytes.map_err(|why| others.push(manifest.error(named, why))).unwrap_or_default(),
+            );
+        }
+        let (origin, signature) =
+            (origin(manifest.name()), read(signature::FILE_NAME.as_ref(), signature::MAX_BYTES));
+        let mut others: Vec<_> = words(others);
+ let ui = super::pages::read(&manifest, &files).map_err(|faults| others.extend(faults)).unwrap_or_default();
+ (Some(Self::new(manifest, origin, ui, text, files, signature)), words(shape), others)
     }
 
     /// The build of a running plugin, whose module is compiled already.
@@ -156,8 +188,7 @@ impl Build {
     /// The digest is BLAKE3 of a version label and the BLAKE3 of each file.
     fn new(
         manifest: Manifest,
-        origin: Origin,
-        text: Bytes,
+        origin: Origin, ui: Ui, text: Bytes,
         mut files: BTreeMap<PathBuf, Bytes>,
         signature: io::Result<Bytes>,
     ) -> Self {
@@ -172,14 +203,21 @@ impl Build {
         files.extend(signature.as_ref().ok().map(|bytes| (signature::FILE_NAME.into(), bytes.clone())));
         let (module_hash, signature) = (manifest.module().map(|_| hashes[0]), signature::parse(signature));
         Self {
-            package: Arc::new(Package {
-                manifest,
-                origin,
-                digest: digest.finalize(),
+            package: Arc::new(Package { manifest, origin, ui, digest: digest.finalize(),
                 module_hash,
                 signature,
             }),
             files,
         }
     }
+}
+
+/// No file that a manifest names may be a link out of its folder.
+fn read_inside(folder: &Path, name: &Path, limit: usize) -> io::Result<Bytes> {
+    let path = folder.join(name).canonicalize()?;
+    let is_ours = [manifest::FILE_NAME, signature::FILE_NAME].map(Path::new).contains(&name);
+    if !is_ours && !files::is_within(&path, &folder.canonicalize()?) {
+        return Err(io::Error::other("it is a link out of the plugin's folder"));
+    }
+    files::read_bounded(&path, limit).map(Bytes::from)
 }

@@ -17,6 +17,7 @@ const DEFAULT_CPU_SECS: u32 = 60;
 /// It is stored with the tenant's choices. The default is nothing at all.
 #[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
+#[expect(missing_docs, reason = "as in the manifest")]
 pub struct Permissions {
     kinds: Vec<Kind>,
     /// `None` without the network, and empty for any host.
@@ -30,6 +31,7 @@ pub struct Permissions {
 }
 
 impl Permissions {
+    /// With the defaults for what the manifest leaves out.
     pub fn of(manifest: &Manifest) -> Self {
         let asked = &manifest.capabilities;
         let paths =

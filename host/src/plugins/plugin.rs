@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use mediacell_contract::{Failure, FailureKind};
-use mediacell_proto::v1;
+use mediacell_proto::{json, v1};
 use parking_lot::Mutex;
 use serde::de::DeserializeOwned;
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 use tokio::sync::Semaphore;
 
 use super::offers::Offers;
@@ -16,7 +16,7 @@ use super::report::{self, State};
 use super::{BUILTIN, Customer, Kind, Package, Settings};
 use crate::config::{self, LogLevel, Timeouts};
 use crate::problem::{Problem, ProblemKind};
-use crate::supervisor::{Breaker, Call, CallError, Journal, Owner, Pool, Reply};
+use crate::supervisor::{Breaker, Call, CallError, Journal, Outcome, Owner, Pool, Reply};
 use crate::tenant::Quotas;
 use crate::text::{printable, shorten, word};
 
@@ -46,6 +46,7 @@ pub struct Plugin {
 pub(super) struct Terms {
     /// A hash of its files and settings.
     pub build: String,
+    open_settings: Map<String, Value>,
     quotas: Quotas,
     config: Generation,
 }
@@ -83,6 +84,7 @@ impl Terms {
             blake3::hash(json!([package.digest.to_string(), settings.values()]).to_string().as_bytes());
         Self {
             build: build.to_string(),
+            open_settings: json::unpack(&settings.shown().config),
             quotas: customer.quotas,
             config: Generation(Arc::clone(&customer.config)),
         }
@@ -184,6 +186,7 @@ impl Plugin {
     ) -> Answer<T> {
         let (function, path) =
             (call.function.clone(), call.subject.as_ref().map(|subject| subject.path.clone()));
+        let request = call.request.clone();
         let outcome = self.pool.call(call).await;
         let value = interpret(&function, outcome.reply, check);
         let denied =
@@ -197,7 +200,13 @@ impl Plugin {
             Ok(_) => self.breaker.lock().record_success(),
             Err(Setback::Failed(kind, message)) => {
                 let (time, kind) = (crate::clock::format(crate::clock::now()), word(kind));
-                self.count_failure(v1::Crash { time, function, kind, message: message.clone(), path });
+                let crash = v1::Crash { time, function, kind, message: message.clone(), path };
+                self.journal().report(self.crash_report(
+                    crash.clone(),
+                    request.as_deref(),
+                    outcome.usage.backtrace,
+                ));
+                self.count_failure(crash);
             }
             Err(_) => {}
         }
@@ -230,6 +239,11 @@ impl Plugin {
             tokio::time::timeout(call.timeout * 2 + Duration::from_secs(2), plugin.request(call, check)).await
         });
         served.await.ok().and_then(Result::ok).unwrap_or_else(|| Err(busy()))
+    }
+
+    /// For an author's bench, which looks at all of the outcome.
+    pub async fn call_unchecked(&self, call: Call) -> Outcome {
+        self.pool.call(call).await
     }
 
     /// A question about the plugin itself, which is kept out of its log and its breaker's count.
@@ -267,6 +281,33 @@ impl Plugin {
         tracing::info!(tenant = %self.owner.tenant, %plugin, call = %function, %kind, "{message}");
     }
 
+    /// All that it takes to make the call again, but for the file itself and any secret.
+    fn crash_report(
+        &self,
+        crash: v1::Crash,
+        request: Option<&[u8]>,
+        backtrace: Vec<String>,
+    ) -> v1::CrashReport {
+        let mut request: Map<_, _> =
+            request.and_then(|json| serde_json::from_slice(json).ok()).unwrap_or_default();
+        request.entry("password").and_modify(|password| *password = "(left out)".into());
+        let v1::Crash { time, function, kind, message, path: file } = crash;
+        let (version, config) =
+            (self.package.manifest.plugin.version.to_string(), self.terms.open_settings.clone());
+        v1::CrashReport {
+            id: 0,
+            time,
+            version,
+            function,
+            kind,
+            message,
+            backtrace,
+            request: json::pack(request),
+            file,
+            config: json::pack(config),
+        }
+    }
+
     fn count_failure(&self, crash: v1::Crash) {
         let trips = self.name() != BUILTIN && self.breaker.lock().record_failure();
         let reason = trips.then(|| format!("circuit breaker tripped; the last failure: {}", crash.message));
@@ -283,7 +324,8 @@ impl Plugin {
     }
 }
 
-fn interpret<T>(
+/// Reads how a call ended, and has `check` read its reply and its output file.
+pub fn interpret<T>(
     function: &str,
     reply: Result<Reply, CallError>,
     check: impl FnOnce(Value, Bytes) -> Result<T, String>,

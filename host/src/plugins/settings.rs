@@ -79,6 +79,10 @@ impl TryFrom<toml::Value> for Setting {
 }
 
 impl Setting {
+    pub fn takes_text(&self) -> bool {
+        self.0.r#type == Type::String
+    }
+
     /// The error never repeats the value, which could be a secret.
     fn check(&self, value: &Value) -> Result<(), String> {
         let Declaration { r#type, min, max, choices, .. } = &self.0;

@@ -11,7 +11,6 @@ use ed25519_dalek::{Signature, Signer, SigningKey};
 use super::package::Package;
 use crate::config::values::PublicKey;
 use crate::error::{Code, Error, Result};
-use crate::files;
 
 pub(super) const FILE_NAME: &str = "plugin.sig";
 pub(super) const MAX_BYTES: usize = 1024;
@@ -57,13 +56,9 @@ impl SecretKey {
         hex::encode(self.0.verifying_key())
     }
 
-    /// Writes the signature of the package that was read from `folder`.
-    pub fn sign(&self, package: &Package, folder: &Path) -> Result<()> {
-        let (digits, path) =
-            (hex::encode(self.0.sign(package.digest.as_bytes()).to_bytes()), folder.join(FILE_NAME));
-        let write = files::resolve(folder)
-            .and_then(|real| files::replace(&real.join(FILE_NAME), &[digits.as_bytes(), b"\n"]));
-        write.map_err(Error::on("write", &path))
+    /// What `plugin.sig` holds for a package.
+    pub fn signature(&self, package: &Package) -> Vec<u8> {
+        format!("{}\n", hex::encode(self.0.sign(package.digest.as_bytes()).to_bytes())).into()
     }
 }
 

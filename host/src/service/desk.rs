@@ -24,6 +24,7 @@ const EVENTS_PER_SECOND: u32 = 1000;
 const PAYLOAD_BYTES: usize = 16 * 1024;
 const TYPE_BYTES: usize = 100;
 
+/// One plugin's desk in one library.
 pub struct PluginDesk {
     plugin: String,
     library: Arc<Library>,
@@ -97,6 +98,7 @@ impl Desk for PluginDesk {
 }
 
 impl PluginDesk {
+    /// With the quota that `config` gives.
     pub fn new(plugin: &str, library: Arc<Library>, config: &Config) -> Self {
         let quota_mb = config.plugins.security.max_store_mb.0.into();
         Self { plugin: plugin.into(), library, quota_mb, events: Mutex::default() }

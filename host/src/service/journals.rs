@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use tokio::sync::Notify;
 
 use crate::store::Library;
-use crate::supervisor::{Journal, Owner};
+use crate::supervisor::{Journal, Owner, Unsaved};
 use crate::tenant::TenantName;
 
 /// Lines gather for this long, so that a flood makes few transactions.
@@ -55,8 +55,8 @@ impl Journals {
         let _saving = self.saving.lock();
         let open = self.open.lock().clone();
         for (plugin, journal) in open {
-            if let Some((figures, lines)) = journal.take_unsaved()
-                && let Err(error) = self.library.save_journal(&plugin, &figures, &lines)
+            if let Some(Unsaved { figures, lines, crashes }) = journal.take_unsaved()
+                && let Err(error) = self.library.save_journal(&plugin, &figures, &lines, &crashes)
             {
                 tracing::debug!(tenant = %self.tenant, %plugin, "cannot save the plugin's log: {error}");
             }

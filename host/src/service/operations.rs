@@ -15,6 +15,7 @@ pub mod operation;
 pub mod plugin_routes;
 pub mod plugin_status;
 pub mod plugins;
+pub mod registries;
 pub mod roots;
 pub mod sign_in;
 pub mod tasks;

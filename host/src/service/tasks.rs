@@ -19,7 +19,7 @@ pub use self::lookup::Pace;
 use super::{Tenant, Trigger};
 use crate::broker::{Errand, TaskLink};
 use crate::error::{Code, Error, Result};
-use crate::plugins::{Kind, LOOKUP_TASK, Plugin};
+use crate::plugins::{Kind, LOOKUP_TASK, Plugin, replies};
 use crate::store::JobState;
 use crate::supervisor::Call;
 use crate::text::word;
@@ -28,7 +28,6 @@ use crate::text::word;
 const GRACE: Duration = Duration::from_secs(2);
 /// A task keeps its worker for as long as it runs, so a tenant may hold few.
 const RUNS_PER_TENANT: usize = 2;
-const RESULT_BYTES: usize = 64 * 1024;
 
 type Outcome = Result<Map<String, Value>, String>;
 
@@ -164,14 +163,8 @@ impl Tenant {
         let call =
             Call::with("run_task", &Id { id: run.task.clone() }, plugin.timeouts.background_secs.duration());
         let errand = Errand { task: Some(Arc::clone(&run.link)), ..Errand::default() };
-        let check = |result: Option<Map<String, Value>>| match result.unwrap_or_default() {
-            result if json!(result).to_string().len() <= RESULT_BYTES => Ok(result),
-            _ => Err(format!(
-                "a task's result may have {RESULT_BYTES} bytes; keep more in the key-value store"
-            )),
-        };
         plugin
-            .request(Call { errand, has_side_effects: true, ..call }, check)
+            .request(Call { errand, has_side_effects: true, ..call }, replies::task_result)
             .await
             .map_err(|setback| setback.to_string())
     }

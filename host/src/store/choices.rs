@@ -11,8 +11,9 @@ use super::database::Durability;
 use super::{Library, Result};
 
 /// The tables that have a row for a plugin, but for its contributions, which the next scan withdraws.
-const OF_A_PLUGIN: [&str; 8] = [
+const OF_A_PLUGIN: [&str; 9] = [
     "choices",
+    "crashes",
     "plugin_figures",
     "plugin_log",
     "plugin_store",

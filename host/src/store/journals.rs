@@ -1,6 +1,6 @@
 //! Plugins' logs and figures.
 
-use mediacell_proto::v1::LogLine;
+use mediacell_proto::v1::{CrashReport, LogLine};
 use rusqlite::{OptionalExtension, params};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -19,8 +19,14 @@ impl Library {
         Ok(found.map(|Json(figures)| figures))
     }
 
-    /// Replaces a plugin's figures, and appends to its log.
-    pub fn save_journal(&self, plugin: &str, figures: &impl Serialize, lines: &[LogLine]) -> Result<()> {
+    /// Replaces a plugin's figures, and appends to its log and its crash reports.
+    pub fn save_journal(
+        &self,
+        plugin: &str,
+        figures: &impl Serialize,
+        lines: &[LogLine],
+        crashes: &[CrashReport],
+    ) -> Result<()> {
         self.0.write(Durability::Lazy, |db| {
             db.execute(
                 "REPLACE INTO plugin_figures (plugin, figures) VALUES (?, ?)",
@@ -32,6 +38,7 @@ impl Library {
                 )?
                 .execute([plugin, time, level, function, message])?;
             }
+            super::crashes::insert(db, plugin, crashes)?;
             super::keep_latest(db, "plugin_log", plugin, LINES_KEPT)
         })
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
+use mediacell_proto::worker::{Usage, call::Handicap};
 use tokio::sync::oneshot;
 
 use crate::broker::{Errand, Tally};
@@ -26,6 +27,8 @@ pub struct Call {
     pub has_side_effects: bool,
     /// Why it is made.
     pub errand: Errand,
+    /// What a crash test makes go wrong.
+    pub handicap: Option<Handicap>,
 }
 
 impl Call {
@@ -38,8 +41,7 @@ impl Call {
             subject: None,
             output_path: None,
             timeout,
-            has_side_effects: false,
-            errand,
+            has_side_effects: false, errand, handicap: None,
         }
     }
 
@@ -68,6 +70,8 @@ pub struct Outcome {
     pub reply: Result<Reply, CallError>,
     /// The first access that the broker denied during the call.
     pub denied: Option<String>,
+    /// What a wasm plugin used, if its worker lived to tell.
+    pub usage: Usage,
 }
 
 /// A worker's answer.
@@ -112,8 +116,8 @@ pub(super) struct History {
 }
 
 impl Job {
-    pub fn finish(self, reply: Result<Reply, CallError>) {
+    pub fn finish(self, reply: Result<Reply, CallError>, usage: Usage) {
         // A caller that has gone no longer cares.
-        let _ = self.caller.send(Outcome { reply, denied: self.denied });
+        let _ = self.caller.send(Outcome { reply, denied: self.denied, usage });
     }
 }

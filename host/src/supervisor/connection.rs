@@ -8,7 +8,7 @@ use futures_util::stream;
 use hyper_util::rt::TokioIo;
 use mediacell_proto::descriptors;
 use mediacell_proto::launch::Role;
-use mediacell_proto::limits::{ARTIFACT_BYTES, MESSAGE_BYTES, RESULT_BYTES};
+use mediacell_proto::limits::{ARTIFACT_BYTES, FRAMES, MESSAGE_BYTES, RESULT_BYTES};
 use mediacell_proto::worker::worker_client::WorkerClient;
 use mediacell_proto::worker::{self as wire, decision, fault, from_worker, to_worker};
 use tokio::sync::mpsc;
@@ -121,6 +121,7 @@ impl Connection {
             request: call.request.clone(),
             subject: call.subject.as_ref().map(|subject| subject.path.clone()),
             output_path: call.output_path.clone(),
+            handicap: call.handicap,
         }))
     }
 
@@ -156,6 +157,14 @@ impl Connection {
     fn push(&self, message: to_worker::Message) -> Result<(), Trouble> {
         self.outbound.try_send(wire::ToWorker { message: Some(message) }).map_err(Trouble::broken)
     }
+}
+
+/// Cuts a backtrace down to size.
+pub fn read_usage(usage: Option<wire::Usage>) -> wire::Usage {
+    let usage = usage.unwrap_or_default();
+    let backtrace =
+        usage.backtrace.into_iter().take(FRAMES).map(|name| shorten(name, MESSAGE_CHARACTERS)).collect();
+    wire::Usage { backtrace, ..usage }
 }
 
 /// Turns a reply from the wire into the call's result.

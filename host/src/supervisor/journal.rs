@@ -1,11 +1,12 @@
 //! What is known of one plugin's work for one tenant: its log, its figures and its workers. It outlives reloads.
 
 use std::collections::{BTreeSet, VecDeque};
+use std::mem::take;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use mediacell_proto::limits::LOG_LINE_BYTES;
-use mediacell_proto::v1::{Crash, Latency, LogLine, Worker};
+use mediacell_proto::v1::{Crash, CrashReport, Latency, LogLine, Worker};
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use tokio::sync::Notify;
@@ -19,6 +20,7 @@ const WINDOW: Duration = Duration::from_secs(10);
 /// Of each level, so that chatter crowds out no error.
 const LINES_PER_WINDOW: u32 = 100;
 const UNSAVED_LINES: usize = 1000;
+const UNSAVED_CRASHES: usize = 20;
 const TIMED_CALLS: usize = 256;
 
 /// One plugin's journal. Someone else saves it.
@@ -47,11 +49,22 @@ pub struct Figures {
     microseconds: VecDeque<u32>,
 }
 
+/// What a journal has gathered since it was last saved.
+pub struct Unsaved {
+    /// As they are now.
+    pub figures: Figures,
+    /// The new lines.
+    pub lines: Vec<LogLine>,
+    /// The new reports.
+    pub crashes: Vec<CrashReport>,
+}
+
 #[derive(Default)]
 struct State {
     figures: Figures,
     has_changed: bool,
     unsaved: VecDeque<LogLine>,
+    crashes: Vec<CrashReport>,
     allowances: [Allowance; 4],
     workers: BTreeSet<u32>,
 }
@@ -117,11 +130,21 @@ impl Journal {
         state.has_changed = true;
     }
 
-    /// The figures and the new lines, if anything has changed since the last call.
-    pub fn take_unsaved(&self) -> Option<(Figures, Vec<LogLine>)> {
-        let mut state = self.state.lock();
-        std::mem::take(&mut state.has_changed)
-            .then(|| (state.figures.clone(), std::mem::take(&mut state.unsaved).into()))
+    /// Keeps the report of a crash.
+    pub fn report(&self, crash: CrashReport) {
+        let crashes = &mut self.state.lock().crashes;
+        crashes.truncate(UNSAVED_CRASHES - 1);
+        crashes.push(crash);
+    }
+
+    /// `None` if nothing has changed since the last call.
+    pub fn take_unsaved(&self) -> Option<Unsaved> {
+        let State { figures, has_changed, unsaved, crashes, .. } = &mut *self.state.lock();
+        take(has_changed).then(|| Unsaved {
+            figures: figures.clone(),
+            lines: take(unsaved).into(),
+            crashes: take(crashes),
+        })
     }
 
     /// The processes that run now.

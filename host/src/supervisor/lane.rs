@@ -12,7 +12,7 @@ use tokio::time::{Instant, sleep, sleep_until};
 
 use super::blame::{Death, Position};
 use super::call::{CallError, Job};
-use super::connection::{Connection, Trouble, read_reply};
+use super::connection::{Connection, Trouble, read_reply, read_usage};
 use super::pool::Shared;
 use super::process::{Process, SERVICE_LIFE, Sockets};
 use super::slots::Slot;
@@ -234,13 +234,13 @@ impl Lane {
             }
             (Message::Service(service), Some(_)) => self.ask_broker(Wish::Service(service)),
             (Message::Reply(reply), Some(id)) if reply.id == id => {
-                let reply = read_reply(reply);
+                let (usage, reply) = (read_usage(reply.usage.clone()), read_reply(reply));
                 let (_, job) = self.sent.pop_front().ok_or_else(Trouble::out_of_turn)?;
                 let started = std::mem::replace(&mut self.since, Instant::now());
                 self.answered += 1;
                 self.pool.record_answer(self.id, &job.call.function, self.since - started);
                 let was_suspect = job.history.suspect;
-                job.finish(reply);
+                job.finish(reply, usage);
                 if was_suspect {
                     self.take_next_suspect(connection)?;
                 }
@@ -286,7 +286,7 @@ impl Lane {
                 let position = Position { running: index == 0, alone, fresh_worker };
                 match death.judge(job.history, position, !job.call.has_side_effects) {
                     Ok(history) => unfinished.push(Job { history, ..job }),
-                    Err(error) => job.finish(Err(error)),
+                    Err(error) => job.finish(Err(error), wire::Usage::default()),
                 }
             }
         }
@@ -294,7 +294,7 @@ impl Lane {
         unfinished.extend(std::iter::from_fn(|| self.dealt.try_recv().ok()));
         if let End::CannotStart(reason) = end {
             for job in unfinished.drain(..).chain(self.pool.take_stranded()) {
-                job.finish(Err(CallError::Unavailable(reason.clone())));
+                job.finish(Err(CallError::Unavailable(reason.clone())), wire::Usage::default());
             }
         }
         self.pool.retire(self.id, unfinished, !matches!(end, End::Done | End::Died(Death::Evicted)));

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use mediacell_proto::limits::QUEUED_CALLS;
+use mediacell_proto::worker::Usage;
 use parking_lot::Mutex;
 use tokio::sync::{mpsc, oneshot, watch};
 
@@ -68,7 +69,7 @@ impl Pool {
         let job = Job { call, history: History::default(), denied: None, tally: Tally::default(), caller };
         self.0.update(|state| state.queue.push_back(job));
         let Ok(outcome) = outcome.await else {
-            return Outcome { reply: Err(CallError::Stopped), denied: None };
+            return Outcome { reply: Err(CallError::Stopped), denied: None, usage: Usage::default() };
         };
         self.journal().update(|figures| figures.calls += 1);
         outcome

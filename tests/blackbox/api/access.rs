@@ -28,12 +28,12 @@ const ROLES: [(&str, &str); 4] = [
         "owner",
         "EnablePlugin DisablePlugin GetPluginConfig SetPluginConfig GetTenant ListTokens CreateToken RevokeToken \
          ListAudit TogglePlugin ReloadPlugin ListPluginStatus GetPluginStatus ListPluginLogs WatchPluginLogs \
-         ListSetAside RetrySetAside DiscardSetAside ScheduleTask ListUsers CreateUser UpdateUser DeleteUser",
+         ListCrashes ListSetAside RetrySetAside DiscardSetAside ScheduleTask ListUsers CreateUser UpdateUser DeleteUser",
     ),
     (
         "admin",
         "AddRoots RemoveRoot ListTenants CreateTenant UpdateTenant DeleteTenant Diagnose ReadMetrics ReadBackup \
-         InstallPlugin UninstallPlugin ClearPluginCache",
+         SearchRegistries UpdatePlugins InstallPlugin UninstallPlugin ClearPluginCache",
     ),
 ];
 const UNKNOWN: &str = "0123456789abcdef";
@@ -127,7 +127,11 @@ impl Furnished {
             ("tenants", "name") => Some(self.name.into()),
             ("tenants", "id") => Some(self.token.clone()),
             ("tenants", "username") => Some(format!("user-of-{}", self.name)),
-            ("plugins" | "plugin-status" | "plugin-logs" | "set-aside" | "themes" | "tasks", _) => None,
+            (
+                "plugins" | "plugin-status" | "plugin-logs" | "plugin-crashes" | "set-aside" | "themes"
+                | "tasks",
+                _,
+            ) => None,
             _ => panic!("say what {parameter} is in {}", route.path),
         };
         let mut fields: Fields = route.parameters().filter_map(|it| Some((it, id(it)?))).collect();

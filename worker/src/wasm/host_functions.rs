@@ -48,17 +48,20 @@ fn host_get_config(mut caller: Caller<'_>, key: u32, length: u32) -> Result<i32>
 
 fn host_read_file(mut caller: Caller<'_>, path: u32, length: u32) -> Result<i32> {
     let (path, state) = argument(&mut caller, path, length)?;
-    Ok(exchange(state, |state| state.files.read(path)))
+    Ok(exchange(state, |state| state.begin().and_then(|()| state.files.read(path))))
 }
 
 fn host_read_range(mut caller: Caller<'_>, path: u32, length: u32, offset: i64, count: i32) -> Result<i32> {
     let (path, state) = argument(&mut caller, path, length)?;
-    Ok(exchange(state, |state| state.files.read_range(path, offset, count)))
+    Ok(exchange(state, |state| state.begin().and_then(|()| state.files.read_range(path, offset, count))))
 }
 
 fn host_file_size(mut caller: Caller<'_>, path: u32, length: u32) -> Result<i64> {
     let (path, state) = argument(&mut caller, path, length)?;
-    Ok(state.files.size(path).map_or_else(|refusal| refusal as i64, u64::cast_signed))
+    Ok(state
+        .begin()
+        .and_then(|()| state.files.size(path))
+        .map_or_else(|refusal| refusal as i64, u64::cast_signed))
 }
 
 fn host_write_file(
@@ -69,12 +72,15 @@ fn host_write_file(
     length: u32,
 ) -> Result<i32> {
     let (path, data, state) = arguments(&mut caller, (path, path_length), (data, length))?;
-    Ok(state.files.write(path, data).map_or_else(|refusal| refusal as i32, |()| 0))
+    Ok(state
+        .begin()
+        .and_then(|()| state.files.write(path, data))
+        .map_or_else(|refusal| refusal as i32, |()| 0))
 }
 
 fn host_get_env(mut caller: Caller<'_>, name: u32, length: u32) -> Result<i32> {
     let (name, state) = argument(&mut caller, name, length)?;
-    Ok(exchange(state, |state| state.variable(name)))
+    Ok(exchange(state, |state| state.begin().and_then(|()| state.variable(name))))
 }
 
 fn host_http_request(mut caller: Caller<'_>, url: u32, length: u32) -> Result<i32> {
@@ -113,6 +119,10 @@ fn exchange(state: &mut State, fetch: impl FnOnce(&mut State) -> Result<Vec<u8>,
 
 /// Asks the broker. Its reply, or the reason for its refusal, goes in the exchange buffer.
 fn serve(state: &mut State, function: Function, name: &[u8], payload: &[u8]) -> i32 {
+    if let Err(refusal) = state.begin() {
+        state.exchange = "the crash test made this fail".into();
+        return refusal as i32;
+    }
     let name = std::str::from_utf8(name).ok().filter(|name| name.len() <= NAME_BYTES);
     let Some(name) = name.filter(|_| payload.len() <= SERVICE_BYTES) else {
         let reason =

@@ -8,11 +8,12 @@ const MAX_REFUSALS: u32 = 16;
 pub struct Budget {
     bytes: usize,
     refusals: u32,
+    pub peak: usize,
 }
 
 impl Budget {
     pub fn new(bytes: usize) -> Self {
-        Self { bytes, refusals: 0 }
+        Self { bytes, refusals: 0, peak: 0 }
     }
 
     pub fn was_exceeded(&self) -> bool {
@@ -23,7 +24,9 @@ impl Budget {
 impl ResourceLimiter for Budget {
     fn memory_growing(&mut self, _: usize, desired: usize, _: Option<usize>) -> wasmtime::Result<bool> {
         let allowed = desired <= self.bytes;
-        if !allowed {
+        if allowed {
+            self.peak = desired;
+        } else {
             self.memory_grow_failed(wasmtime::format_err!("past the memory limit"))?;
         }
         Ok(allowed)

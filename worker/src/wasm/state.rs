@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use mediacell_proto::limits::{LOG_LINE_BYTES, MIB};
-use mediacell_proto::worker::{Call, Fault, Load, Log, from_worker::Message};
+use mediacell_proto::worker::{Call, Fault, Load, Log, call::Handicap, from_worker::Message};
 use serde_json::{Map, Value};
 
 use super::files::Files;
@@ -37,6 +37,9 @@ pub struct State {
     pub exchange: Vec<u8>,
     pub result: Option<Result<Vec<u8>, Fault>>,
     pub last_error: Option<String>,
+    /// Of the host functions that can fail.
+    pub host_calls: u32,
+    handicap: Option<Handicap>,
     /// The unfinished lines of standard output and standard error.
     printed: [Vec<u8>; 2],
     log_lines: u32,
@@ -56,7 +59,10 @@ impl Setup {
 
 impl State {
     pub fn new(call: &Call, subject: Option<OpenFile>, link: Link, setup: Arc<Setup>) -> Self {
-        let memory_bytes = setup.memory_mb * MIB as u64;
+        let memory_bytes = match call.handicap {
+            Some(Handicap::MemoryBytes(bytes)) => bytes,
+            _ => setup.memory_mb * MIB as u64,
+        };
         Self {
             budget: Budget::new(usize::try_from(memory_bytes).unwrap_or(usize::MAX)),
             files: Files::new(call, subject, link.clone(), memory_bytes),
@@ -65,8 +71,22 @@ impl State {
             exchange: Vec::new(),
             result: None,
             last_error: None,
+            host_calls: 0,
+            handicap: call.handicap,
             printed: Default::default(),
             log_lines: 0,
+        }
+    }
+
+    /// Counts a host function that can fail, and fails it if a crash test says so.
+    pub fn begin(&mut self) -> Result<(), Refusal> {
+        let number = self.host_calls;
+        self.host_calls = number.saturating_add(1);
+        match self.handicap {
+            Some(Handicap::FailOnce(at)) if number == at => Err(Refusal::Failed),
+            Some(Handicap::FailFrom(at)) if number >= at => Err(Refusal::Failed),
+            Some(Handicap::DieAt(at)) if number == at => std::process::abort(),
+            _ => Ok(()),
         }
     }
 
@@ -105,7 +125,10 @@ impl State {
         }
     }
 
-    pub fn end_lines(&mut self) {
+    pub fn finish(&mut self) {
+        if let Some(Handicap::DieAt(_)) = self.handicap {
+            std::process::abort();
+        }
         self.end_line(false);
         self.end_line(true);
     }

@@ -10,31 +10,115 @@ use mediacell_proto::v1::{
 use rustix::fs::{CWD, RenameFlags};
 use serde_json::json;
 
-use super::{Context, plugins};
+use super::{Context, plugins, registries};
 use crate::error::{Code, Error, Result};
-use crate::plugins::{Build, Launcher, Loaded, Origin, Scope, State};
+use crate::plugins::{Build, Loaded, Origin, Scope, State};
+use crate::registry::{self, Place};
 use crate::service::Core;
 use crate::store::Page;
 use crate::tenant::TenantName;
 use crate::{clock, files, path_text};
 
 pub fn install(context: &Context, InstallPluginRequest { source }: InstallPluginRequest) -> Result<Plugin> {
-    let (core, folder) = (&context.core, path_text::decode(&source)?);
+    let (core, origin) = (&context.core, |name: &str| origin(&context.core, name));
     let _installing = core.installing.lock();
-    let build = Build::read(&folder, |name| Origin::Installed(core.data_dir.plugins().join(name)));
-    let build = build.map_err(|broken| Error::invalid(broken.reason))?;
-    let name = build.package.name().to_owned();
-    // A copy would hide what the operator does to that folder later.
-    if is_found(core, &folder) {
-        return plugins::reload(context, PluginRequest { id: name });
-    }
-    put(context, &build)?;
-    plugins::get(context, PluginRequest { id: name })
+    let builds = if registry::is_url(&source) {
+        vec![Place::Url(source).package(&core.runtime, origin)?]
+    } else if !source.contains('/') {
+        registries::fetch(context, &source)?
+    } else {
+        match path_text::decode(&source)? {
+            file if !file.is_dir() => vec![Place::Path(file).package(&core.runtime, origin)?],
+            folder => {
+                let build = Build::read(&folder, origin).map_err(|broken| Error::invalid(broken.reason))?;
+                // A copy would hide what the operator does to that folder later.
+                if is_found(core, &folder) {
+                    return plugins::reload(context, PluginRequest { id: build.package.name().into() });
+                }
+                vec![build]
+            }
+        }
+    };
+    plugins::get(context, PluginRequest { id: put_all(context, &builds)?.id })
 }
 
 pub fn uninstall(context: &Context, PluginRequest { id }: PluginRequest) -> Result<Done> {
-    let (core, plugin) = (&context.core, plugins::get(context, PluginRequest { id: id.clone() })?);
-    let (_installing, package) = (core.installing.lock(), context.tenant.plugins()?.package(&id).cloned());
+    let _installing = context.core.installing.lock();
+    remove(context, &id).map(|()| Done {})
+}
+
+pub fn clear_cache(context: &Context, _: ClearPluginCacheRequest) -> Result<ClearedCache> {
+    context.core.launcher.modules.clear().map_err(Error::on("clear", &context.core.data_dir.module_cache()))
+}
+
+pub(super) fn origin(core: &Core, name: &str) -> Origin {
+    Origin::Installed(core.data_dir.plugins().join(name))
+}
+
+/// Installs all or none, in order. Returns the last, as the default tenant sees it.
+pub(super) fn put_all(context: &Context, builds: &[Build]) -> Result<Plugin> {
+    let (core, config) = (&context.core, context.core.config());
+    let (mut replaced, mut last) = (Vec::new(), Plugin::default());
+    let mut install = || {
+        for build in builds {
+            core.runtime.block_on(core.launcher.vet(build, &config)).map_err(|why| refusal(build, &why))?;
+        }
+        for build in builds {
+            let name = build.package.name();
+            let old = Build::read(&core.data_dir.plugins().join(name), |name| origin(core, name)).ok();
+            last = put(context, build)?;
+            replaced.push((name, old));
+        }
+        Ok(())
+    };
+    let Err(error) = install() else { return Ok(last) };
+    for (name, old) in replaced.into_iter().rev() {
+        if let Err(error) = old.map_or_else(|| remove(context, name), |old| put(context, &old).map(drop)) {
+            tracing::error!(plugin = %name, "cannot undo the installation: {error}");
+        }
+    }
+    for build in builds {
+        core.launcher.modules.forget(&build.package);
+    }
+    Err(error)
+}
+
+fn refusal(build: &Build, why: &str) -> Error {
+    Error::invalid(format!(
+        "{} {} is not installed: {why}",
+        build.package.name(),
+        build.package.manifest.plugin.version
+    ))
+}
+
+/// The build is tried for the default tenant from memory, and reaches the disk only once it has passed.
+fn put(context: &Context, build: &Build) -> Result<Plugin> {
+    let (core, package) = (&context.core, &build.package);
+    let (name, default) = (package.name(), core.tenant(&TenantName::default())?);
+    let is_new = default.plugins()?.report(name).is_none();
+    let accept = |plugins: &Loaded| {
+        let plugin = plugins::find(context, plugins, name)?;
+        let fault =
+            plugin.update_refused.as_deref().or(State::Rejected.holds_for(&plugin).then(|| plugin.reason()));
+        fault
+            .filter(|_| plugin.awaits_approval.is_empty())
+            .map_or_else(|| write(core, build), |why| Err(refusal(build, why)))
+    };
+    let tried = default.change_plugins(&Scope::Trial(build.clone()), |_| {}, accept);
+    if tried.is_err() && is_new {
+        default.forget_plugin(name)?;
+    }
+    let plugin = plugins::find(context, &*tried?, name)?;
+    let detail =
+        json!({"id": name, "version": package.manifest.plugin.version, "digest": package.digest.to_string()});
+    context.audit(&context.tenant.name, "InstallPlugin", &detail);
+    core.reload_plugins(&Scope::Only(name.into()), Some(&default.name));
+    Ok(plugin)
+}
+
+fn remove(context: &Context, id: &str) -> Result<()> {
+    let (core, plugin) = (&context.core, plugins::get(context, PluginRequest { id: id.into() })?);
+    let package = context.tenant.plugins()?.package(id).cloned();
     let inside = || Code::Conflict.because(format!("{id} is part of Mediacell; disable it instead"));
     let folder = package
         .as_ref()
@@ -59,12 +143,12 @@ pub fn uninstall(context: &Context, PluginRequest { id }: PluginRequest) -> Resu
         _ => {}
     }
     context.audit(&context.tenant.name, "UninstallPlugin", &json!({"id": id}));
-    let scope = Scope::Only(id.clone());
+    let scope = Scope::Only(id.into());
     core.reload_plugins(&scope, None);
     for name in core.server.tenants(Page::ALL)?.0 {
-        match core.tenant(&name).and_then(|tenant| tenant.forget_plugin(&id).map(|()| tenant)) {
+        match core.tenant(&name).and_then(|tenant| tenant.forget_plugin(id).map(|()| tenant)) {
             // A bundled or found plugin of that name has come forward, and must not keep the other's settings.
-            Ok(tenant) if tenant.roster.loaded().is_some_and(|it| it.report(&id).is_some()) => {
+            Ok(tenant) if tenant.roster.loaded().is_some_and(|it| it.report(id).is_some()) => {
                 tenant.reload_plugins(&scope)?;
             }
             Ok(_) => {}
@@ -74,41 +158,6 @@ pub fn uninstall(context: &Context, PluginRequest { id }: PluginRequest) -> Resu
         }
     }
     package.inspect(|package| core.launcher.modules.forget(package));
-    Ok(Done {})
-}
-
-pub fn clear_cache(context: &Context, _: ClearPluginCacheRequest) -> Result<ClearedCache> {
-    context.core.launcher.modules.clear().map_err(Error::on("clear", &context.core.data_dir.module_cache()))
-}
-
-/// The build is tried for the default tenant from memory, and reaches the disk only once it has passed.
-fn put(context: &Context, build: &Build) -> Result<()> {
-    let (core, package, config) = (&context.core, &build.package, context.core.config());
-    let (name, default) = (package.name(), core.tenant(&TenantName::default())?);
-    let is_new = default.plugins()?.report(name).is_none();
-    let refuse = |why: &str| Error::invalid(format!("{name} is not installed: {why}"));
-    let accept = |plugins: &Loaded| {
-        let plugin = plugins::find(context, plugins, name)?;
-        let fault =
-            plugin.update_refused.as_deref().or(State::Rejected.holds_for(&plugin).then(|| plugin.reason()));
-        fault
-            .filter(|_| plugin.awaits_approval.is_empty())
-            .map_or_else(|| write(core, build), |why| Err(refuse(why)))
-    };
-    let vetted = Launcher::admit(package, &config)
-        .and_then(|()| core.runtime.block_on(core.launcher.vet(build, &config)));
-    let trial = || default.change_plugins(&Scope::Trial(build.clone()), |_| {}, accept);
-    if let Err(error) = vetted.map_err(|why| refuse(&why)).and_then(|()| trial()) {
-        core.launcher.modules.forget(package);
-        if is_new {
-            default.forget_plugin(name)?;
-        }
-        return Err(error);
-    }
-    let detail =
-        json!({"id": name, "version": package.manifest.plugin.version, "digest": package.digest.to_string()});
-    context.audit(&context.tenant.name, "InstallPlugin", &detail);
-    core.reload_plugins(&Scope::Only(name.into()), Some(&default.name));
     Ok(())
 }
 

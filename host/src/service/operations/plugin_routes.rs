@@ -2,24 +2,18 @@
 
 use std::sync::Arc;
 
-use axum::http::{HeaderValue, Method};
+use axum::http::Method;
 use base64::prelude::{BASE64_STANDARD, Engine};
-use mediacell_contract::{self as contract, Id, RouteReply, RouteRequest, ThemeStyle};
+use mediacell_contract::{self as contract, Id, RouteRequest, ThemeStyle};
 use mediacell_proto::v1::*;
-use serde_json::Value;
 
 use super::Context;
 use crate::broker::{Errand, Rights};
 use crate::error::{Code, Error, Result};
-use crate::plugins::{Kind, Loaded, Plugin, Setback};
+use crate::plugins::{Kind, Loaded, Plugin, Setback, replies};
 use crate::problem::ProblemKind;
 use crate::supervisor::Call;
 use crate::tenant::Role;
-use crate::text::is_identifier;
-
-const MAX_COLOURS: usize = 200;
-const COLOUR_BYTES: usize = 100;
-const CSS_BYTES: usize = 256 * 1024;
 
 pub async fn call(context: Context, request: PluginCall) -> Result<PluginAnswer> {
     let PluginCall { id, path, method, query, content_type, data } = request;
@@ -51,7 +45,7 @@ pub async fn call(context: Context, request: PluginCall) -> Result<PluginAnswer>
         errand: Errand { rights, ..Errand::default() },
         ..Call::with("handle_request", &request, plugin.timeouts.processing_secs.duration())
     };
-    plugin.serve(call, check_answer).await.map_err(|setback| failure(plugin, &setback))
+    plugin.serve(call, replies::route).await.map_err(|setback| failure(plugin, &setback))
 }
 
 pub fn themes(context: &Context, _: ListThemesRequest) -> Result<ThemeList> {
@@ -64,7 +58,7 @@ pub async fn theme(context: Context, GetThemeRequest { id }: GetThemeRequest) ->
     let found = offered_themes(&*context.plugins().await?).into_iter().find(|(theme, _)| theme.id == id);
     let (theme, plugin) = found.ok_or_else(|| Error::no_such("theme", &id))?;
     let call = Call::with("load_theme", &Id { id }, plugin.timeouts.capability_query_secs.duration());
-    let style = plugin.serve(Call { errand: Errand::read_only(), ..call }, check_style).await;
+    let style = plugin.serve(Call { errand: Errand::read_only(), ..call }, replies::theme).await;
     let ThemeStyle { colors, css } = style.map_err(|setback| failure(&plugin, &setback))?;
     Ok(Theme { colors, css, ..theme })
 }
@@ -81,41 +75,6 @@ fn offered_themes(plugins: &Loaded) -> Vec<(Theme, Arc<Plugin>)> {
         }
     }
     all
-}
-
-fn check_answer(
-    RouteReply { status, content_type, body, body_base64 }: RouteReply,
-) -> Result<PluginAnswer, String> {
-    if !(200..600).contains(&status) {
-        return Err(format!("the status {status} is not from 200 to 599"));
-    }
-    if content_type.len() > 255 || !content_type.is_ascii() || HeaderValue::from_str(&content_type).is_err() {
-        return Err("the content_type cannot be a header".into());
-    }
-    let data = match (body_base64, body) {
-        (Some(encoded), _) => {
-            BASE64_STANDARD.decode(encoded).map_err(|error| format!("body_base64: {error}"))?
-        }
-        (None, Value::Null) => Vec::new(),
-        (None, Value::String(text)) => text.into(),
-        (None, json) => json.to_string().into(),
-    };
-    Ok(PluginAnswer { status: status.into(), content_type, data: data.into() })
-}
-
-/// A colour goes into a stylesheet as one value, so nothing in it may end that or load anything.
-fn check_style(style: ThemeStyle) -> Result<ThemeStyle, String> {
-    let is_colour = |value: &str| {
-        let is_plain = value.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"#(),.% -".contains(&byte));
-        is_plain && value.len() <= COLOUR_BYTES && !value.to_lowercase().contains("url(")
-    };
-    match style.colors.iter().find(|(name, value)| !is_identifier(name) || !is_colour(value)) {
-        Some((name, _)) => Err(format!("`{name:.100}` is not a plain name with a CSS colour")),
-        None if style.colors.len() > MAX_COLOURS || style.css.len() > CSS_BYTES => {
-            Err(format!("a theme has up to {MAX_COLOURS} colours and {CSS_BYTES} bytes of CSS"))
-        }
-        None => Ok(style),
-    }
 }
 
 fn failure(plugin: &Plugin, setback: &Setback) -> Error {

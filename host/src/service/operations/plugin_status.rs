@@ -51,9 +51,19 @@ pub fn watch_logs(context: &Context, request: PluginLogsRequest) -> Result<Feed<
     }))
 }
 
+pub fn crashes(
+    context: &Context,
+    PluginPageRequest { id, limit, offset }: PluginPageRequest,
+) -> Result<CrashPage> {
+    let id = plugins::get(context, PluginRequest { id })?.id;
+    context.tenant.journals.save();
+    let (items, total_count) = context.library().crashes(&id, page(limit, offset)?)?;
+    Ok(CrashPage { items, total_count })
+}
+
 pub fn set_aside(
     context: &Context,
-    ListSetAsideRequest { id, limit, offset }: ListSetAsideRequest,
+    PluginPageRequest { id, limit, offset }: PluginPageRequest,
 ) -> Result<SetAsidePage> {
     let id = plugins::get(context, PluginRequest { id })?.id;
     let (items, total_count) = context.library().set_aside(&id, page(limit, offset)?)?;

@@ -214,3 +214,10 @@ CREATE TABLE plugin_log (
 ) STRICT;
 
 CREATE INDEX log_by_plugin ON plugin_log (plugin);
+
+CREATE TABLE crashes (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    plugin TEXT NOT NULL,
+    -- JSON.
+    report TEXT NOT NULL
+) STRICT;

@@ -1,0 +1,242 @@
+//! One plugin with a tenant of its own, in a scratch folder.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use mediacell_contract::Item;
+use serde_json::{Map, Value};
+use tempfile::TempDir;
+use tokio::runtime::Runtime;
+use tokio_util::sync::CancellationToken;
+
+use super::{Fault, Ran, Trial, requests};
+use crate::broker::{Closed, Errand, TaskLink};
+use crate::config::Config;
+use crate::config::values::Between;
+use crate::data_dir::DataDir;
+use crate::error::{Code, Error, Result};
+use crate::pipeline::{Pipeline, claim};
+use crate::plugins::{
+    Build, Customer, Interface, Launcher, Loaded, Loader, Plugin, Scope, Setback, Shelf, interpret,
+};
+
+use crate::service::PluginDesk;
+use crate::store::{Change, Choice, Choices, Library};
+use crate::supervisor::{Call, Journal, Owner, Placement, Subject, Supervisor};
+use crate::tenant::{Quotas, TenantName};
+use crate::{files, scan};
+
+/// Not `default`, so that write grants lead into the scratch folder.
+const TENANT: &str = "bench";
+
+/// Which hosts a plugin on the bench may reach, if its manifest asks for the network.
+#[derive(Clone, Debug, Default)]
+pub struct Reach {
+    /// The public ones that its manifest allows.
+    pub public: bool,
+    /// These, as `host:port`.
+    pub hosts: Vec<String>,
+}
+
+/// The workers end with it.
+pub struct Bench {
+    /// The plugin.
+    pub build: Build,
+    /// What each call may take.
+    pub timeout: Duration,
+    /// With the settings that it was started with.
+    running: Option<(Map<String, Value>, Arc<Plugin>)>,
+    readers: Option<Pipeline>,
+    reach: Reach,
+    launcher: Launcher,
+    config: Arc<Config>,
+    library: Arc<Library>,
+    journal: Arc<Journal>,
+    tenant: TenantName,
+    data_dir: DataDir,
+    runtime: Runtime,
+    _scratch: TempDir,
+}
+
+impl Bench {
+    /// What a call may take, unless the author says otherwise.
+    pub const TIMEOUT_SECS: u32 = 10;
+
+    /// Grants all that the manifest asks for, but for the network beyond `reach`.
+    pub fn new(build: Build, reach: &Reach, timeout_secs: u32) -> Result<Self> {
+        let (scratch, mut config) = (tempfile::tempdir()?, Config::default());
+        let plugins = &mut config.plugins;
+        (plugins.plugin_dirs, plugins.max_consecutive_failures) = (Vec::new(), Between(u32::MAX));
+        (plugins.security.max_memory_mb, plugins.security.max_cpu_time_secs) =
+            (Between(u32::MAX), Between(u32::MAX));
+        plugins.timeouts.processing_secs = Between(timeout_secs);
+        let (data_dir, tenant) =
+            (DataDir::open(Some(scratch.path()))?, TENANT.parse().map_err(Error::invalid)?);
+        let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
+        let supervisor = runtime.block_on(async { Supervisor::new(&config, Placement::default()) })?;
+        Ok(Self {
+            launcher: Launcher::new(supervisor, data_dir.clone()).reaching(reach.public, reach.hosts.clone()),
+            library: Arc::new(Library::open(&data_dir.library_database(&tenant))?),
+            journal: Journal::unsaved(&Owner { tenant: tenant.clone(), plugin: build.package.name().into() }),
+            timeout: config.plugins.timeouts.processing_secs.duration(),
+            config: Arc::new(config),
+            running: None,
+            readers: None,
+            reach: reach.clone(),
+            build,
+            tenant,
+            data_dir,
+            runtime,
+            _scratch: scratch,
+        })
+    }
+
+    /// What its module imports and exports. None of its code runs.
+    pub fn interface(&self) -> Result<Interface> {
+        self.runtime.block_on(self.launcher.inspect(&self.build, &self.config)).map_err(Error::invalid)
+    }
+
+    /// The plugin, started with these settings.
+    pub fn plugin(&mut self, settings: &Map<String, Value>) -> Result<Arc<Plugin>> {
+        if let Some((_, plugin)) = self.running.as_ref().filter(|(same, _)| same == settings) {
+            return Ok(Arc::clone(plugin));
+        }
+        let choice = Choice { config: settings.clone(), ..Choice::default() };
+        let choices = [(self.build.package.name().into(), choice)].into();
+        let started = self.with_customer(&choices, |customer| {
+            self.runtime.block_on(self.launcher.start_alone(&self.build, customer))
+        });
+        let plugin = Arc::new(started.map_err(|why| Code::PluginFailed.because(why))?);
+        self.running = Some((settings.clone(), Arc::clone(&plugin)));
+        Ok(plugin)
+    }
+
+    /// Adds a file to the library as the built-in readers see it, under the plugin's own type if it defines one.
+    pub fn import(&mut self, path: &Path, plugin: &Plugin) -> Result<Item> {
+        let path = files::resolve(path).map_err(Error::on("find", path))?;
+        let readers = self.readers.take().map_or_else(|| self.start_readers(), Ok)?;
+        let record = scan::describe_new(self.readers.insert(readers), self.runtime.handle(), &[], &path)?;
+        let id = format!("{:016x}", crate::hash(path.as_os_str().as_encoded_bytes()));
+        self.library.apply(&[Change::Add(id.clone(), record)])?;
+        let mut item = self.library.item_for_plugins(&id)?.ok_or_else(|| Error::no_such("item", &id))?;
+        if let Some(own) = claim(&plugin.offers.media_types, &item.path.to_lowercase(), &item.mime_type) {
+            (item.media_type, item.mime_type, item.category) = (own.media_type, own.mime_type, own.category);
+        }
+        Ok(item)
+    }
+
+    /// Makes a trial one about `file`: what its request lacks is filled in as a host would.
+    pub fn complete(&mut self, trial: &mut Trial, file: Option<&Path>) -> Result<()> {
+        let Some(file) = file else { return Ok(()) };
+        let plugin = self.plugin(&trial.config)?;
+        if let Some(Value::Object(mut request)) =
+            requests::about(&trial.function, &self.import(file, &plugin)?)
+        {
+            request.extend(trial.request.as_object().cloned().unwrap_or_default());
+            trial.request = request.into();
+        }
+        let is_readable = requests::reads_file(&trial.function)
+            || requests::about(&trial.function, &Item::default()).is_none();
+        trial.file = is_readable.then(|| file.into());
+        Ok(())
+    }
+
+    /// The flags that give another bench this one's reach and timeout.
+    pub(super) fn flags(&self) -> String {
+        let hosts = self.reach.hosts.iter().map(|host| format!(" --allow-host '{host}'"));
+        let timeout = (self.timeout.as_secs() != u64::from(Self::TIMEOUT_SECS))
+            .then(|| format!(" --timeout {}", self.timeout.as_secs()));
+        hosts.chain(self.reach.public.then(|| " --network".into())).chain(timeout).collect()
+    }
+
+    /// A folder for files that the kit makes up.
+    pub(super) fn scratch(&self) -> &Path {
+        self.data_dir.path()
+    }
+
+    /// Makes one call in a real worker, and holds its reply against the contract.
+    pub fn run(&mut self, trial: &Trial) -> Result<Ran> {
+        let plugin = self.plugin(&trial.config)?;
+        if trial.after.is_some() {
+            self.run(&Trial { handicap: trial.after, after: None, ..trial.clone() })?;
+        }
+        let (link, timeout) = (
+            Arc::new(TaskLink { progress: <_>::default(), cancelled: CancellationToken::new() }),
+            self.timeout,
+        );
+        let is_lifecycle = ["initialize", "shutdown"].contains(&trial.function.as_str());
+        let call = Call {
+            request: (!is_lifecycle).then(|| trial.request.to_string().into()),
+            subject: subject(trial)?,
+            output_path: trial.request["output_path"].as_str().map(Into::into),
+            // So that it is made just once.
+            has_side_effects: true,
+            errand: Errand { task: Some(Arc::clone(&link)), ..Errand::default() },
+            handicap: trial.handicap,
+            ..Call::new(&trial.function, timeout)
+        };
+        self.journal.take_unsaved();
+        let start = Instant::now();
+        let outcome = self.runtime.block_on(async {
+            // A task may take long, but not once it is cancelled.
+            let cancel = async {
+                tokio::time::sleep(timeout / 2).await;
+                link.cancelled.cancel();
+                std::future::pending().await
+            };
+            tokio::select! {
+                outcome = plugin.call_unchecked(call) => outcome,
+                never = cancel => never,
+            }
+        });
+        let (time, usage, raw) = (start.elapsed(), outcome.usage, outcome.reply.as_ref().ok());
+        let (reply, output) =
+            raw.map(|it| (serde_json::from_slice(&it.result).ok(), it.output.clone())).unwrap_or_default();
+        let is_list = reply.as_ref().is_some_and(Value::is_array) && requests::is_query(&trial.function);
+        let verdict = match outcome.reply {
+            Ok(_) if is_list || is_lifecycle => Ok(()),
+            reply => interpret(&trial.function, reply, |reply, bytes| requests::check(trial, reply, &bytes)),
+        };
+        let setback = verdict.err().filter(|setback| !matches!(setback, Setback::Refused(_)));
+        let fault =
+            setback.map(|it| Fault { kind: it.kind(), message: it.to_string(), backtrace: usage.backtrace });
+        let logs = self.journal.take_unsaved().map(|unsaved| unsaved.lines).unwrap_or_default();
+        let (fuel, peak_memory, host_calls) = (usage.fuel, usage.peak_memory, usage.host_calls);
+        Ok(Ran { reply, fault, denied: outcome.denied, logs, fuel, peak_memory, host_calls, time, output })
+    }
+
+    fn start_readers(&self) -> Result<Pipeline> {
+        let off = |build: Build| {
+            (build.package.name().into(), Choice { enabled: Some(false), ..Choice::default() })
+        };
+        let choices = Shelf::read(&self.config, &self.data_dir)?.builds.into_iter().map(off).collect();
+        let loaded = self.with_customer(&choices, |customer| {
+            let loader = Loader { launcher: &self.launcher, customer, scope: &Scope::Changed };
+            self.runtime.block_on(loader.load(&Loaded::default()))
+        })?;
+        Ok(Pipeline::new(&loaded, self.config.thumbnails.clone()))
+    }
+
+    fn with_customer<T>(&self, choices: &Choices, work: impl FnOnce(&Customer<'_>) -> T) -> T {
+        work(&Customer {
+            tenant: self.tenant.clone(),
+            config: Arc::clone(&self.config),
+            choices,
+            quotas: Quotas::default(),
+            closed: Closed::new([]),
+            journal: &|_| Arc::clone(&self.journal),
+            desk: &|plugin| Arc::new(PluginDesk::new(plugin, Arc::clone(&self.library), &self.config)),
+        })
+    }
+}
+
+fn subject(trial: &Trial) -> Result<Option<Subject>> {
+    let Some(path) = &trial.file else { return Ok(None) };
+    let file = match &trial.content {
+        Some(bytes) => files::sealed(bytes),
+        None => files::resolve(path).and_then(|real| files::open_file(&real)),
+    };
+    let known_as = trial.path_in_request().map_or_else(|| path.to_string_lossy().into(), Into::into);
+    Ok(Some(Subject { path: known_as, file: Arc::new(file.map_err(Error::on("read", path))?) }))
+}

@@ -1,0 +1,47 @@
+//! A manifest's `[ui]` table, with the entries that stand in files of their own.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use bytes::Bytes;
+use serde::Deserialize;
+use serde_json::Value;
+
+use super::Kind;
+use super::manifest::Manifest;
+use crate::ui::Ui;
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Document {
+    ui: Entries,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Entries {
+    pages: Vec<Value>,
+    widgets: Vec<Value>,
+}
+
+/// The validated pages and widgets, or every fault in them.
+pub fn read(manifest: &Manifest, files: &BTreeMap<PathBuf, Bytes>) -> Result<Ui, Vec<String>> {
+    // What is wrong with the table's shape has been said of the manifest.
+    let Entries { mut pages, mut widgets } = manifest.source.parse::<Document>().unwrap_or_default().ui;
+    let mut faults = Vec::new();
+    if pages.len() + widgets.len() > 0 && !manifest.kinds().contains(&Kind::UiPage) {
+        faults.push(manifest.error(&manifest.plugin.kind, "kind: pages and widgets need \"ui_page\"").to_string());
+    }
+    for entries in [&mut pages, &mut widgets] {
+        entries.retain_mut(|entry| {
+            let Some(name) = entry["file"].as_str() else { return true };
+            let text = encoding_rs::UTF_8.decode(files.get(Path::new(name)).map_or(&[], |bytes| bytes)).0;
+            let parsed = serde_json::from_str(&text).map_err(|error| faults.push(format!("{name:.200} is not JSON: {error}")));
+            parsed.map(|json| *entry = json).is_ok()
+        });
+    }
+    match Ui::parse(manifest.name(), &pages, &widgets) {
+        Ok(ui) if faults.is_empty() => Ok(ui),
+        outcome => Err(faults.into_iter().chain(outcome.err().iter().flatten().map(ToString::to_string)).collect()),
+    }
+}

@@ -1,0 +1,59 @@
+//! Bounds and checks the replies that are not about a file. What cannot be right is a `bad_reply`.
+
+use axum::http::HeaderValue;
+use base64::prelude::{BASE64_STANDARD, Engine};
+use mediacell_contract::{RouteReply, ThemeStyle};
+use mediacell_proto::v1::PluginAnswer;
+use serde_json::{Map, Value, json};
+
+use crate::text::is_identifier;
+
+const MAX_COLOURS: usize = 200;
+const COLOUR_BYTES: usize = 100;
+const CSS_BYTES: usize = 256 * 1024;
+const RESULT_BYTES: usize = 64 * 1024;
+
+/// What `run_task` replied.
+pub fn task_result(result: Option<Map<String, Value>>) -> Result<Map<String, Value>, String> {
+    match result.unwrap_or_default() {
+        result if json!(result).to_string().len() <= RESULT_BYTES => Ok(result),
+        _ => Err(format!("a task's result may have {RESULT_BYTES} bytes; keep more in the key-value store")),
+    }
+}
+
+/// What `handle_request` replied.
+pub fn route(
+    RouteReply { status, content_type, body, body_base64 }: RouteReply,
+) -> Result<PluginAnswer, String> {
+    if !(200..600).contains(&status) {
+        return Err(format!("the status {status} is not from 200 to 599"));
+    }
+    if content_type.len() > 255 || !content_type.is_ascii() || HeaderValue::from_str(&content_type).is_err() {
+        return Err("the content_type cannot be a header".into());
+    }
+    let data = match (body_base64, body) {
+        (Some(encoded), _) => {
+            BASE64_STANDARD.decode(encoded).map_err(|error| format!("body_base64: {error}"))?
+        }
+        (None, Value::Null) => Vec::new(),
+        (None, Value::String(text)) => text.into(),
+        (None, json) => json.to_string().into(),
+    };
+    Ok(PluginAnswer { status: status.into(), content_type, data: data.into() })
+}
+
+/// What `load_theme` replied. A colour goes into a stylesheet as one value, so nothing in it may end that or load
+/// anything.
+pub fn theme(style: ThemeStyle) -> Result<ThemeStyle, String> {
+    let is_colour = |value: &str| {
+        let is_plain = value.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"#(),.% -".contains(&byte));
+        is_plain && value.len() <= COLOUR_BYTES && !value.to_lowercase().contains("url(")
+    };
+    match style.colors.iter().find(|(name, value)| !is_identifier(name) || !is_colour(value)) {
+        Some((name, _)) => Err(format!("`{name:.100}` is not a plain name with a CSS colour")),
+        None if style.colors.len() > MAX_COLOURS || style.css.len() > CSS_BYTES => {
+            Err(format!("a theme has up to {MAX_COLOURS} colours and {CSS_BYTES} bytes of CSS"))
+        }
+        None => Ok(style),
+    }
+}

@@ -1,0 +1,212 @@
+//! Registries: folders or web servers that hold packages and an `index.json`. Nothing in an index is trusted, since
+//! every package must still have the listed digest and a trusted signature.
+
+mod resolve;
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use mediacell_proto::limits::MIB;
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use semver::Version;
+use serde::{Deserialize, Serialize};
+use tokio::runtime::Handle;
+
+pub use self::resolve::{Installed, resolve};
+use crate::error::{Code, Error, Result};
+use crate::plugins::{Build, Dependency, Origin, archive, incompatibility};
+use crate::{broker, files};
+
+/// The name of a registry's list.
+pub const INDEX_FILE: &str = "index.json";
+const FORMAT: u32 = 1;
+const INDEX_BYTES: usize = 32 * MIB;
+const PATIENCE: Duration = Duration::from_mins(2);
+const IN_A_NAME: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_');
+
+/// A file or folder, here or on the web.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(try_from = "String")]
+pub enum Place {
+    /// On this machine.
+    Path(PathBuf),
+    /// `http` or `https`.
+    Url(String),
+}
+
+/// What `index.json` holds.
+#[derive(Serialize, Deserialize)]
+pub struct Index<Entries = Vec<Entry>> {
+    format: u32,
+    /// Every version of every plugin.
+    pub plugins: Entries,
+}
+
+/// One version of a plugin.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[expect(missing_docs, reason = "as in the manifest")]
+pub struct Entry {
+    pub name: String,
+    pub version: Version,
+    pub description: Option<String>,
+    pub kind: Vec<String>,
+    pub api_version: String,
+    pub min_host_version: Option<Version>,
+    pub max_host_version: Option<Version>,
+    pub dependencies: Vec<Dependency>,
+    /// The package's name in the registry's folder.
+    pub file: String,
+    /// Its digest, which is what its author signed.
+    pub digest: String,
+    #[serde(skip)]
+    registry: Option<Place>,
+}
+
+impl TryFrom<String> for Place {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        if is_url(&text) {
+            return Ok(Self::Url(text));
+        }
+        crate::config::values::UserPath::try_from(PathBuf::from(text)).map(|path| Self::Path(path.0))
+    }
+}
+
+impl std::fmt::Display for Place {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Path(path) => path.display().fmt(formatter),
+            // The query may hold a key.
+            Self::Url(url) => url.split('?').next().unwrap_or_default().fmt(formatter),
+        }
+    }
+}
+
+/// Whether `text` is meant as a web address.
+pub fn is_url(text: &str) -> bool {
+    text.starts_with("http://") || text.starts_with("https://")
+}
+
+impl Place {
+    /// Reads the package that is here. This blocks.
+    pub fn package(&self, runtime: &Handle, origin: impl FnOnce(&str) -> Origin) -> Result<Build> {
+        let bytes = self.read(runtime, archive::MAX_BYTES)?;
+        Build::unpack(&bytes, self.to_string().as_ref(), origin)
+            .map_err(|broken| Error::invalid(broken.reason))
+    }
+
+    /// Reads the index of the registry that is here. This blocks.
+    pub fn entries(&self, runtime: &Handle) -> Result<Vec<Entry>> {
+        let index = self.join(INDEX_FILE);
+        let wrong = |why: &dyn std::fmt::Display| {
+            Error::invalid(format!("{index} is not a registry's index: {why:.300}"))
+        };
+        let bytes = index.read(runtime, INDEX_BYTES)?;
+        let (text, ..) = encoding_rs::UTF_8.decode(&bytes);
+        let read: Index<Vec<serde_json::Value>> =
+            serde_json::from_str(&text).map_err(|error| wrong(&error.to_string()))?;
+        if read.format > FORMAT {
+            return Err(wrong(&"it is from a newer Mediacell; upgrade"));
+        }
+        // An entry that only a later host understands hides no other.
+        let entries =
+            read.plugins.into_iter().filter_map(|entry| serde_json::from_value::<Entry>(entry).ok());
+        Ok(entries.map(|entry| Entry { registry: Some(self.clone()), ..entry }).collect())
+    }
+
+    fn join(&self, name: &str) -> Self {
+        match self {
+            Self::Path(folder) => Self::Path(folder.join(name)),
+            Self::Url(url) => {
+                Self::Url(format!("{}/{}", url.trim_end_matches('/'), utf8_percent_encode(name, IN_A_NAME)))
+            }
+        }
+    }
+
+    fn read(&self, runtime: &Handle, limit: usize) -> Result<Vec<u8>> {
+        match self {
+            Self::Path(path) => files::read_bounded(path, limit)
+                .map_err(|error| Error::invalid(Error::on("read", path)(error))),
+            Self::Url(url) => runtime.block_on(broker::download(url, limit, PATIENCE)).map_err(|denial| {
+                Code::Unavailable.because(format!("cannot fetch {self}: {}", denial.reason()))
+            }),
+        }
+    }
+}
+
+impl Index {
+    /// Of the packages in `folder`.
+    pub fn of(folder: &Path) -> Result<Self> {
+        let mut plugins = Vec::new();
+        for entry in folder.read_dir().map_err(Error::on("list", folder))? {
+            let path = entry?.path();
+            if path.extension().is_some_and(|ending| ending == archive::EXTENSION) {
+                let bytes =
+                    files::read_bounded(&path, archive::MAX_BYTES).map_err(Error::on("read", &path))?;
+                plugins.push(Entry::of(&bytes, &path)?);
+            }
+        }
+        plugins.sort_by(|a, b| (&a.name, &a.version).cmp(&(&b.name, &b.version)));
+        match plugins.array_windows().find(|[a, b]| (&a.name, &a.version) == (&b.name, &b.version)) {
+            Some([a, b]) => Err(Code::Conflict
+                .because(format!("{} and {} are both {} {}", a.file, b.file, a.name, a.version))),
+            None => Ok(Self { format: FORMAT, plugins }),
+        }
+    }
+}
+
+impl Entry {
+    /// A registry also lists versions for other hosts than the one that indexes it.
+    fn of(bytes: &[u8], path: &Path) -> Result<Self> {
+        let package = Build::unpack(bytes, path, |_| Origin::Found(path.into()))
+            .map_err(|it| Error::invalid(it.reason))?
+            .package;
+        let about = &package.manifest.plugin;
+        let bound =
+            |version: &Option<toml::Spanned<Version>>| version.as_ref().map(|it| it.get_ref().clone());
+        Ok(Self {
+            name: package.name().into(),
+            version: about.version.clone(),
+            description: about.description.clone(),
+            kind: package.manifest.kinds().iter().map(crate::text::word).collect(),
+            api_version: about.api_version.get_ref().clone(),
+            min_host_version: bound(&about.min_host_version),
+            max_host_version: bound(&about.max_host_version),
+            dependencies: about.dependencies.clone(),
+            file: path.file_name().unwrap_or_default().to_string_lossy().into(),
+            digest: package.digest.to_string(),
+            registry: None,
+        })
+    }
+
+    /// Why this host cannot run it.
+    pub fn incompatibility(&self) -> Option<String> {
+        incompatibility(&self.api_version, self.min_host_version.as_ref(), self.max_host_version.as_ref())
+            .map(|it| it.1)
+    }
+
+    /// Its registry.
+    pub fn registry(&self) -> String {
+        self.registry.as_ref().map(ToString::to_string).unwrap_or_default()
+    }
+
+    /// Fetches its package, and checks that it is the one listed. This blocks.
+    pub fn fetch(&self, runtime: &Handle, origin: impl FnOnce(&str) -> Origin) -> Result<Build> {
+        let is_plain = !self.file.contains('/') && !self.file.starts_with('.');
+        let outside = || {
+            Error::invalid(format!("the index lists `{:.200}`, which lies outside its registry", self.file))
+        };
+        let place = self.registry.as_ref().filter(|_| is_plain).ok_or_else(outside)?.join(&self.file);
+        let build = place.package(runtime, origin)?;
+        let package = &build.package;
+        if (&package.digest.to_string(), package.name(), &package.manifest.plugin.version)
+            != (&self.digest, &self.name, &self.version)
+        {
+            return Err(Error::invalid(format!(
+                "{place} does not have the digest, name and version that the index lists"
+            )));
+        }
+        Ok(build)
+    }
+}

@@ -1,0 +1,165 @@
+//! Chooses versions: the newest that this host can run, whose dependencies can be met, and that breaks nothing.
+
+use semver::{Version, VersionReq};
+
+use super::Entry;
+use crate::plugins::Dependency;
+
+/// Versions tried in all, since an index could make the search take forever.
+const MAX_STEPS: u32 = 10_000;
+const MAX_PLUGINS: usize = 100;
+
+/// A plugin that the server has.
+pub struct Installed {
+    /// Its name.
+    pub name: String,
+    /// Its version.
+    pub version: Version,
+    /// What it needs.
+    pub dependencies: Vec<Dependency>,
+}
+
+struct Search<'a> {
+    entries: &'a [Entry],
+    installed: &'a [Installed],
+    steps: u32,
+}
+
+/// What to install for `wanted`, each after its dependencies. Those that are installed in a fitting version stay.
+pub fn resolve<'a>(
+    wanted: &Dependency,
+    entries: &'a [Entry],
+    installed: &'a [Installed],
+) -> Result<Vec<&'a Entry>, String> {
+    let mut chosen = Search { entries, installed, steps: 0 }.choose(wanted, &[], &[])?;
+    let mut ordered = Vec::new();
+    while !chosen.is_empty() {
+        let is_ready = |entry: &&Entry| {
+            entry.dependencies.iter().all(|need| chosen.iter().all(|it| it.name != need.name))
+        };
+        let next = chosen
+            .iter()
+            .position(is_ready)
+            .ok_or_else(|| format!("the dependencies of {} form a cycle", wanted.name))?;
+        ordered.push(chosen.remove(next));
+    }
+    Ok(ordered)
+}
+
+impl<'a> Search<'a> {
+    /// Meets `needs` beside what is `chosen`.
+    fn meet(&mut self, needs: &[&'a Dependency], chosen: &[&'a Entry]) -> Result<Vec<&'a Entry>, String> {
+        let Some((need, rest)) = needs.split_first() else {
+            return self.check(chosen).map(|()| chosen.to_vec());
+        };
+        let fits = |it: &Installed| it.name == need.name && need.allows(&it.version);
+        if chosen.iter().any(|it| it.name == need.name) || self.installed.iter().any(fits) {
+            return self.meet(rest, chosen);
+        }
+        self.choose(need, rest, chosen)
+    }
+
+    /// Tries each version for `need`, newest first. The error is the newest one's.
+    fn choose(
+        &mut self,
+        need: &Dependency,
+        rest: &[&'a Dependency],
+        chosen: &[&'a Entry],
+    ) -> Result<Vec<&'a Entry>, String> {
+        // The first registry that has a name is its home, so that a later one cannot outbid it.
+        let home = self.entries.iter().find(|it| it.name == need.name).map(Entry::registry);
+        let wanted = need.versions.clone().unwrap_or(VersionReq::STAR);
+        let is_candidate =
+            |it: &&Entry| it.name == need.name && Some(it.registry()) == home && wanted.matches(&it.version);
+        let mut candidates: Vec<_> = self.entries.iter().filter(is_candidate).collect();
+        candidates.sort_by(|a, b| b.version.cmp(&a.version));
+        let mut first_fault = None;
+        for entry in candidates {
+            self.steps += 1;
+            if self.steps > MAX_STEPS
+                || chosen.len() >= MAX_PLUGINS
+                || rest.len() + entry.dependencies.len() > MAX_PLUGINS
+            {
+                return Err("the dependencies are too tangled to resolve".into());
+            }
+            let needs: Vec<_> = entry.dependencies.iter().chain(rest.iter().copied()).collect();
+            let outcome = match entry.incompatibility() {
+                Some(why) => Err(format!("{} {} cannot run here: {why}", entry.name, entry.version)),
+                None => self.meet(&needs, &[chosen, &[entry]].concat()),
+            };
+            match outcome {
+                Ok(all) => return Ok(all),
+                Err(fault) => first_fault = first_fault.or(Some(fault)),
+            }
+        }
+        Err(first_fault.unwrap_or_else(|| format!("no registry has {}", need.text)))
+    }
+
+    /// Whether everyone's needs hold for the chosen versions, also those of the plugins that stay.
+    fn check(&self, chosen: &[&Entry]) -> Result<(), String> {
+        let staying = self.installed.iter().filter(|old| chosen.iter().all(|new| new.name != old.name));
+        let all = staying
+            .map(|it| (&it.name, &it.dependencies))
+            .chain(chosen.iter().map(|it| (&it.name, &it.dependencies)));
+        for (name, need) in all.flat_map(|(name, needs)| needs.iter().map(move |need| (name, need))) {
+            if let Some(entry) = chosen.iter().find(|it| it.name == need.name && !need.allows(&it.version)) {
+                return Err(format!("{name} needs {}, and not version {}", need.text, entry.version));
+            }
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{from_value, json};
+
+    use super::*;
+
+    /// Entries like `a 1.0.0: b ^1, c`. Major version 9 is for a later host.
+    fn entry(text: &&str) -> Entry {
+        let (head, needs) = text.split_once(": ").unwrap_or((text, ""));
+        let (name, version) = head.split_once(' ').unwrap();
+        let api = if version.starts_with('9') { "2.0" } else { "1.0" };
+        let needs: Vec<_> = needs.split(", ").filter(|it| !it.is_empty()).collect();
+        from_value(json!({"name": name, "version": version, "kind": [], "api_version": api, "dependencies": needs, "file": "", "digest": ""})).unwrap()
+    }
+
+    fn plan(wanted: &str, listed: &[&str], installed: &[&str]) -> String {
+        let entries: Vec<_> = listed.iter().map(entry).collect();
+        let have = |Entry { name, version, dependencies, .. }| Installed { name, version, dependencies };
+        let installed: Vec<_> = installed.iter().map(entry).map(have).collect();
+        let describe = |all: Vec<&Entry>| {
+            all.iter().map(|it| format!("{} {}", it.name, it.version)).collect::<Vec<_>>().join(", ")
+        };
+        resolve(&wanted.to_owned().try_into().unwrap(), &entries, &installed)
+            .map_or_else(|fault| fault, describe)
+    }
+
+    #[test]
+    fn the_newest_version_that_works_is_chosen() {
+        assert_eq!(plan("a", &["a 1.0.0", "a 9.0.0", "a 1.10.0", "a 2.0.0-beta"], &[]), "a 1.10.0");
+        assert_eq!(
+            plan("a", &["a 2.0.0: gone", "a 1.0.0: b ^1", "b 1.5.0", "b 2.0.0"], &[]),
+            "b 1.5.0, a 1.0.0"
+        );
+        assert_eq!(
+            plan("a", &["a 1.0.0: b, c", "b 1.0.0", "b 2.0.0", "c 1.0.0: b ^1"], &[]),
+            "b 1.0.0, c 1.0.0, a 1.0.0"
+        );
+    }
+
+    #[test]
+    fn what_is_installed_stays_if_it_fits_and_is_never_broken() {
+        assert_eq!(plan("a", &["a 1.0.0: b", "b 2.0.0"], &["b 1.0.0"]), "a 1.0.0");
+        assert_eq!(plan("a", &["a 1.0.0: b ^2", "b 2.0.0"], &["b 1.0.0"]), "b 2.0.0, a 1.0.0");
+        assert_eq!(plan("b", &["b 1.1.0", "b 2.0.0"], &["b 1.0.0", "c 1.0.0: b ^1"]), "b 1.1.0");
+    }
+
+    #[test]
+    fn a_failure_names_its_cause() {
+        assert_eq!(plan("a", &["a 1.0.0: b ^2", "b 1.0.0"], &[]), "no registry has b ^2");
+        assert_eq!(plan("a", &["a 1.0.0: b", "b 1.0.0: a"], &[]), "the dependencies of a form a cycle");
+        assert!(plan("a", &["a 9.0.0"], &[]).starts_with("a 9.0.0 cannot run here: api_version"));
+    }
+}

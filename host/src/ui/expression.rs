@@ -1,0 +1,63 @@
+//! Values that are computed when a page is shown.
+
+mod read;
+mod vocabulary;
+
+use serde_json::Value;
+
+pub use self::vocabulary::{Function, Operator};
+
+/// An expression in which paths and literals are already told apart.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Expression {
+    /// A value as it stands.
+    Literal(Value),
+    /// A look-up, which gives null if it leads nowhere.
+    Path(Path),
+    /// The left side, the operator and the right side.
+    Operation(Box<Self>, Operator, Box<Self>),
+    /// A function, and as many arguments as its [`Function::arity`] allows.
+    Call(Function, Vec<Self>),
+    /// An array of results.
+    List(Vec<Self>),
+    /// An object of results, which occurs only in `params`.
+    Table(Vec<(String, Self)>),
+}
+
+/// A way into a data source or a loop variable.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Path {
+    /// The innermost loop variable of this name, or else the source.
+    pub root: String,
+    /// Keys of objects and indexes of arrays.
+    pub steps: Vec<String>,
+}
+
+impl Default for Expression {
+    fn default() -> Self {
+        Self::Literal(Value::Null)
+    }
+}
+
+impl From<&str> for Expression {
+    fn from(text: &str) -> Self {
+        Self::Literal(text.into())
+    }
+}
+
+impl Expression {
+    /// Every path that it reads, which tells what it depends on and where its data comes from.
+    pub fn paths(&self) -> Vec<&Path> {
+        let (mut paths, mut pending) = (Vec::new(), vec![self]);
+        while let Some(expression) = pending.pop() {
+            match expression {
+                Self::Literal(_) => {}
+                Self::Path(path) => paths.push(path),
+                Self::Operation(left, _, right) => pending.extend([&**left, &**right]),
+                Self::Call(_, parts) | Self::List(parts) => pending.extend(parts),
+                Self::Table(entries) => pending.extend(entries.iter().map(|(_, part)| part)),
+            }
+        }
+        paths
+    }
+}

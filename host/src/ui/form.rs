@@ -1,0 +1,119 @@
+//! The inputs of a `form`. Authors bring habits from other form libraries, so their usual spellings all work.
+
+use std::collections::BTreeSet;
+
+use serde_json::Value;
+
+use super::fields::{Fields, Others};
+use super::node::Node;
+use super::words::words;
+
+words! {
+    /// The control of a field. Apart from `textarea` and `select`, the name is a `type` of HTML's `input`.
+    Input, "type of input":
+    Text = "text" | "string",
+    Textarea = "textarea" | "text_area",
+    Number = "number" | "integer" | "float",
+    Checkbox = "checkbox" | "boolean" | "bool" | "switch",
+    Select = "select" | "dropdown",
+    Radio = "radio",
+    Email = "email",
+    Url = "url",
+    Password = "password",
+    Date = "date",
+    Hidden = "hidden",
+}
+
+/// One input.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Field {
+    /// The parameter that it fills.
+    pub name: String,
+    /// The text beside it.
+    pub label: String,
+    /// Its control.
+    pub input: Input,
+    /// Whether it must be filled.
+    pub required: bool,
+    /// Shown while it is empty.
+    pub placeholder: Option<String>,
+    /// Shown below it.
+    pub help: Option<String>,
+    /// Its first value, or null.
+    pub default: Value,
+    /// What a `select` or `radio` offers.
+    pub options: Vec<Choice>,
+}
+
+/// One of a field's options.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Choice {
+    /// What is sent.
+    pub value: Value,
+    /// What is shown.
+    pub label: String,
+}
+
+pub(super) fn fields(list: &Node) -> Vec<Field> {
+    let mut names = BTreeSet::new();
+    let read = |node: &Node| {
+        let field = match node.value() {
+            Some(Value::String(name)) => Field::named(name),
+            _ => node.fields(Field::read)??,
+        };
+        node.claim(&field.name, &mut names);
+        Some(field)
+    };
+    list.list().iter().filter_map(read).collect()
+}
+
+impl Field {
+    fn named(name: &str) -> Self {
+        Self {
+            name: name.to_owned(),
+            label: name.to_owned(),
+            input: Input::Text,
+            required: false,
+            placeholder: None,
+            help: None,
+            default: Value::Null,
+            options: Vec::new(),
+        }
+    }
+
+    fn read(it: &Fields) -> Option<Self> {
+        it.treat_others(Others::Warn);
+        let name = it.any(&["name", "id", "key"]);
+        if !name.is_given() {
+            name.fault("is required");
+        }
+        let label = it.get("label").string();
+        let options: Vec<_> =
+            it.any(&["options", "choices"]).list().iter().filter_map(Choice::read).collect();
+        let usual = if options.is_empty() { Input::Text } else { Input::Select };
+        let input = it.any(&["type", "field_type", "input_type"]).word_or(usual);
+        let (required, placeholder) = (it.get("required").flag(), it.get("placeholder").string());
+        let help = it.any(&["help", "help_text", "description"]).string();
+        let default = it.any(&["default", "default_value", "value"]).value().cloned().unwrap_or_default();
+        let name = name.string()?;
+        let label = label.unwrap_or_else(|| name.clone());
+        Some(Self { name, label, input, required, placeholder, help, default, options })
+    }
+}
+
+impl Choice {
+    fn read(node: &Node) -> Option<Self> {
+        let new = |value: &Value, label: Option<String>| Self {
+            label: label.unwrap_or_else(|| value.as_str().map_or_else(|| value.to_string(), str::to_owned)),
+            value: value.clone(),
+        };
+        match node.value()? {
+            Value::Object(_) => node.fields(|it| {
+                it.treat_others(Others::Warn);
+                let [value, label] = it.need_either("value", "label");
+                Some(new(value.value().or(label.value())?, label.string()))
+            })?,
+            value => Some(new(value, None)),
+        }
+    }
+}

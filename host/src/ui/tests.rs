@@ -1,0 +1,52 @@
+//! Schemas go in as JSON, as they do from a manifest.
+
+mod bounds;
+mod elements;
+mod entries;
+mod expressions;
+mod mutations;
+mod sources;
+mod trust;
+
+use serde_json::{Value, json};
+
+use super::{Element, Fault, Page, Path, Ui};
+
+const EVERY_ELEMENT: &str = include_str!("tests/every_element.json");
+
+/// A valid page with the source `hits`, overlaid with `fields`.
+fn page(fields: &Value) -> Value {
+    let mut page = json!({
+        "id": "main", "title": "Main", "route": "/plugins/demo/main", "layout": {"type": "divider"},
+        "data_sources": {"hits": {"type": "static", "value": []}},
+    });
+    page.as_object_mut().unwrap().extend(fields.as_object().unwrap().clone());
+    page
+}
+
+#[track_caller]
+fn load(fields: &Value) -> Page {
+    Ui::parse("demo", &[page(fields)], &[]).unwrap().pages.remove(0)
+}
+
+#[track_caller]
+fn element(layout: &Value) -> Element {
+    load(&json!({"layout": layout})).layout.remove(0)
+}
+
+fn all_faults(pages: &[Value], widgets: &[Value]) -> Vec<String> {
+    Ui::parse("demo", pages, widgets).err().iter().flatten().map(Fault::to_string).collect()
+}
+
+/// The faults of one page, without the start of their paths.
+fn faults(fields: &Value) -> Vec<String> {
+    all_faults(&[page(fields)], &[]).iter().map(|fault| fault.replacen("ui.pages[0].", "", 1)).collect()
+}
+
+fn layout_faults(layout: &Value) -> Vec<String> {
+    faults(&json!({"layout": layout}))
+}
+
+fn path(root: &str, steps: &[&str]) -> Path {
+    Path { root: root.into(), steps: steps.iter().map(|step| (*step).into()).collect() }
+}
