@@ -103,31 +103,32 @@ impl Courier {
 
     /// Delivers one batch. Returns whether there was any to deliver.
     async fn round(&self) -> Result<bool> {
-        if self.plugin().is_none() {
-            return Ok(false);
-        }
+        let Some(plugin) = self.plugin() else { return Ok(false) };
         let subscriber = self.subscriber.clone();
         let parcels = self.tenant.query(move |library| library.next_parcels(&subscriber)).await?;
         let (has_any, mut done, mut since) = (!parcels.is_empty(), Vec::new(), Instant::now());
         for parcel in parcels {
-            match self.tenant.closing.run_until_cancelled(self.deliver(&parcel)).await {
+            match self.tenant.closing.run_until_cancelled(self.deliver(&plugin, &parcel)).await {
                 Some(Ok(Delivery::Over(error))) => done.push((parcel, error)),
-                Some(Err(error)) => return self.acknowledge(done).await.and(Err(error)),
+                Some(Err(error)) => return self.acknowledge(&plugin, done).await.and(Err(error)),
                 Some(Ok(Delivery::Postponed)) | None => break,
             }
             if since.elapsed() > ACKNOWLEDGE_AFTER {
-                self.acknowledge(std::mem::take(&mut done)).await?;
+                self.acknowledge(&plugin, std::mem::take(&mut done)).await?;
                 since = Instant::now();
             }
         }
-        self.acknowledge(done).await.map(|()| has_any && !self.tenant.closing.is_cancelled())
+        self.acknowledge(&plugin, done).await.map(|()| has_any && !self.tenant.closing.is_cancelled())
     }
 
-    async fn deliver(&self, parcel: &Parcel) -> Result<Delivery> {
+    async fn deliver(&self, plugin: &Arc<Plugin>, parcel: &Parcel) -> Result<Delivery> {
         let mut pauses = PAUSES.into_iter();
         loop {
-            let Some(plugin) = self.plugin() else { return Ok(Delivery::Postponed) };
-            let Some(call) = self.call(&plugin, &parcel.event).await? else {
+            // A batch is one build's, since the next may start its index over.
+            if self.plugin().is_none_or(|current| !Arc::ptr_eq(&current, plugin)) {
+                return Ok(Delivery::Postponed);
+            }
+            let Some(call) = self.call(plugin, &parcel.event).await? else {
                 return Ok(Delivery::Over(None));
             };
             let (function, errand) =
@@ -144,9 +145,10 @@ impl Courier {
                 plugin.journal().log(LogLevel::Error, &function, &line);
                 return Ok(Delivery::Over(Some(setback.to_string())));
             };
-            drop(plugin);
             if self.tenant.core.is_server() {
-                tokio::time::sleep(setback.retry_after().unwrap_or(pause).min(LONGEST_PAUSE)).await;
+                // Whoever mends the plugin's settings should not have to wait.
+                let pause = setback.retry_after().unwrap_or(pause).min(LONGEST_PAUSE);
+                let _ = tokio::time::timeout(pause, self.tenant.roster.replaced(plugin)).await;
             }
         }
     }
@@ -176,12 +178,12 @@ impl Courier {
         self.tenant.query(call).await
     }
 
-    async fn acknowledge(&self, done: Vec<(Parcel, Option<String>)>) -> Result<()> {
+    async fn acknowledge(&self, plugin: &Plugin, done: Vec<(Parcel, Option<String>)>) -> Result<()> {
         if done.is_empty() {
             return Ok(());
         }
-        let subscriber = self.subscriber.clone();
-        self.tenant.query(move |library| library.acknowledge(&subscriber, &done)).await
+        let (subscriber, digest) = (self.subscriber.clone(), plugin.digest().to_owned());
+        self.tenant.query(move |library| library.acknowledge(&subscriber, &digest, &done)).await
     }
 
     fn plugin(&self) -> Option<Arc<Plugin>> {

@@ -9,7 +9,7 @@ use super::desk::PluginDesk;
 use super::{Order, Tenant, Trigger};
 use crate::error::{Code, Result};
 use crate::pipeline::Pipeline;
-use crate::plugins::{Customer, Kind, Loaded, Loader, Scope, State};
+use crate::plugins::{Customer, Kind, Loaded, Loader, Plugin, Scope, State};
 use crate::store::{Channel, Choices, Subscriber};
 
 pub struct Roster {
@@ -28,6 +28,21 @@ impl Roster {
 
     pub fn loaded(&self) -> Option<Arc<Loaded>> {
         self.current.borrow().clone()
+    }
+
+    /// Returns once no build of this plugin runs.
+    pub async fn stopped(&self, name: &str) {
+        self.wait_for(name, |running| running.is_none()).await;
+    }
+
+    /// Returns once this plugin has been stopped or started anew.
+    pub async fn replaced(&self, plugin: &Arc<Plugin>) {
+        self.wait_for(plugin.name(), |running| running.is_none_or(|it| !Arc::ptr_eq(it, plugin))).await;
+    }
+
+    async fn wait_for(&self, name: &str, holds: impl Fn(Option<&Arc<Plugin>>) -> bool) {
+        let mut current = self.current.subscribe();
+        let _ = current.wait_for(|loaded| holds(loaded.as_ref().and_then(|it| it.running(name)))).await;
     }
 }
 
@@ -136,12 +151,13 @@ impl Tenant {
             self.library.choose(plugin, choice)?;
         }
         self.subscribe(&next, since)?;
+        self.roster.current.send_replace(Some(Arc::clone(&next)));
+        // After the swap, which a sign-in that is under way looks for once it has its token.
         let providers = next.order(|kind| kind == Kind::AuthProvider);
         for gone in self.core.server.token_providers(&self.name)?.iter().filter(|it| !providers.contains(it))
         {
             self.core.server.revoke_tokens_of(&self.name, gone)?;
         }
-        self.roster.current.send_replace(Some(Arc::clone(&next)));
         Ok(next)
     }
 

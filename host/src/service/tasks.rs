@@ -19,7 +19,7 @@ pub use self::lookup::Pace;
 use super::{Tenant, Trigger};
 use crate::broker::{Errand, TaskLink};
 use crate::error::{Code, Error, Result};
-use crate::plugins::{Kind, LOOKUP_TASK, Plugin};
+use crate::plugins::{Kind, LOOKUP_TASK, Plugin, Setback};
 use crate::store::JobState;
 use crate::supervisor::Call;
 use crate::text::word;
@@ -42,6 +42,8 @@ pub struct Tasks {
     owed_lookups: Mutex<HashSet<String>>,
     /// Held while a schedule is read and written back.
     planning: Mutex<()>,
+    /// Held while a run starts or ends, so that the next never takes one that is ending for an interrupted one.
+    handover: Mutex<()>,
     replan: Notify,
 }
 
@@ -57,8 +59,8 @@ struct Run {
 
 impl Default for Tasks {
     fn default() -> Self {
-        let (runs, turns, owed_lookups, planning, replan) = Default::default();
-        Self { runs, turns, room: Semaphore::new(RUNS_PER_TENANT), owed_lookups, planning, replan }
+        let (runs, turns, owed_lookups, planning, handover, replan) = Default::default();
+        Self { runs, turns, room: Semaphore::new(RUNS_PER_TENANT), owed_lookups, planning, handover, replan }
     }
 }
 
@@ -92,6 +94,7 @@ impl Tenant {
     /// Queues a run, and returns its job's id. It is a conflict while the task has one.
     pub(super) fn start_task(self: &Arc<Self>, plugin: &str, task: &str, trigger: Trigger) -> Result<String> {
         let (name, path) = (full_name(plugin, task), self.core.data_dir.task_lock(&self.name, plugin, task));
+        let _handover = self.tasks.handover.lock();
         let lock = File::create(&path).map_err(Error::on("create", &path))?;
         lock.try_lock().map_err(|_| Code::Conflict.because(format!("the task {name} is already running")))?;
         let job = crate::random_id()?;
@@ -115,6 +118,8 @@ impl Tenant {
         let outcome = tokio::select! {
             outcome = self.perform(&run) => outcome,
             () = overdue => Ok(Map::new()),
+            // The run may be on an earlier build, whose workers nobody else would end.
+            () = self.roster.stopped(&run.plugin) => Err(Setback::Stopped.to_string()),
         };
         let (state, error, result) = match outcome {
             _ if self.closing.is_cancelled() => {
@@ -127,10 +132,10 @@ impl Tenant {
             Err(error) => (JobState::Failed, Some(error), Map::new()),
         };
         let _ = tokio::task::spawn_blocking(move || {
+            let _handover = self.tasks.handover.lock();
             let planned = self.plan_next(&run.plugin, &run.task);
-            // Whoever sees the job end may start the next at once.
-            let _ = run.lock.unlock();
             let ended = self.library.end_run(&run.job, state, error.as_deref(), &result);
+            let _ = run.lock.unlock();
             if let Err(error) = planned.and(ended.map_err(Error::from)) {
                 tracing::error!(tenant = %self.name, job = %run.job, "cannot record the end of a task: {error}");
             }

@@ -112,10 +112,21 @@ impl Library {
         Ok(events.into_iter().map(parcel).collect())
     }
 
-    /// Moves a subscriber past these parcels. Those with an error are set aside.
-    pub fn acknowledge(&self, subscriber: &Subscriber, done: &[(Parcel, Option<String>)]) -> Result<()> {
+    /// Moves a subscriber past these parcels. Those with an error are set aside. Nothing happens if the
+    /// subscription has ended, or its index has started over for another build than `digest`.
+    pub fn acknowledge(
+        &self,
+        subscriber: &Subscriber,
+        digest: &str,
+        done: &[(Parcel, Option<String>)],
+    ) -> Result<()> {
         let (plugin, channel) = (&subscriber.plugin, Word(subscriber.channel));
         self.0.write(Durability::Lazy, |db| {
+            let current =
+                "SELECT 1 FROM subscriptions WHERE plugin = ? AND channel = ? AND digest IN ('', ?)";
+            if !db.prepare_cached(current)?.exists(params![plugin, channel, digest])? {
+                return Ok(());
+            }
             for (Parcel { event, chain, receipt }, error) in done {
                 let (change, value) = match *receipt {
                     Receipt::Event(id) => {

@@ -22,6 +22,19 @@ struct Identity {
     name: String,
     role: Role,
     provider: Option<String>,
+    /// A local user's, which the password was checked against.
+    hash: Option<String>,
+}
+
+impl Identity {
+    /// Checking a password takes long enough for its user or provider to be changed meanwhile.
+    fn still_holds(&self, tenant: &Tenant) -> Result<bool> {
+        if let Some(provider) = &self.provider {
+            return Ok(tenant.roster.loaded().is_some_and(|plugins| plugins.running(provider).is_some()));
+        }
+        let user = tenant.core.server.user(&tenant.name, &self.name)?;
+        Ok(user.is_some_and(|user| user.role == self.role && Some(user.password) == self.hash))
+    }
 }
 
 /// A wrong tenant, name or password all get one answer. The caller is a stranger, so no tenant's threads are used.
@@ -49,34 +62,47 @@ pub async fn sign_in(
     let is_right =
         passwords.verify(password.clone(), user.as_ref().map(|user| user.password.clone())).await?;
     let identity = match (user, &tenant) {
-        (Some(user), _) => is_right.then_some(Identity { name: user.name, role: user.role, provider: None }),
+        (Some(user), _) => is_right.then_some(Identity {
+            name: user.name,
+            role: user.role,
+            provider: None,
+            hash: Some(user.password),
+        }),
         // Some directories take an empty password for an anonymous success.
         (None, Some(tenant)) if !password.is_empty() => {
             ask_providers(tenant, Credentials { username: username.clone(), password }).await
         }
         (None, _) => None,
     };
-    let Some((Identity { name, role, provider }, tenant)) = identity.zip(tenant) else {
+    let Some((identity, tenant)) = identity.zip(tenant) else {
         tracing::info!(tenant = %key, "refused to sign in {}", printable(&username));
-        return Err(Code::Unauthenticated.because("the name or the password is wrong"));
+        return Err(refusal());
     };
     passwords.forgive(&key, &username);
     blocking(move || {
         let (created, life) = (clock::now(), context.core.config().server.sign_in_secs.0);
-        let (id, tenant, expires) =
-            (crate::random_id()?, tenant.name.clone(), Some(created + i64::from(life) + 1));
         let token = store::Token {
-            id,
-            tenant,
-            role,
+            id: crate::random_id()?,
+            tenant: tenant.name.clone(),
+            role: identity.role,
             label: String::new(),
             created,
-            expires,
-            username: Some(name),
-            provider,
+            expires: Some(created + i64::from(life) + 1),
+            username: Some(identity.name.clone()),
+            provider: identity.provider.clone(),
         };
         let issued = tokens::issue(&context.core, token.clone())?;
-        context.core.audit(&token.actor(), &token.tenant, "SignIn", &json!({"id": token.id, "role": role}));
+        // Only now, since any later change revokes the token itself.
+        if !identity.still_holds(&tenant)? {
+            context.core.server.delete_token(&token.tenant, true, &token.id)?;
+            return Err(refusal());
+        }
+        context.core.audit(
+            &token.actor(),
+            &token.tenant,
+            "SignIn",
+            &json!({"id": token.id, "role": token.role}),
+        );
         Ok(issued)
     })
     .await
@@ -113,6 +139,10 @@ pub async fn change_password(context: Context, request: ChangePasswordRequest) -
     context.run(change).await
 }
 
+fn refusal() -> Error {
+    Code::Unauthenticated.because("the name or the password is wrong")
+}
+
 fn signed_in(context: &Context) -> Result<&store::Token> {
     let token = context.token.as_ref().filter(|token| token.username.is_some());
     token.ok_or_else(|| Error::invalid("this needs the token of a user who has signed in"))
@@ -132,6 +162,7 @@ async fn ask_providers(tenant: &Arc<Tenant>, credentials: Credentials) -> Option
                 name: credentials.username,
                 role: role.into(),
                 provider: Some(plugin.name().into()),
+                hash: None,
             });
         }
     }

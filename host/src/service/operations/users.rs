@@ -36,9 +36,11 @@ pub fn update(
     context: &Context,
     UpdateUserRequest { name, username, password, role }: UpdateUserRequest,
 ) -> Result<User> {
+    // First, so that no role is written back which was changed during the hashing.
+    let hash = password.as_deref().map(passwords::hash).transpose()?;
     let mut user = find(context, &name, &username)?;
     user.role = role.map_or(Ok(user.role), |role| tokens::grantable(context, &user.tenant, &role))?;
-    user.password = password.as_deref().map_or(Ok(user.password), passwords::hash)?;
+    user.password = hash.unwrap_or(user.password);
     context.core.server.update_user(&user, None)?;
     context.core.passwords.forgive(user.tenant.as_str(), &user.name);
     let detail = json!({"username": user.name, "role": user.role, "new_password": password.is_some()});

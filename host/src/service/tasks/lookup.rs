@@ -65,6 +65,7 @@ impl Tenant {
         let (first, message) = (provider(&*self.owner_of(run)?), |error: Error| error.message);
         let total = self.query(move |library| library.count_lookups(&first)).await.map_err(message)?;
         let (mut after, mut done, mut matched, mut unreachable) = (Row::default(), 0, 0_u64, 0);
+        let mut pause = Duration::ZERO;
         loop {
             *run.link.progress.lock() = Progress { done, total: Some(total.max(done)), message: None };
             let plugin = self.owner_of(run)?;
@@ -76,9 +77,29 @@ impl Tenant {
                     .into_iter()
                     .collect());
             };
+            let (mut artwork, asked_pause) = (Bytes::new(), std::mem::take(&mut pause));
+            let ask = async {
+                sleep(asked_pause).await;
+                self.look_up(&plugin, &lookup, &mut artwork).await
+            };
+            // New settings may name another service, and a new build owes every item a look.
+            let answer = tokio::select! {
+                biased;
+                () = self.roster.replaced(&plugin) => {
+                    (after, unreachable) = (Row::default(), 0);
+                    continue;
+                }
+                answer = ask => answer,
+            };
             (after, done) = (lookup.row, done + 1);
-            let mut artwork = Bytes::new();
-            let answer = self.look_up(&plugin, &lookup, &mut artwork).await;
+            // The wait that the last try was given holds for the next item too.
+            pause = answer
+                .value
+                .as_ref()
+                .err()
+                .and_then(Setback::retry_after)
+                .unwrap_or_default()
+                .min(LONGEST_PAUSE);
             matched += u64::from(matches!(answer.value, Ok(Some(_))));
             match &answer.value {
                 Err(Setback::Stopped) => continue,
