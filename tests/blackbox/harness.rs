@@ -2,7 +2,9 @@
 
 mod guest;
 pub mod processes;
+pub mod script;
 pub mod server;
+pub mod stand_in;
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
@@ -100,8 +102,12 @@ impl Site {
     }
 
     pub fn install(&self, guest: &Guest) {
-        self.write(format!("plugins/{}/plugin.toml", guest.name), guest.manifest());
-        self.write(format!("plugins/{}/plugin.wasm", guest.name), guest.module());
+        self.write_plugin(&format!("plugins/{}", guest.name), guest);
+    }
+
+    pub fn write_plugin(&self, folder: &str, guest: &Guest) {
+        self.write(format!("{folder}/plugin.toml"), guest.manifest());
+        self.write(format!("{folder}/plugin.wasm"), guest.module());
     }
 
     pub fn command(&self, words: &[&str]) -> Command {

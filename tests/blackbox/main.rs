@@ -5,6 +5,7 @@
 mod api;
 mod cli;
 mod configuration;
+mod contract;
 mod faults;
 mod formats;
 mod grants;

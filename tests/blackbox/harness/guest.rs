@@ -54,6 +54,12 @@ impl Guest {
         self
     }
 
+    /// A function without parameters or a result.
+    pub fn export(mut self, name: &'static str, body: &str) -> Self {
+        self.functions.insert(name, body.into());
+        self
+    }
+
     pub fn replying(self, name: &'static str, json: &str) -> Self {
         self.function(name, &format!("(call $reply «{json}»)"))
     }
