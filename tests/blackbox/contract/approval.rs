@@ -29,8 +29,8 @@ fn settings_are_checked_and_refused_if_the_plugin_would_not_start_with_them() {
             why,
         );
     }
-    let size = |token| server.perform_as(token, "POST probe", &script().setting("size"))[0].json();
-    assert_eq!([size(&server.admin), size(&owner)], [2, 1]);
+    let value = |token| server.perform_as(token, "POST probe", &script().setting("size"))[0].json();
+    assert_eq!([value(&server.admin), value(&owner)], [2, 1]);
     assert_eq!(server.set_config("probe", &json!({"size": null}))["config"]["size"], 1);
 }
 

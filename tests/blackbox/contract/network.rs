@@ -63,9 +63,9 @@ fn a_full_request_carries_files_and_forms_and_keeps_its_headers_to_their_origin(
     let last = |stand_in: &StandIn| stand_in.requests().pop().unwrap();
 
     let onward = first.url(&format!("/307?/307?{}", second.url("/")));
-    let sent =
+    let outcome =
         send(json!({"method": "put", "url": onward, "headers": {"x-key": "k"}, "body": {"file": file}}));
-    assert_has(&sent.json(), &json!({"status": 200, "body": "hello"}));
+    assert_has(&outcome.json(), &json!({"status": 200, "body": "hello"}));
     assert_eq!(last(&first).headers["x-key"], "k");
     assert!(!last(&second).headers.contains_key("x-key"));
     assert!(last(&second).method == "PUT" && last(&second).text() == content);

@@ -1,5 +1,6 @@
 //! Metadata providers.
 
+use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 
 use serde_json::json;
@@ -43,8 +44,10 @@ fn the_best_match_is_fetched_at_the_providers_rate_and_withdrawn_with_it() {
 
 #[test]
 fn an_outage_ends_the_run_and_a_wait_holds_until_the_settings_change() {
-    let puppeteer = Puppeteer::new(|_, item| {
-        let wait = if item["title"] == "wait" { 3600 } else { 0 };
+    let calls = AtomicU32::new(0);
+    let puppeteer = Puppeteer::new(move |_, item| {
+        let is_third = calls.fetch_add(1, Ordering::SeqCst) == 2;
+        let wait = if item["title"] == "wait" { 3600 } else { u32::from(is_third) };
         script().reply(&json!({"error": "status 503", "kind": "io", "retry_after_secs": wait}))
     });
     let site = provider(&puppeteer, "");
@@ -55,6 +58,8 @@ fn an_outage_ends_the_run_and_a_wait_holds_until_the_settings_change() {
     assert_contains(&runs["items"][0]["error"], "3 items in a row");
     let asked = strings(&puppeteer.calls("find_matches"), "file_name");
     assert_eq!(asked.len(), 9);
+    let requests = puppeteer.0.requests();
+    assert!(requests[3].time - requests[2].time >= Duration::from_secs(1), "the next item waits too");
     server.edit(&asked[0], &json!({"title": "wait"}));
     let job = server.post("/tasks/probe/lookup/run");
     puppeteer.await_calls("find_matches", 10);
