@@ -20,14 +20,7 @@ const MIX: [&str; 8] = [
 
 pub fn run() {
     let scratch = tempfile::tempdir().unwrap();
-    let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/fixtures");
-    for (index, name) in MIX.iter().cycle().take(FILES).enumerate() {
-        let path = scratch.path().join(format!("media/{}/{index}-{}", index / 100, name.replace('/', "-")));
-        fs::create_dir_all(path.parent().unwrap()).unwrap();
-        // Every file has its own bytes.
-        fs::write(path, [fs::read(fixtures.join(name)).unwrap(), format!("{index:7}").into_bytes()].concat())
-            .unwrap();
-    }
+    write_media(scratch.path(), FILES);
     fs::write(scratch.path().join("mediacell.toml"), "plugins.plugin_dirs = []").unwrap();
     rustix::fs::sync();
     for (name, words) in [
@@ -43,6 +36,17 @@ pub fn run() {
         let printed = String::from_utf8_lossy(&ended.stdout);
         assert!(ended.status.success() && !printed.contains("Problems"), "{printed}");
         println!("{name}: {wall:.2?}, {:.2} cores busy", (children_cpu_secs() - cpu) / wall.as_secs_f64());
+    }
+}
+
+pub fn write_media(top: &Path, count: usize) {
+    let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/fixtures");
+    for (index, name) in MIX.iter().cycle().take(count).enumerate() {
+        let path = top.join(format!("media/{}/{index}-{}", index / 100, name.replace('/', "-")));
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        // Every file has its own bytes.
+        fs::write(path, [fs::read(fixtures.join(name)).unwrap(), format!("{index:7}").into_bytes()].concat())
+            .unwrap();
     }
 }
 

@@ -115,7 +115,7 @@ fn write_files(top: &Path) {
     rustix::fs::sync();
 }
 
-fn command(top: &Path, words: &str) -> Command {
+pub fn command(top: &Path, words: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_mediacell"));
     command
         .args(["--data-dir", "data", "--config", "mediacell.toml"])

@@ -135,10 +135,12 @@ fn pack(folder: &Path, key: Option<&Path>, file: Option<PathBuf>, output: &mut O
     match key {
         Some(key) => drop(build.files.insert(signature, SecretKey::read(key)?.signature(&package).into())),
         None if build.files.contains_key(&signature) => {
-            eprintln!("Without --key the package has the folder's plugin.sig, which may be stale.")
+            eprintln!("Without --key the package has the folder's plugin.sig, which may be stale.");
         }
         None => {
-            eprintln!("Without --key the package is unsigned, and only a server with allow_unsigned runs it.")
+            eprintln!(
+                "Without --key the package is unsigned, and only a server with allow_unsigned runs it."
+            );
         }
     }
     let (id, version) = (package.name(), &package.manifest.plugin.version);

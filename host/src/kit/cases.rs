@@ -55,11 +55,11 @@ impl Cases {
 /// Where a reply first differs from what is expected of it. It may have further fields, but no `error` unasked.
 pub fn difference(expected: &Value, reply: &Value) -> Option<String> {
     match (expected["error"].as_str(), reply["error"].as_str()) {
-        (Some(part), Some(error)) if error.contains(part) => differ(
-            expected,
-            &Value::from_iter(reply.as_object()?.clone().into_iter().chain([("error".into(), part.into())])),
-            "reply",
-        ),
+        (Some(part), Some(error)) if error.contains(part) => {
+            let mut shortened = reply.clone();
+            shortened["error"] = part.into();
+            differ(expected, &shortened, "reply")
+        }
         (None, Some(error)) => Some(format!("the reply is an error: {error}")),
         _ => differ(expected, reply, "reply"),
     }

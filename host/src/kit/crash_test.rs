@@ -120,7 +120,9 @@ pub fn run(bench: &mut Bench, options: &Options<'_>) -> Result<Report> {
         .filter(|it| !requests::is_query(it));
     for &function in of_kinds.chain(["health_check", "shutdown"].iter().filter(|_| plugin.has_module())) {
         let (mut plain, lacks_files) = samples.trials(&plugin, function)?;
-        plain.iter_mut().for_each(|trial| trial.config.clone_from(&cases.config));
+        for trial in &mut plain {
+            trial.config.clone_from(&cases.config);
+        }
         // A case knows routes and ids that the kit cannot guess.
         plain.extend(own.iter().filter(|it| it.function == function && it.config == cases.config).cloned());
         if plain.is_empty() {

@@ -32,9 +32,8 @@ pub fn damage(file: &Bytes, round: usize, random: &mut Rng) -> Bytes {
 pub fn oddity(request: &Value, keeps_path: bool, random: &mut Rng) -> Value {
     let (mut odd, mut pointers) = (request.clone(), Vec::new());
     collect(request, "", &mut pointers);
-    pointers.retain(|it| {
-        !FIXED.iter().any(|name| it.ends_with(&format!("/{name}"))) && !(keeps_path && it.ends_with("/path"))
-    });
+    let is_fixed = |name: &str| FIXED.contains(&name) || (keeps_path && name == "path");
+    pointers.retain(|pointer| !pointer.rsplit('/').next().is_some_and(is_fixed));
     let Some(value) = random.choice(&pointers).and_then(|pointer| odd.pointer_mut(pointer)) else {
         return odd;
     };

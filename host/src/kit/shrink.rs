@@ -56,7 +56,7 @@ impl Shrinker<'_> {
                 let mut smaller = self.best.0.clone();
                 match smaller.request.pointer_mut(pointer) {
                     Some(Value::String(text)) if text.len() > 40 => {
-                        text.truncate(text.floor_char_boundary(text.len() / 2))
+                        text.truncate(text.floor_char_boundary(text.len() / 2));
                     }
                     Some(Value::Array(list)) if list.len() > 1 => list.truncate(list.len() / 2),
                     _ => break,

@@ -11,8 +11,8 @@ use mediacell_proto::limits::MIB;
 use super::manifest::{self, Manifest};
 use super::signature;
 use crate::files;
-use crate::ui::Ui;
 use crate::toml_file::{self, TomlError, TomlFile};
+use crate::ui::Ui;
 
 const MAX_MODULE_BYTES: usize = 64 * MIB;
 const FAULTS_IN_A_REASON: usize = 5;
@@ -26,8 +26,8 @@ pub struct Package {
     /// Of the manifest and every file that it names; this is what is signed.
     pub digest: blake3::Hash,
     /// Its pages and widgets.
- pub ui: Ui,
-/// Absent for the built-in readers, and for a plugin that is only pages.
+    pub ui: Ui,
+    /// Absent for the built-in readers, and for a plugin that is only pages.
     pub(super) module_hash: Option<blake3::Hash>,
     pub(super) signature: Result<ed25519_dalek::Signature, String>,
 }
@@ -91,7 +91,10 @@ impl Build {
     ) -> Result<Self, TomlError> {
         let parsed = Manifest::parse(TomlFile::decode(manifest::FILE_NAME.as_ref(), manifest)?)?;
         let files = parsed.module().map(|name| (name.get_ref().clone(), Bytes::from_static(module)));
-        Ok(Self::new(parsed, origin, Ui::default(),
+        Ok(Self::new(
+            parsed,
+            origin,
+            Ui::default(),
             Bytes::from_static(manifest),
             files.into_iter().collect(),
             Err(io::ErrorKind::NotFound.into()),
@@ -167,8 +170,9 @@ impl Build {
         let (origin, signature) =
             (origin(manifest.name()), read(signature::FILE_NAME.as_ref(), signature::MAX_BYTES));
         let mut others: Vec<_> = words(others);
- let ui = super::pages::read(&manifest, &files).map_err(|faults| others.extend(faults)).unwrap_or_default();
- (Some(Self::new(manifest, origin, ui, text, files, signature)), words(shape), others)
+        let ui =
+            super::pages::read(&manifest, &files).map_err(|faults| others.extend(faults)).unwrap_or_default();
+        (Some(Self::new(manifest, origin, ui, text, files, signature)), words(shape), others)
     }
 
     /// The build of a running plugin, whose module is compiled already.
@@ -188,7 +192,9 @@ impl Build {
     /// The digest is BLAKE3 of a version label and the BLAKE3 of each file.
     fn new(
         manifest: Manifest,
-        origin: Origin, ui: Ui, text: Bytes,
+        origin: Origin,
+        ui: Ui,
+        text: Bytes,
         mut files: BTreeMap<PathBuf, Bytes>,
         signature: io::Result<Bytes>,
     ) -> Self {
@@ -203,7 +209,11 @@ impl Build {
         files.extend(signature.as_ref().ok().map(|bytes| (signature::FILE_NAME.into(), bytes.clone())));
         let (module_hash, signature) = (manifest.module().map(|_| hashes[0]), signature::parse(signature));
         Self {
-            package: Arc::new(Package { manifest, origin, ui, digest: digest.finalize(),
+            package: Arc::new(Package {
+                manifest,
+                origin,
+                ui,
+                digest: digest.finalize(),
                 module_hash,
                 signature,
             }),

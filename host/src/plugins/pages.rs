@@ -30,18 +30,23 @@ pub fn read(manifest: &Manifest, files: &BTreeMap<PathBuf, Bytes>) -> Result<Ui,
     let Entries { mut pages, mut widgets } = manifest.source.parse::<Document>().unwrap_or_default().ui;
     let mut faults = Vec::new();
     if pages.len() + widgets.len() > 0 && !manifest.kinds().contains(&Kind::UiPage) {
-        faults.push(manifest.error(&manifest.plugin.kind, "kind: pages and widgets need \"ui_page\"").to_string());
+        faults.push(
+            manifest.error(&manifest.plugin.kind, "kind: pages and widgets need \"ui_page\"").to_string(),
+        );
     }
     for entries in [&mut pages, &mut widgets] {
         entries.retain_mut(|entry| {
             let Some(name) = entry["file"].as_str() else { return true };
             let text = encoding_rs::UTF_8.decode(files.get(Path::new(name)).map_or(&[], |bytes| bytes)).0;
-            let parsed = serde_json::from_str(&text).map_err(|error| faults.push(format!("{name:.200} is not JSON: {error}")));
+            let parsed = serde_json::from_str(&text)
+                .map_err(|error| faults.push(format!("{name:.200} is not JSON: {error}")));
             parsed.map(|json| *entry = json).is_ok()
         });
     }
     match Ui::parse(manifest.name(), &pages, &widgets) {
         Ok(ui) if faults.is_empty() => Ok(ui),
-        outcome => Err(faults.into_iter().chain(outcome.err().iter().flatten().map(ToString::to_string)).collect()),
+        outcome => {
+            Err(faults.into_iter().chain(outcome.err().iter().flatten().map(ToString::to_string)).collect())
+        }
     }
 }

@@ -1,5 +1,7 @@
 //! Shows where a query's word stands in an item's text.
 
+use serde_json::Value;
+
 use super::Query;
 use super::words::words;
 
@@ -23,6 +25,16 @@ pub fn snippet(text: &str, query: &Query) -> Option<String> {
     let end = line[start..].char_indices().nth(CHARACTERS).map_or(line.len(), |(index, _)| start + index);
     let dots = |cut: bool| if cut { "…" } else { "" };
     Some(format!("{}{}{}", dots(start > 0), &line[start..end], dots(end < line.len())))
+}
+
+/// The same for the first text within a value of `extra` that matches, such as an archive's entry.
+pub fn snippet_in(value: &Value, query: &Query) -> Option<String> {
+    match value {
+        Value::String(text) => snippet(text, query),
+        Value::Array(list) => list.iter().find_map(|inner| snippet_in(inner, query)),
+        Value::Object(fields) => fields.values().find_map(|inner| snippet_in(inner, query)),
+        _ => None,
+    }
 }
 
 #[cfg(test)]

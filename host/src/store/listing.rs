@@ -12,8 +12,8 @@ use super::columns::{AT_OR_BENEATH, at_or_beneath, count};
 use super::items::item_at;
 use super::records::{self, Row};
 use super::{Library, Page, Result};
-use crate::library::{Description, Edits};
-use crate::search::{Document, Filter, Query, snippet};
+use crate::library::Description;
+use crate::search::{Document, Filter, Query, snippet, snippet_in};
 use crate::text::nearest;
 
 /// Each name, its column, and whether that can be null.
@@ -224,8 +224,13 @@ fn condition(filter: &Filter) -> (&'static str, Vec<Value>) {
 }
 
 fn snippet_of(db: &Connection, row: Row, query: &Query) -> rusqlite::Result<Option<String>> {
-    let found = Description::merge(&records::contributions(db, row)?, &Edits::default()).metadata;
-    Ok([found.text, found.description].iter().flatten().find_map(|text| snippet(text, query)))
+    let found = Description::merge(&records::contributions(db, row)?, &records::edits(db, row)?).metadata;
+    let of_extra = || found.extra.values().find_map(|value| snippet_in(value, query));
+    Ok([&found.text, &found.description]
+        .into_iter()
+        .flatten()
+        .find_map(|text| snippet(text, query))
+        .or_else(of_extra))
 }
 
 impl From<Value> for Key {

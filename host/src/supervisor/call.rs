@@ -41,7 +41,9 @@ impl Call {
             subject: None,
             output_path: None,
             timeout,
-            has_side_effects: false, errand, handicap: None,
+            has_side_effects: false,
+            errand,
+            handicap: None,
         }
     }
 

@@ -92,9 +92,8 @@ impl Ffmpeg {
             return Ok(output);
         }
         let complaints = complaints.await.unwrap_or_default().replace(&format!("{INPUT}: "), "");
-        Err(io::Error::other(
-            complaints.lines().last().map_or_else(|| format!("it ended with {status}"), str::to_owned),
-        ))
+        let last_words = complaints.lines().last().filter(|_| status.code().is_some());
+        Err(io::Error::other(last_words.map_or_else(|| format!("it ended with {status}"), str::to_owned)))
     }
 }
 

@@ -94,7 +94,11 @@ impl Lane {
             process.kill().await;
         }
         drop(slot);
-        if !*stopped.borrow() {
+        // `Pool::close` returns when `stopped` is dropped, and by then nothing may hold the module.
+        drop(pool);
+        if *stopped.borrow() {
+            drop(self);
+        } else {
             self.settle(&end);
         }
     }

@@ -56,22 +56,3 @@ fn tidy(value: Value) -> Option<Value> {
         value => Some(value),
     }
 }
-
-/// Adds a line to the text for each value and table row that it lacks, since snippets are cut from the text.
-pub fn quote_in_text(metadata: &mut Metadata) {
-    let content = metadata.text.take().unwrap_or_default();
-    let flat = content.replace('\n', " ");
-    // A short value may be there only as part of another word.
-    let is_new = |value: &&str| !value.contains(' ') || !flat.contains(value);
-    let mut lines = vec![content];
-    for value in metadata.extra.values() {
-        for row in value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice) {
-            let mut cells: Vec<_> = row.as_object().into_iter().flatten().collect();
-            cells.sort_by_key(|(key, _)| !matches!(key.as_str(), "name" | "path"));
-            let words = cells.into_iter().map(|(_, cell)| cell).chain([row]).filter_map(Value::as_str);
-            lines.push(words.filter(is_new).collect::<Vec<_>>().join(" "));
-        }
-    }
-    lines.retain(|line| !line.is_empty());
-    metadata.text = (!lines.is_empty()).then(|| lines.join("\n"));
-}

@@ -71,12 +71,7 @@ pub fn detect(file_name: &str, source: &mut dyn Source) -> Result<Detection, Fai
 pub fn extract(media_type: &str, source: &mut dyn Source, limits: &Limits) -> Result<Metadata, Failure> {
     let format = Format::by_id(media_type)?;
     let mut metadata = Metadata::default();
-    let outcome = format.read(source, |input| (format.extract)(input, limits, &mut metadata));
-    // Exposure times and bit rates make no passage worth quoting.
-    if !matches!(format.category, "image" | "audio") {
-        facts::quote_in_text(&mut metadata);
-    }
-    match outcome {
+    match format.read(source, |input| (format.extract)(input, limits, &mut metadata)) {
         Ok(()) => Ok(metadata),
         Err(failure) if metadata == Metadata::default() => Err(failure),
         Err(failure) => Err(failure.keeping(metadata)),

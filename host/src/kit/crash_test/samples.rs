@@ -90,7 +90,8 @@ fn list(folder: &Path) -> Result<Vec<PathBuf>> {
             let path = entry.path();
             if crate::scan::is_ignored(entry.file_name().as_encoded_bytes()) || path.to_str().is_none() {
                 continue;
-            } else if entry.file_type()?.is_dir() {
+            }
+            if entry.file_type()?.is_dir() {
                 folders.push(path);
             } else if path.is_file() {
                 found.push(path);

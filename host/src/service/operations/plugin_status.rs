@@ -101,6 +101,8 @@ async fn status(
     Plugin { id, version, state, reason, .. }: Plugin,
 ) -> Result<PluginStatus> {
     let plugin = context.tenant.roster.loaded().and_then(|plugins| plugins.running(&id).cloned());
+    // Before the health check, which would start one.
+    let workers = plugin.as_ref().map(|plugin| plugin.journal().workers()).unwrap_or_default();
     let (mut health, mut index) = (None, None);
     if let Some(plugin) = plugin.filter(|plugin| !plugin.is_tripped()) {
         health = Some(self::health(&plugin).await);
@@ -113,7 +115,7 @@ async fn status(
         let (journal, library) = (context.tenant.journals.of(&id), context.library());
         let figures = journal.figures();
         Ok(PluginStatus {
-            workers: journal.workers(),
+            workers,
             calls: figures.calls,
             failures: figures.failures,
             restarts: figures.restarts,

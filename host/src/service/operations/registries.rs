@@ -94,7 +94,7 @@ fn update_one(context: &Context, name: &str, entries: &[Entry], before: &[Instal
     match registry::resolve(&newer, entries, &now) {
         Err(why) => {
             update.skipped =
-                entries.iter().any(|it| it.name == name && newer.allows(&it.version)).then_some(why)
+                entries.iter().any(|it| it.name == name && newer.allows(&it.version)).then_some(why);
         }
         Ok(plan) => {
             match fetch_all(context, &plan).and_then(|builds| installation::put_all(context, &builds)) {
