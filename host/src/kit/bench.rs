@@ -5,11 +5,13 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use mediacell_contract::Item;
+use mediacell_contract::services::kv;
 use serde_json::{Map, Value};
 use tempfile::TempDir;
 use tokio::runtime::Runtime;
 use tokio_util::sync::CancellationToken;
 
+use super::trial::Store;
 use super::{Fault, Ran, Trial, requests};
 use crate::broker::{Closed, Errand, TaskLink};
 use crate::config::Config;
@@ -150,6 +152,28 @@ impl Bench {
         hosts.chain(self.reach.public.then(|| " --network".into())).chain(timeout).collect()
     }
 
+    /// What the plugin has stored.
+    pub(super) fn store(&self) -> Result<Store> {
+        let mut all = Store::new();
+        loop {
+            let last = all.keys().next_back().map_or("", String::as_str);
+            let page = self.library.stored_values(self.build.package.name(), "", last, usize::MAX)?;
+            all.extend(page.entries);
+            if !page.has_more {
+                return Ok(all);
+            }
+        }
+    }
+
+    pub(super) fn restore(&self, store: &Store) -> Result<()> {
+        let now = self.store()?;
+        if now != *store {
+            let batch = kv::Batch { delete: now.into_keys().collect(), set: store.clone() };
+            self.library.store_values(self.build.package.name(), &batch, u64::MAX)?;
+        }
+        Ok(())
+    }
+
     /// A folder for files that the kit makes up.
     pub(super) fn scratch(&self) -> &Path {
         self.data_dir.path()
@@ -158,8 +182,9 @@ impl Bench {
     /// Makes one call in a real worker, and holds its reply against the contract.
     pub fn run(&mut self, trial: &Trial) -> Result<Ran> {
         let plugin = self.plugin(&trial.config)?;
+        trial.store.as_ref().map(|store| self.restore(store)).transpose()?;
         if trial.after.is_some() {
-            self.run(&Trial { handicap: trial.after, after: None, ..trial.clone() })?;
+            self.run(&Trial { handicap: trial.after, after: None, store: None, ..trial.clone() })?;
         }
         let (link, timeout) = (
             Arc::new(TaskLink { progress: <_>::default(), cancelled: CancellationToken::new() }),

@@ -21,6 +21,7 @@ use crate::text::word;
 
 /// Of one call's host calls, how many are each made to fail.
 const HOST_CALLS: usize = 12;
+const CONTRACT: &str = "contract";
 
 /// How to test.
 pub struct Options<'a> {
@@ -144,6 +145,7 @@ impl Test<'_> {
     fn case(&mut self, number: u32, case: &Case) -> Result<Trial> {
         let mut trial = Trial { config: case.config.clone(), ..Trial::new(&case.function, &case.request) };
         self.bench.complete(&mut trial, case.file.as_deref())?;
+        trial.store = Some(self.bench.store()?);
         trial.content = trial.file.as_deref().map(samples::content).transpose()?;
         let (start, name) =
             (Instant::now(), case.name.clone().unwrap_or(format!("{number}: {}", case.function)));
@@ -166,7 +168,7 @@ impl Test<'_> {
     }
 
     fn function(&mut self, function: &str, plain: &[Trial]) -> Result<()> {
-        let Some(runs) = self.strain(function, "contract", plain.iter().cloned())? else { return Ok(()) };
+        let Some(runs) = self.strain(function, CONTRACT, plain.iter().cloned())? else { return Ok(()) };
         // Each function has its own stream, so that a change to one leaves the others' calls as they were.
         let random =
             &mut Rng::with_seed(self.options.seed ^ crate::hash(function.as_bytes()).cast_unsigned());
@@ -253,12 +255,16 @@ impl Test<'_> {
         trials: impl Iterator<Item = Trial>,
     ) -> Result<Option<Vec<Ran>>> {
         let (start, mut runs, mut failure) = (Instant::now(), Vec::new(), None);
+        // A saved trial has its store, so that it fails alone too. Only plain calls leave theirs to later ones.
+        let before = if name == CONTRACT { None } else { Some(self.bench.store()?) };
         for trial in trials {
+            let trial =
+                Trial { store: Some(before.clone().map_or_else(|| self.bench.store(), Ok)?), ..trial };
             let ran = runs.push_mut(self.bench.run(&trial)?);
             self.report.notes.extend(
                 ran.denied
                     .as_ref()
-                    .filter(|_| name == "contract")
+                    .filter(|_| name == CONTRACT)
                     .map(|what| format!("{function} was denied: {what}")),
             );
             if let Some(fault) = ran.fault.clone().filter(|fault| !is_headroom(&trial, fault)) {
@@ -268,6 +274,7 @@ impl Test<'_> {
                 break;
             }
         }
+        before.map(|store| self.bench.restore(&store)).transpose()?;
         let (calls, seconds, has_passed) = (runs.len(), start.elapsed().as_secs_f64(), failure.is_none());
         self.report.checks.extend((calls > 0).then(|| Check {
             group: function.into(),

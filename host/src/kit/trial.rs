@@ -17,6 +17,9 @@ const SAVED_BYTES: usize = 16 << 20;
 /// Where requests name the file being processed.
 const PATHS: [&str; 3] = ["/path", "/source_path", "/item/path"];
 
+/// A plugin's key-value store.
+pub type Store = std::collections::BTreeMap<String, Value>;
+
 /// A call to make.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -32,6 +35,9 @@ pub struct Trial {
     /// What that holds for this trial, if not what is on disk.
     #[serde(skip)]
     pub content: Option<Bytes>,
+    /// What the key-value store holds at its start, if not what earlier calls have left.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub store: Option<Store>,
     /// What is made to go wrong.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub handicap: Option<Handicap>,
