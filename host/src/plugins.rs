@@ -4,6 +4,7 @@
 //! of their [`dependencies`]. The [`launcher`] checks each one's [`signature`], holds it against the [`policy`], has it
 //! compiled ([`modules`]) and asks for its [`offers`]. What passes is a [`Plugin`].
 
+mod answer;
 pub mod archive;
 mod customer;
 mod dependencies;
@@ -24,7 +25,9 @@ pub mod replies;
 mod report;
 mod settings;
 mod signature;
+mod terms;
 
+pub use self::answer::{Answer, Setback, interpret};
 pub use self::customer::Customer;
 pub use self::discovery::{Shelf, fingerprint};
 pub use self::kind::Kind;
@@ -36,7 +39,7 @@ pub use self::modules::Modules;
 pub use self::offers::{LOOKUP_TASK, Offers};
 pub use self::package::{Broken, Build, Origin, Package};
 pub use self::permissions::Permissions;
-pub use self::plugin::{Answer, Plugin, Setback, interpret};
+pub use self::plugin::Plugin;
 pub use self::report::State;
 pub use self::settings::Settings;
 pub use self::signature::SecretKey;

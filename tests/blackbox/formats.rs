@@ -168,3 +168,12 @@ fn show_lays_out_as_many_entries_as_the_settings_allow() {
     let (shown, _) = site.run(&["show", "media/trip.rar"], 0);
     assert!(shown.ends_with(&table.join("\n")), "{shown}");
 }
+
+#[test]
+fn the_list_of_formats_has_the_readers_table_and_the_plugins_types() {
+    let formats = Site::new().array(&["formats"]);
+    let find = |id: &str| formats.iter().find(|format| format["id"] == id).unwrap();
+    assert_has(find("pdf"), &json!({"category": "document", "plugin": "builtin", "thumbnails": true}));
+    assert_has(find("zip"), &json!({"category": "archive", "thumbnails": false}));
+    assert!(formats.iter().any(|format| format["plugin"] == "heif-support" && format["thumbnails"] == true));
+}

@@ -52,30 +52,7 @@ impl Broker {
         self.send(Request { url, ..Request::default() }, asker).await?.into_success()
     }
 
-    pub(super) async fn request(
-        self: Arc<Self>,
-        request: Request,
-        asker: &Asker,
-    ) -> Result<Response, Denial> {
-        let Answer { status, headers: received, body } = self.send(request, asker).await?;
-        let mut headers = BTreeMap::<String, String>::new();
-        for (name, value) in &received {
-            let value = String::from_utf8_lossy(value.as_bytes());
-            headers
-                .entry(name.as_str().into())
-                .and_modify(|all| *all = format!("{all}, {value}"))
-                .or_insert(value.into());
-        }
-        // Text that is mostly escapes would outgrow a message.
-        let escapes = body.iter().filter(|&&byte| byte < b' ' || byte == b'"' || byte == b'\\').count();
-        let (body, body_base64) = match std::str::from_utf8(&body) {
-            Ok(text) if text.len() + escapes * 5 <= RESPONSE_BYTES / 3 * 4 => (text.into(), None),
-            _ => (String::new(), Some(BASE64_STANDARD.encode(&body))),
-        };
-        Ok(Response { status: status.as_u16(), headers, body, body_base64 })
-    }
-
-    async fn send(self: Arc<Self>, request: Request, asker: &Asker) -> Result<Answer, Denial> {
+    pub(super) async fn send(self: Arc<Self>, request: Request, asker: &Asker) -> Result<Answer, Denial> {
         let no_network = || Denial::NotPermitted("HTTP needs the capability network = true".into());
         let network = self.network.clone().ok_or_else(no_network)?;
         let Request { method, url, headers, body, no_redirects, timeout_secs } = request;
@@ -162,6 +139,26 @@ impl Answer {
         } else {
             Err(Denial::Failed(format!("the server answered {}", self.status)))
         }
+    }
+}
+
+impl From<Answer> for Response {
+    fn from(Answer { status, headers: received, body }: Answer) -> Self {
+        let mut headers = BTreeMap::<String, String>::new();
+        for (name, value) in &received {
+            let value = String::from_utf8_lossy(value.as_bytes());
+            headers
+                .entry(name.as_str().into())
+                .and_modify(|all| *all = format!("{all}, {value}"))
+                .or_insert(value.into());
+        }
+        // Text that is mostly escapes would outgrow a message.
+        let escapes = body.iter().filter(|&&byte| byte < b' ' || byte == b'"' || byte == b'\\').count();
+        let (body, body_base64) = match std::str::from_utf8(&body) {
+            Ok(text) if text.len() + escapes * 5 <= RESPONSE_BYTES / 3 * 4 => (text.into(), None),
+            _ => (String::new(), Some(BASE64_STANDARD.encode(&body))),
+        };
+        Self { status: status.as_u16(), headers, body, body_base64 }
     }
 }
 

@@ -13,6 +13,7 @@ use crate::clock;
 use crate::text::{nearest, shorten};
 
 const MESSAGE_CHARACTERS: usize = 200;
+const SMALL_REQUEST_BYTES: usize = 64 * 1024;
 
 impl Broker {
     pub(super) async fn serve(self: Arc<Self>, service: Service, asker: Asker) -> Result<Vec<u8>, Denial> {
@@ -36,7 +37,14 @@ impl Broker {
         let task = asker.errand.task.as_deref();
         let state = || TaskState { cancelled: task.is_some_and(|task| task.cancelled.is_cancelled()) };
         match name.as_str() {
-            http::Request::NAME => reply::<http::Request>(&self.request(parse(&json)?, &asker).await?),
+            // Megabytes of JSON must not hold up the thread that talks to every worker.
+            http::Request::NAME => {
+                let answer = self.send(blocking(move || parse(&json)).await?, &asker).await?;
+                blocking(move || reply::<http::Request>(&answer.into())).await
+            }
+            Progress::NAME | Sleep::NAME if json.len() > SMALL_REQUEST_BYTES => {
+                Err(Denial::Failed(format!("a request of {name} may have {SMALL_REQUEST_BYTES} bytes")))
+            }
             Progress::NAME => {
                 let mut progress: Progress = parse(&json)?;
                 progress.message = progress.message.map(|text| shorten(text, MESSAGE_CHARACTERS));

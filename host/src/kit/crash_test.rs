@@ -1,16 +1,16 @@
 //! `plugin test`: the author's cases, then each function against the contract, and then under every strain.
 
+mod report;
 mod samples;
 
-use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use fastrand::Rng;
 use mediacell_proto::limits::FUEL_PER_SECOND;
 use mediacell_proto::worker::call::Handicap;
-use serde::Serialize;
 
+pub use self::report::{Check, Failure, Headroom, Report};
 use self::samples::Samples;
 use super::cases::{Case, Cases, difference};
 use super::{Bench, Fault, Ran, Trial, mutation, requests, shrink};
@@ -35,66 +35,6 @@ pub struct Options<'a> {
     pub seed: u64,
     /// Damaged files, and odd requests, for each function.
     pub rounds: usize,
-}
-
-/// What a crash test found.
-#[derive(Default, Serialize)]
-pub struct Report {
-    /// The plugin's name.
-    pub plugin: String,
-    /// As it was given.
-    pub seed: u64,
-    /// Whether no check failed.
-    pub passed: bool,
-    /// One for each case, and for each function under each strain.
-    pub checks: Vec<Check>,
-    /// What each function needs of its limits.
-    pub headroom: Vec<Headroom>,
-    /// What could not be tried.
-    pub notes: BTreeSet<String>,
-}
-
-/// Some calls that belong together. They stop at the first failure.
-#[derive(Serialize)]
-pub struct Check {
-    /// A function, or `case`.
-    pub group: String,
-    /// The strain, or the case's name.
-    pub name: String,
-    /// How many were made.
-    pub calls: usize,
-    /// With the shrinking.
-    pub seconds: f64,
-    /// The first.
-    pub failure: Option<Failure>,
-}
-
-/// A call that failed.
-#[derive(Serialize)]
-pub struct Failure {
-    /// A problem's kind, or `mismatch` for a case's wrong reply.
-    pub kind: String,
-    /// The cause.
-    pub message: String,
-    /// The innermost function first.
-    pub backtrace: Vec<String>,
-    /// The saved call, for `plugin call --replay`.
-    pub saved: PathBuf,
-    /// The command that makes it again.
-    pub replay: String,
-}
-
-/// The most that a function used on plain input, beside what its manifest allows.
-#[derive(Default, Serialize)]
-#[expect(missing_docs, reason = "memory is in bytes")]
-pub struct Headroom {
-    pub function: String,
-    pub peak_memory: u64,
-    pub memory_limit: u64,
-    pub fuel: u64,
-    pub fuel_limit: u64,
-    /// The problem kinds that it ended with when its limits were tightened.
-    pub ran_out: BTreeSet<String>,
 }
 
 struct Test<'a> {

@@ -11,6 +11,7 @@ use super::discovery::Shelf;
 use super::launcher::Launcher;
 use super::package::{Build, Package};
 use super::report::{self, State};
+use super::terms::Terms;
 use super::{BUILTIN, Customer, Loaded, Plugin, dependencies, loaded};
 use crate::config::Config;
 use crate::error::{Code, Result};
@@ -148,7 +149,7 @@ impl Loader<'_> {
             );
             return Err(Box::new(v1::Plugin { awaits_approval, ..*reject(reason) }));
         }
-        let terms = super::plugin::Terms::new(package, settings, self.customer);
+        let terms = Terms::new(package, settings, self.customer);
         if let Some(same) = started.iter().find(|it| Arc::ptr_eq(&it.package, package) && it.terms == terms) {
             return Ok(Arc::clone(same));
         }

@@ -134,3 +134,26 @@ fn https_reaches_only_a_server_whose_certificate_is_trusted() {
     server.perform("probe", &script().get(&other.url("/"))).assert_refused(-1, "certificate");
     assert!(other.requests().is_empty());
 }
+
+#[test]
+fn a_private_host_can_be_opened_to_some_tenants_only() {
+    let (open, site) = (redirecting(), crate::harness::Site::new());
+    let entry = format!("{{ plugin = 'probe', address = '{}', tenants = ['other'] }}", open.address);
+    site.configure(&format!("security.allow_network = true\nsecurity.allowed_private_hosts = [{entry}]"));
+    let fetch = format!("(call $fetch «{}»)", open.url("/"));
+    let guest = Guest::reporter(
+        "probe",
+        &format!("(select (i32.const 0) (i32.const -2) (i32.gt_s {fetch} (i32.const 0)))"),
+    );
+    let import = r#"(import "env" "host_http_request" (func $fetch (param i32 i32) (result i32)))"#;
+    site.install(&guest.importing(import).with("[capabilities]\nnetwork = true"));
+    site.write("media/a.txt", "a");
+    site.write("theirs/b.txt", "b");
+    site.scan();
+    assert_contains(&site.item("a.txt")["problems"], "allowed_private_hosts");
+    assert!(open.requests().is_empty());
+    for command in [&["root", "add", "theirs"][..], &["plugin", "enable", "probe"], &["scan"]] {
+        site.run(&[&["--tenant", "other"], command].concat(), 0);
+    }
+    assert_eq!(open.requests().len(), 1);
+}

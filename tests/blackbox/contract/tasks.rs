@@ -83,3 +83,18 @@ fn a_task_that_ignores_its_cancellation_is_killed() {
     eventually("its worker is gone", || server.host.workers("deaf").is_empty().then_some(()));
     assert_eq!(server.get("/plugin-status/deaf")["failures"], 0);
 }
+
+#[test]
+fn a_run_that_fell_due_without_a_server_is_made_up_for_once() {
+    let (_puppeteer, site) = tasks();
+    site.json(&["task", "schedule", "bad", "--every", "1d"]);
+    // Moving the stored time back stands in for waiting.
+    let library = rusqlite::Connection::open(site.path("data/tenants/default/library.db")).unwrap();
+    library
+        .execute("UPDATE schedules SET schedule = json_set(schedule, '$.due', 0) WHERE task = 'bad'", [])
+        .unwrap();
+    let server = start(&site);
+    let runs =
+        server.await_value("/tasks/probe/bad/runs", |runs| runs["items"][0]["finished_at"].is_string());
+    assert_eq!((&runs["total_count"], &runs["items"][0]["trigger"]), (&json!(1), &json!("schedule")));
+}
