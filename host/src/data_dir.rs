@@ -58,6 +58,11 @@ impl DataDir {
         self.0.join("plugins")
     }
 
+    /// The version of an installed plugin that its last update replaced.
+    pub fn previous_plugin(&self, name: &str) -> PathBuf {
+        self.plugins().join(".previous").join(name)
+    }
+
     /// Held while a tenant's task runs.
     pub fn task_lock(&self, tenant: &TenantName, plugin: &str, task: &str) -> PathBuf {
         self.tenant(tenant).join(format!("task.{plugin}.{task}.lock"))

@@ -41,7 +41,7 @@ pub use self::package::{Broken, Build, Origin, Package};
 pub use self::permissions::Permissions;
 pub use self::plugin::Plugin;
 pub use self::report::State;
-pub use self::settings::Settings;
+pub use self::settings::{Setting, Settings};
 pub use self::signature::SecretKey;
 
 /// The name of the built-in readers.

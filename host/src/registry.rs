@@ -103,7 +103,10 @@ impl Place {
             Error::invalid(format!("{index} is not a registry's index: {why:.300}"))
         };
         let bytes = index.read(runtime, INDEX_BYTES)?;
-        let (text, ..) = encoding_rs::UTF_8.decode(&bytes);
+        let (text, _, is_damaged) = encoding_rs::UTF_8.decode(&bytes);
+        if is_damaged {
+            return Err(wrong(&"it is not UTF-8"));
+        }
         let read: Index<Vec<serde_json::Value>> =
             serde_json::from_str(&text).map_err(|error| wrong(&error.to_string()))?;
         if read.format > FORMAT {

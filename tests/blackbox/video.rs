@@ -27,7 +27,7 @@ fn without_ffmpeg_a_video_gets_its_metadata_and_doctor_says_what_is_missing() {
     assert_has(&item, &json!({"status": "ok", "has_thumbnail": false, "problems": []}));
     assert!(item["duration_secs"].is_number());
     assert_contains(&video_check(&site)["detail"], "no-such-ffmpeg is not installed");
-    assert_contains(&site.json(&["plugin", "enable", "scene-detection"])["reason"], "needs ffmpeg");
+    assert_contains(&site.error(&["plugin", "enable", "scene-detection"]), "needs ffmpeg");
 }
 
 #[test]

@@ -156,8 +156,16 @@ impl From<QuotaFlags> for Quotas {
 }
 
 pub fn seconds(text: &str) -> Result<u64, &'static str> {
-    let units = [("s", 1), ("m", 60), ("h", 3600), ("d", 86_400)];
     let parse =
         |(suffix, unit): (&str, u64)| text.strip_suffix(suffix)?.parse::<u64>().ok()?.checked_mul(unit);
-    units.into_iter().find_map(parse).ok_or("write it like 90s, 15m, 12h or 30d")
+    UNITS.into_iter().find_map(parse).ok_or("write it like 90s, 15m, 12h or 30d")
 }
+
+/// The reverse of [`seconds`].
+pub fn period(seconds: u64) -> String {
+    let (suffix, unit) =
+        UNITS.into_iter().rfind(|(_, unit)| seconds.is_multiple_of(*unit)).unwrap_or(UNITS[0]);
+    format!("{}{suffix}", seconds / unit)
+}
+
+const UNITS: [(&str, u64); 4] = [("s", 1), ("m", 60), ("h", 3600), ("d", 86_400)];

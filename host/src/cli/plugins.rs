@@ -101,7 +101,11 @@ impl Session<'_> {
     fn switch(&mut self, rpc: &Rpc<PluginRequest, Plugin>, id: String) -> Result<()> {
         let plugin = self.client.call(rpc, PluginRequest { id })?;
         self.client.deliver_events()?;
-        self.output.print_one(&plugin, plugin_reports::list)
+        self.output.print_one(&plugin, plugin_reports::list)?;
+        match plugin.update_refused.or(plugin.reason).filter(|_| plugin.awaits_approval.is_empty()) {
+            Some(why) => Err(Code::PluginFailed.because(format!("{} did not start: {why}", plugin.id))),
+            None => Ok(()),
+        }
     }
 
     fn update(&mut self, ids: Vec<String>) -> Result<()> {

@@ -4,6 +4,7 @@ use std::io;
 
 use mediacell_proto::v1::*;
 
+use super::admin_arguments::period;
 use super::output::Output;
 use super::plugin_arguments::TaskCommand;
 use super::{Session, reports};
@@ -87,8 +88,9 @@ fn full_name(task: &Task) -> String {
 
 fn list(output: &mut Output, tasks: &[Task]) -> io::Result<()> {
     output.table(tasks.iter().map(|task| {
-        let when =
-            |it: &Trigger| it.cron.clone().unwrap_or_else(|| format!("every {} s", it.interval_secs()));
+        let when = |it: &Trigger| {
+            it.cron.clone().unwrap_or_else(|| format!("every {}", period(it.interval_secs().into())))
+        };
         [
             full_name(task),
             task.triggers.iter().map(when).collect::<Vec<_>>().join(", "),

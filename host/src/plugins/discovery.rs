@@ -51,22 +51,18 @@ impl Shelf {
             &[],
         )?);
         for (folder, origin) in folders(config, data_dir) {
-            let unique =
-                |build: Build| match shelf.builds.iter().find(|it| it.package.name() == build.package.name())
-                {
-                    None => Ok(Some(build)),
-                    Some(first) => match &first.package.origin {
-                        Origin::Found(first) => Err(Broken {
-                            manifest: std::sync::Arc::into_inner(build.package)
-                                .map(|it| Box::new(it.manifest)),
-                            reason: format!(
-                                "the plugin in {} already has this name; remove one",
-                                first.display()
-                            ),
-                        }),
-                        _ => Ok(None),
-                    },
+            let unique = |build: Build| {
+                let Some(first) = shelf.build(build.package.name()) else { return Ok(Some(build)) };
+                let Origin::Found(first) = &first.package.origin else {
+                    let hidden = printable(&folder.to_string_lossy());
+                    tracing::warn!("the plugin in {hidden} is hidden by an installed one of its name");
+                    return Ok(None);
                 };
+                Err(Broken {
+                    manifest: std::sync::Arc::into_inner(build.package).map(|it| Box::new(it.manifest)),
+                    reason: format!("the plugin in {} already has this name; remove one", first.display()),
+                })
+            };
             match Build::read(&folder, |_| origin.clone()).and_then(unique) {
                 Ok(build) => shelf.builds.extend(build),
                 Err(broken) => shelf.broken.push(describe_broken(&origin, broken)),

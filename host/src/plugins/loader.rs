@@ -1,5 +1,5 @@
 //! Brings a tenant's plugins in line with the files and its choices. A failure rejects that plugin and those that
-//! depend on it, unless an earlier build runs, which then stays.
+//! depend on it, unless an earlier build runs or was kept, which then stands in.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -9,7 +9,7 @@ use mediacell_proto::v1;
 
 use super::discovery::Shelf;
 use super::launcher::Launcher;
-use super::package::{Build, Package};
+use super::package::{Build, Origin, Package};
 use super::report::{self, State};
 use super::terms::Terms;
 use super::{BUILTIN, Customer, Loaded, Plugin, dependencies, loaded};
@@ -62,7 +62,7 @@ impl Loader<'_> {
             found.put(build.clone());
         }
         let mut refused = self.keep_running(&mut found, previous);
-        let mut started = previous.running.clone();
+        let (mut started, mut displaced) = (previous.running.clone(), BTreeMap::new());
         loop {
             let loaded = self.assemble(&found, &started).await;
             let has_failed = |old: &&Arc<Plugin>| {
@@ -70,7 +70,7 @@ impl Loader<'_> {
                 is_new && loaded.report(old.name()).is_some_and(|it| State::Rejected.holds_for(&it))
             };
             let failed: Vec<_> = previous.running.iter().filter(has_failed).collect();
-            if failed.is_empty() {
+            if failed.is_empty() && !self.step_back(&loaded, &mut found, &mut refused, &mut displaced) {
                 return self.finish(Loaded { refused, ..loaded });
             }
             // The old build goes through the checks again, since the policy or the settings may be what has changed.
@@ -80,6 +80,39 @@ impl Loader<'_> {
             }
             started.extend(loaded.running);
         }
+    }
+
+    /// Swaps one rejected update for the version that it replaced, or back if that failed too. False if none is left.
+    fn step_back(
+        &self,
+        loaded: &Loaded,
+        found: &mut Shelf,
+        refused: &mut BTreeMap<String, v1::Plugin>,
+        displaced: &mut BTreeMap<String, Option<Build>>,
+    ) -> bool {
+        // The earliest first, since it may be why the others failed.
+        for report in loaded.others.iter().rev().filter(|it| State::Rejected.holds_for(it)) {
+            let name = &report.id;
+            if let Some(update) = displaced.get_mut(name) {
+                let Some(update) = update.take() else { continue };
+                refused.remove(name);
+                found.put(update);
+                return true;
+            }
+            let is_on_trial = matches!(self.scope, Scope::Trial(build) if build.package.name() == name);
+            let Some(update) = found.build(name).filter(|_| !is_on_trial).cloned() else { continue };
+            let (origin, kept) = (&update.package.origin, self.launcher.data_dir.previous_plugin(name));
+            if matches!(origin, Origin::Installed(_))
+                && !refused.contains_key(name)
+                && let Ok(old) = Build::read(&kept, |_| origin.clone())
+            {
+                displaced.insert(name.clone(), Some(update));
+                refused.insert(name.clone(), report.clone());
+                found.put(old);
+                return true;
+            }
+        }
+        false
     }
 
     /// Puts back the running builds that this load leaves alone, or whose files are now unreadable.

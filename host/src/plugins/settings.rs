@@ -79,6 +79,12 @@ impl TryFrom<toml::Value> for Setting {
 }
 
 impl Setting {
+    /// Whether its value is never shown.
+    pub fn is_secret(&self) -> bool {
+        self.0.secret
+    }
+
+    /// Whether its value is text, whatever it looks like.
     pub fn takes_text(&self) -> bool {
         self.0.r#type == Type::String
     }
@@ -166,8 +172,7 @@ impl Settings {
 
     /// The values that may be shown, and the names of the secret ones.
     pub fn shown(&self) -> v1::PluginConfig {
-        let is_secret =
-            |key: &String| self.declared.get(key).is_some_and(|Setting(declaration)| declaration.secret);
+        let is_secret = |key: &String| self.declared.get(key).is_some_and(Setting::is_secret);
         let (secret, open): (Map<_, _>, _) =
             self.values.clone().into_iter().partition(|(key, _)| is_secret(key));
         let declare = |(key, Setting(it)): (&String, &Setting)| {

@@ -22,7 +22,6 @@ pub async fn reload_on_change(core: Arc<Core>, always: bool, mut loaded: i64) {
             // Files that are still changing are still being written.
             if std::mem::replace(&mut seen, now) == now && std::mem::replace(&mut loaded, now) != now {
                 core.reload_plugins(&Scope::Changed, None);
-                tracing::info!("reloaded the plugins that changed");
             }
         });
     }

@@ -161,6 +161,12 @@ impl Core {
         });
     }
 
+    /// Whether a tenant runs an earlier version of a plugin than the one on disk.
+    pub(super) fn is_passed_over(&self, plugin: &str) -> bool {
+        let report = |tenant: &Arc<Tenant>| tenant.roster.loaded()?.report(plugin);
+        self.tenants.lock().values().filter_map(report).any(|it| it.update_refused.is_some())
+    }
+
     /// Changes whenever a plugin's files do.
     pub fn plugin_fingerprint(&self) -> i64 {
         plugins::fingerprint(&self.config(), &self.data_dir)

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use mediacell_proto::v1;
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
@@ -11,6 +12,7 @@ use crate::error::{Code, Result};
 use crate::pipeline::Pipeline;
 use crate::plugins::{Customer, Kind, Loaded, Loader, Plugin, Scope, State};
 use crate::store::{Channel, Choices, Subscriber};
+use crate::text::printable;
 
 pub struct Roster {
     /// Absent until they are first needed.
@@ -65,10 +67,9 @@ impl Tenant {
         // A first load that is under way may have read the files already.
         drop(self.roster.changing.lock());
         if self.roster.loaded().is_some() {
-            self.change_plugins(scope, |_| {}, |_| Ok(())).map(drop)
-        } else {
-            Ok(())
+            self.change_plugins(scope, |_| {}, |_| Ok(()))?;
         }
+        Ok(())
     }
 
     /// Loads the plugins with the choices as `choose` leaves them. Nothing changes unless `accept` agrees. If items
@@ -86,6 +87,7 @@ impl Tenant {
             (Some(old), Some(new)) => Arc::ptr_eq(old, new),
             (old, new) => old.is_none() && new.is_none(),
         };
+        self.log_changes(&previous, &next);
         let members = next.order(Kind::contributes);
         let concerns_items = members != previous.order(Kind::contributes) || !members.iter().all(has_stayed);
         if concerns_items {
@@ -96,6 +98,18 @@ impl Tenant {
             self.queue_scan(Order::everything(), Trigger::Settings)?;
         }
         Ok(next)
+    }
+
+    /// Stops a plugin whose files are gone, and forgets it. Only then may a bundled or found one of its name start.
+    pub(super) fn drop_plugin(self: &Arc<Self>, plugin: &str) -> Result<()> {
+        let scope = Scope::Only(plugin.into());
+        drop(self.roster.changing.lock());
+        if self.roster.loaded().is_some() {
+            let disable = |all: &mut Choices| all.entry(plugin.into()).or_default().enabled = Some(false);
+            self.change_plugins(&scope, disable, |_| Ok(()))?;
+        }
+        self.forget_plugin(plugin)?;
+        self.reload_plugins(&scope)
     }
 
     /// Deletes all that the tenant keeps for a plugin that is gone.
@@ -114,6 +128,21 @@ impl Tenant {
         let _changing = self.roster.changing.lock();
         if let Some(loaded) = self.roster.current.send_replace(None) {
             self.core.runtime.block_on(loaded.shut_down(&Loaded::default()));
+        }
+    }
+
+    fn log_changes(&self, previous: &Loaded, next: &Loaded) {
+        let fault = |it: &v1::Plugin| it.update_refused.clone().or_else(|| it.reason.clone());
+        for report in next.reports() {
+            let (name, before) = (printable(&report.id), previous.report(&report.id));
+            let runs = previous.running(&report.id).zip(next.running(&report.id));
+            if let Some(why) =
+                fault(&report).filter(|why| before.as_ref().and_then(fault).as_ref() != Some(why))
+            {
+                tracing::warn!(tenant = %self.name, plugin = %name, "not loaded: {}", printable(&why));
+            } else if runs.is_some_and(|(old, new)| !Arc::ptr_eq(old, new)) {
+                tracing::info!(tenant = %self.name, plugin = %name, "reloaded version {}", report.version());
+            }
         }
     }
 
@@ -164,10 +193,14 @@ impl Tenant {
     /// A tripped or rejected plugin keeps its place in the events, and catches up later. A disabled one does not.
     fn subscribe(&self, plugins: &Loaded, since: u64) -> Result<()> {
         let subscribers = self.library.subscribers()?;
+        // An unreadable manifest goes by its folder's name, and may be that of any plugin which is absent.
+        let has_nameless = plugins.reports().iter().any(|it| it.kind.is_empty());
         for channel in [Channel::Events, Channel::Index] {
             let kind = kind_of(channel);
             let kept = plugins.order(|it| it == kind);
-            for gone in subscribers.iter().filter(|it| it.channel == channel && !kept.contains(&it.plugin)) {
+            let stays =
+                |name: &String| kept.contains(name) || (has_nameless && plugins.report(name).is_none());
+            for gone in subscribers.iter().filter(|it| it.channel == channel && !stays(&it.plugin)) {
                 self.library.unsubscribe(gone)?;
             }
             for plugin in plugins.of_kind(kind) {

@@ -66,9 +66,11 @@ impl Death {
             Self::Evicted => history.evictions += u32::from(at.running),
         }
         if !repeatable || history.outside_kills >= MAX_OUTSIDE_KILLS {
-            return Err(CallError::Unavailable(
-                "the worker was killed from outside; is memory short?".into(),
-            ));
+            let why = match self {
+                Self::Evicted => "the call took too long while others waited for a worker",
+                _ => "the worker was killed from outside; is memory short?",
+            };
+            return Err(CallError::Unavailable(why.into()));
         }
         Ok(history)
     }

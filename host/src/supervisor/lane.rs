@@ -22,6 +22,8 @@ use crate::problem::ProblemKind;
 
 /// How long a call may run on in an evicted worker. It doubles each time, so every call gets to its end.
 const EVICTION_GRACE: Duration = Duration::from_secs(1);
+/// The same for a call that cannot be repeated, and so fails. A task is never cut short.
+const LAST_GRACE: Duration = Duration::from_secs(5);
 /// An alarm that rings later than this was held up by more than load.
 const HOST_STALL: Duration = Duration::from_millis(500);
 
@@ -169,6 +171,9 @@ impl Lane {
             None => self.pool.supervisor.idle_time,
             Some((_, job)) if self.evicted && !job.call.has_side_effects => {
                 job.call.timeout.min(EVICTION_GRACE * 2u32.saturating_pow(job.history.evictions))
+            }
+            Some((_, job)) if self.evicted && job.call.errand.task.is_none() => {
+                job.call.timeout.min(LAST_GRACE)
             }
             Some((_, job)) => job.call.timeout,
         };

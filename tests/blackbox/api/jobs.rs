@@ -110,12 +110,12 @@ fn an_event_stream_starts_now_or_resumes_after_an_id() {
     );
     let resumed = watch("?after=0", &format!("last-event-id: {}\r\n", first["id"]));
     for mut wire in [live, resumed] {
-        assert_eq!(wire.events().take(3).collect::<Vec<Value>>(), missed);
+        assert_eq!(wire.events().take(4).collect::<Vec<Value>>(), missed);
     }
     let request = WatchEventsRequest { after: Some(0), event_type: vec!["FileUploaded".into()] };
     let uploaded =
         Grpc::new(&server, &server.admin).follow(&rpc::WatchEvents, request).next().unwrap().unwrap();
-    assert_eq!(json!(uploaded), missed[1]);
+    assert_eq!(json!(uploaded), missed[2]);
 }
 
 #[test]

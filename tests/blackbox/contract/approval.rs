@@ -44,7 +44,10 @@ fn the_operators_secret_is_withheld_once_a_tenant_changes_an_address() {
     let shown = server.set_config("probe", &json!({"size": 2}));
     assert_has(&shown, &json!({"config": {"size": 2, "url": "ours"}, "secrets": ["key"]}));
     assert_eq!(key(), r#""hunter2""#);
-    server.set_config("probe", &json!({"url": "theirs"}));
+    let change = json!({"config": {"url": "theirs"}});
+    server.assert_refuses(&server.admin, "PUT /plugins/probe/config", &change, 400, "Set `key` too");
+    assert_eq!(key(), r#""hunter2""#);
+    server.set_config("probe", &json!({"url": "theirs", "key": null}));
     assert_eq!(key(), "");
     let (code, printed) = run_with_input(&site, &["plugin", "config", "probe", "--secret", "key"], "1234\n");
     assert_eq!((code, key()), (0, r#""1234""#.into()));
@@ -71,7 +74,44 @@ fn an_update_that_asks_for_more_waits_for_each_tenants_approval() {
     let server = start(&site);
     assert_eq!(server.word_of(&server.admin, "probe"), "greedy");
     let theirs = server.ok(&owner, "GET /plugins/probe", NONE);
-    assert_has(&theirs, &json!({"state": "rejected", "awaits_approval": waiting}));
+    assert_has(&theirs, &json!({"state": "enabled", "awaits_approval": waiting}));
+    assert_eq!(server.word_of(&owner, "probe"), "modest");
     server.ok(&owner, "POST /plugins/probe/enable", NONE);
     assert_eq!(server.word_of(&owner, "probe"), "greedy");
+}
+
+#[test]
+fn an_update_that_only_the_default_tenant_has_off_leaves_the_others_a_working_version() {
+    let site = site_with("", &[]);
+    site.write_plugin("source", &saying("probe", "working"));
+    let server = start(&site);
+    site.json(&["plugin", "install", "source"]);
+    let owner = server.other_tenant(&site, &["probe"]);
+    server.post("/plugins/probe/disable");
+    for word in ["broken", "still broken"] {
+        site.write_plugin("source", &saying("probe", word).lifecycle("initialize", "(i32.const 1)"));
+        site.json(&["plugin", "install", "source"]);
+    }
+    stop(server);
+
+    let server = start(&site);
+    assert_eq!(server.word_of(&owner, "probe"), "working");
+    assert_contains(
+        &server.ok(&owner, "GET /plugins/probe", NONE)["update_refused"],
+        "initialize returned 1",
+    );
+    site.json(&["plugin", "uninstall", "probe"]);
+    assert!(!site.path("data/plugins/.previous/probe").exists());
+}
+
+#[test]
+fn an_update_that_would_show_a_secret_is_refused() {
+    let site = site_with("", &[]);
+    let with_key = |secret| {
+        saying("probe", "").with(&format!("[config]\nkey = {{ type = 'string', secret = {secret} }}"))
+    };
+    site.write_plugin("source", &with_key(true));
+    site.json(&["plugin", "install", "source"]);
+    site.write_plugin("source", &with_key(false));
+    assert_contains(&site.error(&["plugin", "install", "source"]), "`key` is no longer secret");
 }

@@ -17,9 +17,10 @@ fn only_an_untouched_plugin_signed_by_a_trusted_key_runs() {
     assert_contains(&site.error(&["plugin", "keygen", "-o", "ours"]), "exists");
     site.configure_exactly(format!("[plugins]\ntrusted_keys = ['{}']", ours.trim()));
     let guest = saying("probe", "signed").kind("ui_page").with("[[ui.pages]]\nfile = 'page.json'");
+    let page = r#"{"id": "p", "title": "P", "route": "/plugins/probe/p", "layout": {"type": "divider"}}"#;
     let write = || {
         site.write_plugin("source", &guest);
-        site.write("source/page.json", "{}");
+        site.write("source/page.json", page);
     };
     let refusal = || site.error(&["plugin", "install", "source"]);
     write();
@@ -30,14 +31,14 @@ fn only_an_untouched_plugin_signed_by_a_trusted_key_runs() {
     for (file, bytes) in [
         ("plugin.toml", guest.clone().with("[capabilities]\nlibrary = 'write'").manifest().into_bytes()),
         ("plugin.wasm", saying("probe", "forged").module()),
-        ("page.json", b"{ }".into()),
+        ("page.json", format!("{page} ").into()),
     ] {
         site.write(format!("source/{file}"), bytes);
         assert_contains(&refusal(), "changed after signing");
         write();
     }
     assert_eq!(site.json(&["plugin", "install", "source"])["state"], "enabled");
-    site.write("data/plugins/probe/page.json", "{ }");
+    site.write("data/plugins/probe/page.json", format!("{page} "));
     assert_contains(&site.plugin("probe")["reason"], "changed after signing");
 }
 

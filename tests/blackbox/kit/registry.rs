@@ -93,8 +93,20 @@ fn an_update_that_fails_keeps_the_old_version_and_stops_no_other() {
     assert_has(&updates[1], &json!({"old_version": "1.0.0", "version": "1.1.0", "error": null}));
     assert_eq!(updates[2]["awaits_approval"], json!(["read and edit the library"]));
     assert_has(&updates[3], &json!({"version": "1.0.0", "skipped": null, "error": null}));
-    assert_eq!(installed(&site), ["bad 1.0.0", "good 1.1.0", "greedy 1.1.0", "same 1.0.0"]);
+    assert_eq!(installed(&site), ["bad 1.0.0", "good 1.1.0", "greedy 1.0.0", "same 1.0.0"]);
     assert_eq!(site.plugin("bad")["state"], "enabled");
+    assert_eq!(site.json(&["plugin", "enable", "greedy"])["version"], "1.1.0");
+}
+
+#[test]
+fn an_install_that_is_undone_keeps_the_settings_of_a_plugin_that_it_hid() {
+    let site = site_with_registry(|_| None);
+    site.run(&["plugin", "config", "exif-tagger", "date_format=%Y"], 0);
+    publish(&site, &plain("exif-tagger"), "9.0.0", "author.key");
+    publish(&site, &broken("app").about("dependencies = ['exif-tagger ^9']"), "1.0.0", "author.key");
+    assert_contains(&site.error(&["plugin", "install", "app"]), "initialize returned 1");
+    assert_eq!(site.plugin("exif-tagger")["origin"], "bundled");
+    assert_eq!(site.json(&["plugin", "config", "exif-tagger"])["config"]["date_format"], "%Y");
 }
 
 #[test]

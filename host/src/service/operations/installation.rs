@@ -3,6 +3,7 @@
 use std::fs;
 use std::io::{self, Write};
 use std::path::Path;
+use std::sync::Arc;
 
 use mediacell_proto::v1::{
     ClearPluginCacheRequest, ClearedCache, Done, InstallPluginRequest, Plugin, PluginRequest,
@@ -12,7 +13,7 @@ use serde_json::json;
 
 use super::{Context, plugins, registries};
 use crate::error::{Code, Error, Result};
-use crate::plugins::{Build, Loaded, Origin, Scope, State};
+use crate::plugins::{Build, Loaded, Origin, Scope, Setting, State};
 use crate::registry::{self, Place};
 use crate::service::Core;
 use crate::store::Page;
@@ -61,19 +62,29 @@ pub(super) fn put_all(context: &Context, builds: &[Build]) -> Result<Plugin> {
     let (mut replaced, mut last) = (Vec::new(), Plugin::default());
     let mut install = || {
         for build in builds {
+            keeps_secrets(core, build)?;
             core.runtime.block_on(core.launcher.vet(build, &config)).map_err(|why| refusal(build, &why))?;
         }
         for build in builds {
             let name = build.package.name();
             let old = Build::read(&core.data_dir.plugins().join(name), |name| origin(core, name)).ok();
+            let was_known = core.tenant(&TenantName::default())?.plugins()?.report(name).is_some();
             last = put(context, build)?;
-            replaced.push((name, old));
+            replaced.push((name, old, was_known));
         }
         Ok(())
     };
     let Err(error) = install() else { return Ok(last) };
-    for (name, old) in replaced.into_iter().rev() {
-        if let Err(error) = old.map_or_else(|| remove(context, name), |old| put(context, &old).map(drop)) {
+    for (name, old, was_known) in replaced.into_iter().rev() {
+        let undone = match old {
+            Some(old) => put(context, &old).map(drop),
+            // What tenants have stored is that of the bundled or found plugin which it hid.
+            None if was_known => {
+                discard(core, name).map(|()| core.reload_plugins(&Scope::Only(name.into()), None))
+            }
+            None => remove(context, name),
+        };
+        if let Err(error) = undone {
             tracing::error!(plugin = %name, "cannot undo the installation: {error}");
         }
     }
@@ -91,18 +102,36 @@ fn refusal(build: &Build, why: &str) -> Error {
     ))
 }
 
+/// Values that were stored as secrets must not become readable.
+fn keeps_secrets(core: &Arc<Core>, build: &Build) -> Result<()> {
+    let plugins = core.tenant(&TenantName::default())?.plugins()?;
+    let Some(old) = plugins.package(build.package.name()) else { return Ok(()) };
+    let was_secret = |key: &String| old.manifest.config.get(key).is_some_and(Setting::is_secret);
+    match build.package.manifest.config.iter().find(|(key, it)| was_secret(key) && !it.is_secret()) {
+        Some((key, _)) => Err(refusal(
+            build,
+            &format!(
+                "its setting `{key}` is no longer secret, so stored values would be shown. Take it out of the \
+                 configuration, and uninstall the old version first"
+            ),
+        )),
+        None => Ok(()),
+    }
+}
+
 /// The build is tried for the default tenant from memory, and reaches the disk only once it has passed.
 fn put(context: &Context, build: &Build) -> Result<Plugin> {
     let (core, package) = (&context.core, &build.package);
     let (name, default) = (package.name(), core.tenant(&TenantName::default())?);
     let is_new = default.plugins()?.report(name).is_none();
+    let is_passed_over = core.is_passed_over(name);
     let accept = |plugins: &Loaded| {
         let plugin = plugins::find(context, plugins, name)?;
         let fault =
             plugin.update_refused.as_deref().or(State::Rejected.holds_for(&plugin).then(|| plugin.reason()));
         fault
             .filter(|_| plugin.awaits_approval.is_empty())
-            .map_or_else(|| write(core, build), |why| Err(refusal(build, why)))
+            .map_or_else(|| write(core, build, !is_passed_over), |why| Err(refusal(build, why)))
     };
     let tried = default.change_plugins(&Scope::Trial(build.clone()), |_| {}, accept);
     if tried.is_err() && is_new {
@@ -125,44 +154,43 @@ fn remove(context: &Context, id: &str) -> Result<()> {
         .and_then(|it| it.origin.folder())
         .or(plugin.path.as_deref().map(Path::new))
         .ok_or_else(inside)?;
-    let trash = core.data_dir.scratch()?;
-    // The operator's folder may be the only copy, or hold the source, so it is only hidden.
-    let aside = if folder.starts_with(core.data_dir.plugins()) {
-        trash.path().join("plugin")
+    if folder.starts_with(core.data_dir.plugins()) {
+        discard(core, &folder.file_name().unwrap_or_default().to_string_lossy())?;
     } else {
-        folder.with_file_name(format!(
-            ".{}.uninstalled-{}",
-            folder.file_name().unwrap_or_default().display(),
-            clock::now_millis()
-        ))
-    };
-    match fs::rename(folder, aside) {
-        Err(error) if error.kind() != io::ErrorKind::NotFound => {
-            return Err(Error::on("remove", folder)(error));
-        }
-        _ => {}
+        // The operator's folder may be the only copy, or hold the source, so it is only hidden.
+        let name = folder.file_name().unwrap_or_default().display();
+        move_away(folder, &folder.with_file_name(format!(".{name}.uninstalled-{}", clock::now_millis())))?;
     }
     context.audit(&context.tenant.name, "UninstallPlugin", &json!({"id": id}));
-    let scope = Scope::Only(id.into());
-    core.reload_plugins(&scope, None);
     for name in core.server.tenants(Page::ALL)?.0 {
-        match core.tenant(&name).and_then(|tenant| tenant.forget_plugin(id).map(|()| tenant)) {
-            // A bundled or found plugin of that name has come forward, and must not keep the other's settings.
-            Ok(tenant) if tenant.roster.loaded().is_some_and(|it| it.report(id).is_some()) => {
-                tenant.reload_plugins(&scope)?;
-            }
-            Ok(_) => {}
-            Err(error) => {
-                tracing::error!(tenant = %name, plugin = %id, "cannot delete the plugin's data: {error}");
-            }
+        if let Err(error) = core.tenant(&name).and_then(|tenant| tenant.drop_plugin(id)) {
+            tracing::error!(tenant = %name, plugin = %id, "cannot delete the plugin's data: {error}");
         }
     }
     package.inspect(|package| core.launcher.modules.forget(package));
     Ok(())
 }
 
-/// Writes the very bytes that were checked, and swaps the folder in as one step.
-fn write(core: &Core, build: &Build) -> Result<()> {
+/// Deletes an installed plugin's files.
+fn discard(core: &Core, name: &str) -> Result<()> {
+    let trash = core.data_dir.scratch()?;
+    let previous = core.data_dir.previous_plugin(name);
+    move_away(&previous, &trash.path().join("previous"))?;
+    // Only if it was the last.
+    let _ = previous.parent().map(fs::remove_dir);
+    move_away(&core.data_dir.plugins().join(name), &trash.path().join("plugin"))
+}
+
+fn move_away(folder: &Path, aside: &Path) -> Result<()> {
+    match fs::rename(folder, aside) {
+        Err(error) if error.kind() != io::ErrorKind::NotFound => Err(Error::on("remove", folder)(error)),
+        _ => Ok(()),
+    }
+}
+
+/// Writes the very bytes that were checked, and swaps the folder in as one step. With `keeps_old`, the version that
+/// was there stays for tenants that cannot run the new one.
+fn write(core: &Core, build: &Build, keeps_old: bool) -> Result<()> {
     let (scratch, parent) = (core.data_dir.scratch()?, core.data_dir.plugins());
     let (draft, folder) = (scratch.path().join("plugin"), parent.join(build.package.name()));
     let write = || {
@@ -173,10 +201,18 @@ fn write(core: &Core, build: &Build) -> Result<()> {
             file.write_all(bytes).and_then(|()| file.sync_all())?;
         }
         files::create_private_folder(&parent)?;
+        let mut old = draft.clone();
         if rustix::fs::renameat_with(CWD, &draft, CWD, &folder, RenameFlags::EXCHANGE).is_err() {
             // There is none yet, or the file system cannot exchange.
-            let _ = fs::rename(&folder, scratch.path().join("old"));
+            old = scratch.path().join("old");
+            let _ = fs::rename(&folder, &old);
             fs::rename(&draft, &folder)?;
+        }
+        if keeps_old && old.exists() {
+            let kept = core.data_dir.previous_plugin(build.package.name());
+            kept.parent().map(files::create_private_folder).transpose()?;
+            let _ = fs::rename(&kept, scratch.path().join("older"));
+            fs::rename(old, kept)?;
         }
         fs::File::open(&parent)?.sync_all()
     };

@@ -70,6 +70,8 @@ pub fn set_config(context: &Context, request: SetPluginConfigRequest) -> Result<
             return Err(Error::invalid(format!("{key}: the limit is {SETTING_BYTES} bytes")));
         }
     }
+    let mut secrets = declared.shown().secrets;
+    secrets.retain(|key| !values.contains_key(key));
     let keys: Vec<_> = values.keys().map(|key| format!("{key:.100}")).take(100).collect();
     let choose = |choices: &mut Choices| {
         let config = &mut choices.entry(id.clone()).or_default().config;
@@ -80,7 +82,15 @@ pub fn set_config(context: &Context, request: SetPluginConfigRequest) -> Result<
         plugin if was_running && State::Rejected.holds_for(&plugin) => {
             Err(Error::invalid(format!("the settings are left as they were: {}", plugin.reason())))
         }
-        _ => Ok(()),
+        _ => {
+            let left = settings(context, after, &id)?.shown().secrets;
+            secrets.iter().find(|key| !left.contains(key)).map_or(Ok(()), |key| {
+                Err(Error::invalid(format!(
+                    "the settings are left as they were: with them, {id} would no longer get the secret `{key}` from \
+                     the configuration. Set `{key}` too, or to null to go without"
+                )))
+            })
+        }
     };
     let after = context.tenant.change_plugins(&Scope::Only(id.clone()), choose, accept)?;
     context.audit(&context.tenant.name, "SetPluginConfig", &json!({"id": id, "keys": keys}));

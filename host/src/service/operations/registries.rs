@@ -92,6 +92,9 @@ fn update_one(context: &Context, name: &str, entries: &[Entry], before: &[Instal
     };
     let newer = Dependency::try_from(format!("{name} >{}", update.version)).map_err(Error::invalid)?;
     match registry::resolve(&newer, entries, &now) {
+        Err(_) if entries.iter().all(|it| it.name != name) => {
+            update.skipped = Some("no registry has it".into());
+        }
         Err(why) => {
             update.skipped =
                 entries.iter().any(|it| it.name == name && newer.allows(&it.version)).then_some(why);
