@@ -21,7 +21,7 @@ fn main() -> Result {
 /// Only messages: the host serves and calls them through one table of operations. Their serde form is the REST API's.
 fn public_api() -> Result {
     let mut compiler = protox::Compiler::new(["."])?;
-    let files = ["admin", "jobs", "library", "plugins", "tasks", "users"]
+    let files = ["admin", "jobs", "library", "organize", "plugins", "tasks", "users"]
         .map(|name| format!("mediacell/v1/{name}.proto"));
     compiler.include_imports(true).include_source_info(true).open_files(files)?;
     std::fs::write(

@@ -11,6 +11,7 @@ mod items;
 mod library;
 mod logging;
 mod manual;
+mod organize;
 mod output;
 mod plugin_arguments;
 mod plugin_reports;

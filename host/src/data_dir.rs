@@ -63,19 +63,14 @@ impl DataDir {
         self.plugins().join(".previous").join(name)
     }
 
-    /// Held while a tenant's task runs.
-    pub fn task_lock(&self, tenant: &TenantName, plugin: &str, task: &str) -> PathBuf {
-        self.tenant(tenant).join(format!("task.{plugin}.{task}.lock"))
+    /// Held while a tenant's job of this name runs.
+    pub fn job_lock(&self, tenant: &TenantName, name: &str) -> PathBuf {
+        self.tenant(tenant).join(format!("{name}.lock"))
     }
 
     /// A tenant's library.
     pub fn library_database(&self, tenant: &TenantName) -> PathBuf {
         self.tenant(tenant).join("library.db")
-    }
-
-    /// Held while a tenant's library is scanned.
-    pub fn scan_lock(&self, tenant: &TenantName) -> PathBuf {
-        self.tenant(tenant).join("scan.lock")
     }
 
     /// What a plugin writes for a tenant other than the default one.

@@ -1,16 +1,15 @@
 //! A new file that takes a name only when it is whole and on disk, and never another file's.
 
+use std::ffi::{OsStr, OsString};
 use std::fs::File;
-use std::io::{self, Write};
+use std::io;
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::path::Path;
 
-use rustix::fs::{AtFlags, CWD, Mode, OFlags, RenameFlags};
-use rustix::io::Errno;
+use rustix::fs::{AtFlags, CWD, Mode, OFlags};
 
+use crate::file_name::Namesakes;
 use crate::files;
-
-const MAX_NAMESAKES: u32 = 10_000;
 
 /// A file without a name, which not even a crash leaves behind; or where there are none, one with a hidden name.
 pub struct Draft {
@@ -20,70 +19,54 @@ pub struct Draft {
 }
 
 impl Draft {
-    /// Starts one in the folder at a resolved path, which is made if need be.
-    pub fn create(folder: &Path) -> io::Result<Self> {
+    /// Starts one in the folder at a resolved path, which is made if need be. `hidden_name` starts with a dot.
+    pub fn create(folder: &Path, hidden_name: String) -> io::Result<Self> {
         let (folder, flags, mode) =
-            (files::descend(folder, true)?, OFlags::WRONLY | OFlags::CLOEXEC, Mode::from(0o666));
+            (files::descend(folder, true)?, OFlags::RDWR | OFlags::CLOEXEC, Mode::from(0o666));
         if let Ok(file) = rustix::fs::openat(&folder, ".", flags | OFlags::TMPFILE, mode) {
             return Ok(Self { folder, file: file.into(), hidden_name: None });
         }
-        let name = format!(".mediacell-upload-{}", crate::random_id()?);
-        let file = rustix::fs::openat(&folder, &name, flags | OFlags::CREATE | OFlags::EXCL, mode)?.into();
-        Ok(Self { folder, file, hidden_name: Some(name) })
+        let file =
+            rustix::fs::openat(&folder, &hidden_name, flags | OFlags::CREATE | OFlags::EXCL, mode)?.into();
+        Ok(Self { folder, file, hidden_name: Some(hidden_name) })
     }
 
-    /// Appends to it.
-    pub fn write(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.file.write_all(bytes)
+    /// To write to.
+    pub fn file(&self) -> &File {
+        &self.file
     }
 
-    /// Takes back the name that [`Self::publish`] gave.
-    pub fn withdraw(&self, name: &str) {
+    /// Takes back the name that it was given.
+    pub fn withdraw(&self, name: &OsStr) {
         let _ = rustix::fs::unlinkat(&self.folder, name, AtFlags::empty());
     }
 
     /// Gives the file the first free name of `a.jpg`, `a (2).jpg` and so on.
-    pub fn publish(&self, wanted: &str) -> io::Result<String> {
+    pub fn publish(&self, wanted: &OsStr) -> io::Result<OsString> {
         self.file.sync_all()?;
-        let (stem, ending) =
-            wanted.split_at(wanted.find(".tar.").or(wanted.rfind('.')).unwrap_or(wanted.len()));
-        for number in 1..=MAX_NAMESAKES {
-            let name = if number == 1 { wanted.to_owned() } else { format!("{stem} ({number}){ending}") };
-            match self.name_as(&name) {
-                Err(Errno::EXIST) => continue,
-                named => named?,
-            }
-            let listing =
-                rustix::fs::openat(&self.folder, ".", OFlags::RDONLY | OFlags::CLOEXEC, Mode::empty());
-            // Some network file systems cannot sync a folder.
-            let _ = listing.and_then(rustix::fs::fsync);
-            return Ok(name);
-        }
-        Err(io::Error::new(
-            io::ErrorKind::InvalidFilename,
-            format!("{MAX_NAMESAKES} files already have this name"),
-        ))
+        let take = |names: &[OsString]| match self.name_as(&names[0]) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(false),
+            named => named.map(|()| true),
+        };
+        Ok(Namesakes::of([wanted].into_iter()).first_free(1, take)?.1.remove(0))
     }
 
-    fn name_as(&self, name: &str) -> rustix::io::Result<()> {
-        let Some(hidden) = &self.hidden_name else {
+    /// Gives the file, which must have been synced, this very name.
+    pub fn name_as(&self, name: &OsStr) -> io::Result<()> {
+        if let Some(hidden) = &self.hidden_name {
+            files::rename_new(&self.folder, hidden.as_ref(), &self.folder, name)?;
+        } else {
             let itself = format!("/proc/self/fd/{}", self.file.as_raw_fd());
-            return rustix::fs::linkat(CWD, itself, &self.folder, name, AtFlags::SYMLINK_FOLLOW);
-        };
-        // NFS has links and no such rename; FAT the other way round.
-        match rustix::fs::renameat_with(&self.folder, hidden, &self.folder, name, RenameFlags::NOREPLACE) {
-            Err(Errno::INVAL | Errno::NOSYS) => {
-                rustix::fs::linkat(&self.folder, hidden, &self.folder, name, AtFlags::empty())
-            }
-            renamed => renamed,
+            rustix::fs::linkat(CWD, itself, &self.folder, name, AtFlags::SYMLINK_FOLLOW)?;
         }
+        files::sync_folder(&self.folder).inspect_err(|_| self.withdraw(name))
     }
 }
 
 impl Drop for Draft {
     fn drop(&mut self) {
         if let Some(name) = &self.hidden_name {
-            self.withdraw(name);
+            self.withdraw(name.as_ref());
         }
     }
 }

@@ -4,19 +4,23 @@
 //! after the check, the open fails. Staying beneath a folder would not be enough, since closed folders such as the
 //! data directory can lie inside a root.
 
+use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::DirBuilderExt;
+use std::os::unix::fs::{DirBuilderExt, FileExt};
 use std::path::{Component, Path, PathBuf};
 
-use rustix::fs::{AtFlags, CWD, MemfdFlags, Mode, OFlags, ResolveFlags, SealFlags};
+use rustix::fs::{AtFlags, CWD, MemfdFlags, Mode, OFlags, RenameFlags, ResolveFlags, SealFlags};
 use rustix::io::Errno;
+use tokio_util::sync::CancellationToken;
 
 /// Non-blocking, so that a FIFO in a file's place cannot hang the host.
 const READ: OFlags = OFlags::RDONLY.union(OFlags::NONBLOCK).union(OFlags::NOCTTY).union(OFlags::CLOEXEC);
 const STEP: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::NOFOLLOW).union(OFlags::CLOEXEC);
+
+const PIECE_BYTES: usize = 256 * 1024;
 
 /// The absolute path without symlinks or dots. A part that does not exist yet is kept as written.
 pub fn resolve(path: &Path) -> io::Result<PathBuf> {
@@ -65,6 +69,52 @@ pub fn replace(path: &Path, parts: &[&[u8]]) -> io::Result<()> {
     written.and_then(|()| Ok(rustix::fs::renameat(&folder, &draft, &folder, name)?)).inspect_err(|_| {
         let _ = rustix::fs::unlinkat(&folder, &draft, AtFlags::empty());
     })
+}
+
+/// Renames a file, unless the new name is taken.
+pub fn rename_new(old_folder: &OwnedFd, old: &OsStr, new_folder: &OwnedFd, new: &OsStr) -> io::Result<()> {
+    match rustix::fs::renameat_with(old_folder, old, new_folder, new, RenameFlags::NOREPLACE) {
+        // NFS has links and no such rename; FAT the other way round.
+        Err(Errno::INVAL | Errno::NOSYS) => {
+            rustix::fs::linkat(old_folder, old, new_folder, new, AtFlags::empty())?
+        }
+        renamed => return Ok(renamed?),
+    }
+    match rustix::fs::unlinkat(old_folder, old, AtFlags::empty()) {
+        Ok(()) | Err(Errno::NOENT) => Ok(()),
+        Err(error) => {
+            // Only while the old name is seen to be there still.
+            rustix::fs::statat(old_folder, old, AtFlags::SYMLINK_NOFOLLOW)?;
+            let _ = rustix::fs::unlinkat(new_folder, new, AtFlags::empty());
+            Err(error.into())
+        }
+    }
+}
+
+/// Makes the names in a folder outlast a power cut, where its file system can.
+pub fn sync_folder(folder: &OwnedFd) -> io::Result<()> {
+    match rustix::fs::openat(folder, ".", READ, Mode::empty()).and_then(rustix::fs::fsync) {
+        Ok(()) | Err(Errno::INVAL | Errno::NOTSUP | Errno::NOSYS | Errno::ACCESS) => Ok(()),
+        Err(error) => Err(error.into()),
+    }
+}
+
+/// Hashes a whole file, and shows `each` every piece with its offset.
+pub fn hash(
+    file: &File,
+    stop: &CancellationToken,
+    mut each: impl FnMut(u64, &[u8]) -> io::Result<()>,
+) -> io::Result<blake3::Hash> {
+    let (mut hasher, mut piece) = (blake3::Hasher::new(), vec![0; PIECE_BYTES]);
+    while !stop.is_cancelled() {
+        let length = file.read_at(&mut piece, hasher.count())?;
+        if length == 0 {
+            return Ok(hasher.finalize());
+        }
+        each(hasher.count(), &piece[..length])?;
+        hasher.update(&piece[..length]);
+    }
+    Err(io::ErrorKind::Interrupted.into())
 }
 
 /// Reads a regular file that the operator named, and refuses one of more than `limit` bytes.
@@ -124,7 +174,9 @@ pub fn descend(path: &Path, create: bool) -> io::Result<OwnedFd> {
         let step = || rustix::fs::openat(folder.as_fd(), name, STEP, Mode::empty());
         folder = match step() {
             Err(Errno::NOENT) if create => match rustix::fs::mkdirat(&folder, name, Mode::from(0o777)) {
-                Ok(()) | Err(Errno::EXIST) => step(),
+                // What is moved in here is on no other disk any more.
+                Ok(()) => sync_folder(&folder).map(|()| step())?,
+                Err(Errno::EXIST) => step(),
                 Err(error) => Err(error),
             },
             stepped => stepped,

@@ -24,10 +24,11 @@ use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
 use self::crew::Crew;
+pub use self::fingerprint::Sampled;
 pub use self::progress::{Phase, Progress};
 use self::reconcile::Reconciler;
 pub use self::report::conclude;
-pub use self::tasks::{describe_new, illustrate_now};
+pub use self::tasks::{describe_new, illustrate_now, root_length};
 use self::walk::{Found, Walk};
 pub use self::walk::{is_ignored, offline_reason, stands_alone};
 use crate::broker::Closed;

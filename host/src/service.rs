@@ -3,6 +3,7 @@
 //! The [`Core`] holds each live [`Tenant`]. A request is admitted as a [`Context`], and then is one function
 //! in [`operations`], from one message of the API to another. It blocks, unless it waits for a plugin's answer.
 
+mod chores;
 mod context;
 mod core;
 mod courier;
@@ -11,6 +12,7 @@ mod follow;
 mod jobs;
 mod journals;
 pub mod operations;
+mod organizing;
 mod passwords;
 mod roster;
 mod tasks;

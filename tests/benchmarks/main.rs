@@ -1,8 +1,9 @@
-//! Measures the figures in `docs/performance.md`: `cargo bench [-- calls | plugins | scans | serving]`.
+//! Measures the figures in `docs/performance.md`: `cargo bench [-- calls | organize | plugins | scans | serving]`.
 
 #![expect(clippy::unwrap_used, clippy::cast_precision_loss, reason = "a benchmark")]
 
 mod calls;
+mod organize;
 mod plugins;
 mod scans;
 mod serving;
@@ -20,14 +21,16 @@ fn main() -> ExitCode {
         Some(mediacell_proto::launch::SUBCOMMAND) => return mediacell_worker::main(&arguments[1]),
         Some("echo") => calls::echo(),
         Some("calls") => calls::run(),
-        Some("plugins") => plugins::run(),
+        Some("organize") => organize::run(),
+Some("plugins") => plugins::run(),
         Some("scans") => scans::run(),
         Some("serving") => serving::run(),
         _ => {
             scans::run();
             serving::run();
             plugins::run();
-            calls::run();
+organize::run();
+calls::run();
         }
     }
     ExitCode::SUCCESS

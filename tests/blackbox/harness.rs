@@ -1,5 +1,6 @@
 //! A scratch folder with media, plugins, a configuration and a data directory.
 
+pub mod disk;
 mod guest;
 pub mod processes;
 pub mod script;

@@ -14,8 +14,8 @@ use serde::de::DeserializeOwned;
 use super::{SCHEMA, gate, grpc, rest};
 use crate::service::Core;
 use crate::service::operations::{
-    collections, content, edits, installation, jobs, media, operation, plugin_routes, plugin_status, plugins,
-    registries, roots, sign_in, tasks, tenants, tokens, uploads, users,
+    collections, content, edits, installation, jobs, media, operation, organize, plugin_routes,
+    plugin_status, plugins, registries, roots, sign_in, tasks, tenants, tokens, uploads, users,
 };
 use crate::tenant::Role;
 
@@ -142,6 +142,19 @@ routes! {
         GetJob(GetJobRequest) -> Job: Viewer, GET "/jobs/{id}" 200, unary(jobs::get);
         WatchJob(GetJobRequest) -> Job: Viewer, GET "/jobs/{id}/stream" 200, feed(jobs::watch);
         CancelJob(CancelJobRequest) -> Job: Editor, POST "/jobs/{id}/cancel" 200, unary(jobs::cancel);
+    }
+    Organize {
+        CreatePlan(CreatePlanRequest) -> Plan: Editor, POST "/organize" 202, unary(organize::create_plan);
+        ListPlans(PageRequest) -> PlanPage: Viewer, GET "/organize" 200, unary(organize::list_plans);
+        GetPlan(PlanRequest) -> Plan: Viewer, GET "/organize/{id}" 200, unary(organize::get_plan);
+        ListMoves(ListMovesRequest) -> MovePage: Viewer, GET "/organize/{id}/moves" 200, unary(organize::list_moves);
+        ApplyPlan(PlanRequest) -> Plan: Editor, POST "/organize/{id}/apply" 202, unary(organize::apply);
+        UndoPlan(PlanRequest) -> Plan: Editor, POST "/organize/{id}/undo" 202, unary(organize::undo);
+        UndoLatestPlan(UndoLatestPlanRequest) -> Plan: Editor, POST "/organize/undo" 202, unary(organize::undo_latest);
+    }
+    Duplicates {
+        FindDuplicates(FindDuplicatesRequest) -> Job: Editor, POST "/duplicates/find" 202, unary(organize::find_duplicates);
+        ListDuplicates(PageRequest) -> DuplicatePage: Viewer, GET "/duplicates" 200, unary(organize::list_duplicates);
     }
     Events {
         ListEvents(ListEventsRequest) -> EventPage: Viewer, GET "/events" 200, unary(jobs::list_events);

@@ -143,6 +143,12 @@ pub enum LibraryCommand {
         #[arg(long)]
         root: Option<PathBuf>,
     },
+    /// Plan where files belong, move them there, or move them back
+    ///
+    /// Without --apply it only prints the plan. No file is overwritten: a taken name gets a suffix.
+    Organize(super::organize::Arguments),
+    /// List the files that have the same content, and the space that they waste
+    Duplicates,
     /// List the tags in use
     Tags,
     /// Count the library
@@ -152,7 +158,7 @@ pub enum LibraryCommand {
     /// Named sets of items
     #[command(subcommand)]
     Collection(CollectionCommand),
-    /// Scans and tasks that wait, run or have ended
+    /// Scans, tasks and other jobs that wait, run or have ended
     #[command(subcommand)]
     Job(JobCommand),
 }

@@ -73,6 +73,8 @@ impl Session<'_> {
                     items::line,
                 )
             }
+            LibraryCommand::Organize(arguments) => self.organize(arguments),
+            LibraryCommand::Duplicates => self.duplicates(),
             LibraryCommand::Tags => {
                 let tags = super::all_pages(|page| Ok(self.client.call(&rpc::ListTags, page)?.items))?;
                 self.output.print(&*tags, reports::tags)

@@ -2,8 +2,8 @@
 
 use mediacell_contract::{
     Authentication, CanHandleReply, CanHandleRequest, Credentials, Event, ExtractRequest, FetchRequest,
-    Health, Id, Item, Matches, Metadata, Placement, Role, RouteRequest, SearchReply, SearchRequest,
-    ThumbnailFormat, User,
+    Health, Id, Item, Matches, Metadata, Role, RouteRequest, SearchReply, SearchRequest, ThumbnailFormat,
+    User,
 };
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value, json};
@@ -116,7 +116,7 @@ pub fn check(Trial { function, request, .. }: &Trial, reply: Value, output: &[u8
         "run_task" => replies::task_result(about_files::parse(reply)?).map(drop),
         "handle_request" => replies::route(about_files::parse(reply)?).map(drop),
         "authenticate" => is::<Authentication>(reply),
-        "organize" => is::<Option<Placement>>(reply),
+        "organize" => replies::placement(about_files::parse(reply)?).map(drop),
         "health_check" => is::<Option<Health>>(reply),
         _ => Ok(()),
     }

@@ -3,7 +3,7 @@
 use rustix::fs::Stat;
 
 /// A file's size, times and inode.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Stamp {
     /// In bytes.
     pub size: i64,
@@ -16,6 +16,11 @@ pub struct Stamp {
 }
 
 impl Stamp {
+    /// Of an open file.
+    pub fn of(file: &std::fs::File) -> std::io::Result<Self> {
+        Ok(Self::from(&rustix::fs::fstat(file)?))
+    }
+
     /// Whether nothing has touched the file.
     pub fn is_untouched_since(&self, earlier: &Self) -> bool {
         self.looks_like(earlier) && self.changed_ns == earlier.changed_ns

@@ -2,7 +2,8 @@
 
 use axum::http::HeaderValue;
 use base64::prelude::{BASE64_STANDARD, Engine};
-use mediacell_contract::{RouteReply, ThemeStyle};
+use mediacell_contract::{Placement, RouteReply, ThemeStyle};
+use mediacell_proto::limits::PATH_BYTES;
 use mediacell_proto::v1::PluginAnswer;
 use serde_json::{Map, Value, json};
 
@@ -19,6 +20,17 @@ pub fn task_result(result: Option<Map<String, Value>>) -> Result<Map<String, Val
         result if json!(result).to_string().len() <= RESULT_BYTES => Ok(result),
         _ => Err(format!("a task's result may have {RESULT_BYTES} bytes; keep more in the key-value store")),
     }
+}
+
+/// What `organize` replied. Its names are yet to be cleaned.
+pub fn placement(reply: Option<Placement>) -> Result<Option<Placement>, String> {
+    let Some(Placement { folder, filename, confidence }) = reply else { return Ok(None) };
+    if !(0.0..=1.0).contains(&confidence) {
+        return Err(format!("the confidence {confidence} is not from 0 to 1"));
+    }
+    // A page of replies is held at once, so the rest of a long one must not stay allocated.
+    let bounded = |text: String| text[..text.floor_char_boundary(PATH_BYTES)].to_owned();
+    Ok(Some(Placement { folder: bounded(folder), filename: filename.map(bounded), confidence }))
 }
 
 /// What `handle_request` replied.

@@ -14,12 +14,16 @@ const SAMPLE_BYTES: u64 = 4 * 1024;
 
 /// An open file, as it is now.
 pub struct Sampled {
+    /// Open for reading.
     pub file: File,
+    /// Its size and times.
     pub stamp: Stamp,
+    /// Of its size and the samples.
     pub fingerprint: [u8; 16],
 }
 
 impl Sampled {
+    /// Opens the file at a resolved path, and reads the samples.
     pub fn open(path: &Path) -> io::Result<Self> {
         let (file, stamp) = open(path)?;
         Ok(Self { fingerprint: fingerprint(&file, stamp.size.unsigned_abs())?, file, stamp })
@@ -29,7 +33,7 @@ impl Sampled {
 /// Opens a file without reading it.
 pub fn open(path: &Path) -> io::Result<(File, Stamp)> {
     let file = files::open_file(path)?;
-    let stamp = Stamp::from(&rustix::fs::fstat(&file)?);
+    let stamp = Stamp::of(&file)?;
     Ok((file, stamp))
 }
 

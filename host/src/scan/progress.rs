@@ -1,11 +1,11 @@
-//! How far a scan has come, for another thread to show.
+//! How far a scan or a chore has come, for another thread to show.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
-/// What a scan is doing.
+/// What a job is doing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Phase {
@@ -18,9 +18,15 @@ pub enum Phase {
     Updating,
     /// Making thumbnails.
     Thumbnails,
+    /// Asking an organizer.
+    Planning,
+    /// Moving files.
+    Moving,
+    /// Hashing files that may be duplicates.
+    Hashing,
 }
 
-/// A scan's phase and its count of files in that phase.
+/// A job's phase and its count of files in that phase.
 #[derive(Default)]
 pub struct Progress {
     phase: Mutex<(Phase, Option<u64>)>,
@@ -52,7 +58,14 @@ impl Progress {
         self.phase.lock().0
     }
 
-    pub(super) fn begin(&self, phase: Phase, total: Option<u64>) {
+    /// Shows what `other` does, while waiting for it.
+    pub fn mirror(&self, other: &Self) {
+        *self.phase.lock() = *other.phase.lock();
+        self.done.0.store(other.done.0.load(Relaxed), Relaxed);
+    }
+
+    /// Starts a phase.
+    pub fn begin(&self, phase: Phase, total: Option<u64>) {
         *self.phase.lock() = (phase, total);
         self.done.0.store(0, Relaxed);
     }
@@ -68,7 +81,13 @@ impl Progress {
         self.done.clone()
     }
 
-    pub(super) fn advance(&self) {
+    /// Counts several files.
+    pub fn advance_by(&self, count: usize) {
+        self.done.0.fetch_add(count as u64, Relaxed);
+    }
+
+    /// Counts one file.
+    pub fn advance(&self) {
         self.done.advance();
     }
 }

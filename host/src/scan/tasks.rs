@@ -93,7 +93,7 @@ fn new_record(roots: &[PathBuf], path: &Path, stamp: Stamp) -> Record {
 }
 
 /// How many bytes of `path` are its root's, with the slash after it.
-fn root_length(roots: &[PathBuf], path: &Path) -> u32 {
+pub fn root_length(roots: &[PathBuf], path: &Path) -> u32 {
     root_of(roots, path).and_then(|root| root.join("").as_os_str().len().try_into().ok()).unwrap_or(0)
 }
 

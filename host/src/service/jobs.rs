@@ -20,7 +20,7 @@ use tokio_util::sync::CancellationToken;
 use super::Tenant;
 use crate::error::{Code, Error, Result};
 use crate::scan::Progress;
-use crate::store::JobState;
+use crate::store::{JobKind, JobState};
 use crate::text::{printable, word};
 
 const MAX_QUEUED: usize = 100;
@@ -53,6 +53,8 @@ pub enum Trigger {
     Settings,
     /// The end of a scan, for a look-up.
     Scan,
+    /// Files that were organized.
+    Organize,
 }
 
 pub struct Jobs {
@@ -79,7 +81,7 @@ struct Job {
     id: String,
     order: Order,
     trigger: Trigger,
-    progress: Progress,
+    progress: Arc<Progress>,
     cancelled: CancellationToken,
 }
 
@@ -110,6 +112,16 @@ impl Jobs {
         }
     }
 
+    /// Of a scan that has not ended.
+    pub fn progress(&self, id: &str) -> Option<Arc<Progress>> {
+        self.state.lock().unfinished.get(id).map(|job| Arc::clone(&job.progress))
+    }
+
+    /// Lets a job show as failed although its end could not be stored.
+    pub fn note_unrecorded(&self, id: &str, error: String) {
+        self.state.lock().unrecorded = Some((id.into(), error));
+    }
+
     /// Waits for the runner of a closing tenant.
     pub fn join(&self) {
         let runner = self.state.lock().runner.take();
@@ -136,7 +148,7 @@ impl Tenant {
             return Err(Code::RateLimited.because(format!("{MAX_QUEUED} jobs are queued already")));
         }
         let id = crate::random_id()?;
-        self.library.insert_job(&id, None, &word(&trigger), &json!(order))?;
+        self.library.insert_job(&id, JobKind::Scan, None, &word(&trigger), &json!(order))?;
         self.enqueue(&mut state, id.clone(), order, trigger)?;
         Ok(id)
     }
@@ -163,7 +175,7 @@ impl Tenant {
     }
 
     pub(super) fn cancel_job(&self, id: &str) -> Result<()> {
-        self.core.runtime.block_on(self.tasks.cancel(id));
+        self.core.runtime.block_on(async { tokio::join!(self.tasks.cancel(id), self.chores.cancel(id)) });
         // First, so that a job can be stopped on a full disk too.
         if let Some(job) = self.jobs.forget(id) {
             job.cancelled.cancel();
@@ -173,9 +185,9 @@ impl Tenant {
 
     /// Adds what only memory knows to a stored job.
     pub(super) fn with_progress(&self, mut job: v1::Job) -> v1::Job {
-        let state = self.jobs.state.lock();
-        if let Some((_, error)) = state.unrecorded.as_ref().filter(|(id, _)| *id == job.id) {
-            (job.state, job.error) = (word(&JobState::Failed), Some(error.clone()));
+        let unrecorded = self.jobs.state.lock().unrecorded.clone();
+        if let Some((_, error)) = unrecorded.filter(|(id, _)| *id == job.id) {
+            (job.state, job.error) = (word(&JobState::Failed), Some(error));
             job.finished_at = Some(crate::clock::format(crate::clock::now()));
         }
         let progress = if job.finished_at.is_some() {
@@ -184,10 +196,8 @@ impl Tenant {
         } else if let Some(progress) = self.tasks.progress(&job.id).filter(|_| job.state == "running") {
             progress
         } else {
-            state
-                .unfinished
-                .get(&job.id)
-                .map_or_else(|| Progress::default().read(), |live| live.progress.read())
+            let of_scan = || self.jobs.progress(&job.id).unwrap_or_default().read();
+            self.chores.progress(&job.id).unwrap_or_else(of_scan)
         };
         v1::Job { progress: Some(progress), ..job }
     }
@@ -199,7 +209,7 @@ impl Tenant {
         order: Order,
         trigger: Trigger,
     ) -> Result<()> {
-        let (progress, cancelled) = (Progress::default(), self.closing.child_token());
+        let (progress, cancelled) = (Arc::default(), self.closing.child_token());
         let job = Arc::new(Job { id: id.clone(), order, trigger, progress, cancelled });
         state.unfinished.insert(id, Arc::clone(&job));
         state.to_read.push_back(job);
@@ -262,8 +272,7 @@ impl Tenant {
         }
         let state = if outcome.is_ok() { JobState::Done } else { JobState::Failed };
         if let Err(unrecorded) = self.library.end_job(id, state, error, outcome.ok()) {
-            let error = error.map_or_else(|| unrecorded.to_string(), str::to_owned);
-            self.jobs.state.lock().unrecorded = Some((id.clone(), error));
+            self.jobs.note_unrecorded(id, error.map_or_else(|| unrecorded.to_string(), str::to_owned));
         }
         self.jobs.forget(id);
         self.owe_lookups();

@@ -20,7 +20,7 @@ use super::{Tenant, Trigger};
 use crate::broker::{Errand, TaskLink};
 use crate::error::{Code, Error, Result};
 use crate::plugins::{Kind, LOOKUP_TASK, Plugin, Setback, replies};
-use crate::store::JobState;
+use crate::store::{JobKind, JobState};
 use crate::supervisor::Call;
 use crate::text::word;
 
@@ -92,13 +92,16 @@ pub fn full_name(plugin: &str, task: &str) -> String {
 impl Tenant {
     /// Queues a run, and returns its job's id. It is a conflict while the task has one.
     pub(super) fn start_task(self: &Arc<Self>, plugin: &str, task: &str, trigger: Trigger) -> Result<String> {
-        let (name, path) = (full_name(plugin, task), self.core.data_dir.task_lock(&self.name, plugin, task));
+        let (name, path) = (
+            full_name(plugin, task),
+            self.core.data_dir.job_lock(&self.name, &format!("task.{plugin}.{task}")),
+        );
         let _handover = self.tasks.handover.lock();
         let lock = File::create(&path).map_err(Error::on("create", &path))?;
         lock.try_lock().map_err(|_| Code::Conflict.because(format!("the task {name} is already running")))?;
         let job = crate::random_id()?;
-        self.library.fail_interrupted_runs(Some(&name))?;
-        self.library.insert_job(&job, Some(&name), &word(&trigger), &json!({}))?;
+        self.library.fail_interrupted(JobKind::Task, Some(&name))?;
+        self.library.insert_job(&job, JobKind::Task, Some(&name), &word(&trigger), &json!({}))?;
         let link = Arc::new(TaskLink { progress: Mutex::default(), cancelled: self.closing.child_token() });
         let ended = CancellationToken::new();
         let run =

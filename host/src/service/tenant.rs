@@ -10,6 +10,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+use super::chores::Chores;
 use super::jobs::Jobs;
 use super::journals::Journals;
 use super::roster::Roster;
@@ -17,7 +18,7 @@ use super::tasks::Tasks;
 use super::{Core, blocking};
 use crate::error::{Code, Result};
 use crate::rate::Bucket;
-use crate::store::{self, Library};
+use crate::store::{self, JobKind, Library};
 use crate::tenant::{Quotas, TenantName};
 
 /// Threads that one tenant's requests may block at once, so that no tenant can take them all.
@@ -35,6 +36,7 @@ pub struct Tenant {
     pub(super) journals: Arc<Journals>,
     pub(super) jobs: Jobs,
     pub(super) tasks: Tasks,
+    pub(super) chores: Chores,
     /// What must have ended before its plugins are shut down.
     pub(super) background: TaskTracker,
     /// Cancelled when the tenant is deleted or the core stops.
@@ -55,6 +57,7 @@ impl Tenant {
             roster: Roster::new(library.last_event()?),
             journals: Journals::new(name.clone(), Arc::clone(&library)),
             tasks: Tasks::default(),
+            chores: Chores::default(),
             background: TaskTracker::new(),
             jobs: Jobs::new(core.metrics().queued_jobs(&name)),
             closing: core.stopping().child_token(),
@@ -67,9 +70,12 @@ impl Tenant {
             open_requests: Arc::new(Semaphore::new(OPEN_REQUESTS)),
             rate: Mutex::default(),
         });
+        if let Err(error) = tenant.recover_chores() {
+            tracing::error!(tenant = %tenant.name, "cannot settle a job that was cut short: {error}");
+        }
         if tenant.core.is_server() {
             // On a full disk they stay as they are, and the tenant can still be read.
-            let _ = tenant.library.fail_interrupted_runs(None);
+            let _ = tenant.library.fail_interrupted(JobKind::Task, None);
             tenant.start_background();
         }
         Ok(tenant)

@@ -12,10 +12,24 @@ use super::{Library, Page, Result};
 use crate::clock;
 
 const SCANS_KEPT: u32 = 1000;
-/// Of each task.
+/// Of each task, and of each other kind.
 const RUNS_KEPT: u32 = 100;
 const COLUMNS: &str = "id, kind, state, trigger, error, created, finished, task, result";
 const UNFINISHED: &str = "state IN ('queued', 'running')";
+
+/// What a job does.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum JobKind {
+    /// It scans.
+    Scan,
+    /// It is a run of a plugin's task.
+    Task,
+    /// It makes, applies or undoes a plan.
+    Organize,
+    /// It hashes files that may be duplicates.
+    Duplicates,
+}
 
 /// How a job ended.
 #[derive(Clone, Copy, Debug, Serialize)]
@@ -30,18 +44,26 @@ pub enum JobState {
 }
 
 impl Library {
-    /// Stores a queued scan, or a task's run, and drops the oldest of its like that have ended.
-    pub fn insert_job(&self, id: &str, task: Option<&str>, trigger: &str, order: &Value) -> Result<()> {
-        let (kind, kept) = if task.is_some() { ("task", RUNS_KEPT) } else { ("scan", SCANS_KEPT) };
+    /// Stores a queued job, and drops the oldest of its like that have ended.
+    pub fn insert_job(
+        &self,
+        id: &str,
+        kind: JobKind,
+        task: Option<&str>,
+        trigger: &str,
+        order: &Value,
+    ) -> Result<()> {
+        let (like, kept) =
+            ("task IS ?1 AND kind = ?2", if kind == JobKind::Scan { SCANS_KEPT } else { RUNS_KEPT });
         let old = format!(
-            "DELETE FROM jobs WHERE task IS ?1 AND NOT {UNFINISHED}
-             AND row <= (SELECT row FROM jobs WHERE task IS ?1 ORDER BY row DESC LIMIT 1 OFFSET {kept})"
+            "DELETE FROM jobs WHERE {like} AND NOT {UNFINISHED}
+             AND row <= (SELECT row FROM jobs WHERE {like} ORDER BY row DESC LIMIT 1 OFFSET {kept})"
         );
         self.0.write(Durability::Synced, |db| {
             let sql =
                 "INSERT INTO jobs (id, kind, task, state, trigger, request) VALUES (?, ?, ?, 'queued', ?, ?)";
-            db.execute(sql, params![id, kind, task, trigger, Json(order)])?;
-            db.execute(&old, [task]).map(drop)
+            db.execute(sql, params![id, Word(kind), task, trigger, Json(order)])?;
+            db.execute(&old, params![task, Word(kind)]).map(drop)
         })
     }
 
@@ -55,7 +77,7 @@ impl Library {
         })
     }
 
-    /// Ends a task's run.
+    /// Ends a job that is no scan.
     pub fn end_run(
         &self,
         id: &str,
@@ -69,13 +91,19 @@ impl Library {
         })
     }
 
-    /// Fails the runs that an earlier host left unfinished, of one task or of all.
-    pub fn fail_interrupted_runs(&self, task: Option<&str>) -> Result<()> {
+    /// Fails the jobs of a kind that an earlier host left unfinished; with `task`, only that one's.
+    pub fn fail_interrupted(&self, kind: JobKind, task: Option<&str>) -> Result<()> {
         let sql = format!(
             "UPDATE jobs SET state = 'failed', error = 'the server stopped during the run', finished = unixepoch()
-             WHERE task = ifnull(?, task) AND {UNFINISHED}"
+             WHERE kind = ? AND task IS ifnull(?, task) AND {UNFINISHED}"
         );
-        self.0.write(Durability::Lazy, |db| db.execute(&sql, [task]).map(drop))
+        self.0.write(Durability::Lazy, |db| db.execute(&sql, params![Word(kind), task]).map(drop))
+    }
+
+    /// Whether a job of this kind has not ended.
+    pub fn has_unfinished(&self, kind: JobKind) -> Result<bool> {
+        let sql = format!("SELECT 1 FROM jobs WHERE kind = ? AND {UNFINISHED}");
+        self.0.read(|db| db.prepare_cached(&sql)?.exists([Word(kind)]))
     }
 
     /// Ends a scan, unless it has ended already.
@@ -88,7 +116,7 @@ impl Library {
     ) -> Result<()> {
         let sql = format!(
             "UPDATE jobs SET state = ?, error = ?, report = ?, finished = unixepoch() WHERE id = ?
-             AND task IS NULL AND {UNFINISHED}"
+             AND kind = 'scan' AND {UNFINISHED}"
         );
         self.0.write(Durability::Synced, |db| {
             if db.execute(&sql, params![Word(state), error, report.map(Json), id])? == 0 {
@@ -114,7 +142,7 @@ impl Library {
     pub fn unfinished_jobs(&self) -> Result<Vec<(String, Value)>> {
         self.0.read(|db| {
             let mut statement = db.prepare(&format!(
-                "SELECT id, request FROM jobs WHERE task IS NULL AND {UNFINISHED} ORDER BY row"
+                "SELECT id, request FROM jobs WHERE kind = 'scan' AND {UNFINISHED} ORDER BY row"
             ))?;
             statement.query_map([], |row| row.try_into().map(|(id, Json(order))| (id, order)))?.collect()
         })

@@ -3,14 +3,15 @@
 use std::cmp::Reverse;
 use std::path::{Path, PathBuf};
 
+use mediacell_contract::Item;
 use rusqlite::{Connection, OptionalExtension, Params, params};
 
 use super::columns::{AT_OR_BENEATH, Json, at_or_beneath, at_or_beneath_after, bytes, count};
 use super::database::Durability;
 use super::events::EventType;
 use super::records::{self, FILE_COLUMNS, FileFacts, Pending, Record, Row};
-use super::{Library, Result};
-use crate::library::{Picture, Stamp};
+use super::{Library, Result, items};
+use crate::library::{Picture, Stamp, for_plugins};
 
 const PAGE: u32 = 500;
 /// However many copies of a file there are, this many are weighed as the origin of a move, and this many looked for.
@@ -62,14 +63,8 @@ impl Library {
     /// Gives an item a new path. Another item that held the path becomes missing.
     pub fn relocate(&self, item: Row, path: &Path) -> Result<()> {
         self.0.write(Durability::Lazy, |db| {
-            for resident in known(db, "WHERE path = ? AND missing = 0", [bytes(path)])? {
-                records::vanish(db, resident.row, path)?;
-            }
-            let sql = "UPDATE items SET path = ?, missing = 0, changed_ns = 0, pending = 2 WHERE row = ?";
-            if db.prepare_cached(sql)?.execute(params![bytes(path), item.0])? == 1 {
-                records::announce(db, EventType::MediaUpdated, item)?;
-            }
-            Ok(())
+            relocate(db, item, path)?;
+            records::announce(db, EventType::MediaUpdated, item).optional().map(drop)
         })
     }
 
@@ -94,8 +89,15 @@ impl Library {
 
     /// The next present items at or beneath `place`, in the byte order of their paths.
     pub fn present(&self, place: &Path, after: Option<&Path>) -> Result<Vec<Known>> {
-        let rest = format!("WHERE {AT_OR_BENEATH} AND missing = 0 ORDER BY path LIMIT {PAGE}");
-        self.0.read(|db| known(db, &rest, at_or_beneath_after(place, after)))
+        self.0.read(|db| present(db, place, after))
+    }
+
+    /// The same, each with its item as plugins see it in lists.
+    pub fn present_items(&self, place: &Path, after: Option<&Path>) -> Result<Vec<(FileFacts, Item)>> {
+        self.0.read(|db| {
+            let with_item = |Known { row, file, .. }| Ok((file, for_plugins(&items::item_at(db, row)?)));
+            present(db, place, after)?.into_iter().map(with_item).collect()
+        })
     }
 
     /// The item that is present at `path`, or else the newest missing one.
@@ -169,6 +171,14 @@ impl Library {
     }
 }
 
+pub(super) fn relocate(db: &Connection, item: Row, path: &Path) -> rusqlite::Result<()> {
+    for resident in known(db, "WHERE path = ? AND missing = 0", [bytes(path)])? {
+        records::vanish(db, resident.row, path)?;
+    }
+    let sql = "UPDATE items SET path = ?, missing = 0, changed_ns = 0, pending = 2 WHERE row = ?";
+    db.prepare_cached(sql)?.execute(params![bytes(path), item.0]).map(drop)
+}
+
 fn pending(owed: Pending, Row(last): Row) -> String {
     let owed = owed as u8;
     format!(
@@ -184,6 +194,11 @@ fn touch(db: &Connection, item: Row, path: &Path) -> rusqlite::Result<()> {
         records::announce(db, EventType::MediaUpdated, item)?;
     }
     Ok(())
+}
+
+fn present(db: &Connection, place: &Path, after: Option<&Path>) -> rusqlite::Result<Vec<Known>> {
+    let rest = format!("WHERE {AT_OR_BENEATH} AND missing = 0 ORDER BY path LIMIT {PAGE}");
+    known(db, &rest, at_or_beneath_after(place, after))
 }
 
 fn known(db: &Connection, rest: &str, values: impl Params) -> rusqlite::Result<Vec<Known>> {

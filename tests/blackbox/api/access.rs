@@ -17,12 +17,14 @@ const ROLES: [(&str, &str); 4] = [
         "viewer",
         "ListMedia SearchMedia GetMedia ReadContent ReadThumbnail ListTags ListCollections GetCollection GetStats \
          ListRoots ListJobs GetJob WatchJob ListEvents WatchEvents ListPlugins GetPlugin ListFormats CallPlugin \
-         ListThemes GetTheme ListTasks ListTaskRuns SignOut GetCaller ChangePassword",
+         ListThemes GetTheme ListTasks ListTaskRuns SignOut GetCaller ChangePassword ListPlans GetPlan ListMoves \
+         ListDuplicates",
     ),
     (
         "editor",
         "UpdateMedia DeleteMedia UploadMedia TagMedia UntagMedia CreateCollection UpdateCollection \
-         DeleteCollection AddToCollection RemoveFromCollection TriggerScan CancelJob RunTask",
+         DeleteCollection AddToCollection RemoveFromCollection TriggerScan CancelJob RunTask CreatePlan ApplyPlan \
+         UndoPlan UndoLatestPlan FindDuplicates",
     ),
     (
         "owner",
@@ -37,8 +39,8 @@ const ROLES: [(&str, &str); 4] = [
     ),
 ];
 const UNKNOWN: &str = "0123456789abcdef";
-const LISTS: [&str; 9] =
-    ["/media", "/search?q=words", "/tags", "/collections", "/stats", "/roots", "/jobs", "/events", "/audit"];
+const LISTS: [&str; 11] =
+    ["/media", "/search?q=words", "/tags", "/collections", "/stats", "/roots", "/jobs", "/events", "/audit", "/organize", "/duplicates"];
 
 /// A request's text fields.
 type Fields = Vec<(&'static str, String)>;
@@ -86,7 +88,8 @@ fn every_operation_admits_its_least_role_and_none_below() {
                 None => &[(401, Code::Unauthenticated)],
                 Some(rank) if rank < least => &[(403, Code::PermissionDenied)],
                 _ if !fields.is_empty() => &[(404, Code::NotFound)],
-                _ => &[(route.status, Code::Ok), (400, Code::InvalidArgument)],
+                _ if route.rpc == rpc::UndoLatestPlan.0 => &[(409, Code::FailedPrecondition)],
+ _ => &[(route.status, Code::Ok), (400, Code::InvalidArgument)],
             };
             assert!(expected.contains(&outcome), "{} as {rank:?}: {outcome:?}", route.name());
         }
@@ -100,6 +103,7 @@ struct Furnished {
     item: String,
     collection: String,
     job: String,
+ plan: String,
     token: String,
 }
 
@@ -114,8 +118,11 @@ impl Furnished {
         server.ok(&owner, &format!("POST /collections/{name}/items"), &json!({"item_ids": [item]}));
         let user = json!({"username": format!("user-of-{name}"), "password": "long enough"});
         server.ok(&owner, &format!("POST /tenants/{name}/users"), &user);
+        let order = json!({"folder": site.path(name), "into": site.path(name), "method": "by-type"});
+        let plan = text(&server.ok(&owner, "POST /organize", &order)["id"]);
+        server.settle(&owner);
         let (collection, job, token) = (first("/collections"), first("/jobs"), first(&tokens_of(name)));
-        Self { name, owner, item, collection, job, token }
+        Self { name, owner, item, collection, job, plan, token }
     }
 
     /// A request that names this tenant's things. Plugins' ids are the same for all tenants.
@@ -124,7 +131,8 @@ impl Furnished {
             ("media", "id") => Some(self.item.clone()),
             ("collections", "id") => Some(self.collection.clone()),
             ("jobs", "id") => Some(self.job.clone()),
-            ("tenants", "name") => Some(self.name.into()),
+            ("organize", "id") => Some(self.plan.clone()),
+("tenants", "name") => Some(self.name.into()),
             ("tenants", "id") => Some(self.token.clone()),
             ("tenants", "username") => Some(format!("user-of-{}", self.name)),
             (

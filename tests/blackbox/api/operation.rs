@@ -1,7 +1,6 @@
 //! Bad requests, signals, a full disk, logs, metrics, backups, TLS and the command line.
 
 use std::fs;
-use std::path::PathBuf;
 use std::process::Command;
 
 use mediacell::api::routes::rpc;
@@ -14,6 +13,7 @@ use tonic_health::pb::health_check_response::ServingStatus;
 use super::grpc::Grpc;
 use super::wire::Wire;
 use super::{NONE, UNWATCHED, names_in, serving};
+use crate::harness::disk::Disk;
 use crate::harness::{Guest, Site, assert_contains, eventually, strings};
 
 fn await_log(site: &Site, part: &str) {
@@ -79,31 +79,6 @@ fn a_second_server_or_a_restore_leaves_the_first_server_alone() {
     assert_contains(&site.error(&["restore", "backup.tar", "--force"]), "a server is already running");
     assert_eq!(server.file_names("/media"), ["a.txt"]);
     assert!(site.path("data/mediacell.sock").exists());
-}
-
-/// A small file system, until it is dropped.
-struct Disk(PathBuf);
-
-impl Disk {
-    fn mount(path: PathBuf) -> Self {
-        fs::create_dir(&path).unwrap();
-        let mut mount = Command::new("mount");
-        assert!(
-            mount
-                .args(["-t", "tmpfs", "-o", "size=8m,mode=700", "tmpfs"])
-                .arg(&path)
-                .status()
-                .unwrap()
-                .success()
-        );
-        Self(path)
-    }
-}
-
-impl Drop for Disk {
-    fn drop(&mut self) {
-        let _ = Command::new("umount").arg("--lazy").arg(&self.0).status();
-    }
 }
 
 #[test]

@@ -27,6 +27,7 @@ pub enum Next {
 pub fn run(tenant: &Tenant, job: &Job, read: Option<ScanReport>, stop: &CancellationToken) -> Result<Next> {
     let _scanning = tenant.lock_scans(stop)?;
     tenant.library.start_job(&job.id)?;
+    tenant.recover_moves(stop)?;
     let roots = tenant.roots()?;
     let mut targets =
         job.order.paths.iter().map(|path| path_text::decode(path)).collect::<Result<Vec<_>>>()?;
@@ -66,7 +67,7 @@ pub fn run(tenant: &Tenant, job: &Job, read: Option<ScanReport>, stop: &Cancella
 impl Tenant {
     /// Waits until no other process scans this library. The kernel frees the lock however its holder ends.
     pub(in crate::service) fn lock_scans(&self, stop: &CancellationToken) -> Result<File> {
-        let path = self.core.data_dir.scan_lock(&self.name);
+        let path = self.core.data_dir.job_lock(&self.name, "scan");
         let file = File::create(&path).map_err(Error::on("create", &path))?;
         let mut has_warned = false;
         while !stop.is_cancelled() {

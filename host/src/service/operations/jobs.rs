@@ -1,15 +1,15 @@
 //! Jobs and events.
 
-use std::path::{Component, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use mediacell_proto::v1::*;
 
 use super::{Context, MAX_LIMIT, check_count, page, plugins, roots};
 use crate::error::{Code, Error, Result};
+use crate::path_text;
 use crate::service::follow::follow;
 use crate::service::{self, Feed, Order, Trigger};
-use crate::{path_text, scan};
 
 const PROGRESS_TICK: Duration = Duration::from_millis(100);
 /// Commits wake a stream at once. This is for a revoked token, and for commands in other processes.
@@ -105,20 +105,13 @@ fn find(context: &service::Context, id: &str) -> Result<Job> {
     Ok(context.tenant.with_progress(job))
 }
 
-/// Goes by the paths as written, so that the answer says nothing about what lies outside the roots.
 fn within_roots(context: &Context, paths: &[String]) -> Result<Vec<PathBuf>> {
     check_count("folders", paths, MAX_LIMIT as usize)?;
     let roots = context.tenant.roots()?;
-    let check = |text: &String| {
-        let path = path_text::decode(text)?;
-        let is_plain =
-            |part| matches!(part, Component::Normal(name) if !scan::is_ignored(name.as_encoded_bytes()));
-        let rest = scan::root_of(&roots, &path).and_then(|root| path.strip_prefix(root).ok());
-        if !rest.is_some_and(|rest| rest.components().all(is_plain)) {
-            return Err(Code::PermissionDenied
-                .because(format!("{text} is outside the roots, and only an admin adds a root")));
-        }
-        Ok(path)
-    };
-    paths.iter().map(check).collect()
+    paths
+        .iter()
+        .map(|text| {
+            path_text::decode(text).and_then(|path| roots::check_within(&roots, &path).map(|()| path))
+        })
+        .collect()
 }

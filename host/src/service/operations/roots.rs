@@ -1,6 +1,6 @@
 //! The folders that a library covers.
 
-use std::path::PathBuf;
+use std::path::{Component, Path, PathBuf};
 
 use mediacell_proto::v1::{AddRootsRequest, ListRootsRequest, RemoveRootRequest, Root, RootList};
 use serde_json::json;
@@ -117,4 +117,18 @@ impl From<Clash> for Error {
             Clash::Folder(folder) => format!("{} overlaps a root of another tenant", folder.display()),
         })
     }
+}
+
+/// Goes by the path as written, so that the answer says nothing about what lies outside the roots.
+pub(super) fn check_within(roots: &[PathBuf], path: &Path) -> Result<()> {
+    let is_plain =
+        |part| matches!(part, Component::Normal(name) if !scan::is_ignored(name.as_encoded_bytes()));
+    let rest = scan::root_of(roots, path).and_then(|root| path.strip_prefix(root).ok());
+    if rest.is_some_and(|rest| rest.components().all(is_plain)) {
+        return Ok(());
+    }
+    Err(Code::PermissionDenied.because(format!(
+        "{} is outside the roots or hidden, and only an admin adds a root, with `mediacell root add`",
+        path.display()
+    )))
 }

@@ -1,5 +1,6 @@
 //! Uploads: where they may go, how large they may be, and their items.
 
+use std::io::Write;
 use std::path::PathBuf;
 use std::sync::atomic::Ordering::SeqCst;
 
@@ -37,7 +38,8 @@ pub fn begin(context: &Context, request: UploadMediaRequest) -> Result<Upload> {
         return Err(Code::PermissionDenied.because("that place holds the server's own files"));
     }
     check_size(context, request.size.unwrap_or(0), request.size.unwrap_or(0))?;
-    let draft = Draft::create(&folder).map_err(Error::on("write to", &folder))?;
+    let draft = Draft::create(&folder, format!(".mediacell-upload-{}", crate::random_id()?))
+        .map_err(Error::on("write to", &folder))?;
     let (context, name) = (Context::clone(context), request.file_name);
     Ok(Upload { context, folder, name, draft, expected: request.size, received: 0 })
 }
@@ -47,7 +49,7 @@ impl Upload {
         self.received += bytes.len() as u64;
         self.context.tenant.uploading.fetch_add(bytes.len() as u64, SeqCst);
         check_size(&self.context, self.received, 0)?;
-        self.draft.write(bytes).map_err(Error::on("write to", &self.folder))
+        self.draft.file().write_all(bytes).map_err(Error::on("write to", &self.folder))
     }
 
     pub fn finish(self) -> Result<Item> {
@@ -63,7 +65,7 @@ impl Upload {
         if scan::root_of(&roots, &self.folder).is_none() {
             return Err(Code::Conflict.because("the root was removed during the upload"));
         }
-        let name = self.draft.publish(&self.name).map_err(Error::on("write to", &self.folder))?;
+        let name = self.draft.publish(self.name.as_ref()).map_err(Error::on("write to", &self.folder))?;
         let added = scan::describe_new(&pipeline, &context.core.runtime, &roots, &self.folder.join(&name))
             .and_then(|record| Ok(context.library().add_upload(&crate::random_id()?, &record)?));
         // The caller is told that it failed, and will send it again.
@@ -100,13 +102,7 @@ fn choose_root(context: &Context, named: Option<&str>) -> Result<PathBuf> {
             Error::no_such("root", it)
         })
     })?;
-    // A new root is empty too. One that has items is a disk that is not mounted.
-    match scan::offline_reason(&root) {
-        Some(reason) if context.library().count(&root)?.0 > 0 || !root.is_dir() => {
-            Err(Code::Unavailable.because(format!("the root {} is offline: {reason}", root.display())))
-        }
-        _ => Ok(root),
-    }
+    context.tenant.check_online(&root).map(|()| root)
 }
 
 fn check_name(field: &str, name: &str) -> Result<()> {

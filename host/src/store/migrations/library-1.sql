@@ -221,3 +221,64 @@ CREATE TABLE crashes (
     -- JSON.
     report TEXT NOT NULL
 ) STRICT;
+
+CREATE TABLE plans (
+    row INTEGER PRIMARY KEY,
+    id TEXT NOT NULL UNIQUE,
+    created INTEGER NOT NULL DEFAULT (unixepoch()),
+    method TEXT NOT NULL,
+    folder BLOB NOT NULL,
+    destination BLOB NOT NULL,
+    min_confidence REAL NOT NULL,
+    state TEXT NOT NULL,
+    -- The job that worked on it last.
+    job TEXT NOT NULL,
+    -- Counts up each time that a plan is applied.
+    applied INTEGER
+) STRICT;
+
+-- A plan's files, and the journal of their moves.
+CREATE TABLE moves (
+    plan INTEGER NOT NULL REFERENCES plans ON DELETE CASCADE,
+    -- From 0, without gaps.
+    position INTEGER NOT NULL,
+    -- The position of the file that it travels with, or its own.
+    leader INTEGER NOT NULL,
+    item TEXT,
+    source BLOB NOT NULL,
+    destination BLOB,
+    confidence REAL,
+    state TEXT NOT NULL,
+    reason TEXT,
+    conflict TEXT,
+    -- The file as it was when planned, or when it last set out.
+    size INTEGER NOT NULL,
+    modified_ns INTEGER NOT NULL,
+    changed_ns INTEGER NOT NULL,
+    inode INTEGER NOT NULL,
+    fingerprint BLOB,
+    -- Where it is going, from before the disk is touched until the outcome is stored.
+    bound_for BLOB,
+    PRIMARY KEY (plan, position)
+) STRICT, WITHOUT ROWID;
+
+CREATE INDEX moves_under_way ON moves (plan) WHERE bound_for IS NOT NULL;
+
+CREATE TABLE made_folders (
+    plan INTEGER NOT NULL REFERENCES plans ON DELETE CASCADE,
+    path BLOB NOT NULL,
+    PRIMARY KEY (plan, path)
+) STRICT, WITHOUT ROWID;
+
+-- Only of files that share their fingerprint with another.
+CREATE TABLE hashes (
+    item INTEGER PRIMARY KEY REFERENCES items ON DELETE CASCADE,
+    hash BLOB NOT NULL,
+    -- The file, as it was when hashed.
+    fingerprint BLOB NOT NULL,
+    changed_ns INTEGER NOT NULL,
+    -- DEVICE:INODE, which hard links share.
+    file TEXT NOT NULL
+) STRICT;
+
+CREATE INDEX hashes_by_hash ON hashes (hash);

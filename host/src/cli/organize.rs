@@ -1,0 +1,203 @@
+//! The commands `organize` and `duplicates`.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use clap::{ArgGroup, Args};
+use indicatif::DecimalBytes;
+use mediacell_proto::v1::*;
+use serde::Serialize;
+
+use super::output::Output;
+use super::{Session, all_pages};
+use crate::api::routes::rpc;
+use crate::error::{Code, Error, Result};
+
+#[derive(Args)]
+#[command(group = ArgGroup::new("what").args(["folder", "plan", "undo", "list"]).required(true).multiple(true))]
+#[expect(clippy::struct_excessive_bools, reason = "flags")]
+pub struct Arguments {
+    /// The folder whose files are organized, within the roots
+    #[arg(requires_all = ["into", "method"], conflicts_with_all = ["plan", "undo"])]
+    folder: Option<PathBuf>,
+    /// The folder beneath which they go, within the roots too
+    #[arg(long, value_name = "DIR", requires = "folder")]
+    into: Option<PathBuf>,
+    /// by-date, by-type, by-template, or another organizer plugin
+    #[arg(long, value_name = "NAME", requires = "folder")]
+    method: Option<String>,
+    /// Leave a file alone whose confidence, from 0 to 1, is lower
+    #[arg(long, value_name = "NUMBER", requires = "folder")]
+    min_confidence: Option<f64>,
+    /// Move the files
+    #[arg(long, conflicts_with = "undo")]
+    apply: bool,
+    /// Only print the plan, even with --apply
+    #[arg(long, conflicts_with = "undo")]
+    dry_run: bool,
+    /// Move the files of the latest run back, or those of --plan
+    #[arg(long)]
+    undo: bool,
+    /// Show, apply or undo a plan that was made earlier
+    #[arg(long, value_name = "ID")]
+    plan: Option<String>,
+    /// List the latest plans
+    #[arg(long, conflicts_with_all = ["folder", "plan", "undo", "apply"])]
+    list: bool,
+}
+
+#[derive(Serialize)]
+struct Report {
+    #[serde(flatten)]
+    plan: Plan,
+    moves: Vec<Move>,
+}
+
+impl Session<'_> {
+    pub(super) fn organize(&mut self, arguments: Arguments) -> Result<()> {
+        let Arguments { folder, into, method, min_confidence, apply, dry_run, undo, plan, list } = arguments;
+        let client = &self.client;
+        if list {
+            return self
+                .output
+                .print(&*all_pages(|page| Ok(client.call(&rpc::ListPlans, page)?.items))?, plans);
+        }
+        let mut id = plan;
+        if let Some(((folder, into), method)) = folder.zip(into).zip(method) {
+            let (folder, into) = (self.path_text(&folder)?, self.path_text(&into)?);
+            let request =
+                CreatePlanRequest { folder, into, method, min_confidence: min_confidence.unwrap_or(0.0) };
+            let plan = client.call(&rpc::CreatePlan, request)?;
+            succeeded(self.await_job(plan.job_id)?)?;
+            id = Some(plan.id);
+        }
+        let run = match id.clone() {
+            None => Some(client.call(&rpc::UndoLatestPlan, UndoLatestPlanRequest {})?),
+            Some(id) if undo => Some(client.call(&rpc::UndoPlan, PlanRequest { id })?),
+            Some(id) if apply && !dry_run => Some(client.call(&rpc::ApplyPlan, PlanRequest { id })?),
+            Some(_) => None,
+        };
+        let job = run.as_ref().map(|plan| self.await_job(plan.job_id.clone())).transpose()?;
+        let id = run.map(|plan| plan.id).or(id).unwrap_or_default();
+        let page = |PageRequest { limit, offset }| {
+            Ok(client
+                .call(&rpc::ListMoves, ListMovesRequest { id: id.clone(), state: None, limit, offset })?
+                .items)
+        };
+        let report =
+            Report { moves: all_pages(page)?, plan: client.call(&rpc::GetPlan, PlanRequest { id })? };
+        self.output.print(&report, print_report)?;
+        let Some(job) = job else { return Ok(()) };
+        succeeded(job)?;
+        let counts = report.plan.counts.unwrap_or_default();
+        match if undo { counts.moved } else { counts.failed } {
+            0 => Ok(()),
+            left => Err(Code::Conflict.because(format!("{} could not be moved", files(left)))),
+        }
+    }
+
+    pub(super) fn duplicates(&mut self) -> Result<()> {
+        match self.client.call(&rpc::FindDuplicates, FindDuplicatesRequest {}) {
+            Err(Error { code: Code::PermissionDenied, .. }) => {
+                tracing::warn!("only an editor looks for duplicates, so these are the ones found last");
+            }
+            started => {
+                let result = succeeded(self.await_job(started?.id)?)?.result;
+                if let Some(unread @ 1..) =
+                    mediacell_proto::json::unpack(&result).get("unread").and_then(serde_json::Value::as_u64)
+                {
+                    tracing::warn!("{} could not be read, and may be duplicates too", files(unread));
+                }
+            }
+        }
+        self.output
+            .print(&*all_pages(|page| Ok(self.client.call(&rpc::ListDuplicates, page)?.items))?, groups)
+    }
+}
+
+fn succeeded(job: Job) -> Result<Job> {
+    if job.state == "done" {
+        return Ok(job);
+    }
+    Err(Code::Unavailable.because(job.error.unwrap_or(format!("the job was {}", job.state))))
+}
+
+fn files(count: u64) -> String {
+    if count == 1 { "1 file".into() } else { format!("{count} files") }
+}
+
+fn print_report(output: &mut Output, Report { plan, moves }: &Report) -> io::Result<()> {
+    let below = |path: &str, folder: &str| {
+        Path::new(path).strip_prefix(folder).unwrap_or(path.as_ref()).display().to_string()
+    };
+    output.line(format!("From {} into {}, {}:", plan.folder, plan.into, plan.method))?;
+    output.table(moves.iter().filter(|step| step.state != "in_place").map(|step| {
+        let arrow = if step.state == "undone" { "<-" } else { "->" };
+        let remarks =
+            [step.reason.as_deref(), step.conflict.as_deref(), step.is_sidecar.then_some("sidecar")];
+        [
+            step.state.clone(),
+            step.confidence.map(|it| format!("{it:.2}")).unwrap_or_default(),
+            below(&step.source, &plan.folder),
+            step.destination
+                .as_ref()
+                .map(|path| format!("{arrow} {}", below(path, &plan.into)))
+                .unwrap_or_default(),
+            remarks.into_iter().flatten().collect::<Vec<_>>().join("; "),
+        ]
+    }))?;
+    output.line(format!("{}.", summary(plan)))?;
+    let MoveCounts { planned, moved, failed, .. } = plan.counts.unwrap_or_default();
+    let id = &plan.id;
+    if planned + failed > 0 && plan.state != "undone" {
+        output
+            .line(format!("To move {}: mediacell organize --plan {id} --apply", files(planned + failed)))?;
+    }
+    if moved > 0 {
+        output.line(format!("To move {} back: mediacell organize --plan {id} --undo", files(moved)))?;
+    }
+    Ok(())
+}
+
+fn summary(plan: &Plan) -> String {
+    let MoveCounts { planned, moved, in_place, skipped, failed, undone, conflicts } =
+        plan.counts.unwrap_or_default();
+    let parts = [
+        (planned, "to move"),
+        (moved, "moved"),
+        (undone, "moved back"),
+        (in_place, "in place"),
+        (skipped, "skipped"),
+        (failed, "failed"),
+        (conflicts, "with a taken name"),
+    ];
+    let parts: Vec<_> =
+        parts.iter().filter(|it| it.0 > 0).map(|(count, what)| format!("{count} {what}")).collect();
+    if parts.is_empty() { "No files".into() } else { parts.join(", ") }
+}
+
+fn plans(output: &mut Output, plans: &[Plan]) -> io::Result<()> {
+    output.table(plans.iter().map(|it| {
+        let what = format!("{} into {}, {}", it.folder, it.into, it.method);
+        [it.id.clone(), it.created_at.clone(), it.state.clone(), summary(it), what]
+    }))
+}
+
+fn groups(output: &mut Output, groups: &[DuplicateGroup]) -> io::Result<()> {
+    for group in groups {
+        let (size, waste) = (DecimalBytes(group.file_size), DecimalBytes(group.wasted_bytes));
+        output.line(format!("{} copies of {size} waste {waste}:", group.copies))?;
+        for Duplicate { id, path, is_hard_link } in &group.items {
+            output.line(format!("  {id}  {path}{}", if *is_hard_link { "  (hard link)" } else { "" }))?;
+        }
+        if let more @ 1.. = group.item_count - group.items.len() as u64 {
+            output.line(format!("  and {more} more"))?;
+        }
+    }
+    match groups.iter().map(|group| group.wasted_bytes).sum() {
+        0 => output.line("No duplicates."),
+        waste => {
+            output.line(format!("Duplicates waste {} in all. Nothing was deleted.", DecimalBytes(waste)))
+        }
+    }
+}

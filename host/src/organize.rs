@@ -1,0 +1,74 @@
+//! Puts files where an organizer plugin says that they belong, and back.
+//!
+//! The [`Planner`] has the plugin's suggestions [`clean`]ed, adds each file's [`sidecars`], and stores the plan. The
+//! [`Mover`] writes each step in the journal before [`transfer`] touches the disk, so that a crash can be settled.
+
+mod clean;
+mod mover;
+mod planner;
+mod sidecars;
+mod transfer;
+
+use std::ffi::{OsStr, OsString};
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use mediacell_proto::limits::PATH_BYTES;
+use rustix::fs::AtFlags;
+use rustix::io::Errno;
+
+pub use self::mover::{Direction, Mover};
+pub use self::planner::Planner;
+use crate::broker::Closed;
+use crate::{files, scan};
+
+/// Where a tenant's files may lie.
+pub struct Bounds {
+    /// Its roots, by path.
+    pub roots: Vec<PathBuf>,
+    /// What is not its own, even within them.
+    pub closed: Closed,
+}
+
+impl Bounds {
+    fn check(&self, path: &Path) -> io::Result<()> {
+        let fault = if scan::root_of(&self.roots, path).is_none() {
+            "is outside the roots"
+        } else if self.closed.contains(path) {
+            "is among the server's own files"
+        } else if path.as_os_str().as_bytes().len() >= PATH_BYTES {
+            "is too long a path"
+        } else {
+            return Ok(());
+        };
+        Err(io::Error::other(format!("{:.300} {fault}", path.to_string_lossy())))
+    }
+}
+
+/// Whether nothing on disk has any of these names. It fails if a link or a file stands where a folder is needed.
+fn are_free(folder: &Path, names: &[OsString]) -> io::Result<bool> {
+    let handle = match files::open_folder(folder) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(true),
+        Err(error) if files::is_gone(&error) => {
+            return Err(io::Error::other(format!("a file or a link is in the way of {}", folder.display())));
+        }
+        opened => opened?,
+    };
+    for name in names {
+        match rustix::fs::statat(&handle, name, AtFlags::SYMLINK_NOFOLLOW) {
+            Err(Errno::NOENT) => {}
+            found => return found.map(|_| false).map_err(Into::into),
+        }
+    }
+    Ok(true)
+}
+
+/// A file's folder and name.
+fn parts(path: &Path) -> (&Path, &OsStr) {
+    (path.parent().unwrap_or(path), path.file_name().unwrap_or_default())
+}
+
+fn taken(name: &OsStr) -> String {
+    format!("the name {} is taken", name.display())
+}

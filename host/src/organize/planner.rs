@@ -1,0 +1,232 @@
+//! Makes a plan. It reads the library and the disk, and changes neither.
+
+use std::collections::{HashMap, HashSet};
+use std::ffi::OsString;
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use futures_util::stream::{self, StreamExt};
+use mediacell_contract::{Item, Placement};
+use tokio::runtime::Handle;
+use tokio::task::JoinHandle;
+use tokio_util::sync::CancellationToken;
+
+use super::sidecars::Sidecars;
+use super::{Bounds, are_free, clean, parts, taken};
+use crate::broker::Errand;
+use crate::error::{Code, Result};
+use crate::file_name::{self, Namesakes};
+use crate::files::{self, is_within};
+use crate::plugins::{Plugin, Setback, replies};
+use crate::scan::{Phase, Progress, Sampled};
+use crate::store::{FileFacts, Library, Move, MoveState, Plan};
+use crate::supervisor::{Call, Subject};
+
+/// Each holds a descriptor.
+const CALLS_AT_ONCE: usize = 64;
+
+/// Makes one plan. Its methods block.
+pub struct Planner<'a> {
+    /// The library.
+    pub library: &'a Library,
+    /// What is asked for.
+    pub plan: &'a Plan,
+    /// The organizer.
+    pub plugin: &'a Arc<Plugin>,
+    /// Where files may go.
+    pub bounds: &'a Bounds,
+    /// Where plugin calls are awaited.
+    pub runtime: &'a Handle,
+    /// Where to count.
+    pub progress: &'a Progress,
+    /// Stops it.
+    pub stop: &'a CancellationToken,
+}
+
+/// An item that is no sidecar, and those that are its.
+struct Family {
+    id: String,
+    file: FileFacts,
+    sidecars: Vec<PathBuf>,
+}
+
+type Suggestion = Result<Option<Placement>, Setback>;
+type Asked = (Vec<Family>, JoinHandle<Vec<Suggestion>>);
+
+/// The destinations that the plan has given out, as hashes. Two that collide only cost a needless suffix.
+#[derive(Default)]
+struct Claims {
+    paths: HashSet<i64>,
+    /// For each name that was wanted twice, the number from which to look on.
+    next_numbers: HashMap<i64, u32>,
+}
+
+impl Planner<'_> {
+    /// Stores a move for every file in the plan's folder.
+    pub fn run(&self) -> Result<()> {
+        self.progress.begin(Phase::Planning, Some(self.library.count(&self.plan.folder)?.0));
+        let (mut after, mut folders) = (None, Vec::new());
+        let (mut claims, mut position) = (Claims::default(), 0);
+        let mut next = self.ask_about_page(&mut after, &mut folders)?;
+        while let Some((families, mut asked)) = next {
+            // The plugin works on one page while the other is read or stored.
+            next = self.ask_about_page(&mut after, &mut folders)?;
+            let Some(Ok(suggestions)) = self.runtime.block_on(self.stop.run_until_cancelled(&mut asked))
+            else {
+                next.iter().map(|it| &it.1).chain([&asked]).for_each(JoinHandle::abort);
+                return Err(Code::Cancelled.because("planning was stopped"));
+            };
+            let mut moves = Vec::new();
+            for (family, suggestion) in families.into_iter().zip(suggestions) {
+                if matches!(suggestion, Err(Setback::Stopped)) {
+                    let why = self.plugin.report().reason.unwrap_or_else(|| Setback::Stopped.to_string());
+                    return Err(Code::PluginFailed.because(format!("{}: {why}", self.plugin.name())));
+                }
+                let mut group = self.moves_of(family, &mut position)?;
+                self.place(&mut group, suggestion, &mut claims);
+                self.progress.advance_by(group.len());
+                moves.append(&mut group);
+            }
+            self.library.save_moves(self.plan, &moves)?;
+        }
+        Ok(())
+    }
+
+    /// `folders` holds the sidecars of the folders that the last path lies in, which later paths may return to.
+    fn ask_about_page(
+        &self,
+        after: &mut Option<PathBuf>,
+        folders: &mut Vec<(PathBuf, Sidecars)>,
+    ) -> Result<Option<Asked>> {
+        let page = self.library.present_items(&self.plan.folder, after.as_deref())?;
+        let Some((last, _)) = page.last() else { return Ok(None) };
+        *after = Some(last.path.clone());
+        let (mut families, mut items) = (Vec::new(), Vec::new());
+        for (file, item) in page {
+            let (folder, name) = parts(&file.path);
+            folders.retain(|(known, _)| is_within(folder, known));
+            let sidecars = match folders.last() {
+                Some((known, sidecars)) if known.as_os_str() == folder.as_os_str() => sidecars,
+                _ => &folders.push_mut((folder.to_owned(), Sidecars::in_folder(folder))).1,
+            };
+            if !sidecars.contains(name) {
+                let sidecars = sidecars.of(name).iter().map(|name| folder.join(name)).collect();
+                let id = item.id.clone();
+                items.push((file.path.clone(), item));
+                families.push(Family { id, file, sidecars });
+            }
+        }
+        let plugin = Arc::clone(self.plugin);
+        let ask = move |(path, item)| suggest(Arc::clone(&plugin), path, item);
+        Ok(Some((
+            families,
+            self.runtime.spawn(stream::iter(items).map(ask).buffered(CALLS_AT_ONCE).collect()),
+        )))
+    }
+
+    fn moves_of(&self, Family { id, file, sidecars }: Family, position: &mut u32) -> Result<Vec<Move>> {
+        let leader = *position;
+        let mut next = |item, source, stamp, fingerprint| {
+            *position += 1;
+            Move { position: *position - 1, leader, item, source, stamp, fingerprint, ..Move::default() }
+        };
+        let mut moves = vec![next(Some(id), file.path, file.stamp, file.fingerprint)];
+        for path in sidecars {
+            if let Ok(Sampled { stamp, fingerprint, .. }) = Sampled::open(&path) {
+                moves.push(next(self.library.id_at(&path)?, path, stamp, Some(fingerprint)));
+            }
+        }
+        Ok(moves)
+    }
+
+    fn place(&self, group: &mut [Move], suggestion: Suggestion, claims: &mut Claims) {
+        let placed = match suggestion {
+            Ok(Some(placement)) => self.follow(group, &placement, claims).map_err(|error| error.to_string()),
+            Ok(None) => Err(format!("{} has no place for it", self.plugin.name())),
+            Err(setback) => Err(format!("{}: {setback}", self.plugin.name())),
+        };
+        for step in group {
+            (step.state, step.reason) = match &placed {
+                Ok(state) => (*state, None),
+                Err(why) => (MoveState::Skipped, Some(why.clone())),
+            };
+        }
+    }
+
+    fn follow(
+        &self,
+        group: &mut [Move],
+        placement: &Placement,
+        claims: &mut Claims,
+    ) -> io::Result<MoveState> {
+        let (folder, source) = (clean::folder(&placement.folder), group[0].source.clone());
+        let folder: PathBuf = self.plan.destination.iter().chain(&folder).collect();
+        let mut namesakes = Namesakes::of(group.iter().map(|step| parts(&step.source).1));
+        if let Some(stem) = placement.filename.as_deref().and_then(|it| clean::stem(it, parts(&source).1)) {
+            namesakes = namesakes.with_stem(stem.into());
+        }
+        let wanted = namesakes.numbered(1);
+        let send_to = |group: &mut [Move], names: &[OsString]| {
+            for (step, name) in group.iter_mut().zip(names) {
+                (step.destination, step.confidence) = (Some(folder.join(name)), Some(placement.confidence));
+            }
+            group.iter().flat_map(|step| &step.destination).try_for_each(|path| self.bounds.check(path))
+        };
+        send_to(group, &wanted)?;
+        let is_at = |names: &[OsString]| folder.join(&names[0]) == source;
+        if is_at(&wanted) {
+            return Ok(MoveState::InPlace);
+        }
+        // A file that got its suffix in an earlier run keeps it.
+        let earlier = file_name::number_in(parts(&source).1).map(|number| namesakes.numbered(number));
+        if let Some(names) = earlier.filter(|names| is_at(names))
+            && !are_free(&folder, &wanted)?
+        {
+            return send_to(group, &names).map(|()| MoveState::InPlace);
+        }
+        if placement.confidence < self.plan.min_confidence {
+            return Err(io::Error::other(format!("the confidence is below {}", self.plan.min_confidence)));
+        }
+        let names = claims.take(&folder, &namesakes, &wanted)?;
+        if names != wanted {
+            group[0].conflict = Some(taken(&wanted[0]));
+            send_to(group, &names)?;
+        }
+        Ok(MoveState::Planned)
+    }
+}
+
+impl Claims {
+    fn take(
+        &mut self,
+        folder: &Path,
+        namesakes: &Namesakes,
+        wanted: &[OsString],
+    ) -> io::Result<Vec<OsString>> {
+        let key = |name: &OsString| crate::hash(folder.join(name).as_os_str().as_bytes());
+        let first = self.next_numbers.get(&key(&wanted[0])).copied().unwrap_or(1);
+        let (number, names) = namesakes.first_free(first, |names| {
+            Ok(names.iter().all(|name| !self.paths.contains(&key(name))) && are_free(folder, names)?)
+        })?;
+        if number > 1 {
+            self.next_numbers.insert(key(&wanted[0]), number + 1);
+        }
+        self.paths.extend(names.iter().map(key));
+        Ok(names)
+    }
+}
+
+async fn suggest(plugin: Arc<Plugin>, path: PathBuf, item: Item) -> Suggestion {
+    // The thread that talks to all workers must not wait for a disk.
+    let opened = tokio::task::spawn_blocking(move || files::open_file(&path)).await.map_err(io::Error::other);
+    let file =
+        opened.flatten().map_err(|error| Setback::Unavailable(format!("cannot read the file: {error}")))?;
+    let call = Call {
+        subject: Some(Subject { path: item.path.clone(), file: Arc::new(file) }),
+        errand: Errand::read_only(),
+        ..Call::with("organize", &item, plugin.timeouts.processing_secs.duration())
+    };
+    plugin.request(call, replies::placement).await
+}

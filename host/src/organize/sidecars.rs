@@ -1,0 +1,106 @@
+//! Which files of a folder belong to another: `a.xmp` and `a.jpg.xmp` to `a.jpg`, `a.en.srt` to `a.mkv`.
+
+use std::collections::{HashMap, HashSet};
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+use rustix::fs::{Dir, FileType};
+
+use crate::file_name::split;
+use crate::{files, scan};
+
+/// These may have a language and a flag before their ending, as in `a.en.forced.srt`.
+const SUBTITLES: [&str; 7] = [".srt", ".vtt", ".ass", ".ssa", ".sub", ".idx", ".lrc"];
+const NOTES: [&str; 6] = [".xmp", ".aae", ".pp3", ".dop", ".thm", ".nfo"];
+/// Beside a raw photo or a film of the same stem, these are the export, the poster or a remark.
+const LESSER: [&str; 7] = [".jpg", ".jpeg", ".heic", ".png", ".webp", ".gif", ".txt"];
+const MAX_LABELS: usize = 2;
+
+#[derive(Default)]
+pub struct Sidecars {
+    by_owner: HashMap<OsString, Vec<OsString>>,
+    all: HashSet<OsString>,
+}
+
+impl Sidecars {
+    /// None, if the folder cannot be listed.
+    pub fn in_folder(path: &Path) -> Self {
+        let Ok(listing) = files::open_folder(path).and_then(|folder| Ok(Dir::new(folder)?)) else {
+            return Self::default();
+        };
+        let files = listing
+            .flatten()
+            .filter(|it| matches!(it.file_type(), FileType::RegularFile | FileType::Unknown));
+        let names = files.map(|entry| OsStr::from_bytes(entry.file_name().to_bytes()).to_owned());
+        Self::among(names.filter(|name| !scan::is_ignored(name.as_bytes())).collect())
+    }
+
+    fn among(mut names: Vec<OsString>) -> Self {
+        names.sort();
+        let (sidecars, others): (Vec<_>, Vec<_>) =
+            names.into_iter().partition(|name| ends_in(name, &SUBTITLES) || ends_in(name, &NOTES));
+        let mut found = Self::default();
+        if sidecars.is_empty() {
+            return found;
+        }
+        let mut owners = HashMap::<&[u8], Vec<&OsString>>::new();
+        for name in &others {
+            owners.entry(name.as_bytes()).or_default().push(name);
+            owners.entry(split(name).0).or_default().push(name);
+        }
+        for sidecar in sidecars {
+            let labels = if ends_in(&sidecar, &SUBTITLES) { MAX_LABELS } else { 0 };
+            let mut stems = std::iter::successors(Some(split(&sidecar).0), |stem| {
+                Some(&stem[..stem.iter().rposition(|&byte| byte == b'.')?])
+            })
+            .take(1 + labels);
+            // A phone's edits are of the photo, and not of the clip that comes with it.
+            let rank = |owner: &&&OsString| ends_in(owner, &LESSER) != ends_in(&sidecar, &[".aae"]);
+            if let Some(&owner) = stems.find_map(|stem| owners.get(stem)?.iter().min_by_key(rank)) {
+                found.by_owner.entry(owner.clone()).or_default().push(sidecar.clone());
+                found.all.insert(sidecar);
+            }
+        }
+        found
+    }
+
+    pub fn of(&self, owner: &OsStr) -> &[OsString] {
+        self.by_owner.get(owner).map_or(&[], |sidecars| sidecars)
+    }
+
+    pub fn contains(&self, name: &OsStr) -> bool {
+        self.all.contains(name)
+    }
+}
+
+fn ends_in(name: &OsStr, endings: &[&str]) -> bool {
+    let ending = split(name).1;
+    endings.iter().any(|it| it.as_bytes().eq_ignore_ascii_case(ending))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_sidecar_has_the_likeliest_owner() {
+        let families = [
+            ("a.nef", &["a.XMP"][..]),
+            ("a.jpg", &["a.jpg.xmp"]),
+            ("b.2020.mkv", &["b.2020.pt-BR.forced.srt", "b.2020.srt"]),
+            ("b.2020.jpg", &[]),
+            ("b.mkv", &["b.en.srt"]),
+            ("c.heic", &["c.aae"]),
+            ("c.MOV", &[]),
+            ("c.old.xmp", &[]),
+            ("alone.srt", &[]),
+        ];
+        let names = families.iter().flat_map(|(owner, sidecars)| sidecars.iter().chain([owner]));
+        let found = Sidecars::among(names.map(Into::into).collect());
+        for (owner, sidecars) in families {
+            assert_eq!(found.of(owner.as_ref()), sidecars, "{owner}");
+            assert!(!found.contains(owner.as_ref()) && sidecars.iter().all(|it| found.contains(it.as_ref())));
+        }
+    }
+}

@@ -1,0 +1,125 @@
+//! Moves one file, never over another, so that at every moment its bytes are whole under one name or both.
+
+use std::fs::{File, FileTimes};
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::{FileExt, MetadataExt, fchown};
+use std::path::Path;
+
+use rustix::fs::{Advice, AtFlags, Mode, XattrFlags};
+use tokio_util::sync::CancellationToken;
+
+use super::parts;
+use crate::draft::Draft;
+use crate::files;
+use crate::library::Stamp;
+
+/// The most that Linux gives for a file's list of extended attributes, or for one of them.
+const ATTRIBUTE_BYTES: usize = 64 * 1024;
+
+/// One file's way.
+pub struct Transfer<'a> {
+    pub from: &'a Path,
+    pub to: &'a Path,
+    /// Of an unfinished copy, where a file system has no files without a name.
+    pub hidden_name: String,
+    pub stop: &'a CancellationToken,
+}
+
+impl Transfer<'_> {
+    /// If it fails, the file is where it was.
+    pub fn make(&self) -> io::Result<()> {
+        let ((old_folder, old_name), (new_folder, new_name)) = (parts(self.from), parts(self.to));
+        let (old_folder, new_folder) =
+            (files::descend(old_folder, false)?, files::descend(new_folder, true)?);
+        match files::rename_new(&old_folder, old_name, &new_folder, new_name) {
+            Err(error) if error.kind() == ErrorKind::CrossesDevices => self.copy_over(),
+            renamed => renamed,
+        }
+    }
+
+    /// Takes a transfer that a crash cut short to its end, if the file has its new name. Returns whether it had.
+    /// `is_ours` knows the file.
+    pub fn settle(&self, is_ours: impl Fn(&Path) -> bool) -> io::Result<bool> {
+        let _ = remove(&self.to.with_file_name(&self.hidden_name));
+        let open = |path| match files::open_file(path) {
+            Err(error) if files::is_gone(&error) => Ok(None),
+            opened => opened.map(Some),
+        };
+        match (open(self.from)?, open(self.to)?) {
+            (Some(old), Some(new)) => {
+                let stamp = Stamp::of(&old)?;
+                // Two mounts of one folder can show a file's only name twice.
+                let is_one_name = old.metadata()?.nlink() == 1 && Stamp::of(&new)?.is_same_file_as(&stamp);
+                if is_one_name || !is_ours(self.to) || self.hash(&old)? != self.hash(&new)? {
+                    return Ok(false);
+                }
+                files::sync_folder(&files::descend(parts(self.to).0, false)?)?;
+                self.remove_original(&stamp).map(|()| true)
+            }
+            (Some(_), None) => Ok(false),
+            (None, Some(_)) if is_ours(self.to) => Ok(true),
+            (None, _) => Err(io::Error::other("it is in neither place; is a disk not mounted?")),
+        }
+    }
+
+    fn copy_over(&self) -> io::Result<()> {
+        let ((folder, name), original) = (parts(self.to), files::open_file(self.from)?);
+        let (stamp, about) = (Stamp::of(&original)?, original.metadata()?);
+        let draft = Draft::create(folder, self.hidden_name.clone())?;
+        let copy = draft.file();
+        // Not every file system has these, and only root gives a file away.
+        let _ = rustix::fs::fchmod(copy, Mode::from(about.mode() & 0o777 | 0o200));
+        copy_attributes(&original, copy);
+        let hash = files::hash(&original, self.stop, |offset, bytes| {
+            if bytes.iter().all(|&byte| byte == 0) { Ok(()) } else { copy.write_all_at(bytes, offset) }
+        })?;
+        copy.set_len(about.len())?;
+        let _ =
+            copy.set_times(FileTimes::new().set_accessed(about.accessed()?).set_modified(about.modified()?));
+        let _ = rustix::fs::fchmod(copy, Mode::from(about.mode() & 0o777));
+        copy.sync_all()?;
+        // So that it is read back from the disk, and not from memory.
+        let _ = rustix::fs::fadvise(copy, 0, None, Advice::DontNeed);
+        if self.hash(copy)? != hash {
+            return Err(io::Error::other("its copy did not read back as it was written"));
+        }
+        draft.name_as(name)?;
+        let _ = fchown(copy, Some(about.uid()), Some(about.gid()))
+            .or_else(|_| fchown(copy, None, Some(about.gid())));
+        self.remove_original(&stamp).inspect_err(|_| {
+            // Someone may have deleted the original meanwhile, or a share may have done it and lost its answer.
+            if files::open_file(self.from).is_ok() {
+                draft.withdraw(name);
+            }
+        })
+    }
+
+    fn remove_original(&self, copied: &Stamp) -> io::Result<()> {
+        let now = Stamp::of(&files::open_file(self.from)?)?;
+        if !now.is_untouched_since(copied) || now.inode != copied.inode {
+            return Err(io::Error::other("it changed while it was copied"));
+        }
+        remove(self.from)
+    }
+
+    fn hash(&self, file: &File) -> io::Result<blake3::Hash> {
+        files::hash(file, self.stop, |_, _| Ok(()))
+    }
+}
+
+fn remove(path: &Path) -> io::Result<()> {
+    let (folder, name) = parts(path);
+    Ok(rustix::fs::unlinkat(files::descend(folder, false)?, name, AtFlags::empty())?)
+}
+
+/// Tags, ratings and access lists, as far as the other file system takes them.
+fn copy_attributes(from: &File, to: &File) {
+    let (mut names, mut value) = (vec![0; ATTRIBUTE_BYTES], vec![0; ATTRIBUTE_BYTES]);
+    let length = rustix::fs::flistxattr(from, &mut names[..]).unwrap_or(0);
+    let is_wanted = |name: &&[u8]| name.starts_with(b"user.") || name.starts_with(b"system.posix_acl");
+    for name in names[..length].split(|&byte| byte == 0).filter(is_wanted) {
+        if let Ok(length) = rustix::fs::fgetxattr(from, name, &mut value[..]) {
+            let _ = rustix::fs::fsetxattr(to, name, &value[..length], XattrFlags::empty());
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! Plans to organize files, and duplicates.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use mediacell_proto::v1::{self, *};
+use serde_json::json;
+
+use super::{Context, jobs, page, roots};
+use crate::error::{Code, Error, Result};
+use crate::organize::Direction;
+use crate::plugins::{Kind, Plugin};
+use crate::store::{JobKind, Plan, PlanState};
+use crate::text::word;
+use crate::{duplicates, files, path_text};
+
+pub fn create_plan(context: &Context, request: CreatePlanRequest) -> Result<v1::Plan> {
+    let CreatePlanRequest { folder, into, method, min_confidence } = request;
+    if !(0.0..=1.0).contains(&min_confidence) {
+        return Err(Error::invalid("min_confidence: it must be between 0 and 1"));
+    }
+    let (folder, destination) = (place(context, "folder", &folder)?, place(context, "into", &into)?);
+    files::open_folder(&folder).map_err(Error::on("list", &folder))?;
+    match files::open_folder(&destination) {
+        Err(error) if error.kind() != std::io::ErrorKind::NotFound => {
+            return Err(Error::on("use", &destination)(error));
+        }
+        _ => {}
+    }
+    let (id, plugin) = (crate::random_id()?, organizer(context, &method)?);
+    let prepare = |job: &str| {
+        let plan = Plan {
+            id: id.clone(),
+            method,
+            folder,
+            destination,
+            min_confidence,
+            job: job.into(),
+            ..Plan::default()
+        };
+        Ok(Plan { row: context.library().insert_plan(&plan)?, ..plan })
+    };
+    context.tenant.start_chore(JobKind::Organize, prepare, move |tenant, chore, plan| {
+        tenant.make_plan(chore, plan, &plugin)
+    })?;
+    get_plan(context, PlanRequest { id })
+}
+
+pub fn list_plans(context: &Context, request: PageRequest) -> Result<PlanPage> {
+    let (plans, total_count) = context.library().plans(page(request.limit, request.offset)?)?;
+    let items =
+        plans.into_iter().map(|plan| context.library().describe_plan(plan)).collect::<Result<_, _>>()?;
+    Ok(PlanPage { items, total_count })
+}
+
+pub fn get_plan(context: &Context, PlanRequest { id }: PlanRequest) -> Result<v1::Plan> {
+    Ok(context.library().describe_plan(find(context, &id)?)?)
+}
+
+pub fn list_moves(context: &Context, request: ListMovesRequest) -> Result<MovePage> {
+    let unknown = |_| Error::invalid("state: use planned, moved, in_place, skipped, failed or undone");
+    let state = request.state.map(|name| serde_json::from_value(name.into())).transpose().map_err(unknown)?;
+    let (plan, page) = (find(context, &request.id)?, page(request.limit, request.offset)?);
+    let (items, total_count) = context.library().moves(&plan, state, page)?;
+    Ok(MovePage { items, total_count })
+}
+
+pub fn apply(context: &Context, PlanRequest { id }: PlanRequest) -> Result<v1::Plan> {
+    run(context, id, Direction::Apply)
+}
+
+pub fn undo(context: &Context, PlanRequest { id }: PlanRequest) -> Result<v1::Plan> {
+    run(context, id, Direction::Undo)
+}
+
+pub fn undo_latest(context: &Context, _: UndoLatestPlanRequest) -> Result<v1::Plan> {
+    let plan =
+        context.library().latest_run()?.ok_or_else(|| Code::Conflict.because("there is no run to undo"))?;
+    run(context, plan.id, Direction::Undo)
+}
+
+pub fn find_duplicates(context: &Context, _: FindDuplicatesRequest) -> Result<Job> {
+    let started = context.tenant.start_chore(
+        JobKind::Duplicates,
+        |_| Ok(()),
+        |tenant, chore, ()| {
+            Ok(json!({"unread": duplicates::find(&tenant.library, &chore.progress, &chore.stop)?}))
+        },
+    );
+    let id = started.or_else(|error| context.tenant.chores.running(JobKind::Duplicates).ok_or(error))?;
+    jobs::get(context, GetJobRequest { id })
+}
+
+pub fn list_duplicates(context: &Context, request: PageRequest) -> Result<DuplicatePage> {
+    Ok(context.library().duplicates(page(request.limit, request.offset)?)?)
+}
+
+fn run(context: &Context, id: String, direction: Direction) -> Result<v1::Plan> {
+    use PlanState::{Applied, Applying, Interrupted, Planned, Undoing, Undone};
+    find(context, &id)?;
+    let prepare = |job: &str| {
+        let plan = find(context, &id)?;
+        let state = match (direction, plan.state) {
+            (Direction::Apply, Planned | Applied | Interrupted) => Applying,
+            (Direction::Undo, Applied | Undone | Interrupted) => Undoing,
+            (_, Planned) => return Err(Code::Conflict.because("the plan has not been applied")),
+            (_, state) => {
+                return Err(Code::Conflict.because(format!("the plan is {}; make a new one", word(&state))));
+            }
+        };
+        [&plan.folder, &plan.destination]
+            .into_iter()
+            .try_for_each(|path| context.tenant.check_online(path))?;
+        let plan = Plan { state, job: job.into(), ..plan };
+        context.library().save_plan(&plan)?;
+        Ok(plan)
+    };
+    context.tenant.start_chore(JobKind::Organize, prepare, move |tenant, chore, plan| {
+        tenant.run_plan(chore, plan, direction)
+    })?;
+    let action = if direction == Direction::Apply { "ApplyPlan" } else { "UndoPlan" };
+    context.audit(&context.tenant.name, action, &json!({"id": id}));
+    get_plan(context, PlanRequest { id })
+}
+
+fn find(context: &Context, id: &str) -> Result<Plan> {
+    context.library().plan(id)?.ok_or_else(|| Error::no_such("plan", id))
+}
+
+fn place(context: &Context, field: &str, text: &str) -> Result<PathBuf> {
+    let named = |error: Error| error.code.because(format!("{field}: {}", error.message));
+    let mut path = path_text::decode(text).map_err(named)?;
+    // Where a link leads is not for others to learn.
+    if context.is_admin() {
+        path = files::resolve(&path).map_err(Error::on("find", &path)).map_err(named)?;
+    }
+    roots::check_within(&context.tenant.roots()?, &path).map_err(named)?;
+    if context.core.private_paths().contains(&path) {
+        return Err(named(Code::PermissionDenied.because("that place holds the server's own files")));
+    }
+    context.tenant.check_online(&path).map(|()| path)
+}
+
+fn organizer(context: &Context, name: &str) -> Result<Arc<Plugin>> {
+    let plugins = context.tenant.plugins()?;
+    plugins.of_kind(Kind::Organizer).find(|plugin| plugin.name() == name).cloned().ok_or_else(|| {
+        let all: Vec<_> = plugins.of_kind(Kind::Organizer).map(|plugin| plugin.name()).collect();
+        Error::invalid(match plugins.report(name).filter(|it| it.kind.contains(&word(&Kind::Organizer))) {
+            Some(plugin) => format!("method: {name} is {}; see `mediacell plugin info {name}`", plugin.state),
+            None => format!("method: `{name:.100}` is no organizer. Those enabled are: {}", all.join(", ")),
+        })
+    })
+}
