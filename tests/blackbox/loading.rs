@@ -34,13 +34,23 @@ fn the_builtin_and_bundled_plugins_are_on_without_any_configuration() {
     let plugins = site.array(&["plugin", "list"]);
     assert_eq!(
         strings(&plugins, "id"),
-        ["builtin", "exif-tagger", "heif-support", "markdown-metadata", "scene-detection", "themes"]
+        [
+            "builtin",
+            "by-date",
+            "by-template",
+            "by-type",
+            "exif-tagger",
+            "heif-support",
+            "markdown-metadata",
+            "scene-detection",
+            "themes"
+        ]
     );
     assert_eq!(
         strings(&plugins, "state"),
-        ["enabled", "enabled", "enabled", "enabled", "disabled", "enabled"]
+        ["enabled", "enabled", "enabled", "enabled", "enabled", "enabled", "enabled", "disabled", "enabled"]
     );
-    assert_has(&plugins[3], &json!({"kind": ["metadata_extractor"], "reason": null}));
+    assert_has(&plugins[6], &json!({"kind": ["metadata_extractor"], "reason": null}));
 }
 
 #[test]

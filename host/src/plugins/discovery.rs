@@ -26,6 +26,9 @@ macro_rules! bundled {
 }
 
 static BUNDLED: &[(&[u8], &[u8])] = bundled![
+    "by-date" / "by_date.wasm",
+    "by-template" / "by_template.wasm",
+    "by-type" / "by_type.wasm",
     "exif-tagger" / "exif_tagger.wasm",
     "themes" / "themes.wasm",
     "heif-support" / "heif_support.wasm",

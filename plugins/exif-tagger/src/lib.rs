@@ -4,20 +4,18 @@
 
 #![forbid(unsafe_code)]
 
-mod date;
 #[cfg(test)]
 mod tests;
 
+use mediacell_naming::Date;
 use mediacell_sdk::serde_json::Value;
 use mediacell_sdk::{ExtractRequest, Metadata, MetadataExtractor, Plugin, Result, export_plugin, setting};
-
-use crate::date::Date;
 
 struct ExifTagger;
 
 impl Plugin for ExifTagger {
     fn initialize() -> Result<()> {
-        Date::default().format(&setting::<String>("date_format")?).map(drop)
+        written(Date::default()).map(drop)
     }
 
     fn supported_types() -> Vec<String> {
@@ -37,8 +35,8 @@ impl MetadataExtractor for ExifTagger {
         }
 
         let taken = taken_at.as_deref().and_then(Date::parse);
-        if let Some(taken) = &taken {
-            let date = taken.format(&setting::<String>("date_format")?)?;
+        if let Some(taken) = taken {
+            let date = written(taken)?;
             tags.extend((!date.is_empty()).then(|| format!("date:{date}")));
         }
         tags.extend(taken.map(|taken| taken.year.into()).or(year).map(|year: i32| format!("year:{year}")));
@@ -49,6 +47,10 @@ impl MetadataExtractor for ExifTagger {
         }
         Ok(Metadata { tags, ..Metadata::default() })
     }
+}
+
+fn written(date: Date) -> Result<String> {
+    date.format(&setting::<String>("date_format")?).map_err(|fault| fault.in_setting("date_format"))
 }
 
 export_plugin!(ExifTagger: metadata_extractor);

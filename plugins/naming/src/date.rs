@@ -1,0 +1,102 @@
+//! The few `strftime` directives that suit a name. A date library would add much to a module that every server compiles.
+
+use mediacell_contract::{Failure, Item};
+
+const MONTHS: &str = "January February March April May June July August September October November December";
+
+/// What a clock that was never set says: the first days of MP4, Unix and FAT.
+const EPOCHS: [&str; 3] = ["1904-01-01T00:00:00", "1970-01-01T00:00:00", "1980-01-01T00:00:00"];
+
+/// What follows a `%` and means nothing.
+#[derive(Debug)]
+pub struct UnknownDirective(Option<char>);
+
+impl UnknownDirective {
+    /// The failure of the setting that holds it.
+    pub fn in_setting(self, key: &str) -> Failure {
+        Failure::new(format!(
+            "setting `{key}` has the unknown directive `%{}`; use %Y %y %m %B %b %d %H %M %S %F or %%",
+            String::from_iter(self.0)
+        ))
+    }
+}
+
+/// A day and a time, without a zone.
+#[derive(Clone, Copy, Default)]
+pub struct Date {
+    /// In full.
+    pub year: u16,
+    month: u16,
+    day: u16,
+    hour: u16,
+    minute: u16,
+    second: u16,
+}
+
+impl Date {
+    /// Reads `2008-10-22T16:28:39`. A day without a time is midnight.
+    pub fn parse(text: &str) -> Option<Self> {
+        let number = |start, end| text.get(start..end)?.parse::<u16>().ok();
+        let time = |start| number(start, start + 2).unwrap_or(0);
+        let (year, month, day) = (number(0, 4)?, number(5, 7)?, number(8, 10)?);
+        let date = Self { year, month, day, hour: time(11), minute: time(14), second: time(17) };
+        ((1..=12).contains(&month) && (1..=31).contains(&day)).then_some(date)
+    }
+
+    /// When an item was captured, unless the camera's clock was never set.
+    pub fn taken(item: &Item) -> Option<Self> {
+        let is_real = |time: &&str| !EPOCHS.iter().any(|epoch| time.starts_with(epoch));
+        item.metadata.taken_at.as_deref().filter(is_real).and_then(Self::parse)
+    }
+
+    /// The first moment of an item's `year`, if that has one to four digits.
+    pub fn year_of(item: &Item) -> Option<Self> {
+        let year = u16::try_from(item.metadata.year?).ok().filter(|year| (1..=9999).contains(year))?;
+        Some(Self { year, month: 1, day: 1, ..Self::default() })
+    }
+
+    /// Whether a format asks for nothing finer than the year.
+    pub fn year_suffices(format: &str) -> bool {
+        let mut characters = format.chars();
+        while characters.any(|character| character == '%') {
+            if !matches!(characters.next(), Some('Y' | 'y' | '%')) {
+                return false;
+            }
+        }
+        true
+    }
+
+    /// Writes `%Y %y %m %B %b %d %H %M %S %F` and `%%`.
+    pub fn format(&self, format: &str) -> Result<String, UnknownDirective> {
+        let mut written = String::new();
+        let mut characters = format.trim().chars();
+        while let Some(character) = characters.next() {
+            if character != '%' {
+                written.push(character);
+                continue;
+            }
+            let directive = characters.next();
+            written += &directive.and_then(|it| self.field(it)).ok_or(UnknownDirective(directive))?;
+        }
+        Ok(written)
+    }
+
+    fn field(&self, directive: char) -> Option<String> {
+        let two_digits = |number: u16| format!("{number:02}");
+        let month = || MONTHS.split(' ').nth(self.month.saturating_sub(1).into());
+        Some(match directive {
+            'Y' => format!("{:04}", self.year),
+            'y' => two_digits(self.year % 100),
+            'm' => two_digits(self.month),
+            'B' => month()?.into(),
+            'b' => month()?.get(..3)?.into(),
+            'd' => two_digits(self.day),
+            'H' => two_digits(self.hour),
+            'M' => two_digits(self.minute),
+            'S' => two_digits(self.second),
+            'F' => self.format("%Y-%m-%d").ok()?,
+            '%' => "%".into(),
+            _ => return None,
+        })
+    }
+}
