@@ -76,7 +76,7 @@ pub fn rename_new(old_folder: &OwnedFd, old: &OsStr, new_folder: &OwnedFd, new: 
     match rustix::fs::renameat_with(old_folder, old, new_folder, new, RenameFlags::NOREPLACE) {
         // NFS has links and no such rename; FAT the other way round.
         Err(Errno::INVAL | Errno::NOSYS) => {
-            rustix::fs::linkat(old_folder, old, new_folder, new, AtFlags::empty())?
+            rustix::fs::linkat(old_folder, old, new_folder, new, AtFlags::empty())?;
         }
         renamed => return Ok(renamed?),
     }

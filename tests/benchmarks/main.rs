@@ -22,15 +22,15 @@ fn main() -> ExitCode {
         Some("echo") => calls::echo(),
         Some("calls") => calls::run(),
         Some("organize") => organize::run(),
-Some("plugins") => plugins::run(),
+        Some("plugins") => plugins::run(),
         Some("scans") => scans::run(),
         Some("serving") => serving::run(),
         _ => {
             scans::run();
             serving::run();
             plugins::run();
-organize::run();
-calls::run();
+            organize::run();
+            calls::run();
         }
     }
     ExitCode::SUCCESS

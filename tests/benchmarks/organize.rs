@@ -14,7 +14,10 @@ pub fn run() {
     let time = |line: &str| {
         rustix::fs::sync();
         let (start, mut command) = (Instant::now(), Command::new(env!("CARGO_BIN_EXE_mediacell")));
-        command.args(["--data-dir", "data", "--config", "mediacell.toml"]).args(line.split(' ')).current_dir(&scratch);
+        command
+            .args(["--data-dir", "data", "--config", "mediacell.toml"])
+            .args(line.split(' '))
+            .current_dir(&scratch);
         let ended = command.output().unwrap();
         let printed = String::from_utf8_lossy(&ended.stdout);
         assert!(ended.status.success(), "{}", String::from_utf8_lossy(&ended.stderr));
@@ -28,7 +31,11 @@ pub fn run() {
     time("duplicates");
     fs::create_dir(scratch.path().join("media/some")).unwrap();
     for folder in 0..5000 / FOLDER {
-        fs::rename(scratch.path().join(format!("media/{folder}")), scratch.path().join(format!("media/some/{folder}"))).unwrap();
+        fs::rename(
+            scratch.path().join(format!("media/{folder}")),
+            scratch.path().join(format!("media/some/{folder}")),
+        )
+        .unwrap();
     }
     time("scan media --no-thumbnails");
     time("organize media/some --into media/sorted --method by-type --apply");

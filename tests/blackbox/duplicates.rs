@@ -24,7 +24,9 @@ fn only_the_same_bytes_make_a_group_and_hard_links_waste_nothing() {
     for (name, mark) in [("a", 1), ("b", 1), ("c", 1), ("near", 2)] {
         site.write(format!("media/{name}"), lookalike(mark));
     }
-    for (name, content) in [("x.txt", "same"), ("y.md", "same"), ("single", "once"), ("empty", ""), ("void", "")] {
+    for (name, content) in
+        [("x.txt", "same"), ("y.md", "same"), ("single", "once"), ("empty", ""), ("void", "")]
+    {
         site.write(format!("media/{name}"), content);
     }
     for name in ["a", "single"] {
@@ -32,9 +34,15 @@ fn only_the_same_bytes_make_a_group_and_hard_links_waste_nothing() {
     }
     site.scan();
     let groups = site.array(&["duplicates"]);
-    assert_eq!(groups.iter().map(|it| names(&site, it)).collect::<Vec<_>>(), [&["a", "a-link", "b", "c"][..], &["x.txt", "y.md"]]);
+    assert_eq!(
+        groups.iter().map(|it| names(&site, it)).collect::<Vec<_>>(),
+        [&["a", "a-link", "b", "c"][..], &["x.txt", "y.md"]]
+    );
     let hash = blake3::hash(&lookalike(1)).to_string();
-    assert_has(&groups[0], &json!({"hash": hash, "file_size": 100_000, "copies": 3, "wasted_bytes": 200_000}));
+    assert_has(
+        &groups[0],
+        &json!({"hash": hash, "file_size": 100_000, "copies": 3, "wasted_bytes": 200_000}),
+    );
     assert_eq!([0, 1].map(|index| &groups[0]["items"][index]["is_hard_link"]), [false, true]);
     assert_contains(&site.run(&["duplicates"], 0).0, "200.00 kB in all");
     assert_eq!(site.items().len(), 11);
@@ -44,7 +52,10 @@ fn only_the_same_bytes_make_a_group_and_hard_links_waste_nothing() {
     events.retain(|event| event["event_type"] == "DuplicateDetected");
     assert_eq!(events.len(), 3, "{events:?}");
     assert!(events.iter().all(|event| event["payload"]["id"] != event["payload"]["duplicate_of"]));
-    assert_has(&server.get("/duplicates?limit=1&offset=1"), &json!({"total_count": 2, "wasted_bytes": 200_004}));
+    assert_has(
+        &server.get("/duplicates?limit=1&offset=1"),
+        &json!({"total_count": 2, "wasted_bytes": 200_004}),
+    );
 }
 
 #[test]

@@ -69,7 +69,8 @@ impl Transfer<'_> {
         let copy = draft.file();
         // Not every file system has these, and only root gives a file away.
         let _ = rustix::fs::fchmod(copy, Mode::from(about.mode() & 0o777 | 0o200));
-        copy_attributes(&original, copy);
+        let us = rustix::process::geteuid();
+        copy_attributes(&original, copy, us.is_root() || us.as_raw() == about.uid());
         let hash = files::hash(&original, self.stop, |offset, bytes| {
             if bytes.iter().all(|&byte| byte == 0) { Ok(()) } else { copy.write_all_at(bytes, offset) }
         })?;
@@ -112,11 +113,13 @@ fn remove(path: &Path) -> io::Result<()> {
     Ok(rustix::fs::unlinkat(files::descend(folder, false)?, name, AtFlags::empty())?)
 }
 
-/// Tags, ratings and access lists, as far as the other file system takes them.
-fn copy_attributes(from: &File, to: &File) {
+/// Tags, ratings and access lists, as far as the other file system takes them. Under another owner, the old
+/// access list could lock the former one out, so the new folder's default stays.
+fn copy_attributes(from: &File, to: &File, keeps_owner: bool) {
     let (mut names, mut value) = (vec![0; ATTRIBUTE_BYTES], vec![0; ATTRIBUTE_BYTES]);
     let length = rustix::fs::flistxattr(from, &mut names[..]).unwrap_or(0);
-    let is_wanted = |name: &&[u8]| name.starts_with(b"user.") || name.starts_with(b"system.posix_acl");
+    let is_wanted =
+        |name: &&[u8]| name.starts_with(b"user.") || (keeps_owner && name.starts_with(b"system.posix_acl"));
     for name in names[..length].split(|&byte| byte == 0).filter(is_wanted) {
         if let Ok(length) = rustix::fs::fgetxattr(from, name, &mut value[..]) {
             let _ = rustix::fs::fsetxattr(to, name, &value[..length], XattrFlags::empty());

@@ -39,8 +39,19 @@ const ROLES: [(&str, &str); 4] = [
     ),
 ];
 const UNKNOWN: &str = "0123456789abcdef";
-const LISTS: [&str; 11] =
-    ["/media", "/search?q=words", "/tags", "/collections", "/stats", "/roots", "/jobs", "/events", "/audit", "/organize", "/duplicates"];
+const LISTS: [&str; 11] = [
+    "/media",
+    "/search?q=words",
+    "/tags",
+    "/collections",
+    "/stats",
+    "/roots",
+    "/jobs",
+    "/events",
+    "/audit",
+    "/organize",
+    "/duplicates",
+];
 
 /// A request's text fields.
 type Fields = Vec<(&'static str, String)>;
@@ -89,7 +100,7 @@ fn every_operation_admits_its_least_role_and_none_below() {
                 Some(rank) if rank < least => &[(403, Code::PermissionDenied)],
                 _ if !fields.is_empty() => &[(404, Code::NotFound)],
                 _ if route.rpc == rpc::UndoLatestPlan.0 => &[(409, Code::FailedPrecondition)],
- _ => &[(route.status, Code::Ok), (400, Code::InvalidArgument)],
+                _ => &[(route.status, Code::Ok), (400, Code::InvalidArgument)],
             };
             assert!(expected.contains(&outcome), "{} as {rank:?}: {outcome:?}", route.name());
         }
@@ -103,7 +114,7 @@ struct Furnished {
     item: String,
     collection: String,
     job: String,
- plan: String,
+    plan: String,
     token: String,
 }
 
@@ -132,7 +143,7 @@ impl Furnished {
             ("collections", "id") => Some(self.collection.clone()),
             ("jobs", "id") => Some(self.job.clone()),
             ("organize", "id") => Some(self.plan.clone()),
-("tenants", "name") => Some(self.name.into()),
+            ("tenants", "name") => Some(self.name.into()),
             ("tenants", "id") => Some(self.token.clone()),
             ("tenants", "username") => Some(format!("user-of-{}", self.name)),
             (

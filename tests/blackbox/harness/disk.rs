@@ -28,4 +28,3 @@ impl Drop for Disk {
         let _ = Command::new("umount").arg("--lazy").arg(&self.0).status();
     }
 }
-

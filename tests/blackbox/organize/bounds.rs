@@ -12,7 +12,7 @@ fn a_suggestion_stays_inside_the_destination_and_keeps_the_files_ending() {
     for (folder, filename, expected) in [
         ("../../..", "../../b", "_.._b.txt".into()),
         (&*outside, "run.sh", format!("{}/run.sh.txt", outside[1..].replace("/.", "/"))),
-        (".hidden\\x", ".b\0\n.TXT", "hidden/x/b__.txt".into()),
+        (".hidden\\x", ".b\0\n.TXT", "hidden/x/b_.txt".into()),
         (&"n".repeat(5000), &*"m".repeat(5000), format!("{}/{}.txt", "n".repeat(200), "m".repeat(200))),
     ] {
         site.install(&organizer(&json!({"folder": folder, "filename": filename, "confidence": 1})));

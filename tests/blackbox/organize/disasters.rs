@@ -11,7 +11,8 @@ use crate::harness::disk::Disk;
 use crate::harness::{Site, assert_contains, assert_has, strings};
 
 /// Each call that changes a disk. A commit's writes to the journal lie between them.
-const STEPS: [&str; 8] = ["mkdirat", "renameat2", "linkat", "unlinkat", "fsync", "fchmod", "ftruncate", "pwrite64"];
+const STEPS: [&str; 8] =
+    ["mkdirat", "renameat2", "linkat", "unlinkat", "fsync", "fchmod", "ftruncate", "pwrite64"];
 const FAMILY: [&str; 3] = ["in/a.mkv=film", "in/a.srt=words", "keep.txt=stays"];
 /// What NFS answers.
 const NO_SAFE_RENAME: &str = "renameat2:error=EINVAL";
@@ -32,7 +33,12 @@ fn with_disk(site: &Site) -> Disk {
 }
 
 fn everything(site: &Site) -> Tree {
-    ["media", "disk"].iter().map(|it| site.path(it)).filter(|it| it.exists()).flat_map(|it| tree(&it)).collect()
+    ["media", "disk"]
+        .iter()
+        .map(|it| site.path(it))
+        .filter(|it| it.exists())
+        .flat_map(|it| tree(&it))
+        .collect()
 }
 
 /// Kills the host at each step of applying a plan, and of undoing it.
@@ -41,13 +47,18 @@ fn kill_at_every_step(site: &Site, into: &str, standing_faults: &[&str]) {
     let assert_whole = |when: &str| {
         // The first command after the crash settles it.
         let items = site.items();
-        let now: Vec<_> = everything(site).into_iter().filter_map(|(path, file)| Some((path, file?))).collect();
+        let now: Vec<_> =
+            everything(site).into_iter().filter_map(|(path, file)| Some((path, file?))).collect();
         assert_eq!(now.len(), FAMILY.len(), "{when}: {now:?}");
         for ((_, file), id) in original.iter().filter(|(_, file)| file.is_some()).zip(&ids) {
             let item = items.iter().find(|item| item["id"] == *id).unwrap();
-            assert!(now.iter().any(|it| Some(&it.1) == file.as_ref() && item["path"] == json!(it.0)), "{when}: {item} {now:?}");
+            assert!(
+                now.iter().any(|it| Some(&it.1) == file.as_ref() && item["path"] == json!(it.0)),
+                "{when}: {item} {now:?}"
+            );
         }
-        let family: Vec<_> = now.iter().filter(|it| !it.0.ends_with("keep.txt")).map(|it| it.0.parent()).collect();
+        let family: Vec<_> =
+            now.iter().filter(|it| !it.0.ends_with("keep.txt")).map(|it| it.0.parent()).collect();
         assert_eq!(family[0], family[1], "{when}");
     };
     let mut kills = 0;
@@ -73,7 +84,6 @@ fn kill_at_every_step(site: &Site, into: &str, standing_faults: &[&str]) {
         }
     }
     assert!(kills > 20, "{kills}");
-    eprintln!("{kills} kills");
 }
 
 #[test]
@@ -99,7 +109,9 @@ fn a_kill_at_any_step_of_a_copy_leaves_each_file_once() {
 #[test]
 #[ignore = "needs root and strace; CI runs it"]
 fn a_server_settles_a_copy_that_was_cut_short_unless_the_original_has_changed_since() {
-    for (change, expected) in [(None, &["keep.txt=stays"][..]), (Some("recut"), &["in/a.mkv=recut", "keep.txt=stays"])] {
+    for (change, expected) in
+        [(None, &["keep.txt=stays"][..]), (Some("recut"), &["in/a.mkv=recut", "keep.txt=stays"])]
+    {
         let site = site_with(&["in/a.mkv=film", "keep.txt=stays"]);
         let _disk = with_disk(&site);
         let words = ["organize", "media/in", "--into", "disk", "--method", "probe", "--apply"];
@@ -127,7 +139,11 @@ fn a_copy_that_goes_wrong_leaves_the_original_and_nothing_else() {
         ("unlinkat:error=EROFS:when=1", "Read-only"),
     ] {
         fs::File::options().write(true).open(site.path("media/in/a.mkv")).unwrap().set_len(1 << 20).unwrap();
-        let ended = run_with(&site, &[fault], &["organize", "media/in", "--into", "disk", "--method", "probe", "--apply"]);
+        let ended = run_with(
+            &site,
+            &[fault],
+            &["organize", "media/in", "--into", "disk", "--method", "probe", "--apply"],
+        );
         assert_eq!(ended.status.code(), Some(1), "{ended:?}");
         assert_contains(&String::from_utf8_lossy(&ended.stdout), cause);
         assert_eq!((files(&site, "media").len(), files(&site, "disk").len()), (before.len(), 0));
@@ -145,7 +161,8 @@ fn a_full_disk_ends_the_run_with_each_file_once_and_it_can_go_on_later() {
     site.chmod("media/in/a.bin", 0o440);
     site.write("disk/filler", vec![1; 5 << 20]);
     let before = tree(&site.path("media"));
-    let (report, error) = site.run(&["--json", "organize", "media/in", "--into", "disk", "--method", "probe", "--apply"], 1);
+    let (report, error) =
+        site.run(&["--json", "organize", "media/in", "--into", "disk", "--method", "probe", "--apply"], 1);
     let run: serde_json::Value = serde_json::from_str(&report).unwrap();
     assert_contains(&error, "No space left");
     assert_has(&run, &json!({"state": "interrupted"}));

@@ -17,12 +17,20 @@ fn an_editor_plans_applies_and_undoes_and_the_events_say_so() {
     let site = site_with(&["a.txt=1", "b.txt=2"]);
     let server = site.serve(&[]);
     let editor = server.ok(&server.admin, "POST /tenants/default/tokens", &json!({"role": "editor"}));
-    let post = |path: &str, body| await_plan(&server, &server.ok(editor["token"].as_str().unwrap(), &format!("POST {path}"), &body));
+    let post = |path: &str, body| {
+        await_plan(&server, &server.ok(editor["token"].as_str().unwrap(), &format!("POST {path}"), &body))
+    };
     let items = || server.get("/media")["items"].as_array().unwrap().clone();
     let before = items();
-    let plan = post("/organize", json!({"folder": site.path("media"), "into": site.path("media"), "method": "probe"}));
+    let plan = post(
+        "/organize",
+        json!({"folder": site.path("media"), "into": site.path("media"), "method": "probe"}),
+    );
     let page = server.get(&format!("/organize/{}/moves?offset=1&state=planned", id(&plan)));
-    assert_has(&page["items"][0], &json!({"item_id": before[1]["id"], "destination": site.path("media/all/b.txt")}));
+    assert_has(
+        &page["items"][0],
+        &json!({"item_id": before[1]["id"], "destination": site.path("media/all/b.txt")}),
+    );
     assert_eq!(post(&format!("/organize/{}/apply", id(&plan)), json!(null))["state"], "applied");
     assert_has(&server.scan(&server.admin)["report"], &json!({"added": 0, "moved": 0, "missing": 0}));
     assert_eq!(strings(&items(), "id"), strings(&before, "id"));
@@ -33,7 +41,8 @@ fn an_editor_plans_applies_and_undoes_and_the_events_say_so() {
     events.retain(|event| event["event_type"].as_str().unwrap().contains("Organize"));
     let run = ["OrganizeStarted", "FileOrganized", "FileOrganized", "OrganizeCompleted"];
     assert_eq!(strings(&events, "event_type"), [run, run].concat());
-    let moved = json!({"id": before[0]["id"], "from": before[0]["path"], "path": site.path("media/all/a.txt")});
+    let moved =
+        json!({"id": before[0]["id"], "from": before[0]["path"], "path": site.path("media/all/a.txt")});
     assert_has(&events[1]["payload"], &moved);
     assert_has(&events[7]["payload"], &json!({"plan_id": plan["id"], "action": "undo", "state": "undone"}));
 }
@@ -50,7 +59,13 @@ fn one_plan_is_worked_on_at_a_time_and_can_be_cancelled() {
     assert_eq!(status, 409);
     assert_contains(&refusal, "another organize job is running");
     let cancel = format!("POST /jobs/{}/cancel", stuck["job_id"].as_str().unwrap());
-    assert_has(&server.ok(&server.admin, &cancel, &json!(null)), &json!({"kind": "organize", "state": "cancelled"}));
+    assert_has(
+        &server.ok(&server.admin, &cancel, &json!(null)),
+        &json!({"kind": "organize", "state": "cancelled"}),
+    );
     assert_eq!(await_plan(&server, &stuck)["state"], "failed");
-    assert_eq!(await_plan(&server, &server.ok(&server.admin, "POST /organize", &order("by-type")))["state"], "planned");
+    assert_eq!(
+        await_plan(&server, &server.ok(&server.admin, "POST /organize", &order("by-type")))["state"],
+        "planned"
+    );
 }
