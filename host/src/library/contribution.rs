@@ -14,7 +14,8 @@ pub struct Contribution {
     pub plugin: String,
     /// The digest of the plugin and its settings. Empty when the call should be made again in any case.
     pub digest: String,
-    /// A hash of what the plugin was told.
+    /// A hash of what the plugin was told. A look-up has 1 if it left the item without a thumbnail, or the time of its
+    /// passing failure.
     pub input: i64,
     /// What it found. `None` if it failed, or had nothing to say.
     pub finding: Option<Finding>,

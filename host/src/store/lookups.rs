@@ -9,9 +9,11 @@ use super::records::{self, FileFacts, Row};
 use super::{Library, Result, items};
 use crate::library::{Contribution, Finding, Picture, Stage};
 
+/// A look-up is owed again once an item that it found without a thumbnail has one.
 const OWED: &str = "items WHERE row > ?1 AND missing = 0 AND status = 'ok'
     AND EXISTS (SELECT 1 FROM json_each(?2) WHERE value IN (media_type, '*'))
-    AND NOT EXISTS (SELECT 1 FROM contributions WHERE item = row AND stage = 'lookup' AND plugin = ?3 AND digest = ?4)";
+    AND NOT EXISTS (SELECT 1 FROM contributions WHERE item = row AND stage = 'lookup' AND plugin = ?3 AND digest = ?4
+        AND NOT (input AND has_thumbnail))";
 
 /// One build of a provider.
 #[derive(Clone)]
@@ -56,6 +58,13 @@ impl Library {
         self.0.read(|db| count(db, OWED, params![0, Json(media_types), plugin, digest]))
     }
 
+    /// The item at which a provider last met a passing failure that still stands.
+    pub fn last_setback(&self, plugin: &str) -> Result<Option<Row>> {
+        let sql = "SELECT item FROM contributions WHERE stage = 'lookup' AND plugin = ? AND digest = ''
+                   ORDER BY input DESC, item DESC LIMIT 1";
+        self.0.read(|db| db.prepare_cached(sql)?.query_one([plugin], |row| row.get(0).map(Row)).optional())
+    }
+
     /// Replaces what a provider gave an item, unless the file has changed since. Artwork never replaces a thumbnail.
     pub fn save_lookup(
         &self,
@@ -72,6 +81,7 @@ impl Library {
             let earlier: Vec<_> = record.contributions.extract_if(.., is_earlier).collect();
             // A passing failure does not erase what was known.
             if found.digest.is_empty() {
+                found.input = crate::clock::now_millis();
                 let mut earlier = earlier.into_iter();
                 found.finding = earlier.next().and_then(|it| it.finding);
                 record.contributions.push(found);
@@ -81,6 +91,7 @@ impl Library {
             let has_thumbnail =
                 record.contributions.iter().any(|it| matches!(it.finding, Some(Finding::Thumbnail(_))));
             let artwork = artwork.filter(|_| !has_thumbnail);
+            found.input = (!lookup.item.has_thumbnail && artwork.is_none()).into();
             let cover = artwork.as_ref().map(|picture| Contribution {
                 finding: Some(Finding::Thumbnail(picture.format)),
                 problems: Vec::new(),

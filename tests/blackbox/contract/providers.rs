@@ -60,9 +60,16 @@ fn an_outage_ends_the_run_and_a_wait_holds_until_the_settings_change() {
     assert_eq!(asked.len(), 9);
     let requests = puppeteer.0.requests();
     assert!(requests[3].time - requests[2].time >= Duration::from_secs(1), "the next item waits too");
-    server.edit(&asked[0], &json!({"title": "wait"}));
+    let unasked =
+        ["a.txt", "b.txt", "c.txt", "d.txt"].into_iter().find(|name| !asked.contains(&(*name).into()));
+    server.edit(unasked.unwrap(), &json!({"title": "wait"}));
     let job = server.post("/tasks/probe/lookup/run");
     puppeteer.await_calls("find_matches", 10);
+    assert_eq!(
+        puppeteer.calls("find_matches")[9]["title"],
+        "wait",
+        "the next run starts behind the failures"
+    );
     server.set_config("probe", &json!({"size": 2}));
     puppeteer.await_calls("find_matches", 11);
     assert_eq!(server.post(&format!("/jobs/{}/cancel", text(&job["id"])))["state"], "cancelled");

@@ -52,6 +52,31 @@ impl Pace {
     }
 }
 
+/// One pass over the items. It starts behind the last that failed, so that a few which always do cannot pass for an
+/// outage in every run and keep the rest waiting.
+struct Round {
+    after: Row,
+    start: Option<Row>,
+    /// Set once it has gone back to the first item.
+    end: Option<Row>,
+}
+
+impl Round {
+    fn after(start: Option<Row>) -> Self {
+        Self { after: start.unwrap_or_default(), start, end: None }
+    }
+
+    fn includes(&self, row: Row) -> bool {
+        self.end.is_none_or(|end| row <= end)
+    }
+
+    /// Goes back to the items before its start. False if none are left.
+    fn wrap(&mut self) -> bool {
+        (self.after, self.end) = (Row::default(), self.start.take());
+        self.end.is_some()
+    }
+}
+
 pub fn provider(plugin: &Plugin) -> Provider {
     Provider {
         plugin: plugin.name().into(),
@@ -64,15 +89,21 @@ impl Tenant {
     pub(super) async fn look_up_all(self: &Arc<Self>, run: &Run) -> Outcome {
         let (first, message) = (provider(&*self.owner_of(run)?), |error: Error| error.message);
         let total = self.query(move |library| library.count_lookups(&first)).await.map_err(message)?;
-        let (mut after, mut done, mut matched, mut unreachable) = (Row::default(), 0, 0_u64, 0);
+        let name = run.plugin.clone();
+        let mut round =
+            Round::after(self.query(move |library| library.last_setback(&name)).await.map_err(message)?);
+        let (mut done, mut matched, mut unreachable) = (0, 0_u64, 0);
         let mut pause = Duration::ZERO;
         loop {
             *run.link.progress.lock() = Progress { done, total: Some(total.max(done)), message: None };
             let plugin = self.owner_of(run)?;
-            let build = provider(&plugin);
-            let Some(lookup) =
-                self.query(move |library| library.next_lookup(&build, after)).await.map_err(message)?
-            else {
+            let (build, after) = (provider(&plugin), round.after);
+            let next =
+                self.query(move |library| library.next_lookup(&build, after)).await.map_err(message)?;
+            let Some(lookup) = next.filter(|it| round.includes(it.row)) else {
+                if round.wrap() {
+                    continue;
+                }
                 return Ok([("looked_up".into(), json!(done)), ("matched".into(), json!(matched))]
                     .into_iter()
                     .collect());
@@ -86,12 +117,12 @@ impl Tenant {
             let answer = tokio::select! {
                 biased;
                 () = self.roster.replaced(&plugin) => {
-                    (after, unreachable) = (Row::default(), 0);
+                    (round, unreachable) = (Round::after(None), 0);
                     continue;
                 }
                 answer = ask => answer,
             };
-            (after, done) = (lookup.row, done + 1);
+            (round.after, done) = (lookup.row, done + 1);
             // The wait that the last try was given holds for the next item too.
             pause = answer
                 .value
@@ -101,14 +132,11 @@ impl Tenant {
                 .unwrap_or_default()
                 .min(LONGEST_PAUSE);
             matched += u64::from(matches!(answer.value, Ok(Some(_))));
-            match &answer.value {
+            let passing = match &answer.value {
                 Err(Setback::Stopped) => continue,
-                Err(setback) if setback.is_passing() && unreachable + 1 >= OUTAGE => {
-                    return Err(format!("{OUTAGE} items in a row could not be looked up: {setback}"));
-                }
-                Err(setback) if setback.is_passing() => unreachable += 1,
-                _ => unreachable = 0,
-            }
+                value => value.as_ref().err().filter(|it| it.is_passing()).map(ToString::to_string),
+            };
+            unreachable = if passing.is_some() { unreachable + 1 } else { 0 };
             let picture =
                 match self.roster.loaded().filter(|_| !artwork.is_empty() && !lookup.item.has_thumbnail) {
                     Some(plugins) => {
@@ -118,6 +146,9 @@ impl Tenant {
                 };
             let found = contribution(Stage::Lookup, &plugin, answer, None);
             self.query(move |library| library.save_lookup(&lookup, found, picture)).await.map_err(message)?;
+            if let Some(setback) = passing.filter(|_| unreachable >= OUTAGE) {
+                return Err(format!("{OUTAGE} items in a row could not be looked up: {setback}"));
+            }
         }
     }
 
