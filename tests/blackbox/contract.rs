@@ -1,5 +1,6 @@
 //! The plugin contract: each kind, each host function, and a plugin's life.
 
+mod ai_describe;
 mod approval;
 mod events;
 mod first_party;

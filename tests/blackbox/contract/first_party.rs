@@ -8,7 +8,7 @@ use super::{NONE, site_with, start};
 use crate::harness::stand_in::{Answer, StandIn};
 use crate::harness::{Site, assert_contains, assert_has, fixture};
 
-fn install(site: &Site, name: &str) {
+pub fn install(site: &Site, name: &str) {
     let folder = format!("{}/../plugins/{name}", env!("CARGO_MANIFEST_DIR"));
     assert_eq!(site.json(&["plugin", "install", &folder])["state"], "enabled");
 }

@@ -121,7 +121,7 @@ fn every_first_party_plugin_passes() {
     let (site, fixtures) = (Site::new(), in_repository("tests/fixtures"));
     let folders = in_repository("plugins").read_dir().unwrap().map(|entry| entry.unwrap().path());
     let plugins: Vec<_> = folders.filter(|folder| folder.join("plugin.toml").exists()).collect();
-    assert!(plugins.len() >= 12, "{plugins:?}");
+    assert!(plugins.len() >= 13, "{plugins:?}");
     for plugin in plugins {
         let [plugin, fixtures] = [&plugin, &fixtures].map(|path| path.to_str().unwrap());
         let options = ["--files", fixtures, "--failures", "failures", "--timeout", "60"];

@@ -1,0 +1,87 @@
+//! What a server's error means for the item.
+//!
+//! A fault of the server or the settings is of kind `io`: the host then soon gives up for now, and no item is passed
+//! over for good.
+
+use mediacell_sdk::Failure;
+use mediacell_sdk::http::Response;
+use mediacell_sdk::serde_json::Value;
+
+use crate::endpoint::Endpoint;
+use crate::text;
+
+const QUOTE_CHARACTERS: usize = 300;
+/// Rate limits count by the minute, which the host's tries then span.
+const RATE_LIMIT_SECS: u32 = 30;
+/// Servers that mask a key still show this much of its ends.
+const KEY_END_BYTES: usize = 4;
+const CONTEXT_WORDS: [&str; 4] = ["context size", "context length", "context_length", "context window"];
+const OPTIONS: [&str; 2] = ["response_format", "max_tokens"];
+
+pub struct Trouble {
+    pub failure: Failure,
+    pub remedy: Option<Remedy>,
+}
+
+/// How another request might fare better.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Remedy {
+    LessText,
+    NoOptions,
+}
+
+impl From<Failure> for Trouble {
+    fn from(failure: Failure) -> Self {
+        Self { failure, remedy: None }
+    }
+}
+
+impl Trouble {
+    pub fn of(endpoint: &Endpoint, response: &Response, body: &Value) -> Self {
+        let (error, Endpoint { url_setting, key_setting, .. }) = (&body["error"], endpoint);
+        let own_status =
+            error["code"].as_u64().filter(|code| response.is_success() && (400..600).contains(code));
+        let status = own_status.unwrap_or(response.status().into());
+        let said =
+            [&error["message"], error, &body["detail"], &body["message"]].into_iter().find_map(Value::as_str);
+        let said = said.unwrap_or_default();
+        let clues =
+            format!("{} {} {} {said}", error["type"], error["code"], error["param"]).to_ascii_lowercase();
+        let mentions = |words: &[&str]| words.iter().any(|word| clues.contains(word));
+
+        let plain = format!("the server answered with status {status}");
+        let message =
+            quote(said, endpoint.key.as_deref()).map_or(plain.clone(), |it| format!("{plain}: {it}"));
+        let (mut failure, remedy) = match status {
+            // Such a message is likely to be about the key, so it is not quoted at all.
+            401 | 403 => (Failure::io(format!("{plain}; check `{key_setting}`")), None),
+            300..400 => (Failure::io(format!("{plain}; set `{url_setting}` to where it redirects")), None),
+            404 | 405 => {
+                (Failure::io(format!("{message}; check `{url_setting}` and the model's name")), None)
+            }
+            402 | 429 if status == 402 || mentions(&["insufficient_quota"]) => {
+                (Failure::io(format!("{message}; the account has no credit left")), None)
+            }
+            429 => (Failure::busy(message, RATE_LIMIT_SECS), None),
+            // llama.cpp says this with 400 or 500.
+            _ if status == 413 || mentions(&CONTEXT_WORDS) => {
+                (Failure::too_large(message), Some(Remedy::LessText))
+            }
+            400 | 422 if mentions(&OPTIONS) => (Failure::new(message), Some(Remedy::NoOptions)),
+            408 | 409 | 500.. => (Failure::io(message), None),
+            _ => (Failure::new(message), None),
+        };
+        failure.retry_after_secs = response.retry_after_secs().or(failure.retry_after_secs);
+        Self { failure, remedy }
+    }
+}
+
+/// A server's words, without any that hold an end of the key.
+fn quote(said: &str, key: Option<&str>) -> Option<String> {
+    let ends =
+        key.map(|key| [text::start(key, KEY_END_BYTES), &key[key.len().saturating_sub(KEY_END_BYTES)..]]);
+    let hide =
+        |word| if ends.iter().flatten().any(|end| str::contains(word, end)) { "[hidden]" } else { word };
+    let words: Vec<_> = said.split_whitespace().take(QUOTE_CHARACTERS).map(hide).collect();
+    text::line(&words.join(" "), QUOTE_CHARACTERS)
+}
