@@ -2,6 +2,7 @@
 //!
 //! Every request passes the [`gate`], is decoded by [`grpc`] or [`rest`], and runs one operation of the service.
 
+pub mod browser;
 mod gate;
 mod grpc;
 mod openapi;
@@ -22,9 +23,11 @@ use serde_json::json;
 use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
 
-pub use self::gate::LocalCaller;
+pub use self::gate::{Caller, LocalCaller, record};
+pub use self::rest::{failure, json};
 use self::routes::ROUTES;
-pub use self::status::error_of;
+pub use self::status::{error_of, statuses};
+pub use self::transfer::{Operation, whole_body};
 use crate::error::{Code, Error, Result};
 use crate::service::Core;
 
@@ -55,8 +58,8 @@ pub fn operations(core: &Arc<Core>) -> Router {
     router.with_state(Arc::clone(core))
 }
 
-/// All that a server answers. What is added here needs no token.
-pub fn router(core: &Arc<Core>) -> Result<Router> {
+/// All that a server answers. What is added here needs no token. `pages` has the fallback.
+pub fn router(core: &Arc<Core>, pages: Router) -> Result<Router> {
     let reflection = || {
         let builder =
             tonic_reflection::server::Builder::configure().register_encoded_file_descriptor_set(DESCRIPTORS);
@@ -89,7 +92,7 @@ pub fn router(core: &Arc<Core>) -> Result<Router> {
         async || rest::failure(&Code::MethodNotAllowed.because("this route takes other methods"));
     Ok(router
         .method_not_allowed_fallback(wrong_method)
-        .fallback(unknown)
+        .merge(pages)
         .layer(axum::middleware::map_response(rest::harden)))
 }
 
@@ -107,7 +110,8 @@ async fn report_health(mut reporter: HealthReporter, core: Arc<Core>) {
     }
 }
 
-async fn unknown(request: Request) -> Response {
+/// The answer for a path that is no route.
+pub fn unknown(request: &Request) -> Response {
     if request
         .headers()
         .get("content-type")

@@ -37,6 +37,7 @@ pub mod text;
 pub mod toml_file;
 pub mod ui;
 pub mod watcher;
+pub mod web;
 
 fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, Into::into)

@@ -1,12 +1,12 @@
 //! `mediacell serve`: the sockets, the signals and the conversation with systemd.
 
 mod connection;
+mod greeting;
 mod hot_reload;
 mod listeners;
 mod resting;
 mod tls;
 
-use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
@@ -25,7 +25,7 @@ use crate::service::operations::{roots, tokens};
 use crate::service::{Context, Core, Credential, Mode};
 use crate::tenant::{Role, TenantName};
 use crate::text::printable;
-use crate::{api, watcher};
+use crate::{api, watcher, web};
 
 /// How long requests under way may take to finish, and then the plugins to shut down.
 const DRAIN: Duration = Duration::from_secs(12);
@@ -78,7 +78,8 @@ async fn serve(
     let [mut terminate, mut interrupt, mut hang_up] =
         [signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?, signal(SignalKind::hangup())?];
     let config = core.config();
-    let acceptor = Arc::new(Acceptor::new(api::router(core)?, tls::load(&config)?, core.stopping().clone()));
+    let router = api::router(core, web::router(core))?;
+    let acceptor = Arc::new(Acceptor::new(router, tls::load(&config)?, core.stopping().clone()));
     let public =
         Listener::public(inherited, options.listen.as_deref().unwrap_or(&config.server.listen.0)).await?;
     let addresses =
@@ -90,15 +91,7 @@ async fn serve(
     for listener in public.into_iter().chain([local]) {
         connections.spawn(Arc::clone(&acceptor).accept_from(listener, connections.clone()));
     }
-    for address in addresses {
-        // Nobody may be reading, and that is no reason to stop.
-        let _ = writeln!(std::io::stdout(), "Listening on {address}");
-    }
-    let _ = writeln!(
-        std::io::stdout(),
-        "The admin token is in {}",
-        printable(&data_dir.admin_token().to_string_lossy())
-    );
+    greeting::print(core, data_dir, &addresses)?;
     notify(&[NotifyState::Ready]);
     tokio::spawn(feed_watchdog());
     tokio::spawn(resting::rest_when_idle(Arc::clone(core)));

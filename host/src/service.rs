@@ -16,7 +16,7 @@ mod roster;
 mod tasks;
 mod tenant;
 
-pub use self::context::{Context, Credential};
+pub use self::context::{Context, Credential, Weight};
 pub use self::core::{Core, Mode};
 pub use self::desk::PluginDesk;
 pub use self::follow::Feed;
@@ -24,7 +24,8 @@ pub use self::jobs::{Order, Trigger};
 pub use self::tenant::Tenant;
 use crate::error::{Code, Result};
 
-async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
+/// Runs work that blocks and belongs to no tenant.
+pub async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
     let done = tokio::task::spawn_blocking(work).await;
     done.map_err(|_| Code::Internal.because("the request met a bug; the server's log has more"))?
 }

@@ -17,12 +17,12 @@ use serde_json::{Value, json};
 use crate::harness::server::Server;
 use crate::harness::{Site, eventually, strings};
 
-const NONE: &Value = &Value::Null;
+pub const NONE: &Value = &Value::Null;
 /// The end of a configuration under which only requests change the library.
-const UNWATCHED: &str = "\n[watch]\nenabled = false\n";
+pub const UNWATCHED: &str = "\n[watch]\nenabled = false\n";
 
 /// Serves `media` with these files, once they are scanned.
-fn serving(files: &[(&str, &[u8])]) -> (Site, Server) {
+pub fn serving(files: &[(&str, &[u8])]) -> (Site, Server) {
     let site = Site::new();
     site.configure(UNWATCHED);
     for (name, bytes) in files {
@@ -33,7 +33,7 @@ fn serving(files: &[(&str, &[u8])]) -> (Site, Server) {
     (site, server)
 }
 
-fn text(value: &Value) -> String {
+pub fn text(value: &Value) -> String {
     value.as_str().unwrap_or_else(|| panic!("{value} is not text")).to_owned()
 }
 
@@ -48,7 +48,7 @@ fn names_in(site: &Site, folder: &str) -> Vec<String> {
 impl Server {
     /// The items of a list.
     #[track_caller]
-    fn list(&self, token: &str, path: &str) -> Vec<Value> {
+    pub fn list(&self, token: &str, path: &str) -> Vec<Value> {
         self.ok(token, &format!("GET {path}"), NONE)["items"].as_array().unwrap().clone()
     }
 
@@ -59,7 +59,7 @@ impl Server {
 
     /// The route of the default tenant's item of this name.
     #[track_caller]
-    fn route_of(&self, name: &str) -> String {
+    pub fn route_of(&self, name: &str) -> String {
         let item = self.list(&self.admin, "/media").into_iter().find(|item| item["file_name"] == name);
         format!("/media/{}", text(&item.unwrap()["id"]))
     }
@@ -70,14 +70,14 @@ impl Server {
         format!("{status} {}", answer["error"]["code"].as_str().unwrap_or_default())
     }
 
-    fn token(&self, tenant: &str, role: &str) -> String {
+    pub fn token(&self, tenant: &str, role: &str) -> String {
         text(
             &self.ok(&self.admin, &format!("POST /tenants/{tenant}/tokens"), &json!({"role": role}))["token"],
         )
     }
 
     /// Makes a tenant whose root is the folder of its name, with the file `NAME.txt`. Returns an owner's token.
-    fn tenant(&self, site: &Site, name: &str, quotas: &Value) -> String {
+    pub fn tenant(&self, site: &Site, name: &str, quotas: &Value) -> String {
         site.write(format!("{name}/{name}.txt"), format!("words of {name}"));
         let tenant = json!({"name": name, "roots": [site.path(name)], "quotas": quotas});
         self.ok(&self.admin, "POST /tenants", &tenant);
@@ -87,7 +87,7 @@ impl Server {
     }
 
     /// Waits until the tenant's jobs have ended.
-    fn settle(&self, token: &str) {
+    pub fn settle(&self, token: &str) {
         eventually("the jobs end", || {
             self.list(token, "/jobs").iter().all(|job| job["finished_at"].is_string()).then_some(())
         });

@@ -1,10 +1,13 @@
 //! A scratch folder with media, plugins, a configuration and a data directory.
 
+pub mod browser;
 mod guest;
+pub mod pages;
 pub mod processes;
 pub mod script;
 pub mod server;
 pub mod stand_in;
+mod webdriver;
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;

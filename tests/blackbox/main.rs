@@ -21,3 +21,4 @@ mod supervision;
 mod systemd;
 mod video;
 mod watching;
+mod web;

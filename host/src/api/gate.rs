@@ -4,13 +4,15 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::extract::{Request, State};
-use axum::http::HeaderMap;
+use axum::http::{Extensions, HeaderMap, Method, header};
 use axum::response::Response;
 use tokio::time::Instant;
 
-use super::routes::Route;
+use super::browser;
+use super::routes::{Route, rpc};
 use crate::error::{Code, Error, Result};
-use crate::service::{Context, Core, Credential};
+use crate::service::{Context, Core, Credential, Weight, blocking};
+use crate::tenant::Role;
 use crate::text::{printable, word};
 
 /// Marks a request that came through the data directory's socket, or from this very process.
@@ -20,6 +22,54 @@ pub struct LocalCaller;
 /// When the caller stops waiting.
 #[derive(Clone, Copy)]
 pub struct Deadline(pub Instant);
+
+/// What a request shows, and the tenant that it asks for.
+pub enum Caller {
+    /// A token in a header, or the data directory's socket. The tenant is in `x-tenant`.
+    Client(Credential, Option<String>),
+    /// A session's secret and the chosen tenant, both from cookies.
+    Browser(String, Option<String>),
+}
+
+impl Caller {
+    /// A bearer token, even a wrong one, counts before any cookie.
+    pub fn of(headers: &HeaderMap, extensions: &Extensions) -> Result<Self> {
+        let named = text(headers, "x-tenant")?.map(str::to_owned);
+        if extensions.get::<LocalCaller>().is_some() {
+            return Ok(Self::Client(Credential::Local, named));
+        }
+        let caller =
+            match headers.get(header::AUTHORIZATION).map(|value| value.to_str().ok()?.split_once(' ')) {
+                Some(Some((scheme, secret))) if scheme.eq_ignore_ascii_case("bearer") => {
+                    Some(Self::Client(Credential::of(secret.trim()), named))
+                }
+                // A proxy in front may ask for a password of its own, which browsers then send along.
+                _ => browser::cookie(headers, browser::SESSION_COOKIE)
+                    .map(|secret| Self::Browser(secret, browser::cookie(headers, browser::TENANT_COOKIE))),
+            };
+        caller.ok_or_else(|| Code::Unauthenticated.because("send a token, as `authorization: Bearer TOKEN`"))
+    }
+
+    /// A browser's secret. Its requests may be another site's doing.
+    pub fn session(&self) -> Option<&str> {
+        match self {
+            Self::Browser(secret, _) => Some(secret),
+            Self::Client(..) => None,
+        }
+    }
+
+    /// Checks the credential and its role. This blocks.
+    pub fn admit(&self, core: &Arc<Core>, needed: Role, weight: Weight) -> Result<Context> {
+        match self {
+            Self::Client(credential, named) => Context::admit(core, *credential, named.as_deref(), needed),
+            Self::Browser(secret, chosen) => {
+                let context =
+                    Context::admit_browser(core, Credential::of(secret), chosen.as_deref(), weight)?;
+                context.require(needed, "this").map(|()| context)
+            }
+        }
+    }
+}
 
 /// Nothing of the body is read before the caller is admitted.
 pub async fn pass<Answer: Future<Output = Result<Response>>>(
@@ -33,16 +83,7 @@ pub async fn pass<Answer: Future<Output = Result<Response>>>(
     let deadline =
         grpc_timeout(request.headers()).and_then(|allowed| start.checked_add(allowed)).map(Deadline);
     let work = async {
-        let named = text(request.headers(), "x-tenant")?.map(str::to_owned);
-        let (core, needed) = (
-            Arc::clone(&core),
-            route.role.map(|role| Ok::<_, Error>((credential(&request)?, role))).transpose()?,
-        );
-        let admitted = tokio::task::spawn_blocking(move || match needed {
-            Some((credential, role)) => Context::admit(&core, credential, named.as_deref(), role),
-            None => Context::admit_stranger(&core, named),
-        });
-        let context = Arc::new(admitted.await.map_err(|error| Code::Internal.because(error))??);
+        let context = Arc::new(admit(route, &core, &mut request).await?);
         tenant = route.role.map(|_| context.tenant_name().to_string());
         request.extensions_mut().insert(deadline);
         answer(context, request).await
@@ -53,30 +94,47 @@ pub async fn pass<Answer: Future<Output = Result<Response>>>(
         }
         None => work.await,
     };
-    let (call, tenant) = (route.name(), tenant.unwrap_or_default());
-    let verdict = outcome.as_ref().map_or_else(|error| word(&error.code), |_| "ok".into());
-    match &outcome {
-        Err(error @ Error { code: Code::Internal | Code::DiskFull, .. }) if core.is_server() => {
+    record(&core, route.name(), &tenant.unwrap_or_default(), start, outcome.as_ref().err());
+    outcome.unwrap_or_else(|error| refuse(&error))
+}
+
+async fn admit(route: &'static Route, core: &Arc<Core>, request: &mut Request) -> Result<Context> {
+    let (core, headers) = (Arc::clone(core), request.headers());
+    let Some(role) = route.role else {
+        let named = text(headers, "x-tenant")?.map(str::to_owned);
+        return blocking(move || Context::admit_stranger(&core, named)).await;
+    };
+    let caller = Caller::of(headers, request.extensions())?;
+    let Some(session) = caller.session().map(str::to_owned) else {
+        return blocking(move || caller.admit(&core, role, Weight::Full)).await;
+    };
+    browser::check_fetch(request.method(), request.uri(), headers)?;
+    let weight = if route.rpc == rpc::ReadThumbnail.0 { Weight::Embedded } else { Weight::Full };
+    let context = blocking(move || caller.admit(&core, Role::Viewer, weight)).await?;
+    if !matches!(*request.method(), Method::GET | Method::HEAD) {
+        let shown = text(request.headers(), browser::CSRF_HEADER)?;
+        browser::check_csrf(shown, &browser::csrf_token(&session, context.tenant_name()))?;
+    }
+    // A plugin's page can make a browser send requests, so the cookie opens no more here than such a page may.
+    let context = context.at_most(Role::Editor);
+    context.require(role, "a browser's session acts as an editor at most here, but this")?;
+    Ok(context)
+}
+
+/// Logs and counts an answered request.
+pub fn record(core: &Core, call: &'static str, tenant: &str, start: Instant, error: Option<&Error>) {
+    let verdict = error.map_or_else(|| "ok".into(), |error| word(&error.code));
+    match error {
+        Some(error @ Error { code: Code::Internal | Code::DiskFull, .. }) if core.is_server() => {
             tracing::error!(%tenant, %call, code = %verdict, "{}", printable(&error.message));
         }
         _ => tracing::debug!(%tenant, %call, code = %verdict, took = ?start.elapsed(), "answered"),
     }
     core.metrics().count_request(call, verdict, start.elapsed());
-    outcome.unwrap_or_else(|error| refuse(&error))
 }
 
 pub fn deadline_exceeded() -> Error {
     Code::DeadlineExceeded.because("the deadline has passed")
-}
-
-fn credential(request: &Request) -> Result<Credential> {
-    if request.extensions().get::<LocalCaller>().is_some() {
-        return Ok(Credential::Local);
-    }
-    match text(request.headers(), "authorization").ok().flatten().and_then(|value| value.split_once(' ')) {
-        Some((scheme, secret)) if scheme.eq_ignore_ascii_case("bearer") => Ok(Credential::of(secret.trim())),
-        _ => Err(Code::Unauthenticated.because("send a token, as `authorization: Bearer TOKEN`")),
-    }
 }
 
 fn text<'a>(headers: &'a HeaderMap, name: &str) -> Result<Option<&'a str>> {

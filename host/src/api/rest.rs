@@ -77,6 +77,7 @@ pub async fn feed<In: Wire, Out: Wire>(
     Ok(([(header::CONTENT_TYPE, "text/event-stream")], body).into_response())
 }
 
+/// An answer in JSON.
 pub fn json(status: u16, value: &impl Serialize) -> Response {
     match StatusCode::from_u16(status).unwrap_or_default() {
         StatusCode::NO_CONTENT => StatusCode::NO_CONTENT.into_response(),
@@ -89,6 +90,7 @@ pub fn json(status: u16, value: &impl Serialize) -> Response {
     }
 }
 
+/// An error in JSON.
 pub fn failure(error: &Error) -> Response {
     let mut response = json(statuses(error.code).0, &error.json());
     let advice = match error.code {

@@ -8,6 +8,7 @@ use crate::text::{shorten, word};
 /// gRPC has fewer codes than we do, so ours travels beside its own.
 const CODE_KEY: &str = "mediacell-error-code";
 
+/// An error's HTTP status and gRPC code.
 pub fn statuses(code: Code) -> (u16, tonic::Code) {
     use tonic::Code as Grpc;
     match code {

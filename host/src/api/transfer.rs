@@ -32,6 +32,7 @@ pub async fn patiently<T>(since: Instant, part: impl Future<Output = T>) -> Resu
     timeout_at(since + PATIENCE, part).await.map_err(slow)
 }
 
+/// A body that is no upload, within the limits of size and time.
 pub async fn whole_body(body: Body) -> Result<Bytes> {
     let too_large = || Code::TooLarge.because(format!("a request may have up to {REQUEST_BYTES} bytes"));
     if axum::body::HttpBody::size_hint(&body).lower() > REQUEST_BYTES as u64 {

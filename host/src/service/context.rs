@@ -22,7 +22,17 @@ pub enum Credential {
     Token(blake3::Hash),
 }
 
+/// Which of its tenant's allowances a request counts against.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Weight {
+    /// A call or a page.
+    Full,
+    /// What a page embeds by the hundred, such as thumbnails.
+    Embedded,
+}
+
 /// An admitted request.
+#[derive(Clone)]
 pub struct Context {
     pub(super) core: Arc<Core>,
     pub(super) tenant: Arc<Tenant>,
@@ -32,7 +42,8 @@ pub struct Context {
     /// The tenant that a stranger names.
     pub(super) named: Option<String>,
     credential: Credential,
-    _counted: Option<OwnedSemaphorePermit>,
+    #[expect(dead_code, reason = "held for as long as the request lasts")]
+    counted: Option<Arc<OwnedSemaphorePermit>>,
 }
 
 impl Credential {
@@ -50,22 +61,54 @@ impl Context {
         named: Option<&str>,
         needed: Role,
     ) -> Result<Self> {
+        let context = Self::admit_to(core, credential, Weight::Full, |home, role| match named {
+            Some(name) if role == Role::Admin => core.tenant(&parse_name(name)?),
+            Some(name) if name != home.as_str() => {
+                Err(Code::PermissionDenied.because("only an admin acts on another tenant"))
+            }
+            _ => core.tenant(home),
+        })?;
+        context.require(needed, "this")?;
+        Ok(context)
+    }
+
+    /// Admits a browser in any role. The tenant that it has `chosen` counts only for an admin, and while it exists.
+    pub fn admit_browser(
+        core: &Arc<Core>,
+        credential: Credential,
+        chosen: Option<&str>,
+        weight: Weight,
+    ) -> Result<Self> {
+        Self::admit_to(core, credential, weight, |home, role| {
+            let chosen = chosen.filter(|_| role == Role::Admin).and_then(|name| name.parse().ok());
+            chosen.and_then(|name| core.tenant(&name).ok()).map_or_else(|| core.tenant(home), Ok)
+        })
+    }
+
+    fn admit_to(
+        core: &Arc<Core>,
+        credential: Credential,
+        weight: Weight,
+        choose: impl FnOnce(&TenantName, Role) -> Result<Arc<Tenant>>,
+    ) -> Result<Self> {
         core.check_running()?;
         let token = valid_token(core, credential)?;
         let (home, role) =
             token.as_ref().map_or((TenantName::default(), Role::Admin), |it| (it.tenant.clone(), it.role));
-        let tenant = match named {
-            Some(name) if role == Role::Admin => core.tenant(&parse_name(name)?)?,
-            Some(name) if name != home.as_str() => {
-                return Err(Code::PermissionDenied.because("only an admin acts on another tenant"));
-            }
-            _ => core.tenant(&home)?,
-        };
-        let counted = (role != Role::Admin).then(|| tenant.admit()).transpose()?;
-        let context =
-            Self { core: Arc::clone(core), tenant, role, token, named: None, credential, _counted: counted };
-        context.require(needed, "this")?;
-        Ok(context)
+        let tenant = choose(&home, role)?;
+        let counted = (role != Role::Admin).then(|| tenant.admit(weight).map(Arc::new)).transpose()?;
+        Ok(Self { core: Arc::clone(core), tenant, role, token, named: None, credential, counted })
+    }
+
+    /// The same caller, with no more than the rights of `role`.
+    #[must_use]
+    pub fn at_most(&self, role: Role) -> Self {
+        Self { role: self.role.min(role), ..self.clone() }
+    }
+
+    /// What the caller may do.
+    pub fn role(&self) -> Role {
+        self.role
     }
 
     /// For the operation that needs no token. Nothing of its tenant is used, and its credential is valid nowhere.
@@ -79,7 +122,7 @@ impl Context {
             token: None,
             named,
             credential,
-            _counted: None,
+            counted: None,
         })
     }
 
@@ -105,7 +148,7 @@ impl Context {
     }
 
     /// The caller, as plugins and the audit log know it.
-    pub(super) fn user(&self) -> User {
+    pub fn user(&self) -> User {
         let id = self.token.as_ref().map_or("local".into(), Token::actor);
         let name = self.token.as_ref().and_then(|token| token.username.clone()).unwrap_or_else(|| id.clone());
         User { id, name, role: self.role.into() }
@@ -124,7 +167,8 @@ impl Context {
         self.role == Role::Admin
     }
 
-    pub(super) fn require(&self, role: Role, what: &str) -> Result<()> {
+    /// Fails unless the caller has at least this role.
+    pub fn require(&self, role: Role, what: &str) -> Result<()> {
         if self.role < role {
             let [needed, held] = [role, self.role].map(|role| crate::text::word(&role));
             return Err(Code::PermissionDenied
@@ -168,7 +212,7 @@ pub(super) fn parse_name(name: &str) -> Result<TenantName> {
 }
 
 /// `None` for a local caller.
-fn valid_token(core: &Core, credential: Credential) -> Result<Option<Token>> {
+pub(super) fn valid_token(core: &Core, credential: Credential) -> Result<Option<Token>> {
     let Credential::Token(hash) = credential else { return Ok(None) };
     match core.server.token(&hash)? {
         None => Err(Code::Unauthenticated.because("the token is unknown or revoked")),

@@ -44,6 +44,8 @@ pub struct Core {
     pub(super) task_room: Semaphore,
     pub(super) pace: Pace,
     pub(super) passwords: Passwords,
+    /// The hash of the sign-in link's secret, and when it expires.
+    pub(super) link: Mutex<Option<(blake3::Hash, i64)>>,
     pub(super) supervisor: Arc<Supervisor>,
     /// Where workers are talked to, apart from the threads that answer requests.
     pub(super) runtime: Handle,
@@ -77,6 +79,7 @@ impl Core {
             task_room: Semaphore::new(config.workers.max.get().div_ceil(2)),
             pace: Pace::default(),
             passwords: Passwords::default(),
+            link: Mutex::default(),
             data_dir,
             server,
             supervisor,

@@ -17,6 +17,7 @@ pub mod plugin_status;
 pub mod plugins;
 pub mod registries;
 pub mod roots;
+pub mod sessions;
 pub mod sign_in;
 pub mod tasks;
 pub mod tenants;

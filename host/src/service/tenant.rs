@@ -14,7 +14,7 @@ use super::jobs::Jobs;
 use super::journals::Journals;
 use super::roster::Roster;
 use super::tasks::Tasks;
-use super::{Core, blocking};
+use super::{Core, Weight, blocking};
 use crate::error::{Code, Result};
 use crate::rate::Bucket;
 use crate::store::{self, Library};
@@ -24,6 +24,8 @@ use crate::tenant::{Quotas, TenantName};
 const THREADS: usize = 16;
 /// Its requests and streams that may be open at once.
 const OPEN_REQUESTS: usize = 1024;
+/// Embedded requests that it may make for each full one: more than a screen of thumbnails.
+const EMBEDDED_PER_REQUEST: u32 = 250;
 
 /// A tenant's library, plugins, jobs and allowances.
 pub struct Tenant {
@@ -46,6 +48,7 @@ pub struct Tenant {
     pub(super) threads: Arc<Semaphore>,
     open_requests: Arc<Semaphore>,
     rate: Mutex<Bucket>,
+    embedded_rate: Mutex<Bucket>,
 }
 
 impl Tenant {
@@ -66,6 +69,7 @@ impl Tenant {
             threads: Arc::new(Semaphore::new(THREADS)),
             open_requests: Arc::new(Semaphore::new(OPEN_REQUESTS)),
             rate: Mutex::default(),
+            embedded_rate: Mutex::default(),
         });
         if tenant.core.is_server() {
             // On a full disk they stay as they are, and the tenant can still be read.
@@ -84,9 +88,13 @@ impl Tenant {
     }
 
     /// Counts one request against the tenant's allowances, for as long as the permit is held.
-    pub(super) fn admit(&self) -> Result<OwnedSemaphorePermit> {
-        let rate = self.quotas().requests_per_second;
-        if !self.rate.lock().take(rate, std::time::Duration::from_secs(1), std::time::Instant::now()) {
+    pub(super) fn admit(&self, weight: Weight) -> Result<OwnedSemaphorePermit> {
+        let quota = self.quotas().requests_per_second;
+        let (bucket, rate) = match weight {
+            Weight::Full => (&self.rate, quota),
+            Weight::Embedded => (&self.embedded_rate, quota.saturating_mul(EMBEDDED_PER_REQUEST)),
+        };
+        if !bucket.lock().take(rate, std::time::Duration::from_secs(1), std::time::Instant::now()) {
             return Err(Code::RateLimited.because(format!("the tenant may make {rate} requests a second")));
         }
         let crowded = |_| {

@@ -10,8 +10,8 @@ use super::{Page, Result, Server};
 use crate::clock;
 use crate::tenant::{Role, TenantName};
 
-const TOKEN_COLUMNS: &str = "id, tenant, role, label, created, expires, username, provider";
-/// Of one user. The oldest gives way.
+const TOKEN_COLUMNS: &str = "id, tenant, role, label, created, expires, username, provider, session, parent";
+/// Of one user, or made from one token. The oldest gives way.
 const MAX_SIGN_INS: u32 = 100;
 
 /// A token, without its secret.
@@ -33,14 +33,35 @@ pub struct Token {
     pub username: Option<String>,
     /// The plugin that vouched for that user.
     pub provider: Option<String>,
+    /// Whether it is a browser's session.
+    pub is_session: bool,
+    /// The token that a session was made from, and ends with.
+    pub parent: Option<String>,
 }
 
 impl Token {
+    /// A new token that never expires and names nobody.
+    pub fn new(tenant: TenantName, role: Role) -> std::io::Result<Self> {
+        Ok(Self {
+            id: crate::random_id()?,
+            tenant,
+            role,
+            label: String::new(),
+            created: clock::now(),
+            expires: None,
+            username: None,
+            provider: None,
+            is_session: false,
+            parent: None,
+        })
+    }
+
     /// Who holds it. No provider's user can pass for a local one, as a plugin's name has no colon.
     pub fn actor(&self) -> String {
         match (&self.username, &self.provider) {
             (Some(name), Some(provider)) => format!("{provider}/{name}"),
             (Some(name), None) => format!("user:{name}"),
+            (None, _) if self.is_session => self.parent.clone().unwrap_or("link".into()),
             (None, _) => self.id.clone(),
         }
     }
@@ -49,21 +70,35 @@ impl Token {
 impl Server {
     /// Stores a new token under its secret's hash, unless its tenant already has `limit`.
     pub fn insert_token(&self, token: &Token, hash: &blake3::Hash, limit: u32) -> Result<bool> {
-        let Token { id, tenant, role, label, created, expires, username, provider } = token;
+        let Token { id, tenant, role, label, created, expires, username, provider, is_session, parent } =
+            token;
         let stale = format!(
-            "DELETE FROM tokens WHERE tenant = ?1 AND username IS NOT NULL AND expires <= ?4 OR id IN (
-                 SELECT id FROM tokens WHERE tenant = ?1 AND username = ?2 AND provider IS ?3
+            "DELETE FROM tokens WHERE tenant = ?1 AND (username IS NOT NULL OR session) AND expires <= ?4 OR id IN (
+                 SELECT id FROM tokens WHERE tenant = ?1 AND (username = ?2 AND provider IS ?3 OR parent = ?5)
+                     AND id IS NOT ?5
                  ORDER BY rowid DESC LIMIT -1 OFFSET {MAX_SIGN_INS} - 1)"
         );
         let sql = format!(
-            "INSERT INTO tokens ({TOKEN_COLUMNS}, hash) SELECT ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9
-             WHERE (SELECT count(*) FROM tokens WHERE tenant = ?2 AND ifnull(expires > ?5, TRUE)) < ?10"
+            "INSERT INTO tokens ({TOKEN_COLUMNS}, hash) SELECT ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11
+             WHERE (SELECT count(*) FROM tokens WHERE tenant = ?2 AND ifnull(expires > ?5, TRUE)) < ?12"
         );
         let (tenant, hash) = (tenant.as_str(), hash.as_bytes());
         self.0.write(Durability::Synced, |db| {
-            db.execute(&stale, params![tenant, username, provider, created])?;
-            let values =
-                params![id, tenant, Word(role), label, created, expires, username, provider, hash, limit];
+            db.execute(&stale, params![tenant, username, provider, created, parent])?;
+            let values = params![
+                id,
+                tenant,
+                Word(role),
+                label,
+                created,
+                expires,
+                username,
+                provider,
+                is_session,
+                parent,
+                hash,
+                limit
+            ];
             Ok(db.execute(&sql, values)? == 1)
         })
     }
@@ -137,6 +172,7 @@ impl Server {
 }
 
 fn token(row: &rusqlite::Row<'_>) -> rusqlite::Result<Token> {
-    let (id, tenant, Word(role), label, created, expires, username, provider) = row.try_into()?;
-    Ok(Token { id, tenant, role, label, created, expires, username, provider })
+    let (id, tenant, Word(role), label, created, expires, username, provider, is_session, parent) =
+        row.try_into()?;
+    Ok(Token { id, tenant, role, label, created, expires, username, provider, is_session, parent })
 }

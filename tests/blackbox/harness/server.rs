@@ -16,6 +16,8 @@ pub struct Server {
     pub address: String,
     /// The first admin's token.
     pub admin: String,
+    /// The lines that it printed after the address.
+    pub greeting: Vec<String>,
 }
 
 impl Site {
@@ -28,13 +30,18 @@ impl Site {
     pub fn serve_with(&self, mut command: Command) -> Server {
         let log = File::options().create(true).append(true).open(self.path("server.log")).unwrap();
         let mut child = command.stdout(Stdio::piped()).stderr(log).spawn().unwrap();
-        let first_line = BufReader::new(child.stdout.take().unwrap()).lines().next();
+        let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
+        let first_line = lines.next();
         let host = Host::new(child);
         let first_line = first_line.unwrap_or_else(|| panic!("the server ended: {}", self.log())).unwrap();
         let address = first_line.rsplit("://").next().unwrap().to_owned();
         Server {
             host,
             address,
+            greeting: lines
+                .map_while(Result::ok)
+                .take_while(|line| !line.starts_with("The admin token"))
+                .collect(),
             admin: fs::read_to_string(self.path("data/admin.token")).unwrap().trim().into(),
         }
     }
@@ -54,15 +61,32 @@ impl Server {
         headers: &[(&str, &str)],
         body: &[u8],
     ) -> http::Response<Vec<u8>> {
+        self.fetch(token, method, &format!("/api/v1{path}"), headers, body)
+    }
+
+    /// The same for a whole path. It follows no redirect.
+    pub fn fetch(
+        &self,
+        token: &str,
+        method: &str,
+        path: &str,
+        headers: &[(&str, &str)],
+        body: &[u8],
+    ) -> http::Response<Vec<u8>> {
         let mut request =
-            http::Request::builder().method(method).uri(format!("http://{}/api/v1{path}", self.address));
+            http::Request::builder().method(method).uri(format!("http://{}{path}", self.address));
         let bearer = format!("Bearer {token}");
         for (name, value) in
             headers.iter().copied().chain((!token.is_empty()).then_some(("authorization", &*bearer)))
         {
             request = request.header(name, value);
         }
-        let agent = ureq::Agent::config_builder().http_status_as_error(false).proxy(None).build().new_agent();
+        let agent = ureq::Agent::config_builder()
+            .http_status_as_error(false)
+            .proxy(None)
+            .max_redirects(0)
+            .build()
+            .new_agent();
         let response = agent.run(request.body(body).unwrap()).unwrap();
         response.map(|mut body| body.with_config().limit(u64::MAX).read_to_vec().unwrap())
     }

@@ -6,7 +6,7 @@ use mediacell_contract::{Authentication, Credentials};
 use mediacell_proto::v1::*;
 use serde_json::json;
 
-use super::{Context, check_length, tokens, users};
+use super::{Context, check_length, sessions, tokens, users};
 use crate::broker::Errand;
 use crate::error::{Code, Error, Result};
 use crate::plugins::Kind;
@@ -37,10 +37,15 @@ impl Identity {
     }
 }
 
+pub async fn sign_in(context: Context, request: SignInRequest) -> Result<Token> {
+    by_password(context, request, false).await
+}
+
 /// A wrong tenant, name or password all get one answer. The caller is a stranger, so no tenant's threads are used.
-pub async fn sign_in(
+pub(super) async fn by_password(
     context: Context,
     SignInRequest { username, password, tenant }: SignInRequest,
+    is_session: bool,
 ) -> Result<Token> {
     let username = users::check_name(&username)?.to_owned();
     check_length("password", &password, PASSWORD_CHARACTERS)?;
@@ -80,16 +85,13 @@ pub async fn sign_in(
     };
     passwords.forgive(&key, &username);
     blocking(move || {
-        let (created, life) = (clock::now(), context.core.config().server.sign_in_secs.0);
         let token = store::Token {
-            id: crate::random_id()?,
-            tenant: tenant.name.clone(),
-            role: identity.role,
-            label: String::new(),
-            created,
-            expires: Some(created + i64::from(life) + 1),
+            expires: Some(end_of_sign_in(&context)),
             username: Some(identity.name.clone()),
             provider: identity.provider.clone(),
+            label: if is_session { sessions::LABEL.into() } else { String::new() },
+            is_session,
+            ..store::Token::new(tenant.name.clone(), identity.role)?
         };
         let issued = tokens::issue(&context.core, token.clone())?;
         // Only now, since any later change revokes the token itself.
@@ -137,6 +139,11 @@ pub async fn change_password(context: Context, request: ChangePasswordRequest) -
         Ok(Done {})
     };
     context.run(change).await
+}
+
+/// When a sign-in that is made now expires. The second under way has partly passed.
+pub(super) fn end_of_sign_in(context: &Context) -> i64 {
+    clock::now() + i64::from(context.core.config().server.sign_in_secs.0) + 1
 }
 
 fn refusal() -> Error {

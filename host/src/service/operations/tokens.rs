@@ -38,17 +38,8 @@ pub fn create(context: &Context, request: CreateTokenRequest) -> Result<Token> {
         Some(life @ 1..=LONGEST_LIFE_SECS) => Some(created + life.cast_signed() + 1),
         Some(_) => return Err(Error::invalid(format!("expires_in_secs: it is 1 to {LONGEST_LIFE_SECS}"))),
     };
-    let (id, label) = (crate::random_id()?, request.label);
-    let token = store::Token {
-        id,
-        tenant: tenant.clone(),
-        role,
-        label,
-        created,
-        expires,
-        username: None,
-        provider: None,
-    };
+    let token =
+        store::Token { label: request.label, created, expires, ..store::Token::new(tenant.clone(), role)? };
     let token = issue(&context.core, token)?;
     context.audit(&tenant, "CreateToken", &json!({"id": token.id, "role": role, "label": token.label}));
     Ok(token)
@@ -103,7 +94,7 @@ pub fn write_first(context: &Context) -> Result<()> {
 }
 
 fn describe(
-    store::Token { id, tenant, role, label, created, expires, username, provider }: store::Token,
+    store::Token { id, tenant, role, label, created, expires, username, provider, .. }: store::Token,
 ) -> Token {
     let (created_at, expires_at) = (clock::format(created), expires.map(clock::format));
     Token {

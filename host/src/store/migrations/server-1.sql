@@ -25,7 +25,20 @@ CREATE TABLE tokens (
     expires INTEGER,
     -- Who got it by signing in, and the plugin that vouched for a user who is not local.
     username TEXT,
-    provider TEXT
+    provider TEXT,
+    -- Set for a browser's session, which ends with the token that it was made from.
+    session INTEGER NOT NULL,
+    parent TEXT REFERENCES tokens (id) ON DELETE CASCADE
+) STRICT;
+
+CREATE INDEX tokens_by_parent ON tokens (parent);
+
+-- How each user wants the pages to look. The actor is as in the audit log.
+CREATE TABLE looks (
+    tenant TEXT NOT NULL REFERENCES tenants ON DELETE CASCADE,
+    actor TEXT NOT NULL,
+    look TEXT NOT NULL,
+    PRIMARY KEY (tenant, actor)
 ) STRICT;
 
 -- It outlives the tenants that it speaks of.

@@ -1,0 +1,62 @@
+//! A browser sends its cookies whoever asks it to. These checks tell our pages' requests from another site's.
+
+use axum::http::{HeaderMap, Method, Uri, header};
+use cookie::Cookie;
+
+use crate::error::{Code, Result};
+use crate::tenant::TenantName;
+
+/// Holds a session's secret.
+pub const SESSION_COOKIE: &str = "mediacell_session";
+/// Holds the tenant that an admin acts on.
+pub const TENANT_COOKIE: &str = "mediacell_tenant";
+/// Where a script sends the CSRF token.
+pub const CSRF_HEADER: &str = "x-csrf-token";
+
+/// The value of a cookie.
+pub fn cookie(headers: &HeaderMap, name: &str) -> Option<String> {
+    let lines = headers.get_all(header::COOKIE).into_iter().map(|it| String::from_utf8_lossy(it.as_bytes()));
+    let found = lines.flat_map(Cookie::split_parse_encoded).flatten().find(|cookie| cookie.name() == name);
+    found.map(|cookie| cookie.value().to_owned())
+}
+
+/// It covers the tenant, so that a form in an old tab cannot act on one that an admin has switched to since.
+pub fn csrf_token(secret: &str, tenant: &TenantName) -> String {
+    hex::encode(blake3::derive_key("mediacell csrf token", format!("{tenant} {secret}").as_bytes()))
+}
+
+/// Compares in constant time.
+pub fn check_csrf(shown: Option<&str>, expected: &str) -> Result<()> {
+    if shown.is_some_and(|shown| blake3::hash(shown.as_bytes()) == blake3::hash(expected.as_bytes())) {
+        return Ok(());
+    }
+    Err(Code::PermissionDenied.because("the page is out of date, or not ours; reload it and try again"))
+}
+
+/// Refuses a request that a page of another origin made. Another port of this host is another origin.
+pub fn check_origin(uri: &Uri, headers: &HeaderMap) -> Result<()> {
+    let is_ours = match (text(headers, "sec-fetch-site"), headers.get(header::ORIGIN)) {
+        // Where browsers send it, it holds even behind a proxy that changes the host's name.
+        (Some(site), _) => ["same-origin", "none"].contains(&site),
+        (None, Some(origin)) => {
+            let host = text(headers, "host").or(uri.authority().map(AsRef::as_ref));
+            let origin = origin.to_str().ok().and_then(|it| it.split_once("://"));
+            origin.zip(host).is_some_and(|((_, origin), host)| origin.eq_ignore_ascii_case(host))
+        }
+        (None, None) => true,
+    };
+    if is_ours { Ok(()) } else { Err(Code::PermissionDenied.because("the request came from another site")) }
+}
+
+/// For the API with a cookie. Others may link to a file but not embed it, and no answer is ever a script or a style.
+pub(super) fn check_fetch(method: &Method, uri: &Uri, headers: &HeaderMap) -> Result<()> {
+    match text(headers, "sec-fetch-dest") {
+        Some("document") if method == Method::GET => Ok(()),
+        None | Some("document" | "empty" | "image" | "audio" | "video") => check_origin(uri, headers),
+        Some(_) => Err(Code::PermissionDenied.because("a page may not embed this")),
+    }
+}
+
+fn text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
+    headers.get(name)?.to_str().ok()
+}

@@ -1,0 +1,90 @@
+//! Browsers' sessions: tokens that expire, made from a password, another token or the sign-in link.
+
+use mediacell_proto::v1::{SignInRequest, Token};
+use serde_json::json;
+
+use super::{Context, sign_in, tokens};
+use crate::error::{Code, Result};
+use crate::service::context::{hash_of, valid_token};
+use crate::service::{Core, Credential};
+use crate::tenant::{Role, TenantName};
+use crate::{clock, store};
+
+/// How long the sign-in link holds.
+pub const LINK_SECS: i64 = 15 * 60;
+pub(super) const LABEL: &str = "browser session";
+
+pub async fn by_password(stranger: Context, request: SignInRequest) -> Result<Token> {
+    sign_in::by_password(stranger, request, true).await
+}
+
+/// The session has the token's rights, and ends with it at the latest.
+pub fn by_token(stranger: &Context, secret: &str) -> Result<Token> {
+    let parent = valid_token(&stranger.core, Credential::of(secret))?;
+    let parent = parent.ok_or_else(|| Code::Unauthenticated.because("the token is unknown or revoked"))?;
+    // Sessions of sessions would escape the limit on each token's.
+    if parent.is_session {
+        return Err(Code::Unauthenticated.because("this is a session's secret, and no token"));
+    }
+    let store::Token { id, tenant, role, expires, username, provider, .. } = parent;
+    let session =
+        store::Token { expires, username, provider, parent: Some(id), ..store::Token::new(tenant, role)? };
+    open(stranger, session)
+}
+
+/// The secret of a link that makes one admin's session. It is kept in memory, so a restart ends it too.
+pub fn new_link(core: &Core) -> Result<String> {
+    let secret = crate::random_hex::<24>()?;
+    *core.link.lock() = Some((hash_of(&secret), clock::now() + LINK_SECS));
+    Ok(secret)
+}
+
+pub fn by_link(stranger: &Context, secret: &str) -> Result<Token> {
+    if !take_link(&mut stranger.core.link.lock(), secret, clock::now()) {
+        return Err(Code::Unauthenticated.because("this link has been used or has expired"));
+    }
+    open(stranger, store::Token::new(TenantName::default(), Role::Admin)?)
+}
+
+/// Revokes the caller's token, if it is a session.
+pub fn end(context: &Context) -> Result<()> {
+    if let Some(token) = context.token.as_ref().filter(|token| token.is_session) {
+        context.core.server.delete_token(&token.tenant, true, &token.id)?;
+    }
+    Ok(())
+}
+
+/// Whether the caller is a user whose password this server keeps.
+pub fn has_password(context: &Context) -> bool {
+    context.token.as_ref().is_some_and(|token| token.username.is_some() && token.provider.is_none())
+}
+
+fn take_link(link: &mut Option<(blake3::Hash, i64)>, secret: &str, now: i64) -> bool {
+    link.take_if(|(hash, _)| *hash == hash_of(secret)).is_some_and(|(_, end)| now < end)
+}
+
+fn open(stranger: &Context, token: store::Token) -> Result<Token> {
+    let expires = sign_in::end_of_sign_in(stranger).min(token.expires.unwrap_or(i64::MAX));
+    let token = store::Token { expires: Some(expires), label: LABEL.into(), is_session: true, ..token };
+    let issued = tokens::issue(&stranger.core, token.clone())?;
+    stranger.core.audit(
+        &token.actor(),
+        &token.tenant,
+        "SignIn",
+        &json!({"id": token.id, "role": token.role}),
+    );
+    Ok(issued)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_link_holds_once_until_it_expires_and_a_wrong_guess_does_not_spend_it() {
+        let fresh = Some((hash_of("right"), 100));
+        let mut link = fresh;
+        assert_eq!(["wrong", "right", "right"].map(|it| take_link(&mut link, it, 99)), [false, true, false]);
+        assert!(!take_link(&mut { fresh }, "right", 100));
+    }
+}

@@ -1,0 +1,46 @@
+//! The web interface: pages rendered here with `maud`, as thin adapters over the service's operations.
+//!
+//! A request for one of the [`routes`] is admitted by the `gate` as a `Visit`. The route's function turns that into a
+//! `Reply`, and the `layout` puts a page into its frame.
+
+mod address;
+mod assets;
+mod cards;
+mod cookies;
+mod errors;
+mod gate;
+mod icons;
+mod jobs;
+mod layout;
+mod library;
+mod parts;
+mod reply;
+pub mod routes;
+mod show;
+mod sidebar;
+mod sign_in;
+mod slots;
+mod visit;
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::routing::{get, on};
+
+use self::reply::{Page, Reply};
+pub use self::sign_in::link as sign_in_link;
+use self::visit::Visit;
+use crate::service::Core;
+
+/// All pages, and the answers for paths and methods that lead nowhere.
+pub fn router(core: &Arc<Core>) -> Router {
+    let mut router = Router::new().route("/assets/{name}", get(assets::serve));
+    for route in routes::ROUTES {
+        router =
+            router.route(route.path, on(route.filter, move |core, request| gate::pass(route, core, request)));
+    }
+    router
+        .method_not_allowed_fallback(gate::wrong_method)
+        .fallback(gate::unknown)
+        .with_state(Arc::clone(core))
+}

@@ -1,0 +1,77 @@
+//! Items as tiles in a grid.
+
+use maud::{Markup, html};
+use mediacell_proto::v1::Item;
+
+use super::icons::icon;
+use super::parts::{Tone, badge};
+use super::{address, show};
+use crate::api::REST_PREFIX;
+
+/// As many columns as fit, unless the stylesheet sets `--columns`.
+pub fn grid(items: &[Item]) -> Markup {
+    html! { ul.tiles { @for item in items { (tile(item)) } } }
+}
+
+pub fn tile(item: &Item) -> Markup {
+    html! {
+        li.tile {
+            a href=(page_of(item)) title=(item.file_name) {
+                (picture(item))
+                strong { (name(item)) }
+                small { (summary(item)) }
+            }
+        }
+    }
+}
+
+/// The thumbnail, or the category's icon.
+pub fn picture(item: &Item) -> Markup {
+    html! {
+        span.picture data-category=(item.category) {
+            @if item.has_thumbnail {
+                img src=(file_of(item, "thumbnail")) alt="" loading="lazy" decoding="async";
+            } @else {
+                (icon(&item.category))
+                b { (extension(item)) }
+            }
+            @if let Some(seconds) = item.duration_secs { span.length { (show::duration(seconds)) } }
+            (trouble(item))
+        }
+    }
+}
+
+/// A badge, if something is wrong.
+pub fn trouble(item: &Item) -> Markup {
+    match item.status.as_str() {
+        "missing" => badge(Tone::Warning, "Missing"),
+        "failed" => badge(Tone::Danger, "Unreadable"),
+        _ if !item.problems.is_empty() => badge(Tone::Warning, "Problem"),
+        _ => html! {},
+    }
+}
+
+pub fn name(item: &Item) -> &str {
+    item.title.as_deref().filter(|title| !title.trim().is_empty()).unwrap_or(&item.file_name)
+}
+
+/// Like `Nina Simone · 1965 · 4.20 MB`.
+pub fn summary(item: &Item) -> String {
+    let facts =
+        [item.artist.clone(), item.year.map(|year| year.to_string()), Some(show::bytes(item.file_size))];
+    facts.into_iter().flatten().collect::<Vec<_>>().join(" · ")
+}
+
+pub fn page_of(item: &Item) -> String {
+    format!("/media/{}", address::segment(&item.id))
+}
+
+/// `what` is `thumbnail` or `content`.
+pub fn file_of(item: &Item, what: &str) -> String {
+    format!("{REST_PREFIX}{}/{what}", page_of(item))
+}
+
+fn extension(item: &Item) -> &str {
+    let extension = item.file_name.rsplit_once('.').map(|(_, extension)| extension);
+    extension.filter(|it| (1..=8).contains(&it.len())).unwrap_or(&item.media_type)
+}

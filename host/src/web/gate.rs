@@ -1,0 +1,148 @@
+//! What every page's request goes through: admission, the checks against forgery, and the headers of its answer.
+
+use std::sync::Arc;
+
+use axum::extract::{FromRequestParts, RawPathParams, Request, State};
+use axum::http::request::Parts;
+use axum::http::{HeaderValue, Method, header};
+use axum::response::{IntoResponse, Redirect, Response};
+use bytes::Bytes;
+use tokio::time::Instant;
+
+use super::routes::{Answer, Route};
+use super::{Visit, address, cookies, errors};
+use crate::api::{self, Caller, browser};
+use crate::error::{Code, Error, Result};
+use crate::service::{Context, Core, Weight, blocking};
+use crate::tenant::Role;
+
+const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; \
+                      media-src 'self'; connect-src 'self'; form-action 'self'; base-uri 'none'; \
+                      frame-ancestors 'none'";
+const QUERY_BYTES: usize = 16 * 1024;
+
+pub async fn pass(route: &'static Route, State(core): State<Arc<Core>>, request: Request) -> Response {
+    answer(&core, request, route.path, route.role, route.answer).await
+}
+
+/// Browsers get a page, and all others the API's answer.
+pub async fn unknown(State(core): State<Arc<Core>>, request: Request) -> Response {
+    let accepted = request.headers().get(header::ACCEPT).and_then(|it| it.to_str().ok()).unwrap_or_default();
+    if request.method() != Method::GET
+        || request.uri().path().starts_with("/api/")
+        || !accepted.contains("html")
+    {
+        return api::unknown(&request);
+    }
+    let refuse: Answer = |visit| Box::pin(async { Err(Error::no_such("page", visit.path())) });
+    answer(&core, request, "/*", Some(Role::Viewer), refuse).await
+}
+
+pub async fn wrong_method() -> Response {
+    harden(errors::bare(&Code::MethodNotAllowed.because("this address takes another method")))
+}
+
+async fn answer(
+    core: &Arc<Core>,
+    request: Request,
+    name: &'static str,
+    role: Option<Role>,
+    answer: Answer,
+) -> Response {
+    let (start, (head, body)) = (Instant::now(), request.into_parts());
+    let weight = if name.ends_with("css") { Weight::Embedded } else { Weight::Full };
+    let (context, secret) = match admit(core, &head, role.is_some(), weight).await {
+        Ok(admitted) => admitted,
+        Err(error) => {
+            api::record(core, name, "", start, Some(&error));
+            return harden(turn_away(&head, &error));
+        }
+    };
+    let csrf = secret.as_ref().map(|secret| browser::csrf_token(secret, context.tenant_name()));
+    let mut visit = Visit {
+        context: Arc::new(context),
+        is_signed_in: role.is_some(),
+        is_secure: core.config().server.tls.is_some()
+            || head.headers.get(header::ORIGIN).is_some_and(|it| it.as_bytes().starts_with(b"https:")),
+        csrf,
+        head,
+        parameters: Vec::new(),
+        body: Bytes::new(),
+    };
+    let outcome = match check(&mut visit, role, body).await {
+        Ok(()) => answer(&visit).await,
+        Err(error) => Err(error),
+    };
+    let tenant = role.map_or("", |_| visit.context.tenant_name().as_str());
+    api::record(core, name, tenant, start, outcome.as_ref().err());
+    let mut reply = outcome.unwrap_or_else(|error| errors::reply(&visit, &error));
+    if let Some(secret) = secret.filter(|_| role.is_none()) {
+        reply = reply.with_cookie(cookies::VISITOR, Some(secret));
+    }
+    harden(reply.send(&visit).await)
+}
+
+/// Also returns the secret that the CSRF token is bound to. Before sign-in, that is a random cookie.
+async fn admit(
+    core: &Arc<Core>,
+    head: &Parts,
+    needs_caller: bool,
+    weight: Weight,
+) -> Result<(Context, Option<String>)> {
+    let core = Arc::clone(core);
+    if needs_caller {
+        let caller = Caller::of(&head.headers, &head.extensions)?;
+        let secret = caller.session().map(str::to_owned);
+        return Ok((blocking(move || caller.admit(&core, Role::Viewer, weight)).await?, secret));
+    }
+    let known = browser::cookie(&head.headers, cookies::VISITOR).filter(|it| it.len() == 32);
+    let secret = known.map_or_else(crate::random_hex::<16>, Ok)?;
+    Ok((blocking(move || Context::admit_stranger(&core, None)).await?, Some(secret)))
+}
+
+/// Nothing of the body is read before the role is known to suffice.
+async fn check(visit: &mut Visit, role: Option<Role>, body: axum::body::Body) -> Result<()> {
+    visit.context.require(role.unwrap_or(Role::Viewer), "this")?;
+    if visit.query_text().len() > QUERY_BYTES {
+        return Err(Code::TooLarge.because(format!("an address's query may have up to {QUERY_BYTES} bytes")));
+    }
+    if let Ok(parameters) = RawPathParams::from_request_parts(&mut visit.head, &()).await {
+        visit.parameters = parameters.iter().map(|(name, value)| (name.into(), value.into())).collect();
+    }
+    if visit.head.method != Method::POST {
+        return Ok(());
+    }
+    visit.body = api::whole_body(body).await?;
+    let Some(expected) = &visit.csrf else { return Ok(()) };
+    browser::check_origin(&visit.head.uri, &visit.head.headers)?;
+    let shown = visit.header(browser::CSRF_HEADER).map(str::to_owned).or_else(|| visit.field("csrf"));
+    browser::check_csrf(shown.as_deref(), expected)
+}
+
+fn turn_away(head: &Parts, error: &Error) -> Response {
+    if super::visit::is_scripted(head) {
+        return api::failure(error);
+    }
+    let has_bearer = head
+        .headers
+        .get(header::AUTHORIZATION)
+        .is_some_and(|it| it.as_bytes().to_ascii_lowercase().starts_with(b"bearer"));
+    if error.code != Code::Unauthenticated || has_bearer {
+        return errors::bare(error);
+    }
+    let wanted = head.uri.path_and_query().map(ToString::to_string);
+    let wanted = wanted.filter(|it| head.method == Method::GET && it != "/").unwrap_or_default();
+    Redirect::to(&address::with("/sign-in", [("next", wanted)])).into_response()
+}
+
+fn harden(mut response: Response) -> Response {
+    for (name, value) in [
+        ("content-security-policy", POLICY),
+        ("referrer-policy", "same-origin"),
+        ("cross-origin-opener-policy", "same-origin"),
+        ("cross-origin-resource-policy", "same-origin"),
+    ] {
+        response.headers_mut().insert(name, HeaderValue::from_static(value));
+    }
+    response
+}

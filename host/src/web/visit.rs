@@ -1,0 +1,120 @@
+//! An admitted request for a page.
+
+use std::sync::Arc;
+
+use axum::http::request::Parts;
+use bytes::Bytes;
+use maud::{Markup, html};
+use serde::de::DeserializeOwned;
+
+use super::address;
+use crate::api::Operation;
+use crate::error::{Error, Result};
+use crate::service::Context;
+use crate::tenant::Role;
+
+/// The caller has the route's role, and a `POST` has passed the checks against forgery.
+pub struct Visit {
+    /// For the operations, which check no least role themselves.
+    pub context: Arc<Context>,
+    /// Absent for a bearer token, which no other site can make a browser send.
+    pub csrf: Option<String>,
+    pub(super) is_signed_in: bool,
+    /// Whether the browser speaks TLS, to us or to a proxy.
+    pub(super) is_secure: bool,
+    pub(super) head: Parts,
+    pub(super) parameters: Vec<(String, String)>,
+    pub(super) body: Bytes,
+}
+
+impl Visit {
+    /// Runs an operation that blocks. One that is `async` takes [`Self::context`] directly.
+    pub async fn call<In: Send + 'static, Out: Send + 'static>(
+        &self,
+        operation: Operation<In, Out>,
+        request: In,
+    ) -> Result<Out> {
+        self.context.run(move |context| operation(context, request)).await
+    }
+
+    /// For an `async` operation.
+    pub fn context(&self) -> Arc<Context> {
+        Arc::clone(&self.context)
+    }
+
+    /// Whether to offer what needs this role.
+    pub fn may(&self, role: Role) -> bool {
+        self.context.role() >= role
+    }
+
+    pub fn path(&self) -> &str {
+        self.head.uri.path()
+    }
+
+    pub fn query_text(&self) -> &str {
+        self.head.uri.query().unwrap_or_default()
+    }
+
+    pub fn header(&self, name: &str) -> Option<&str> {
+        self.head.headers.get(name)?.to_str().ok()
+    }
+
+    /// What stands in braces in the route's path.
+    pub fn parameter(&self, name: &str) -> String {
+        self.parameters.iter().find(|it| it.0 == name).map(|it| it.1.clone()).unwrap_or_default()
+    }
+
+    /// The query as a struct. An empty value is `None` for a number, and a repeated name is a `Vec`.
+    pub fn query<T: DeserializeOwned>(&self) -> Result<T> {
+        serde_html_form::from_str(self.query_text())
+            .map_err(|error| Error::invalid(format!("the address is wrong: {error}")))
+    }
+
+    /// The posted form, like [`Self::query`]. `Vec<(String, String)>` takes any.
+    pub fn fields<T: DeserializeOwned>(&self) -> Result<T> {
+        serde_html_form::from_bytes(&self.body)
+            .map_err(|error| Error::invalid(format!("the form is wrong: {error}")))
+    }
+
+    /// One field of the posted form.
+    pub fn field(&self, name: &str) -> Option<String> {
+        form_urlencoded::parse(&self.body).find(|it| it.0 == name).map(|it| it.1.into_owned())
+    }
+
+    /// This page's address with one value of its query changed. An empty value removes it.
+    pub fn here_with(&self, name: &str, value: &str) -> String {
+        let kept = form_urlencoded::parse(self.query_text().as_bytes()).filter(|it| it.0 != name);
+        address::with(self.path(), kept.chain([(name.into(), value.into())]))
+    }
+
+    /// The page that a form was sent from, or else `fallback`.
+    pub fn back(&self, fallback: &str) -> String {
+        let referrer = self.header("referer").and_then(|it| it.parse::<axum::http::Uri>().ok());
+        let path = referrer.and_then(|uri| uri.path_and_query().map(ToString::to_string));
+        path.filter(|it| address::is_local(it)).unwrap_or(fallback.into())
+    }
+
+    /// The hidden field that every posted form needs.
+    ///
+    /// With `data-async` on the form, the script shows a refusal in it and keeps what was typed; such a form must be
+    /// answered with a redirect. With `data-confirm="Question?"` on the form or its button, it asks first.
+    pub fn csrf_field(&self) -> Markup {
+        html! { @if let Some(token) = &self.csrf { input type="hidden" name="csrf" value=(token); } }
+    }
+
+    /// A form that is only a button, and is answered with a redirect.
+    pub fn button(&self, action: &str, class: &str, label: impl maud::Render) -> Markup {
+        html! {
+            form.inline method="post" action=(action) data-async { (self.csrf_field()) button class=(class) { (label) } }
+        }
+    }
+
+    /// Whether our script sent it, which wants errors and redirects as JSON.
+    pub fn is_scripted(&self) -> bool {
+        is_scripted(&self.head)
+    }
+}
+
+pub(super) fn is_scripted(head: &Parts) -> bool {
+    head.headers.contains_key("x-requested-with")
+}

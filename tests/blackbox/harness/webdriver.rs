@@ -1,0 +1,81 @@
+//! A headless Chromium behind its own `chromedriver`, both found on `PATH`.
+
+use std::fs::{self, File};
+use std::os::unix::process::CommandExt;
+use std::process::{Child, Command, Stdio};
+
+use rustix::process::{Pid, Signal, geteuid, kill_process_group};
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use super::eventually;
+
+const FLAGS: [&str; 8] = [
+    "--headless",
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--no-proxy-server",
+];
+
+pub struct WebDriver {
+    driver: Child,
+    agent: ureq::Agent,
+    base: String,
+    scratch: TempDir,
+}
+
+impl WebDriver {
+    pub fn start() -> Self {
+        let scratch = tempfile::tempdir().unwrap();
+        let log = scratch.path().join("driver.log");
+        let mut command = Command::new("chromedriver");
+        command.arg("--port=0").env("TMPDIR", scratch.path()).process_group(0);
+        let driver = command.stdout(File::create(&log).unwrap()).stderr(Stdio::null()).spawn();
+        let driver = driver.expect("chromedriver is on PATH");
+        let agent = ureq::Agent::config_builder().http_status_as_error(false).proxy(None).build().new_agent();
+        let mut this = Self { driver, agent, base: String::new(), scratch };
+        let port: u16 = eventually("chromedriver listens", || {
+            fs::read_to_string(&log)
+                .ok()?
+                .split_once("successfully on port ")?
+                .1
+                .split_once('.')?
+                .0
+                .parse()
+                .ok()
+        });
+        this.base = format!("http://127.0.0.1:{port}/session");
+        let profile = format!("--user-data-dir={}", this.scratch.path().join("profile").display());
+        // Chromium's own sandbox refuses to run as root.
+        let as_root = geteuid().is_root().then_some("--no-sandbox");
+        let flags: Vec<_> = FLAGS.into_iter().chain([profile.as_str()]).chain(as_root).collect();
+        let wishes = json!({
+            "goog:chromeOptions": {"args": flags},
+            "goog:loggingPrefs": {"browser": "ALL"},
+            "unhandledPromptBehavior": "ignore",
+        });
+        let session = this.post("", &json!({"capabilities": {"alwaysMatch": wishes}})).unwrap();
+        this.base = format!("{}/{}", this.base, session["sessionId"].as_str().unwrap());
+        this
+    }
+
+    /// A command of the session: its value, or the driver's message.
+    pub fn post(&self, path: &str, body: &Value) -> Result<Value, String> {
+        let mut response = self.agent.post(format!("{}{path}", self.base)).send(body.to_string()).unwrap();
+        let text = response.body_mut().with_config().limit(u64::MAX).read_to_string().unwrap();
+        let value = serde_json::from_str::<Value>(&text).unwrap()["value"].take();
+        if response.status().is_success() { Ok(value) } else { Err(value["message"].to_string()) }
+    }
+}
+
+impl Drop for WebDriver {
+    fn drop(&mut self) {
+        let _ = self.agent.delete(&self.base).call();
+        let _ = kill_process_group(Pid::from_child(&self.driver), Signal::KILL);
+        let _ = self.driver.wait();
+    }
+}

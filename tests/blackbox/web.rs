@@ -1,0 +1,4 @@
+//! The web interface, over plain HTTP and in Chromium.
+
+mod access;
+mod browsing;
