@@ -1,6 +1,7 @@
 //! A scratch folder with media, plugins, a configuration and a data directory.
 
 pub mod browser;
+pub mod disk;
 mod guest;
 pub mod pages;
 pub mod processes;
