@@ -23,3 +23,4 @@ mod supervision;
 mod systemd;
 mod video;
 mod watching;
+mod web;
