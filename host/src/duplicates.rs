@@ -55,6 +55,8 @@ fn identify(path: &Path) -> io::Result<(String, i64)> {
 /// `None` if the file has changed since it was identified.
 fn hash(path: &Path, identity: &(String, i64), stop: &CancellationToken) -> io::Result<Option<Hashed>> {
     let Sampled { file, fingerprint, .. } = Sampled::open(path)?;
+    // A write through a mapping changes the file's times only if its page was clean.
+    let _ = file.sync_data();
     let hash = files::hash(&file, stop, |_, _| Ok(()))?.into();
     let (file, changed_ns) = identity.clone();
     Ok((identify(path)? == *identity).then_some(Hashed { hash, fingerprint, changed_ns, file }))

@@ -3,7 +3,9 @@
 //! The [`Planner`] has the plugin's suggestions [`clean`]ed, adds each file's [`sidecars`], and stores the plan. The
 //! [`Mover`] writes each step in the journal before [`transfer`] touches the disk, so that a crash can be settled.
 
+mod claims;
 mod clean;
+mod lease;
 mod mover;
 mod planner;
 mod sidecars;
@@ -29,12 +31,18 @@ pub struct Bounds {
     pub roots: Vec<PathBuf>,
     /// What is not its own, even within them.
     pub closed: Closed,
+    /// The roots whose disk is not mounted.
+    pub offline: Vec<PathBuf>,
 }
 
 impl Bounds {
-    fn check(&self, path: &Path) -> io::Result<()> {
-        let fault = if scan::root_of(&self.roots, path).is_none() {
+    /// Fails unless a file may be moved from or to `path`.
+    pub fn check(&self, path: &Path) -> io::Result<()> {
+        let root = scan::root_of(&self.roots, path);
+        let fault = if root.is_none() {
             "is outside the roots"
+        } else if root.is_some_and(|root| self.offline.contains(root)) {
+            "is in a root that is offline; is its disk mounted?"
         } else if self.closed.contains(path) {
             "is among the server's own files"
         } else if path.as_os_str().as_bytes().len() >= PATH_BYTES {

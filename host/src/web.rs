@@ -4,22 +4,27 @@
 //! `Reply`, and the `layout` puts a page into its frame.
 
 mod address;
+mod admin;
 mod assets;
 mod cards;
 mod cookies;
+mod duplicates;
 mod errors;
 mod gate;
 mod icons;
 mod jobs;
 mod layout;
 mod library;
+mod organize;
 mod parts;
+mod plugins;
 mod reply;
 pub mod routes;
 mod show;
 mod sidebar;
 mod sign_in;
 mod slots;
+mod tasks;
 mod visit;
 
 use std::sync::Arc;

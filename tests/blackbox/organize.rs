@@ -134,6 +134,52 @@ fn a_taken_name_gets_a_suffix_with_its_sidecars_and_keeps_it_in_the_next_run() {
 }
 
 #[test]
+fn files_of_one_stem_keep_one_number_and_no_sidecar_lands_beside_a_stranger() {
+    let site = site_with(&[
+        "a/p.jpg=1",
+        "b/p.jpg=2",
+        "b/p.nef=3",
+        "b/p.xmp=4",
+        "a/q.jpg=5",
+        "a/q.xmp=6",
+        "b/q.nef=7",
+    ]);
+    site.organize("probe", &["--apply"]);
+    let expected =
+        ["p (2).jpg=2", "p (2).nef=3", "p (2).xmp=4", "p.jpg=1", "q (2).nef=7", "q.jpg=5", "q.xmp=6"];
+    assert_eq!(files(&site, "media/all"), expected);
+    assert_eq!(site.organize("probe", &[])["counts"]["in_place"], 7);
+}
+
+#[test]
+fn an_undo_leaves_another_runs_file_and_after_a_failure_takes_the_same_run_again() {
+    let site = site_with(&["a/x.txt=1", "b/x.txt=2"]);
+    let run = |folder| site.json(&["organize", folder, "--into", "media", "--method", "probe", "--apply"]);
+    let first = run("media/a");
+    site.rename("media/all/x.txt", "media/renamed.txt");
+    run("media/b");
+    fs::remove_dir(site.path("media/b")).unwrap();
+    site.write("media/b", "in the way");
+    assert_contains(&site.run(&["organize", "--undo"], 1).0, "in the way");
+    assert_contains(
+        &site.run(&["organize", "--plan", id(&first), "--undo"], 1).0,
+        "another item is there now",
+    );
+    fs::remove_file(site.path("media/b")).unwrap();
+    site.run(&["organize", "--undo"], 0);
+    assert_eq!(files(&site, "media"), ["b/x.txt=2", "renamed.txt=1"]);
+}
+
+#[test]
+fn a_file_that_has_got_a_sidecar_since_the_plan_stays_with_it() {
+    let site = site_with(&["a.mkv=1"]);
+    let plan = site.organize("probe", &[]);
+    site.write("media/a.srt", "2");
+    assert_contains(&site.run(&["organize", "--plan", id(&plan), "--apply"], 0).0, "got the sidecar a.srt");
+    assert_eq!(files(&site, "media"), ["a.mkv=1", "a.srt=2"]);
+}
+
+#[test]
 fn what_changed_after_the_plan_is_skipped_or_left_standing() {
     let site = site_with(&["a.txt=1", "b.txt=2", "c.txt=3", "d.txt=4", "d.xmp=5", "e.txt=6"]);
     let plan = site.organize("probe", &[]);

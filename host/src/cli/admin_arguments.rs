@@ -140,7 +140,7 @@ pub enum TokenCommand {
         #[arg(long, default_value = "")]
         label: String,
         /// Such as 90s, 15m, 12h or 30d [default: never]
-        #[arg(long, value_name = "TIME", value_parser = seconds)]
+        #[arg(long, value_name = "TIME", value_parser = crate::period::seconds)]
         expires_in: Option<u64>,
     },
     /// Revoke a token by its id
@@ -154,18 +154,3 @@ impl From<QuotaFlags> for Quotas {
         Self { max_workers, max_memory_mb, max_cpu_percent, max_upload_bytes, requests_per_second }
     }
 }
-
-pub fn seconds(text: &str) -> Result<u64, &'static str> {
-    let parse =
-        |(suffix, unit): (&str, u64)| text.strip_suffix(suffix)?.parse::<u64>().ok()?.checked_mul(unit);
-    UNITS.into_iter().find_map(parse).ok_or("write it like 90s, 15m, 12h or 30d")
-}
-
-/// The reverse of [`seconds`].
-pub fn period(seconds: u64) -> String {
-    let (suffix, unit) =
-        UNITS.into_iter().rfind(|(_, unit)| seconds.is_multiple_of(*unit)).unwrap_or(UNITS[0]);
-    format!("{}{suffix}", seconds / unit)
-}
-
-const UNITS: [(&str, u64); 4] = [("s", 1), ("m", 60), ("h", 3600), ("d", 86_400)];

@@ -90,7 +90,7 @@ impl Session<'_> {
         let Some(job) = job else { return Ok(()) };
         succeeded(job)?;
         let counts = report.plan.counts.unwrap_or_default();
-        match if undo { counts.moved } else { counts.failed } {
+        match if undo { counts.moved } else { counts.failed + counts.planned } {
             0 => Ok(()),
             left => Err(Code::Conflict.because(format!("{} could not be moved", files(left)))),
         }

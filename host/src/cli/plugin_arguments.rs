@@ -4,7 +4,6 @@ use std::path::PathBuf;
 
 use clap::Subcommand;
 
-use super::admin_arguments::seconds;
 use super::arguments::assignment;
 use super::authoring::AuthorCommand;
 
@@ -118,7 +117,7 @@ pub enum TaskCommand {
         #[arg(long, group = "when", value_name = "PATTERN")]
         cron: Vec<String>,
         /// Such as 90s, 15m, 12h or 30d
-        #[arg(long, group = "when", value_name = "TIME", value_parser = seconds)]
+        #[arg(long, group = "when", value_name = "TIME", value_parser = crate::period::seconds)]
         every: Option<u64>,
         /// Only when asked
         #[arg(long, group = "when", conflicts_with_all = ["cron", "every", "reset"])]

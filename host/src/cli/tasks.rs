@@ -4,12 +4,12 @@ use std::io;
 
 use mediacell_proto::v1::*;
 
-use super::admin_arguments::period;
 use super::output::Output;
 use super::plugin_arguments::TaskCommand;
 use super::{Session, reports};
 use crate::api::routes::rpc;
 use crate::error::{Code, Error, Result};
+use crate::period;
 
 impl Session<'_> {
     pub(super) fn task(&mut self, command: TaskCommand) -> Result<()> {
@@ -35,14 +35,10 @@ impl Session<'_> {
             }
             TaskCommand::Schedule { task, cron, every, reset, .. } => {
                 let Task { plugin, id, .. } = self.find_task(&task)?;
-                let every = every.map(|seconds| Trigger {
-                    cron: None,
-                    interval_secs: Some(seconds.try_into().unwrap_or(u32::MAX)),
-                });
                 let triggers = cron
                     .into_iter()
                     .map(|it| Trigger { cron: Some(it), interval_secs: None })
-                    .chain(every)
+                    .chain(every.map(period::trigger))
                     .collect();
                 self.output.print_one(
                     &self
@@ -88,12 +84,9 @@ fn full_name(task: &Task) -> String {
 
 fn list(output: &mut Output, tasks: &[Task]) -> io::Result<()> {
     output.table(tasks.iter().map(|task| {
-        let when = |it: &Trigger| {
-            it.cron.clone().unwrap_or_else(|| format!("every {}", period(it.interval_secs().into())))
-        };
         [
             full_name(task),
-            task.triggers.iter().map(when).collect::<Vec<_>>().join(", "),
+            task.triggers.iter().map(period::of_trigger).collect::<Vec<_>>().join(", "),
             task.next_run_at.as_ref().map_or("only when asked".into(), |time| format!("next {time}")),
             task.last_run
                 .as_ref()

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use rustix::fs::AtFlags;
 use tokio_util::sync::CancellationToken;
 
+use super::sidecars::Listings;
 use super::transfer::Transfer;
 use super::{Bounds, are_free, parts, taken};
 use crate::error::{Code, Error, Result};
@@ -62,11 +63,44 @@ fn ends(step: &Move) -> (&Path, &Path) {
     }
 }
 
+/// Makes the place that a file is bound for the one where it should be, and returns it.
+fn redirect(step: &mut Move) -> PathBuf {
+    let to = step.bound_for.take().unwrap_or_default();
+    match Direction::of(step) {
+        Direction::Apply => step.destination = Some(to.clone()),
+        Direction::Undo => step.source.clone_from(&to),
+    }
+    to
+}
+
+/// How a file or its sidecars differ from what was planned. If they do not, their stamps are brought up to date.
+fn change_since_plan(group: &mut [Move], listings: &mut Listings) -> Option<String> {
+    for (index, step) in group.iter_mut().enumerate() {
+        let who =
+            if index == 0 { "it".into() } else { format!("its sidecar {}", parts(&step.source).1.display()) };
+        let now = match Sampled::open(&step.source) {
+            Ok(now) => now,
+            Err(error) => return Some(format!("{who} cannot be read any more: {error}")),
+        };
+        // A chmod, or the move of another hard link, touches a file and leaves its content.
+        let looks_the_same = now.stamp.looks_like(&step.stamp) && Some(now.fingerprint) == step.fingerprint;
+        if !looks_the_same && !now.stamp.is_untouched_since(&step.stamp) {
+            return Some(format!("{who} has changed since the plan"));
+        }
+        (step.stamp, step.fingerprint) = (now.stamp, Some(now.fingerprint));
+    }
+    let (folder, name) = parts(&group[0].source);
+    let new =
+        listings.of(folder).of(name).iter().find(|it| group.iter().all(|step| parts(&step.source).1 != *it));
+    new.map(|sidecar| format!("it has got the sidecar {} since the plan", sidecar.display()))
+}
+
 impl Mover<'_> {
     /// Moves every file that is yet to go that way. One that cannot go is noted; only a full disk ends the run.
-    pub fn run(&self, plan: &Plan, direction: Direction, progress: &Progress) -> Result<()> {
+    /// Returns whether none is left that another try could move.
+    pub fn run(&self, plan: &Plan, direction: Direction, progress: &Progress) -> Result<bool> {
         progress.begin(Phase::Moving, Some(self.library.count_moves(plan, direction.waiting())?));
-        let mut last = None;
+        let (mut last, mut listings, mut is_whole) = (None, Listings::default(), true);
         loop {
             // Backwards, since a later file may have taken the name that an earlier one left.
             let mut group =
@@ -76,8 +110,10 @@ impl Mover<'_> {
             if self.stop.is_cancelled() {
                 return Err(Code::Cancelled.because("the run was stopped"));
             }
-            self.carry(plan, &mut group)?;
-            progress.advance_by(group.len());
+            let count = group.len();
+            self.carry(plan, &mut group, &mut listings)?;
+            is_whole &= group.iter().all(|step| !direction.waiting().contains(&step.state));
+            progress.advance_by(count);
         }
         if direction == Direction::Undo {
             for path in self.library.made_folders(plan)?.iter().filter(|path| self.bounds.check(path).is_ok())
@@ -88,15 +124,19 @@ impl Mover<'_> {
                     .map(|it| rustix::fs::unlinkat(it, name, AtFlags::REMOVEDIR));
             }
         }
-        Ok(())
+        Ok(is_whole)
     }
 
     /// Finds out what became of the files that were under way in a crash, and brings their sidecars after them.
     pub fn recover(&self) -> Result<()> {
         for (plan, mut step) in self.library.moves_under_way()? {
             let to = step.bound_for.clone().unwrap_or_default();
-            let is_ours =
-                |path: &Path| Sampled::open(path).is_ok_and(|it| Some(it.fingerprint) == step.fingerprint);
+            let is_ours = |path: &Path| {
+                // It may have been edited at its new place since.
+                Sampled::open(path).is_ok_and(|it| {
+                    Some(it.fingerprint) == step.fingerprint || it.stamp.inode == step.stamp.inode
+                })
+            };
             let transfer = self.transfer(&plan, &step, &to);
             let allowed = self.bounds.check(transfer.from).and_then(|()| self.bounds.check(&to));
             let is_left_behind = self.library.state_of(&plan, step.leader)? == Direction::of(&step).goal();
@@ -121,8 +161,15 @@ impl Mover<'_> {
     }
 
     /// Moves a file, and then its sidecars.
-    fn carry(&self, plan: &Plan, group: &mut Vec<Move>) -> Result<()> {
-        if let Some(why) = self.look_at(plan, group)? {
+    fn carry(&self, plan: &Plan, group: &mut Vec<Move>, listings: &mut Listings) -> Result<()> {
+        if let Err(error) = self.bounds.check(ends(&group[0]).0) {
+            return self.leave(plan, group, &error);
+        }
+        let obstacle = match Direction::of(&group[0]) {
+            Direction::Apply => change_since_plan(group, listings),
+            Direction::Undo => self.drop_the_gone(plan, group).map(|()| None)?,
+        };
+        if let Some(why) = obstacle {
             for step in group.iter_mut() {
                 (step.state, step.reason) = (MoveState::Skipped, Some(why.clone()));
             }
@@ -147,47 +194,40 @@ impl Mover<'_> {
             let to = group[index].bound_for.clone().unwrap_or_default();
             match self.transfer(plan, &group[index], &to).make() {
                 Ok(()) => self.arrive(plan, &mut group[index])?,
-                Err(error) => return self.leave(plan, &mut group[index..], &error),
+                Err(error) => {
+                    // Sidecars whose file has gone ahead must follow it under its number.
+                    for step in group.iter_mut().skip(index).filter(|_| index > 0) {
+                        redirect(step);
+                    }
+                    return self.leave(plan, &mut group[index..], &error);
+                }
             }
         }
         Ok(())
     }
 
-    /// Notes what the files are now, and says why they must stay if one has changed since the plan. An undo takes
-    /// back changed files too, and goes without those that are gone.
-    fn look_at(&self, plan: &Plan, group: &mut Vec<Move>) -> Result<Option<String>> {
-        let mut gone = Vec::new();
-        for (index, step) in group.iter_mut().enumerate() {
-            let (from, is_undo) = (ends(step).0, Direction::of(step) == Direction::Undo);
-            let who =
-                if index == 0 { "it".into() } else { format!("its sidecar {}", parts(from).1.display()) };
-            let is_as_planned = |now: &Sampled| {
-                // A chmod, or the move of another hard link, touches a file and leaves its content.
-                now.stamp.is_untouched_since(&step.stamp)
-                    || (now.stamp.looks_like(&step.stamp) && Some(now.fingerprint) == step.fingerprint)
-            };
-            match self.bounds.check(from).and_then(|()| Sampled::open(from)) {
-                Ok(now) if is_undo || is_as_planned(&now) => {
-                    (step.stamp, step.fingerprint) = (now.stamp, Some(now.fingerprint));
-                }
-                Ok(_) => return Ok(Some(format!("{who} has changed since the plan"))),
-                Err(error) if is_undo => {
+    /// An undo takes back edited files too. It goes without those that are gone, or whose name another item has now.
+    fn drop_the_gone(&self, plan: &Plan, group: &mut Vec<Move>) -> Result<()> {
+        for mut step in std::mem::take(group) {
+            let from = ends(&step).0;
+            let is_another =
+                self.library.id_at(from)?.zip(step.item.as_ref()).is_some_and(|(now, then)| now != *then);
+            match if is_another {
+                Err(io::Error::other("another item is there now"))
+            } else {
+                Sampled::open(from)
+            } {
+                Ok(now) => group.push(Move { stamp: now.stamp, fingerprint: Some(now.fingerprint), ..step }),
+                Err(error) => {
                     step.reason = Some(format!("cannot move it back: {error}"));
-                    gone.push(step.position);
+                    self.library.save_moves(plan, &[step])?;
                 }
-                Err(error) => return Ok(Some(format!("{who} cannot be read any more: {error}"))),
             }
         }
-        let gone: Vec<_> = group.extract_if(.., |step| gone.contains(&step.position)).collect();
-        if !gone.is_empty() {
-            self.library.save_moves(plan, &gone)?;
-        }
-        Ok(None)
+        Ok(())
     }
 
     fn choose_names(&self, folder: &Path, group: &mut [Move]) -> io::Result<()> {
-        // Folders are made only within a root, and never in the place of one.
-        scan::root_of(&self.bounds.roots, folder).map(|root| files::open_folder(root)).transpose()?;
         let namesakes = Namesakes::of(group.iter().map(|step| parts(ends(step).1).1));
         let (number, names) = namesakes.first_free(1, |names| are_free(folder, names))?;
         if number > 1 {
@@ -205,13 +245,8 @@ impl Mover<'_> {
     }
 
     fn arrive(&self, plan: &Plan, step: &mut Move) -> Result<()> {
-        let (from, to): (PathBuf, _) = (ends(step).0.into(), step.bound_for.take().unwrap_or_default());
-        let direction = Direction::of(step);
-        (step.state, step.reason) = (direction.goal(), None);
-        match direction {
-            Direction::Apply => step.destination = Some(to.clone()),
-            Direction::Undo => step.source.clone_from(&to),
-        }
+        let (from, to) = (ends(step).0.to_owned(), redirect(step));
+        (step.state, step.reason) = (Direction::of(step).goal(), None);
         let now = files::open_file(&to).and_then(|file| Stamp::of(&file)).unwrap_or(step.stamp);
         let root_length = scan::root_length(&self.bounds.roots, &to);
         Ok(self.library.arrive(plan, step, &Arrival { from: &from, to: &to, root_length, stamp: now })?)

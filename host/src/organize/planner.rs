@@ -1,10 +1,9 @@
 //! Makes a plan. It reads the library and the disk, and changes neither.
 
-use std::collections::{HashMap, HashSet};
 use std::ffi::OsString;
 use std::io;
-use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use futures_util::stream::{self, StreamExt};
@@ -13,12 +12,13 @@ use tokio::runtime::Handle;
 use tokio::task::JoinHandle;
 use tokio_util::sync::CancellationToken;
 
-use super::sidecars::Sidecars;
-use super::{Bounds, are_free, clean, parts, taken};
+use super::claims::Claims;
+use super::sidecars::Listings;
+use super::{Bounds, clean, parts, taken};
 use crate::broker::Errand;
 use crate::error::{Code, Result};
 use crate::file_name::{self, Namesakes};
-use crate::files::{self, is_within};
+use crate::files;
 use crate::plugins::{Plugin, Setback, replies};
 use crate::scan::{Phase, Progress, Sampled};
 use crate::store::{FileFacts, Library, Move, MoveState, Plan};
@@ -26,6 +26,8 @@ use crate::supervisor::{Call, Subject};
 
 /// Each holds a descriptor.
 const CALLS_AT_ONCE: usize = 64;
+/// The number in `Dune (1984).mkv` is no suffix.
+const YEARS: std::ops::Range<u32> = 1900..2100;
 
 /// Makes one plan. Its methods block.
 pub struct Planner<'a> {
@@ -55,19 +57,11 @@ struct Family {
 type Suggestion = Result<Option<Placement>, Setback>;
 type Asked = (Vec<Family>, JoinHandle<Vec<Suggestion>>);
 
-/// The destinations that the plan has given out, as hashes. Two that collide only cost a needless suffix.
-#[derive(Default)]
-struct Claims {
-    paths: HashSet<i64>,
-    /// For each name that was wanted twice, the number from which to look on.
-    next_numbers: HashMap<i64, u32>,
-}
-
 impl Planner<'_> {
     /// Stores a move for every file in the plan's folder.
     pub fn run(&self) -> Result<()> {
         self.progress.begin(Phase::Planning, Some(self.library.count(&self.plan.folder)?.0));
-        let (mut after, mut folders) = (None, Vec::new());
+        let (mut after, mut folders) = (None, Listings::default());
         let (mut claims, mut position) = (Claims::default(), 0);
         let mut next = self.ask_about_page(&mut after, &mut folders)?;
         while let Some((families, mut asked)) = next {
@@ -94,23 +88,14 @@ impl Planner<'_> {
         Ok(())
     }
 
-    /// `folders` holds the sidecars of the folders that the last path lies in, which later paths may return to.
-    fn ask_about_page(
-        &self,
-        after: &mut Option<PathBuf>,
-        folders: &mut Vec<(PathBuf, Sidecars)>,
-    ) -> Result<Option<Asked>> {
+    fn ask_about_page(&self, after: &mut Option<PathBuf>, folders: &mut Listings) -> Result<Option<Asked>> {
         let page = self.library.present_items(&self.plan.folder, after.as_deref())?;
         let Some((last, _)) = page.last() else { return Ok(None) };
         *after = Some(last.path.clone());
         let (mut families, mut items) = (Vec::new(), Vec::new());
         for (file, item) in page {
             let (folder, name) = parts(&file.path);
-            folders.retain(|(known, _)| is_within(folder, known));
-            let sidecars = match folders.last() {
-                Some((known, sidecars)) if known.as_os_str() == folder.as_os_str() => sidecars,
-                _ => &folders.push_mut((folder.to_owned(), Sidecars::in_folder(folder))).1,
-            };
+            let sidecars = folders.of(folder);
             if !sidecars.contains(name) {
                 let sidecars = sidecars.of(name).iter().map(|name| folder.join(name)).collect();
                 let id = item.id.clone();
@@ -180,41 +165,19 @@ impl Planner<'_> {
             return Ok(MoveState::InPlace);
         }
         // A file that got its suffix in an earlier run keeps it.
-        let earlier = file_name::number_in(parts(&source).1).map(|number| namesakes.numbered(number));
-        if let Some(names) = earlier.filter(|names| is_at(names))
-            && !are_free(&folder, &wanted)?
-        {
+        let earlier = file_name::number_in(parts(&source).1).filter(|number| !YEARS.contains(number));
+        if let Some(names) = earlier.map(|number| namesakes.numbered(number)).filter(|names| is_at(names)) {
             return send_to(group, &names).map(|()| MoveState::InPlace);
         }
         if placement.confidence < self.plan.min_confidence {
             return Err(io::Error::other(format!("the confidence is below {}", self.plan.min_confidence)));
         }
-        let names = claims.take(&folder, &namesakes, &wanted)?;
+        let names = claims.take(&source, &folder, &namesakes)?;
         if names != wanted {
             group[0].conflict = Some(taken(&wanted[0]));
             send_to(group, &names)?;
         }
         Ok(MoveState::Planned)
-    }
-}
-
-impl Claims {
-    fn take(
-        &mut self,
-        folder: &Path,
-        namesakes: &Namesakes,
-        wanted: &[OsString],
-    ) -> io::Result<Vec<OsString>> {
-        let key = |name: &OsString| crate::hash(folder.join(name).as_os_str().as_bytes());
-        let first = self.next_numbers.get(&key(&wanted[0])).copied().unwrap_or(1);
-        let (number, names) = namesakes.first_free(first, |names| {
-            Ok(names.iter().all(|name| !self.paths.contains(&key(name))) && are_free(folder, names)?)
-        })?;
-        if number > 1 {
-            self.next_numbers.insert(key(&wanted[0]), number + 1);
-        }
-        self.paths.extend(names.iter().map(key));
-        Ok(names)
     }
 }
 

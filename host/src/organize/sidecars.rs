@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use rustix::fs::{Dir, FileType};
 
@@ -11,10 +11,14 @@ use crate::file_name::split;
 use crate::{files, scan};
 
 /// These may have a language and a flag before their ending, as in `a.en.forced.srt`.
-const SUBTITLES: [&str; 7] = [".srt", ".vtt", ".ass", ".ssa", ".sub", ".idx", ".lrc"];
-const NOTES: [&str; 6] = [".xmp", ".aae", ".pp3", ".dop", ".thm", ".nfo"];
-/// Beside a raw photo or a film of the same stem, these are the export, the poster or a remark.
-const LESSER: [&str; 7] = [".jpg", ".jpeg", ".heic", ".png", ".webp", ".gif", ".txt"];
+const SUBTITLES: &str = ".srt .vtt .ass .ssa .sub .idx .lrc";
+const NOTES: &str = ".xmp .aae .pp3 .dop .thm .nfo";
+/// Raw photos, films and music.
+const ORIGINALS: &str = ".arw .cr2 .cr3 .crw .dng .nef .nrw .orf .pef .raf .raw .rw2 .srw .x3f \
+    .3gp .avi .flv .m2ts .m4v .mkv .mov .mp4 .mpeg .mpg .mts .ogv .ts .webm .wmv \
+    .aac .aif .aiff .ape .flac .m4a .m4b .mp3 .ogg .opus .wav .wma .wv";
+/// Beside an original of the same stem, these are its export or its poster.
+const PICTURES: &str = ".avif .gif .heic .heif .jpeg .jpg .jxl .png .tif .tiff .webp";
 const MAX_LABELS: usize = 2;
 
 #[derive(Default)]
@@ -23,9 +27,23 @@ pub struct Sidecars {
     all: HashSet<OsString>,
 }
 
+/// The sidecars of the folders that the last path lay in, to which a walk in the order of paths may return.
+#[derive(Default)]
+pub struct Listings(Vec<(PathBuf, Sidecars)>);
+
+impl Listings {
+    pub fn of(&mut self, folder: &Path) -> &Sidecars {
+        self.0.retain(|(known, _)| files::is_within(folder, known));
+        if self.0.last().is_none_or(|(known, _)| known.as_os_str() != folder.as_os_str()) {
+            self.0.push((folder.to_owned(), Sidecars::in_folder(folder)));
+        }
+        &self.0[self.0.len() - 1].1
+    }
+}
+
 impl Sidecars {
     /// None, if the folder cannot be listed.
-    pub fn in_folder(path: &Path) -> Self {
+    fn in_folder(path: &Path) -> Self {
         let Ok(listing) = files::open_folder(path).and_then(|folder| Ok(Dir::new(folder)?)) else {
             return Self::default();
         };
@@ -39,7 +57,7 @@ impl Sidecars {
     fn among(mut names: Vec<OsString>) -> Self {
         names.sort();
         let (sidecars, others): (Vec<_>, Vec<_>) =
-            names.into_iter().partition(|name| ends_in(name, &SUBTITLES) || ends_in(name, &NOTES));
+            names.into_iter().partition(|name| ends_in(name, SUBTITLES) || ends_in(name, NOTES));
         let mut found = Self::default();
         if sidecars.is_empty() {
             return found;
@@ -50,13 +68,16 @@ impl Sidecars {
             owners.entry(split(name).0).or_default().push(name);
         }
         for sidecar in sidecars {
-            let labels = if ends_in(&sidecar, &SUBTITLES) { MAX_LABELS } else { 0 };
+            let labels = if ends_in(&sidecar, SUBTITLES) { MAX_LABELS } else { 0 };
             let mut stems = std::iter::successors(Some(split(&sidecar).0), |stem| {
                 Some(&stem[..stem.iter().rposition(|&byte| byte == b'.')?])
             })
             .take(1 + labels);
             // A phone's edits are of the photo, and not of the clip that comes with it.
-            let rank = |owner: &&&OsString| ends_in(owner, &LESSER) != ends_in(&sidecar, &[".aae"]);
+            let kinds = if ends_in(&sidecar, ".aae") { [PICTURES, ORIGINALS] } else { [ORIGINALS, PICTURES] };
+            let rank = |owner: &&&OsString| {
+                (owner.as_bytes() != split(&sidecar).0, kinds.map(|kind| !ends_in(owner, kind)))
+            };
             if let Some(&owner) = stems.find_map(|stem| owners.get(stem)?.iter().min_by_key(rank)) {
                 found.by_owner.entry(owner.clone()).or_default().push(sidecar.clone());
                 found.all.insert(sidecar);
@@ -74,9 +95,9 @@ impl Sidecars {
     }
 }
 
-fn ends_in(name: &OsStr, endings: &[&str]) -> bool {
+fn ends_in(name: &OsStr, endings: &str) -> bool {
     let ending = split(name).1;
-    endings.iter().any(|it| it.as_bytes().eq_ignore_ascii_case(ending))
+    endings.split(' ').any(|it| it.as_bytes().eq_ignore_ascii_case(ending))
 }
 
 #[cfg(test)]
@@ -89,6 +110,8 @@ mod tests {
             ("a.nef", &["a.XMP"][..]),
             ("a.jpg", &["a.jpg.xmp"]),
             ("b.2020.mkv", &["b.2020.pt-BR.forced.srt", "b.2020.srt"]),
+            ("a.jpg.json", &[]),
+            ("b.2020.edl", &[]),
             ("b.2020.jpg", &[]),
             ("b.mkv", &["b.en.srt"]),
             ("c.heic", &["c.aae"]),

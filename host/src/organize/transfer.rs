@@ -8,7 +8,7 @@ use std::path::Path;
 use rustix::fs::{Advice, AtFlags, Mode, XattrFlags};
 use tokio_util::sync::CancellationToken;
 
-use super::parts;
+use super::{lease, parts};
 use crate::draft::Draft;
 use crate::files;
 use crate::library::Stamp;
@@ -65,6 +65,7 @@ impl Transfer<'_> {
     fn copy_over(&self) -> io::Result<()> {
         let ((folder, name), original) = (parts(self.to), files::open_file(self.from)?);
         let (stamp, about) = (Stamp::of(&original)?, original.metadata()?);
+        check_no_writer(&original)?;
         let draft = Draft::create(folder, self.hidden_name.clone())?;
         let copy = draft.file();
         // Not every file system has these, and only root gives a file away.
@@ -96,7 +97,9 @@ impl Transfer<'_> {
     }
 
     fn remove_original(&self, copied: &Stamp) -> io::Result<()> {
-        let now = Stamp::of(&files::open_file(self.from)?)?;
+        let original = files::open_file(self.from)?;
+        check_no_writer(&original)?;
+        let now = Stamp::of(&original)?;
         if !now.is_untouched_since(copied) || now.inode != copied.inode {
             return Err(io::Error::other("it changed while it was copied"));
         }
@@ -108,9 +111,17 @@ impl Transfer<'_> {
     }
 }
 
+/// What a program writes to a file that has been removed is lost.
+fn check_no_writer(file: &File) -> io::Result<()> {
+    if lease::has_writer(file) { Err(io::Error::other("a program has it open for writing")) } else { Ok(()) }
+}
+
 fn remove(path: &Path) -> io::Result<()> {
-    let (folder, name) = parts(path);
-    Ok(rustix::fs::unlinkat(files::descend(folder, false)?, name, AtFlags::empty())?)
+    let folder = files::descend(parts(path).0, false)?;
+    rustix::fs::unlinkat(&folder, parts(path).1, AtFlags::empty())?;
+    // Or a power cut could bring it back. It is gone for now either way, so this is no failure of the move.
+    let _ = files::sync_folder(&folder);
+    Ok(())
 }
 
 /// Tags, ratings and access lists, as far as the other file system takes them. Under another owner, the old

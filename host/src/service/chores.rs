@@ -4,17 +4,20 @@ use std::collections::HashMap;
 use std::fs::File;
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
+use std::time::Duration;
 
 use mediacell_proto::v1;
 use parking_lot::Mutex;
 use serde_json::{Map, Value, json};
 use tokio_util::sync::CancellationToken;
 
-use super::{Tenant, Trigger};
+use super::{Order, Tenant, Trigger};
 use crate::error::{Code, Error, Result};
 use crate::scan::Progress;
 use crate::store::{JobKind, JobState};
 use crate::text::word;
+
+const SCAN_TICK: Duration = Duration::from_millis(20);
 
 #[derive(Default)]
 pub struct Chores(Mutex<HashMap<String, Arc<Chore>>>);
@@ -83,6 +86,21 @@ impl Tenant {
         };
         self.background.spawn_blocking_on(run, &self.core.runtime);
         Ok(job)
+    }
+
+    /// Has these paths read, or with none all roots, so that a chore goes by what is there now.
+    pub(super) fn await_scan(self: &Arc<Self>, chore: &Chore, paths: Vec<String>) -> Result<()> {
+        let scan =
+            self.queue_scan(Order { paths, no_thumbnails: true, only_settled: false }, Trigger::Request)?;
+        while let Some(progress) = self.jobs.progress(&scan) {
+            if chore.stop.is_cancelled() {
+                return Err(Code::Cancelled.because("the job was stopped"));
+            }
+            chore.progress.mirror(&progress);
+            std::thread::sleep(SCAN_TICK);
+        }
+        let failure = self.library.job(&scan)?.and_then(|job| job.error);
+        failure.map_or(Ok(()), |why| Err(Code::Unavailable.because(format!("the scan failed: {why}"))))
     }
 
     /// Takes a kind's lock if it is free. Then a job of that kind which has not ended was cut short, and fails.

@@ -1,8 +1,7 @@
 //! Sets up the jobs that make, apply and undo a plan, and settles what a crash has left of one.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
 
 use serde_json::{Value, json};
 use tokio_util::sync::CancellationToken;
@@ -13,9 +12,7 @@ use crate::error::{Code, Result};
 use crate::organize::{Bounds, Direction, Mover, Planner};
 use crate::plugins::Plugin;
 use crate::store::{EventType, JobKind, Plan, PlanState};
-use crate::{path_text, scan};
-
-const SCAN_TICK: Duration = Duration::from_millis(20);
+use crate::{mounts, path_text, scan};
 
 impl Tenant {
     /// Scans the plan's folder, so that the plan covers what is there now, and fills the plan.
@@ -25,21 +22,10 @@ impl Tenant {
         mut plan: Plan,
         plugin: &Arc<Plugin>,
     ) -> Result<Value> {
-        let order =
-            Order { paths: vec![path_text::encode(&plan.folder)], no_thumbnails: true, only_settled: false };
-        let scan = self.queue_scan(order, Trigger::Request)?;
-        while let Some(progress) = self.jobs.progress(&scan) {
-            if chore.stop.is_cancelled() {
-                return Err(Code::Cancelled.because("planning was stopped"));
-            }
-            chore.progress.mirror(&progress);
-            std::thread::sleep(SCAN_TICK);
-        }
-        if let Some(why) = self.library.job(&scan)?.and_then(|job| job.error) {
-            return Err(Code::Unavailable.because(format!("cannot scan {}: {why}", plan.folder.display())));
-        }
+        self.await_scan(chore, vec![path_text::encode(&plan.folder)])?;
         let Chore { progress, stop, .. } = chore;
-        let (library, bounds, runtime) = (&*self.library, &self.bounds()?, &self.core.runtime);
+        let (library, bounds, runtime) =
+            (&*self.library, &self.bounds_for(&plan, Direction::Apply)?, &self.core.runtime);
         Planner { library, plan: &plan, plugin, bounds, runtime, progress, stop }.run()?;
         plan.state = PlanState::Planned;
         library.save_plan(&plan)?;
@@ -54,16 +40,19 @@ impl Tenant {
         direction: Direction,
     ) -> Result<Value> {
         let _paused = self.jobs.hold();
-        let (_scanning, bounds) = (self.lock_scans(&chore.stop)?, self.bounds()?);
+        let (_scanning, bounds) = (self.lock_scans(&chore.stop)?, self.bounds_for(&plan, direction)?);
         let mover = Mover { library: &self.library, bounds: &bounds, stop: &chore.stop };
-        mover.recover()?;
+        self.recover_moves(&chore.stop)?;
         self.library.announce_run(&plan, EventType::OrganizeStarted, direction)?;
         let outcome = mover.run(&plan, direction, &chore.progress);
-        if outcome.is_ok() {
-            plan.state = if direction == Direction::Apply { PlanState::Applied } else { PlanState::Undone };
+        plan.state = match (&outcome, direction) {
+            (Ok(_), Direction::Apply) => PlanState::Applied,
+            (Ok(true), Direction::Undo) => PlanState::Undone,
+            // So that the next undo takes this plan again, and not the one before.
+            _ => PlanState::Interrupted,
+        };
+        if plan.state != PlanState::Interrupted {
             self.library.save_plan(&plan)?;
-        } else {
-            plan.state = PlanState::Interrupted;
         }
         let announced = self.library.announce_run(&plan, EventType::OrganizeCompleted, direction);
         // Plugins may make something else of a file under another name.
@@ -108,10 +97,19 @@ impl Tenant {
         }
     }
 
+    /// An undo goes by the plan's mounts alone, since the plan itself may have emptied a root.
+    pub(super) fn bounds_for(&self, plan: &Plan, direction: Direction) -> Result<Bounds> {
+        let bounds = self.bounds()?;
+        let is_offline = |root: &&PathBuf| match direction {
+            _ if plan.mounts.contains(&path_text::encode(root)) && !mounts::is_mount(root) => true,
+            Direction::Apply => self.check_online(root).is_err(),
+            Direction::Undo => !root.is_dir(),
+        };
+        Ok(Bounds { offline: bounds.roots.iter().filter(is_offline).cloned().collect(), ..bounds })
+    }
+
     fn bounds(&self) -> Result<Bounds> {
-        Ok(Bounds {
-            roots: self.roots()?,
-            closed: self.core.private_paths().for_tenant(&self.name, &self.core.roots),
-        })
+        let closed = self.core.private_paths().for_tenant(&self.name, &self.core.roots);
+        Ok(Bounds { roots: self.roots()?, closed, offline: Vec::new() })
     }
 }

@@ -100,6 +100,12 @@ impl Library {
         self.0.write(Durability::Lazy, |db| db.execute(&sql, params![Word(kind), task]).map(drop))
     }
 
+    /// The id of the newest job of this kind.
+    pub fn latest_job(&self, kind: JobKind) -> Result<Option<String>> {
+        let sql = "SELECT id FROM jobs WHERE kind = ? ORDER BY row DESC LIMIT 1";
+        self.0.read(|db| db.query_one(sql, [Word(kind)], |row| row.get(0)).optional())
+    }
+
     /// Whether a job of this kind has not ended.
     pub fn has_unfinished(&self, kind: JobKind) -> Result<bool> {
         let sql = format!("SELECT 1 FROM jobs WHERE kind = ? AND {UNFINISHED}");

@@ -7,7 +7,7 @@ use rusqlite::{Connection, OptionalExtension, params};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::columns::{self, Word, bytes};
+use super::columns::{self, Json, Word, bytes};
 use super::database::Durability;
 use super::events::{EventType, emit};
 use super::{Library, MoveState, Page, Result};
@@ -16,7 +16,7 @@ use crate::clock;
 const APPLIED_KEPT: u32 = 100;
 const OTHERS_KEPT: u32 = 10;
 const COLUMNS: &str = "row, id, method, folder, destination, min_confidence, job, created, state,
-    EXISTS (SELECT 1 FROM jobs WHERE id = job AND finished IS NULL)";
+    EXISTS (SELECT 1 FROM jobs WHERE id = job AND finished IS NULL), mounts";
 
 /// A plan, without its moves.
 #[derive(Clone, Default)]
@@ -33,6 +33,8 @@ pub struct Plan {
     pub destination: PathBuf,
     /// Below which a file is left alone.
     pub min_confidence: f64,
+    /// The roots that were disks of their own when it was made, as [`crate::path_text`] writes them.
+    pub mounts: Vec<String>,
     /// The job that worked on it last.
     pub job: String,
     /// When it was made.
@@ -60,7 +62,7 @@ pub enum PlanState {
 impl Library {
     /// Stores a new plan, and drops the oldest. Returns its row.
     pub fn insert_plan(&self, plan: &Plan) -> Result<i64> {
-        let Plan { id, method, folder, destination, min_confidence, job, state, .. } = plan;
+        let Plan { id, method, folder, destination, min_confidence, mounts, job, state, .. } = plan;
         let old = format!(
             "DELETE FROM plans WHERE row NOT IN (SELECT plan FROM moves WHERE bound_for IS NOT NULL) AND (
                 row IN (SELECT row FROM plans WHERE applied IS NULL ORDER BY row DESC LIMIT -1 OFFSET {OTHERS_KEPT}) OR
@@ -69,8 +71,8 @@ impl Library {
         self.0.write(Durability::Lazy, |db| {
             let row = db
                 .prepare(
-                    "INSERT INTO plans (id, method, folder, destination, min_confidence, job, state)
-                     VALUES (?, ?, ?, ?, ?, ?, ?)",
+                    "INSERT INTO plans (id, method, folder, destination, min_confidence, mounts, job, state)
+                     VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
                 )?
                 .insert(params![
                     id,
@@ -78,6 +80,7 @@ impl Library {
                     bytes(folder),
                     bytes(destination),
                     min_confidence,
+                    Json(mounts),
                     job,
                     Word(state)
                 ])?;
@@ -170,6 +173,7 @@ fn read(row: &rusqlite::Row<'_>) -> rusqlite::Result<Plan> {
         folder: columns::path(row, 3)?,
         destination: columns::path(row, 4)?,
         min_confidence: row.get(5)?,
+        mounts: row.get::<_, Json<_>>(10)?.0,
         job: row.get(6)?,
         created: row.get(7)?,
         state,

@@ -17,19 +17,6 @@ use super::settling::Activity;
 use crate::broker::Closed;
 use crate::scan::is_ignored;
 
-/// The `statfs` types on which other machines' changes raise no event.
-const REMOTE: [(u32, &str); 9] = [
-    (0x6969, "NFS"),
-    (0xff53_4d42, "CIFS"),
-    (0xfe53_4d42, "SMB"),
-    (0x517b, "SMB"),
-    (0x6573_5546, "FUSE"),
-    (0x0102_1997, "9P"),
-    (0x00c3_6400, "Ceph"),
-    (0x5346_414f, "AFS"),
-    (0x0bd0_0bd0, "Lustre"),
-];
-
 pub enum Notice {
     File(PathBuf, Activity),
     FolderCame(PathBuf),
@@ -130,9 +117,7 @@ impl Tree {
     /// Returns whether the folder is there to be watched.
     fn add(&mut self, folder: &Path) -> Result<bool, Unwatchable> {
         let Ok(mount) = rustix::fs::statfs(folder) else { return Ok(false) };
-        if let Some((_, name)) =
-            REMOTE.iter().find(|(magic, _)| i128::from(*magic) == i128::from(mount.f_type))
-        {
+        if let Some(name) = crate::mounts::remote_kind(&mount) {
             return Err(Unwatchable(format!("it is a remote mount ({name})")));
         }
         let inotify = match self.inotify.take() {

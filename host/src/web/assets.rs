@@ -25,7 +25,14 @@ macro_rules! asset {
 pub static STYLES: LazyLock<Asset> = asset!(
     "css",
     "text/css; charset=utf-8",
-    ["styles/base.css", "styles/frame.css", "styles/controls.css", "styles/parts.css", "styles/cards.css",]
+    [
+        "styles/base.css",
+        "styles/frame.css",
+        "styles/controls.css",
+        "styles/parts.css",
+        "styles/manage.css",
+        "styles/cards.css",
+    ]
 );
 
 /// The files make one module, so each sees the functions of all.

@@ -46,6 +46,11 @@ pub fn progress(visit: &Visit, job: &Job) -> Markup {
     }
 }
 
+/// A job whose end changes the page, which is then loaded again.
+pub fn awaited(visit: &Visit, job: &Job) -> Markup {
+    html! { .card data-reload-when-settled { (progress(visit, job)) } }
+}
+
 pub fn state(job: &Job) -> Markup {
     let tone = match job.state.as_str() {
         "running" => Tone::Primary,

@@ -58,6 +58,26 @@ pub fn empty(symbol: &str, title: &str, advice: impl Render) -> Markup {
     html! { .empty { (icon(symbol)) h2 { (title) } div { (advice) } } }
 }
 
+/// Rows under these headings. One that starts with `#` is of numbers, and an empty one of buttons.
+pub fn table(headings: &[&str], rows: &Markup) -> Markup {
+    html! {
+        .table tabindex="0" {
+            table {
+                thead {
+                    tr {
+                        @for text in headings {
+                            th.number[text.starts_with('#')] scope="col" {
+                                @if text.is_empty() { span.unseen { "Actions" } } @else { (text.trim_start_matches('#')) }
+                            }
+                        }
+                    }
+                }
+                tbody { (rows) }
+            }
+        }
+    }
+}
+
 /// A control with its label, and a hint that may be `""`.
 pub fn field(label: &str, control: impl Render, hint: impl Render) -> Markup {
     html! { label.field { span { (label) } (control) small { (hint) } } }
@@ -91,6 +111,10 @@ impl Pager {
         }
         let page = visit.query::<Query>()?.page.unwrap_or(1);
         Ok(Self { limit, offset: page.saturating_sub(1).saturating_mul(limit) })
+    }
+
+    pub fn request(self) -> mediacell_proto::v1::PageRequest {
+        mediacell_proto::v1::PageRequest { limit: Some(self.limit), offset: self.offset }
     }
 
     /// Nothing, if all fits on one page.

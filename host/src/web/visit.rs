@@ -109,6 +109,13 @@ impl Visit {
         }
     }
 
+    /// The same, which asks first.
+    pub fn asking(&self, action: &str, class: &str, label: &str, question: &str) -> Markup {
+        html! {
+            form.inline method="post" action=(action) data-async data-confirm=(question) { (self.csrf_field()) button class=(class) { (label) } }
+        }
+    }
+
     /// Whether our script sent it, which wants errors and redirects as JSON.
     pub fn is_scripted(&self) -> bool {
         is_scripted(&self.head)

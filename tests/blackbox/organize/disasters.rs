@@ -185,3 +185,28 @@ fn nothing_moves_onto_a_disk_that_is_not_mounted() {
     assert_contains(&site.error(&["organize", "--plan", id(&plan), "--apply"]), "is offline");
     assert_eq!(files(&site, "media"), ["a.txt=1"]);
 }
+
+#[test]
+#[ignore = "needs root; CI runs it"]
+fn an_undo_waits_for_a_disk_that_the_run_has_emptied() {
+    let site = site_with(&["keep.txt=stays"]);
+    let disk = with_disk(&site);
+    site.write("disk/a.txt", "1");
+    site.json(&["organize", "disk", "--into", "media", "--method", "probe", "--apply"]);
+    drop(disk);
+    assert_contains(&site.error(&["organize", "--undo"]), "is offline");
+    assert_eq!(files(&site, "media"), ["all/a.txt=1", "keep.txt=stays"]);
+}
+
+#[test]
+#[ignore = "needs root; CI runs it"]
+fn a_file_that_is_being_written_is_not_copied_away() {
+    let site = site_with(&["in/a.txt=1"]);
+    let _disk = with_disk(&site);
+    let writer = fs::File::options().append(true).open(site.path("media/in/a.txt")).unwrap();
+    let words = ["organize", "media/in", "--into", "disk", "--method", "probe", "--apply"];
+    assert_contains(&site.run(&words, 1).0, "open for writing");
+    drop(writer);
+    site.run(&words, 0);
+    assert_eq!(files(&site, "disk"), ["all/a.txt=1"]);
+}

@@ -27,6 +27,13 @@ pub fn create_plan(context: &Context, request: CreatePlanRequest) -> Result<v1::
         }
         _ => {}
     }
+    let mounts = context
+        .tenant
+        .roots()?
+        .iter()
+        .filter(|root| crate::mounts::is_mount(root))
+        .map(|root| path_text::encode(root))
+        .collect();
     let (id, plugin) = (crate::random_id()?, organizer(context, &method)?);
     let prepare = |job: &str| {
         let plan = Plan {
@@ -35,6 +42,7 @@ pub fn create_plan(context: &Context, request: CreatePlanRequest) -> Result<v1::
             folder,
             destination,
             min_confidence,
+            mounts,
             job: job.into(),
             ..Plan::default()
         };
@@ -84,11 +92,21 @@ pub fn find_duplicates(context: &Context, _: FindDuplicatesRequest) -> Result<Jo
         JobKind::Duplicates,
         |_| Ok(()),
         |tenant, chore, ()| {
+            tenant.await_scan(chore, Vec::new())?;
             Ok(json!({"unread": duplicates::find(&tenant.library, &chore.progress, &chore.stop)?}))
         },
     );
     let id = started.or_else(|error| context.tenant.chores.running(JobKind::Duplicates).ok_or(error))?;
     jobs::get(context, GetJobRequest { id })
+}
+
+/// For the pages: the latest job that looked for duplicates.
+pub fn last_search(context: &Context, (): ()) -> Result<Option<Job>> {
+    context
+        .library()
+        .latest_job(JobKind::Duplicates)?
+        .map(|id| jobs::get(context, GetJobRequest { id }))
+        .transpose()
 }
 
 pub fn list_duplicates(context: &Context, request: PageRequest) -> Result<DuplicatePage> {
@@ -108,9 +126,11 @@ fn run(context: &Context, id: String, direction: Direction) -> Result<v1::Plan> 
                 return Err(Code::Conflict.because(format!("the plan is {}; make a new one", word(&state))));
             }
         };
-        [&plan.folder, &plan.destination]
-            .into_iter()
-            .try_for_each(|path| context.tenant.check_online(path))?;
+        let bounds = context.tenant.bounds_for(&plan, direction)?;
+        bounds
+            .check(&plan.folder)
+            .and_then(|()| bounds.check(&plan.destination))
+            .map_err(|why| Code::Conflict.because(why))?;
         let plan = Plan { state, job: job.into(), ..plan };
         context.library().save_plan(&plan)?;
         Ok(plan)

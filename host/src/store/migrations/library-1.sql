@@ -230,6 +230,8 @@ CREATE TABLE plans (
     folder BLOB NOT NULL,
     destination BLOB NOT NULL,
     min_confidence REAL NOT NULL,
+    -- JSON: the roots that were disks of their own.
+    mounts TEXT NOT NULL,
     state TEXT NOT NULL,
     -- The job that worked on it last.
     job TEXT NOT NULL,

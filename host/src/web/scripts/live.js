@@ -41,3 +41,5 @@ function replaceLive(old, fresh) {
 }
 
 each("[data-poll]", (element) => pollLater(element, Number(element.dataset.every) || POLL_MS));
+
+each("[data-reload-when-settled]", (element) => element.addEventListener("settled", () => location.reload()));

@@ -1,0 +1,81 @@
+//! The pages of owners and admins, under one row of tabs.
+
+pub mod audit;
+pub mod installing;
+pub mod roots;
+pub mod tenants;
+pub mod tokens;
+pub mod users;
+
+use maud::{Markup, Render, html};
+use serde::Deserialize;
+
+use super::parts::{dialog, field, heading};
+use super::{Reply, Visit, address, show};
+use crate::error::Result;
+use crate::tenant::Role;
+use crate::text::word;
+
+const TABS: [(&str, &str, Role); 6] = [
+    ("/admin", "Users", Role::Owner),
+    ("/admin/tokens", "Tokens", Role::Owner),
+    ("/admin/roots", "Folders", Role::Admin),
+    ("/admin/tenants", "Tenants", Role::Admin),
+    ("/admin/plugins", "Install plugins", Role::Admin),
+    ("/admin/audit", "Audit log", Role::Owner),
+];
+
+fn frame(visit: &Visit, title: &str, subtitle: impl Render, actions: impl Render, content: &Markup) -> Reply {
+    let body = html! {
+        nav.tabs aria-label="Administration" {
+            @for (address, label, _) in TABS.iter().filter(|tab| visit.may(tab.2)) {
+                a href=(address) aria-current=[(*label == title).then_some("page")] { (label) }
+            }
+        }
+        (heading(title, subtitle, actions))
+        (content)
+    };
+    Reply::page(title, body)
+}
+
+/// A button that opens a form in a dialog.
+fn opener(id: &str, class: &str, label: &str, title: &str, form: &Markup) -> Markup {
+    html! { button class=(class) type="button" popovertarget=(id) { (label) } (dialog(id, title, form)) }
+}
+
+fn form(visit: &Visit, action: &str, submit: &str, fields: &Markup) -> Markup {
+    html! {
+        form.stack method="post" action=(action) data-async autocomplete="off" {
+            (visit.csrf_field()) (fields) .actions { button.primary { (submit) } }
+        }
+    }
+}
+
+/// The tenant in the query, which only an admin can make another than the caller's.
+fn tenant(visit: &Visit) -> Result<String> {
+    #[derive(Deserialize)]
+    struct Query {
+        tenant: Option<String>,
+    }
+    Ok(visit.query::<Query>()?.tenant.unwrap_or_else(|| visit.context.tenant_name().to_string()))
+}
+
+fn of_tenant(path: &str, tenant: &str) -> String {
+    address::with(path, [("tenant", tenant)])
+}
+
+fn role_field(visit: &Visit, tenant: &str, chosen: &str) -> Markup {
+    let roles = [
+        (Role::Viewer, "reads the library"),
+        (Role::Editor, "also edits, uploads and organizes"),
+        (Role::Owner, "also manages plugins, users and tokens"),
+        (Role::Admin, "also manages the server"),
+    ];
+    let offered = roles.iter().filter(|it| visit.may(it.0) && (it.0 != Role::Admin || tenant == "default"));
+    let select = html! {
+        select name="role" {
+            @for (role, rights) in offered { option value=(word(role)) selected[word(role) == chosen] { (show::label(&word(role))) ": " (rights) } }
+        }
+    };
+    field("Role", select, "")
+}

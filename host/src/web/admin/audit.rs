@@ -1,0 +1,32 @@
+//! Who did what.
+
+use maud::html;
+use mediacell_proto::json::unpack;
+
+use super::frame;
+use crate::error::Result;
+use crate::service::operations::operation;
+use crate::web::parts::{Pager, empty, table};
+use crate::web::{Reply, Visit, show};
+
+pub async fn page(visit: &Visit) -> Result<Reply> {
+    let pager = Pager::of(visit, 100)?;
+    let found = visit.call(operation::audit, pager.request()).await?;
+    let rows = html! {
+        @for entry in &found.items {
+            tr {
+                td { (show::time(&entry.time)) } td { (entry.actor) } td { (entry.tenant) } td { (entry.action) }
+                td.mono { (serde_json::Value::from(unpack(&entry.detail)).to_string()) }
+            }
+        }
+    };
+    let content = html! {
+        @if found.total_count == 0 {
+            (empty("list", "Nothing yet", "Sign-ins and changes to users, tokens, plugins and folders are listed here."))
+        } @else {
+            (table(&["Time", "Who", "Tenant", "Action", "Detail"], &rows))
+        }
+        (pager.render(visit, found.total_count))
+    };
+    Ok(frame(visit, "Audit log", "", "", &content))
+}
