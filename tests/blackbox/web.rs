@@ -2,3 +2,5 @@
 
 mod access;
 mod browsing;
+mod managing;
+mod tidying;
