@@ -1,14 +1,18 @@
 //! The pages and widgets that a plugin describes as data.
 //!
 //! [`Ui::parse`] settles all that needs no viewer: it resolves names, fills in defaults and judges addresses.
+//! For each viewer, a [`Gathering`] then works out the sources, and [`Bindings`] evaluate expressions over them.
 
 mod action;
 mod address;
+mod bindings;
+mod budget;
 mod element;
 mod expression;
 mod fault;
 mod fields;
 mod form;
+mod gathering;
 pub mod limits;
 mod node;
 mod page;
@@ -19,6 +23,7 @@ mod table;
 mod tabs;
 #[cfg(test)]
 mod tests;
+pub mod value;
 mod widget;
 mod words;
 
@@ -27,17 +32,20 @@ use std::collections::BTreeSet;
 use serde_json::Value;
 
 pub use self::action::{Action, ActionId, Method, Request};
+pub use self::bindings::{Bindings, Datum};
+pub use self::budget::{Budget, Failure};
 pub use self::element::{ChartType, Element};
 pub use self::expression::{Expression, Function, Operator, Path};
 pub use self::fault::Fault;
 use self::fault::{Findings, Place};
 use self::fields::Fields;
 pub use self::form::{Choice, Field, Input};
+pub use self::gathering::{Gathering, Params};
 use self::node::Node;
 pub use self::page::Page;
 pub use self::source::{DataSource, Origin};
 pub use self::style::{Align, Direction, Justify, ObjectFit, Variant};
-pub use self::table::{Column, ROW_VARIABLES, RowAction};
+pub use self::table::{CellFormat, Column, ROW_VARIABLES, RowAction};
 pub use self::tabs::Tab;
 pub use self::widget::{Target, Widget};
 

@@ -6,6 +6,7 @@ mod first_party;
 mod lifecycle;
 mod network;
 mod observation;
+mod pages;
 mod providers;
 mod routes;
 mod search;

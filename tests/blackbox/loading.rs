@@ -34,7 +34,7 @@ fn the_builtin_and_bundled_plugins_are_on_without_any_configuration() {
     let plugins = site.array(&["plugin", "list"]);
     assert_eq!(
         strings(&plugins, "id"),
-        ["builtin", "exif-tagger", "heif-support", "markdown-metadata", "scene-detection", "themes"]
+        ["builtin", "exif-tagger", "heif-support", "markdown-metadata", "media-stats-ui", "scene-detection", "themes"]
     );
     assert_eq!(
         strings(&plugins, "state"),

@@ -14,7 +14,7 @@ use serde::de::DeserializeOwned;
 use super::{SCHEMA, gate, grpc, rest};
 use crate::service::Core;
 use crate::service::operations::{
-    collections, content, edits, installation, jobs, media, operation, plugin_routes, plugin_status, plugins,
+    collections, content, edits, installation, jobs, media, operation, plugin_pages, plugin_routes, plugin_status, plugins,
     registries, roots, sign_in, tasks, tenants, tokens, uploads, users,
 };
 use crate::tenant::Role;
@@ -34,6 +34,8 @@ pub struct Route {
     pub path: &'static str,
     /// The REST status of success.
     pub status: u16,
+    /// Whether it is a stream, an upload or a download.
+    pub streams: bool,
     /// The full names of its request and response.
     pub messages: [fn() -> String; 2],
     pub(super) handlers: fn(&'static Self) -> (Handler, Handler),
@@ -79,6 +81,7 @@ macro_rules! routes {
             method: Method::$method,
             path: $path,
             status: $status,
+            streams: matches!(stringify!($shape).as_bytes(), b"feed" | b"upload" | b"download"),
             messages: [v1::$request::full_name, v1::$response::full_name],
             handlers: |route| {
                 let grpc = move |core, request| gate::pass(route, core, request, grpc::failure, |context, request| {
@@ -180,6 +183,8 @@ routes! {
         ClearPluginCache(ClearPluginCacheRequest) -> ClearedCache: Admin,
             DELETE "/plugin-cache" 200, unary(installation::clear_cache);
 
+        ListUiPages(PageRequest) -> UiPageList: Viewer, GET "/plugins/ui/pages" 200, unary(plugin_pages::pages);
+        ListUiWidgets(PageRequest) -> UiWidgetList: Viewer, GET "/plugins/ui/widgets" 200, unary(plugin_pages::widgets);
         ListThemes(ListThemesRequest) -> ThemeList: Viewer, GET "/themes" 200, unary(plugin_routes::themes);
         GetTheme(GetThemeRequest) -> Theme: Viewer, GET "/themes/{id}" 200, awaited(plugin_routes::theme);
     }

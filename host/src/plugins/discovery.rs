@@ -17,16 +17,19 @@ use crate::text::printable;
 use crate::toml_file::{self, TomlError, TomlFile};
 
 macro_rules! bundled {
-    ($($folder:literal / $module:literal),* $(,)?) => {
+    (@module $folder:literal) => { &[] };
+    (@module $folder:literal $module:literal) => { include_bytes!(concat!("../../bundled/", $folder, "/", $module)) };
+    ($($folder:literal $(/ $module:literal)?),* $(,)?) => {
         &[$((
             include_bytes!(concat!("../../bundled/", $folder, "/plugin.toml")),
-            include_bytes!(concat!("../../bundled/", $folder, "/", $module)),
+            bundled!(@module $folder $($module)?),
         )),*]
     };
 }
 
 static BUNDLED: &[(&[u8], &[u8])] = bundled![
     "exif-tagger" / "exif_tagger.wasm",
+    "media-stats-ui",
     "themes" / "themes.wasm",
     "heif-support" / "heif_support.wasm",
     "markdown-metadata" / "markdown_metadata.wasm"

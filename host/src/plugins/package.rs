@@ -91,10 +91,12 @@ impl Build {
     ) -> Result<Self, TomlError> {
         let parsed = Manifest::parse(TomlFile::decode(manifest::FILE_NAME.as_ref(), manifest)?)?;
         let files = parsed.module().map(|name| (name.get_ref().clone(), Bytes::from_static(module)));
+        let ui = super::pages::read(&parsed, &BTreeMap::new())
+            .map_err(|faults| parsed.error(&parsed.plugin.name, faults.join("; ")))?;
         Ok(Self::new(
             parsed,
             origin,
-            Ui::default(),
+            ui,
             Bytes::from_static(manifest),
             files.into_iter().collect(),
             Err(io::ErrorKind::NotFound.into()),

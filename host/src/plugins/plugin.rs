@@ -14,6 +14,7 @@ use super::offers::Offers;
 use super::report::{self, State};
 use super::terms::Terms;
 use super::{Answer, BUILTIN, Kind, Package, Setback, interpret};
+use crate::broker::LibraryAccess;
 use crate::config::{self, LogLevel, Timeouts};
 use crate::problem::{Problem, ProblemKind};
 use crate::supervisor::{Breaker, Call, CallError, Journal, Outcome, Owner, Pool};
@@ -68,6 +69,11 @@ impl Plugin {
     /// Whether its manifest declares this kind. No other kind's function may be called.
     pub fn is(&self, kind: Kind) -> bool {
         self.package.manifest.kinds().contains(&kind)
+    }
+
+    /// Whether it has been granted the library, to read or to write.
+    pub fn may_read_library(&self) -> bool {
+        self.package.manifest.capabilities.library >= LibraryAccess::Read
     }
 
     /// Whether it has a module to call.

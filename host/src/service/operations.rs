@@ -12,6 +12,7 @@ pub mod installation;
 pub mod jobs;
 pub mod media;
 pub mod operation;
+pub mod plugin_pages;
 pub mod plugin_routes;
 pub mod plugin_status;
 pub mod plugins;

@@ -7,6 +7,7 @@ use serde_json::Value;
 use super::expression::Expression;
 use super::fault::unknown;
 use super::fields::Fields;
+use super::form::Field;
 use super::node::Node;
 use super::scope::Scope;
 use super::words::words;
@@ -44,6 +45,8 @@ pub struct Action {
     pub error_message: Option<String>,
     /// A path on this server to open after success.
     pub navigate_to: Option<String>,
+    /// Those of its form, whose values join the parameters.
+    pub fields: Vec<Field>,
 }
 
 /// An index into the `actions` of the element's page or widget, by which a browser can name the action.
@@ -60,6 +63,7 @@ impl Action {
             success_message: it.get("success_message").string(),
             error_message: it.get("error_message").string(),
             navigate_to: address::read(&navigate_to, address::local),
+            fields: Vec::new(),
         }
     }
 }

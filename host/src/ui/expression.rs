@@ -1,5 +1,7 @@
 //! Values that are computed when a page is shown.
 
+mod evaluate;
+mod functions;
 mod read;
 mod vocabulary;
 
@@ -48,16 +50,25 @@ impl From<&str> for Expression {
 impl Expression {
     /// Every path that it reads, which tells what it depends on and where its data comes from.
     pub fn paths(&self) -> Vec<&Path> {
-        let (mut paths, mut pending) = (Vec::new(), vec![self]);
+        self.parts().into_iter().filter_map(Self::as_path).collect()
+    }
+
+    fn as_path(&self) -> Option<&Path> {
+        if let Self::Path(path) = self { Some(path) } else { None }
+    }
+
+    /// Itself and all inside it.
+    fn parts(&self) -> Vec<&Self> {
+        let (mut all, mut pending) = (Vec::new(), vec![self]);
         while let Some(expression) = pending.pop() {
+            all.push(expression);
             match expression {
-                Self::Literal(_) => {}
-                Self::Path(path) => paths.push(path),
+                Self::Literal(_) | Self::Path(_) => {}
                 Self::Operation(left, _, right) => pending.extend([&**left, &**right]),
                 Self::Call(_, parts) | Self::List(parts) => pending.extend(parts),
                 Self::Table(entries) => pending.extend(entries.iter().map(|(_, part)| part)),
             }
         }
-        paths
+        all
     }
 }

@@ -6,6 +6,7 @@ use serde_json::Value;
 
 use super::fields::{Fields, Others};
 use super::node::Node;
+use super::value;
 use super::words::words;
 
 words! {
@@ -68,6 +69,23 @@ pub(super) fn fields(list: &Node) -> Vec<Field> {
 }
 
 impl Field {
+    /// The parameter for what a browser has `posted`, which for a choice is its index. `None` leaves it out.
+    pub fn value(&self, posted: Option<&str>) -> Result<Option<Value>, &'static str> {
+        let text = posted.unwrap_or_default();
+        Ok(Some(match self.input {
+            Input::Hidden => self.default.clone(),
+            _ if self.required && text.is_empty() => return Err("it is required"),
+            Input::Checkbox => posted.is_some().into(),
+            Input::Number | Input::Date | Input::Select | Input::Radio if text.is_empty() => return Ok(None),
+            Input::Number => value::of_number(value::number(&text.into()).ok_or("it must be a number")?),
+            Input::Select | Input::Radio => {
+                let choice = text.parse().ok().and_then(|index: usize| self.options.get(index));
+                choice.ok_or("it is none of the options")?.value.clone()
+            }
+            _ => text.replace("\r\n", "\n").into(),
+        }))
+    }
+
     fn named(name: &str) -> Self {
         Self {
             name: name.to_owned(),

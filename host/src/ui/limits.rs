@@ -1,4 +1,4 @@
-//! How much a schema may hold. What it costs to render also depends on data, and is bounded there.
+//! How much a schema may hold, and what evaluating it may cost.
 
 use serde_json::Value;
 
@@ -32,6 +32,10 @@ pub const MEDIA_COLUMNS: u32 = 100;
 pub const PAGE_SIZE: u32 = 100_000;
 /// Seconds between polls: a year.
 pub const POLL_SECONDS: u32 = 365 * 24 * 3600;
+/// The [`super::Budget`] of a page's sources, and again of its elements.
+pub const COST: usize = 64 << 20;
+/// Memory of one computed value.
+pub const VALUE_BYTES: usize = 8 << 20;
 
 /// Whether an entry is safe to copy and to walk by recursion. Reports it if not.
 pub(super) fn fits(entry: &Node) -> bool {

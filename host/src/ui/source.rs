@@ -19,6 +19,8 @@ pub struct DataSource {
     pub name: String,
     /// How it is got.
     pub origin: Origin,
+    /// The names of the sources that it reads.
+    pub needs: BTreeSet<String>,
 }
 
 /// The kinds of data source.
@@ -69,16 +71,16 @@ fn endpoint(it: &Fields, scope: &Scope, plugin: &str) -> Origin {
 }
 
 impl DataSource {
-    /// The names of the sources that it reads.
-    pub fn needs(&self) -> BTreeSet<&str> {
-        let paths = match &self.origin {
+    fn new(name: &str, origin: Origin) -> Self {
+        let paths = match &origin {
             Origin::Endpoint { request, .. } => {
                 request.params.iter().flat_map(|(_, it)| it.paths()).collect()
             }
             Origin::Static(_) => Vec::new(),
             Origin::Transform { source, expression } => [vec![source], expression.paths()].concat(),
         };
-        paths.into_iter().map(|path| path.root.as_str()).collect()
+        let needs = paths.into_iter().map(|path| path.root.clone()).collect();
+        Self { name: name.to_owned(), origin, needs }
     }
 }
 
@@ -95,8 +97,7 @@ pub(super) fn read_all(declared: &[(&str, Node)], plugin: &str) -> Vec<DataSourc
         let scope = Scope::of(earlier.map(|(key, _)| *key));
         let origin =
             node.fields(|it| it.by_type("type of source", &ORIGINS).map(|read| read(it, &scope, plugin)));
-        sources
-            .extend(origin.flatten().map(|origin| (DataSource { name: (*name).to_owned(), origin }, node)));
+        sources.extend(origin.flatten().map(|origin| (DataSource::new(name, origin), node)));
     }
     sources.sort_by_key(|(_, node)| is_transform(node));
     let order = order(&sources);
@@ -107,10 +108,12 @@ pub(super) fn read_all(declared: &[(&str, Node)], plugin: &str) -> Vec<DataSourc
 
 /// Indexes such that each source follows those that it reads. Reports the sources that can never be reached.
 fn order(sources: &[(DataSource, &Node)]) -> Vec<usize> {
-    let needs: Vec<_> = sources.iter().map(|(source, _)| source.needs()).collect();
     let (mut order, mut waiting) = (Vec::new(), (0..sources.len()).collect::<Vec<_>>());
     let blocker = |index: usize, waiting: &[usize]| {
-        waiting.iter().map(|other| sources[*other].0.name.as_str()).find(|name| needs[index].contains(name))
+        waiting
+            .iter()
+            .map(|other| sources[*other].0.name.as_str())
+            .find(|name| sources[index].0.needs.contains(*name))
     };
     while let Some(ready) = waiting.iter().position(|index| blocker(*index, &waiting).is_none()) {
         order.push(waiting.remove(ready));

@@ -8,6 +8,7 @@ use super::expression::Expression;
 use super::fields::{Fields, Others};
 use super::node::Node;
 use super::style::Variant;
+use super::words::words;
 
 /// The variables that hold the row, in the label and the parameters of a [`RowAction`].
 pub const ROW_VARIABLES: [&str; 2] = ["row", "item"];
@@ -19,6 +20,15 @@ pub struct Column {
     pub key: String,
     /// Its heading.
     pub label: String,
+    /// How it writes numbers.
+    pub format: CellFormat,
+}
+
+words! {
+    /// How a column writes numbers.
+    CellFormat, "format":
+    Plain = "plain",
+    Bytes = "bytes",
 }
 
 /// A button on every row.
@@ -34,10 +44,13 @@ pub struct RowAction {
 
 pub(super) fn columns(list: &Node) -> Vec<Column> {
     let column = |node: &Node| match node.value() {
-        Some(Value::String(key)) => Some(Column { key: key.clone(), label: key.clone() }),
+        Some(Value::String(key)) => {
+            Some(Column { key: key.clone(), label: key.clone(), format: CellFormat::Plain })
+        }
         _ => node.fields(|it| {
             let key = it.need("key").string().unwrap_or_default();
-            Column { label: it.get("label").string().unwrap_or_else(|| key.clone()), key }
+            let format = it.get("format").word().unwrap_or(CellFormat::Plain);
+            Column { label: it.get("label").string().unwrap_or_else(|| key.clone()), key, format }
         }),
     };
     list.list().iter().filter_map(column).collect()

@@ -3,8 +3,11 @@
 mod bounds;
 mod elements;
 mod entries;
+mod evaluation;
 mod expressions;
+mod gathering;
 mod mutations;
+mod properties;
 mod sources;
 mod trust;
 

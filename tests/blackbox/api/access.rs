@@ -17,7 +17,7 @@ const ROLES: [(&str, &str); 4] = [
         "viewer",
         "ListMedia SearchMedia GetMedia ReadContent ReadThumbnail ListTags ListCollections GetCollection GetStats \
          ListRoots ListJobs GetJob WatchJob ListEvents WatchEvents ListPlugins GetPlugin ListFormats CallPlugin \
-         ListThemes GetTheme ListTasks ListTaskRuns SignOut GetCaller ChangePassword",
+         ListUiPages ListUiWidgets ListThemes GetTheme ListTasks ListTaskRuns SignOut GetCaller ChangePassword",
     ),
     (
         "editor",

@@ -65,7 +65,11 @@ pub fn tags(context: &Context, request: PageRequest) -> Result<TagPage> {
 }
 
 pub fn stats(context: &Context, _: GetStatsRequest) -> Result<Stats> {
-    Ok(context.library().statistics()?)
+    let mut stats = context.library().statistics()?;
+    let types = stats.by_media_type.clone().into_iter();
+    stats.commonest_types = types.map(|(media_type, item_count)| TypeCount { media_type, item_count }).collect();
+    stats.commonest_types.sort_by_key(|it| std::cmp::Reverse(it.item_count));
+    Ok(stats)
 }
 
 pub fn formats(context: &Context, _: ListFormatsRequest) -> Result<FormatList> {

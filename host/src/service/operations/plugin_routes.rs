@@ -22,10 +22,14 @@ pub async fn call(context: Context, request: PluginCall) -> Result<PluginAnswer>
         Some(plugin) if plugin.is(Kind::HttpHandler) => plugin,
         _ => return Err(Error::no_such("enabled plugin with routes", &id)),
     };
+    if context.delegation.carries_library && !plugin.may_read_library() {
+        return Err(Code::PermissionDenied
+            .because(format!("the parameters hold library data, and {id} may not read the library")));
+    }
     let method = if method.is_empty() { Ok(Method::GET) } else { method.to_uppercase().parse() };
     let method = method.map_err(|_| Error::invalid("method: it is not an HTTP method"))?;
-    let rights =
-        if method.is_safe() || context.role < Role::Editor { Rights::ReadOnly } else { Rights::Editor };
+    let only_reads = method.is_safe() || context.role < Role::Editor || context.delegation.only_reads;
+    let rights = if only_reads { Rights::ReadOnly } else { Rights::Editor };
     let (body, body_base64) = match std::str::from_utf8(&data) {
         Ok(text) => (text.into(), None),
         Err(_) => (String::new(), Some(BASE64_STANDARD.encode(&data))),

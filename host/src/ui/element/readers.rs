@@ -5,7 +5,7 @@ use serde_json::Value;
 use super::{ChartType, Element, Layout};
 use crate::ui::fields::Fields;
 use crate::ui::{
-    Align, Direction, Expression, Justify, Path, Variant, address, form, limits, style, table, tabs,
+    ActionId, Align, Direction, Expression, Justify, Path, Variant, address, form, limits, style, table, tabs,
 };
 
 type Read = for<'a> fn(&mut Layout<'a>, &Fields<'a>) -> Element;
@@ -132,10 +132,14 @@ pub(in crate::ui) const ELEMENTS: &[(&str, Read)] = &[
     }),
     ("form", |layout, it| {
         let [fields, action] = it.need_either("fields", "submit_action");
+        let (fields, submit_action) = (form::fields(&fields), layout.action(&action));
+        if let Some(ActionId(index)) = submit_action {
+            layout.actions.used[index].fields.clone_from(&fields);
+        }
         Element::Form {
-            fields: form::fields(&fields),
+            fields,
             submit_label: layout.scope.label(&it.get("submit_label")),
-            submit_action: layout.action(&action),
+            submit_action,
             cancel_label: layout.scope.label(&it.get("cancel_label")),
         }
     }),

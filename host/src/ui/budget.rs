@@ -1,0 +1,86 @@
+//! What it may cost to show one page. The unit is about a byte of memory, or the work of copying one.
+
+use std::cell::Cell;
+
+use serde_json::Value;
+
+use super::limits;
+
+/// Any value takes this much, and any step of evaluation is counted as the same.
+pub(super) const STEP: usize = size_of::<Value>();
+/// A map allocates a whole node for its first key.
+pub(super) const OBJECT: usize = 512;
+
+/// Why something on a page has no value.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Failure {
+    /// A data source that it reads has failed.
+    #[error("The data source “{name}” failed: {cause}")]
+    Source {
+        /// The first source to fail, of those that read one another.
+        name: String,
+        /// For people.
+        cause: String,
+    },
+    /// One value is past a limit. The text names both.
+    #[error("{0}")]
+    Refused(String),
+    /// The budget is used up.
+    #[error("it takes too much work to compute")]
+    Exhausted,
+}
+
+/// The units that are left.
+#[derive(Debug)]
+pub struct Budget(Cell<usize>);
+
+impl Default for Budget {
+    fn default() -> Self {
+        Self::new(limits::COST)
+    }
+}
+
+impl Budget {
+    /// With this many units.
+    pub fn new(units: usize) -> Self {
+        Self(Cell::new(units))
+    }
+
+    /// Once this has failed, it always does.
+    pub fn spend(&self, units: usize) -> Result<(), Failure> {
+        self.0.set(self.0.get().saturating_sub(units));
+        if self.is_exhausted() { Err(Failure::Exhausted) } else { Ok(()) }
+    }
+
+    /// Pays for reading or copying all of a value.
+    pub fn spend_on(&self, value: &Value) -> Result<(), Failure> {
+        self.spend(weight(value))
+    }
+
+    /// Pays for a value that is being computed, and has come to `size` by `more`.
+    pub(super) fn grow(&self, size: &mut usize, more: usize) -> Result<(), Failure> {
+        self.spend(more)?;
+        *size += more;
+        if *size > limits::VALUE_BYTES {
+            let limit = limits::VALUE_BYTES >> 20;
+            return Err(Failure::Refused(format!("a computed value is larger than {limit} MiB")));
+        }
+        Ok(())
+    }
+
+    /// Whether nothing is left.
+    pub fn is_exhausted(&self) -> bool {
+        self.0.get() == 0
+    }
+}
+
+pub(super) fn weight(value: &Value) -> usize {
+    STEP + match value {
+        Value::String(text) => text.len(),
+        Value::Array(list) => list.iter().map(weight).sum(),
+        Value::Object(table) => {
+            OBJECT + table.iter().map(|(key, value)| key.len() + weight(value)).sum::<usize>()
+        }
+        _ => 0,
+    }
+}

@@ -1,0 +1,114 @@
+//! Plugins' pages and widgets.
+//!
+//! A page's [`sources`] are asked on the viewer's behalf, and its elements are then [`render`]ed over the answers.
+//! A button holds a [`ticket`], which the browser hands back to have its [`action`] performed.
+
+pub mod action;
+mod addresses;
+mod chart;
+mod highlight;
+mod render;
+mod sanitize;
+mod sources;
+mod ticket;
+mod views;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use maud::{Markup, html};
+use serde::Deserialize;
+
+use self::render::Renderer;
+use self::sources::Subject;
+use self::ticket::{Entry, Seal};
+use self::views::Views;
+use super::parts::heading;
+use super::{Reply, Visit, sidebar};
+use crate::api::delegated::Delegated;
+use crate::error::{Code, Error, Result};
+use crate::plugins::Kind;
+use crate::service::Core;
+use crate::ui::Target;
+
+/// What all requests share.
+pub struct Shared {
+    api: Delegated,
+    seal: Seal,
+    views: Views,
+}
+
+#[derive(Deserialize)]
+struct Query {
+    /// Asks for the content alone. It names the view to carry on from, or is empty to start anew.
+    poll: Option<String>,
+}
+
+impl Shared {
+    pub fn new(core: &Arc<Core>) -> Result<Arc<Self>> {
+        Ok(Arc::new(Self { api: Delegated::new(core), seal: Seal::new()?, views: Views::default() }))
+    }
+
+    fn of(visit: &Visit) -> Result<Arc<Self>> {
+        visit.head.extensions.get().cloned().ok_or_else(|| Code::Internal.because("plugins' pages are not set up"))
+    }
+}
+
+pub async fn page(visit: &Visit) -> Result<Reply> {
+    let (shared, plugins, Query { poll }) = (Shared::of(visit)?, visit.context.plugins().await?, visit.query()?);
+    let subject = plugins.of_kind(Kind::UiPage).find_map(|plugin| {
+        let index = plugin.package.ui.pages.iter().position(|page| page.is_at(visit.path()))?;
+        Some(Subject { plugin: Arc::clone(plugin), index })
+    });
+    let subject = subject.ok_or_else(|| Error::no_such("page of an enabled plugin at", visit.path()))?;
+    let viewer = format!("{} {} {}", visit.context.tenant_name(), visit.context.user().id, subject.identity());
+    let (view, earlier) = shared.views.resume(poll.as_deref(), &viewer)?;
+    let (gathering, answers) = sources::gather(&shared.api, &visit.context, &plugins, &subject, earlier).await?;
+    let wait = answers.next_poll(subject.page());
+    if wait.is_some() {
+        shared.views.keep(&view, &viewer, answers);
+    }
+
+    let (title, csrf) = (subject.page().title.clone(), visit.csrf_field());
+    let content = visit.context.run(move |context| {
+        let renderer = Renderer::new(&subject.plugin, &plugins, &shared.seal, context.tenant_name(), csrf);
+        Ok(renderer.render(Entry::Page(subject.index), &subject.page().layout, &gathering.settled))
+    });
+    let content = html! {
+        #plugin-page.ui.ui-stack data-view=(view) data-wait=[wait.map(|it| it.as_millis())] { (content.await?) }
+    };
+    Ok(match poll {
+        Some(_) => Reply::fragment(content),
+        None => Reply::page(&title, html! { (heading(&title, "", "")) (content) }),
+    })
+}
+
+/// The sidebar's entries, in load order.
+pub async fn entries(visit: &Visit) -> Vec<sidebar::Entry> {
+    let plugins = visit.context.plugins().await.unwrap_or_default();
+    let entry = |page: &crate::ui::Page| sidebar::Entry {
+        address: addresses::encoded(&page.route),
+        icon: page.icon.clone().unwrap_or_default(),
+        label: crate::text::shorten(page.title.clone(), 100),
+    };
+    plugins.of_kind(Kind::UiPage).flat_map(|plugin| &plugin.package.ui.pages).map(entry).collect()
+}
+
+/// The widgets at one target, in load order. Those of one plugin share its limits.
+pub async fn widgets(visit: &Visit, target: Target) -> Markup {
+    let (plugins, csrf) = (visit.context.plugins().await.unwrap_or_default(), visit.csrf_field());
+    let Ok(shared) = Shared::of(visit) else { return html! {} };
+    let rendered = visit.context.run(move |context| {
+        Ok(html! {
+            @for plugin in plugins.of_kind(Kind::UiPage) {
+                @let renderer = Renderer::new(plugin, &plugins, &shared.seal, context.tenant_name(), csrf.clone());
+                @for (index, widget) in plugin.package.ui.widgets.iter().enumerate().filter(|it| it.1.target == target) {
+                    aside.ui.ui-stack.ui-widget data-widget={ (plugin.name()) "/" (widget.id) } aria-label={ "From " (plugin.name()) } {
+                        (renderer.render(Entry::Widget(index), &widget.content, &BTreeMap::new()))
+                    }
+                }
+            }
+        })
+    });
+    rendered.await.unwrap_or_default()
+}

@@ -1,0 +1,75 @@
+//! A button's claim to one action. Its parameters are evaluated when the page is rendered, so it acts on the row that
+//! the viewer saw, whatever has moved since. The seal lets the browser hold them without being able to change them.
+
+use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use crate::error::{Code, Error, Result};
+use crate::plugins::{Kind, Loaded, Plugin};
+use crate::tenant::TenantName;
+use crate::ui::{Action, Failure, Params, Ui};
+
+/// Half of what a form may post.
+const BYTES: usize = 512 * 1024;
+
+/// A page or a widget, by its index in the manifest.
+#[derive(Clone, Copy, Hash, Serialize, Deserialize)]
+pub enum Entry {
+    Page(usize),
+    Widget(usize),
+}
+
+/// The entry, the index of its action, and the parameters.
+#[derive(Serialize, Deserialize)]
+pub struct Ticket(pub Entry, pub usize, pub Params);
+
+/// A key that lasts as long as the process.
+pub struct Seal([u8; 32]);
+
+impl Entry {
+    pub fn action(self, ui: &Ui, index: usize) -> Option<&Action> {
+        match self {
+            Self::Page(page) => ui.pages.get(page)?.actions.get(index),
+            Self::Widget(widget) => ui.widgets.get(widget)?.actions.get(index),
+        }
+    }
+}
+
+impl Seal {
+    pub fn new() -> Result<Self> {
+        Ok(Self(blake3::derive_key("mediacell action ticket", crate::random_hex::<32>()?.as_bytes())))
+    }
+
+    /// Like `PLUGIN.CONTENT.TAG`.
+    pub fn close(&self, tenant: &TenantName, plugin: &Plugin, ticket: &Ticket) -> Result<String, Failure> {
+        let content = BASE64_URL_SAFE_NO_PAD.encode(json!(ticket).to_string());
+        if content.len() > BYTES {
+            return Err(Failure::Refused(format!("its action's parameters take more than {} KiB", BYTES / 1024 * 3 / 4)));
+        }
+        Ok(format!("{}.{content}.{}", plugin.name(), self.tag(tenant, plugin, &content)))
+    }
+
+    /// Fails unless this very build of the plugin is still enabled for the tenant.
+    pub fn open<'a>(&self, tenant: &TenantName, plugins: &'a Loaded, sealed: &str) -> Result<(&'a Action, Params)> {
+        let opened = || {
+            let (name, rest) = sealed.split_once('.')?;
+            let (content, tag) = rest.split_once('.')?;
+            let plugin = plugins.of_kind(Kind::UiPage).find(|plugin| plugin.name() == name)?;
+            // Hashes compare in constant time.
+            (blake3::Hash::from_hex(tag).ok()? == self.tag(tenant, plugin, content)).then_some(())?;
+            let Ticket(entry, index, params) =
+                serde_json::from_slice(&BASE64_URL_SAFE_NO_PAD.decode(content).ok()?).ok()?;
+            Some((entry.action(&plugin.package.ui, index)?, params))
+        };
+        opened().ok_or_else(out_of_date)
+    }
+
+    fn tag(&self, tenant: &TenantName, plugin: &Plugin, content: &str) -> blake3::Hash {
+        blake3::keyed_hash(&self.0, format!("{tenant} {} {content}", plugin.package.digest).as_bytes())
+    }
+}
+
+fn out_of_date() -> Error {
+    Code::Conflict.because("the page is out of date; reload it and try again")
+}
