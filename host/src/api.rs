@@ -2,6 +2,8 @@
 //!
 //! Every request passes the [`gate`], is decoded by [`grpc`] or [`rest`], and runs one operation of the service.
 
+pub mod browser;
+pub mod delegated;
 mod gate;
 mod grpc;
 mod openapi;
@@ -22,9 +24,11 @@ use serde_json::json;
 use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
 
-pub use self::gate::LocalCaller;
+pub use self::gate::{Caller, LocalCaller, record};
+pub use self::rest::{failure, json};
 use self::routes::ROUTES;
-pub use self::status::error_of;
+pub use self::status::{error_of, statuses};
+pub use self::transfer::{Operation, whole_body};
 use crate::error::{Code, Error, Result};
 use crate::service::Core;
 
@@ -39,9 +43,15 @@ pub static SCHEMA: LazyLock<DescriptorPool> =
 
 /// The operations alone, which is all that a command needs.
 pub fn operations(core: &Arc<Core>) -> Router {
+    let grpc =
+        ROUTES.iter().fold(Router::new(), |router, route| router.route(route.rpc, (route.handlers)(route).0));
+    grpc.with_state(Arc::clone(core)).merge(rest_routes(core))
+}
+
+fn rest_routes(core: &Arc<Core>) -> Router {
     let mut router = Router::new();
     for route in ROUTES {
-        let (grpc, rest) = (route.handlers)(route);
+        let rest = (route.handlers)(route).1;
         // Prometheus looks at /metrics unless told otherwise.
         if route.path == "/metrics" {
             router = router.route(route.path, rest.clone());
@@ -50,13 +60,13 @@ pub fn operations(core: &Arc<Core>) -> Router {
         if let Some(bare) = route.path.strip_suffix(routes::RELAYED) {
             router = router.route(&format!("{REST_PREFIX}{bare}"), rest.clone());
         }
-        router = router.route(route.rpc, grpc).route(&format!("{REST_PREFIX}{}", route.path), rest);
+        router = router.route(&format!("{REST_PREFIX}{}", route.path), rest);
     }
     router.with_state(Arc::clone(core))
 }
 
-/// All that a server answers. What is added here needs no token.
-pub fn router(core: &Arc<Core>) -> Result<Router> {
+/// All that a server answers. What is added here needs no token. `pages` has the fallback.
+pub fn router(core: &Arc<Core>, pages: Router) -> Result<Router> {
     let reflection = || {
         let builder =
             tonic_reflection::server::Builder::configure().register_encoded_file_descriptor_set(DESCRIPTORS);
@@ -65,13 +75,6 @@ pub fn router(core: &Arc<Core>) -> Result<Router> {
     let broken = |error| Code::Internal.because(error);
     let (reporter, health) = tonic_health::server::health_reporter();
     tokio::spawn(report_health(reporter, Arc::clone(core)));
-    let core_for_health = Arc::clone(core);
-    let rest_health = get(move || {
-        std::future::ready(match core_for_health.check_running() {
-            Ok(()) => rest::json(200, &json!({"status": "ok"})),
-            Err(stopping) => rest::failure(&stopping),
-        })
-    });
     let router = operations(core)
         .route("/grpc.health.v1.Health/{method}", post_service(health))
         .route(
@@ -82,15 +85,27 @@ pub fn router(core: &Arc<Core>) -> Result<Router> {
             "/grpc.reflection.v1alpha.ServerReflection/{method}",
             post_service(reflection().build_v1alpha().map_err(broken)?),
         )
-        .route("/health", rest_health.clone())
-        .route(&format!("{REST_PREFIX}/health"), rest_health)
+        .merge(rest_health(core))
         .route(&format!("{REST_PREFIX}/openapi.json"), get(async || rest::json(200, &openapi::document())));
-    let wrong_method =
-        async || rest::failure(&Code::MethodNotAllowed.because("this route takes other methods"));
     Ok(router
         .method_not_allowed_fallback(wrong_method)
-        .fallback(unknown)
+        .merge(pages)
         .layer(axum::middleware::map_response(rest::harden)))
+}
+
+fn rest_health(core: &Arc<Core>) -> Router {
+    let core = Arc::clone(core);
+    let health = get(move || {
+        std::future::ready(match core.check_running() {
+            Ok(()) => rest::json(200, &json!({"status": "ok"})),
+            Err(stopping) => rest::failure(&stopping),
+        })
+    });
+    Router::new().route("/health", health.clone()).route(&format!("{REST_PREFIX}/health"), health)
+}
+
+async fn wrong_method() -> Response {
+    rest::failure(&Code::MethodNotAllowed.because("this route takes other methods"))
 }
 
 async fn report_health(mut reporter: HealthReporter, core: Arc<Core>) {
@@ -107,7 +122,8 @@ async fn report_health(mut reporter: HealthReporter, core: Arc<Core>) {
     }
 }
 
-async fn unknown(request: Request) -> Response {
+/// The answer for a path that is no route.
+pub fn unknown(request: &Request) -> Response {
     if request
         .headers()
         .get("content-type")

@@ -14,11 +14,14 @@ pub mod config;
 pub mod data_dir;
 pub mod doctor;
 pub mod draft;
+pub mod duplicates;
 pub mod error;
+pub mod file_name;
 pub mod files;
 pub mod kit;
 pub mod library;
 pub mod metrics;
+pub mod organize;
 pub mod path_text;
 pub mod pipeline;
 pub mod plugins;
@@ -37,6 +40,7 @@ pub mod text;
 pub mod toml_file;
 pub mod ui;
 pub mod watcher;
+pub mod web;
 
 fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, Into::into)

@@ -3,6 +3,7 @@
 //! The [`Core`] holds each live [`Tenant`]. A request is admitted as a [`Context`], and then is one function
 //! in [`operations`], from one message of the API to another. It blocks, unless it waits for a plugin's answer.
 
+mod chores;
 mod context;
 mod core;
 mod courier;
@@ -11,12 +12,13 @@ mod follow;
 mod jobs;
 mod journals;
 pub mod operations;
+mod organizing;
 mod passwords;
 mod roster;
 mod tasks;
 mod tenant;
 
-pub use self::context::{Context, Credential};
+pub use self::context::{Context, Credential, Delegation, Weight};
 pub use self::core::{Core, Mode};
 pub use self::desk::PluginDesk;
 pub use self::follow::Feed;
@@ -24,7 +26,8 @@ pub use self::jobs::{Order, Trigger};
 pub use self::tenant::Tenant;
 use crate::error::{Code, Result};
 
-async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
+/// Runs work that blocks and belongs to no tenant.
+pub async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
     let done = tokio::task::spawn_blocking(work).await;
     done.map_err(|_| Code::Internal.because("the request met a bug; the server's log has more"))?
 }

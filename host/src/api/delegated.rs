@@ -12,7 +12,7 @@ use serde_json::{Map, Value, json};
 use tower::ServiceExt;
 
 use super::routes::{ROUTES, Route, rpc};
-use super::{REST_PREFIX, rest_health, rest_routes, with_fallbacks};
+use super::{REST_PREFIX, rest_health, rest_routes, unknown, wrong_method};
 use crate::error::{Code, Error, Result};
 use crate::service::{Context, Core, Delegation};
 use crate::text::shorten;
@@ -35,7 +35,8 @@ pub(super) struct OnBehalf(Arc<Context>, Delegation);
 impl Delegated {
     /// With the REST routes alone.
     pub fn new(core: &Arc<Core>) -> Self {
-        Self(with_fallbacks(rest_routes(core).merge(rest_health(core))))
+        let router = rest_routes(core).merge(rest_health(core)).method_not_allowed_fallback(wrong_method);
+        Self(router.fallback(async |request: axum::extract::Request| unknown(&request)))
     }
 
     /// The body of a successful answer.
@@ -68,7 +69,9 @@ impl OnBehalf {
     pub(super) fn admit(&self, route: &Route) -> Result<Context> {
         let is_for_a_session = [rpc::SignOut.0, rpc::ChangePassword.0].contains(&route.rpc);
         let Some(role) = route.role.filter(|_| !is_for_a_session) else {
-            return Err(Code::PermissionDenied.because("a plugin's page cannot sign in or out, or set a password"));
+            return Err(
+                Code::PermissionDenied.because("a plugin's page cannot sign in or out, or set a password")
+            );
         };
         let context = self.0.delegate(self.1, role)?;
         if route.streams {
@@ -105,7 +108,10 @@ fn encode(request: &ui::Request, params: &Map<String, Value>) -> Result<axum::ex
         }
         builder.uri(address).body(Body::empty())
     } else {
-        builder.uri(address).header(header::CONTENT_TYPE, "application/json").body(json!(params).to_string().into())
+        builder
+            .uri(address)
+            .header(header::CONTENT_TYPE, "application/json")
+            .body(json!(params).to_string().into())
     };
     built.map_err(|error| Error::invalid(format!("its address cannot be sent: {error}")))
 }
@@ -113,9 +119,14 @@ fn encode(request: &ui::Request, params: &Map<String, Value>) -> Result<axum::ex
 /// The body may be a plugin's, in any shape.
 fn refusal(status: StatusCode, body: &[u8]) -> Error {
     let answer: Value = serde_json::from_slice(body).unwrap_or_default();
-    let said = [&answer["error"]["message"], &answer["error"], &answer["message"]].into_iter().find_map(Value::as_str);
+    let said = [&answer["error"]["message"], &answer["error"], &answer["message"]]
+        .into_iter()
+        .find_map(Value::as_str);
     // Our own 401 would read as the end of the viewer's session, so a plugin must not be able to cause one.
-    let code = serde_json::from_value(answer["error"]["code"].clone()).ok().filter(|it| *it != Code::Unauthenticated);
-    let cause = said.map_or_else(|| format!("the answer was {status}"), |it| shorten(it.into(), CAUSE_CHARACTERS));
+    let code = serde_json::from_value(answer["error"]["code"].clone())
+        .ok()
+        .filter(|it| *it != Code::Unauthenticated);
+    let cause =
+        said.map_or_else(|| format!("the answer was {status}"), |it| shorten(it.into(), CAUSE_CHARACTERS));
     code.unwrap_or(Code::PluginFailed).because(cause)
 }

@@ -22,7 +22,26 @@ pub enum Credential {
     Token(blake3::Hash),
 }
 
+/// Which of its tenant's allowances a request counts against.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Weight {
+    /// A call or a page.
+    Full,
+    /// What a page embeds by the hundred, such as thumbnails.
+    Embedded,
+}
+
+/// The terms on which a plugin's page acts for its viewer. The default restricts nothing.
+#[derive(Clone, Copy, Default)]
+pub struct Delegation {
+    /// The page is merely being viewed, so a plugin that is called cannot edit the library, whatever the method.
+    pub only_reads: bool,
+    /// The request holds library data, and so may reach only a plugin that may read the library.
+    pub carries_library: bool,
+}
+
 /// An admitted request.
+#[derive(Clone)]
 pub struct Context {
     pub(super) core: Arc<Core>,
     pub(super) tenant: Arc<Tenant>,
@@ -31,8 +50,10 @@ pub struct Context {
     pub(super) token: Option<Token>,
     /// The tenant that a stranger names.
     pub(super) named: Option<String>,
+    pub(super) delegation: Delegation,
     credential: Credential,
-    _counted: Option<OwnedSemaphorePermit>,
+    #[expect(dead_code, reason = "held for as long as the request lasts")]
+    counted: Option<Arc<OwnedSemaphorePermit>>,
 }
 
 impl Credential {
@@ -50,22 +71,76 @@ impl Context {
         named: Option<&str>,
         needed: Role,
     ) -> Result<Self> {
+        let context = Self::admit_to(core, credential, Weight::Full, |home, role| match named {
+            Some(name) if role == Role::Admin => core.tenant(&parse_name(name)?),
+            Some(name) if name != home.as_str() => {
+                Err(Code::PermissionDenied.because("only an admin acts on another tenant"))
+            }
+            _ => core.tenant(home),
+        })?;
+        context.require(needed, "this")?;
+        Ok(context)
+    }
+
+    /// Admits a browser in any role. The tenant that it has `chosen` counts only for an admin, and while it exists.
+    pub fn admit_browser(
+        core: &Arc<Core>,
+        credential: Credential,
+        chosen: Option<&str>,
+        weight: Weight,
+    ) -> Result<Self> {
+        Self::admit_to(core, credential, weight, |home, role| {
+            let chosen = chosen.filter(|_| role == Role::Admin).and_then(|name| name.parse().ok());
+            chosen.and_then(|name| core.tenant(&name).ok()).map_or_else(|| core.tenant(home), Ok)
+        })
+    }
+
+    fn admit_to(
+        core: &Arc<Core>,
+        credential: Credential,
+        weight: Weight,
+        choose: impl FnOnce(&TenantName, Role) -> Result<Arc<Tenant>>,
+    ) -> Result<Self> {
         core.check_running()?;
         let token = valid_token(core, credential)?;
         let (home, role) =
             token.as_ref().map_or((TenantName::default(), Role::Admin), |it| (it.tenant.clone(), it.role));
-        let tenant = match named {
-            Some(name) if role == Role::Admin => core.tenant(&parse_name(name)?)?,
-            Some(name) if name != home.as_str() => {
-                return Err(Code::PermissionDenied.because("only an admin acts on another tenant"));
-            }
-            _ => core.tenant(&home)?,
-        };
-        let counted = (role != Role::Admin).then(|| tenant.admit()).transpose()?;
-        let context =
-            Self { core: Arc::clone(core), tenant, role, token, named: None, credential, _counted: counted };
-        context.require(needed, "this")?;
-        Ok(context)
+        let tenant = choose(&home, role)?;
+        let counted = (role != Role::Admin).then(|| tenant.admit(weight).map(Arc::new)).transpose()?;
+        Ok(Self {
+            core: Arc::clone(core),
+            tenant,
+            role,
+            token,
+            named: None,
+            delegation: Delegation::default(),
+            credential,
+            counted,
+        })
+    }
+
+    /// The same caller, with no more than the rights of `role`.
+    #[must_use]
+    pub fn at_most(&self, role: Role) -> Self {
+        Self { role: self.role.min(role), ..self.clone() }
+    }
+
+    /// The same caller and tenant, for one request of a plugin's page: an editor at most.
+    pub fn delegate(&self, delegation: Delegation, needed: Role) -> Result<Self> {
+        if needed > Role::Editor {
+            let needed = crate::text::word(&needed);
+            return Err(Code::PermissionDenied
+                .because(format!("this needs the role {needed}, and a plugin's page is at most an editor")));
+        }
+        self.require(needed, "this")?;
+        let counted =
+            (!self.is_admin()).then(|| self.tenant.admit(Weight::Full).map(Arc::new)).transpose()?;
+        Ok(Self { delegation, counted, ..self.at_most(Role::Editor) })
+    }
+
+    /// What the caller may do.
+    pub fn role(&self) -> Role {
+        self.role
     }
 
     /// For the operation that needs no token. Nothing of its tenant is used, and its credential is valid nowhere.
@@ -78,8 +153,9 @@ impl Context {
             role: Role::Viewer,
             token: None,
             named,
+            delegation: Delegation::default(),
             credential,
-            _counted: None,
+            counted: None,
         })
     }
 
@@ -97,7 +173,7 @@ impl Context {
     }
 
     /// The tenant's plugins, for an operation that must not block.
-    pub(super) async fn plugins(self: &Arc<Self>) -> Result<Arc<Loaded>> {
+    pub async fn plugins(self: &Arc<Self>) -> Result<Arc<Loaded>> {
         match self.tenant.roster.loaded() {
             Some(plugins) => Ok(plugins),
             None => self.run(|context| context.tenant.plugins()).await,
@@ -105,7 +181,7 @@ impl Context {
     }
 
     /// The caller, as plugins and the audit log know it.
-    pub(super) fn user(&self) -> User {
+    pub fn user(&self) -> User {
         let id = self.token.as_ref().map_or("local".into(), Token::actor);
         let name = self.token.as_ref().and_then(|token| token.username.clone()).unwrap_or_else(|| id.clone());
         User { id, name, role: self.role.into() }
@@ -124,7 +200,8 @@ impl Context {
         self.role == Role::Admin
     }
 
-    pub(super) fn require(&self, role: Role, what: &str) -> Result<()> {
+    /// Fails unless the caller has at least this role.
+    pub fn require(&self, role: Role, what: &str) -> Result<()> {
         if self.role < role {
             let [needed, held] = [role, self.role].map(|role| crate::text::word(&role));
             return Err(Code::PermissionDenied
@@ -168,7 +245,7 @@ pub(super) fn parse_name(name: &str) -> Result<TenantName> {
 }
 
 /// `None` for a local caller.
-fn valid_token(core: &Core, credential: Credential) -> Result<Option<Token>> {
+pub(super) fn valid_token(core: &Core, credential: Credential) -> Result<Option<Token>> {
     let Credential::Token(hash) = credential else { return Ok(None) };
     match core.server.token(&hash)? {
         None => Err(Code::Unauthenticated.because("the token is unknown or revoked")),

@@ -10,20 +10,23 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+use super::chores::Chores;
 use super::jobs::Jobs;
 use super::journals::Journals;
 use super::roster::Roster;
 use super::tasks::Tasks;
-use super::{Core, blocking};
+use super::{Core, Weight, blocking};
 use crate::error::{Code, Result};
 use crate::rate::Bucket;
-use crate::store::{self, Library};
+use crate::store::{self, JobKind, Library};
 use crate::tenant::{Quotas, TenantName};
 
 /// Threads that one tenant's requests may block at once, so that no tenant can take them all.
 const THREADS: usize = 16;
 /// Its requests and streams that may be open at once.
 const OPEN_REQUESTS: usize = 1024;
+/// Embedded requests that it may make for each full one: more than a screen of thumbnails.
+const EMBEDDED_PER_REQUEST: u32 = 250;
 
 /// A tenant's library, plugins, jobs and allowances.
 pub struct Tenant {
@@ -35,6 +38,7 @@ pub struct Tenant {
     pub(super) journals: Arc<Journals>,
     pub(super) jobs: Jobs,
     pub(super) tasks: Tasks,
+    pub(super) chores: Chores,
     /// What must have ended before its plugins are shut down.
     pub(super) background: TaskTracker,
     /// Cancelled when the tenant is deleted or the core stops.
@@ -46,6 +50,7 @@ pub struct Tenant {
     pub(super) threads: Arc<Semaphore>,
     open_requests: Arc<Semaphore>,
     rate: Mutex<Bucket>,
+    embedded_rate: Mutex<Bucket>,
 }
 
 impl Tenant {
@@ -55,6 +60,7 @@ impl Tenant {
             roster: Roster::new(library.last_event()?),
             journals: Journals::new(name.clone(), Arc::clone(&library)),
             tasks: Tasks::default(),
+            chores: Chores::default(),
             background: TaskTracker::new(),
             jobs: Jobs::new(core.metrics().queued_jobs(&name)),
             closing: core.stopping().child_token(),
@@ -66,10 +72,14 @@ impl Tenant {
             threads: Arc::new(Semaphore::new(THREADS)),
             open_requests: Arc::new(Semaphore::new(OPEN_REQUESTS)),
             rate: Mutex::default(),
+            embedded_rate: Mutex::default(),
         });
+        if let Err(error) = tenant.recover_chores() {
+            tracing::error!(tenant = %tenant.name, "cannot settle a job that was cut short: {error}");
+        }
         if tenant.core.is_server() {
             // On a full disk they stay as they are, and the tenant can still be read.
-            let _ = tenant.library.fail_interrupted_runs(None);
+            let _ = tenant.library.fail_interrupted(JobKind::Task, None);
             tenant.start_background();
         }
         Ok(tenant)
@@ -84,9 +94,13 @@ impl Tenant {
     }
 
     /// Counts one request against the tenant's allowances, for as long as the permit is held.
-    pub(super) fn admit(&self) -> Result<OwnedSemaphorePermit> {
-        let rate = self.quotas().requests_per_second;
-        if !self.rate.lock().take(rate, std::time::Duration::from_secs(1), std::time::Instant::now()) {
+    pub(super) fn admit(&self, weight: Weight) -> Result<OwnedSemaphorePermit> {
+        let quota = self.quotas().requests_per_second;
+        let (bucket, rate) = match weight {
+            Weight::Full => (&self.rate, quota),
+            Weight::Embedded => (&self.embedded_rate, quota.saturating_mul(EMBEDDED_PER_REQUEST)),
+        };
+        if !bucket.lock().take(rate, std::time::Duration::from_secs(1), std::time::Instant::now()) {
             return Err(Code::RateLimited.because(format!("the tenant may make {rate} requests a second")));
         }
         let crowded = |_| {

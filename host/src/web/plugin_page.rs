@@ -50,20 +50,28 @@ impl Shared {
     }
 
     fn of(visit: &Visit) -> Result<Arc<Self>> {
-        visit.head.extensions.get().cloned().ok_or_else(|| Code::Internal.because("plugins' pages are not set up"))
+        visit
+            .head
+            .extensions
+            .get()
+            .cloned()
+            .ok_or_else(|| Code::Internal.because("plugins' pages are not set up"))
     }
 }
 
 pub async fn page(visit: &Visit) -> Result<Reply> {
-    let (shared, plugins, Query { poll }) = (Shared::of(visit)?, visit.context.plugins().await?, visit.query()?);
+    let (shared, plugins, Query { poll }) =
+        (Shared::of(visit)?, visit.context.plugins().await?, visit.query()?);
     let subject = plugins.of_kind(Kind::UiPage).find_map(|plugin| {
         let index = plugin.package.ui.pages.iter().position(|page| page.is_at(visit.path()))?;
         Some(Subject { plugin: Arc::clone(plugin), index })
     });
     let subject = subject.ok_or_else(|| Error::no_such("page of an enabled plugin at", visit.path()))?;
-    let viewer = format!("{} {} {}", visit.context.tenant_name(), visit.context.user().id, subject.identity());
+    let viewer =
+        format!("{} {} {}", visit.context.tenant_name(), visit.context.user().id, subject.identity());
     let (view, earlier) = shared.views.resume(poll.as_deref(), &viewer)?;
-    let (gathering, answers) = sources::gather(&shared.api, &visit.context, &plugins, &subject, earlier).await?;
+    let (gathering, answers) =
+        sources::gather(&shared.api, &visit.context, &plugins, &subject, earlier).await?;
     let wait = answers.next_poll(subject.page());
     if wait.is_some() {
         shared.views.keep(&view, &viewer, answers);

@@ -24,7 +24,8 @@ fn add_page(site: &Site, plugin: &str, mut page: Value) -> &'static str {
 
 /// Installs a plugin without a module.
 fn install_plain(site: &Site, plugin: &str, entries: &str) {
-    let about = format!("[plugin]\nname = '{plugin}'\nversion = '1.0.0'\napi_version = '1.0'\nkind = ['ui_page']");
+    let about =
+        format!("[plugin]\nname = '{plugin}'\nversion = '1.0.0'\napi_version = '1.0'\nkind = ['ui_page']");
     site.write(format!("plugins/{plugin}/plugin.toml"), format!("{about}\n{entries}"));
 }
 

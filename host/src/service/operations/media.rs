@@ -67,7 +67,8 @@ pub fn tags(context: &Context, request: PageRequest) -> Result<TagPage> {
 pub fn stats(context: &Context, _: GetStatsRequest) -> Result<Stats> {
     let mut stats = context.library().statistics()?;
     let types = stats.by_media_type.clone().into_iter();
-    stats.commonest_types = types.map(|(media_type, item_count)| TypeCount { media_type, item_count }).collect();
+    stats.commonest_types =
+        types.map(|(media_type, item_count)| TypeCount { media_type, item_count }).collect();
     stats.commonest_types.sort_by_key(|it| std::cmp::Reverse(it.item_count));
     Ok(stats)
 }

@@ -28,7 +28,8 @@ pub async fn perform(visit: &Visit) -> Result<Reply> {
     let (tone, message, next) = match send(visit, &shared, action, params, &posted).await {
         Ok(next) => (Tone::Success, brief(&action.success_message), next),
         Err(error) => {
-            let preface = brief(&action.error_message).map(|it| show::sentence(&it) + " ").unwrap_or_default();
+            let preface =
+                brief(&action.error_message).map(|it| show::sentence(&it) + " ").unwrap_or_default();
             (Tone::Danger, Some(preface + &show::sentence(&error.message)), None)
         }
     };
@@ -56,7 +57,8 @@ async fn send(
     }
     for field in &action.fields {
         let typed = posted.get(&format!("{FIELD_PREFIX}{}", field.name)).map(String::as_str);
-        let value = field.value(typed).map_err(|why| Error::invalid(format!("{:.100}: {why}", field.label)))?;
+        let value =
+            field.value(typed).map_err(|why| Error::invalid(format!("{:.100}: {why}", field.label)))?;
         params.values.extend(value.map(|value| (field.name.clone(), value)));
     }
     if let Some(request) = &action.request {

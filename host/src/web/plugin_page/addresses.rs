@@ -110,10 +110,15 @@ mod tests {
     #[test]
     fn a_picture_is_judged_as_a_browser_would_read_its_address() {
         let addresses = Addresses::sample();
-        for fine in ["/api/v1/media/1/thumbnail", "/api/v1/plugins/reader/a?b", "/assets/a.svg", "data:image/png,"] {
+        for fine in
+            ["/api/v1/media/1/thumbnail", "/api/v1/plugins/reader/a?b", "/assets/a.svg", "data:image/png,"]
+        {
             assert_eq!(addresses.picture(fine, true).as_deref(), Ok(fine));
         }
-        assert_eq!(addresses.picture("../../api/v1/plugins/blind/a", false).unwrap(), "/api/v1/plugins/blind/a");
+        assert_eq!(
+            addresses.picture("../../api/v1/plugins/blind/a", false).unwrap(),
+            "/api/v1/plugins/blind/a"
+        );
         for refused in [
             "/api/v1/plugins/blind/a",
             "/api/v1/plugins/%62lind/a",

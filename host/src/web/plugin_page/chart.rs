@@ -43,7 +43,8 @@ impl Chart<'_> {
     pub fn draw(&self, rows: &[Value]) -> Markup {
         let taken = &rows[..rows.len().min(if self.kind == ChartType::Bar { BARS } else { ROWS })];
         let keys = self.keys(taken);
-        let mut points: Vec<_> = taken.iter().enumerate().filter_map(|(at, row)| Point::of(at, row, keys)).collect();
+        let mut points: Vec<_> =
+            taken.iter().enumerate().filter_map(|(at, row)| Point::of(at, row, keys)).collect();
         if self.kind == ChartType::Pie {
             points.retain(|point| point.y >= 0.0);
         }
@@ -77,11 +78,19 @@ impl Chart<'_> {
     fn keys<'a>(&'a self, rows: &'a [Value]) -> Names<'a> {
         let Some(first) = rows.first().and_then(Value::as_object) else {
             let is_pair = rows.first().is_some_and(Value::is_array);
-            return Names { x: self.x_key.or(is_pair.then_some("0")), y: self.y_key.or(is_pair.then_some("1")) };
+            return Names {
+                x: self.x_key.or(is_pair.then_some("0")),
+                y: self.y_key.or(is_pair.then_some("1")),
+            };
         };
         let pick = |usual: &[&'a str], other: Option<&str>, fits: fn(&Value) -> bool| {
             let fitting = first.iter().filter(|(_, value)| fits(value)).map(|(key, _)| key.as_str());
-            usual.iter().copied().filter(|key| first.contains_key(*key)).chain(fitting).find(|key| Some(*key) != other)
+            usual
+                .iter()
+                .copied()
+                .filter(|key| first.contains_key(*key))
+                .chain(fitting)
+                .find(|key| Some(*key) != other)
         };
         let y = self.y_key.or_else(|| pick(&["value", "y", "count"], self.x_key, Value::is_number));
         let x = self.x_key.or_else(|| pick(&["key", "x", "label", "name"], y, Value::is_string));

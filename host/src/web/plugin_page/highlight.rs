@@ -12,7 +12,8 @@ pub const BYTES: usize = 128 * 1024;
 /// Each line is an element, so that the stylesheet can number it.
 pub fn code(text: &str, language: Option<&str>, is_numbered: bool) -> Markup {
     let shown = &text[..text.floor_char_boundary(BYTES)];
-    let (language, mut rest) = (language.and_then(Language::named), shown.strip_suffix('\n').unwrap_or(shown));
+    let (language, mut rest) =
+        (language.and_then(Language::named), shown.strip_suffix('\n').unwrap_or(shown));
     let (mut lines, mut line) = (Vec::new(), Vec::new());
     while !rest.is_empty() {
         let (class, length) = language.map_or((None, rest.len()), |it| token(it, rest));
@@ -43,7 +44,8 @@ pub fn code(text: &str, language: Option<&str>, is_numbered: bool) -> Markup {
 /// The class and length of the token with which `text` starts.
 fn token(language: &Language, text: &str) -> (Option<&'static str>, usize) {
     let until = |stops: fn(char) -> bool| text.find(stops).unwrap_or(text.len());
-    let is_key = |length: usize| language.before_value.is_some_and(|it| text[length..].trim_start().starts_with(it));
+    let is_key =
+        |length: usize| language.before_value.is_some_and(|it| text[length..].trim_start().starts_with(it));
     if let Some((open, close)) = language.comments.iter().find(|(open, _)| text.starts_with(open)) {
         let length = text[open.len()..].find(close).map_or(text.len(), |at| open.len() + at + close.len());
         return (Some("comment"), length);
@@ -61,7 +63,14 @@ fn token(language: &Language, text: &str) -> (Option<&'static str>, usize) {
         first if is_of_word(first) => {
             let length = until(|it| !is_of_word(it));
             let is_name = text[length..].starts_with('(') || is_key(length);
-            (if language.is_keyword(&text[..length]) { Some("keyword") } else { is_name.then_some("name") }, length)
+            (
+                if language.is_keyword(&text[..length]) {
+                    Some("keyword")
+                } else {
+                    is_name.then_some("name")
+                },
+                length,
+            )
         }
         other => (None, other.len_utf8()),
     }
@@ -103,7 +112,10 @@ mod tests {
 
     #[test]
     fn any_text_in_any_language_comes_out_whole_and_escaped() {
-        let pieces = ["\"", "'", "`", "\\", "/*", "*/", "//", "#", "--", "<", "<!--", "é", "東", "\n", "if", "1", ":", " "];
+        let pieces = [
+            "\"", "'", "`", "\\", "/*", "*/", "//", "#", "--", "<", "<!--", "é", "東", "\n", "if", "1", ":",
+            " ",
+        ];
         for seed in 0..2000 {
             let mut rng = fastrand::Rng::with_seed(seed);
             let text: String = (0..20).map(|_| rng.choice(pieces).unwrap()).chain(["."]).collect();

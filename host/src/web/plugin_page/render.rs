@@ -56,7 +56,13 @@ struct Place<'a> {
 }
 
 impl<'a> Renderer<'a> {
-    pub fn new(plugin: &'a Plugin, plugins: &'a Loaded, seal: &'a Seal, tenant: &'a TenantName, csrf: Markup) -> Self {
+    pub fn new(
+        plugin: &'a Plugin,
+        plugins: &'a Loaded,
+        seal: &'a Seal,
+        tenant: &'a TenantName,
+        csrf: Markup,
+    ) -> Self {
         let (budget, parts, bytes, is_cut_short, reported) = Default::default();
         Self { plugin, plugins, seal, tenant, csrf, budget, parts, bytes, is_cut_short, reported }
     }
@@ -158,27 +164,38 @@ impl<'a> Place<'a> {
             Element::Card { title, content, footer } => self.card(title.as_ref(), content, footer),
             Element::Divider => html! { hr; },
             Element::Spacer { size } => html! { .ui-spacer data-sizes=[sizes([("size", *size)])] {} },
-            Element::Conditional { condition, then, otherwise } => self.conditional(condition, then, otherwise)?,
+            Element::Conditional { condition, then, otherwise } => {
+                self.conditional(condition, then, otherwise)?
+            }
 
             Element::Heading { level, content } => self.heading(*level, content)?,
             Element::Text { content, variant, allow_html } => self.text(content, *variant, *allow_html)?,
             Element::Code { content, language, show_line_numbers } => {
                 super::highlight::code(&self.data.text(content)?, language.as_deref(), *show_line_numbers)
             }
-            Element::Badge { text, variant } => html! { span.badge.(class(*variant)) { (self.data.text(text)?) } },
+            Element::Badge { text, variant } => {
+                html! { span.badge.(class(*variant)) { (self.data.text(text)?) } }
+            }
             Element::Link { text, href, external } => self.link(text, href, *external)?,
             Element::Image { src, alt, width, height, object_fit } => {
                 self.image(src, alt.as_ref(), [*width, *height], *object_fit)?
             }
             Element::RawHtml { html } => self.html(html, false)?,
-            Element::Progress { value, max, show_percentage } => self.progress(value, max, *show_percentage)?,
+            Element::Progress { value, max, show_percentage } => {
+                self.progress(value, max, *show_percentage)?
+            }
 
             Element::DataTable { columns, data, sortable, filterable, page_size, row_actions } => {
                 let (is_sortable, is_filterable, page_size) = (*sortable, *filterable, *page_size);
-                self.table(data, table::Table { columns, row_actions, is_sortable, is_filterable, page_size })?
+                self.table(
+                    data,
+                    table::Table { columns, row_actions, is_sortable, is_filterable, page_size },
+                )?
             }
             Element::MediaGrid { data, columns, gap } => self.media_grid(data, *columns, *gap)?,
-            Element::List { data, item, item_template, dividers } => self.list(data, item, item_template, *dividers)?,
+            Element::List { data, item, item_template, dividers } => {
+                self.list(data, item, item_template, *dividers)?
+            }
             Element::DescriptionList { data, horizontal } => self.description_list(data, *horizontal)?,
             Element::Chart { chart_type, data, x_key, y_key, title } => {
                 self.chart(*chart_type, data, [x_key.as_deref(), y_key.as_deref()], title.as_ref())?

@@ -32,7 +32,12 @@ pub struct Influence {
     pub presence: bool,
 }
 
-pub fn clean(markup: &str, addresses: &Arc<Addresses>, library: Influence, budget: &Budget) -> Result<Markup, Failure> {
+pub fn clean(
+    markup: &str,
+    addresses: &Arc<Addresses>,
+    library: Influence,
+    budget: &Budget,
+) -> Result<Markup, Failure> {
     let tags = markup.as_bytes().windows(2).filter(|it| it[0] == b'<' && it[1].is_ascii_alphabetic()).count();
     if markup.len() > BYTES || markup.len() * tags > WORK {
         let (bytes, work) = (BYTES / 1024, WORK / 1_000_000);
@@ -86,7 +91,10 @@ mod tests {
             assert_eq!(cleaned(given, Influence::default()).unwrap(), kept);
         }
         let leaky = "<img src=/api/v1/plugins/blind/a><a href=https://host/a>a</a>";
-        assert_eq!(cleaned(leaky, Influence { content: true, presence: false }).unwrap(), format!("<img>{link}"));
+        assert_eq!(
+            cleaned(leaky, Influence { content: true, presence: false }).unwrap(),
+            format!("<img>{link}")
+        );
     }
 
     #[test]

@@ -63,8 +63,17 @@ pub async fn gather(
                 return (index, answer);
             }
             let patience = deadline.saturating_duration_since(Instant::now());
-            let body = api.send(viewer, request, &params, true, patience).await.map_err(|error| error.message);
-            (index, Answer { body, asked, is_library: knows_library(&request.path, plugins), arrived: Instant::now() })
+            let body =
+                api.send(viewer, request, &params, true, patience).await.map_err(|error| error.message);
+            (
+                index,
+                Answer {
+                    body,
+                    asked,
+                    is_library: knows_library(&request.path, plugins),
+                    arrived: Instant::now(),
+                },
+            )
         })
     };
     let (mut gathering, mut answers, mut arrived) = (Gathering::default(), Answers::default(), None);
@@ -95,7 +104,8 @@ pub async fn gather(
 
 /// Whether a route's answer can hold library data. An address in any unusual spelling counts as if it could.
 fn knows_library(address: &str, plugins: &Loaded) -> bool {
-    let path = address.split(['?', '#']).next().and_then(|it| it.strip_prefix(REST_PREFIX)).unwrap_or_default();
+    let path =
+        address.split(['?', '#']).next().and_then(|it| it.strip_prefix(REST_PREFIX)).unwrap_or_default();
     let plugin = path.strip_prefix("/plugins/").and_then(|rest| plugins.running(rest.split_once('/')?.0));
     !IMPERSONAL.contains(&path) && plugin.is_none_or(|plugin| plugin.may_read_library())
 }

@@ -45,13 +45,21 @@ impl Seal {
     pub fn close(&self, tenant: &TenantName, plugin: &Plugin, ticket: &Ticket) -> Result<String, Failure> {
         let content = BASE64_URL_SAFE_NO_PAD.encode(json!(ticket).to_string());
         if content.len() > BYTES {
-            return Err(Failure::Refused(format!("its action's parameters take more than {} KiB", BYTES / 1024 * 3 / 4)));
+            return Err(Failure::Refused(format!(
+                "its action's parameters take more than {} KiB",
+                BYTES / 1024 * 3 / 4
+            )));
         }
         Ok(format!("{}.{content}.{}", plugin.name(), self.tag(tenant, plugin, &content)))
     }
 
     /// Fails unless this very build of the plugin is still enabled for the tenant.
-    pub fn open<'a>(&self, tenant: &TenantName, plugins: &'a Loaded, sealed: &str) -> Result<(&'a Action, Params)> {
+    pub fn open<'a>(
+        &self,
+        tenant: &TenantName,
+        plugins: &'a Loaded,
+        sealed: &str,
+    ) -> Result<(&'a Action, Params)> {
         let opened = || {
             let (name, rest) = sealed.split_once('.')?;
             let (content, tag) = rest.split_once('.')?;

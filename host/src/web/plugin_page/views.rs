@@ -91,15 +91,20 @@ mod tests {
 
     #[test]
     fn a_view_is_only_its_viewers_and_the_oldest_give_way() {
-        let answer =
-            Answer { body: Ok(vec![0; VIEW_BYTES].into()), asked: 7, is_library: true, arrived: Instant::now() };
+        let answer = Answer {
+            body: Ok(vec![0; VIEW_BYTES].into()),
+            asked: 7,
+            is_library: true,
+            arrived: Instant::now(),
+        };
         let views = Views::default();
         for id in ["a", "b", "c", "d", "e"] {
             let mut answers = Answers::default();
             answers.add(0, &answer);
             views.keep(id, "me", answers);
         }
-        let finds = |id, viewer, asked| views.resume(Some(id), viewer).unwrap().1.reusable(0, asked, None).is_some();
+        let finds =
+            |id, viewer, asked| views.resume(Some(id), viewer).unwrap().1.reusable(0, asked, None).is_some();
         let found = [finds("a", "me", 7), finds("b", "you", 7), finds("b", "me", 7), finds("c", "me", 8)];
         assert_eq!(found, [false, false, true, false]);
     }

@@ -45,12 +45,20 @@ fn workbench() -> Value {
 #[ignore = "needs chromium"]
 fn tabs_tables_and_forms_work_and_keep_their_state_while_the_page_polls() {
     let row = |id: &str, size: Value| json!({"id": id, "size": size});
-    let first = [("a10", json!(9)), ("a9", json!(100)), ("Émile", json!(-2.5)), ("b", json!(null)), ("a1", json!(20))];
+    let first = [
+        ("a10", json!(9)),
+        ("a9", json!(100)),
+        ("Émile", json!(-2.5)),
+        ("b", json!(null)),
+        ("a1", json!(20)),
+    ];
     let rows = Arc::new(Mutex::new(Vec::from(first.map(|(id, size)| row(id, size)))));
-    let served = Arc::clone(&rows);
+    let shared = Arc::clone(&rows);
     let puppeteer = Puppeteer::new(move |_, request| match text(&request["body"]) {
-        refused if refused.contains("wrong") => script().reply(&json!({"status": 400, "body": {"error": "it is wrong"}})),
-        _ => script().reply(&json!({"body": *served.lock()})),
+        refused if refused.contains("wrong") => {
+            script().reply(&json!({"status": 400, "body": {"error": "it is wrong"}}))
+        }
+        _ => script().reply(&json!({"body": *shared.lock()})),
     });
     let site = site_with("", &[("probe", &puppeteer.0)]);
     install_routed(&site, &puppeteer, "probe", "none", workbench());
@@ -65,7 +73,9 @@ fn tabs_tables_and_forms_work_and_keep_their_state_while_the_page_polls() {
     }
 
     assert_eq!(names(&browser), "a10 a9");
-    for (button, shown) in [("Name", "a1 a9"), ("Next", "a10 b"), ("Next", "Émile"), ("Size", "Émile a10"), ("Size", "a9 a1")] {
+    for (button, shown) in
+        [("Name", "a1 a9"), ("Next", "a10 b"), ("Next", "Émile"), ("Size", "Émile a10"), ("Size", "a9 a1")]
+    {
         browser.press(button);
         assert_eq!(names(&browser), shown, "after {button}");
     }
@@ -129,8 +139,14 @@ fn markup_from_files_tags_and_plugins_never_runs_or_loads_from_elsewhere() {
     site.write(format!("media/{tag}.txt"), "text");
     let mut layout = vec![json!({"type": "raw_html", "html": markup})];
     for data in ["found", "own"] {
-        layout.extend(["data_table", "media_grid", "list", "description_list"].map(|it| json!({"type": it, "data": data})));
-        layout.extend(["bar", "pie"].map(|it| json!({"type": "chart", "chart_type": it, "data": data, "x_key": "file_name"})));
+        layout.extend(
+            ["data_table", "media_grid", "list", "description_list"]
+                .map(|it| json!({"type": it, "data": data})),
+        );
+        layout.extend(
+            ["bar", "pie"]
+                .map(|it| json!({"type": "chart", "chart_type": it, "data": data, "x_key": "file_name"})),
+        );
         layout.push(json!({"type": "loop", "data": data, "template": [
             {"type": "text", "content": "item.file_name", "allow_html": true},
             {"type": "heading", "content": "item.file_name"},
@@ -163,7 +179,11 @@ fn a_widgets_button_acts_in_place() {
     let site = site_with("", &[]);
     let widget = "[[ui.widgets]]\nid = 'make'\ntarget = 'library_header'\ncontent = { type = 'button', label = 'Make', \
         action = { method = 'POST', path = '/api/v1/collections', params.name = 'Made', success_message = 'It is made' } }";
-    install_plain(&site, "probe", &format!("{}\n{widget}", add_page(&site, "probe", json!({"layout": "Hi"}))));
+    install_plain(
+        &site,
+        "probe",
+        &format!("{}\n{widget}", add_page(&site, "probe", json!({"layout": "Hi"}))),
+    );
     let server = start(&site);
     let browser = server.browser_as(&server.admin);
     browser.press("Make");

@@ -4,7 +4,8 @@ use serde_json::{Value, json};
 
 use super::super::{site_with, start, text};
 use super::{
-    PAGE, add_page, between, body_of, calls_to, echo, errors, get, install_plain, install_routed, source, tickets,
+    PAGE, add_page, between, body_of, calls_to, echo, errors, get, install_plain, install_routed, source,
+    tickets,
 };
 use crate::harness::script::{Puppeteer, script};
 use crate::harness::{assert_contains, assert_has, eventually, strings};
@@ -14,8 +15,10 @@ fn pages_and_widgets_are_listed_and_shown_in_load_order_while_their_plugin_is_en
     let site = site_with("", &[]);
     let targets = ["library_header", "library_sidebar", "search_filters", "detail_panel"];
     for (plugin, priority) in [("probe", 2), ("sooner", 1)] {
-        let widgets = targets.map(|it| format!("[[ui.widgets]]\nid = '{it}'\ntarget = '{it}'\ncontent = 'Hello'"));
-        let page = add_page(&site, plugin, json!({"layout": {"type": "badge", "text": "Hi", "variant": "loud"}}));
+        let widgets =
+            targets.map(|it| format!("[[ui.widgets]]\nid = '{it}'\ntarget = '{it}'\ncontent = 'Hello'"));
+        let page =
+            add_page(&site, plugin, json!({"layout": {"type": "badge", "text": "Hi", "variant": "loud"}}));
         install_plain(&site, plugin, &format!("priority = {priority}\n{page}\n{}", widgets.join("\n")));
     }
     let server = start(&site);
@@ -66,11 +69,14 @@ fn a_failing_source_shows_its_error_in_its_place_and_the_rest_works() {
         ("/events/stream", "streams, uploads or downloads"),
         ("/media/none/content", "streams, uploads or downloads"),
     ];
-    let mut sources: Value = failing.iter().enumerate().map(|(at, it)| (format!("s{at}"), get(it.0))).collect();
+    let mut sources: Value =
+        failing.iter().enumerate().map(|(at, it)| (format!("s{at}"), get(it.0))).collect();
     sources["first"] = get("/search?q=alpha");
-    sources["second"] = source("GET", "/media", &json!({"media_type": "first.items.0.media_type", "tag": [], "year": null}));
+    sources["second"] =
+        source("GET", "/media", &json!({"media_type": "first.items.0.media_type", "tag": [], "year": null}));
     sources["derived"] = json!({"type": "transform", "source": "s4", "expression": 1});
-    let mut layout: Vec<_> = (0..failing.len()).map(|at| json!({"type": "data_table", "data": format!("s{at}")})).collect();
+    let mut layout: Vec<_> =
+        (0..failing.len()).map(|at| json!({"type": "data_table", "data": format!("s{at}")})).collect();
     layout.push(json!({"type": "card", "title": "derived.x", "content": "second.items.0.file_name"}));
     install_routed(&site, &puppeteer, "probe", "none", json!({"data_sources": sources, "layout": layout}));
     let server = start(&site);
@@ -115,13 +121,21 @@ fn rows_loops_and_cost_are_bounded_with_a_notice() {
     let costly = json!({"function": "len", "args": [{"function": "reverse", "args": ["rows"]}]});
     let cases = [
         ("rows", each(json!("item")), "Only the first 5,000 of 6,000 rows"),
-        ("nested", each(each(each(json!({"type": "conditional", "condition": false, "then": "x"})))), "cut short"),
+        (
+            "nested",
+            each(each(each(json!({"type": "conditional", "condition": false, "then": "x"})))),
+            "cut short",
+        ),
         ("wordy", each(json!("x".repeat(100_000))), "cut short"),
         ("costly", each(costly), "cut short"),
     ];
     for (plugin, layout, _) in &cases {
         let sources = json!({"rows": {"type": "static", "value": vec![0; 6000]}});
-        install_plain(&site, plugin, add_page(&site, plugin, json!({"data_sources": sources, "layout": ["Before", layout]})));
+        install_plain(
+            &site,
+            plugin,
+            add_page(&site, plugin, json!({"data_sources": sources, "layout": ["Before", layout]})),
+        );
     }
     let server = start(&site);
     let visitor = server.visitor_as(&server.admin);
@@ -152,8 +166,14 @@ fn a_form_sends_its_own_fields_with_their_types_over_the_parameters() {
     assert_contains(&send(&[]), "Not saved. Name: it is required.");
     assert_contains(&send(&[("field.name", "a"), ("field.age", "old")]), "must be a number");
     assert_contains(&send(&[("field.name", "a"), ("field.size", "2")]), "none of the options");
-    assert_contains(&send(&[("field.name", "Zoë"), ("field.size", "1"), ("field.id", "8"), ("field.kept", "2")]), "Saved");
+    assert_contains(
+        &send(&[("field.name", "Zoë"), ("field.size", "1"), ("field.id", "8"), ("field.kept", "2")]),
+        "Saved",
+    );
     let calls = calls_to(&puppeteer, "/save");
     assert_eq!((calls.len(), text(&calls[0]["method"])), (1, "PUT"));
-    assert_eq!(body_of(&calls[0]), json!({"kept": 1, "name": "Zoë", "age": 5, "on": false, "size": 2, "id": [7]}));
+    assert_eq!(
+        body_of(&calls[0]),
+        json!({"kept": 1, "name": "Zoë", "age": 5, "on": false, "size": 2, "id": [7]})
+    );
 }

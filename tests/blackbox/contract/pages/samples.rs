@@ -13,7 +13,9 @@ const STATISTICS: &str = "/plugins/media-stats-ui/stats";
 
 /// Light, dark, and on a phone, where nothing may stick out at the side.
 fn look(browser: &Browser, name: &str) {
-    for (look, scheme, width, height) in [("phone", "light", 390, 2000), ("dark", "dark", 1280, 1500), ("light", "light", 1280, 1500)] {
+    for (look, scheme, width, height) in
+        [("phone", "light", 390, 2000), ("dark", "dark", 1280, 1500), ("light", "light", 1280, 1500)]
+    {
         browser.prefer(scheme);
         browser.resize(width, height);
         browser.wait_until("[...document.images].every(it => it.complete || !it.checkVisibility())");
@@ -32,7 +34,10 @@ fn the_statistics_page_counts_and_charts_the_library() {
     let html = server.visitor_as(&server.token_for("default", "viewer")).page(STATISTICS);
     assert_eq!(errors(&html), [""; 0]);
     assert_eq!(between(&html, "ui-heading\">", "<"), ["3", "1.3 MB", "0 min", "0"]);
-    assert_eq!(between(&html, "<title>", "<")[1..], ["document: 2", "image: 1", "text: 2", "jpeg: 1", "1999: 1"]);
+    assert_eq!(
+        between(&html, "<title>", "<")[1..],
+        ["document: 2", "image: 1", "text: 2", "jpeg: 1", "1999: 1"]
+    );
     assert_contains(&html, "data-number=\"1250000\">1.25 MB");
 }
 
@@ -59,7 +64,12 @@ fn the_statistics_page_and_the_example_work_and_fit_a_phone() {
     browser.wait_until(&format!("document.querySelector('.ui-heading').textContent == {}", count + 1));
 
     browser.press("Showcase");
-    for (tab, sign) in [("Content", "“absent” failed"), ("Data", "Mar: 1.5 °C"), ("Charts", "Scatter"), ("Actions", "none yet")] {
+    for (tab, sign) in [
+        ("Content", "“absent” failed"),
+        ("Data", "Mar: 1.5 °C"),
+        ("Charts", "Scatter"),
+        ("Actions", "none yet"),
+    ] {
         browser.press(tab);
         browser.wait_for("[role=tabpanel]:not([hidden])", sign);
         look(&browser, &format!("showcase-{}", tab.to_lowercase()));

@@ -6,7 +6,8 @@ use serde_json::{Value, json};
 
 use super::super::{NONE, site_with, start, text};
 use super::{
-    PAGE, add_page, between, body_of, button, calls_to, echo, errors, get, install_plain, install_routed, source, tickets,
+    PAGE, add_page, between, body_of, button, calls_to, echo, errors, get, install_plain, install_routed,
+    source, tickets,
 };
 use crate::harness::assert_contains;
 use crate::harness::script::{Puppeteer, script};
@@ -17,14 +18,18 @@ fn a_page_has_its_viewers_rights_and_tenant_but_at_most_an_editors() {
     let site = site_with("", &[("probe", &puppeteer.0)]);
     let sources = json!({"audit": get("/audit"), "found": get("/media"), "own": source("POST", "/plugins/probe/who", NONE)});
     let layout = json!([
-        "audit", "own.user.role", "found.items.0.file_name",
+        "audit",
+        "own.user.role",
+        "found.items.0.file_name",
         button("POST", "/collections", &json!({"name": "Made"})),
         button("POST", "/tenants/default/tokens", &json!({"role": "admin"})),
         button("POST", "/plugins/probe/disable", NONE),
     ]);
     install_routed(&site, &puppeteer, "probe", "none", json!({"data_sources": sources, "layout": layout}));
     let server = start(&site);
-    for (role, acts_as, outcome) in [("viewer", "viewer", "needs the role editor"), ("admin", "editor", "Done!")] {
+    for (role, acts_as, outcome) in
+        [("viewer", "viewer", "needs the role editor"), ("admin", "editor", "Done!")]
+    {
         let visitor = server.visitor_as(&server.token_for("default", role));
         let html = visitor.page(PAGE);
         assert_contains(errors(&html)[0], "at most an editor");
@@ -37,7 +42,15 @@ fn a_page_has_its_viewers_rights_and_tenant_but_at_most_an_editors() {
     assert_eq!(server.items("/collections").len(), 1);
 
     server.other_tenant(&site, &["probe"]);
-    let html = server.visitor().send("GET", PAGE, &[("authorization", &format!("Bearer {}", server.admin)), ("x-tenant", "other")], &[]).body;
+    let html = server
+        .visitor()
+        .send(
+            "GET",
+            PAGE,
+            &[("authorization", &format!("Bearer {}", server.admin)), ("x-tenant", "other")],
+            &[],
+        )
+        .body;
     assert_eq!(between(&html, "ui-text neutral\">", "<"), ["editor", "b.txt"]);
 }
 
@@ -45,7 +58,8 @@ fn a_page_has_its_viewers_rights_and_tenant_but_at_most_an_editors() {
 fn a_page_reaches_neither_sessions_nor_passwords_nor_what_is_not_rest() {
     let site = site_with("", &[]);
     let login = json!({"username": "ann", "password": "long enough"});
-    let elsewhere = |path: &str| json!({"type": "button", "label": "Go", "action": {"method": "POST", "path": path}});
+    let elsewhere =
+        |path: &str| json!({"type": "button", "label": "Go", "action": {"method": "POST", "path": path}});
     let layout = json!([
         button("POST", "/auth/login", &login),
         button("POST", "/auth/logout", NONE),
@@ -129,7 +143,11 @@ fn library_data_reaches_only_a_plugin_that_may_read_the_library() {
     let visitor = server.visitor_as(&server.admin);
     for plugin in ["probe", "reader"] {
         let html = visitor.page(&format!("/plugins/{plugin}/page"));
-        assert_eq!((errors(&html).len(), tickets(&html).len(), html.contains("/tell")), (4, 3, false), "{html}");
+        assert_eq!(
+            (errors(&html).len(), tickets(&html).len(), html.contains("/tell")),
+            (4, 3, false),
+            "{html}"
+        );
         let toasts = tickets(&html).into_iter().map(|ticket| visitor.act(ticket, &[]));
         for refusal in toasts.chain(errors(&html).into_iter().map(Into::into)) {
             assert_contains(&refusal, "may not read the library");
@@ -138,7 +156,10 @@ fn library_data_reaches_only_a_plugin_that_may_read_the_library() {
     assert_eq!((calls_to(&puppeteer, "/tell").len(), calls_to(&puppeteer, "/plain").len()), (0, 2));
 
     let html = visitor.page("/plugins/honest/page");
-    assert_eq!((errors(&html).len(), between(&html, "src=\"/api/v1/plugins/reader/tell", "\"")), (0, vec!["", "?a.txt"]));
+    assert_eq!(
+        (errors(&html).len(), between(&html, "src=\"/api/v1/plugins/reader/tell", "\"")),
+        (0, vec!["", "?a.txt"])
+    );
     assert_contains(&visitor.act(tickets(&html)[2], &[]), "Done!");
     let calls = calls_to(&puppeteer, "/tell");
     assert_eq!((calls.len(), body_of(&calls[3])), (4, json!({"name": "a.txt"})));
@@ -154,7 +175,10 @@ fn an_action_needs_the_csrf_token_and_an_unchanged_ticket_of_this_tenant_and_bui
     let visitor = server.visitor_as(&server.admin);
     let html = visitor.page(PAGE);
     let ticket = tickets(&html)[0];
-    assert_eq!(visitor.send("POST", "/plugin-action", &[], format!("ticket={ticket}").as_bytes()).status, 403);
+    assert_eq!(
+        visitor.send("POST", "/plugin-action", &[], format!("ticket={ticket}").as_bytes()).status,
+        403
+    );
     for wrong in ["", "probe..", &ticket.replacen(".W", ".w", 1)] {
         assert_eq!(visitor.post("/plugin-action", &[("ticket", wrong)]).status, 409, "{wrong}");
     }

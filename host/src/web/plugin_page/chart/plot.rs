@@ -62,17 +62,18 @@ pub fn draw(kind: ChartType, points: &[Point], names: Names, summary: &str) -> M
 }
 
 fn marks(kind: ChartType, points: &[Point], places: &[f64], up: &Scale) -> Markup {
-    let mut placed: Vec<_> = points.iter().zip(places).map(|(it, x)| (it, *x, 100.0 - up.place(it.y))).collect();
-    placed.sort_by(|a, b| a.1.total_cmp(&b.1));
+    let mut spots: Vec<_> =
+        points.iter().zip(places).map(|(it, x)| (it, *x, 100.0 - up.place(it.y))).collect();
+    spots.sort_by(|a, b| a.1.total_cmp(&b.1));
     let (zero, width) = (100.0 - up.place(0.0), (72.0 / real(points.len())).min(14.0));
     html! {
         @if kind == ChartType::Line {
             // A polyline knows no percentages, so it has a stretched canvas of its own.
             svg viewBox="0 0 100 100" preserveAspectRatio="none" {
-                polyline.ui-line points={ @for (_, x, y) in &placed { (format!("{x:.2},{y:.2} ")) } } {}
+                polyline.ui-line points={ @for (_, x, y) in &spots { (format!("{x:.2},{y:.2} ")) } } {}
             }
         }
-        @for (point, x, y) in placed {
+        @for (point, x, y) in spots {
             @if kind == ChartType::Bar {
                 rect.ui-mark x=(percent(x - width / 2.0)) y=(percent(y.min(zero))) rx="2"
                     width=(percent(width)) height=(percent((y - zero).abs())) { title { (point.caption()) } }
@@ -89,9 +90,13 @@ impl Across {
         let numbers: Option<Vec<_>> = points.iter().map(|point| point.x).collect();
         if let Some(numbers) = numbers.filter(|it| kind != ChartType::Bar && it.len() > 1) {
             let scale = Scale::over(numbers.iter().copied());
-            return Self { places: numbers.iter().map(|x| scale.place(*x)).collect(), ticks: scale.ticks().collect() };
+            return Self {
+                places: numbers.iter().map(|x| scale.place(*x)).collect(),
+                ticks: scale.ticks().collect(),
+            };
         }
-        let places: Vec<_> = (0..points.len()).map(|at| 100.0 * (real(at) + 0.5) / real(points.len())).collect();
+        let places: Vec<_> =
+            (0..points.len()).map(|at| 100.0 * (real(at) + 0.5) / real(points.len())).collect();
         let labelled = places.iter().zip(points).step_by(points.len().div_ceil(MOST_LABELS).max(1));
         let ticks = labelled.map(|(place, point)| (*place, clip(&point.label, LABEL_CHARACTERS))).collect();
         Self { places, ticks }

@@ -17,7 +17,7 @@ pub struct Scale {
 impl Scale {
     /// One that covers the values, which are finite.
     #[expect(clippy::cast_possible_truncation, reason = "exponents and tick numbers are far below 2³¹")]
-    pub fn over(values: impl Iterator<Item = f64> + Clone) -> Self {
+    pub fn over(mut values: impl Iterator<Item = f64> + Clone) -> Self {
         let low = values.clone().reduce(f64::min).unwrap_or_default();
         let high = values.clone().reduce(f64::max).unwrap_or_default();
         let largest = low.abs().max(high.abs());
@@ -28,13 +28,19 @@ impl Scale {
             (low, _) if low < 0.0 => (low.min(-1.0), 0.0),
             (_, high) => (0.0, high.max(1.0)),
         };
-        let are_whole = values.clone().all(|value| value.fract() == 0.0);
+        let are_whole = values.all(|value| value.fract() == 0.0);
         let rough = ((high - low) / WANTED_STEPS).max(if are_whole { 1.0 / unit } else { 0.0 });
         let decade = 10_f64.powf(rough.log10().floor());
         // The slack keeps a rounding error from adding a step.
-        let (slack, steps) = (1e-6, [1.0, 2.0, 5.0].into_iter());
-        let step = decade * steps.clone().find(|it| it * decade >= rough * (1.0 - slack)).unwrap_or(10.0);
-        Self { power, step, first: (low / step + slack).floor() as i32, last: (high / step - slack).ceil() as i32 }
+        let slack = 1e-6;
+        let step = decade
+            * [1.0, 2.0, 5.0].into_iter().find(|it| it * decade >= rough * (1.0 - slack)).unwrap_or(10.0);
+        Self {
+            power,
+            step,
+            first: (low / step + slack).floor() as i32,
+            last: (high / step - slack).ceil() as i32,
+        }
     }
 
     /// From 0 at the first tick to 100 at the last.
@@ -66,5 +72,9 @@ impl Scale {
 
 /// A value in full, but never in hundreds of digits.
 pub fn exact(value: f64) -> String {
-    if value == 0.0 || (1e-6..1e15).contains(&value.abs()) { (value + 0.0).to_string() } else { format!("{value:e}") }
+    if value == 0.0 || (1e-6..1e15).contains(&value.abs()) {
+        (value + 0.0).to_string()
+    } else {
+        format!("{value:e}")
+    }
 }

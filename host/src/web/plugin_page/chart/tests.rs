@@ -41,7 +41,8 @@ fn any_finite_numbers_give_a_few_distinct_ticks_and_a_finite_drawing() {
             _ => near * (1.0 + rng.f64() * 10_f64.powi(rng.i32(-17..0))),
         };
         let values: Vec<_> = (0..=seed % 3).map(any).filter(|it| it.is_finite()).collect();
-        let mut labels: Vec<_> = Scale::over(values.iter().copied()).ticks().map(|(_, label)| label).collect();
+        let mut labels: Vec<_> =
+            Scale::over(values.iter().copied()).ticks().map(|(_, label)| label).collect();
         let count = labels.len();
         labels.dedup();
         assert!((2..=8).contains(&count) && labels.len() == count, "seed {seed}: {labels:?}");
@@ -55,7 +56,10 @@ fn any_finite_numbers_give_a_few_distinct_ticks_and_a_finite_drawing() {
 #[test]
 fn bars_hang_from_zero_in_proportion() {
     let svg = draw(ChartType::Bar, &json!([{"name": "<up>", "n": 30}, {"name": "down", "n": "-10"}]));
-    assert!(svg.contains(r#"y="0.00%" rx="2" width="14.00%" height="75.00%"><title>&lt;up&gt;: 30"#), "{svg}");
+    assert!(
+        svg.contains(r#"y="0.00%" rx="2" width="14.00%" height="75.00%"><title>&lt;up&gt;: 30"#),
+        "{svg}"
+    );
     assert!(svg.contains(r#"y="75.00%" rx="2" width="14.00%" height="25.00%"><title>down: -10"#), "{svg}");
 }
 

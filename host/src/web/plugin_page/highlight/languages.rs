@@ -26,7 +26,8 @@ const C_LIKE: Language = Language {
                typedef union unsigned using val var void while",
     ignores_case: false,
 };
-const SCRIPT: Language = Language { comments: &[("#", "\n")], quotes: &["\"\"\"", "'''", "\"", "'"], ..C_LIKE };
+const SCRIPT: Language =
+    Language { comments: &[("#", "\n")], quotes: &["\"\"\"", "'''", "\"", "'"], ..C_LIKE };
 
 pub const ALL: &[Language] = &[
     C_LIKE,
@@ -73,7 +74,13 @@ pub const ALL: &[Language] = &[
         ..C_LIKE
     },
     Language { names: "json jsonc", before_value: Some(':'), keywords: "true false null", ..C_LIKE },
-    Language { names: "css", comments: &[("/*", "*/")], before_value: Some(':'), keywords: "important media", ..C_LIKE },
+    Language {
+        names: "css",
+        comments: &[("/*", "*/")],
+        before_value: Some(':'),
+        keywords: "important media",
+        ..C_LIKE
+    },
     Language { names: "yaml yml", before_value: Some(':'), keywords: "true false null", ..SCRIPT },
     Language { names: "toml ini", before_value: Some('='), keywords: "true false", ..SCRIPT },
     Language {
@@ -93,6 +100,8 @@ impl Language {
     }
 
     pub fn is_keyword(&self, word: &str) -> bool {
-        self.keywords.split(' ').any(|it| if self.ignores_case { it.eq_ignore_ascii_case(word) } else { it == word })
+        self.keywords
+            .split(' ')
+            .any(|it| if self.ignores_case { it.eq_ignore_ascii_case(word) } else { it == word })
     }
 }

@@ -53,7 +53,12 @@ impl<'a> Place<'a> {
         })
     }
 
-    pub(super) fn progress(self, value: &'a Expression, max: &'a Expression, shows_percentage: bool) -> Rendered {
+    pub(super) fn progress(
+        self,
+        value: &'a Expression,
+        max: &'a Expression,
+        shows_percentage: bool,
+    ) -> Rendered {
         let (value, max) = (self.data.number(value)?.unwrap_or(0.0), self.data.number(max)?.unwrap_or(0.0));
         let percent = if max > 0.0 { (value / max).clamp(0.0, 1.0) * 100.0 + 0.0 } else { 0.0 };
         Ok(html! {

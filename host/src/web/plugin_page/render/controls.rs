@@ -9,7 +9,13 @@ use crate::web::plugin_page::action::{FIELD_PREFIX, PATH};
 use crate::web::plugin_page::ticket::Ticket;
 
 impl<'a> Place<'a> {
-    pub(super) fn button(self, label: &'a Expression, class: &str, action: Option<ActionId>, is_disabled: bool) -> Rendered {
+    pub(super) fn button(
+        self,
+        label: &'a Expression,
+        class: &str,
+        action: Option<ActionId>,
+        is_disabled: bool,
+    ) -> Rendered {
         Ok(html! {
             @if let Some(action) = action {
                 form.inline id=(self.id()) method="post" action=(PATH) data-action {
@@ -47,7 +53,8 @@ impl<'a> Place<'a> {
 
     fn ticket(self, ActionId(index): ActionId) -> Rendered {
         let page = self.page;
-        let request = self.entry.action(&page.plugin.package.ui, index).and_then(|action| action.request.as_ref());
+        let request =
+            self.entry.action(&page.plugin.package.ui, index).and_then(|action| action.request.as_ref());
         let params = request.map(|request| self.data.params(request)).transpose()?.unwrap_or_default();
         let sealed = page.seal.close(page.tenant, page.plugin, &Ticket(self.entry, index, params))?;
         Ok(html! { (page.csrf) input type="hidden" name="ticket" value=(sealed); })
@@ -91,7 +98,9 @@ fn control(it: &Field) -> Markup {
                 }
             }
         },
-        Input::Textarea => html! { textarea name=(name) rows="3" placeholder=[placeholder] required[it.required] { (first) } },
+        Input::Textarea => {
+            html! { textarea name=(name) rows="3" placeholder=[placeholder] required[it.required] { (first) } }
+        }
         // A password manager must not offer a plugin the viewer's own name and password.
         input => html! {
             input type=(input.name()) name=(name) value=(first) placeholder=[placeholder] required[it.required]

@@ -6,7 +6,12 @@ use super::{Place, Rendered, sizes};
 use crate::ui::{Align, Direction, Element, Expression, Justify, Tab};
 
 impl<'a> Place<'a> {
-    pub(super) fn container(self, children: &'a [Element], gap: Option<u32>, padding: Option<[u32; 4]>) -> Markup {
+    pub(super) fn container(
+        self,
+        children: &'a [Element],
+        gap: Option<u32>,
+        padding: Option<[u32; 4]>,
+    ) -> Markup {
         let [top, right, bottom, left] = padding.map_or([None; 4], |sides| sides.map(Some));
         let sizes = sizes([("gap", gap), ("top", top), ("right", right), ("below", bottom), ("left", left)]);
         html! { .ui-stack.ui-container id=(self.id()) data-sizes=[sizes] { (self.elements(children)) } }
@@ -50,7 +55,7 @@ impl<'a> Place<'a> {
                     aria-selected=(is_open) tabindex=(if is_open { 0 } else { -1 }) { (pane.label(&tab.label)) }
             }
         };
-        let panel = |(pane, tab, is_open): (Self, &'a Tab, bool)| {
+        let content = |(pane, tab, is_open): (Self, &'a Tab, bool)| {
             html! {
                 .ui-stack role="tabpanel" id=(pane.id()) aria-labelledby={ (pane.id()) "-tab" } tabindex="0"
                     hidden[!is_open] { (pane.elements(&tab.content)) }
@@ -59,12 +64,17 @@ impl<'a> Place<'a> {
         html! {
             .ui-stack.ui-tabs id=(self.id()) {
                 .tabs.needs-script role="tablist" { (self.page.parts(panes(), button)) }
-                (self.page.parts(panes(), panel))
+                (self.page.parts(panes(), content))
             }
         }
     }
 
-    pub(super) fn card(self, title: Option<&'a Expression>, content: &'a [Element], footer: &'a [Element]) -> Markup {
+    pub(super) fn card(
+        self,
+        title: Option<&'a Expression>,
+        content: &'a [Element],
+        footer: &'a [Element],
+    ) -> Markup {
         html! {
             section.card.ui-stack.ui-card id=(self.id()) {
                 @if let Some(title) = title { h2.ui-card-title { (self.label(title)) } }
@@ -74,7 +84,12 @@ impl<'a> Place<'a> {
         }
     }
 
-    pub(super) fn conditional(self, condition: &'a Expression, then: &'a [Element], otherwise: &'a [Element]) -> Rendered {
+    pub(super) fn conditional(
+        self,
+        condition: &'a Expression,
+        then: &'a [Element],
+        otherwise: &'a [Element],
+    ) -> Rendered {
         let holds = self.data.holds(condition)?;
         let hangs_on_library = self.hangs_on_library || self.data.is_library(condition)?;
         Ok(Self { hangs_on_library, ..self.at(holds) }.elements(if holds { then } else { otherwise }))

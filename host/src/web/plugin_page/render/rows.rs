@@ -56,10 +56,18 @@ impl<'a> Place<'a> {
     }
 
     pub(super) fn repeat(self, data: &Path, variable: &str, template: &[Element]) -> Rendered {
-        self.with_rows(data, |rows| self.each_row(data, rows, |place, _, row| place.template(data, variable, row, template)))
+        self.with_rows(data, |rows| {
+            self.each_row(data, rows, |place, _, row| place.template(data, variable, row, template))
+        })
     }
 
-    pub(super) fn list(self, data: &Path, variable: &str, template: &[Element], is_divided: bool) -> Rendered {
+    pub(super) fn list(
+        self,
+        data: &Path,
+        variable: &str,
+        template: &[Element],
+        is_divided: bool,
+    ) -> Rendered {
         let entry = |place: Self, _, row: &Value| html! { li id=(place.id()) { (place.template(data, variable, row, template)) } };
         self.with_rows(data, |rows| {
             html! {
@@ -93,7 +101,9 @@ impl<'a> Place<'a> {
             match (name.zip(row.get("value")), row) {
                 (Some((name, value)), _) => pair(self.cell(name), value),
                 (None, Value::Array(both)) if both.len() == 2 => pair(self.cell(&both[0]), &both[1]),
-                (None, Value::Object(all)) => self.page.parts(all, |(name, value)| pair(html! { (name) }, value)),
+                (None, Value::Object(all)) => {
+                    self.page.parts(all, |(name, value)| pair(html! { (name) }, value))
+                }
                 (None, single) => pair(html! { (index + 1) }, single),
             }
         };

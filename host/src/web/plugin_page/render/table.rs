@@ -51,7 +51,8 @@ impl Place<'_> {
 
     fn table_head(self, table: Table, rows: &[Value]) -> Markup {
         let heading = |column: &Column| {
-            let first = rows.iter().take(20).map(|row| value::cell(row, &column.key)).find(|it| !it.is_null());
+            let first =
+                rows.iter().take(20).map(|row| value::cell(row, &column.key)).find(|it| !it.is_null());
             html! {
                 th.number[first.is_some_and(Value::is_number)] scope="col" {
                     @if table.is_sortable { button.ui-sort type="button" { (column.label) } } @else { (column.label) }
@@ -68,7 +69,11 @@ impl Place<'_> {
 
     fn table_row(self, table: Table, data: &Path, index: usize, row: &Value) -> Markup {
         let cell = |column: &Column| {
-            let cell = self.data.budget.spend(column.key.len()).map_or(&Value::Null, |()| value::cell(row, &column.key));
+            let cell = self
+                .data
+                .budget
+                .spend(column.key.len())
+                .map_or(&Value::Null, |()| value::cell(row, &column.key));
             let bytes = cell.as_u64().filter(|_| column.format == CellFormat::Bytes).map(show::bytes);
             html! {
                 td.number[cell.is_number()] data-number=[cell.as_number()] {
@@ -79,7 +84,8 @@ impl Place<'_> {
         let as_row = self.data.with(ROW_VARIABLES[0], row, data);
         let place = Place { data: as_row.beside(ROW_VARIABLES[1]), ..self };
         let button = |(index, RowAction { label, variant, action }): (usize, &RowAction)| {
-            let button = place.at(index).button(label, &format!("small {}", class(*variant)), Some(*action), false);
+            let button =
+                place.at(index).button(label, &format!("small {}", class(*variant)), Some(*action), false);
             button.unwrap_or_else(|failure| self.page.failure(&failure))
         };
         html! {
@@ -97,7 +103,9 @@ fn columns_of(rows: &[Value]) -> Vec<Column> {
     let column = |key: &str| Column { key: key.into(), label: show::label(key), format: CellFormat::Plain };
     match rows.first() {
         Some(Value::Object(first)) => first.keys().take(FOUND_COLUMNS).map(|key| column(key)).collect(),
-        Some(Value::Array(first)) => (0..first.len().min(FOUND_COLUMNS)).map(|at| column(&at.to_string())).collect(),
+        Some(Value::Array(first)) => {
+            (0..first.len().min(FOUND_COLUMNS)).map(|at| column(&at.to_string())).collect()
+        }
         _ => vec![column(ENTRY_KEYS[1])],
     }
 }
