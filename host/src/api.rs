@@ -3,6 +3,7 @@
 //! Every request passes the [`gate`], is decoded by [`grpc`] or [`rest`], and runs one operation of the service.
 
 pub mod browser;
+pub mod delegated;
 mod gate;
 mod grpc;
 mod openapi;
@@ -42,9 +43,15 @@ pub static SCHEMA: LazyLock<DescriptorPool> =
 
 /// The operations alone, which is all that a command needs.
 pub fn operations(core: &Arc<Core>) -> Router {
+    let grpc =
+        ROUTES.iter().fold(Router::new(), |router, route| router.route(route.rpc, (route.handlers)(route).0));
+    grpc.with_state(Arc::clone(core)).merge(rest_routes(core))
+}
+
+fn rest_routes(core: &Arc<Core>) -> Router {
     let mut router = Router::new();
     for route in ROUTES {
-        let (grpc, rest) = (route.handlers)(route);
+        let rest = (route.handlers)(route).1;
         // Prometheus looks at /metrics unless told otherwise.
         if route.path == "/metrics" {
             router = router.route(route.path, rest.clone());
@@ -53,7 +60,7 @@ pub fn operations(core: &Arc<Core>) -> Router {
         if let Some(bare) = route.path.strip_suffix(routes::RELAYED) {
             router = router.route(&format!("{REST_PREFIX}{bare}"), rest.clone());
         }
-        router = router.route(route.rpc, grpc).route(&format!("{REST_PREFIX}{}", route.path), rest);
+        router = router.route(&format!("{REST_PREFIX}{}", route.path), rest);
     }
     router.with_state(Arc::clone(core))
 }
@@ -68,13 +75,6 @@ pub fn router(core: &Arc<Core>, pages: Router) -> Result<Router> {
     let broken = |error| Code::Internal.because(error);
     let (reporter, health) = tonic_health::server::health_reporter();
     tokio::spawn(report_health(reporter, Arc::clone(core)));
-    let core_for_health = Arc::clone(core);
-    let rest_health = get(move || {
-        std::future::ready(match core_for_health.check_running() {
-            Ok(()) => rest::json(200, &json!({"status": "ok"})),
-            Err(stopping) => rest::failure(&stopping),
-        })
-    });
     let router = operations(core)
         .route("/grpc.health.v1.Health/{method}", post_service(health))
         .route(
@@ -85,15 +85,27 @@ pub fn router(core: &Arc<Core>, pages: Router) -> Result<Router> {
             "/grpc.reflection.v1alpha.ServerReflection/{method}",
             post_service(reflection().build_v1alpha().map_err(broken)?),
         )
-        .route("/health", rest_health.clone())
-        .route(&format!("{REST_PREFIX}/health"), rest_health)
+        .merge(rest_health(core))
         .route(&format!("{REST_PREFIX}/openapi.json"), get(async || rest::json(200, &openapi::document())));
-    let wrong_method =
-        async || rest::failure(&Code::MethodNotAllowed.because("this route takes other methods"));
     Ok(router
         .method_not_allowed_fallback(wrong_method)
         .merge(pages)
         .layer(axum::middleware::map_response(rest::harden)))
+}
+
+fn rest_health(core: &Arc<Core>) -> Router {
+    let core = Arc::clone(core);
+    let health = get(move || {
+        std::future::ready(match core.check_running() {
+            Ok(()) => rest::json(200, &json!({"status": "ok"})),
+            Err(stopping) => rest::failure(&stopping),
+        })
+    });
+    Router::new().route("/health", health.clone()).route(&format!("{REST_PREFIX}/health"), health)
+}
+
+async fn wrong_method() -> Response {
+    rest::failure(&Code::MethodNotAllowed.because("this route takes other methods"))
 }
 
 async fn report_health(mut reporter: HealthReporter, core: Arc<Core>) {

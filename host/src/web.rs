@@ -17,6 +17,7 @@ mod layout;
 mod library;
 mod organize;
 mod parts;
+mod plugin_page;
 mod plugins;
 mod reply;
 pub mod routes;
@@ -29,23 +30,25 @@ mod visit;
 
 use std::sync::Arc;
 
-use axum::Router;
 use axum::routing::{get, on};
+use axum::{Extension, Router};
 
 use self::reply::{Page, Reply};
 pub use self::sign_in::link as sign_in_link;
 use self::visit::Visit;
+use crate::error::Result;
 use crate::service::Core;
 
 /// All pages, and the answers for paths and methods that lead nowhere.
-pub fn router(core: &Arc<Core>) -> Router {
+pub fn router(core: &Arc<Core>) -> Result<Router> {
     let mut router = Router::new().route("/assets/{name}", get(assets::serve));
     for route in routes::ROUTES {
         router =
             router.route(route.path, on(route.filter, move |core, request| gate::pass(route, core, request)));
     }
-    router
+    Ok(router
         .method_not_allowed_fallback(gate::wrong_method)
         .fallback(gate::unknown)
-        .with_state(Arc::clone(core))
+        .layer(Extension(plugin_page::Shared::new(core)?))
+        .with_state(Arc::clone(core)))
 }

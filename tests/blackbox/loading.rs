@@ -42,13 +42,17 @@ fn the_builtin_and_bundled_plugins_are_on_without_any_configuration() {
             "exif-tagger",
             "heif-support",
             "markdown-metadata",
+            "media-stats-ui",
             "scene-detection",
             "themes"
         ]
     );
     assert_eq!(
         strings(&plugins, "state"),
-        ["enabled", "enabled", "enabled", "enabled", "enabled", "enabled", "enabled", "disabled", "enabled"]
+        [
+            "enabled", "enabled", "enabled", "enabled", "enabled", "enabled", "enabled", "enabled",
+            "disabled", "enabled"
+        ]
     );
     assert_has(&plugins[6], &json!({"kind": ["metadata_extractor"], "reason": null}));
 }

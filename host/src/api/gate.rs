@@ -9,6 +9,7 @@ use axum::response::Response;
 use tokio::time::Instant;
 
 use super::browser;
+use super::delegated::OnBehalf;
 use super::routes::{Route, rpc};
 use crate::error::{Code, Error, Result};
 use crate::service::{Context, Core, Credential, Weight, blocking};
@@ -99,6 +100,9 @@ pub async fn pass<Answer: Future<Output = Result<Response>>>(
 }
 
 async fn admit(route: &'static Route, core: &Arc<Core>, request: &mut Request) -> Result<Context> {
+    if let Some(page) = request.extensions().get::<OnBehalf>() {
+        return page.admit(route);
+    }
     let (core, headers) = (Arc::clone(core), request.headers());
     let Some(role) = route.role else {
         let named = text(headers, "x-tenant")?.map(str::to_owned);

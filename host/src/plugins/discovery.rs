@@ -17,10 +17,12 @@ use crate::text::printable;
 use crate::toml_file::{self, TomlError, TomlFile};
 
 macro_rules! bundled {
-    ($($folder:literal / $module:literal),* $(,)?) => {
+    (@module $folder:literal) => { &[] };
+    (@module $folder:literal $module:literal) => { include_bytes!(concat!("../../bundled/", $folder, "/", $module)) };
+    ($($folder:literal $(/ $module:literal)?),* $(,)?) => {
         &[$((
             include_bytes!(concat!("../../bundled/", $folder, "/plugin.toml")),
-            include_bytes!(concat!("../../bundled/", $folder, "/", $module)),
+            bundled!(@module $folder $($module)?),
         )),*]
     };
 }
@@ -30,6 +32,7 @@ static BUNDLED: &[(&[u8], &[u8])] = bundled![
     "by-template" / "by_template.wasm",
     "by-type" / "by_type.wasm",
     "exif-tagger" / "exif_tagger.wasm",
+    "media-stats-ui",
     "themes" / "themes.wasm",
     "heif-support" / "heif_support.wasm",
     "markdown-metadata" / "markdown_metadata.wasm"

@@ -13,6 +13,7 @@ pub mod jobs;
 pub mod media;
 pub mod operation;
 pub mod organize;
+pub mod plugin_pages;
 pub mod plugin_routes;
 pub mod plugin_status;
 pub mod plugins;

@@ -32,6 +32,8 @@ pub static STYLES: LazyLock<Asset> = asset!(
         "styles/parts.css",
         "styles/manage.css",
         "styles/cards.css",
+        "styles/plugin_page.css",
+        "styles/charts.css",
     ]
 );
 
@@ -39,7 +41,15 @@ pub static STYLES: LazyLock<Asset> = asset!(
 pub static SCRIPT: LazyLock<Asset> = asset!(
     "js",
     "text/javascript; charset=utf-8",
-    ["scripts/base.js", "scripts/forms.js", "scripts/live.js",]
+    [
+        "scripts/base.js",
+        "scripts/forms.js",
+        "scripts/live.js",
+        "scripts/morph.js",
+        "scripts/plugin_table.js",
+        "scripts/plugin_tabs.js",
+        "scripts/plugin_page.js",
+    ]
 );
 
 pub static LOGO: LazyLock<Asset> = asset!("svg", "image/svg+xml", ["logo.svg",]);

@@ -22,10 +22,10 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
         .shelf {
             @for plugin in &all {
                 section.card.stack {
-                    .row.spread { h2 { a href=(page_of(&plugin.id)) { (plugin.id) } " " small.muted { (plugin.version()) } } (state(&plugin.state)) }
+                    .row.spread { h2 { a href=(page_of(&plugin.id)) { (plugin.id) } } (state(&plugin.state)) }
                     p.muted { (plugin.description()) }
                     (troubles(plugin))
-                    .row { @for kind in &plugin.kind { (badge(Tone::Neutral, show::label(kind))) } }
+                    .row { small.muted { (plugin.version()) } @for kind in &plugin.kind { (badge(Tone::Neutral, show::label(kind))) } }
                 }
             }
         }

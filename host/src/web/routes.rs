@@ -5,7 +5,7 @@ use std::pin::Pin;
 use axum::http::Method;
 use axum::routing::MethodFilter;
 
-use super::{Reply, Visit, admin, duplicates, jobs, library, organize, plugins, sign_in, tasks};
+use super::{Reply, Visit, admin, duplicates, jobs, library, organize, plugin_page, plugins, sign_in, tasks};
 use crate::error::Result;
 use crate::tenant::Role;
 
@@ -45,6 +45,10 @@ routes! {
 
     GET "/" Viewer library::home;
     GET "/library" Viewer library::page;
+
+    GET "/plugins/{id}/" Viewer plugin_page::page;
+    GET "/plugins/{id}/{*page}" Viewer plugin_page::page;
+    POST "/plugin-action" Viewer plugin_page::action::perform;
 
     GET "/jobs/{id}/progress" Viewer jobs::fragment;
     POST "/jobs/{id}/cancel" Editor jobs::cancel;

@@ -35,7 +35,7 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
         } @else {
             (table(&["Task", "Runs", "Last run", ""], &rows))
         }
-        (history(visit, "Latest jobs", &recent))
+        .stack data-reload-when-settled { (history(visit, "Latest jobs", &recent)) }
     };
     Ok(Reply::page("Tasks", body))
 }

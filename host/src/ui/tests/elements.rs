@@ -8,9 +8,11 @@ use crate::ui::{Element, Expression, Input, Justify, Ui, Variant};
 
 #[test]
 fn a_page_with_every_element_loads() {
+    let showcase = include_str!("../../../../examples/ui-showcase/pages/showcase.json");
     assert_eq!(ELEMENTS.len(), 25);
     for (name, _) in ELEMENTS {
-        assert!(EVERY_ELEMENT.contains(&format!(r#""type": "{name}""#)), "{name} is not in the example");
+        let field = format!(r#""type": "{name}""#);
+        assert!(EVERY_ELEMENT.contains(&field) && showcase.contains(&field), "{name} is not in the examples");
     }
     let page: Value = serde_json::from_str(EVERY_ELEMENT).unwrap();
     let ui = Ui::parse("demo", std::slice::from_ref(&page), &[]).unwrap();
