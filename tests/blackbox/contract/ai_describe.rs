@@ -83,6 +83,9 @@ fn pictures_audio_and_documents_become_searchable_behind_the_scan() {
     assert_contains(&upload.text(), &String::from_utf8_lossy(&fixture("audio/song.wav")));
     assert_eq!(asked.headers["authorization"], format!("Bearer {KEY}"));
     assert!(!upload.headers.contains_key("authorization"));
+
+    site.run(&["organize", "media", "--into", "media", "--method", "ai-describe", "--apply"], 0);
+    assert_eq!(site.item("Images/Nature/A find.png")["description"], "heron");
 }
 
 #[test]
