@@ -7,5 +7,5 @@ mod words;
 
 pub use self::document::Document;
 pub use self::query::{Filter, Query};
-pub use self::snippet::{snippet, snippet_in};
+pub use self::snippet::{highlight, snippet, snippet_in};
 pub use self::words::fold;

@@ -3,23 +3,30 @@
 //! A request for one of the [`routes`] is admitted by the `gate` as a `Visit`. The route's function turns that into a
 //! `Reply`, and the `layout` puts a page into its frame.
 
+mod account;
 mod address;
 mod assets;
 mod cards;
+mod collections;
 mod cookies;
 mod errors;
 mod gate;
 mod icons;
+mod item;
 mod jobs;
 mod layout;
 mod library;
 mod parts;
 mod reply;
 pub mod routes;
+mod search;
 mod show;
 mod sidebar;
 mod sign_in;
 mod slots;
+mod tags;
+mod theme;
+mod upload;
 mod visit;
 
 use std::sync::Arc;

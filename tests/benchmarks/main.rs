@@ -4,6 +4,7 @@
 
 mod calls;
 mod organize;
+mod pages;
 mod plugins;
 mod scans;
 mod serving;
@@ -22,12 +23,14 @@ fn main() -> ExitCode {
         Some("echo") => calls::echo(),
         Some("calls") => calls::run(),
         Some("organize") => organize::run(),
+        Some("pages") => pages::run(),
         Some("plugins") => plugins::run(),
         Some("scans") => scans::run(),
         Some("serving") => serving::run(),
         _ => {
             scans::run();
             serving::run();
+            pages::run();
             plugins::run();
             organize::run();
             calls::run();

@@ -53,7 +53,7 @@ impl Server {
     }
 
     #[track_caller]
-    fn file_names(&self, path: &str) -> Vec<String> {
+    pub fn file_names(&self, path: &str) -> Vec<String> {
         strings(&self.list(&self.admin, path), "file_name")
     }
 

@@ -84,6 +84,11 @@ impl Query {
         self.typed.join(" ")
     }
 
+    /// Every word of every term.
+    pub fn words(&self) -> impl Iterator<Item = &str> {
+        self.terms.iter().flat_map(|term| term.words.split_whitespace())
+    }
+
     /// The first word of each term, for snippets.
     pub fn leading_words(&self) -> impl Iterator<Item = &str> {
         self.terms.iter().filter_map(|term| term.words.split(' ').next())

@@ -1,6 +1,7 @@
 //! Shows where a query's word stands in an item's text.
 
 use serde_json::Value;
+use unicode_normalization::char::is_combining_mark;
 
 use super::Query;
 use super::words::words;
@@ -10,9 +11,7 @@ const CHARACTERS: usize = 160;
 
 /// One line of plain text around the first word that matches.
 pub fn snippet(text: &str, query: &Query) -> Option<String> {
-    let wanted: Vec<_> = query.leading_words().collect();
-    let is_wanted =
-        |piece: &str| words(piece).split(' ').any(|word| wanted.iter().any(|it| word.starts_with(it)));
+    let is_wanted = |piece: &str| has_any(piece, query.leading_words());
     let line = text.split_whitespace().collect::<Vec<_>>().join(" ");
     let pieces = line.split_inclusive(|character: char| !character.is_alphanumeric());
     let at: usize = pieces.take_while(|piece| !is_wanted(piece)).map(str::len).sum();
@@ -35,6 +34,20 @@ pub fn snippet_in(value: &Value, query: &Query) -> Option<String> {
         Value::Object(fields) => fields.values().find_map(|inner| snippet_in(inner, query)),
         _ => None,
     }
+}
+
+/// The text in pieces, each with whether it is one of the query's words.
+pub fn highlight<'a>(text: &'a str, query: &'a Query) -> impl Iterator<Item = (&'a str, bool)> {
+    let is_gap = |character: char| !character.is_alphanumeric() && !is_combining_mark(character);
+    text.split_inclusive(is_gap).flat_map(move |piece| {
+        let (word, gap) = piece.split_at(piece.trim_end_matches(is_gap).len());
+        [(word, has_any(word, query.words())), (gap, false)]
+    })
+}
+
+fn has_any<'a>(piece: &str, mut wanted: impl Iterator<Item = &'a str>) -> bool {
+    let found = words(piece);
+    wanted.any(|it| found.split(' ').any(|word| word.starts_with(it)))
 }
 
 #[cfg(test)]

@@ -10,6 +10,7 @@ pub mod content;
 pub mod edits;
 pub mod installation;
 pub mod jobs;
+pub mod looks;
 pub mod media;
 pub mod operation;
 pub mod organize;

@@ -33,6 +33,12 @@ impl Library {
         self.0.read(|db| page.fetch(db, COLUMNS, "collections", "folded", [], collection))
     }
 
+    /// The collections that hold an item.
+    pub fn collections_of(&self, item: &str, page: Page) -> Result<(Vec<Collection>, u64)> {
+        let from = "collections WHERE id IN (SELECT collection FROM members JOIN items ON item = row WHERE items.id = ?)";
+        self.0.read(|db| page.fetch(db, COLUMNS, from, "folded", [item], collection))
+    }
+
     /// The collection with this id or name.
     pub fn collection(&self, key: &str) -> Result<Outcome> {
         self.0.read(|db| find(db, key))

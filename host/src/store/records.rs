@@ -103,6 +103,7 @@ pub(super) fn insert(db: &Connection, id: &str, record: &Record) -> Result<bool>
         return Ok(false);
     }
     let item = Row(db.last_insert_rowid());
+    super::statistics::tally_new_item(db, item)?;
     insert_contributions(db, item, &record.contributions)?;
     derived.index(db, item)?;
     announce_all(db, &[EventType::MediaImported, EventType::FileProcessed], item)?;

@@ -3,41 +3,49 @@
 use std::path::Path;
 
 use mediacell_proto::v1::{Stats, Tag};
+use rusqlite::Connection;
 
-use super::columns::{AT_OR_BENEATH, at_or_beneath, count, unsigned};
-use super::{Library, Page, Result};
+use super::columns::{AT_OR_BENEATH, Json, at_or_beneath, count, unsigned};
+use super::{Library, Page, Result, Row};
+
+/// Hops from each tag to the next, where `DISTINCT` would read every use.
+const DISTINCT_TAGS: &str = "(WITH RECURSIVE hop (tag) AS (
+        SELECT min(folded) FROM tags
+        UNION ALL SELECT (SELECT min(folded) FROM tags WHERE folded > tag) FROM hop WHERE tag IS NOT NULL
+    ) SELECT tag FROM hop WHERE tag IS NOT NULL)";
 
 impl Library {
-    /// Counts everything, in one pass over the items.
+    /// Counts everything, from the running sums.
     pub fn statistics(&self) -> Result<Stats> {
         self.0.read(|db| {
             let mut stats = Stats {
-                tag_count: count(db, "(SELECT DISTINCT folded FROM tags)", [])?,
+                tag_count: count(db, DISTINCT_TAGS, [])?,
                 collection_count: count(db, "collections", [])?,
                 ..Stats::default()
             };
-            let mut statement = db.prepare(
-                "SELECT category, media_type, iif(missing, 'missing', status), CAST(year AS TEXT), size,
-                        duration_secs, problems IS NOT NULL FROM items",
-            )?;
+            let mut statement = db
+                .prepare_cached("SELECT tally, items, bytes, millis / 1000.0 FROM tallies WHERE items > 0")?;
             let mut rows = statement.query([])?;
             while let Some(row) = rows.next()? {
-                stats.item_count += 1;
-                let tallies = [
-                    &mut stats.by_category,
-                    &mut stats.by_media_type,
-                    &mut stats.by_status,
-                    &mut stats.by_year,
-                ];
-                for (column, tally) in tallies.into_iter().enumerate() {
-                    if let Some(key) = row.get(column)? {
-                        *tally.entry(key).or_default() += 1;
-                    }
+                let Json::<(String, String, String, Option<i32>, u8)>((
+                    category,
+                    media_type,
+                    condition,
+                    year,
+                    troubled,
+                )) = row.get(0)?;
+                let items = unsigned(row, 1)?;
+                stats.item_count += items;
+                if condition != "missing" {
+                    stats.total_bytes = stats.total_bytes.saturating_add(unsigned(row, 2)?);
+                    stats.total_duration_secs += row.get::<_, f64>(3)?;
+                    stats.items_with_problems += items * u64::from(troubled);
                 }
-                if row.get_ref(2)?.as_str()? != "missing" {
-                    stats.total_bytes = stats.total_bytes.saturating_add(unsigned(row, 4)?);
-                    stats.total_duration_secs += row.get::<_, Option<f64>>(5)?.unwrap_or(0.0);
-                    stats.items_with_problems += unsigned(row, 6)?;
+                *stats.by_category.entry(category).or_default() += items;
+                *stats.by_media_type.entry(media_type).or_default() += items;
+                *stats.by_status.entry(condition).or_default() += items;
+                if let Some(year) = year {
+                    *stats.by_year.entry(year.to_string()).or_default() += items;
                 }
             }
             Ok(stats)
@@ -66,4 +74,13 @@ impl Library {
     pub fn uploaded_bytes(&self) -> Result<u64> {
         self.0.read(|db| db.query_one("SELECT uploaded_bytes FROM library", [], |row| unsigned(row, 0)))
     }
+}
+
+/// Triggers keep the sums from here on.
+pub(super) fn tally_new_item(db: &Connection, item: Row) -> rusqlite::Result<()> {
+    let share = "SELECT tally, tally_bytes, tally_millis FROM items WHERE row = ?";
+    let share: (String, i64, i64) = db.prepare_cached(share)?.query_one([item.0], |row| row.try_into())?;
+    let sql = "INSERT INTO tallies VALUES (?1, 1, ?2, ?3)
+               ON CONFLICT DO UPDATE SET items = items + 1, bytes = bytes + ?2, millis = millis + ?3";
+    db.prepare_cached(sql)?.execute(share).map(drop)
 }

@@ -25,14 +25,30 @@ macro_rules! asset {
 pub static STYLES: LazyLock<Asset> = asset!(
     "css",
     "text/css; charset=utf-8",
-    ["styles/base.css", "styles/frame.css", "styles/controls.css", "styles/parts.css", "styles/cards.css",]
+    [
+        "styles/base.css",
+        "styles/frame.css",
+        "styles/controls.css",
+        "styles/parts.css",
+        "styles/cards.css",
+        "styles/library.css",
+        "styles/item.css",
+    ]
 );
 
 /// The files make one module, so each sees the functions of all.
 pub static SCRIPT: LazyLock<Asset> = asset!(
     "js",
     "text/javascript; charset=utf-8",
-    ["scripts/base.js", "scripts/forms.js", "scripts/live.js",]
+    [
+        "scripts/base.js",
+        "scripts/forms.js",
+        "scripts/live.js",
+        "scripts/grid.js",
+        "scripts/library.js",
+        "scripts/item.js",
+        "scripts/upload.js",
+    ]
 );
 
 pub static LOGO: LazyLock<Asset> = asset!("svg", "image/svg+xml", ["logo.svg",]);

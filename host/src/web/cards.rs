@@ -14,15 +14,12 @@ pub fn grid(items: &[Item]) -> Markup {
 }
 
 pub fn tile(item: &Item) -> Markup {
-    html! {
-        li.tile {
-            a href=(page_of(item)) title=(item.file_name) {
-                (picture(item))
-                strong { (name(item)) }
-                small { (summary(item)) }
-            }
-        }
-    }
+    html! { li.tile { (link(item, &page_of(item))) } }
+}
+
+/// A tile's content.
+pub fn link(item: &Item, address: &str) -> Markup {
+    html! { a href=(address) title=(item.file_name) { (picture(item)) strong { (name(item)) } small { (summary(item)) } } }
 }
 
 /// The thumbnail, or the category's icon.

@@ -50,6 +50,7 @@ async fn answer(
     answer: Answer,
 ) -> Response {
     let (start, (head, body)) = (Instant::now(), request.into_parts());
+    // A stylesheet comes with its page, which has been counted.
     let weight = if name.ends_with("css") { Weight::Embedded } else { Weight::Full };
     let (context, secret) = match admit(core, &head, role.is_some(), weight).await {
         Ok(admitted) => admitted,

@@ -21,10 +21,19 @@ pub async fn cancel(visit: &Visit) -> Result<Reply> {
 
 /// Polls until the job has ended; the script then sends `settled` up from it.
 pub fn progress(visit: &Visit, job: &Job) -> Markup {
+    render(visit, job, true)
+}
+
+/// For a fragment that is itself polled.
+pub fn snapshot(visit: &Visit, job: &Job) -> Markup {
+    render(visit, job, false)
+}
+
+fn render(visit: &Visit, job: &Job, polls: bool) -> Markup {
     let (base, is_live) = (format!("/jobs/{}", address::segment(&job.id)), job.finished_at.is_none());
     let progress = job.progress.clone().unwrap_or_default();
     html! {
-        .job data-state=(job.state) data-poll=[is_live.then(|| format!("{base}/progress"))] data-every="700" {
+        .job data-state=(job.state) data-poll=[(polls && is_live).then(|| format!("{base}/progress"))] data-every="700" {
             (state(job))
             strong { (job.task.clone().unwrap_or_else(|| show::label(&job.kind))) }
             span.muted {

@@ -5,7 +5,7 @@ use maud::{DOCTYPE, Markup, html};
 use super::assets::{LOGO, SCRIPT, STYLES};
 use super::icons::icon;
 use super::parts::Tone;
-use super::{Page, Visit, sidebar};
+use super::{Page, Visit, sidebar, theme};
 
 type Flash<'a> = Option<(Tone, &'a str)>;
 
@@ -13,7 +13,10 @@ pub async fn render(visit: &Visit, page: &Page, flash: Flash<'_>) -> Markup {
     if !visit.is_signed_in {
         return bare(page, flash);
     }
-    let head = html! { @if let Some(token) = &visit.csrf { meta name="csrf" content=(token); } };
+    let head = html! {
+        @if let Some(token) = &visit.csrf { meta name="csrf" content=(token); }
+        (theme::head(visit).await)
+    };
     let body = html! {
         body.framed {
             a.skip href="#content" { "Skip to the content" }

@@ -5,7 +5,7 @@ use std::pin::Pin;
 use axum::http::Method;
 use axum::routing::MethodFilter;
 
-use super::{Reply, Visit, jobs, library, sign_in};
+use super::{Reply, Visit, account, collections, item, jobs, library, search, sign_in, tags, theme, upload};
 use crate::error::Result;
 use crate::tenant::Role;
 
@@ -42,9 +42,34 @@ routes! {
     GET "/sign-in" Anyone sign_in::page;
     POST "/sign-in" Anyone sign_in::submit;
     POST "/sign-out" Viewer sign_in::leave;
+    GET "/account" Viewer account::page;
+    POST "/account/look" Viewer account::choose_look;
+    POST "/account/password" Viewer account::change_password;
+    POST "/account/tenant" Admin account::switch_tenant;
+    GET "/theme.css" Viewer theme::stylesheet;
 
     GET "/" Viewer library::home;
     GET "/library" Viewer library::page;
+    GET "/library/tiles" Viewer library::grid::tiles;
+    GET "/library/activity" Viewer library::activity::fragment;
+    POST "/library/scan" Editor library::activity::scan;
+    POST "/library/selection" Editor library::selection::apply;
+    GET "/search" Viewer search::page;
+    GET "/tags" Viewer tags::page;
+    GET "/upload" Editor upload::page;
+
+    GET "/media/{id}" Viewer item::page;
+    POST "/media/{id}/edit" Editor item::edit::save;
+    POST "/media/{id}/reset" Editor item::edit::reset;
+    POST "/media/{id}/forget" Editor item::edit::forget;
+    POST "/media/{id}/tags" Editor item::labels::change_tags;
+    POST "/media/{id}/collections" Editor item::labels::change_collections;
+
+    GET "/collections" Viewer collections::list;
+    POST "/collections" Editor collections::create;
+    GET "/collections/{id}" Viewer collections::page;
+    POST "/collections/{id}" Editor collections::update;
+    POST "/collections/{id}/delete" Editor collections::delete;
 
     GET "/jobs/{id}/progress" Viewer jobs::fragment;
     POST "/jobs/{id}/cancel" Editor jobs::cancel;

@@ -40,6 +40,15 @@ pub fn label(key: &str) -> String {
     capital(&key.replace('_', " "))
 }
 
+/// A category as the name of its items.
+pub fn category(name: &str) -> String {
+    match name {
+        "archive" | "document" | "ebook" | "image" | "video" => format!("{}s", capital(name)),
+        "cad" => "CAD".into(),
+        other => label(other),
+    }
+}
+
 /// An error's message, with a capital and a full stop.
 pub fn sentence(message: &str) -> String {
     format!("{}{}", capital(message), if message.ends_with(['.', '?', '!']) { "" } else { "." })

@@ -9,6 +9,10 @@ use super::server::Server;
 use super::webdriver::WebDriver;
 
 pub const ENTER: &str = "\u{e007}";
+pub const TAB: &str = "\u{e004}";
+pub const ESCAPE: &str = "\u{e00c}";
+pub const RIGHT: &str = "\u{e014}";
+pub const DOWN: &str = "\u{e015}";
 /// It only keeps a broken build from hanging.
 const PATIENCE: Duration = Duration::from_mins(1);
 
@@ -75,7 +79,7 @@ impl Browser {
             .unwrap()
     }
 
-    /// A selector that starts with `/` is an XPath.
+    /// A selector that starts with `/` is an `XPath`.
     #[track_caller]
     pub fn click(&self, selector: &str) {
         self.on(selector, "click", &json!({}));

@@ -69,6 +69,11 @@ pub fn list_events(context: &Context, request: ListEventsRequest) -> Result<Even
     Ok(EventPage { items, total_count: context.library().count_events(request.after)? })
 }
 
+/// The id of the latest event, which tells whether the library has changed.
+pub fn last_event(context: &Context) -> Result<u64> {
+    Ok(context.library().last_event()?)
+}
+
 pub fn watch_events(context: &Context, request: WatchEventsRequest) -> Result<Feed<Event>> {
     let types = request.event_type;
     check_count("event_type", &types, 100)?;

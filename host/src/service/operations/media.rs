@@ -59,6 +59,11 @@ pub fn get(context: &Context, request: GetMediaRequest) -> Result<Item> {
     context.library().item(&request.id)?.ok_or_else(|| Error::no_such("item", &request.id))
 }
 
+/// The text that was read from an item's file for the search index.
+pub fn text(context: &Context, request: GetMediaRequest) -> Result<Option<String>> {
+    Ok(context.library().item_for_plugins(&request.id)?.and_then(|item| item.metadata.text))
+}
+
 pub fn tags(context: &Context, request: PageRequest) -> Result<TagPage> {
     let (items, total_count) = context.library().tags(page(request.limit, request.offset)?)?;
     Ok(TagPage { items, total_count })

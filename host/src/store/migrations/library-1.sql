@@ -42,6 +42,11 @@ CREATE TABLE items (
     -- A hash of the item's row in the search table.
     indexed INTEGER NOT NULL,
 
+    -- Its share of the tallies. The caps keep absurd values from overflowing the sums.
+    tally TEXT AS (json_array(category, media_type, iif(missing, 'missing', status), year, problems IS NOT NULL)),
+    tally_bytes INTEGER AS (min(size, 1 << 46)),
+    tally_millis INTEGER AS (CAST(round(1000 * min(ifnull(duration_secs, 0), 1e9)) AS INTEGER)),
+
     UNIQUE (path, missing)
 ) STRICT;
 
@@ -49,6 +54,32 @@ CREATE INDEX items_by_fingerprint ON items (fingerprint, inode);
 CREATE INDEX missing_items ON items (fingerprint) WHERE missing != 0;
 CREATE INDEX pending_items ON items (path, pending, missing) WHERE pending != 0;
 CREATE INDEX troubled_items ON items (path, missing) WHERE problems IS NOT NULL;
+-- The orders that people browse in. With the commonest filters inside, a deep page skips without reading items.
+CREATE INDEX items_by_time ON items (modified_ns, row, category, media_type, year);
+CREATE INDEX items_by_taken_at ON items (taken_at, row, category);
+CREATE INDEX items_by_name ON items (sort_name, row, category);
+CREATE INDEX items_by_size ON items (size, row, category);
+
+-- Running sums over the items, so that statistics need not read them. `statistics.rs` adds a new item: a trigger would
+-- give each insert a savepoint, at which FTS5 writes out its buffer.
+CREATE TABLE tallies (
+    tally TEXT PRIMARY KEY,
+    items INTEGER NOT NULL,
+    bytes INTEGER NOT NULL,
+    millis INTEGER NOT NULL
+) STRICT, WITHOUT ROWID;
+
+CREATE TRIGGER tally_changed_item AFTER UPDATE OF category, media_type, missing, status, year, problems, size, duration_secs ON items
+WHEN (old.tally, old.tally_bytes, old.tally_millis) != (new.tally, new.tally_bytes, new.tally_millis) BEGIN
+    INSERT INTO tallies
+    VALUES (old.tally, -1, -old.tally_bytes, -old.tally_millis), (new.tally, 1, new.tally_bytes, new.tally_millis)
+    ON CONFLICT DO UPDATE SET items = items + excluded.items, bytes = bytes + excluded.bytes, millis = millis + excluded.millis;
+END;
+
+CREATE TRIGGER tally_deleted_item AFTER DELETE ON items BEGIN
+    UPDATE tallies SET items = items - 1, bytes = bytes - old.tally_bytes, millis = millis - old.tally_millis
+    WHERE tally = old.tally;
+END;
 
 CREATE TABLE contributions (
     item INTEGER NOT NULL REFERENCES items ON DELETE CASCADE,

@@ -37,6 +37,7 @@ CREATE INDEX tokens_by_parent ON tokens (parent);
 CREATE TABLE looks (
     tenant TEXT NOT NULL REFERENCES tenants ON DELETE CASCADE,
     actor TEXT NOT NULL,
+    -- JSON.
     look TEXT NOT NULL,
     PRIMARY KEY (tenant, actor)
 ) STRICT;

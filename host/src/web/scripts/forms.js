@@ -27,14 +27,24 @@ async function submitInPlace(form, submitter) {
   form.querySelector(".refusal")?.remove();
   try {
     const next = new URL((await (await request(address, { method: "POST", body })).json()).location, location.href);
-    // A reload keeps the place on the page.
-    if (next.pathname + next.search === location.pathname + location.search) location.reload();
+    if (next.pathname + next.search === location.pathname + location.search) reloadInPlace();
     else location.assign(next);
   } catch (error) {
     showRefusal(form, messageOf(error));
   } finally {
     form.ariaBusy = null;
   }
+}
+
+/** The browser keeps the scroll position, and this the focus. */
+function reloadInPlace() {
+  history.replaceState({ focus: document.activeElement?.id }, "");
+  location.reload();
+}
+
+if (history.state?.focus) {
+  document.getElementById(history.state.focus)?.focus({ preventScroll: true });
+  history.replaceState(null, "");
 }
 
 /**

@@ -1,0 +1,35 @@
+//! The caller's choice of colours. An admin's holds in every tenant.
+
+use mediacell_proto::v1::GetThemeRequest;
+
+use super::{Context, plugin_routes};
+use crate::error::Result;
+use crate::plugins::Kind;
+pub use crate::store::Look;
+use crate::tenant::TenantName;
+
+pub fn get(context: &Context) -> Result<Look> {
+    Ok(context.core.server.look(&home(context), &context.user().id)?)
+}
+
+/// A theme must load now.
+pub async fn set(context: Context, look: Look) -> Result<()> {
+    if let Look::Theme(id) = &look {
+        plugin_routes::theme(context.clone(), GetThemeRequest { id: id.clone() }).await?;
+    }
+    context
+        .run(move |context| Ok(context.core.server.set_look(&home(context), &context.user().id, &look)?))
+        .await
+}
+
+/// Changes with the plugin that offers a theme, and with its settings. `None` if no plugin does.
+pub fn edition(context: &Context, theme: &str) -> Result<Option<i64>> {
+    let plugins = context.tenant.plugins()?;
+    let owner =
+        plugins.of_kind(Kind::ThemeProvider).find(|it| it.offers.themes.iter().any(|it| it.id == theme));
+    Ok(owner.map(|plugin| crate::hash(format!("{} {}", context.tenant.name, plugin.digest()).as_bytes())))
+}
+
+fn home(context: &Context) -> TenantName {
+    context.token.as_ref().map(|token| token.tenant.clone()).unwrap_or_default()
+}

@@ -1,0 +1,104 @@
+//! One item: its preview, what is known of it, and the way to its neighbours.
+
+pub mod edit;
+mod facts;
+pub mod labels;
+mod preview;
+mod structure;
+
+use maud::{Markup, html};
+use mediacell_proto::v1::{GetMediaRequest, Item};
+use serde::Deserialize;
+
+use super::icons::icon;
+use super::library::filter::Filter;
+use super::library::grid;
+use super::parts::{Pager, Tone, dialog, heading, notice};
+use super::{Reply, Visit, cards, search, show, slots};
+use crate::error::Result;
+use crate::service::operations::media;
+use crate::tenant::Role;
+use crate::ui::Target;
+
+/// The item's index in the view that the rest of the query describes.
+#[derive(Deserialize)]
+struct Place {
+    at: Option<u32>,
+}
+
+pub async fn page(visit: &Visit) -> Result<Reply> {
+    let request = GetMediaRequest { id: visit.parameter("id") };
+    let (item, text) =
+        (visit.call(media::get, request.clone()).await?, visit.call(media::text, request).await?);
+    let subtitle = [&item.artist, &item.album].into_iter().flatten().cloned().collect::<Vec<_>>().join(" · ");
+    let actions = html! {
+        @if item.status != "missing" {
+            a.button href=(cards::file_of(&item, "content")) download { (icon("download")) "Download" }
+        }
+        @if visit.may(Role::Editor) { button popovertarget="edit" { (icon("edit")) "Edit" } }
+    };
+    let body = html! {
+        (steps(visit, &item).await?)
+        (heading(cards::name(&item), subtitle, actions))
+        @if visit.may(Role::Editor) { (dialog("edit", "Edit the details", edit::form(visit, &item))) }
+        (problems(&item))
+        .item {
+            .stack { (preview::render(&item, text.as_deref())) (structure::sections(&item)) }
+            .stack {
+                (slots::widgets(visit, Target::DetailPanel).await)
+                (labels::render(visit, &item).await?)
+                (facts::render(visit, &item))
+            }
+        }
+    };
+    Ok(Reply::page(cards::name(&item), body))
+}
+
+async fn steps(visit: &Visit, item: &Item) -> Result<Markup> {
+    let (filter, Place { at }) = (visit.query::<Filter>()?, visit.query()?);
+    let Some(at) = at else {
+        return Ok(
+            html! { nav.steps aria-label="Neighbours" { a.button.quiet href="/library" { (icon("left")) "Library" } } },
+        );
+    };
+    let offset = at.saturating_sub(1);
+    // The view may be gone, as a deleted collection is, and the item still there.
+    let near =
+        media::list(visit.context(), filter.request(Pager { limit: 3, offset })).await.unwrap_or_default();
+    let others = || (u64::from(offset)..).zip(&near.items).filter(|(_, other)| other.id != item.id);
+    let neighbours = [
+        ("prev", "left", "Previous", others().find(|it| it.0 < at.into())),
+        ("next", "right", "Next", others().find(|it| it.0 >= at.into())),
+    ];
+    let page = if filter.q.is_empty() {
+        at / (grid::PAGE * grid::PAGES_IN_A_SCROLL) * grid::PAGES_IN_A_SCROLL
+    } else {
+        at / search::PAGE
+    };
+    let page = if page == 0 { String::new() } else { (page + 1).to_string() };
+    Ok(html! {
+        nav.steps aria-label="Neighbours" {
+            a.button.quiet rel="up" href={ (filter.view(&[("page", &page)])) "#at-" (at) } { (icon("left")) "Back" }
+            span.muted { @if near.total_count > at.into() { (show::number(u64::from(at) + 1)) " of " (show::number(near.total_count)) } }
+            @for (relation, symbol, label, neighbour) in neighbours {
+                @if let Some((index, other)) = neighbour {
+                    a.button.icon-only rel=(relation) href=(grid::page_in(&filter, other, index)) aria-label=(label) title=(label) { (icon(symbol)) }
+                } @else {
+                    button.icon-only disabled aria-label=(label) { (icon(symbol)) }
+                }
+            }
+        }
+    })
+}
+
+fn problems(item: &Item) -> Markup {
+    let tone = if item.status == "failed" { Tone::Danger } else { Tone::Warning };
+    html! {
+        @if item.status == "missing" {
+            (notice(Tone::Warning, "The file is missing. Its tags and edits are kept, and go with it if it turns up in any of the library's folders."))
+        }
+        @for problem in &item.problems {
+            (notice(tone, html! { strong { (problem.plugin) ", " (problem.kind.replace('_', " ")) ": " } (problem.message) }))
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! The values in `extra`, which may be any JSON: lists as lists, and lists of records as tables.
+
+use maud::{Markup, html};
+use mediacell_proto::json;
+use mediacell_proto::v1::Item;
+use serde_json::Value;
+
+use super::facts::source;
+use crate::web::show;
+
+const SHORT_CHARACTERS: usize = 100;
+const MAX_ROWS: usize = 500;
+const MAX_COLUMNS: usize = 12;
+/// What lies deeper is shown as JSON.
+const MAX_DEPTH: u8 = 4;
+
+/// Whether it fits beside its name.
+pub fn is_short(value: &Value) -> bool {
+    let is_flat = value.as_array().map_or(is_plain(value), |list| list.iter().all(is_plain));
+    is_flat && value.to_string().chars().count() <= SHORT_CHARACTERS
+}
+
+/// A card for each value that is not short.
+pub fn sections(item: &Item) -> Markup {
+    html! {
+        @for (key, long) in json::unpack(&item.extra).iter().filter(|it| !is_short(it.1)) {
+            section.card.stack {
+                .row.spread { h2 { (show::label(key)) } (source(item, &format!("extra.{key}"))) }
+                .excerpt tabindex="0" role="region" aria-label=(show::label(key)) { (value(long, 0)) }
+            }
+        }
+    }
+}
+
+pub fn value(shown: &Value, depth: u8) -> Markup {
+    html! {
+        @match shown {
+            Value::Null => {},
+            Value::Bool(truth) => (if *truth { "Yes" } else { "No" }),
+            Value::Number(number) => (number),
+            Value::String(text) => span.prose { (text) },
+            _ if depth >= MAX_DEPTH => code { (shown) },
+            Value::Array(list) if is_short(shown) => {
+                @for (index, inner) in list.iter().enumerate() { @if index > 0 { ", " } (value(inner, depth + 1)) }
+            },
+            Value::Array(list) => {
+                (rows(&list[..list.len().min(MAX_ROWS)], depth + 1))
+                @if list.len() > MAX_ROWS { p.muted { "And " (show::number((list.len() - MAX_ROWS) as u64)) " more." } }
+            },
+            Value::Object(fields) => dl.facts { @for (key, inner) in fields { dt { (key) } dd { (value(inner, depth + 1)) } } },
+        }
+    }
+}
+
+fn rows(list: &[Value], depth: u8) -> Markup {
+    let mut columns = Vec::new();
+    for key in list.iter().filter_map(Value::as_object).flat_map(|fields| fields.keys()) {
+        if columns.len() <= MAX_COLUMNS && !columns.contains(&key) {
+            columns.push(key);
+        }
+    }
+    columns.sort_by_key(|key| !["name", "path", "title"].contains(&key.as_str()));
+    html! {
+        @if list.iter().all(Value::is_object) && columns.len() <= MAX_COLUMNS {
+            table {
+                thead { tr { @for key in &columns { th { (show::label(key)) } } } }
+                tbody { @for record in list { tr { @for key in &columns { td { (value(&record[key.as_str()], depth)) } } } } }
+            }
+        } @else {
+            ul.lines { @for inner in list { li { (value(inner, depth)) } } }
+        }
+    }
+}
+
+fn is_plain(value: &Value) -> bool {
+    !value.is_array() && !value.is_object()
+}
