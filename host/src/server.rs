@@ -78,7 +78,7 @@ async fn serve(
     let [mut terminate, mut interrupt, mut hang_up] =
         [signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?, signal(SignalKind::hangup())?];
     let config = core.config();
-    let router = api::router(core, web::router(core))?;
+    let router = api::router(core, web::router(core)?)?;
     let acceptor = Arc::new(Acceptor::new(router, tls::load(&config)?, core.stopping().clone()));
     let public =
         Listener::public(inherited, options.listen.as_deref().unwrap_or(&config.server.listen.0)).await?;

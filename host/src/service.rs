@@ -18,7 +18,7 @@ mod roster;
 mod tasks;
 mod tenant;
 
-pub use self::context::{Context, Credential, Weight};
+pub use self::context::{Context, Credential, Delegation, Weight};
 pub use self::core::{Core, Mode};
 pub use self::desk::PluginDesk;
 pub use self::follow::Feed;

@@ -1,11 +1,13 @@
 //! The plugin contract: each kind, each host function, and a plugin's life.
 
+mod ai_describe;
 mod approval;
 mod events;
 mod first_party;
 mod lifecycle;
 mod network;
 mod observation;
+mod pages;
 mod providers;
 mod routes;
 mod search;

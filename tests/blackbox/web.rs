@@ -4,10 +4,12 @@ mod access;
 mod browsing;
 mod items;
 mod library;
+mod managing;
 mod markup;
 mod scrolling;
 mod sessions;
 mod themes;
+mod tidying;
 
 use serde_json::json;
 

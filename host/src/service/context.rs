@@ -31,6 +31,15 @@ pub enum Weight {
     Embedded,
 }
 
+/// The terms on which a plugin's page acts for its viewer. The default restricts nothing.
+#[derive(Clone, Copy, Default)]
+pub struct Delegation {
+    /// The page is merely being viewed, so a plugin that is called cannot edit the library, whatever the method.
+    pub only_reads: bool,
+    /// The request holds library data, and so may reach only a plugin that may read the library.
+    pub carries_library: bool,
+}
+
 /// An admitted request.
 #[derive(Clone)]
 pub struct Context {
@@ -41,6 +50,7 @@ pub struct Context {
     pub(super) token: Option<Token>,
     /// The tenant that a stranger names.
     pub(super) named: Option<String>,
+    pub(super) delegation: Delegation,
     credential: Credential,
     #[expect(dead_code, reason = "held for as long as the request lasts")]
     counted: Option<Arc<OwnedSemaphorePermit>>,
@@ -97,13 +107,35 @@ impl Context {
             token.as_ref().map_or((TenantName::default(), Role::Admin), |it| (it.tenant.clone(), it.role));
         let tenant = choose(&home, role)?;
         let counted = (role != Role::Admin).then(|| tenant.admit(weight).map(Arc::new)).transpose()?;
-        Ok(Self { core: Arc::clone(core), tenant, role, token, named: None, credential, counted })
+        Ok(Self {
+            core: Arc::clone(core),
+            tenant,
+            role,
+            token,
+            named: None,
+            delegation: Delegation::default(),
+            credential,
+            counted,
+        })
     }
 
     /// The same caller, with no more than the rights of `role`.
     #[must_use]
     pub fn at_most(&self, role: Role) -> Self {
         Self { role: self.role.min(role), ..self.clone() }
+    }
+
+    /// The same caller and tenant, for one request of a plugin's page: an editor at most.
+    pub fn delegate(&self, delegation: Delegation, needed: Role) -> Result<Self> {
+        if needed > Role::Editor {
+            let needed = crate::text::word(&needed);
+            return Err(Code::PermissionDenied
+                .because(format!("this needs the role {needed}, and a plugin's page is at most an editor")));
+        }
+        self.require(needed, "this")?;
+        let counted =
+            (!self.is_admin()).then(|| self.tenant.admit(Weight::Full).map(Arc::new)).transpose()?;
+        Ok(Self { delegation, counted, ..self.at_most(Role::Editor) })
     }
 
     /// What the caller may do.
@@ -121,6 +153,7 @@ impl Context {
             role: Role::Viewer,
             token: None,
             named,
+            delegation: Delegation::default(),
             credential,
             counted: None,
         })
@@ -140,7 +173,7 @@ impl Context {
     }
 
     /// The tenant's plugins, for an operation that must not block.
-    pub(super) async fn plugins(self: &Arc<Self>) -> Result<Arc<Loaded>> {
+    pub async fn plugins(self: &Arc<Self>) -> Result<Arc<Loaded>> {
         match self.tenant.roster.loaded() {
             Some(plugins) => Ok(plugins),
             None => self.run(|context| context.tenant.plugins()).await,

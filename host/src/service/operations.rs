@@ -14,6 +14,7 @@ pub mod looks;
 pub mod media;
 pub mod operation;
 pub mod organize;
+pub mod plugin_pages;
 pub mod plugin_routes;
 pub mod plugin_status;
 pub mod plugins;

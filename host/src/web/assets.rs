@@ -33,6 +33,9 @@ pub static STYLES: LazyLock<Asset> = asset!(
         "styles/cards.css",
         "styles/library.css",
         "styles/item.css",
+        "styles/manage.css",
+        "styles/plugin_page.css",
+        "styles/charts.css",
     ]
 );
 
@@ -48,6 +51,10 @@ pub static SCRIPT: LazyLock<Asset> = asset!(
         "scripts/library.js",
         "scripts/item.js",
         "scripts/upload.js",
+        "scripts/morph.js",
+        "scripts/plugin_table.js",
+        "scripts/plugin_tabs.js",
+        "scripts/plugin_page.js",
     ]
 );
 

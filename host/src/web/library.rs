@@ -68,7 +68,7 @@ fn figures(stats: &Stats) -> Markup {
 fn first_steps(visit: &Visit) -> Markup {
     let advice = html! {
         @if visit.may(Role::Admin) {
-            p { "Add a folder with " code { "mediacell root add FOLDER" } ", or " a href="/upload" { "upload files" } " into one that you have added." }
+            p { a href="/admin/roots" { "Add a folder" } " of the server, or " a href="/upload" { "upload files" } " into one that you have added." }
         } @else if visit.may(Role::Editor) {
             p { a href="/upload" { "Upload files" } ", or ask an admin to add a folder." }
         }

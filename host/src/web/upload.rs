@@ -15,7 +15,7 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
     let body = html! {
         (heading("Upload", "Nothing is overwritten: a name that is taken gets a number.", ""))
         @if roots.is_empty() {
-            (empty("folder", "There is no folder to upload to", html! { "An admin adds one with " code { "mediacell root add FOLDER" } "." }))
+            (empty("folder", "There is no folder to upload to", "An admin must first add one to the library."))
         } @else {
             noscript { (notice(Tone::Warning, "Uploading needs JavaScript.")) }
             form #upload.stack.narrow.needs-script action={ (REST_PREFIX) "/media" } {

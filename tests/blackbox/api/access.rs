@@ -18,7 +18,7 @@ const ROLES: [(&str, &str); 4] = [
         "ListMedia SearchMedia GetMedia ReadContent ReadThumbnail ListTags ListCollections GetCollection GetStats \
          ListRoots ListJobs GetJob WatchJob ListEvents WatchEvents ListPlugins GetPlugin ListFormats CallPlugin \
          ListThemes GetTheme ListTasks ListTaskRuns SignOut GetCaller ChangePassword ListPlans GetPlan ListMoves \
-         ListDuplicates",
+         ListDuplicates ListUiPages ListUiWidgets",
     ),
     (
         "editor",
