@@ -52,7 +52,7 @@ pub struct Global {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Add folders as roots, then scan, watch and serve gRPC and REST
+    /// Add folders as roots, then scan, watch and serve the web interface, gRPC and REST
     Serve {
         #[arg(value_name = "FOLDER")]
         folders: Vec<PathBuf>,

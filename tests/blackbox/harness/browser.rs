@@ -36,6 +36,8 @@ impl Server {
         browser.click("details summary");
         browser.fill("[name=token]", &format!("{token}{ENTER}"));
         browser.wait_until("location.pathname == '/library'");
+        // A script that does not parse would otherwise show as a step that never ends.
+        assert_eq!(browser.errors(), [""; 0]);
         browser
     }
 }

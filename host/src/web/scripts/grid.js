@@ -5,7 +5,7 @@ const SPARE_ROWS = 3;
 const SPARE_BLOCKS = 3;
 /** Dragging the scroll bar passes thousands of blocks, which need not be fetched. */
 const SETTLE_MS = 60;
-const RETRY_MS = 2000;
+const BLOCK_RETRY_MS = 2000;
 
 class Grid {
   /** @type {Map<number, {tiles: Element[], revision: number}>} */
@@ -121,7 +121,7 @@ class Grid {
       this.#blocks.set(block, { tiles: fresh.map((tile, index) => (old[index]?.isEqualNode(tile) ? old[index] : tile)), revision });
     } catch (error) {
       if (!document.querySelector(".toast")) toast(messageOf(error), "danger");
-      await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
+      await new Promise((resolve) => setTimeout(resolve, BLOCK_RETRY_MS));
     }
     this.#loading.delete(block);
     this.draw();
