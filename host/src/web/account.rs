@@ -14,8 +14,7 @@ use crate::text::word;
 
 pub async fn page(visit: &Visit) -> Result<Reply> {
     let who = format!(
-        "{}, {} of {}",
-        visit.context.user().name,
+        "You are signed in as {} of the tenant {}.",
         word(&visit.context.role()),
         visit.context.tenant_name()
     );

@@ -8,11 +8,7 @@ use super::parts::{Tone, badge};
 use super::{address, show};
 use crate::api::REST_PREFIX;
 
-/// As many columns as fit, unless the stylesheet sets `--columns`.
-pub fn grid(items: &[Item]) -> Markup {
-    html! { ul.tiles { @for item in items { (tile(item)) } } }
-}
-
+/// For a `ul.tiles`.
 pub fn tile(item: &Item) -> Markup {
     html! { li.tile { (link(item, &page_of(item))) } }
 }

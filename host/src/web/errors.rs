@@ -44,7 +44,11 @@ fn page(error: &Error, back: &str) -> Page {
         .empty role="alert" {
             (icon(symbol))
             h1 { (title) }
-            p { (show::sentence(&error.message)) }
+            p {
+                @for (index, part) in show::sentence(&error.message).split('`').enumerate() {
+                    @if index % 2 == 0 { (part) } @else { code { (part) } }
+                }
+            }
             a.button href=(back) { "Go back" }
         }
     };

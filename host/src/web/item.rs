@@ -5,6 +5,7 @@ mod facts;
 pub mod labels;
 mod preview;
 mod structure;
+mod units;
 
 use maud::{Markup, html};
 use mediacell_proto::v1::{GetMediaRequest, Item};
@@ -14,7 +15,7 @@ use super::icons::icon;
 use super::library::filter::Filter;
 use super::library::grid;
 use super::parts::{Pager, Tone, dialog, heading, notice};
-use super::{Reply, Visit, cards, search, show, slots};
+use super::{Reply, Visit, cards, plugin_page, search, show};
 use crate::error::Result;
 use crate::service::operations::media;
 use crate::tenant::Role;
@@ -31,6 +32,7 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
     let (item, text) =
         (visit.call(media::get, request.clone()).await?, visit.call(media::text, request).await?);
     let subtitle = [&item.artist, &item.album].into_iter().flatten().cloned().collect::<Vec<_>>().join(" · ");
+    let sections = html! { (facts::description(visit, &item)) (structure::sections(&item)) };
     let actions = html! {
         @if item.status != "missing" {
             a.button href=(cards::file_of(&item, "content")) download { (icon("download")) "Download" }
@@ -43,9 +45,9 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
         @if visit.may(Role::Editor) { (dialog("edit", "Edit the details", edit::form(visit, &item))) }
         (problems(&item))
         .item {
-            .stack { (preview::render(&item, text.as_deref())) (structure::sections(&item)) }
+            .stack { (preview::render(&item, text.as_deref(), &sections)) }
             .stack {
-                (slots::widgets(visit, Target::DetailPanel).await)
+                (plugin_page::widgets(visit, Target::DetailPanel).await)
                 (labels::render(visit, &item).await?)
                 (facts::render(visit, &item))
             }

@@ -123,5 +123,6 @@ impl Visit {
 }
 
 pub(super) fn is_scripted(head: &Parts) -> bool {
-    head.headers.contains_key("x-requested-with")
+    // Apps that embed a browser send this header too, with their own name.
+    head.headers.get("x-requested-with").is_some_and(|sender| sender == "mediacell")
 }

@@ -32,7 +32,7 @@ fn filters_and_orders_narrow_the_grid_and_a_wrong_one_is_explained() {
     assert_contains(&viewer.page("/tags"), "/library?tag=R%26D");
     assert!(!viewer.page("/library").contains("/upload"));
     for (query, why) in [
-        ("sort=nmae", "did you mean `name`"),
+        ("sort=nmae", "did you mean <code>name</code>"),
         ("year=soon", "address is wrong"),
         ("page=-1", "address is wrong"),
     ] {

@@ -4,7 +4,7 @@ use maud::{Markup, Render, html};
 use mediacell_proto::json;
 use mediacell_proto::v1::Item;
 
-use super::structure;
+use super::{structure, units};
 use crate::tenant::Role;
 use crate::web::{Visit, address, cards, show};
 
@@ -28,25 +28,16 @@ pub fn render(visit: &Visit, item: &Item) -> Markup {
         ("duration_secs", "Length", plain(item.duration_secs.map(show::duration))),
         ("width", "Width", plain(item.width.map(|it| format!("{it} px")))),
         ("height", "Height", plain(item.height.map(|it| format!("{it} px")))),
-        (
-            "description",
-            "Description",
-            item.description.as_ref().map(|it| show::count(it.chars().count() as u64, "character").render()),
-        ),
     ];
     let (extra, folder) = (json::unpack(&item.extra), item.path.rsplit_once('/').unwrap_or_default().0);
     let details = html! {
         @for (key, label, value) in fields {
-            @let is_edited = item.sources.get(key).is_some_and(|source| source == "user");
-            @if value.is_some() || is_edited {
-                (row(label, value.unwrap_or_else(|| html! { span.muted { "empty" } }), html! {
-                    (source(item, key))
-                    @if is_edited && visit.may(Role::Editor) { (undo(visit, item, key, label)) }
-                }))
+            @if value.is_some() || is_edited(item, key) {
+                (row(label, value.unwrap_or_else(emptied), origin(visit, item, key, label)))
             }
         }
         @for (key, value) in extra.iter().filter(|it| structure::is_short(it.1)) {
-            (row(&show::label(key), structure::value(value, 0), source(item, &format!("extra.{key}"))))
+            (row(&units::label(key), structure::value(key, value, 0), source(item, &format!("extra.{key}"))))
         }
     };
     html! {
@@ -55,11 +46,22 @@ pub fn render(visit: &Visit, item: &Item) -> Markup {
             h2 { "File" }
             dl.sourced {
                 (row("Name", &item.file_name, ""))
-                (row("Folder", html! { a href=(address::with("/library", [("path", folder)])) { (folder) } }, ""))
-                (row("Type", html! { (item.media_type.to_uppercase()) " " span.muted { (item.mime_type) } }, source(item, "media_type")))
+                (row("Folder", html! { a href=(address::with("/library", [("path", folder)])) { @for part in folder.split_inclusive('/') { (part) wbr; } } }, ""))
+                (row("Type", html! { span title=(item.mime_type) { (item.media_type.to_uppercase()) } }, source(item, "media_type")))
                 (row("Size", show::bytes(item.file_size), ""))
                 (row("Modified", show::time(&item.modified_at), ""))
                 (row("Added", show::time(&item.added_at), ""))
+            }
+        }
+    }
+}
+
+pub fn description(visit: &Visit, item: &Item) -> Markup {
+    html! {
+        @if item.description.is_some() || is_edited(item, "description") {
+            section.card.stack {
+                .row.spread { h2 { "Description" } div { (origin(visit, item, "description", "Description")) } }
+                p.prose { (item.description.as_ref().map_or_else(emptied, Render::render)) }
             }
         }
     }
@@ -80,11 +82,23 @@ fn row(label: &str, value: impl Render, origin: impl Render) -> Markup {
     html! { div { dt { (label) } dd { div { (value) } div { (origin) } } } }
 }
 
-fn undo(visit: &Visit, item: &Item, key: &str, label: &str) -> Markup {
+fn is_edited(item: &Item, key: &str) -> bool {
+    item.sources.get(key).is_some_and(|source| source == "user")
+}
+
+fn emptied() -> Markup {
+    html! { span.muted { "empty" } }
+}
+
+/// A field's source, and the way back from an edit.
+fn origin(visit: &Visit, item: &Item, key: &str, label: &str) -> Markup {
     html! {
-        form.inline method="post" action={ (cards::page_of(item)) "/reset" } data-async {
-            (visit.csrf_field())
-            button.link name="field" value=(key) aria-label={ "Undo the edit of " (label) } { "undo" }
+        (source(item, key))
+        @if is_edited(item, key) && visit.may(Role::Editor) {
+            form.inline.undo method="post" action={ (cards::page_of(item)) "/reset" } data-async {
+                (visit.csrf_field())
+                button.link name="field" value=(key) aria-label={ "Undo the edit of " (label) } { "undo" }
+            }
         }
     }
 }

@@ -11,7 +11,8 @@ const PICTURES: [&str; 6] = ["image/jpeg", "image/png", "image/gif", "image/webp
 const PICTURE_BYTES: u64 = 50 << 20;
 const TEXT_CHARACTERS: usize = 20_000;
 
-pub fn render(item: &Item, text: Option<&str>) -> Markup {
+/// `sections` stand between the picture and the text. A mere icon shows only where there is nothing else.
+pub fn render(item: &Item, text: Option<&str>, sections: &Markup) -> Markup {
     let (content, is_readable) = (cards::file_of(item, "content"), item.status == "ok");
     let thumbnail = item.has_thumbnail.then(|| cards::file_of(item, "thumbnail"));
     let still = html! {
@@ -28,13 +29,13 @@ pub fn render(item: &Item, text: Option<&str>) -> Markup {
             Some(html! { video src=(content) poster=[&thumbnail] controls playsinline preload="metadata" {} })
         }
         Some("audio") => Some(html! { (still) audio src=(content) controls preload="metadata" {} }),
-        _ => (thumbnail.is_some() || text.is_none()).then_some(still),
+        _ => (thumbnail.is_some() || (text.is_none() && sections.0.is_empty())).then_some(still),
     };
     html! {
         @if let Some(stage) = stage {
             figure.stage { (stage) figcaption hidden { "This browser cannot show the file. Download it to open it elsewhere." } }
         }
-        @if let Some(description) = &item.description { p.card.prose { (description) } }
+        (sections)
         @if let Some(text) = text {
             @let start = shorten(text.into(), TEXT_CHARACTERS);
             section.card.stack {

@@ -6,6 +6,7 @@ use mediacell_proto::v1::Item;
 use serde_json::Value;
 
 use super::facts::source;
+use super::units;
 use crate::web::show;
 
 const SHORT_CHARACTERS: usize = 100;
@@ -25,34 +26,35 @@ pub fn sections(item: &Item) -> Markup {
     html! {
         @for (key, long) in json::unpack(&item.extra).iter().filter(|it| !is_short(it.1)) {
             section.card.stack {
-                .row.spread { h2 { (show::label(key)) } (source(item, &format!("extra.{key}"))) }
-                .excerpt tabindex="0" role="region" aria-label=(show::label(key)) { (value(long, 0)) }
+                .row.spread { h2 { (units::label(key)) } (source(item, &format!("extra.{key}"))) }
+                .excerpt tabindex="0" role="region" aria-label=(units::label(key)) { (value(key, long, 0)) }
             }
         }
     }
 }
 
-pub fn value(shown: &Value, depth: u8) -> Markup {
+pub fn value(key: &str, shown: &Value, depth: u8) -> Markup {
     html! {
         @match shown {
             Value::Null => {},
             Value::Bool(truth) => (if *truth { "Yes" } else { "No" }),
-            Value::Number(number) => (number),
+            Value::Number(number) => span.whole { (units::amount(key, number)) },
+            Value::String(text) if text.ends_with('Z') && text.parse::<jiff::Timestamp>().is_ok() => (show::time(text)),
             Value::String(text) => span.prose { (text) },
             _ if depth >= MAX_DEPTH => code { (shown) },
             Value::Array(list) if is_short(shown) => {
-                @for (index, inner) in list.iter().enumerate() { @if index > 0 { ", " } (value(inner, depth + 1)) }
+                @for (index, inner) in list.iter().enumerate() { @if index > 0 { ", " } (value(key, inner, depth + 1)) }
             },
             Value::Array(list) => {
-                (rows(&list[..list.len().min(MAX_ROWS)], depth + 1))
+                (rows(key, &list[..list.len().min(MAX_ROWS)], depth + 1))
                 @if list.len() > MAX_ROWS { p.muted { "And " (show::number((list.len() - MAX_ROWS) as u64)) " more." } }
             },
-            Value::Object(fields) => dl.facts { @for (key, inner) in fields { dt { (key) } dd { (value(inner, depth + 1)) } } },
+            Value::Object(fields) => dl.facts { @for (key, inner) in fields { dt { (key) } dd { (value(key, inner, depth + 1)) } } },
         }
     }
 }
 
-fn rows(list: &[Value], depth: u8) -> Markup {
+fn rows(key: &str, list: &[Value], depth: u8) -> Markup {
     let mut columns = Vec::new();
     for key in list.iter().filter_map(Value::as_object).flat_map(|fields| fields.keys()) {
         if columns.len() <= MAX_COLUMNS && !columns.contains(&key) {
@@ -63,11 +65,11 @@ fn rows(list: &[Value], depth: u8) -> Markup {
     html! {
         @if list.iter().all(Value::is_object) && columns.len() <= MAX_COLUMNS {
             table {
-                thead { tr { @for key in &columns { th { (show::label(key)) } } } }
-                tbody { @for record in list { tr { @for key in &columns { td { (value(&record[key.as_str()], depth)) } } } } }
+                thead { tr { @for key in &columns { th { (units::label(key)) } } } }
+                tbody { @for record in list { tr { @for key in &columns { td { (value(key, &record[key.as_str()], depth)) } } } } }
             }
         } @else {
-            ul.lines { @for inner in list { li { (value(inner, depth)) } } }
+            ul.lines { @for inner in list { li { (value(key, inner, depth)) } } }
         }
     }
 }
