@@ -3,15 +3,18 @@
 //! A request for one of the [`routes`] is admitted by the `gate` as a `Visit`. The route's function turns that into a
 //! `Reply`, and the `layout` puts a page into its frame.
 
+mod account;
 mod address;
 mod admin;
 mod assets;
 mod cards;
+mod collections;
 mod cookies;
 mod duplicates;
 mod errors;
 mod gate;
 mod icons;
+mod item;
 mod jobs;
 mod layout;
 mod library;
@@ -21,11 +24,14 @@ mod plugin_page;
 mod plugins;
 mod reply;
 pub mod routes;
+mod search;
 mod show;
 mod sidebar;
 mod sign_in;
-mod slots;
+mod tags;
 mod tasks;
+mod theme;
+mod upload;
 mod visit;
 
 use std::sync::Arc;

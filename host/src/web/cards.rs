@@ -8,21 +8,14 @@ use super::parts::{Tone, badge};
 use super::{address, show};
 use crate::api::REST_PREFIX;
 
-/// As many columns as fit, unless the stylesheet sets `--columns`.
-pub fn grid(items: &[Item]) -> Markup {
-    html! { ul.tiles { @for item in items { (tile(item)) } } }
+/// For a `ul.tiles`.
+pub fn tile(item: &Item) -> Markup {
+    html! { li.tile { (link(item, &page_of(item))) } }
 }
 
-pub fn tile(item: &Item) -> Markup {
-    html! {
-        li.tile {
-            a href=(page_of(item)) title=(item.file_name) {
-                (picture(item))
-                strong { (name(item)) }
-                small { (summary(item)) }
-            }
-        }
-    }
+/// A tile's content.
+pub fn link(item: &Item, address: &str) -> Markup {
+    html! { a href=(address) title=(item.file_name) { (picture(item)) strong { (name(item)) } small { (summary(item)) } } }
 }
 
 /// The thumbnail, or the category's icon.
