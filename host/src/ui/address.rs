@@ -2,6 +2,7 @@
 
 use percent_encoding::percent_decode_str;
 
+use super::limits;
 use super::node::Node;
 
 /// The host answers these itself, though they lie below `/api/v1/plugins/NAME/`.
@@ -60,6 +61,9 @@ pub(super) fn page_route(plugin: &str, address: &str) -> Verdict {
     let prefix = format!("/plugins/{plugin}/");
     if !address.starts_with(&prefix) {
         return Err(format!("is not below {prefix}"));
+    }
+    if address.len() > limits::ROUTE_BYTES {
+        return Err(format!("is longer than {} bytes", limits::ROUTE_BYTES));
     }
     if address.contains(['?', '#']) {
         return Err("must not have a query or a fragment".into());

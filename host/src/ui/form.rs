@@ -6,8 +6,8 @@ use serde_json::Value;
 
 use super::fields::{Fields, Others};
 use super::node::Node;
-use super::value;
 use super::words::words;
+use super::{limits, value};
 
 words! {
     /// The control of a field. Apart from `textarea` and `select`, the name is a `type` of HTML's `input`.
@@ -62,6 +62,9 @@ pub(super) fn fields(list: &Node) -> Vec<Field> {
             Some(Value::String(name)) => Field::named(name),
             _ => node.fields(Field::read)??,
         };
+        if field.name.chars().count() > limits::NAME {
+            node.fault(format_args!("a name has at most {} characters", limits::NAME));
+        }
         node.claim(&field.name, &mut names);
         Some(field)
     };

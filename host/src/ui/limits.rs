@@ -22,8 +22,10 @@ pub const ELEMENTS: usize = 10_000;
 pub const LIST: usize = 10_000;
 /// Data sources of one page.
 pub const SOURCES: usize = 100;
-/// Characters in the name of a source, an action or a loop variable.
+/// Characters in the name of a source, an action, a form's field or a loop variable.
 pub const NAME: usize = 128;
+/// Bytes of a page's route, which each relative address in the page repeats.
+pub const ROUTE_BYTES: usize = 512;
 /// Any size or gap.
 pub const PIXELS: u32 = 100_000;
 /// Columns of a media grid.

@@ -44,6 +44,12 @@ fn counts_are_bounded() {
     holds(limits::ELEMENTS, "more than 10000 elements", |count| {
         layout_faults(&json!({"type": "container", "children": vec!["a"; count - 1]}))
     });
+    holds(limits::NAME, "a name has at most 128 characters", |length| {
+        layout_faults(&json!({"type": "form", "fields": "a".repeat(length)}))
+    });
+    holds(limits::ROUTE_BYTES, "is longer than 512 bytes", |length| {
+        faults(&json!({"route": format!("{:a<length$}", "/plugins/demo/")}))
+    });
     holds(limits::LIST, "more than 10000 entries", |count| {
         layout_faults(&json!({"function": "coalesce", "args": vec![1; count]}))
     });

@@ -59,6 +59,9 @@ fn a_failing_source_shows_its_error_in_its_place_and_the_rest_works() {
         _ => script().reply(&json!({"status": 418, "body": {"error": "<b>no tea</b>"}})),
     });
     let site = site_with("", &[("probe", &puppeteer.0)]);
+    for bulky in ["a", "b", "c", "d", "e"] {
+        install_plain(&site, bulky, add_page(&site, bulky, json!({"layout": "x".repeat(900_000)})));
+    }
     let failing = [
         ("/plugins/probe/trap", "probe: "),
         ("/plugins/probe/hang", "no answer in time"),
@@ -66,6 +69,7 @@ fn a_failing_source_shows_its_error_in_its_place_and_the_rest_works() {
         ("/plugins/probe/tea", "&lt;b&gt;no tea"),
         ("/media/none", "there is no item"),
         ("/nowhere", "there is no route"),
+        ("/plugins/ui/pages", "larger than 4 MiB"),
         ("/events/stream", "streams, uploads or downloads"),
         ("/media/none/content", "streams, uploads or downloads"),
     ];
@@ -128,6 +132,7 @@ fn rows_loops_and_cost_are_bounded_with_a_notice() {
         ),
         ("wordy", each(json!("x".repeat(100_000))), "cut short"),
         ("costly", each(costly), "cut short"),
+        ("pictures", each(json!({"type": "image", "src": "/a".repeat(400_000)})), "cut short"),
     ];
     for (plugin, layout, _) in &cases {
         let sources = json!({"rows": {"type": "static", "value": vec![0; 6000]}});

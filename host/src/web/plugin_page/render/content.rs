@@ -30,6 +30,7 @@ impl<'a> Place<'a> {
     }
 
     pub(super) fn link(self, text: &'a Expression, href: &str, is_external: bool) -> Rendered {
+        self.data.budget.spend(href.len())?;
         let href = self.addresses.link(href, false).map_err(refused)?;
         Ok(html! {
             a.ui-link href=(href) target=[is_external.then_some("_blank")] rel=[is_external.then_some("noopener noreferrer")] {
@@ -46,6 +47,7 @@ impl<'a> Place<'a> {
         [width, height]: [Option<u32>; 2],
         fit: Option<ObjectFit>,
     ) -> Rendered {
+        self.data.budget.spend(src.len())?;
         let src = self.addresses.picture(src, self.hangs_on_library).map_err(refused)?;
         let alt = alt.map(|alt| self.data.text(alt)).transpose()?.unwrap_or_default();
         Ok(html! {

@@ -36,6 +36,12 @@ impl<'a> Place<'a> {
         submit_label: Option<&'a Expression>,
         cancel_label: Option<&'a Expression>,
     ) -> Markup {
+        let budget = self.data.budget;
+        let control = |field: &Field| {
+            let mut values = field.options.iter().map(|choice| &choice.value).chain([&field.default]);
+            let paid = values.try_for_each(|value| budget.spend_on(value));
+            paid.map_or_else(|failure| self.page.failure(&failure), |()| control(field))
+        };
         let ticket = action.map(|action| self.ticket(action));
         html! {
             form.ui-stack.ui-form id=(self.id()) method="post" action=(PATH) data-action {

@@ -51,8 +51,7 @@ impl Place<'_> {
 
     fn table_head(self, table: Table, rows: &[Value]) -> Markup {
         let heading = |column: &Column| {
-            let first =
-                rows.iter().take(20).map(|row| value::cell(row, &column.key)).find(|it| !it.is_null());
+            let first = rows.iter().take(20).map(|row| self.value_of(row, column)).find(|it| !it.is_null());
             html! {
                 th.number[first.is_some_and(Value::is_number)] scope="col" {
                     @if table.is_sortable { button.ui-sort type="button" { (column.label) } } @else { (column.label) }
@@ -67,13 +66,13 @@ impl Place<'_> {
         }
     }
 
+    fn value_of<'r>(self, row: &'r Value, column: &Column) -> &'r Value {
+        self.data.budget.spend(column.key.len()).map_or(&Value::Null, |()| value::cell(row, &column.key))
+    }
+
     fn table_row(self, table: Table, data: &Path, index: usize, row: &Value) -> Markup {
         let cell = |column: &Column| {
-            let cell = self
-                .data
-                .budget
-                .spend(column.key.len())
-                .map_or(&Value::Null, |()| value::cell(row, &column.key));
+            let cell = self.value_of(row, column);
             let bytes = cell.as_u64().filter(|_| column.format == CellFormat::Bytes).map(show::bytes);
             html! {
                 td.number[cell.is_number()] data-number=[cell.as_number()] {
