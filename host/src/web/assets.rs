@@ -30,6 +30,7 @@ pub static STYLES: LazyLock<Asset> = asset!(
         "styles/frame.css",
         "styles/controls.css",
         "styles/parts.css",
+        "styles/manage.css",
         "styles/cards.css",
         "styles/plugin_page.css",
         "styles/charts.css",
