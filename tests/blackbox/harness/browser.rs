@@ -9,6 +9,10 @@ use super::server::Server;
 use super::webdriver::WebDriver;
 
 pub const ENTER: &str = "\u{e007}";
+pub const TAB: &str = "\u{e004}";
+pub const ESCAPE: &str = "\u{e00c}";
+pub const RIGHT: &str = "\u{e014}";
+pub const DOWN: &str = "\u{e015}";
 /// It only keeps a broken build from hanging.
 const PATIENCE: Duration = Duration::from_mins(1);
 
@@ -32,6 +36,8 @@ impl Server {
         browser.click("details summary");
         browser.fill("[name=token]", &format!("{token}{ENTER}"));
         browser.wait_until("location.pathname == '/library'");
+        // A script that does not parse would otherwise show as a step that never ends.
+        assert_eq!(browser.errors(), [""; 0]);
         browser
     }
 }
@@ -75,7 +81,7 @@ impl Browser {
             .unwrap()
     }
 
-    /// A selector that starts with `/` is an XPath.
+    /// A selector that starts with `/` is an `XPath`.
     #[track_caller]
     pub fn click(&self, selector: &str) {
         self.on(selector, "click", &json!({}));
