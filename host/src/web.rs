@@ -28,7 +28,6 @@ mod search;
 mod show;
 mod sidebar;
 mod sign_in;
-mod slots;
 mod tags;
 mod tasks;
 mod theme;

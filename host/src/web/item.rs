@@ -14,7 +14,7 @@ use super::icons::icon;
 use super::library::filter::Filter;
 use super::library::grid;
 use super::parts::{Pager, Tone, dialog, heading, notice};
-use super::{Reply, Visit, cards, search, show, slots};
+use super::{Reply, Visit, cards, plugin_page, search, show};
 use crate::error::Result;
 use crate::service::operations::media;
 use crate::tenant::Role;
@@ -45,7 +45,7 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
         .item {
             .stack { (preview::render(&item, text.as_deref())) (structure::sections(&item)) }
             .stack {
-                (slots::widgets(visit, Target::DetailPanel).await)
+                (plugin_page::widgets(visit, Target::DetailPanel).await)
                 (labels::render(visit, &item).await?)
                 (facts::render(visit, &item))
             }

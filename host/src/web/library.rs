@@ -11,7 +11,7 @@ use mediacell_proto::v1::{GetStatsRequest, Stats};
 use self::filter::Filter;
 use super::icons::icon;
 use super::parts::{empty, heading};
-use super::{Reply, Visit, show, slots};
+use super::{Reply, Visit, plugin_page, show};
 use crate::error::Result;
 use crate::service::operations::media;
 use crate::tenant::Role;
@@ -40,9 +40,9 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
     let body = html! {
         (heading("Library", "", actions))
         (activity)
-        (slots::widgets(visit, Target::LibraryHeader).await)
+        (plugin_page::widgets(visit, Target::LibraryHeader).await)
         dl #figures.figures data-live hidden[stats.item_count == 0] { (figures(&stats)) }
-        (slots::widgets(visit, Target::LibrarySidebar).await)
+        (plugin_page::widgets(visit, Target::LibrarySidebar).await)
         #filters.filters data-live hidden[stats.item_count == 0] { (filter.categories(visit, &stats)) (filter.form(visit, Some(&stats))) }
         (grid::render(visit, &filter, nothing).await?)
     };

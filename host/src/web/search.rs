@@ -7,7 +7,7 @@ use super::icons::icon;
 use super::library::filter::Filter;
 use super::library::grid;
 use super::parts::{Pager, empty, heading};
-use super::{Reply, Visit, address, cards, show, slots};
+use super::{Reply, Visit, address, cards, plugin_page, show};
 use crate::error::{Error, Result};
 use crate::search::{Query, highlight};
 use crate::service::operations::media;
@@ -28,7 +28,7 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
     let is_blank = filter.q.trim().is_empty();
     let body = html! {
         (heading("Search", "", ""))
-        (slots::widgets(visit, Target::SearchFilters).await)
+        (plugin_page::widgets(visit, Target::SearchFilters).await)
         form.query.narrow action="/search" role="search" {
             .finder { (icon("search")) input type="search" name="q" value=(filter.q) aria-label="Words to find" autofocus[is_blank]; }
             button.primary { "Search" }

@@ -3,7 +3,7 @@
 use maud::{Markup, html};
 
 use super::icons::icon;
-use super::{Visit, layout, slots};
+use super::{Visit, layout, plugin_page};
 use crate::tenant::Role;
 
 /// A link in the sidebar.
@@ -37,8 +37,11 @@ pub async fn render(visit: &Visit) -> Markup {
         };
         fixed.iter().filter(|it| visit.may(it.3)).map(entry).collect::<Vec<_>>()
     };
-    let groups =
-        [("", allowed(BROWSE)), ("From plugins", slots::pages(visit).await), ("Manage", allowed(MANAGE))];
+    let groups = [
+        ("", allowed(BROWSE)),
+        ("From plugins", plugin_page::entries(visit).await),
+        ("Manage", allowed(MANAGE)),
+    ];
     let addresses = groups.iter().flat_map(|group| &group.1).map(|entry| entry.address.as_str());
     let current = addresses.filter(|it| leads_to(it, visit.path())).max_by_key(|it| it.len());
     html! {

@@ -54,7 +54,7 @@ fn the_statistics_page_and_the_example_work_and_fit_a_phone() {
     assert!(server.items("/plugins/ui/pages").iter().all(|page| page["warnings"] == json!([])));
     let browser = server.browser_as(&server.admin);
     browser.screenshot("widgets");
-    browser.press("Statistics");
+    browser.press("Charts and more statistics");
     browser.wait_for(".ui-chart", "Items by year");
     look(&browser, "statistics");
     site.write("media/new.txt", "new");
