@@ -4,6 +4,9 @@
 /** What the reader or this script has set, and the server knows nothing of. */
 const READERS_ATTRIBUTES = ["style", "open", "aria-busy"];
 
+/** @param {Node} node */
+const kindOf = (node) => `${node.nodeName} ${node instanceof Element ? node.id : ""}`;
+
 /**
  * @param {Node} old
  * @param {Node} fresh of the same name
@@ -20,9 +23,7 @@ function morph(old, fresh) {
     else old.setAttribute(name, value);
   }
 
-  /** @param {Node} node */
-  const kindOf = (node) => `${node.nodeName} ${node instanceof Element ? node.id : ""}`;
-  const candidates = Map.groupBy([...old.childNodes].reverse(), kindOf);
+  const candidates = Map.groupBy([...old.childNodes].toReversed(), kindOf);
   const children = [...fresh.childNodes].map((child) => {
     const kept = candidates.get(kindOf(child))?.pop();
     if (kept) morph(kept, child);

@@ -42,7 +42,7 @@ function showTable(table) {
   const [state, body] = [tableState(table), table.querySelector("tbody")];
   const footer = table.querySelector(":scope > footer");
   if (!body || !(footer instanceof HTMLElement)) return;
-  const rows = [...body.rows].sort(
+  const rows = [...body.rows].toSorted(
     (a, b) =>
       compareCells(a.cells[state.column], b.cells[state.column], state.direction) ||
       Number(a.dataset.index) - Number(b.dataset.index),
