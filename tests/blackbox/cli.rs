@@ -69,7 +69,7 @@ fn a_tenant_whose_library_is_damaged_is_listed_and_can_be_deleted() {
     let site = Site::new();
     site.json(&["tenant", "create", "damaged"]);
     site.write("data/tenants/damaged/library.db", "not a database, and long enough to show it".repeat(20));
-    assert_contains(&site.json(&["tenant", "list"])[0]["problem"], "not a database");
+    assert_contains(&site.json(&["tenant", "list"])[0]["error"], "not a database");
     site.json(&["tenant", "delete", "damaged"]);
     assert_eq!(site.array(&["tenant", "list"]).len(), 1);
 }

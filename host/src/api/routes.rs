@@ -167,8 +167,8 @@ routes! {
         ListPlugins(ListPluginsRequest) -> PluginList: Viewer, GET "/plugins" 200, unary(plugins::list);
         GetPlugin(PluginRequest) -> Plugin: Viewer, GET "/plugins/{id}" 200, unary(plugins::get);
         InstallPlugin(InstallPluginRequest) -> Plugin: Admin, POST "/plugins/install" 200, unary(installation::install);
-        SearchRegistries(SearchRegistriesRequest) -> OfferList: Admin, GET "/registry" 200, unary(registries::search);
-        UpdatePlugins(UpdatePluginsRequest) -> UpdateList: Admin, POST "/registry/update" 200, unary(registries::update);
+        SearchRegistries(SearchRegistriesRequest) -> OfferList: Admin, GET "/registries" 200, unary(registries::search);
+        UpdatePlugins(UpdatePluginsRequest) -> UpdateList: Admin, POST "/registries/update" 200, unary(registries::update);
         UninstallPlugin(PluginRequest) -> Done: Admin, DELETE "/plugins/{id}" 204, unary(installation::uninstall);
         EnablePlugin(PluginRequest) -> Plugin: Owner, POST "/plugins/{id}/enable" 200, unary(plugins::enable);
         DisablePlugin(PluginRequest) -> Plugin: Owner, POST "/plugins/{id}/disable" 200, unary(plugins::disable);
@@ -186,13 +186,13 @@ routes! {
         ListPluginLogs(PluginLogsRequest) -> LogPage: Owner, GET "/plugin-logs/{id}" 200, unary(plugin_status::logs);
         WatchPluginLogs(PluginLogsRequest) -> LogLine: Owner,
             GET "/plugin-logs/{id}/stream" 200, feed(plugin_status::watch_logs);
-        ListCrashes(PluginPageRequest) -> CrashPage: Owner, GET "/plugin-crashes/{id}" 200, unary(plugin_status::crashes);
+        ListPluginCrashes(PluginPageRequest) -> CrashPage: Owner, GET "/plugin-crashes/{id}" 200, unary(plugin_status::crashes);
         ListSetAside(PluginPageRequest) -> SetAsidePage: Owner,
-            GET "/set-aside/{id}" 200, unary(plugin_status::set_aside);
+            GET "/plugin-set-aside/{id}" 200, unary(plugin_status::set_aside);
         RetrySetAside(PluginRequest) -> Done: Owner,
-            POST "/set-aside/{id}/retry" 204, unary(plugin_status::retry_set_aside);
+            POST "/plugin-set-aside/{id}/retry" 204, unary(plugin_status::retry_set_aside);
         DiscardSetAside(PluginRequest) -> Done: Owner,
-            DELETE "/set-aside/{id}" 204, unary(plugin_status::discard_set_aside);
+            DELETE "/plugin-set-aside/{id}" 204, unary(plugin_status::discard_set_aside);
         ClearPluginCache(ClearPluginCacheRequest) -> ClearedCache: Admin,
             DELETE "/plugin-cache" 200, unary(installation::clear_cache);
 

@@ -31,6 +31,7 @@ pub enum AdminCommand {
     User(UserCommand),
     /// List the latest administrative acts
     Audit {
+        /// The most to print
         #[arg(long, default_value_t = 100)]
         limit: u32,
     },
@@ -66,12 +67,14 @@ pub enum UserCommand {
     #[command(visible_alias = "add")]
     Create {
         username: String,
+        /// What the user may do
         #[arg(long, value_parser = ROLES, default_value = "viewer")]
         role: String,
     },
     /// Change a user's role or password, and sign the user out
     Update {
         username: String,
+        /// What the user may do
         #[arg(long, value_parser = ROLES, required_unless_present = "password")]
         role: Option<String>,
         /// Read a new password from standard input
@@ -134,6 +137,7 @@ pub enum TokenCommand {
     List,
     /// Make a token, and print its secret this once
     Create {
+        /// What it may do
         #[arg(long, value_parser = ROLES)]
         role: String,
         /// What it is for

@@ -204,6 +204,7 @@ pub enum CollectionCommand {
     /// Make an empty collection
     Create {
         name: String,
+        /// What it holds
         #[arg(long, default_value = "")]
         description: String,
     },

@@ -40,7 +40,7 @@ pub enum ManageCommand {
         source: PathBuf,
     },
     /// Find plugins in the registries
-    Search { words: Vec<String> },
+    Search { query: Vec<String> },
     /// Update installed plugins from the registries
     Update {
         #[arg(value_name = "NAME", required_unless_present = "all")]

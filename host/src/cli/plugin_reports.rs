@@ -109,7 +109,7 @@ pub fn set_aside(output: &mut Output, all: &[SetAside]) -> io::Result<()> {
 pub fn crashes(output: &mut Output, all: &[CrashReport]) -> io::Result<()> {
     output.table(all.iter().cloned().map(
         |CrashReport { id, time, version, function, kind, message, file, .. }| {
-            [id.to_string(), version, crash(&Crash { time, function, kind, message, path: file })]
+            [id.to_string(), version, crash(&Crash { time, function, kind, message, file })]
         },
     ))
 }
@@ -175,8 +175,8 @@ fn health(Health { healthy, message, metrics }: &Health) -> String {
     [verdict, message.clone(), metrics].into_iter().flatten().collect::<Vec<_>>().join(": ")
 }
 
-fn crash(Crash { time, function, kind, message, path }: &Crash) -> String {
-    let file = path.as_ref().map(|path| format!(" on {path}")).unwrap_or_default();
+fn crash(Crash { time, function, kind, message, file }: &Crash) -> String {
+    let file = file.as_ref().map(|path| format!(" on {path}")).unwrap_or_default();
     format!("{time}, {kind} in {function}{file}: {message}")
 }
 

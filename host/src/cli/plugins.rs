@@ -47,9 +47,9 @@ impl Session<'_> {
                 client.deliver_events()?;
                 self.output.print_one(&plugin, plugin_reports::list)
             }
-            ManageCommand::Search { words } => {
+            ManageCommand::Search { query } => {
                 let found = client
-                    .call(&rpc::SearchRegistries, SearchRegistriesRequest { q: words.join(" ") })?
+                    .call(&rpc::SearchRegistries, SearchRegistriesRequest { q: query.join(" ") })?
                     .items;
                 self.output.print(&*found, plugin_reports::offers)
             }
@@ -122,7 +122,7 @@ impl Session<'_> {
     fn crashes(&mut self, name: String, id: Option<u64>, file: Option<&Path>) -> Result<()> {
         let reports = self
             .client
-            .call(&rpc::ListCrashes, PluginPageRequest { id: name, limit: None, offset: 0 })?
+            .call(&rpc::ListPluginCrashes, PluginPageRequest { id: name, limit: None, offset: 0 })?
             .items;
         let Some(file) = file else { return self.output.print(&*reports, plugin_reports::crashes) };
         let report = reports.iter().find(|report| id.is_none_or(|id| report.id == id));

@@ -141,7 +141,7 @@ pub fn tenants(output: &mut Output, tenants: &[Tenant]) -> io::Result<()> {
         let limits = quotas.as_object().into_iter().flatten().filter(|(_, limit)| **limit != 0);
         [
             tenant.name.clone(),
-            tenant.problem.clone().unwrap_or_else(|| tenant.roots.join(", ")),
+            tenant.error.clone().unwrap_or_else(|| tenant.roots.join(", ")),
             limits.map(|(name, limit)| format!("{name}={limit}")).collect::<Vec<_>>().join(" "),
         ]
     }))

@@ -124,7 +124,7 @@ impl Plugin {
             Ok(_) => self.breaker.lock().record_success(),
             Err(Setback::Failed(kind, message)) => {
                 let (time, kind) = (crate::clock::format(crate::clock::now()), word(kind));
-                let crash = v1::Crash { time, function, kind, message: message.clone(), path };
+                let crash = v1::Crash { time, function, kind, message: message.clone(), file: path };
                 self.journal().report(self.crash_report(
                     crash.clone(),
                     request.as_deref(),
@@ -215,7 +215,7 @@ impl Plugin {
         let mut request: Map<_, _> =
             request.and_then(|json| serde_json::from_slice(json).ok()).unwrap_or_default();
         request.entry("password").and_modify(|password| *password = "(left out)".into());
-        let v1::Crash { time, function, kind, message, path: file } = crash;
+        let v1::Crash { time, function, kind, message, file } = crash;
         let (version, config) =
             (self.package.manifest.plugin.version.to_string(), self.terms.open_settings.clone());
         v1::CrashReport {

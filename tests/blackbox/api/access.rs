@@ -30,7 +30,8 @@ const ROLES: [(&str, &str); 4] = [
         "owner",
         "EnablePlugin DisablePlugin GetPluginConfig SetPluginConfig GetTenant ListTokens CreateToken RevokeToken \
          ListAudit TogglePlugin ReloadPlugin ListPluginStatus GetPluginStatus ListPluginLogs WatchPluginLogs \
-         ListCrashes ListSetAside RetrySetAside DiscardSetAside ScheduleTask ListUsers CreateUser UpdateUser DeleteUser",
+         ListPluginCrashes ListSetAside RetrySetAside DiscardSetAside ScheduleTask ListUsers CreateUser UpdateUser \
+         DeleteUser",
     ),
     (
         "admin",
@@ -147,8 +148,8 @@ impl Furnished {
             ("tenants", "id") => Some(self.token.clone()),
             ("tenants", "username") => Some(format!("user-of-{}", self.name)),
             (
-                "plugins" | "plugin-status" | "plugin-logs" | "plugin-crashes" | "set-aside" | "themes"
-                | "tasks",
+                "plugins" | "plugin-status" | "plugin-logs" | "plugin-crashes" | "plugin-set-aside"
+                | "themes" | "tasks",
                 _,
             ) => None,
             _ => panic!("say what {parameter} is in {}", route.path),

@@ -69,8 +69,8 @@ fn an_event_that_fails_three_times_is_set_aside_and_can_be_retried() {
     // A reload ends the wait that the old build asked for.
     server.post("/plugins/probe/reload");
     server.await_deliveries("probe");
-    server.post("/set-aside/probe/retry");
-    server.await_value("/set-aside/probe", |page| page["total_count"] == 0);
+    server.post("/plugin-set-aside/probe/retry");
+    server.await_value("/plugin-set-aside/probe", |page| page["total_count"] == 0);
     let types = strings(&puppeteer.calls("handle_event"), "event_type");
     assert_eq!(types, ["bad", "bad", "bad", "good", "late", "late", "bad"]);
 }

@@ -21,7 +21,7 @@ pub fn list(context: &Context, request: PageRequest) -> Result<TenantPage> {
         let described = context.core.tenant(name).and_then(|tenant| describe(&tenant));
         described.unwrap_or_else(|error| Tenant {
             name: name.to_string(),
-            problem: Some(error.message),
+            error: Some(error.message),
             ..Tenant::default()
         })
     };
@@ -116,6 +116,6 @@ fn describe(tenant: &service::Tenant) -> Result<Tenant> {
         quotas: Some(tenant.quotas().into()),
         uploaded_bytes: tenant.library.uploaded_bytes()?,
         created_at: clock::format(record.created),
-        problem: None,
+        error: None,
     })
 }

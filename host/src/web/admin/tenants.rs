@@ -63,7 +63,7 @@ fn row(visit: &Visit, tenant: &Tenant) -> Markup {
             td { strong { (name) } }
             td {
                 @for root in &tenant.roots { div.mono { (root) } }
-                @if let Some(problem) = &tenant.problem { (notice(Tone::Danger, problem)) }
+                @if let Some(error) = &tenant.error { (notice(Tone::Danger, error)) }
             }
             td.number { (show::bytes(tenant.uploaded_bytes)) }
             td {
