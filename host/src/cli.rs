@@ -7,6 +7,7 @@ mod admin_arguments;
 mod arguments;
 mod authoring;
 mod client;
+mod duplicates;
 mod items;
 mod library;
 mod logging;
@@ -37,7 +38,7 @@ use self::plugin_arguments::PluginCommand;
 use crate::api::routes::rpc;
 use crate::config::Config;
 use crate::data_dir::DataDir;
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::service::operations::MAX_LIMIT;
 use crate::text::printable;
 use crate::{backup, path_text, server};
@@ -139,6 +140,13 @@ impl Session<'_> {
     fn path_text(&self, path: &Path) -> Result<String> {
         if self.client.is_local { absolute_text(path) } else { Ok(path_text::encode(path)) }
     }
+}
+
+fn succeeded(job: Job) -> Result<Job> {
+    if job.state == "done" {
+        return Ok(job);
+    }
+    Err(Code::Unavailable.because(job.error.unwrap_or(format!("the job was {}", job.state))))
 }
 
 fn absolute_text(path: &Path) -> Result<String> {

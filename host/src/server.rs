@@ -3,8 +3,8 @@
 mod connection;
 mod greeting;
 mod hot_reload;
+mod idle_memory;
 mod listeners;
-mod resting;
 mod tls;
 
 use std::path::PathBuf;
@@ -94,7 +94,7 @@ async fn serve(
     greeting::print(core, data_dir, &addresses)?;
     notify(&[NotifyState::Ready]);
     tokio::spawn(feed_watchdog());
-    tokio::spawn(resting::rest_when_idle(Arc::clone(core)));
+    tokio::spawn(idle_memory::rest_when_idle(Arc::clone(core)));
 
     loop {
         tokio::select! {

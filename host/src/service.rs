@@ -6,23 +6,23 @@
 mod chores;
 mod context;
 mod core;
-mod courier;
-mod desk;
-mod follow;
+mod event_delivery;
+mod feed;
 mod jobs;
 mod journals;
 pub mod operations;
 mod organizing;
 mod passwords;
+mod plugin_services;
 mod roster;
 mod tasks;
 mod tenant;
 
 pub use self::context::{Context, Credential, Delegation, Weight};
 pub use self::core::{Core, Mode};
-pub use self::desk::PluginDesk;
-pub use self::follow::Feed;
+pub use self::feed::Feed;
 pub use self::jobs::{Order, Trigger};
+pub use self::plugin_services::PluginDesk;
 pub use self::tenant::Tenant;
 use crate::error::{Code, Result};
 

@@ -1,6 +1,6 @@
 //! All SQL: one SQLite database for the server, and one for each tenant's library. Every method blocks.
 
-mod access;
+mod audit;
 mod choices;
 mod collections;
 mod columns;
@@ -23,6 +23,7 @@ mod schedules;
 mod server;
 mod statistics;
 mod subscriptions;
+mod tokens;
 mod users;
 
 use std::path::Path;
@@ -30,7 +31,6 @@ use std::path::Path;
 use rusqlite::{Connection, Params};
 use tokio::sync::watch;
 
-pub use self::access::Token;
 pub use self::choices::{Choice, Choices};
 pub use self::collections::CollectionFault;
 use self::database::Database;
@@ -49,6 +49,7 @@ pub use self::scanning::{Change, Known};
 pub use self::schedules::Schedule;
 pub use self::server::{Clash, Root, Server};
 pub use self::subscriptions::{Channel, Parcel, Subscriber};
+pub use self::tokens::Token;
 pub use self::users::User;
 
 /// A result with a [`StoreError`].

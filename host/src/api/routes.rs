@@ -14,8 +14,9 @@ use serde::de::DeserializeOwned;
 use super::{SCHEMA, gate, grpc, rest};
 use crate::service::Core;
 use crate::service::operations::{
-    collections, content, edits, installation, jobs, media, operation, organize, plugin_pages, plugin_routes,
-    plugin_status, plugins, registries, roots, sign_in, tasks, tenants, tokens, uploads, users,
+    collections, content, duplicates, edits, events, installation, jobs, maintenance, media, organize,
+    plugin_pages, plugin_routes, plugin_status, plugins, registries, roots, sign_in, tasks, tenants, themes,
+    tokens, uploads, users,
 };
 use crate::tenant::Role;
 
@@ -156,12 +157,12 @@ routes! {
         UndoLatestPlan(UndoLatestPlanRequest) -> Plan: Editor, POST "/organize/undo" 202, unary(organize::undo_latest);
     }
     Duplicates {
-        FindDuplicates(FindDuplicatesRequest) -> Job: Editor, POST "/duplicates/find" 202, unary(organize::find_duplicates);
-        ListDuplicates(PageRequest) -> DuplicatePage: Viewer, GET "/duplicates" 200, unary(organize::list_duplicates);
+        FindDuplicates(FindDuplicatesRequest) -> Job: Editor, POST "/duplicates/find" 202, unary(duplicates::find);
+        ListDuplicates(PageRequest) -> DuplicatePage: Viewer, GET "/duplicates" 200, unary(duplicates::list);
     }
     Events {
-        ListEvents(ListEventsRequest) -> EventPage: Viewer, GET "/events" 200, unary(jobs::list_events);
-        WatchEvents(WatchEventsRequest) -> Event: Viewer, GET "/events/stream" 200, feed(jobs::watch_events);
+        ListEvents(ListEventsRequest) -> EventPage: Viewer, GET "/events" 200, unary(events::list);
+        WatchEvents(WatchEventsRequest) -> Event: Viewer, GET "/events/stream" 200, feed(events::watch);
     }
     Plugins {
         ListPlugins(ListPluginsRequest) -> PluginList: Viewer, GET "/plugins" 200, unary(plugins::list);
@@ -198,8 +199,8 @@ routes! {
 
         ListUiPages(PageRequest) -> UiPageList: Viewer, GET "/plugins/ui/pages" 200, unary(plugin_pages::pages);
         ListUiWidgets(PageRequest) -> UiWidgetList: Viewer, GET "/plugins/ui/widgets" 200, unary(plugin_pages::widgets);
-        ListThemes(ListThemesRequest) -> ThemeList: Viewer, GET "/themes" 200, unary(plugin_routes::themes);
-        GetTheme(GetThemeRequest) -> Theme: Viewer, GET "/themes/{id}" 200, awaited(plugin_routes::theme);
+        ListThemes(ListThemesRequest) -> ThemeList: Viewer, GET "/themes" 200, unary(themes::list);
+        GetTheme(GetThemeRequest) -> Theme: Viewer, GET "/themes/{id}" 200, awaited(themes::get);
     }
     Tasks {
         ListTasks(ListTasksRequest) -> TaskList: Viewer, GET "/tasks" 200, unary(tasks::list);
@@ -230,10 +231,10 @@ routes! {
         RevokeToken(RevokeTokenRequest) -> Done: Owner,
             DELETE "/tenants/{name}/tokens/{id}" 204, unary(tokens::revoke);
 
-        ListAudit(PageRequest) -> AuditPage: Owner, GET "/audit" 200, unary(operation::audit);
-        Diagnose(DiagnoseRequest) -> Diagnosis: Admin, GET "/doctor" 200, unary(operation::diagnose);
-        ReadMetrics(ReadMetricsRequest) -> Chunk: Admin, GET "/metrics" 200, download(operation::metrics);
-        ReadBackup(ReadBackupRequest) -> Chunk: Admin, GET "/backup" 200, download(operation::backup);
+        ListAudit(PageRequest) -> AuditPage: Owner, GET "/audit" 200, unary(maintenance::audit);
+        Diagnose(DiagnoseRequest) -> Diagnosis: Admin, GET "/doctor" 200, unary(maintenance::diagnose);
+        ReadMetrics(ReadMetricsRequest) -> Chunk: Admin, GET "/metrics" 200, download(maintenance::metrics);
+        ReadBackup(ReadBackupRequest) -> Chunk: Admin, GET "/backup" 200, download(maintenance::backup);
     }
 }
 

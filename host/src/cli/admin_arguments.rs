@@ -5,7 +5,6 @@ use std::path::PathBuf;
 use clap::{Args, Subcommand};
 use mediacell_proto::v1::Quotas;
 
-use super::plugin_arguments::TaskCommand;
 use crate::tenant::TenantName;
 
 const ROLES: [&str; 4] = ["viewer", "editor", "owner", "admin"];
@@ -56,6 +55,41 @@ pub enum RootCommand {
         /// Delete its items and their tags too
         #[arg(long)]
         forget: bool,
+    },
+}
+
+#[derive(Subcommand)]
+pub enum TaskCommand {
+    /// List the tasks, with their schedules and last runs
+    List,
+    /// Run a task now, and wait for its end
+    Run {
+        /// PLUGIN/ID, or an id that only one plugin has
+        task: String,
+        /// Return at once, and leave it to the server
+        #[arg(long)]
+        detach: bool,
+    },
+    /// Cancel a task's run
+    Cancel { task: String },
+    /// List a task's latest runs
+    History { task: String },
+    /// Say when a task runs
+    #[command(group = clap::ArgGroup::new("when").required(true).multiple(true))]
+    Schedule {
+        task: String,
+        /// Minute, hour, day, month and weekday, such as "30 3 * * *"
+        #[arg(long, group = "when", value_name = "PATTERN")]
+        cron: Vec<String>,
+        /// Such as 90s, 15m, 12h or 30d
+        #[arg(long, group = "when", value_name = "TIME", value_parser = crate::period::seconds)]
+        every: Option<u64>,
+        /// Only when asked
+        #[arg(long, group = "when", conflicts_with_all = ["cron", "every", "reset"])]
+        never: bool,
+        /// As its plugin says
+        #[arg(long, group = "when", conflicts_with_all = ["cron", "every"])]
+        reset: bool,
     },
 }
 

@@ -1,17 +1,16 @@
-//! The commands `organize` and `duplicates`.
+//! The command `organize`.
 
 use std::io;
 use std::path::{Path, PathBuf};
 
 use clap::{ArgGroup, Args};
-use indicatif::DecimalBytes;
 use mediacell_proto::v1::*;
 use serde::Serialize;
 
-use super::output::Output;
-use super::{Session, all_pages};
+use super::output::{Output, count};
+use super::{Session, all_pages, succeeded};
 use crate::api::routes::rpc;
-use crate::error::{Code, Error, Result};
+use crate::error::{Code, Result};
 
 #[derive(Args)]
 #[command(group = ArgGroup::new("what").args(["folder", "plan", "undo", "list"]).required(true).multiple(true))]
@@ -92,38 +91,9 @@ impl Session<'_> {
         let counts = report.plan.counts.unwrap_or_default();
         match if undo { counts.moved } else { counts.failed + counts.planned } {
             0 => Ok(()),
-            left => Err(Code::Conflict.because(format!("{} could not be moved", files(left)))),
+            left => Err(Code::Conflict.because(format!("{} could not be moved", count(left, "file")))),
         }
     }
-
-    pub(super) fn duplicates(&mut self) -> Result<()> {
-        match self.client.call(&rpc::FindDuplicates, FindDuplicatesRequest {}) {
-            Err(Error { code: Code::PermissionDenied, .. }) => {
-                tracing::warn!("only an editor looks for duplicates, so these are the ones found last");
-            }
-            started => {
-                let result = succeeded(self.await_job(started?.id)?)?.result;
-                if let Some(unread @ 1..) =
-                    mediacell_proto::json::unpack(&result).get("unread").and_then(serde_json::Value::as_u64)
-                {
-                    tracing::warn!("{} could not be read, and may be duplicates too", files(unread));
-                }
-            }
-        }
-        self.output
-            .print(&*all_pages(|page| Ok(self.client.call(&rpc::ListDuplicates, page)?.items))?, groups)
-    }
-}
-
-fn succeeded(job: Job) -> Result<Job> {
-    if job.state == "done" {
-        return Ok(job);
-    }
-    Err(Code::Unavailable.because(job.error.unwrap_or(format!("the job was {}", job.state))))
-}
-
-fn files(count: u64) -> String {
-    if count == 1 { "1 file".into() } else { format!("{count} files") }
 }
 
 fn print_report(output: &mut Output, Report { plan, moves }: &Report) -> io::Result<()> {
@@ -150,11 +120,14 @@ fn print_report(output: &mut Output, Report { plan, moves }: &Report) -> io::Res
     let MoveCounts { planned, moved, failed, .. } = plan.counts.unwrap_or_default();
     let id = &plan.id;
     if planned + failed > 0 && plan.state != "undone" {
-        output
-            .line(format!("To move {}: mediacell organize --plan {id} --apply", files(planned + failed)))?;
+        output.line(format!(
+            "To move {}: mediacell organize --plan {id} --apply",
+            count(planned + failed, "file")
+        ))?;
     }
     if moved > 0 {
-        output.line(format!("To move {} back: mediacell organize --plan {id} --undo", files(moved)))?;
+        output
+            .line(format!("To move {} back: mediacell organize --plan {id} --undo", count(moved, "file")))?;
     }
     Ok(())
 }
@@ -181,23 +154,4 @@ fn plans(output: &mut Output, plans: &[Plan]) -> io::Result<()> {
         let what = format!("{} into {}, {}", it.folder, it.into, it.method);
         [it.id.clone(), it.created_at.clone(), it.state.clone(), summary(it), what]
     }))
-}
-
-fn groups(output: &mut Output, groups: &[DuplicateGroup]) -> io::Result<()> {
-    for group in groups {
-        let (size, waste) = (DecimalBytes(group.file_size), DecimalBytes(group.wasted_bytes));
-        output.line(format!("{} copies of {size} waste {waste}:", group.copies))?;
-        for Duplicate { id, path, is_hard_link } in &group.items {
-            output.line(format!("  {id}  {path}{}", if *is_hard_link { "  (hard link)" } else { "" }))?;
-        }
-        if let more @ 1.. = group.item_count - group.items.len() as u64 {
-            output.line(format!("  and {more} more"))?;
-        }
-    }
-    match groups.iter().map(|group| group.wasted_bytes).sum() {
-        0 => output.line("No duplicates."),
-        waste => {
-            output.line(format!("Duplicates waste {} in all. Nothing was deleted.", DecimalBytes(waste)))
-        }
-    }
 }

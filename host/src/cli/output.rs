@@ -16,6 +16,11 @@ pub struct Output {
 /// Prints a value for people.
 type Plain<T> = fn(&mut Output, &T) -> io::Result<()>;
 
+/// Like `1 file` and `2 files`.
+pub fn count(value: u64, noun: &str) -> String {
+    format!("{value} {noun}{}", if value == 1 { "" } else { "s" })
+}
+
 impl Output {
     pub fn new(json: bool) -> Self {
         Self { json, stdout: BufWriter::new(io::stdout()), reader_has_left: false }

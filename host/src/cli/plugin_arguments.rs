@@ -92,38 +92,3 @@ pub enum ManageCommand {
     /// Delete the compiled modules
     ClearCache,
 }
-
-#[derive(Subcommand)]
-pub enum TaskCommand {
-    /// List the tasks, with their schedules and last runs
-    List,
-    /// Run a task now, and wait for its end
-    Run {
-        /// PLUGIN/ID, or an id that only one plugin has
-        task: String,
-        /// Return at once, and leave it to the server
-        #[arg(long)]
-        detach: bool,
-    },
-    /// Cancel a task's run
-    Cancel { task: String },
-    /// List a task's latest runs
-    History { task: String },
-    /// Say when a task runs
-    #[command(group = clap::ArgGroup::new("when").required(true).multiple(true))]
-    Schedule {
-        task: String,
-        /// Minute, hour, day, month and weekday, such as "30 3 * * *"
-        #[arg(long, group = "when", value_name = "PATTERN")]
-        cron: Vec<String>,
-        /// Such as 90s, 15m, 12h or 30d
-        #[arg(long, group = "when", value_name = "TIME", value_parser = crate::period::seconds)]
-        every: Option<u64>,
-        /// Only when asked
-        #[arg(long, group = "when", conflicts_with_all = ["cron", "every", "reset"])]
-        never: bool,
-        /// As its plugin says
-        #[arg(long, group = "when", conflicts_with_all = ["cron", "every"])]
-        reset: bool,
-    },
-}

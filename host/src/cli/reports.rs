@@ -7,7 +7,7 @@ use mediacell_proto::v1::{
     AuditEntry, Check, Collection, Format, Job, Notice, Plugin, Root, ScanReport, Stats, Tag, Tenant, Token,
 };
 
-use super::output::Output;
+use super::output::{self, Output};
 
 const LISTED: usize = 100;
 
@@ -15,7 +15,7 @@ pub fn scan(output: &mut Output, report: &ScanReport) -> io::Result<()> {
     let ScanReport { files, added, updated, moved, unchanged, missing, .. } = report;
     let counts =
         format!("{added} added, {updated} updated, {moved} moved, {unchanged} unchanged, {missing} missing");
-    output.line(format!("Scanned {files} {}: {counts}.", if *files == 1 { "file" } else { "files" }))?;
+    output.line(format!("Scanned {}: {counts}.", output::count(*files, "file")))?;
 
     let notice = |Notice { path, reason }: &Notice| format!("{path}: {reason}");
     let plugin =
@@ -56,7 +56,7 @@ fn section(
 pub fn roots(output: &mut Output, roots: &[Root]) -> io::Result<()> {
     output.table(roots.iter().map(|root| {
         let state = root.reason.as_ref().map_or("online".into(), |reason| format!("offline: {reason}"));
-        [root.path.clone(), items(root.item_count), state]
+        [root.path.clone(), output::count(root.item_count, "item"), state]
     }))
 }
 
@@ -82,13 +82,13 @@ pub fn checks(output: &mut Output, checks: &[Check]) -> io::Result<()> {
 }
 
 pub fn tags(output: &mut Output, tags: &[Tag]) -> io::Result<()> {
-    output.table(tags.iter().map(|tag| [tag.name.clone(), items(tag.item_count)]))
+    output.table(tags.iter().map(|tag| [tag.name.clone(), output::count(tag.item_count, "item")]))
 }
 
 pub fn collections(output: &mut Output, all: &[Collection]) -> io::Result<()> {
-    output.table(
-        all.iter().map(|it| [it.id.clone(), it.name.clone(), items(it.item_count), it.description.clone()]),
-    )
+    output.table(all.iter().map(|it| {
+        [it.id.clone(), it.name.clone(), output::count(it.item_count, "item"), it.description.clone()]
+    }))
 }
 
 pub fn stats(output: &mut Output, stats: &Stats) -> io::Result<()> {
@@ -165,8 +165,4 @@ pub fn audit(output: &mut Output, entries: &[AuditEntry]) -> io::Result<()> {
         let detail = serde_json::Value::from(json::unpack(&it.detail)).to_string();
         [it.time.clone(), it.actor.clone(), it.tenant.clone(), it.action.clone(), detail]
     }))
-}
-
-fn items(count: u64) -> String {
-    format!("{count} {}", if count == 1 { "item" } else { "items" })
 }

@@ -4,8 +4,8 @@ use std::io;
 
 use mediacell_proto::v1::*;
 
+use super::admin_arguments::TaskCommand;
 use super::output::Output;
-use super::plugin_arguments::TaskCommand;
 use super::{Session, reports};
 use crate::api::routes::rpc;
 use crate::error::{Code, Error, Result};

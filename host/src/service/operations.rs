@@ -4,15 +4,16 @@
 #![expect(clippy::needless_pass_by_value, reason = "every operation has the same shape")]
 #![allow(clippy::wildcard_imports, reason = "operations are made of the API's messages")]
 
-mod backends;
 pub mod collections;
 pub mod content;
+pub mod duplicates;
 pub mod edits;
+pub mod events;
 pub mod installation;
 pub mod jobs;
 pub mod looks;
+pub mod maintenance;
 pub mod media;
-pub mod operation;
 pub mod organize;
 pub mod plugin_pages;
 pub mod plugin_routes;
@@ -20,10 +21,12 @@ pub mod plugin_status;
 pub mod plugins;
 pub mod registries;
 pub mod roots;
+mod search_backends;
 pub mod sessions;
 pub mod sign_in;
 pub mod tasks;
 pub mod tenants;
+pub mod themes;
 pub mod tokens;
 pub mod uploads;
 pub mod users;

@@ -6,7 +6,7 @@ use mediacell_proto::v1;
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
-use super::desk::PluginDesk;
+use super::plugin_services::PluginDesk;
 use super::{Order, Tenant, Trigger};
 use crate::error::{Code, Result};
 use crate::pipeline::Pipeline;

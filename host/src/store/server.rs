@@ -1,4 +1,4 @@
-//! The server's database: tenants and their roots. Tokens and the audit log are in [`super::access`].
+//! The server's database: tenants and their roots.
 
 use std::path::{Path, PathBuf};
 

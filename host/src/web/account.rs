@@ -8,7 +8,7 @@ use super::{Reply, Visit};
 use crate::api::browser::TENANT_COOKIE;
 use crate::error::{Error, Result};
 use crate::service::operations::looks::{self, Look};
-use crate::service::operations::{MAX_LIMIT, plugin_routes, sessions, sign_in, tenants};
+use crate::service::operations::{MAX_LIMIT, sessions, sign_in, tenants, themes};
 use crate::tenant::Role;
 use crate::text::word;
 
@@ -63,7 +63,7 @@ async fn look_form(visit: &Visit) -> Result<Markup> {
         (Look::Dark, "Always dark", ""),
     ];
     let mut choices: Vec<_> = own.map(|(look, name, about)| (look, name.to_owned(), about.to_owned())).into();
-    for theme in visit.call(plugin_routes::themes, ListThemesRequest {}).await?.items {
+    for theme in visit.call(themes::list, ListThemesRequest {}).await?.items {
         let about = theme.description.into_iter().chain([format!("from the plugin {}", theme.plugin)]);
         let name = if theme.name.is_empty() { theme.id.clone() } else { theme.name };
         choices.push((Look::Theme(theme.id), name, about.collect::<Vec<_>>().join(" · ")));

@@ -6,7 +6,7 @@ use mediacell_proto::v1::{DuplicateGroup, FindDuplicatesRequest, GetMediaRequest
 use super::parts::{Pager, Tone, badge, empty, heading};
 use super::{Reply, Visit, address, cards, jobs, show};
 use crate::error::Result;
-use crate::service::operations::{media, organize};
+use crate::service::operations::{duplicates, media};
 use crate::tenant::Role;
 
 const GROUPS: u32 = 30;
@@ -14,8 +14,8 @@ const PATHS: usize = 20;
 
 pub async fn page(visit: &Visit) -> Result<Reply> {
     let pager = Pager::of(visit, GROUPS)?;
-    let found = visit.call(organize::list_duplicates, pager.request()).await?;
-    let search = visit.call(organize::last_search, ()).await?;
+    let found = visit.call(duplicates::list, pager.request()).await?;
+    let search = visit.call(duplicates::last_search, ()).await?;
     let mut groups = Vec::new();
     for group in &found.items {
         let first = group.items.first().map(|it| it.id.clone()).unwrap_or_default();
@@ -47,7 +47,7 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
 }
 
 pub async fn find(visit: &Visit) -> Result<Reply> {
-    visit.call(organize::find_duplicates, FindDuplicatesRequest {}).await?;
+    visit.call(duplicates::find, FindDuplicatesRequest {}).await?;
     Ok(Reply::redirect("/duplicates"))
 }
 

@@ -10,7 +10,7 @@ use serde::Deserialize;
 use super::{Reply, Visit, address};
 use crate::error::Result;
 use crate::service::operations::looks::{self, Look};
-use crate::service::operations::plugin_routes;
+use crate::service::operations::themes;
 use crate::text::printable;
 
 const COLOURS: [&str; 10] = [
@@ -56,7 +56,7 @@ pub async fn head(visit: &Visit) -> Markup {
 /// A theme that fails is empty, which leaves the default. That is kept briefly too, or a hung one would stall each page.
 pub async fn stylesheet(visit: &Visit) -> Result<Reply> {
     let Query { id } = visit.query()?;
-    let (css, kept) = match plugin_routes::theme(visit.context(), GetThemeRequest { id }).await {
+    let (css, kept) = match themes::get(visit.context(), GetThemeRequest { id }).await {
         Ok(theme) => (visit.context.run(move |_| Ok(css_of(&theme))).await?, "private, max-age=3600"),
         Err(error) => {
             tracing::info!(tenant = %visit.context.tenant_name(), "cannot load a theme: {}", printable(&error.message));

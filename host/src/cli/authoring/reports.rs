@@ -4,7 +4,7 @@ use std::io;
 
 use indicatif::{BinaryBytes, HumanCount};
 
-use crate::cli::output::Output;
+use crate::cli::output::{Output, count};
 use crate::kit::Ran;
 use crate::kit::check::Findings;
 use crate::kit::crash_test::{Check, Headroom, Report};
@@ -36,12 +36,7 @@ pub fn call(output: &mut Output, ran: &Ran) -> io::Result<()> {
 pub fn test(output: &mut Output, report: &Report) -> io::Result<()> {
     output.table(report.checks.iter().map(|Check { group, name, calls, failure, .. }| {
         let verdict = if failure.is_some() { "FAILED" } else { "ok" };
-        [
-            verdict.into(),
-            group.clone(),
-            name.clone(),
-            format!("{calls} {}", if *calls == 1 { "call" } else { "calls" }),
-        ]
+        [verdict.into(), group.clone(), name.clone(), count(*calls as u64, "call")]
     }))?;
     if !report.headroom.is_empty() {
         output.line("")?;

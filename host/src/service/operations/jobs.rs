@@ -1,4 +1,4 @@
-//! Jobs and events.
+//! Jobs, and the scans that start one.
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -8,12 +8,10 @@ use mediacell_proto::v1::*;
 use super::{Context, MAX_LIMIT, check_count, page, plugins, roots};
 use crate::error::{Code, Error, Result};
 use crate::path_text;
-use crate::service::follow::follow;
+use crate::service::feed::follow;
 use crate::service::{self, Feed, Order, Trigger};
 
 const PROGRESS_TICK: Duration = Duration::from_millis(100);
-/// Commits wake a stream at once. This is for a revoked token, and for commands in other processes.
-const EVENT_TICK: Duration = Duration::from_secs(2);
 
 pub fn trigger_scan(context: &Context, request: TriggerScanRequest) -> Result<TriggerScanResponse> {
     let folders = if context.is_admin() && !request.folders.is_empty() {
@@ -62,44 +60,6 @@ pub fn cancel(context: &Context, request: CancelJobRequest) -> Result<Job> {
     find(context, &request.id)?;
     context.tenant.cancel_job(&request.id)?;
     find(context, &request.id)
-}
-
-pub fn list_events(context: &Context, request: ListEventsRequest) -> Result<EventPage> {
-    let items = events(context, request.after, page(request.limit, 0)?.limit)?;
-    Ok(EventPage { items, total_count: context.library().count_events(request.after)? })
-}
-
-/// The id of the latest event, which tells whether the library has changed.
-pub fn last_event(context: &Context) -> Result<u64> {
-    Ok(context.library().last_event()?)
-}
-
-pub fn watch_events(context: &Context, request: WatchEventsRequest) -> Result<Feed<Event>> {
-    let types = request.event_type;
-    check_count("event_type", &types, 100)?;
-    let mut after = request.after.map_or_else(|| context.library().last_event(), Ok)?;
-    Ok(follow(context, EVENT_TICK, move |context| {
-        loop {
-            let mut events = events(context, after, MAX_LIMIT)?;
-            let has_caught_up = events.len() < MAX_LIMIT as usize;
-            after = events.last().map_or(after, |event| event.id);
-            events.retain(|event| types.is_empty() || types.contains(&event.event_type));
-            if has_caught_up || !events.is_empty() {
-                return Ok((events, true));
-            }
-        }
-    }))
-}
-
-fn events(context: &service::Context, after: u64, limit: u32) -> Result<Vec<Event>> {
-    let describe = |(mediacell_contract::Event { id, event_type, payload, time, source }, _)| Event {
-        id,
-        event_type,
-        payload: mediacell_proto::json::pack(payload),
-        time,
-        source,
-    };
-    Ok(context.library().events(after, limit)?.into_iter().map(describe).collect())
 }
 
 fn find(context: &service::Context, id: &str) -> Result<Job> {

@@ -2,7 +2,7 @@
 
 use mediacell_proto::v1::GetThemeRequest;
 
-use super::{Context, plugin_routes};
+use super::{Context, themes};
 use crate::error::Result;
 use crate::plugins::Kind;
 pub use crate::store::Look;
@@ -15,7 +15,7 @@ pub fn get(context: &Context) -> Result<Look> {
 /// A theme must load now.
 pub async fn set(context: Context, look: Look) -> Result<()> {
     if let Look::Theme(id) = &look {
-        plugin_routes::theme(context.clone(), GetThemeRequest { id: id.clone() }).await?;
+        themes::get(context.clone(), GetThemeRequest { id: id.clone() }).await?;
     }
     context
         .run(move |context| Ok(context.core.server.set_look(&home(context), &context.user().id, &look)?))

@@ -4,7 +4,7 @@ use mediacell_contract::{Detection, MediaType, SearchHit};
 use mediacell_proto::v1::*;
 use serde::{Deserialize, Serialize};
 
-use super::{Context, backends, check_count, page};
+use super::{Context, check_count, page, search_backends};
 use crate::error::{Error, Result};
 use crate::path_text;
 use crate::search::{Filter, Query, fold};
@@ -17,7 +17,7 @@ const MAX_TAG_FILTERS: usize = 100;
 struct Cursor(i64, Position);
 
 pub async fn list(context: Context, request: ListMediaRequest) -> Result<ItemPage> {
-    let hits = backends::hits(&context, request.q.as_deref()).await;
+    let hits = search_backends::hits(&context, request.q.as_deref()).await;
     context.run(move |context| find(context.library(), request, &hits)).await
 }
 

@@ -1,4 +1,4 @@
-//! Plans to organize files, and duplicates.
+//! Plans to organize files.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -6,13 +6,13 @@ use std::sync::Arc;
 use mediacell_proto::v1::{self, *};
 use serde_json::json;
 
-use super::{Context, jobs, page, roots};
+use super::{Context, page, roots};
 use crate::error::{Code, Error, Result};
 use crate::organize::Direction;
 use crate::plugins::{Kind, Plugin};
 use crate::store::{JobKind, Plan, PlanState};
 use crate::text::word;
-use crate::{duplicates, files, path_text};
+use crate::{files, path_text};
 
 pub fn create_plan(context: &Context, request: CreatePlanRequest) -> Result<v1::Plan> {
     let CreatePlanRequest { folder, into, method, min_confidence } = request;
@@ -85,32 +85,6 @@ pub fn undo_latest(context: &Context, _: UndoLatestPlanRequest) -> Result<v1::Pl
     let plan =
         context.library().latest_run()?.ok_or_else(|| Code::Conflict.because("there is no run to undo"))?;
     run(context, plan.id, Direction::Undo)
-}
-
-pub fn find_duplicates(context: &Context, _: FindDuplicatesRequest) -> Result<Job> {
-    let started = context.tenant.start_chore(
-        JobKind::Duplicates,
-        |_| Ok(()),
-        |tenant, chore, ()| {
-            tenant.await_scan(chore, Vec::new())?;
-            Ok(json!({"unread": duplicates::find(&tenant.library, &chore.progress, &chore.stop)?}))
-        },
-    );
-    let id = started.or_else(|error| context.tenant.chores.running(JobKind::Duplicates).ok_or(error))?;
-    jobs::get(context, GetJobRequest { id })
-}
-
-/// For the pages: the latest job that looked for duplicates.
-pub fn last_search(context: &Context, (): ()) -> Result<Option<Job>> {
-    context
-        .library()
-        .latest_job(JobKind::Duplicates)?
-        .map(|id| jobs::get(context, GetJobRequest { id }))
-        .transpose()
-}
-
-pub fn list_duplicates(context: &Context, request: PageRequest) -> Result<DuplicatePage> {
-    Ok(context.library().duplicates(page(request.limit, request.offset)?)?)
 }
 
 fn run(context: &Context, id: String, direction: Direction) -> Result<v1::Plan> {

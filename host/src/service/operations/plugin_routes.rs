@@ -1,16 +1,14 @@
-//! What plugins serve to users: their routes and their themes.
-
-use std::sync::Arc;
+//! Plugins' own routes.
 
 use axum::http::Method;
 use base64::prelude::{BASE64_STANDARD, Engine};
-use mediacell_contract::{self as contract, Id, RouteRequest, ThemeStyle};
+use mediacell_contract::RouteRequest;
 use mediacell_proto::v1::*;
 
 use super::Context;
 use crate::broker::{Errand, Rights};
 use crate::error::{Code, Error, Result};
-use crate::plugins::{Kind, Loaded, Plugin, Setback, replies};
+use crate::plugins::{Kind, Plugin, Setback, replies};
 use crate::problem::ProblemKind;
 use crate::supervisor::Call;
 use crate::tenant::Role;
@@ -52,36 +50,8 @@ pub async fn call(context: Context, request: PluginCall) -> Result<PluginAnswer>
     plugin.serve(call, replies::route).await.map_err(|setback| failure(plugin, &setback))
 }
 
-pub fn themes(context: &Context, _: ListThemesRequest) -> Result<ThemeList> {
-    let items: Vec<_> =
-        offered_themes(&*context.tenant.plugins()?).into_iter().map(|(theme, _)| theme).collect();
-    Ok(ThemeList { total_count: items.len() as u64, items })
-}
-
-pub async fn theme(context: Context, GetThemeRequest { id }: GetThemeRequest) -> Result<Theme> {
-    let found = offered_themes(&*context.plugins().await?).into_iter().find(|(theme, _)| theme.id == id);
-    let (theme, plugin) = found.ok_or_else(|| Error::no_such("theme", &id))?;
-    let call = Call::with("load_theme", &Id { id }, plugin.timeouts.capability_query_secs.duration());
-    let style = plugin.serve(Call { errand: Errand::read_only(), ..call }, replies::theme).await;
-    let ThemeStyle { colors, css } = style.map_err(|setback| failure(&plugin, &setback))?;
-    Ok(Theme { colors, css, ..theme })
-}
-
-fn offered_themes(plugins: &Loaded) -> Vec<(Theme, Arc<Plugin>)> {
-    let mut all = Vec::<(Theme, _)>::new();
-    for plugin in plugins.of_kind(Kind::ThemeProvider) {
-        for contract::Theme { id, name, description, dark } in plugin.offers.themes.clone() {
-            if all.iter().all(|(known, _)| known.id != id) {
-                let theme =
-                    Theme { id, name, description, dark, plugin: plugin.name().into(), ..Theme::default() };
-                all.push((theme, Arc::clone(plugin)));
-            }
-        }
-    }
-    all
-}
-
-fn failure(plugin: &Plugin, setback: &Setback) -> Error {
+/// The error for a user whose request a plugin did not answer.
+pub(super) fn failure(plugin: &Plugin, setback: &Setback) -> Error {
     let code = match setback {
         Setback::Failed(ProblemKind::Timeout, _) => Code::DeadlineExceeded,
         Setback::Refused(_) | Setback::Failed(..) => Code::PluginFailed,

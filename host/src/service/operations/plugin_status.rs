@@ -15,7 +15,7 @@ use crate::broker::Errand;
 use crate::error::Result;
 use crate::plugins::{self as running, Kind, Setback};
 use crate::service::Feed;
-use crate::service::follow::follow;
+use crate::service::feed::follow;
 use crate::store::Page;
 use crate::supervisor::Call;
 

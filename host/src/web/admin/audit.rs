@@ -5,13 +5,13 @@ use mediacell_proto::json::unpack;
 
 use super::frame;
 use crate::error::Result;
-use crate::service::operations::operation;
+use crate::service::operations::maintenance;
 use crate::web::parts::{Pager, empty, table};
 use crate::web::{Reply, Visit, show};
 
 pub async fn page(visit: &Visit) -> Result<Reply> {
     let pager = Pager::of(visit, 100)?;
-    let found = visit.call(operation::audit, pager.request()).await?;
+    let found = visit.call(maintenance::audit, pager.request()).await?;
     let rows = html! {
         @for entry in &found.items {
             tr {

@@ -4,7 +4,7 @@ use maud::{Markup, html};
 use mediacell_proto::v1::{GetJobRequest, Job, PageRequest, TriggerScanRequest};
 
 use crate::error::Result;
-use crate::service::operations::jobs;
+use crate::service::operations::{events, jobs};
 use crate::web::parts::{Tone, notice};
 use crate::web::{self, Reply, Visit};
 
@@ -27,7 +27,7 @@ pub async fn render(visit: &Visit) -> Result<Markup> {
         let mut scans = recent.iter().filter(|job| job.kind == "scan");
         let scan = scans.clone().find(|job| job.state == "running").or(scans.next());
         let scan = scan.map(|job| jobs::get(context, GetJobRequest { id: job.id.clone() })).transpose()?;
-        Ok((scan, jobs::last_event(context)?))
+        Ok((scan, events::last_id(context)?))
     });
     let (scan, last_event) = found.await?;
     let live = scan.as_ref().filter(|job| job.finished_at.is_none());

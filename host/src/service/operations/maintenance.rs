@@ -1,4 +1,4 @@
-//! Looking after the server.
+//! Looking after the server: the audit log, the doctor, metrics and backups.
 
 use mediacell_proto::v1::*;
 use serde_json::json;
