@@ -11,10 +11,9 @@ use mediacell_contract::ThumbnailFormat;
 use serde::{Deserialize, Serialize};
 use toml::Spanned;
 
-use self::values::{Address, Between, Megabytes, PublicKey, Seconds, UserPath};
+use self::values::{Address, Between, Megabytes, Place, PublicKey, Seconds, UserPath};
 use crate::error::{Error, Result};
 use crate::files;
-use crate::registry::Place;
 use crate::tenant::Quotas;
 use crate::toml_file::{self, TomlFile};
 

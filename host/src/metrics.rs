@@ -9,8 +9,7 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 
 use crate::problem::ProblemKind;
-use crate::supervisor::Owner;
-use crate::tenant::TenantName;
+use crate::tenant::{Owner, TenantName};
 use crate::text::word;
 
 /// Every value is an identifier, so none needs escaping.

@@ -3,7 +3,7 @@
 
 mod resolve;
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::Duration;
 
 use mediacell_proto::limits::MIB;
@@ -13,6 +13,7 @@ use serde::{Deserialize, Serialize};
 use tokio::runtime::Handle;
 
 pub use self::resolve::{Installed, resolve};
+use crate::config::values::Place;
 use crate::error::{Code, Error, Result};
 use crate::plugins::{Build, Dependency, Origin, archive, incompatibility};
 use crate::{broker, files};
@@ -23,16 +24,6 @@ const FORMAT: u32 = 1;
 const INDEX_BYTES: usize = 32 * MIB;
 const PATIENCE: Duration = Duration::from_mins(2);
 const IN_A_NAME: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_');
-
-/// A file or folder, here or on the web.
-#[derive(Clone, Debug, Deserialize)]
-#[serde(try_from = "String")]
-pub enum Place {
-    /// On this machine.
-    Path(PathBuf),
-    /// `http` or `https`.
-    Url(String),
-}
 
 /// What `index.json` holds.
 #[derive(Serialize, Deserialize)]
@@ -60,32 +51,6 @@ pub struct Entry {
     pub digest: String,
     #[serde(skip)]
     registry: Option<Place>,
-}
-
-impl TryFrom<String> for Place {
-    type Error = &'static str;
-
-    fn try_from(text: String) -> Result<Self, Self::Error> {
-        if is_url(&text) {
-            return Ok(Self::Url(text));
-        }
-        crate::config::values::UserPath::try_from(PathBuf::from(text)).map(|path| Self::Path(path.0))
-    }
-}
-
-impl std::fmt::Display for Place {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self {
-            Self::Path(path) => path.display().fmt(formatter),
-            // The query may hold a key.
-            Self::Url(url) => url.split('?').next().unwrap_or_default().fmt(formatter),
-        }
-    }
-}
-
-/// Whether `text` is meant as a web address.
-pub fn is_url(text: &str) -> bool {
-    text.starts_with("http://") || text.starts_with("https://")
 }
 
 impl Place {

@@ -37,6 +37,7 @@ use self::slots::Slots;
 use crate::broker::Broker;
 use crate::config::Config;
 use crate::metrics::Metrics;
+pub use crate::tenant::Owner;
 use crate::tenant::{Quotas, TenantName};
 
 /// What all pools share.
@@ -81,15 +82,6 @@ pub struct Blueprint {
     pub broker: Arc<Broker>,
     /// Where its log and figures go.
     pub journal: Arc<Journal>,
-}
-
-/// A worker serves one tenant and one plugin, never two.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Owner {
-    /// The tenant.
-    pub tenant: TenantName,
-    /// The plugin's name.
-    pub plugin: String,
 }
 
 impl Supervisor {

@@ -56,6 +56,15 @@ impl Default for TenantName {
     }
 }
 
+/// A worker serves one tenant and one plugin, never two.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Owner {
+    /// The tenant.
+    pub tenant: TenantName,
+    /// The plugin's name.
+    pub plugin: String,
+}
+
 /// What a token may do. Each role may do all that those before it may.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]

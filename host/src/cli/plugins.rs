@@ -10,6 +10,7 @@ use serde_json::{Value, json};
 use super::plugin_arguments::ManageCommand;
 use super::{Session, all_pages, plugin_reports, secret};
 use crate::api::routes::{Rpc, rpc};
+use crate::config::values::is_url;
 use crate::error::{Code, Result};
 
 impl Session<'_> {
@@ -38,7 +39,7 @@ impl Session<'_> {
             ManageCommand::Install { source } => {
                 let text = source.to_string_lossy().into_owned();
                 let is_here = client.is_local && (source.is_file() || source.join("plugin.toml").exists());
-                let source = if !crate::registry::is_url(&text) && (is_here || text.contains('/')) {
+                let source = if !is_url(&text) && (is_here || text.contains('/')) {
                     self.path_text(&source)?
                 } else {
                     text

@@ -108,3 +108,39 @@ impl TryFrom<String> for Address {
         }
     }
 }
+
+/// A file or folder, here or on the web.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(try_from = "String")]
+pub enum Place {
+    /// On this machine.
+    Path(PathBuf),
+    /// `http` or `https`.
+    Url(String),
+}
+
+impl TryFrom<String> for Place {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        if is_url(&text) {
+            return Ok(Self::Url(text));
+        }
+        UserPath::try_from(PathBuf::from(text)).map(|path| Self::Path(path.0))
+    }
+}
+
+impl std::fmt::Display for Place {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Path(path) => path.display().fmt(formatter),
+            // The query may hold a key.
+            Self::Url(url) => url.split('?').next().unwrap_or_default().fmt(formatter),
+        }
+    }
+}
+
+/// Whether `text` is meant as a web address.
+pub fn is_url(text: &str) -> bool {
+    text.starts_with("http://") || text.starts_with("https://")
+}

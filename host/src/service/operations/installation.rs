@@ -12,9 +12,9 @@ use rustix::fs::{CWD, RenameFlags};
 use serde_json::json;
 
 use super::{Context, plugins, registries};
+use crate::config::values::{Place, is_url};
 use crate::error::{Code, Error, Result};
 use crate::plugins::{Build, Loaded, Origin, Scope, Setting, State};
-use crate::registry::{self, Place};
 use crate::service::Core;
 use crate::store::Page;
 use crate::tenant::TenantName;
@@ -23,7 +23,7 @@ use crate::{clock, files, path_text};
 pub fn install(context: &Context, InstallPluginRequest { source }: InstallPluginRequest) -> Result<Plugin> {
     let (core, origin) = (&context.core, |name: &str| origin(&context.core, name));
     let _installing = core.installing.lock();
-    let builds = if registry::is_url(&source) {
+    let builds = if is_url(&source) {
         vec![Place::Url(source).package(&core.runtime, origin)?]
     } else if !source.contains('/') {
         registries::fetch(context, &source)?
