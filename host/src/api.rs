@@ -16,6 +16,7 @@ use std::sync::{Arc, LazyLock};
 
 use axum::Router;
 use axum::extract::Request;
+use axum::http::HeaderMap;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post_service};
 use mediacell_proto::v1::DESCRIPTORS;
@@ -120,6 +121,11 @@ async fn report_health(mut reporter: HealthReporter, core: Arc<Core>) {
         // This ends the streams that watch it, which the server would otherwise wait for.
         reporter.clear_service_status(service).await;
     }
+}
+
+/// A header's value, if it is ASCII.
+pub fn header_text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
+    headers.get(name)?.to_str().ok()
 }
 
 /// The answer for a path that is no route.

@@ -41,7 +41,7 @@ use crate::data_dir::DataDir;
 use crate::error::{Code, Error, Result};
 use crate::service::operations::MAX_LIMIT;
 use crate::text::printable;
-use crate::{backup, path_text, server};
+use crate::{backup, files, path_text, server};
 
 /// A command that calls the API.
 struct Session<'a> {
@@ -147,6 +147,10 @@ fn succeeded(job: Job) -> Result<Job> {
         return Ok(job);
     }
     Err(Code::Unavailable.because(job.error.unwrap_or(format!("the job was {}", job.state))))
+}
+
+fn write_file(path: &Path, bytes: &[u8]) -> Result<()> {
+    files::resolve(path).and_then(|real| files::replace(&real, &[bytes])).map_err(Error::on("write", path))
 }
 
 fn absolute_text(path: &Path) -> Result<String> {

@@ -3,6 +3,7 @@
 use axum::http::{HeaderMap, Method, Uri, header};
 use cookie::Cookie;
 
+use super::header_text;
 use crate::error::{Code, Result};
 use crate::tenant::TenantName;
 
@@ -35,11 +36,11 @@ pub fn check_csrf(shown: Option<&str>, expected: &str) -> Result<()> {
 
 /// Refuses a request that a page of another origin made. Another port of this host is another origin.
 pub fn check_origin(uri: &Uri, headers: &HeaderMap) -> Result<()> {
-    let is_ours = match (text(headers, "sec-fetch-site"), headers.get(header::ORIGIN)) {
+    let is_ours = match (header_text(headers, "sec-fetch-site"), headers.get(header::ORIGIN)) {
         // Where browsers send it, it holds even behind a proxy that changes the host's name.
         (Some(site), _) => ["same-origin", "none"].contains(&site),
         (None, Some(origin)) => {
-            let host = text(headers, "host").or(uri.authority().map(AsRef::as_ref));
+            let host = header_text(headers, "host").or(uri.authority().map(AsRef::as_ref));
             let origin = origin.to_str().ok().and_then(|it| it.split_once("://"));
             origin.zip(host).is_some_and(|((_, origin), host)| origin.eq_ignore_ascii_case(host))
         }
@@ -50,13 +51,9 @@ pub fn check_origin(uri: &Uri, headers: &HeaderMap) -> Result<()> {
 
 /// For the API with a cookie. Others may link to a file but not embed it, and no answer is ever a script or a style.
 pub(super) fn check_fetch(method: &Method, uri: &Uri, headers: &HeaderMap) -> Result<()> {
-    match text(headers, "sec-fetch-dest") {
+    match header_text(headers, "sec-fetch-dest") {
         Some("document") if method == Method::GET => Ok(()),
         None | Some("document" | "empty" | "image" | "audio" | "video") => check_origin(uri, headers),
         Some(_) => Err(Code::PermissionDenied.because("a page may not embed this")),
     }
-}
-
-fn text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
-    headers.get(name)?.to_str().ok()
 }

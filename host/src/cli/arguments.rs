@@ -4,6 +4,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
+use serde_json::Value;
 
 use super::admin_arguments::AdminCommand;
 use super::plugin_arguments::PluginCommand;
@@ -253,4 +254,12 @@ pub struct Tagging {
 /// Splits `KEY=VALUE`.
 pub fn assignment(text: &str) -> Result<(String, String), &'static str> {
     text.split_once('=').map(|(key, value)| (key.into(), value.into())).ok_or("write it as KEY=VALUE")
+}
+
+/// A setting as it is typed. A password of digits is text all the same.
+pub fn setting(takes_text: bool, key: String, text: String) -> (String, Value) {
+    match serde_json::from_str::<Value>(&text) {
+        Ok(value) if !takes_text || value.is_null() || value.is_string() => (key, value),
+        _ => (key, text.into()),
+    }
 }

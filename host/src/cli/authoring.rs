@@ -10,13 +10,15 @@ use serde_json::{Value, json};
 
 pub use self::arguments::AuthorCommand;
 use self::arguments::{BenchFlags, CallArguments, Folder, TestArguments};
-use super::output::Output;
+use super::arguments::setting;
+use super::output::{Output, count};
+use super::write_file;
 
 use crate::error::{Code, Error, Result};
 use crate::kit::{self, Bench, Reach, Trial, crash_test};
 use crate::plugins::{SecretKey, archive};
 use crate::registry::{INDEX_FILE, Index};
-use crate::{files, text};
+use crate::text;
 
 pub fn run(command: AuthorCommand, output: &mut Output) -> Result<()> {
     match command {
@@ -48,7 +50,7 @@ pub fn run(command: AuthorCommand, output: &mut Output) -> Result<()> {
         }
         AuthorCommand::Sign { folder: Folder { folder }, key } => {
             let (key, package) = (SecretKey::read(&key)?, kit::read(&folder)?.package);
-            write(&folder.join("plugin.sig"), &key.signature(&package))?;
+            write_file(&folder.join("plugin.sig"), &key.signature(&package))?;
             let (id, key) = (package.name(), key.public());
             let signed = json!({"id": id, "digest": package.digest.to_string(), "public_key": key});
             say(output, signed, &format!("Signed {id}. A server runs it if plugins.trusted_keys has {key}."))
@@ -58,11 +60,11 @@ pub fn run(command: AuthorCommand, output: &mut Output) -> Result<()> {
         }
         AuthorCommand::Index(Folder { folder }) => {
             let (index, path) = (Index::of(&folder)?, folder.join(INDEX_FILE));
-            write(&path, &serde_json::to_vec_pretty(&index).map_err(Error::invalid)?)?;
+            write_file(&path, &serde_json::to_vec_pretty(&index).map_err(Error::invalid)?)?;
             say(
                 output,
                 json!(index),
-                &format!("Wrote {}, with {} packages.", path.display(), index.plugins.len()),
+                &format!("Wrote {}, with {}.", path.display(), count(index.plugins.len() as u64, "package")),
             )
         }
     }
@@ -91,9 +93,9 @@ fn call(arguments: CallArguments, output: &mut Output) -> Result<()> {
         }
     };
     let declared = &bench.build.package.manifest;
-    trial.config.extend(
-        settings.into_iter().map(|(key, text)| super::plugins::setting(declared.takes_text(&key), key, text)),
-    );
+    trial
+        .config
+        .extend(settings.into_iter().map(|(key, text)| setting(declared.takes_text(&key), key, text)));
     if trial.file.is_none() {
         let named = trial.path_in_request().map(PathBuf::from).filter(|path| path.is_file());
         bench.complete(&mut trial, file.or(named).as_deref())?;
@@ -107,7 +109,7 @@ fn call(arguments: CallArguments, output: &mut Output) -> Result<()> {
         )));
     }
     let ran = bench.run(&trial)?;
-    picture.map(|path| write(&path, &ran.output)).transpose()?;
+    picture.map(|path| write_file(&path, &ran.output)).transpose()?;
     output.print(&ran, reports::call)?;
     ran.fault.map_or(Ok(()), |fault| {
         Err(Code::PluginFailed.because(format!("the call failed with {}", text::word(&fault.kind))))
@@ -121,7 +123,7 @@ fn test(
     let failures = failures.unwrap_or_else(|| folder.join("failures"));
     let options = crash_test::Options { folder: &folder, files: files.as_deref(), failures, seed, rounds };
     let report = crash_test::run(&mut open(&folder, bench)?, &options)?;
-    junit.map(|path| write(&path, junit::document(&report).as_bytes())).transpose()?;
+    junit.map(|path| write_file(&path, junit::document(&report).as_bytes())).transpose()?;
     output.print(&report, reports::test)?;
     fail_for(
         report.checks.iter().filter(|check| check.failure.is_some()).count(),
@@ -147,7 +149,7 @@ fn pack(folder: &Path, key: Option<&Path>, file: Option<PathBuf>, output: &mut O
     let name = format!("{id}-{version}.{}", archive::EXTENSION);
     let path = file
         .map_or_else(|| name.clone().into(), |named| if named.is_dir() { named.join(&name) } else { named });
-    write(&path, &build.pack()?)?;
+    write_file(&path, &build.pack()?)?;
     let packed = json!({"id": id, "version": version, "digest": package.digest.to_string(), "path": path.to_string_lossy()});
     say(output, packed, &path.to_string_lossy())
 }
@@ -155,10 +157,6 @@ fn pack(folder: &Path, key: Option<&Path>, file: Option<PathBuf>, output: &mut O
 fn open(folder: &Path, BenchFlags { network, allow_host, timeout }: BenchFlags) -> Result<Bench> {
     let reach = Reach { public: network, hosts: allow_host.into_iter().map(|address| address.0).collect() };
     Bench::new(kit::read(folder)?, &reach, timeout)
-}
-
-pub(super) fn write(path: &Path, bytes: &[u8]) -> Result<()> {
-    files::resolve(path).and_then(|real| files::replace(&real, &[bytes])).map_err(Error::on("write", path))
 }
 
 fn say(output: &mut Output, json: Value, text: &str) -> Result<()> {

@@ -1,12 +1,10 @@
 //! The command line is a gRPC client: of the server named, of the one on its data directory, or of a core of its own.
 
-use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
 use axum::http::uri::PathAndQuery;
 use futures_util::stream::{self, Stream};
-use hyper_util::rt::TokioIo;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::runtime::Runtime;
 use tonic::client::Grpc;
@@ -21,7 +19,7 @@ use crate::config::Config;
 use crate::data_dir::DataDir;
 use crate::error::{Code, Error, Result};
 use crate::service::{Core, Mode};
-use crate::{files, server};
+use crate::{files, grpc_channel, server};
 
 const TOKEN_VARIABLE: &str = "MEDIACELL_TOKEN";
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
@@ -184,12 +182,6 @@ async fn remote(url: &str, global: &Global) -> Result<Channel> {
 }
 
 async fn over(socket: impl AsyncRead + AsyncWrite + Send + Unpin + 'static) -> Result<Channel> {
-    let mut socket = Some(TokioIo::new(socket));
-    let once = tower::service_fn(move |_| {
-        std::future::ready(socket.take().ok_or(io::Error::other("the server has gone")))
-    });
-    Endpoint::from_static("http://local")
-        .connect_with_connector(once)
-        .await
-        .map_err(|error| Code::Unavailable.because(error))
+    let channel = grpc_channel::over(socket, &Endpoint::from_static("http://local")).await;
+    channel.map_err(|error| Code::Unavailable.because(error))
 }

@@ -5,10 +5,11 @@ use std::path::Path;
 
 use mediacell_proto::json::{pack, unpack};
 use mediacell_proto::v1::*;
-use serde_json::{Value, json};
+use serde_json::json;
 
+use super::arguments::setting;
 use super::plugin_arguments::ManageCommand;
-use super::{Session, all_pages, plugin_reports, secret};
+use super::{Session, all_pages, plugin_reports, secret, write_file};
 use crate::api::routes::{Rpc, rpc};
 use crate::config::values::is_url;
 use crate::error::{Code, Result};
@@ -128,7 +129,7 @@ impl Session<'_> {
         let Some(file) = file else { return self.output.print(&*reports, plugin_reports::crashes) };
         let report = reports.iter().find(|report| id.is_none_or(|id| report.id == id));
         let report = report.ok_or_else(|| Code::NotFound.because("the plugin has no such crash report"))?;
-        super::authoring::write(file, format!("{:#}\n", json!(report)).as_bytes())?;
+        write_file(file, format!("{:#}\n", json!(report)).as_bytes())?;
         self.output.print_one(report, plugin_reports::crashes)
     }
 
@@ -158,13 +159,5 @@ impl Session<'_> {
             self.client.deliver_events()?;
         }
         self.output.print(&shown, plugin_reports::config)
-    }
-}
-
-/// A setting as it is typed. A password of digits is text all the same.
-pub fn setting(takes_text: bool, key: String, text: String) -> (String, Value) {
-    match serde_json::from_str::<Value>(&text) {
-        Ok(value) if !takes_text || value.is_null() || value.is_string() => (key, value),
-        _ => (key, text.into()),
     }
 }

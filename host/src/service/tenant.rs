@@ -1,6 +1,6 @@
 //! One tenant, while a core runs.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
@@ -18,6 +18,7 @@ use super::tasks::Tasks;
 use super::{Core, Weight, blocking};
 use crate::error::{Code, Result};
 use crate::rate::Bucket;
+use crate::scan;
 use crate::store::{self, JobKind, Library};
 use crate::tenant::{Quotas, TenantName};
 
@@ -91,6 +92,11 @@ impl Tenant {
 
     pub(super) fn roots(&self) -> Result<Vec<PathBuf>> {
         self.core.roots_of(&self.name)
+    }
+
+    /// Whether an item's file may be opened for it now. Its root may be gone, and the folder another tenant's.
+    pub(super) fn owns(&self, path: &Path) -> Result<bool> {
+        Ok(scan::root_of(&self.roots()?, path).is_some() && !self.core.private_paths().contains(path))
     }
 
     /// Counts one request against the tenant's allowances, for as long as the permit is held.

@@ -24,8 +24,7 @@ const COVER_CANDIDATES: u32 = 8;
 
 pub async fn list(visit: &Visit) -> Result<Reply> {
     let pager = Pager::of(visit, PAGE)?;
-    let found =
-        visit.call(collections::list, PageRequest { limit: Some(pager.limit), offset: pager.offset }).await?;
+    let found = visit.call(collections::list, pager.request()).await?;
     let actions = html! {
         @if visit.may(Role::Editor) { button.primary popovertarget="collection" { (icon("plus")) "New collection" } }
     };

@@ -27,7 +27,7 @@ pub async fn pass(route: &'static Route, State(core): State<Arc<Core>>, request:
 
 /// Browsers get a page, and all others the API's answer.
 pub async fn unknown(State(core): State<Arc<Core>>, request: Request) -> Response {
-    let accepted = request.headers().get(header::ACCEPT).and_then(|it| it.to_str().ok()).unwrap_or_default();
+    let accepted = api::header_text(request.headers(), "accept").unwrap_or_default();
     if request.method() != Method::GET
         || request.uri().path().starts_with("/api/")
         || !accepted.contains("html")

@@ -1,7 +1,6 @@
 //! The tags in use.
 
 use maud::html;
-use mediacell_proto::v1::PageRequest;
 
 use super::parts::{Pager, empty, heading};
 use super::{Reply, Visit, address, show};
@@ -12,8 +11,7 @@ const PAGE: u32 = 500;
 
 pub async fn page(visit: &Visit) -> Result<Reply> {
     let pager = Pager::of(visit, PAGE)?;
-    let found =
-        visit.call(media::tags, PageRequest { limit: Some(pager.limit), offset: pager.offset }).await?;
+    let found = visit.call(media::tags, pager.request()).await?;
     let body = html! {
         (heading("Tags", "", ""))
         @if found.total_count == 0 {

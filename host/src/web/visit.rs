@@ -8,7 +8,7 @@ use maud::{Markup, html};
 use serde::de::DeserializeOwned;
 
 use super::address;
-use crate::api::Operation;
+use crate::api::{Operation, header_text};
 use crate::error::{Error, Result};
 use crate::service::Context;
 use crate::tenant::Role;
@@ -56,7 +56,7 @@ impl Visit {
     }
 
     pub fn header(&self, name: &str) -> Option<&str> {
-        self.head.headers.get(name)?.to_str().ok()
+        header_text(&self.head.headers, name)
     }
 
     /// What stands in braces in the route's path.

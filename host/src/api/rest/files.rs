@@ -5,13 +5,14 @@ use std::sync::Arc;
 
 use axum::body::Body;
 use axum::extract::Request;
-use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
+use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use futures_util::{StreamExt, TryStreamExt};
 use mediacell_proto::v1::UploadMediaRequest;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::{failure, fields, form, json};
+use crate::api::header_text;
 use crate::api::routes::{Route, Wire};
 use crate::api::transfer::{self, Operation, broken_off};
 use crate::error::{Code, Error, Result};
@@ -36,13 +37,13 @@ pub async fn download<In: Wire>(
         context.run(move |context| operation(context, message)).await?;
     let (etag, headers) = (format!("\"{etag}\""), &head.headers);
     let validators = [(header::ETAG, etag.clone()), (header::CACHE_CONTROL, "private, no-cache".into())];
-    if text(headers, "if-none-match").is_some_and(|tags| {
+    if header_text(headers, "if-none-match").is_some_and(|tags| {
         tags.split(',').any(|it| ["*", &etag].contains(&it.trim().trim_start_matches("W/")))
     }) {
         return Ok((StatusCode::NOT_MODIFIED, validators).into_response());
     }
-    let asked =
-        text(headers, "range").filter(|_| text(headers, "if-range").is_none_or(|known| known == etag));
+    let asked = header_text(headers, "range")
+        .filter(|_| header_text(headers, "if-range").is_none_or(|known| known == etag));
     let (status, range, content_range) = match asked.and_then(|asked| parse_range(asked, size)) {
         None => (StatusCode::OK, 0..size, None),
         Some(range) if range.is_empty() => {
@@ -78,7 +79,7 @@ pub async fn upload(
 ) -> Result<Response> {
     let (mut head, body) = request.into_parts();
     let mut message: UploadMediaRequest = fields::gather(&mut head, &[]).await?;
-    let form_type = text(&head.headers, "content-type")
+    let form_type = header_text(&head.headers, "content-type")
         .filter(|it| it.to_ascii_lowercase().starts_with("multipart/form-data"));
     let pieces = if let Some(content_type) = form_type {
         let (name, pieces) = form::only_file(content_type, body).await?;
@@ -87,8 +88,9 @@ pub async fn upload(
         }
         pieces.boxed()
     } else {
-        message.size =
-            message.size.or(text(&head.headers, "content-length").and_then(|length| length.parse().ok()));
+        message.size = message
+            .size
+            .or(header_text(&head.headers, "content-length").and_then(|length| length.parse().ok()));
         body.into_data_stream().map_err(broken_off).boxed()
     };
     Ok(json(route.status, &transfer::receive(&context, begin, message, pieces).await?))
@@ -122,10 +124,6 @@ fn parse_range(asked: &str, size: u64) -> Option<Range<u64>> {
             (first <= last).then(|| first..last.saturating_add(1).min(size))
         }
     }
-}
-
-fn text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
-    headers.get(name)?.to_str().ok()
 }
 
 #[cfg(test)]

@@ -8,7 +8,7 @@ use axum::response::{IntoResponse, Response};
 use mediacell_proto::v1::{PluginAnswer, PluginCall};
 
 use crate::api::routes::Route;
-use crate::api::transfer;
+use crate::api::{header_text, transfer};
 use crate::error::{Error, Result};
 use crate::service::Context;
 
@@ -27,7 +27,7 @@ pub async fn relay<Answer: Future<Output = Result<PluginAnswer>>>(
         path: parameter("path"),
         method: head.method.to_string(),
         query: form_urlencoded::parse(head.uri.query().unwrap_or_default().as_bytes()).into_owned().collect(),
-        content_type: head.headers.get(header::CONTENT_TYPE).and_then(|it| it.to_str().ok()).map(Into::into),
+        content_type: header_text(&head.headers, "content-type").map(Into::into),
         data: transfer::whole_body(body).await?,
     };
     let PluginAnswer { status, content_type, data } = operation(context, call).await?;

@@ -45,8 +45,7 @@ pub fn content(context: &Context, request: ReadRequest) -> Result<Download> {
     let (_, record) = context.library().record(&item.id)?.ok_or_else(|| Error::no_such("item", &item.id))?;
     let path = &record.file.path;
     let gone = || Code::NotFound.because(format!("the file {} is missing", item.path));
-    // Its root may be gone, and the folder another tenant's by now.
-    if item.status == "missing" || !is_ours(context, path)? {
+    if item.status == "missing" || !context.tenant.owns(path)? {
         return Err(gone());
     }
     match files::open_file(path) {
@@ -76,14 +75,9 @@ pub fn thumbnail(context: &Context, request: ReadRequest) -> Result<Download> {
 
 fn make_thumbnail(context: &Context, id: &str) -> Result<()> {
     let Some((row, record)) = context.library().record(id)? else { return Ok(()) };
-    if record.pending != Pending::Nothing && is_ours(context, &record.file.path)? {
+    if record.pending != Pending::Nothing && context.tenant.owns(&record.file.path)? {
         let change = scan::illustrate_now(&context.tenant.pipeline()?, &context.core.runtime, row, record);
         context.library().apply(change.as_slice())?;
     }
     Ok(())
-}
-
-fn is_ours(context: &Context, path: &std::path::Path) -> Result<bool> {
-    Ok(scan::root_of(&context.tenant.roots()?, path).is_some()
-        && !context.core.private_paths().contains(path))
 }

@@ -14,13 +14,13 @@ use tokio::time::{Instant, sleep, sleep_until};
 
 use super::{Outcome, Run};
 use crate::error::Error;
+use crate::files;
 use crate::library::{Finding, Stage};
 use crate::pipeline::{Pipeline, contribution, tidy_metadata};
 use crate::plugins::{Answer, Plugin, Setback};
 use crate::service::Tenant;
 use crate::store::{Lookup, Provider, Row};
 use crate::supervisor::{Call, Subject};
-use crate::{files, scan};
 
 const OUTPUT_PATH: &str = "/mediacell-output/artwork";
 /// Before the second try of a call and the third, in intervals, unless the plugin says how long.
@@ -159,11 +159,7 @@ impl Tenant {
         artwork: &mut Bytes,
     ) -> Answer<Option<Finding>> {
         let (tenant, path) = (Arc::clone(self), file.path.clone());
-        let open = move || {
-            let is_ours = scan::root_of(&tenant.roots().ok()?, &path).is_some()
-                && !tenant.core.private_paths().contains(&path);
-            is_ours.then(|| files::open_file(&path).ok()).flatten()
-        };
+        let open = move || tenant.owns(&path).ok()?.then(|| files::open_file(&path).ok())?;
         let opened = tokio::task::spawn_blocking(open).await.ok().flatten();
         let subject = opened.map(|file| Subject { path: item.path.clone(), file: Arc::new(file) });
         let call = |function, request: &Value| Call {

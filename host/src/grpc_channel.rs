@@ -1,0 +1,17 @@
+//! A gRPC client's channel over a socket that is already connected.
+
+use std::io;
+
+use hyper_util::rt::TokioIo;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tonic::transport::{Channel, Endpoint, Error};
+
+/// The endpoint gives only the settings. Once the socket has closed, the channel does not connect again.
+pub async fn over(
+    socket: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
+    endpoint: &Endpoint,
+) -> Result<Channel, Error> {
+    let mut socket = Some(TokioIo::new(socket));
+    let once = move |_| std::future::ready(socket.take().ok_or(io::Error::other("the other end has gone")));
+    endpoint.connect_with_connector(tower::service_fn(once)).await
+}
