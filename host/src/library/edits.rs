@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::str::FromStr;
 
 use mediacell_contract::Metadata;
+use mediacell_contract::services::library;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use unicode_normalization::UnicodeNormalization;
@@ -54,18 +55,7 @@ impl FromStr for Tag {
 
 impl Edits {
     /// The fields that can be edited, beside `tags` and `extra`, in the order in which they are shown.
-    pub const FIELDS: [&str; 10] = [
-        "title",
-        "artist",
-        "album",
-        "genre",
-        "year",
-        "description",
-        "duration_secs",
-        "width",
-        "height",
-        "taken_at",
-    ];
+    pub const FIELDS: [&str; 10] = library::Edit::FIELDS;
 
     /// How many tags one item can be given.
     pub const MAX_TAGS: usize = 1000;

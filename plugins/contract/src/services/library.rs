@@ -54,6 +54,22 @@ pub struct Edit {
     pub remove_tags: Vec<String>,
 }
 
+impl Edit {
+    /// The fields that can be set, beside `extra`.
+    pub const FIELDS: [&str; 10] = [
+        "title",
+        "artist",
+        "album",
+        "genre",
+        "year",
+        "description",
+        "duration_secs",
+        "width",
+        "height",
+        "taken_at",
+    ];
+}
+
 /// Reads an item's stored thumbnail.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Thumbnail {

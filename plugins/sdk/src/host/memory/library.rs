@@ -8,19 +8,6 @@ use serde_json::{Value, json};
 use super::Denial;
 use crate::{Item, service};
 
-const EDITABLE: [&str; 10] = [
-    "title",
-    "artist",
-    "album",
-    "genre",
-    "year",
-    "description",
-    "duration_secs",
-    "width",
-    "height",
-    "taken_at",
-];
-
 #[derive(Default)]
 pub(crate) struct Library {
     pub items: BTreeMap<String, Item>,
@@ -72,7 +59,7 @@ impl Library {
                         fields["extra"][key] = value;
                     }
                 }
-                (name, value) if name == "extra" || EDITABLE.contains(&name) => fields[name] = value,
+                (name, value) if name == "extra" || Edit::FIELDS.contains(&name) => fields[name] = value,
                 _ => return Err(Denial::failed(format!("{field} is not a descriptive field"))),
             }
         }
