@@ -55,7 +55,7 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
 
 pub async fn page(visit: &Visit) -> Result<Reply> {
     let collection = visit.call(collections::get, GetCollectionRequest { id: visit.parameter("id") }).await?;
-    let filter = Filter { collection: collection.id.clone(), ..visit.query()? };
+    let filter = Filter { collection: collection.id.clone(), ..Filter::of(visit)? };
     let nothing = empty(
         "folder",
         "Nothing in here yet",

@@ -57,7 +57,7 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
 }
 
 async fn steps(visit: &Visit, item: &Item) -> Result<Markup> {
-    let (filter, Place { at }) = (visit.query::<Filter>()?, visit.query()?);
+    let (filter, Place { at }) = (Filter::of(visit)?, visit.query()?);
     let Some(at) = at else {
         return Ok(
             html! { nav.steps aria-label="Neighbours" { a.button.quiet href="/library" { (icon("left")) "Library" } } },

@@ -25,7 +25,7 @@ pub async fn home(_: &Visit) -> Result<Reply> {
 pub async fn page(visit: &Visit) -> Result<Reply> {
     // First, so that a change during the rest is noticed by the next poll.
     let activity = activity::render(visit).await?;
-    let (filter, stats) = (visit.query::<Filter>()?, visit.call(media::stats, GetStatsRequest {}).await?);
+    let (filter, stats) = (Filter::of(visit)?, visit.call(media::stats, GetStatsRequest {}).await?);
     let nothing = if stats.item_count == 0 {
         first_steps(visit)
     } else {

@@ -96,8 +96,9 @@ pub async fn entries(visit: &Visit) -> Vec<sidebar::Entry> {
     let plugins = visit.context.plugins().await.unwrap_or_default();
     let entry = |page: &crate::ui::Page| sidebar::Entry {
         address: addresses::encoded(&page.route),
-        icon: page.icon.clone().unwrap_or_default(),
-        label: crate::text::shorten(page.title.clone(), 100),
+        // Either may be a megabyte long, and every page has the sidebar.
+        icon: format!("{:.100}", page.icon.as_deref().unwrap_or_default()),
+        label: format!("{:.100}", page.title),
     };
     plugins.of_kind(Kind::UiPage).flat_map(|plugin| &plugin.package.ui.pages).map(entry).collect()
 }

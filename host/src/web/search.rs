@@ -24,7 +24,7 @@ const EXAMPLES: [(&str, &str); 6] = [
 ];
 
 pub async fn page(visit: &Visit) -> Result<Reply> {
-    let filter = visit.query::<Filter>()?;
+    let filter = Filter::of(visit)?;
     let is_blank = filter.q.trim().is_empty();
     let body = html! {
         (heading("Search", "", ""))
@@ -40,7 +40,11 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
 
 async fn results(visit: &Visit, filter: &Filter) -> Result<Markup> {
     let (pager, query) = (Pager::of(visit, PAGE)?, Query::parse(&filter.q).map_err(Error::invalid)?);
-    let found = media::search(visit.context(), filter.request(pager)).await?;
+    let mut found = media::search(visit.context(), filter.request(pager)).await?;
+    // Marking a long query's words in long titles takes too long for a thread that serves connections.
+    let items = std::mem::take(&mut found.items);
+    let mark = move |item: Item| (hit(&item, &query), item);
+    let hits: Vec<_> = visit.context.run(move |_| Ok(items.into_iter().map(mark).collect())).await?;
     let stats = visit.call(media::stats, GetStatsRequest {}).await?;
     Ok(html! {
         .filters { (filter.categories(visit, &stats)) (filter.form(visit, Some(&stats))) }
@@ -50,8 +54,8 @@ async fn results(visit: &Visit, filter: &Filter) -> Result<Markup> {
         } @else {
             p.muted role="status" { (show::count(found.total_count, "result")) }
             ol.hits.narrow {
-                @for (index, item) in (u64::from(pager.offset)..).zip(&found.items) {
-                    li id={ "at-" (index) } { a href=(grid::page_in(filter, item, index)) { (hit(item, &query)) } }
+                @for (index, (hit, item)) in (u64::from(pager.offset)..).zip(&hits) {
+                    li id={ "at-" (index) } { a href=(grid::page_in(filter, item, index)) { (hit) } }
                 }
             }
             (pager.render(visit, found.total_count))

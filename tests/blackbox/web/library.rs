@@ -139,3 +139,18 @@ fn collections_are_made_filled_renamed_and_deleted() {
     let too_many = [vec![("action", "tag"), ("name", "x")], vec![("item", a.as_str()); 1001]].concat();
     assert_eq!(editor.post("/library/selection", &too_many).status, 400);
 }
+
+#[test]
+fn too_many_tags_to_filter_by_are_refused_before_any_is_rendered() {
+    let (_site, server) = serving(&[("a.txt", b"words")]);
+    server.ok(&server.admin, "POST /collections", &json!({"name": "ours"}));
+    let (viewer, item) = (server.visitor_as(&server.token("default", "viewer")), server.route_of("a.txt"));
+    let tags = |count| (0..count).map(|tag| format!("tag={tag:x}")).collect::<Vec<_>>().join("&");
+    for view in ["/library", "/collections/ours", "/search", &item] {
+        viewer.page(&format!("{view}?{}", tags(100)));
+        // Each tag's chip links to all the others.
+        let refusal = viewer.get(&format!("{view}?{}", tags(2000)));
+        assert_eq!(refusal.status, 400, "{view}");
+        assert_contains(&refusal.body, "the limit is 100 entries");
+    }
+}

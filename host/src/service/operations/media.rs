@@ -100,11 +100,15 @@ pub fn formats(context: &Context, _: ListFormatsRequest) -> Result<FormatList> {
     Ok(FormatList { total_count: items.len() as u64, items })
 }
 
+pub fn check_tag_filters(tags: &[String]) -> Result<()> {
+    check_count("tag", tags, MAX_TAG_FILTERS)
+}
+
 fn query(library: &Library, request: ListMediaRequest) -> Result<Query> {
     let ListMediaRequest {
         q, media_type, category, status, tag, year, collection, path, has_problems, ..
     } = request;
-    check_count("tag", &tag, MAX_TAG_FILTERS)?;
+    check_tag_filters(&tag)?;
     if status.as_ref().is_some_and(|status| !["ok", "failed", "missing"].contains(&&*fold(status))) {
         return Err(Error::invalid("status: it is ok, failed or missing"));
     }

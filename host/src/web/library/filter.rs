@@ -4,6 +4,8 @@ use maud::{Markup, html};
 use mediacell_proto::v1::{ListMediaRequest, Stats};
 use serde::{Deserialize, Serialize};
 
+use crate::error::Result;
+use crate::service::operations::media;
 use crate::web::icons::icon;
 use crate::web::parts::Pager;
 use crate::web::{Visit, address, show};
@@ -35,6 +37,12 @@ pub struct Filter {
 }
 
 impl Filter {
+    /// The one in the address. Each tag's chip links to all the others, so their number is checked first.
+    pub fn of(visit: &Visit) -> Result<Self> {
+        let filter: Self = visit.query()?;
+        media::check_tag_filters(&filter.tag).map(|()| filter)
+    }
+
     pub fn request(&self, Pager { limit, offset }: Pager) -> ListMediaRequest {
         let given = |text: &String| Some(text.clone()).filter(|text| !text.trim().is_empty());
         let (q, has_problems) = (given(&self.q), self.status == "problems");

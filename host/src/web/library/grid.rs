@@ -17,7 +17,7 @@ pub const PAGES_IN_A_SCROLL: u32 = 1000;
 
 /// One page's tiles.
 pub async fn tiles(visit: &Visit) -> Result<Reply> {
-    let (filter, pager) = (visit.query::<Filter>()?, Pager::of(visit, PAGE)?);
+    let (filter, pager) = (Filter::of(visit)?, Pager::of(visit, PAGE)?);
     let found = media::list(visit.context(), filter.request(pager)).await?;
     Ok(Reply::fragment(tiles_of(visit, &filter, pager, &found.items)))
 }
