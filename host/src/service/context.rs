@@ -245,7 +245,7 @@ pub(super) fn parse_name(name: &str) -> Result<TenantName> {
 }
 
 /// `None` for a local caller.
-pub(super) fn valid_token(core: &Core, credential: Credential) -> Result<Option<Token>> {
+fn valid_token(core: &Core, credential: Credential) -> Result<Option<Token>> {
     let Credential::Token(hash) = credential else { return Ok(None) };
     match core.server.token(&hash)? {
         None => Err(Code::Unauthenticated.because("the token is unknown or revoked")),

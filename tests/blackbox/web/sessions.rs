@@ -179,3 +179,14 @@ fn changing_the_password_ends_the_other_sessions() {
     assert_contains(&here.submit("/account/password", &form("battery staple")), "password is changed");
     assert_eq!(there.get("/library").status, 303);
 }
+
+#[test]
+fn signing_in_with_a_token_counts_against_the_rate_limit() {
+    let (site, server) = serving(&[]);
+    let token = server.tenant(&site, "ada", &json!({}));
+    server.ok(&server.admin, "PATCH /tenants/ada", &json!({"quotas": {"requests_per_second": 1}}));
+    let stranger = server.visitor();
+    stranger.page("/sign-in");
+    let statuses: Vec<_> = (0..30).map(|_| stranger.post("/sign-in", &[("token", &token)]).status).collect();
+    assert!(statuses[0] == 303 && statuses.contains(&429), "{statuses:?}");
+}

@@ -5,7 +5,7 @@ use serde_json::json;
 
 use super::{Context, sign_in, tokens};
 use crate::error::{Code, Result};
-use crate::service::context::{hash_of, valid_token};
+use crate::service::context::hash_of;
 use crate::service::{Core, Credential};
 use crate::tenant::{Role, TenantName};
 use crate::{clock, store};
@@ -20,8 +20,12 @@ pub async fn by_password(stranger: Context, request: SignInRequest) -> Result<To
 
 /// The session has the token's rights, and ends with it at the latest.
 pub fn by_token(stranger: &Context, secret: &str) -> Result<Token> {
-    let parent = valid_token(&stranger.core, Credential::of(secret))?;
-    let parent = parent.ok_or_else(|| Code::Unauthenticated.because("the token is unknown or revoked"))?;
+    // As a request of the token's tenant, or its holder could fill the audit log past any quota.
+    let holder = crate::service::Context::admit(&stranger.core, Credential::of(secret), None, Role::Viewer)?;
+    let parent = holder
+        .token
+        .clone()
+        .ok_or_else(|| Code::Unauthenticated.because("the token is unknown or revoked"))?;
     // Sessions of sessions would escape the limit on each token's.
     if parent.is_session {
         return Err(Code::Unauthenticated.because("this is a session's secret, and no token"));
