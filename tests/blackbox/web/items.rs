@@ -50,3 +50,18 @@ fn the_page_shows_structure_text_problems_and_a_missing_file() {
     assert_contains(&bad, "builtin, plugin error: ");
     assert!(gone.contains("The file is missing") && !gone.contains("/content"));
 }
+
+#[test]
+#[ignore = "needs chromium"]
+fn a_title_of_two_lines_survives_the_edit_of_another_field() {
+    let (_site, server) = serving(&[("a.md", b"---\ntitle: \"Blue\\nhour\"\n---\n")]);
+    let (browser, path) = (server.browser_as(&server.admin), server.route_of("a.md"));
+    browser.open(&path);
+    browser.press("Edit");
+    browser.fill("[name=genre]", "Jazz");
+    browser.press("Save");
+    browser.wait_for(".toast", "Saved");
+    let item = server.get(&path);
+    assert_has(&item, &json!({"title": "Blue\nhour", "genre": "Jazz"}));
+    assert_eq!(item["sources"]["title"], "markdown-metadata");
+}

@@ -12,6 +12,8 @@ use crate::web::{Reply, Visit, cards};
 pub fn form(visit: &Visit, item: &Item) -> Markup {
     let was = |name: &str, value: &str| html! { input type="hidden" name={ "was_" (name) } value=(value); };
     let line = |name: &str, label, value: &str, example: Option<&str>| {
+        // A browser drops an input's line breaks, which would then count as a change.
+        let value = &value.replace(['\r', '\n'], " ");
         field(
             label,
             html! { input name=(name) value=(value) placeholder=[example] autofocus[name == "title"]; (was(name, value)) },
