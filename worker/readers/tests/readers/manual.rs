@@ -3,16 +3,14 @@
 use mediacell_readers::{Limits, media_types, thumbnail_types};
 use serde_json::json;
 
-const MANUAL: &str = include_str!("../../../../docs/formats.md");
+const FORMATS: &str = include_str!("../../../../docs/formats.md");
+const LIMITS: &str = include_str!("../../../../docs/limits.md");
 const MANIFEST: &str = include_str!("../../../../host/bundled/builtin.toml");
 
-fn assert_in_manual(heading: &str, rows: impl Iterator<Item = String>) {
+fn assert_in(page: &str, heading: &str, rows: impl Iterator<Item = String>) {
     let rule = format!("{}|", "| --- ".repeat(heading.matches('|').count() - 1));
     let table = [heading.into(), rule].into_iter().chain(rows).collect::<Vec<_>>().join("\n");
-    assert!(
-        MANUAL.contains(&format!("\n\n{table}\n\n")),
-        "docs/formats.md should have this table:\n\n{table}\n"
-    );
+    assert!(page.contains(&format!("\n\n{table}\n\n")), "the manual should have this table:\n\n{table}\n");
 }
 
 #[test]
@@ -27,7 +25,7 @@ fn the_manual_lists_the_table_of_formats() {
             it.extensions.join(", ")
         )
     });
-    assert_in_manual("| Media type | Format | Category | Extensions | Built-in thumbnail |", rows);
+    assert_in(FORMATS, "| Media type | Format | Category | Extensions | Built-in thumbnail |", rows);
 }
 
 #[test]
@@ -40,5 +38,5 @@ fn every_limit_is_a_setting_with_the_same_default_and_stands_in_the_manual() {
     let row = |(key, it): (&String, &toml::Value)| {
         format!("| `{key}` | {} | {} |", defaults[key], it["description"].as_str().unwrap())
     };
-    assert_in_manual("| Setting | Default | Meaning |", settings.iter().map(row));
+    assert_in(LIMITS, "| Setting | Default | Meaning |", settings.iter().map(row));
 }
