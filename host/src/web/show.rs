@@ -37,14 +37,18 @@ pub fn time(rfc_3339: &str) -> Markup {
 
 /// A key such as `camera_make` as `Camera make`.
 pub fn label(key: &str) -> String {
-    capital(&key.replace('_', " "))
+    const ACRONYMS: [&str; 11] =
+        ["api", "cad", "exif", "gps", "http", "id", "isbn", "iso", "ui", "url", "utc"];
+    let words =
+        key.split('_').map(|word| if ACRONYMS.contains(&word) { word.to_uppercase() } else { word.into() });
+    capital(&words.collect::<Vec<_>>().join(" "))
 }
 
 /// A category as the name of its items.
 pub fn category(name: &str) -> String {
     match name {
         "archive" | "document" | "ebook" | "image" | "video" => format!("{}s", capital(name)),
-        "cad" => "CAD".into(),
+
         other => label(other),
     }
 }

@@ -7,8 +7,8 @@ use serde_json::{Map, Value};
 use crate::text::printable;
 
 /// The order of an object's keys is lost on the way here, so those that say what a row is are put first.
-const LEADING: [&str; 10] =
-    ["number", "name", "path", "title", "type", "shape", "rows", "columns", "size", "packed_size"];
+const LEADING: [&str; 11] =
+    ["number", "name", "path", "title", "type", "shape", "rows", "columns", "length", "size", "packed_size"];
 /// A longer cell overflows its column, so that it does not push all other rows apart.
 const WIDEST: usize = 60;
 /// Objects with more keys between them have too little in common for one table.

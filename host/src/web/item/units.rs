@@ -2,15 +2,11 @@
 
 use crate::web::show;
 
-const ACRONYMS: [&str; 5] = ["gps", "id", "isbn", "iso", "utc"];
 const UNITS: [(&str, &str); 3] = [("_secs", "s"), ("_mm", "mm"), ("_kbps", "kbit/s")];
 
 /// Like `GPS latitude`, and without a unit that [`amount`] shows.
 pub fn label(key: &str) -> String {
-    let key = UNITS.iter().find_map(|(end, _)| key.strip_suffix(end)).unwrap_or(key);
-    let words =
-        key.split('_').map(|word| if ACRONYMS.contains(&word) { word.to_uppercase() } else { word.into() });
-    show::label(&words.collect::<Vec<_>>().join(" "))
+    show::label(UNITS.iter().find_map(|(end, _)| key.strip_suffix(end)).unwrap_or(key))
 }
 
 pub fn amount(key: &str, number: &serde_json::Number) -> String {

@@ -33,8 +33,8 @@ fn every_variant_of_netcdf_yields_the_same_header() {
             "title": "Night Trains",
             "variable_count": 22,
             "dimensions": [
-                {"name": "time", "size": 2, "unlimited": true},
-                {"name": "stop", "size": 3, "unlimited": false},
+                {"name": "time", "length": 2, "unlimited": true},
+                {"name": "stop", "length": 3, "unlimited": false},
             ],
             "variables": [
                 {

@@ -76,7 +76,8 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
     super::record_attributes(&header.attributes, limits, metadata);
     metadata.put("variant", header.variant);
     metadata.put("variable_count", header.variable_count.filter(|_| outcome.is_ok()));
-    let dimension = |it: &Dimension| json!({"name": it.name, "size": it.size, "unlimited": it.is_unlimited});
+    let dimension =
+        |it: &Dimension| json!({"name": it.name, "length": it.size, "unlimited": it.is_unlimited});
     metadata.put_table("dimensions", header.dimensions.iter().map(dimension));
     let variable = |it: &Variable| {
         json!({
