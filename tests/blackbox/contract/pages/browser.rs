@@ -152,7 +152,7 @@ fn markup_from_files_tags_and_plugins_never_runs_or_loads_from_elsewhere() {
             {"type": "heading", "content": "item.file_name"},
             {"type": "code", "content": "item.file_name", "language": "html"},
             {"type": "link", "text": "item.tags.0", "href": "/library?\"><b>"},
-            {"type": "form", "submit_label": "item.file_name", "fields": [{"name": markup, "default": markup}]},
+            {"type": "form", "submit_label": "item.file_name", "fields": [{"name": &markup[..100], "default": markup}]},
         ]}));
     }
     let mut sources = json!({"found": get("/media"), "own": get("/plugins/probe/rows")});
