@@ -1,10 +1,8 @@
-//! What the jail costs: a call, a worker's start and an idle worker's memory.
+//! What the jail costs, beside go-plugin, which has none: a call, a worker's start and an idle worker's memory.
 
-use std::fs::{self, File};
-use std::io::{Read, Write};
-use std::os::fd::{AsFd, OwnedFd};
-use std::os::unix::net::UnixStream;
-use std::process::Command;
+use std::fs::File;
+use std::io::{BufRead, BufReader};
+use std::process::Stdio;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -14,14 +12,14 @@ use mediacell::plugins::Modules;
 use mediacell::supervisor::{Blueprint, Call, Owner, Placement, Pool, Subject, Supervisor};
 use mediacell_proto::launch::Role;
 use mediacell_proto::worker::Load;
-use rustix::process::Pid;
-use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 
-use crate::median;
+use crate::peers::{go_plugin, go_plugin_times};
+use crate::{median, processes};
 
-const ROUNDS: usize = 20;
-const CALLS_PER_ROUND: usize = 2000;
-const STARTS: usize = 50;
+const ROUNDS: usize = 9;
+const CALLS_PER_ROUND: usize = 4000;
+const FLOOD: usize = 64_000;
+const STARTS_PER_ROUND: usize = 10;
 const REQUEST: &str = r#"{"path":"/photos/2021/IMG_0042.jpg","media_type":"jpeg","metadata":{}}"#;
 const TIMEOUT: Duration = Duration::from_secs(30);
 
@@ -34,106 +32,84 @@ const SMALL_PLUGIN: &str = r#"(module
   (func (export "supported_types") (param i32 i32) (call $reply (local.get 0) (local.get 1))))"#;
 
 pub fn run() {
-    tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
-        let cache = tempfile::tempdir().unwrap();
-        let supervisor = Supervisor::new(&Config::default(), Placement::default()).unwrap();
-        let modules = Modules::new(Arc::clone(&supervisor), cache.path().to_owned());
-        let compile = async |module: &[u8]| {
-            Some(modules.artifact(&owner(), &blake3::hash(module), module).await.unwrap())
-        };
-        let small = compile(&wat::parse_str(SMALL_PLUGIN).unwrap()).await;
-        let heif = compile(include_bytes!("../../plugins/heif-support/heif_support.wasm")).await;
-        for (name, artifact) in [("a small plugin", &small), ("heif-support", &heif), ("builtin", &None)] {
-            starts(name, || pool(&supervisor, artifact.clone())).await;
-        }
-        throughput(&pool(&supervisor, small.clone())).await;
-        latency(&pool(&supervisor, small)).await;
-    });
+    // As in the host, callers and supervisor are tasks of a runtime with one thread for each eight cores.
+    let mut builder = tokio::runtime::Builder::new_multi_thread();
+    let runtime = builder.worker_threads(crate::peers::cores().div_ceil(8)).enable_all().build().unwrap();
+    runtime.block_on(runtime.spawn(compare())).unwrap();
 }
 
-/// The far end of the bare round trip.
-pub fn echo() {
-    let mut socket = UnixStream::from(std::io::stdin().as_fd().try_clone_to_owned().unwrap());
-    let mut message = [0; REQUEST.len()];
-    while socket.read_exact(&mut message).is_ok() {
-        socket.write_all(&message).unwrap();
-    }
+async fn compare() {
+    let cache = tempfile::tempdir().unwrap();
+    let supervisor = Supervisor::new(&Config::default(), Placement::default()).unwrap();
+    let module = wat::parse_str(SMALL_PLUGIN).unwrap();
+    let modules = Modules::new(Arc::clone(&supervisor), cache.path().to_owned());
+    let artifact = modules.artifact(&owner(), &blake3::hash(&module), &module).await.unwrap();
+    let new_pool = || pool(&supervisor, Arc::clone(&artifact));
+    latency(new_pool()).await;
+    throughput(new_pool()).await;
+    starts(new_pool).await;
+    memory(new_pool()).await;
 }
 
-async fn starts(name: &str, new_pool: impl Fn() -> Pool) {
-    let mut times = Vec::new();
-    for _ in 0..STARTS {
-        let pool = new_pool();
-        times.push(call(&pool, None).await);
-        pool.close().await;
-    }
-    // Pages of the program and the module count as private for as long as only one process has them mapped.
-    let (pools, mut private_mb) = ([new_pool(), new_pool()], Vec::new());
-    for pool in &pools {
-        call(pool, None).await;
-        let worker = crate::children(std::process::id())[0].as_raw_nonzero();
-        let memory = fs::read_to_string(format!("/proc/{worker}/smaps_rollup")).unwrap();
-        let private = memory.lines().filter(|line| line.starts_with("Private_"));
-        private_mb.push(
-            private.map(|line| line.split_whitespace().nth(1).unwrap().parse::<f64>().unwrap()).sum::<f64>()
-                / 1024.0,
-        );
-    }
-    for pool in pools {
-        pool.close().await;
-    }
-    let (time, alone, beside) = (median(times), private_mb[0], private_mb[1]);
-    println!(
-        "worker for {name}: first answer in {time:.1?}; {alone:.1} MB private alone, {beside:.1} MB beside another"
-    );
-}
-
-async fn throughput(pool: &Pool) {
-    let (count, start) = (ROUNDS * CALLS_PER_ROUND * 5, Instant::now());
-    futures_util::stream::iter(0..count).map(|_| call(pool, None)).buffer_unordered(64).count().await;
-    println!("calls with 64 in flight: {:.0} a second", count as f64 / start.elapsed().as_secs_f64());
-    pool.close().await;
-}
-
-/// Both are pinned across two cores, and take turns so that they see the same machine.
-async fn latency(pool: &Pool) {
-    call(pool, None).await;
-    let (mut socket, theirs) = UnixStream::pair().unwrap();
-    let mut echo = Command::new(std::env::current_exe().unwrap())
-        .arg("echo")
-        .stdin(OwnedFd::from(theirs))
-        .spawn()
-        .unwrap();
-    let allowed = sched_getaffinity(None).unwrap();
-    let cores: Vec<_> = (0..CpuSet::MAX_CPU).filter(|&core| allowed.is_set(core)).collect();
-    for child in crate::children(std::process::id()) {
-        pin(Some(child), *cores.get(1).expect("this benchmark needs two cores"));
-    }
-    pin(None, cores[0]);
-
+async fn latency(pool: Pool) {
     let file = Subject { path: "file".into(), file: Arc::new(tempfile::tempfile().unwrap()) };
-    let [mut bare, mut plain, mut with_file] = [const { Vec::new() }; 3];
+    let [mut plain, mut with_file, mut peer] = [const { Vec::new() }; 3];
     for _ in 0..ROUNDS {
-        bare.extend((0..CALLS_PER_ROUND).map(|_| {
-            let start = Instant::now();
-            socket.write_all(REQUEST.as_bytes()).unwrap();
-            socket.read_exact(&mut [0; REQUEST.len()]).unwrap();
-            start.elapsed()
-        }));
         for (times, subject) in [(&mut plain, None), (&mut with_file, Some(&file))] {
             for _ in 0..CALLS_PER_ROUND {
-                times.push(call(pool, subject).await);
+                times.push(call(&pool, subject).await);
             }
         }
+        peer.extend(go_plugin_times("calls", CALLS_PER_ROUND));
     }
-    let bare = median(bare);
-    println!("bare socketpair round trip: {bare:.1?}");
-    for (name, time) in [("a small call", median(plain)), ("a small call with a file", median(with_file))] {
-        println!("{name}: {time:.1?}, {:.2} times that", time.div_duration_f64(bare));
-    }
-    drop(socket);
-    echo.wait().unwrap();
+    report("a small call", plain, peer.clone());
+    report("a small call with a file", with_file, peer);
     pool.close().await;
+}
+
+async fn throughput(pool: Pool) {
+    let (mut ours, mut peer) = (Vec::new(), Vec::new());
+    for _ in 0..ROUNDS {
+        let start = Instant::now();
+        futures_util::stream::iter(0..FLOOD).map(|_| call(&pool, None)).buffer_unordered(64).count().await;
+        ours.push(start.elapsed());
+        peer.extend(go_plugin_times("flood", FLOOD));
+    }
+    let [ours, peer] = [ours, peer].map(|times| FLOOD as f64 / median(times).as_secs_f64());
+    println!("calls a second, 64 in flight: {ours:.0}; go-plugin {peer:.0}; {:.2} times", ours / peer);
+    pool.close().await;
+}
+
+async fn starts(new_pool: impl Fn() -> Pool) {
+    let (mut ours, mut peer) = (Vec::new(), Vec::new());
+    for _ in 0..ROUNDS {
+        for _ in 0..STARTS_PER_ROUND {
+            let pool = new_pool();
+            ours.push(call(&pool, None).await);
+            pool.close().await;
+        }
+        peer.extend(go_plugin_times("starts", STARTS_PER_ROUND));
+    }
+    report("start to first answer", ours, peer);
+}
+
+/// Of a lone worker after one call.
+async fn memory(pool: Pool) {
+    let of_child = |parent| processes::private_mb(processes::children(parent)[0]);
+    call(&pool, None).await;
+    let ours = of_child(std::process::id());
+    pool.close().await;
+
+    let mut host = go_plugin("idle", 0).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    BufReader::new(host.stdout.as_mut().unwrap()).lines().next().unwrap().unwrap();
+    let peer = of_child(host.id());
+    host.wait().unwrap();
+    println!("idle private memory: {ours:.1} MB; go-plugin {peer:.1} MB; {:.2} times", ours / peer);
+}
+
+fn report(what: &str, ours: Vec<Duration>, peer: Vec<Duration>) {
+    let (ours, peer) = (median(ours), median(peer));
+    println!("{what}: {ours:.1?}; go-plugin {peer:.1?}; {:.2} times", ours.div_duration_f64(peer));
 }
 
 async fn call(pool: &Pool, subject: Option<&Subject>) -> Duration {
@@ -147,20 +123,19 @@ async fn call(pool: &Pool, subject: Option<&Subject>) -> Duration {
     start.elapsed()
 }
 
-fn pool(supervisor: &Arc<Supervisor>, artifact: Option<Arc<File>>) -> Pool {
-    let role = if artifact.is_some() { Role::Wasm } else { Role::Builtin };
+fn pool(supervisor: &Arc<Supervisor>, artifact: Arc<File>) -> Pool {
     let load = Load { settings: "{}".into(), cpu_secs: 60, ..Load::default() };
 
     Pool::new(
         Arc::clone(supervisor),
         Blueprint {
             owner: owner(),
-            role,
+            role: Role::Wasm,
             memory_mb: 512,
             quotas: mediacell::tenant::Quotas::default(),
             longest_call: TIMEOUT,
             load,
-            artifact,
+            artifact: Some(artifact),
             broker: Arc::default(),
             journal: mediacell::supervisor::Journal::unsaved(&owner()),
         },
@@ -169,10 +144,4 @@ fn pool(supervisor: &Arc<Supervisor>, artifact: Option<Arc<File>>) -> Pool {
 
 fn owner() -> Owner {
     Owner { tenant: "default".parse().unwrap(), plugin: "benchmark".into() }
-}
-
-fn pin(process: Option<Pid>, core: usize) {
-    let mut only = CpuSet::new();
-    only.set(core);
-    sched_setaffinity(process, &only).unwrap();
 }

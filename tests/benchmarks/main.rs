@@ -1,53 +1,74 @@
-//! Measures the figures in `docs/performance.md`: `cargo bench [-- calls | organize | plugins | scans | serving]`.
+//! Measures the figures in `docs/performance.md`. `tests/benchmarks/run` prepares the peers and starts this.
 
 #![expect(clippy::unwrap_used, clippy::cast_precision_loss, reason = "a benchmark")]
 
 mod calls;
+mod library;
+mod media;
 mod organize;
-mod pages;
+mod peers;
 mod plugins;
+mod processes;
+mod scale;
 mod scans;
 mod serving;
+mod site;
+mod thumbnails;
 
-use std::fs;
 use std::process::ExitCode;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use rustix::process::Pid;
+const BENCHMARKS: [(&str, fn()); 7] = [
+    ("calls", calls::run),
+    ("scans", scans::run),
+    ("thumbnails", thumbnails::run),
+    ("scale", scale::run),
+    ("serving", serving::run),
+    ("plugins", plugins::run),
+    ("organize", organize::run),
+];
 
 fn main() -> ExitCode {
-    let arguments: Vec<_> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
-    match arguments.first().map(String::as_str) {
-        // This program is the host in `calls`, and a host runs itself as its workers.
-        Some(mediacell_proto::launch::SUBCOMMAND) => return mediacell_worker::main(&arguments[1]),
-        Some("echo") => calls::echo(),
-        Some("calls") => calls::run(),
-        Some("organize") => organize::run(),
-        Some("pages") => pages::run(),
-        Some("plugins") => plugins::run(),
-        Some("scans") => scans::run(),
-        Some("serving") => serving::run(),
-        _ => {
-            scans::run();
-            serving::run();
-            pages::run();
-            plugins::run();
-            organize::run();
-            calls::run();
+    let words: Vec<_> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
+    // This program is the host in `calls`, and a host runs itself as its workers.
+    if words.first().is_some_and(|word| word == mediacell_proto::launch::SUBCOMMAND) {
+        return mediacell_worker::main(&words[1]);
+    }
+    let names = BENCHMARKS.map(|(name, _)| name);
+    if let Some(unknown) = words.iter().find(|word| !names.contains(&word.as_str())) {
+        eprintln!("there is no benchmark `{unknown}`; there are {}", names.join(", "));
+        return ExitCode::FAILURE;
+    }
+    for (name, run) in BENCHMARKS {
+        if words.is_empty() || words.iter().any(|word| word == name) {
+            println!("\n== {name}");
+            run();
         }
     }
     ExitCode::SUCCESS
 }
 
-fn median(mut times: Vec<Duration>) -> Duration {
-    times.sort();
-    times[times.len() / 2]
+fn timed<T>(work: impl FnOnce() -> T) -> Duration {
+    let start = Instant::now();
+    work();
+    start.elapsed()
 }
 
-fn children(parent: u32) -> Vec<Pid> {
-    let parent = format!("PPid:\t{parent}\n");
-    let processes = fs::read_dir("/proc").unwrap().flatten();
-    let ours = processes
-        .filter(|it| fs::read_to_string(it.path().join("status")).is_ok_and(|it| it.contains(&parent)));
-    ours.filter_map(|it| Pid::from_raw(it.file_name().to_str()?.parse().ok()?)).collect()
+fn percentile(mut times: Vec<Duration>, percent: usize) -> Duration {
+    times.sort();
+    times[times.len() * percent / 100]
+}
+
+fn median(times: Vec<Duration>) -> Duration {
+    percentile(times, 50)
+}
+
+/// The median time of each, over rounds in which they take turns, so that both see the same machine.
+fn race(
+    rounds: usize,
+    mut ours: impl FnMut() -> Duration,
+    mut peer: impl FnMut() -> Duration,
+) -> [Duration; 2] {
+    let (ours, theirs) = (0..rounds).map(|_| (ours(), peer())).unzip();
+    [median(ours), median(theirs)]
 }
