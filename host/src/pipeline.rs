@@ -110,7 +110,7 @@ impl Pipeline {
         let mut json = json!(request);
         json["media_type"] = media_type.into();
         // Without the path, so that a moved file keeps its thumbnail.
-        let input = json!([media_type, max_width.0, max_height.0, format]);
+        let input = json!([media_type, max_width.0, max_height.0, format]).to_string();
 
         let mut pass = Pass::new(earlier);
         pass.keep(|stage| stage != Stage::Thumbnail);
@@ -124,9 +124,7 @@ impl Pipeline {
             else {
                 continue;
             };
-            let output_path = Some(request.output_path.as_str());
-            let call =
-                Request { function: "generate_thumbnail", json: json.clone(), subject: file, output_path };
+            let call = Request::new("generate_thumbnail", &json, file).writing_to(&request.output_path);
             let check = |reply, bytes: bytes::Bytes| {
                 picture = replies::thumbnail(reply, &bytes, &request)?;
                 Ok(picture.as_ref().map(|picture| Finding::Thumbnail(picture.format)))
@@ -149,8 +147,11 @@ impl Pipeline {
     /// runs first because plugins are told the MIME type that it finds.
     async fn detect(&self, file: &Subject, pass: &mut Pass) -> Detection {
         let request = |function, mime_type: &str| {
-            let json = json!(CanHandleRequest { path: file.path.clone(), mime_type: mime_type.to_owned() });
-            Request { function, json, subject: file, output_path: None }
+            Request::new(
+                function,
+                &CanHandleRequest { path: file.path.clone(), mime_type: mime_type.to_owned() },
+                file,
+            )
         };
         let check = |reply, _| replies::detection(reply).map(|found| Some(Finding::Type(found)));
         let sniffed =
@@ -196,12 +197,7 @@ impl Pipeline {
             else {
                 continue;
             };
-            let call = Request {
-                function: "extract_metadata",
-                json: json!(request),
-                subject: file,
-                output_path: None,
-            };
+            let call = Request::new("extract_metadata", &request, file);
             let check =
                 |reply, _| Ok(Some(Finding::Metadata(Box::new(replies::metadata(replies::parse(reply)?)?))));
             if let Some(Finding::Metadata(found)) =

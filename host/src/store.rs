@@ -14,6 +14,7 @@ mod journals;
 mod listing;
 mod looks;
 mod lookups;
+mod matching;
 mod moves;
 mod plans;
 mod plugin_store;

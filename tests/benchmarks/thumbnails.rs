@@ -12,9 +12,8 @@ pub fn run() {
     site.run("plugin list");
     fs::create_dir(site.path("out")).unwrap();
     let output = site.path("out/%s.jpg[Q=85]");
-    let vips =
-        ["vipsthumbnail", "--size", "320x320", "--export-profile", "srgb", "-o", output.to_str().unwrap()];
-    for (kind, count) in [("jpeg", 200), ("heic", 400), ("heic-without-preview", 20)] {
+    let vips = ["vipsthumbnail", "--size", "320x320", "-o", output.to_str().unwrap()];
+    for (kind, count) in [("jpeg", 200), ("heic", 20), ("heic-without-preview", 20)] {
         let samples = media::entries(&peers::prepared("photos").join(kind));
         media::write(&site, kind, &samples, count);
         let files: Vec<_> = site.entries(kind).iter().flat_map(|folder| media::entries(folder)).collect();

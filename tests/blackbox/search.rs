@@ -87,3 +87,45 @@ fn no_query_is_a_syntax_error() {
     site.run(&["search", &"a ".repeat(1000)], 0);
     assert_contains(&site.error(&["search", &"a".repeat(2001)]), "2000 characters");
 }
+
+#[test]
+fn very_common_words_are_ranked_by_field_filtered_and_paged_whole() {
+    const NOTES: usize = 10_000;
+    let site = Site::new();
+    for index in 0..NOTES {
+        site.write(format!("media/{}/{index}.txt", index / 500), "the harbour");
+    }
+    site.write("media/y/harbour.bin", "\0");
+    site.write("media/z/titled.md", "---\ntitle: Harbour\ndate: 1999-01-01\n---\n");
+    let server = site.serve(&["media"]);
+    server.settle(&server.admin);
+    let find = |query: &str| {
+        let page = server.get(&format!("/search?limit=2&q={query}"));
+        let names = page["items"].as_array().unwrap().iter().map(|it| it["file_name"].as_str().unwrap());
+        (
+            page["total_count"].as_u64().unwrap(),
+            names.filter(|it| it.starts_with(['h', 't'])).collect::<Vec<_>>().join(" "),
+        )
+    };
+    for (query, total, first) in [
+        ("harbour", 10_002, "titled.md harbour.bin"),
+        ("harb", 10_002, "titled.md harbour.bin"),
+        ("harbour+category:Document", 10_001, "titled.md"),
+        ("harbour+category:other", 1, "harbour.bin"),
+        ("harbour+type:text+category:document", 10_000, ""),
+        ("harbour+year:1999+type:markdown", 1, "titled.md"),
+        ("harbour+category:other&sort=size", 1, "harbour.bin"),
+    ] {
+        assert_eq!(find(query), (total, first.into()), "{query}");
+    }
+    let (mut ids, mut cursor) = (Vec::new(), Some(String::new()));
+    while let Some(after) = cursor {
+        let page = server.get(&format!("/search?limit=1000&q=harbour&cursor={after}"));
+        ids.extend(page["items"].as_array().unwrap().iter().map(|it| it["id"].to_string()));
+        cursor = page["next_cursor"].as_str().map(String::from);
+    }
+    assert_eq!(
+        (ids.len(), ids.iter().collect::<std::collections::HashSet<_>>().len()),
+        (NOTES + 2, NOTES + 2)
+    );
+}

@@ -1,8 +1,8 @@
 //! Makes a plan. It reads the library and the disk, and changes neither.
 
 use std::ffi::OsString;
+use std::fs::File;
 use std::io;
-
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -26,6 +26,7 @@ use crate::supervisor::{Call, Subject};
 
 /// Each holds a descriptor.
 const CALLS_AT_ONCE: usize = 64;
+const OPENED_AT_ONCE: usize = 32;
 /// The number in `Dune (1984).mkv` is no suffix.
 const YEARS: std::ops::Range<u32> = 1900..2100;
 
@@ -103,12 +104,7 @@ impl Planner<'_> {
                 families.push(Family { id, file, sidecars });
             }
         }
-        let plugin = Arc::clone(self.plugin);
-        let ask = move |(path, item)| suggest(Arc::clone(&plugin), path, item);
-        Ok(Some((
-            families,
-            self.runtime.spawn(stream::iter(items).map(ask).buffered(CALLS_AT_ONCE).collect()),
-        )))
+        Ok(Some((families, self.runtime.spawn(suggest_all(Arc::clone(self.plugin), items)))))
     }
 
     fn moves_of(&self, Family { id, file, sidecars }: Family, position: &mut u32) -> Result<Vec<Move>> {
@@ -181,11 +177,25 @@ impl Planner<'_> {
     }
 }
 
-async fn suggest(plugin: Arc<Plugin>, path: PathBuf, item: Item) -> Suggestion {
-    // The thread that talks to all workers must not wait for a disk.
-    let opened = tokio::task::spawn_blocking(move || files::open_file(&path)).await.map_err(io::Error::other);
-    let file =
-        opened.flatten().map_err(|error| Setback::Unavailable(format!("cannot read the file: {error}")))?;
+async fn suggest_all(plugin: Arc<Plugin>, items: Vec<(PathBuf, Item)>) -> Vec<Suggestion> {
+    let open_all = |batch: Vec<(PathBuf, Item)>| async {
+        let open =
+            || batch.into_iter().map(|(path, item)| (files::open_file(&path), item)).collect::<Vec<_>>();
+        // The thread that talks to all workers must not wait for a disk.
+        stream::iter(
+            tokio::task::spawn_blocking(open).await.expect("only a panic or the runtime's end stops it"),
+        )
+    };
+    let opened = stream::iter(items).chunks(OPENED_AT_ONCE).then(open_all).flatten();
+    opened
+        .map(|(file, item)| suggest(Arc::clone(&plugin), file, item))
+        .buffered(CALLS_AT_ONCE)
+        .collect()
+        .await
+}
+
+async fn suggest(plugin: Arc<Plugin>, file: io::Result<File>, item: Item) -> Suggestion {
+    let file = file.map_err(|error| Setback::Unavailable(format!("cannot read the file: {error}")))?;
     let call = Call {
         subject: Some(Subject { path: item.path.clone(), file: Arc::new(file) }),
         errand: Errand::read_only(),

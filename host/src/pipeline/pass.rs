@@ -2,6 +2,7 @@
 
 use bytes::Bytes;
 use mediacell_contract::Failure;
+use serde::Serialize;
 use serde_json::Value;
 
 use super::{Processed, replies};
@@ -11,10 +12,20 @@ use crate::supervisor::{Call, Subject};
 
 /// A call about one file.
 pub struct Request<'a> {
-    pub function: &'static str,
-    pub json: Value,
-    pub subject: &'a Subject,
-    pub output_path: Option<&'a str>,
+    function: &'static str,
+    json: Vec<u8>,
+    subject: &'a Subject,
+    output_path: Option<&'a str>,
+}
+
+impl<'a> Request<'a> {
+    pub fn new(function: &'static str, request: &impl Serialize, subject: &'a Subject) -> Self {
+        Self { function, json: serde_json::to_vec(request).unwrap_or_default(), subject, output_path: None }
+    }
+
+    pub fn writing_to(self, output_path: &'a str) -> Self {
+        Self { output_path: Some(output_path), ..self }
+    }
 }
 
 pub struct Pass {
@@ -53,12 +64,12 @@ impl Pass {
         &mut self,
         stage: Stage,
         plugin: &Plugin,
-        input: Option<&Value>,
+        input: Option<&str>,
         request: Request<'_>,
         check: impl FnOnce(Value, Bytes) -> Result<Option<Finding>, String>,
     ) -> Option<&Finding> {
         let Request { function, json, subject, output_path } = request;
-        let input = crate::hash(input.unwrap_or(&json).to_string().as_bytes());
+        let input = crate::hash(input.map_or(&json, str::as_bytes));
         let earlier = self.take_earlier(stage, plugin.name());
         let holds = |it: &Contribution| it.digest == plugin.digest() && (it.input == input || was_fatal(it));
         let contribution = if earlier.as_ref().is_some_and(holds) {
@@ -67,7 +78,8 @@ impl Pass {
             let call = Call {
                 subject: Some(subject.clone()),
                 output_path: output_path.map(str::to_owned),
-                ..Call::with(function, &json, plugin.timeouts.processing_secs.duration())
+                request: Some(json.into()),
+                ..Call::new(function, plugin.timeouts.processing_secs.duration())
             };
             let answer = plugin.ask(call, check).await;
             self.unfinished |= answer.value.as_ref().is_err_and(Setback::is_passing);

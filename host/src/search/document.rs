@@ -2,7 +2,8 @@
 
 use serde_json::Value;
 
-use super::words::{symbols, words};
+use super::Filter;
+use super::words::{mark, symbols, words};
 use crate::library::Description;
 
 /// The words of each column of the index, in the order of [`Document::WEIGHTS`].
@@ -12,8 +13,21 @@ pub struct Document {
 }
 
 impl Document {
-    /// How much a match counts in title, artist, album, genre, tags, name, folder, details, text and symbols.
+    /// How much a match counts in title, artist, album, genre, tags, name, folder, details, text and marks.
     pub const WEIGHTS: &str = "10, 6, 4, 3, 6, 5, 2, 2, 1, 1";
+
+    /// The same in three steps: ever more columns, as FTS5 selects them, and the score of a match within them.
+    pub const TIERS: [(&str, f64); 3] =
+        [("title:", 10.0), ("{title artist album genre tags name}:", 5.0), ("", 1.0)];
+
+    /// The word that the index has for every item that passes `filter`, if there is one.
+    pub fn mark_of(filter: &Filter) -> Option<String> {
+        match filter {
+            Filter::Category(name) => Some(mark(&format!("c{}", name.to_ascii_lowercase()))),
+            Filter::MediaType(id) => Some(mark(&format!("t{}", id.to_ascii_lowercase()))),
+            _ => None,
+        }
+    }
 
     /// `relative_path` starts at the item's root, since the folders above it are the same for every item.
     pub fn new(relative_path: &str, Description { detection, metadata, .. }: &Description) -> Self {
@@ -34,6 +48,9 @@ impl Document {
             [title, artist, album, genre, &tags, name, folder, &details.join(" "), text, ""].map(words);
         let [.., last] = &mut columns;
         *last = symbols(&[title, artist, album, &tags, stem].join(" "));
+        let passed =
+            [Filter::Category(detection.category.clone()), Filter::MediaType(detection.media_type.clone())];
+        last.extend(passed.iter().filter_map(Self::mark_of));
         // Tags that are the same words may still differ for the `tag:` filter.
         let hash = crate::hash([&columns[..], &metadata.tags].concat().join("\n").as_bytes());
         Self { columns, hash }

@@ -64,7 +64,7 @@ impl Query {
         }
         // Stray punctuation beside words is ignored. By itself, it is what the user is looking for.
         if query == Self::default() {
-            query.add_term(Some("symbols"), symbols(text.trim().trim_matches('"')), false, true);
+            query.add_term(None, symbols(text.trim().trim_matches('"')), false, true);
         }
         Ok(query)
     }
@@ -74,7 +74,8 @@ impl Query {
         let phrases = self.terms.iter().map(|Term { column, words, prefix, quoted }| {
             let star = if *prefix || (loose && !quoted) { "*" } else { "" };
             // Words hold no punctuation, so nothing in them can end the quotes.
-            format!("{}: \"{words}\"{star}", column.unwrap_or("-symbols"))
+            let column = column.map(|name| format!("{name}: ")).unwrap_or_default();
+            format!("{column}\"{words}\"{star}")
         });
         Some(phrases.collect::<Vec<_>>().join(" AND ")).filter(|expression| !expression.is_empty())
     }
@@ -133,7 +134,7 @@ impl Query {
             }
         };
         match words(text) {
-            none if none.is_empty() => self.add_term(Some("symbols"), symbols(text), false, true),
+            none if none.is_empty() => self.add_term(None, symbols(text), false, true),
             words => self.add_term(Some(column), words, prefix, quoted),
         }
         Some(())
@@ -181,12 +182,12 @@ mod tests {
     #[test]
     fn queries_become_quoted_phrases() {
         for (text, expected) in [
-            ("Blue hou*", r#"-symbols: "blue " AND -symbols: "hou "*"#),
-            (r#"Artist:"Zoë M"* “blue hour”"#, r#"artist: "zoe m "* AND -symbols: "blue hour ""#),
-            (r#"AC/DC - "live"#, r#"-symbols: "ac dc " AND -symbols: "live ""#),
-            ("re:birth year:soon", r#"-symbols: "re birth " AND -symbols: "year soon ""#),
-            ("a NOT b", r#"-symbols: "a " AND -symbols: "not " AND -symbols: "b ""#),
-            ("!!!", r#"symbols: "212121 ""#),
+            ("Blue hou*", r#""blue " AND "hou "*"#),
+            (r#"Artist:"Zoë M"* “blue hour”"#, r#"artist: "zoe m "* AND "blue hour ""#),
+            (r#"AC/DC - "live"#, r#""ac dc " AND "live ""#),
+            ("re:birth year:soon", r#""re birth " AND "year soon ""#),
+            ("a NOT b", r#""a " AND "not " AND "b ""#),
+            ("!!!", r#""§212121 ""#),
         ] {
             assert_eq!(Query::parse(text).unwrap().expression(false).unwrap(), expected);
         }

@@ -56,7 +56,12 @@ pub fn words(text: &str) -> String {
 /// A word for each run of text that is all punctuation, such as the band `!!!`, which [`words`] drops.
 pub fn symbols(text: &str) -> String {
     let runs = text.split_whitespace().filter(|run| !run.contains(char::is_alphanumeric));
-    runs.map(|run| hex::encode(run) + " ").collect()
+    runs.map(mark).collect()
+}
+
+/// Any text as one word, which no word from [`words`] is or begins.
+pub fn mark(text: &str) -> String {
+    format!("§{} ", hex::encode(text))
 }
 
 /// Marks that readers ignore. Those of Indic scripts and kana change the letter, and stay.

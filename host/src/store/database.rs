@@ -15,6 +15,10 @@ use crate::files;
 
 /// How long to wait for another process's transaction. They are all short.
 const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
+/// A scan's batch changes pages all over the indexes. With SQLite's defaults it outgrows the cache, and each one ends in
+/// a checkpoint with its sync. An idle database gives the memory back.
+const WRITER_SETTINGS: &str =
+    "PRAGMA cache_size = -24000; PRAGMA wal_autocheckpoint = 10000; PRAGMA journal_size_limit = 50000000";
 const IDLE_READERS: usize = 4;
 const BUSY_PAUSE: Duration = Duration::from_millis(2);
 
@@ -196,6 +200,7 @@ fn open_migrated(path: &Path, migrations: &[&str]) -> std::result::Result<Connec
     let (_, to_apply) = remaining(&connection)?;
     connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, false)?;
     enter_wal_mode(&connection)?;
+    connection.execute_batch(WRITER_SETTINGS)?;
     if !to_apply.is_empty() {
         let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
         // Another process may have migrated it since.

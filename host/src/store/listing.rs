@@ -1,4 +1,4 @@
-//! Lists and searches items. The user's text only ever travels as a bound value.
+//! Lists and searches items, a page at a time.
 
 use std::str::FromStr;
 
@@ -8,12 +8,12 @@ use rusqlite::types::Value;
 use rusqlite::{Connection, params_from_iter};
 use serde::{Deserialize, Serialize};
 
-use super::columns::{AT_OR_BENEATH, at_or_beneath, count};
 use super::items::item_at;
+use super::matching::{Matching, Reading, Source};
 use super::records::{self, Row};
 use super::{Library, Page, Result};
 use crate::library::Description;
-use crate::search::{Document, Filter, Query, snippet, snippet_in};
+use crate::search::{Query, snippet, snippet_in};
 use crate::text::nearest;
 
 /// Each name, its column, and whether that can be null.
@@ -55,8 +55,7 @@ pub struct Listing<'a> {
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Position {
     total: u64,
-    /// Whether words are taken as prefixes, as they were on the first page.
-    loose: bool,
+    reading: Reading,
     /// A sorted list goes on after its last item. Scores shift with every change, so a ranked one counts.
     last: Option<(Key, i64)>,
     ranked: u64,
@@ -86,8 +85,7 @@ impl FromStr for Sort {
 }
 
 impl Library {
-    /// A page of items, how many match in all, and where to go on. If no item has the query's words whole, they are
-    /// tried as prefixes.
+    /// A page of items, how many match in all, and where to go on.
     pub fn list(
         &self,
         Listing { query, sort, page, after, hits }: Listing<'_>,
@@ -95,8 +93,17 @@ impl Library {
         let has_words = query.expression(false).is_some();
         let sort = sort.or((!has_words).then_some(Sort { column: "path", nullable: false, reversed: false }));
         self.0.read(|db| {
-            let mut position = after.map_or_else(|| start(db, query, hits), Ok)?;
-            let mut found = select(db, query, hits, sort, page, &position)?;
+            let start = || {
+                Matching::start(db, query, hits).map(|(Matching { reading, .. }, total)| Position {
+                    total,
+                    reading,
+                    last: None,
+                    ranked: 0,
+                })
+            };
+            let mut position = after.map_or_else(start, Ok)?;
+            let mut found =
+                select(db, &Matching { query, hits, reading: position.reading }, sort, page, &position)?;
             let has_more = found.len() > page.limit as usize;
             found.truncate(page.limit as usize);
             position.ranked = position.ranked.saturating_add(u64::from(page.offset) + found.len() as u64);
@@ -113,29 +120,17 @@ impl Library {
     }
 }
 
-fn start(db: &Connection, query: &Query, hits: &[SearchHit]) -> rusqlite::Result<Position> {
-    let total = |loose, hits| {
-        let Matching { from, values, .. } = matching(query, hits, loose, false);
-        count(db, &from, params_from_iter(values))
-    };
-    let exact = total(false, &[])?;
-    let loose = exact == 0 && query.expression(true) != query.expression(false);
-    let total = if loose || !hits.is_empty() { total(loose, hits)? } else { exact };
-    Ok(Position { total, loose, last: None, ranked: 0 })
-}
-
 /// One row more than the page holds, to see whether another page follows.
 fn select(
     db: &Connection,
-    query: &Query,
-    hits: &[SearchHit],
+    matching: &Matching<'_>,
     sort: Option<Sort>,
     page: Page,
     after: &Position,
 ) -> rusqlite::Result<Vec<(Row, Key, Option<f64>)>> {
-    let Matching { from, mut values, row, score } = matching(query, hits, after.loose, sort.is_some());
     let (limit, offset) = (u64::from(page.limit) + 1, u64::from(page.offset));
-    let sql = if let Some(Sort { column, nullable, reversed }) = sort {
+    let (sql, values) = if let Some(Sort { column, nullable, reversed }) = sort {
+        let Source { from, mut values, score, .. } = matching.items();
         let (direction, beyond) = if reversed { ("DESC", "<") } else { ("ASC", ">") };
         let (nulls_last, or_null) =
             if nullable { ("NULLS LAST", format!("OR {column} IS NULL")) } else { ("", String::new()) };
@@ -147,80 +142,18 @@ fn select(
                 format!("({column} {beyond}= ? AND ({column} != ? OR row {beyond} {row}) {or_null})")
             }
         };
-        format!(
+        let sql = format!(
             "SELECT row, {column}, {score} FROM {from} AND {rest}
                  ORDER BY {column} {direction} {nulls_last}, row {direction} LIMIT {limit} OFFSET {offset}"
-        )
+        );
+        (sql, values)
     } else {
-        let offset = super::columns::signed(after.ranked.saturating_add(offset));
-        format!(
-            "SELECT {row}, NULL, {score} AS score FROM {from} ORDER BY score DESC, 1 LIMIT {limit} OFFSET {offset}"
-        )
+        let ((sql, values), offset) =
+            (matching.ranked(), super::columns::signed(after.ranked.saturating_add(offset)));
+        (format!("{sql} LIMIT {limit} OFFSET {offset}"), values)
     };
     let read = |row: &rusqlite::Row<'_>| Ok((Row(row.get(0)?), row.get::<_, Value>(1)?.into(), row.get(2)?));
     db.prepare(&sql)?.query_map(params_from_iter(values), read)?.collect()
-}
-
-/// The items that match, in SQL.
-struct Matching {
-    /// The tables and conditions after `FROM`.
-    from: String,
-    values: Vec<Value>,
-    row: &'static str,
-    score: String,
-}
-
-fn matching(query: &Query, hits: &[SearchHit], loose: bool, needs_items: bool) -> Matching {
-    let words = query.expression(loose);
-    let rank = format!("-bm25(search, {})", Document::WEIGHTS);
-    let (mut from, row, score) = match words {
-        None => ("items WHERE TRUE".into(), "row", "NULL".into()),
-        // The best built-in hit scores 1, and of two scores the better counts.
-        Some(_) if !hits.is_empty() => {
-            let merged = format!(
-                "(WITH own AS MATERIALIZED (SELECT rowid AS hit, {rank} AS part FROM search WHERE search MATCH ?)
-                  SELECT hit, max(part) AS best FROM (
-                      SELECT hit, part / (SELECT max(part) FROM own) AS part FROM own UNION ALL
-                      SELECT row, value ->> 'score' FROM json_each(?) CROSS JOIN items ON items.id = value ->> 'id'
-                  ) GROUP BY hit) CROSS JOIN items ON row = hit WHERE TRUE"
-            );
-            (merged, "row", "best".into())
-        }
-        Some(_) if query.filters.is_empty() && !needs_items => {
-            ("search WHERE search MATCH ?".into(), "search.rowid", rank)
-        }
-        // CROSS keeps the index as the outer loop.
-        Some(_) => (
-            "search CROSS JOIN items ON row = search.rowid WHERE search MATCH ?".into(),
-            "search.rowid",
-            rank,
-        ),
-    };
-    let hits = (words.is_some() && !hits.is_empty()).then(|| serde_json::json!(hits).to_string());
-    let mut values: Vec<_> = words.into_iter().chain(hits).map(Value::from).collect();
-    for (condition, more) in query.filters.iter().map(condition) {
-        from = format!("{from} AND {condition}");
-        values.extend(more);
-    }
-    Matching { from, values, row, score }
-}
-
-fn condition(filter: &Filter) -> (&'static str, Vec<Value>) {
-    let text = |text: &String| vec![Value::from(text.clone())];
-    match filter {
-        Filter::Tag(tag) => ("row IN (SELECT item FROM tags WHERE folded = ?)", text(tag)),
-        Filter::TagPrefix(start) => (
-            "row IN (SELECT item FROM tags WHERE folded BETWEEN ? AND ?)",
-            vec![start.clone().into(), format!("{start}{}", char::MAX).into()],
-        ),
-        Filter::MediaType(id) => ("media_type = ? COLLATE NOCASE", text(id)),
-        Filter::Category(category) => ("category = ? COLLATE NOCASE", text(category)),
-        Filter::Status(status) => ("iif(missing, 'missing', status) = ?", text(status)),
-        Filter::Years(first, last) => ("year BETWEEN ? AND ?", vec![(*first).into(), (*last).into()]),
-        Filter::Collection(id) => ("row IN (SELECT item FROM members WHERE collection = ?)", text(id)),
-        Filter::Path(path) => (AT_OR_BENEATH, at_or_beneath(path).map(Value::from).into()),
-        Filter::Troubled => ("problems IS NOT NULL AND missing = 0", Vec::new()),
-    }
 }
 
 fn snippet_of(db: &Connection, row: Row, query: &Query) -> rusqlite::Result<Option<String>> {

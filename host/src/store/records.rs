@@ -296,7 +296,7 @@ impl Derived {
             ])?;
         }
         let mut statement = db.prepare_cached(
-            "INSERT INTO search (rowid, title, artist, album, genre, tags, name, folder, details, text, symbols)
+            "INSERT INTO search (rowid, title, artist, album, genre, tags, name, folder, details, text, marks)
              VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
         )?;
         let columns = self.document.columns().iter().map(|column| column as &dyn rusqlite::ToSql);

@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use mediacell_proto::v1::{Stats, Tag};
-use rusqlite::Connection;
+use rusqlite::types::Value;
+use rusqlite::{Connection, params_from_iter};
 
 use super::columns::{AT_OR_BENEATH, Json, at_or_beneath, count, unsigned};
 use super::{Library, Page, Result, Row};
@@ -74,6 +75,17 @@ impl Library {
     pub fn uploaded_bytes(&self) -> Result<u64> {
         self.0.read(|db| db.query_one("SELECT uploaded_bytes FROM library", [], |row| unsigned(row, 0)))
     }
+}
+
+/// How many items meet `conditions` on their category, type, status and year.
+pub(super) fn count_tallied(db: &Connection, conditions: &str, values: Vec<Value>) -> rusqlite::Result<u64> {
+    let sql = format!(
+        "SELECT ifnull(sum(items), 0) FROM (
+             SELECT items, tally ->> 0 AS category, tally ->> 1 AS media_type, tally ->> 2 AS status, FALSE AS missing,
+                    tally ->> 3 AS year FROM tallies
+         ) WHERE {conditions}"
+    );
+    db.prepare_cached(&sql)?.query_one(params_from_iter(values), |row| unsigned(row, 0))
 }
 
 /// Triggers keep the sums from here on.

@@ -112,7 +112,7 @@ CREATE TABLE thumbnails (
 
 -- The host cuts text into folded words itself; the ascii tokenizer only splits them at the spaces.
 CREATE VIRTUAL TABLE search USING fts5 (
-    title, artist, album, genre, tags, name, folder, details, text, symbols,
+    title, artist, album, genre, tags, name, folder, details, text, marks,
     content = '', contentless_delete = 1, tokenize = 'ascii'
 );
 

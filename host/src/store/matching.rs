@@ -1,0 +1,164 @@
+//! A query as SQL. The user's text only ever travels as a bound value.
+
+use mediacell_contract::SearchHit;
+use rusqlite::types::Value;
+use rusqlite::{Connection, params_from_iter};
+use serde::{Deserialize, Serialize};
+
+use super::columns::{AT_OR_BENEATH, at_or_beneath, count};
+use super::statistics;
+use crate::search::{Document, Filter, Query};
+
+/// Weighing a hit takes a microsecond. Past this many, hits are ranked only by the field that matches.
+const WEIGHED_HITS: u64 = 10_000;
+
+/// How a query's words are taken. The first page decides this for all.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Reading {
+    /// As prefixes.
+    loose: bool,
+    /// As too common to weigh.
+    broad: bool,
+}
+
+/// The items that match a query, or that search backends found.
+pub struct Matching<'a> {
+    pub query: &'a Query,
+    pub hits: &'a [SearchHit],
+    pub reading: Reading,
+}
+
+pub struct Source {
+    /// The tables and conditions after `FROM`.
+    pub from: String,
+    pub values: Vec<Value>,
+    row: &'static str,
+    pub score: String,
+}
+
+impl<'a> Matching<'a> {
+    /// With the number of items. If none has the query's words whole, they are tried as prefixes.
+    pub fn start(db: &Connection, query: &'a Query, hits: &'a [SearchHit]) -> rusqlite::Result<(Self, u64)> {
+        let read = |loose| -> rusqlite::Result<Reading> {
+            let some = format!("(SELECT 1 FROM search WHERE search MATCH ? LIMIT {WEIGHED_HITS} + 1)");
+            let found = query.expression(loose).map_or(Ok(0), |words| count(db, &some, [words]))?;
+            Ok(Reading { loose, broad: found > WEIGHED_HITS })
+        };
+        let exact = Self { query, hits: &[], reading: read(false)? };
+        let total = exact.count(db)?;
+        let loose = total == 0 && query.expression(true) != query.expression(false);
+        if !loose && hits.is_empty() {
+            return Ok((exact, total));
+        }
+        let wider = Self { query, hits, reading: if loose { read(true)? } else { exact.reading } };
+        wider.count(db).map(|total| (wider, total))
+    }
+
+    /// A source with the columns of `items`.
+    pub fn items(&self) -> Source {
+        self.source(self.query.expression(self.reading.loose), true)
+    }
+
+    /// A statement for the row, a null and the score of each hit, best first.
+    pub fn ranked(&self) -> (String, Vec<Value>) {
+        let words = self.query.expression(self.reading.loose);
+        let Some(words) = words.as_ref().filter(|_| self.reading.broad && self.hits.is_empty()) else {
+            let Source { from, values, row, score } = self.source(words, false);
+            return (
+                format!("SELECT {row}, NULL, {score} AS score FROM {from} ORDER BY score DESC, 1"),
+                values,
+            );
+        };
+        // Each tier comes in the index's own order, so a page is read without looking at the rest.
+        let (mut selects, mut all_values, mut above) = (Vec::new(), Vec::new(), String::new());
+        for (columns, score) in Document::TIERS {
+            let within = format!("{columns} ({words})");
+            let Source { from, values, row, .. } = self.source(Some(format!("{within}{above}")), false);
+            selects.push(format!("SELECT {row}, NULL, {score:?} FROM {from}"));
+            all_values.extend(values);
+            above = format!(" NOT {within}");
+        }
+        (selects.join(" UNION ALL "), all_values)
+    }
+
+    fn count(&self, db: &Connection) -> rusqlite::Result<u64> {
+        let words = self.query.expression(self.reading.loose);
+        if words.is_none() && self.query.filters.iter().all(is_tallied) {
+            let (conditions, values) = conditions(&self.query.filters);
+            return statistics::count_tallied(db, &conditions, values);
+        }
+        let Source { from, values, .. } = self.source(words, false);
+        count(db, &from, params_from_iter(values))
+    }
+
+    fn source(&self, words: Option<String>, needs_items: bool) -> Source {
+        let mut filters: Vec<_> = self.query.filters.iter().collect();
+        let rank = format!("-bm25(search, {})", Document::WEIGHTS);
+        let (from, row, score, mut values) = match words {
+            None => ("items WHERE TRUE".into(), "row", "NULL".into(), Vec::new()),
+            // The best built-in hit scores 1, and of two scores the better counts.
+            Some(words) if !self.hits.is_empty() => {
+                let merged = format!(
+                    "(WITH own AS MATERIALIZED (SELECT rowid AS hit, {rank} AS part FROM search WHERE search MATCH ?)
+                      SELECT hit, max(part) AS best FROM (
+                          SELECT hit, part / (SELECT max(part) FROM own) AS part FROM own UNION ALL
+                          SELECT row, value ->> 'score' FROM json_each(?) CROSS JOIN items ON items.id = value ->> 'id'
+                      ) GROUP BY hit) CROSS JOIN items ON row = hit WHERE TRUE"
+                );
+                (
+                    merged,
+                    "row",
+                    "best".into(),
+                    vec![words.into(), serde_json::json!(self.hits).to_string().into()],
+                )
+            }
+            Some(mut words) => {
+                // For many hits, the index filters far sooner than the items can be read.
+                if self.reading.broad {
+                    for mark in filters.iter().filter_map(|filter| Document::mark_of(filter)) {
+                        words = format!("({words}) AND \"{mark}\"");
+                    }
+                    filters.retain(|filter| Document::mark_of(filter).is_none());
+                }
+                // CROSS keeps the index as the outer loop.
+                let join = if needs_items || !filters.is_empty() {
+                    "CROSS JOIN items ON row = search.rowid"
+                } else {
+                    ""
+                };
+                (format!("search {join} WHERE search MATCH ?"), "search.rowid", rank, vec![words.into()])
+            }
+        };
+        let (conditions, more) = conditions(filters);
+        values.extend(more);
+        Source { from: format!("{from} AND {conditions}"), values, row, score }
+    }
+}
+
+fn is_tallied(filter: &Filter) -> bool {
+    matches!(filter, Filter::MediaType(_) | Filter::Category(_) | Filter::Status(_) | Filter::Years(..))
+}
+
+fn conditions<'a>(filters: impl IntoIterator<Item = &'a Filter>) -> (String, Vec<Value>) {
+    let (mut all, values): (Vec<_>, Vec<_>) = filters.into_iter().map(condition).unzip();
+    all.push("TRUE");
+    (all.join(" AND "), values.concat())
+}
+
+fn condition(filter: &Filter) -> (&'static str, Vec<Value>) {
+    let text = |text: &String| vec![Value::from(text.clone())];
+    match filter {
+        Filter::Tag(tag) => ("row IN (SELECT item FROM tags WHERE folded = ?)", text(tag)),
+        Filter::TagPrefix(start) => (
+            "row IN (SELECT item FROM tags WHERE folded BETWEEN ? AND ?)",
+            vec![start.clone().into(), format!("{start}{}", char::MAX).into()],
+        ),
+        Filter::MediaType(id) => ("media_type = ? COLLATE NOCASE", text(id)),
+        Filter::Category(category) => ("category = ? COLLATE NOCASE", text(category)),
+        Filter::Status(status) => ("iif(missing, 'missing', status) = ?", text(status)),
+        Filter::Years(first, last) => ("year BETWEEN ? AND ?", vec![(*first).into(), (*last).into()]),
+        Filter::Collection(id) => ("row IN (SELECT item FROM members WHERE collection = ?)", text(id)),
+        Filter::Path(path) => (AT_OR_BENEATH, at_or_beneath(path).map(Value::from).into()),
+        Filter::Troubled => ("problems IS NOT NULL AND missing = 0", Vec::new()),
+    }
+}
