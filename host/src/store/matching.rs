@@ -83,6 +83,9 @@ impl<'a> Matching<'a> {
 
     fn count(&self, db: &Connection) -> rusqlite::Result<u64> {
         let words = self.query.expression(self.reading.loose);
+        if let (None, [Filter::Tag(tag)]) = (&words, &self.query.filters[..]) {
+            return count(db, "tags WHERE folded = ?", [tag]);
+        }
         if words.is_none() && self.query.filters.iter().all(is_tallied) {
             let (conditions, values) = conditions(&self.query.filters);
             return statistics::count_tallied(db, &conditions, values);
