@@ -18,6 +18,7 @@ pub mod duplicates;
 pub mod error;
 pub mod file_name;
 pub mod files;
+pub mod fold;
 pub mod grpc_channel;
 pub mod kit;
 pub mod library;

@@ -8,4 +8,3 @@ mod words;
 pub use self::document::Document;
 pub use self::query::{Filter, Query};
 pub use self::snippet::{highlight, snippet, snippet_in};
-pub use self::words::fold;

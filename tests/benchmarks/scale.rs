@@ -9,11 +9,13 @@ use crate::library::{self, word};
 use crate::site::{Server, Site};
 use crate::{median, peers, percentile, processes, race};
 
+type Question = fn(&mut Rng) -> String;
+
 const RESCANS: usize = 7;
 const SEARCHES: usize = 200;
 const VISITS: usize = 40;
 /// Words are drawn as they are in the files, so the commonest are also the most asked for.
-const QUERIES: [(&str, fn(&mut Rng) -> String); 5] = [
+const QUERIES: [(&str, Question); 5] = [
     ("one word", word),
     ("two words", |dice| format!("{}+{}", word(dice), word(dice))),
     ("a prefix", |dice| format!("{:.6}*", word(dice))),

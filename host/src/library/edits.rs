@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use unicode_normalization::UnicodeNormalization;
 
-use crate::search::fold;
+use crate::fold::fold;
 
 /// The length limit of a tag.
 pub const MAX_TAG_CHARACTERS: usize = 200;

@@ -1,6 +1,7 @@
 //! The query language. It has no syntax errors: whatever is not a phrase, a prefix or a filter is text.
 
-use super::words::{fold, symbols, words};
+use super::words::{symbols, words};
+use crate::fold::fold;
 
 const MAX_CHARACTERS: usize = 2000;
 

@@ -37,7 +37,7 @@ impl Passwords {
     /// Counts a try, before anything is checked.
     pub fn admit(&self, tenant: &str, name: &str) -> Result<()> {
         let (mut tries, now, key) =
-            (self.tries.lock(), Instant::now(), (tenant.to_owned(), Some(crate::search::fold(name))));
+            (self.tries.lock(), Instant::now(), (tenant.to_owned(), Some(crate::fold::fold(name))));
         if tries.len() > TIDY_AT {
             tries.retain(|_, bucket| !bucket.is_full(now));
         }
@@ -58,7 +58,7 @@ impl Passwords {
 
     /// After a success, earlier typing errors no longer count.
     pub fn forgive(&self, tenant: &str, name: &str) {
-        self.tries.lock().remove(&(tenant.to_owned(), Some(crate::search::fold(name))));
+        self.tries.lock().remove(&(tenant.to_owned(), Some(crate::fold::fold(name))));
     }
 
     /// Without a hash it takes just as long, so that the time tells nobody which names exist.

@@ -9,7 +9,7 @@ use super::database::Durability;
 use super::events::{EventType, emit};
 use super::items::row_of;
 use super::{Library, Page, Result};
-use crate::search::fold;
+use crate::fold::fold;
 
 const COLUMNS: &str =
     "id, name, description, (SELECT count(*) FROM members WHERE collection = collections.id)";

@@ -7,9 +7,10 @@ use serde_json::json;
 
 use super::columns::{self, Json, Word, bytes};
 use super::events::{EventType, emit};
+use crate::fold::fold;
 use crate::library::{Contribution, Description, Edits, Picture, Stamp};
 use crate::problem::Problem;
-use crate::search::{Document, fold};
+use crate::search::Document;
 
 /// An item's number within its database.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]

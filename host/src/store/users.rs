@@ -5,7 +5,7 @@ use rusqlite::{Connection, OptionalExtension, params};
 use super::columns::Word;
 use super::database::Durability;
 use super::{Page, Result, Server};
-use crate::search::fold;
+use crate::fold::fold;
 use crate::tenant::{Role, TenantName};
 
 const COLUMNS: &str = "tenant, name, role, password, created";

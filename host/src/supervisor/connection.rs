@@ -1,11 +1,9 @@
 //! The host's end of a worker's gRPC stream and side socket. Nothing that arrives here is trusted.
 
-use std::io;
 use std::os::fd::OwnedFd;
 use std::time::Duration;
 
 use futures_util::stream;
-use hyper_util::rt::TokioIo;
 use mediacell_proto::descriptors;
 use mediacell_proto::launch::Role;
 use mediacell_proto::limits::{ARTIFACT_BYTES, FRAMES, MESSAGE_BYTES, RESULT_BYTES};
@@ -85,12 +83,9 @@ impl Connection {
         let limit = if matches!(blueprint.role, Role::Compiler) { ARTIFACT_BYTES } else { MESSAGE_BYTES };
         // A whole message always fits the window, so a reply never waits for the host in a busy worker.
         let window = u32::try_from(MESSAGE_BYTES * 2).ok();
-        let mut stream = Some(TokioIo::new(stream));
-        let once =
-            tower::service_fn(move |_| std::future::ready(stream.take().ok_or(io::Error::other("hung up"))));
         let endpoint = Endpoint::from_static("http://worker");
         let endpoint = endpoint.initial_stream_window_size(window).initial_connection_window_size(window);
-        let channel = endpoint.connect_with_connector(once).await.map_err(Trouble::broken)?;
+        let channel = crate::grpc_channel::over(stream, &endpoint).await.map_err(Trouble::broken)?;
 
         let (outbound, mut messages) = mpsc::channel(BACKLOG);
         let first = wire::ToWorker { message: Some(to_worker::Message::Load(load)) };

@@ -6,8 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use super::{Context, check_count, page, search_backends};
 use crate::error::{Error, Result};
+use crate::fold::fold;
 use crate::path_text;
-use crate::search::{Filter, Query, fold};
+use crate::search::{Filter, Query};
 use crate::store::{Library, Listing, Position};
 
 const MAX_TAG_FILTERS: usize = 100;

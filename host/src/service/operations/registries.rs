@@ -5,9 +5,9 @@ use semver::Version;
 
 use super::{Context, check_length, installation};
 use crate::error::{Code, Error, Result};
+use crate::fold::fold;
 use crate::plugins::{Build, Dependency, Origin};
 use crate::registry::{self, Entry, Installed};
-use crate::search::fold;
 use crate::tenant::TenantName;
 
 const QUERY_CHARACTERS: usize = 1000;

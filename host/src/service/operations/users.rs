@@ -60,7 +60,7 @@ pub(super) fn check_name(name: &str) -> Result<&str> {
     let name = name.trim();
     if name.chars().nth(NAME_CHARACTERS).is_some()
         || name.contains(char::is_control)
-        || crate::search::fold(name).is_empty()
+        || crate::fold::fold(name).is_empty()
     {
         return Err(Error::invalid(format!(
             "username: it has 1 to {NAME_CHARACTERS} characters, and no control characters"

@@ -25,7 +25,7 @@ pub async fn form(visit: &Visit) -> Markup {
                 @for (key, declaration) in &declared {
                     (control(key, declaration, values.get(key).unwrap_or_default(), shown.secrets.contains(key)))
                 }
-                .actions { button.primary { "Save" } span.muted { "An empty field returns to its default." } }
+                .actions { button.primary { "Save" } span.muted { "An empty number or list returns to its default." } }
             }
         }
     }
@@ -81,7 +81,7 @@ fn control(key: &str, declaration: &Value, value: &Value, has_secret: bool) -> M
             // A browser drops the first line break of a text area.
             textarea.mono name=(name) rows="3" placeholder=(default) spellcheck="false" { "\n" (now) }
         } @else {
-            input name=(name) value=(now) placeholder=(default) spellcheck="false";
+            input name=(name) value=(now) spellcheck="false";
         }
     };
     html! {
@@ -104,8 +104,10 @@ fn text(value: &Value) -> String {
 }
 
 fn parse(declaration: &Value, typed: String) -> Result<Value, &'static str> {
+    // Emptying a text such as an address is how some plugins are told to do without.
+    let replaces_text = declaration["default"].as_str().is_some_and(|default| !default.is_empty());
     match declaration["type"].as_str() {
-        _ if typed.is_empty() => Ok(Value::Null),
+        _ if !replaces_text && typed.is_empty() => Ok(Value::Null),
         Some("string") => Ok(typed.into()),
         Some("float") => typed.parse::<f64>().map(Value::from).map_err(|_| "it must be a number"),
         Some("integer") => typed.parse::<i64>().map(Value::from).map_err(|_| "it must be a whole number"),
