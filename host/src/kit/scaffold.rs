@@ -74,13 +74,14 @@ fn project(kinds: &[Kind]) -> Vec<(String, String)> {
         kinds.iter().map(word).reduce(|all, next| format!("{all}, {next}")).map(|all| format!(": {all}"));
     let library = template!("lib.rs.in")
         .replace("MODULES\n", &(modules.clone() + if modules.is_empty() { "" } else { "\n" }));
+    let workspace = template!("vendor.toml").replace("VERSION", env!("CARGO_PKG_VERSION"));
     files.extend(
         [
             ("src/lib.rs", library.replace("EXPORTED", &exported.unwrap_or_default())),
             ("tests/cases.toml", cases),
             ("tests/samples/hello.txt", "Hello there, little world.\n".into()),
             ("Cargo.toml", template!("Cargo.toml.in").into()),
-            ("vendor/Cargo.toml", template!("vendor.toml").replace("VERSION", env!("CARGO_PKG_VERSION"))),
+            ("vendor/Cargo.toml", workspace.replace("RUST", env!("CARGO_PKG_RUST_VERSION"))),
             (".gitignore", "/target\n/failures\n*.key\n*.mcplugin\n*.wasm\nplugin.sig\n".into()),
         ]
         .map(|(path, text)| (path.into(), text)),
