@@ -310,7 +310,7 @@ fn the_example_configuration_is_valid_as_it_is_and_with_every_key_switched_on() 
 }
 
 #[test]
-#[ignore = "needs dpkg-dev; CI runs it"]
+#[ignore = "needs dpkg-dev and Python; CI runs it"]
 fn the_package_holds_the_program_and_what_goes_with_it_and_a_purge_keeps_the_libraries() {
     let site = Site::new();
     let mut build = Command::new(deploy("build-deb"));
@@ -350,6 +350,11 @@ fn the_package_holds_the_program_and_what_goes_with_it_and_a_purge_keeps_the_lib
         assert_contains(&read(name), part);
     }
     assert_contains(&output(Command::new("zcat").arg(path("usr/share/man/man1/mediacell.1.gz"))), ".TH ");
+    let licences = output(Command::new("zcat").arg(path("usr/share/doc/mediacell/third-party-licenses.gz")));
+    // Of the host, the worker, a bundled plugin, and a font within a crate.
+    for part in ["\nrusqlite ", "\nwasmtime ", "LLVM Exceptions", "\nheifer-hevc-dec ", "PDFium Authors"] {
+        assert!(licences.contains(part), "{part}");
+    }
 
     site.write("root/var/lib/mediacell/server.db", "precious");
     let mut purge = Command::new(path("DEBIAN/postrm"));
