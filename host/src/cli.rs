@@ -49,6 +49,11 @@ struct Session<'a> {
     output: &'a mut Output,
 }
 
+/// Every command and flag.
+pub fn grammar() -> clap::Command {
+    Arguments::command()
+}
+
 /// Runs the command in the process's arguments.
 pub fn main() -> ExitCode {
     let Arguments { command, global } = Arguments::parse();

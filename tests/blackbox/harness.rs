@@ -37,11 +37,22 @@ impl Site {
     /// Unsigned plugins are allowed until [`Self::configure_exactly`] says otherwise.
     pub fn new() -> Self {
         let site = Self::bare();
-        fs::create_dir_all(site.path("data/cache")).unwrap();
-        for artifact in compiled_bundled_plugins().read_dir().unwrap().flatten() {
-            fs::copy(artifact.path(), site.path("data/cache").join(artifact.file_name())).unwrap();
-        }
+        site.copy_module_cache();
         site
+    }
+
+    /// In a folder that has its files already.
+    pub fn within(scratch: TempDir) -> Self {
+        let site = Self { scratch, binary: BINARY.into(), user: None };
+        site.copy_module_cache();
+        site
+    }
+
+    fn copy_module_cache(&self) {
+        fs::create_dir_all(self.path("data/cache")).unwrap();
+        for artifact in compiled_bundled_plugins().read_dir().unwrap().flatten() {
+            fs::copy(artifact.path(), self.path("data/cache").join(artifact.file_name())).unwrap();
+        }
     }
 
     /// Runs as a user other than root, even if the tests are root's.

@@ -4,6 +4,7 @@
 
 mod api;
 mod cli;
+mod compatibility;
 mod configuration;
 mod contract;
 mod duplicates;
