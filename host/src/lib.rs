@@ -35,6 +35,7 @@ pub mod schedule;
 pub mod search;
 pub mod server;
 pub mod service;
+pub mod shortage;
 pub mod store;
 pub mod supervisor;
 pub mod tenant;

@@ -124,6 +124,7 @@ fn folders(config: &Config, data_dir: &DataDir) -> impl Iterator<Item = (PathBuf
 
 fn plugin_folders(parent: &Path) -> Vec<PathBuf> {
     let entries = parent.read_dir().inspect_err(|error| {
+        crate::shortage::note(error);
         if error.kind() != ErrorKind::NotFound {
             tracing::warn!("cannot list the plugins in {}: {error}", printable(&parent.to_string_lossy()));
         }

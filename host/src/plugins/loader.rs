@@ -15,6 +15,7 @@ use super::terms::Terms;
 use super::{BUILTIN, Customer, Loaded, Plugin, dependencies, loaded};
 use crate::config::Config;
 use crate::error::{Code, Result};
+use crate::shortage::Lookout;
 use crate::text::{nearest, printable};
 
 /// Which running plugins a load touches. One that starts anew has its circuit breaker closed.
@@ -54,9 +55,18 @@ pub struct Loader<'a> {
 }
 
 impl Loader<'_> {
-    /// The plugins that should follow `previous`. It fails only when the built-in readers cannot run.
+    /// The plugins that should follow `previous`. It fails when the built-in readers cannot run, and
+    /// when a shortage of the host's may be why a plugin is absent or rejected.
     pub async fn load(&self, previous: &Loaded) -> Result<Loaded> {
+        let lookout = Lookout::post();
+        let short = || {
+            Code::Unavailable
+                .because("the server is short of open files, memory or processes to load plugins")
+        };
         let mut found = Shelf::read(&self.customer.config, &self.launcher.data_dir)?;
+        if lookout.saw_any() {
+            return Err(short());
+        }
         if let Scope::Trial(build) = self.scope {
             found.broken.retain(|broken| broken.id != build.package.name());
             found.put(build.clone());
@@ -65,6 +75,9 @@ impl Loader<'_> {
         let (mut started, mut displaced) = (previous.running.clone(), BTreeMap::new());
         loop {
             let loaded = self.assemble(&found, &started).await;
+            if lookout.saw_any() && loaded.others.iter().any(|it| State::Rejected.holds_for(it)) {
+                return Err(short());
+            }
             let has_failed = |old: &&Arc<Plugin>| {
                 let is_new = loaded.package(old.name()).is_some_and(|it| !Arc::ptr_eq(it, &old.package));
                 is_new && loaded.report(old.name()).is_some_and(|it| State::Rejected.holds_for(&it))

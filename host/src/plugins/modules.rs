@@ -57,7 +57,8 @@ impl Modules {
             self.engine_id.get_or_try_init(|| self.run_compiler(owner, "engine_id", None)).await?;
         let (key, path) = self.entry(hash, engine_id);
         let seal = |bytes: &[u8]| {
-            files::sealed(bytes).map(Arc::new).map_err(|error| format!("cannot pass on the module: {error}"))
+            let sealed = files::sealed(bytes).inspect_err(crate::shortage::note);
+            sealed.map(Arc::new).map_err(|error| format!("cannot pass on the module: {error}"))
         };
         let share = |bytes: &[u8]| {
             seal(bytes).inspect(|file| drop(self.in_use.lock().insert(key, Arc::downgrade(file))))

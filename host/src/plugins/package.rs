@@ -105,7 +105,9 @@ impl Build {
 
     /// Reads the plugin in `folder`.
     pub fn read(folder: &Path, origin: impl FnOnce(&str) -> Origin) -> Result<Self, Broken> {
-        Self::gather(folder, origin, |name, limit| read_inside(folder, name, limit))
+        Self::gather(folder, origin, |name, limit| {
+            read_inside(folder, name, limit).inspect_err(crate::shortage::note)
+        })
     }
 
     /// As much as can be read of the plugin in `folder`, and every fault.

@@ -81,7 +81,7 @@ impl Lane {
                 sleep(backoff).await;
             }
             let slot = slot.insert(pool.supervisor.slots.acquire(&pool.blueprint).await);
-            match Process::start(&pool.supervisor, &pool.blueprint).await {
+            match Process::start(&pool.supervisor, &pool.blueprint).await.inspect_err(crate::shortage::note) {
                 Ok((started, sockets)) => self.live(process.insert(started), sockets, slot).await,
                 Err(error) => End::CannotStart(format!("cannot start a worker: {error}")),
             }

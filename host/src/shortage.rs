@@ -1,0 +1,29 @@
+//! Tells whether the process has run short of descriptors, memory or processes. What fails at such a time may be sound.
+
+use std::io;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+
+/// One count for the process, since all its threads draw on the same supply.
+static SHORTAGES: AtomicU64 = AtomicU64::new(0);
+
+/// Looks out for shortages from when it is made.
+pub struct Lookout(u64);
+
+/// Counts `error` if it is a shortage. It must come from a system call of the host's, and never from a worker.
+pub fn note(error: &io::Error) {
+    if matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE | libc::ENOMEM | libc::EAGAIN)) {
+        SHORTAGES.fetch_add(1, SeqCst);
+    }
+}
+
+impl Lookout {
+    /// Earlier shortages do not count.
+    pub fn post() -> Self {
+        Self(SHORTAGES.load(SeqCst))
+    }
+
+    /// Whether one has been noted since.
+    pub fn saw_any(&self) -> bool {
+        SHORTAGES.load(SeqCst) != self.0
+    }
+}
