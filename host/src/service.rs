@@ -14,6 +14,7 @@ mod journals;
 pub mod operations;
 mod organizing;
 mod passwords;
+mod retry;
 mod roster;
 mod tasks;
 mod tenant;

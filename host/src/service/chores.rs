@@ -125,10 +125,10 @@ impl Tenant {
             Err(error) => (JobState::Failed, Some(error.message), Map::new()),
         };
         let mut chores = self.chores.0.lock();
-        if let Err(unrecorded) = self.library.end_run(&chore.job, state, error.as_deref(), &result) {
-            tracing::error!(tenant = %self.name, job = %chore.job, kind = %word(&chore.kind), "cannot record the job's end: {unrecorded}");
-            self.jobs.note_unrecorded(&chore.job, error.unwrap_or_else(|| unrecorded.to_string()));
-        }
+        let job = chore.job.clone();
+        self.record_end(&chore.job, error.clone(), move |library| {
+            library.end_run(&job, state, error.as_deref(), &result)
+        });
         let _ = chore.lock.unlock();
         chores.remove(&chore.job);
         chore.ended.cancel();

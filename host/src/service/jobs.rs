@@ -3,6 +3,7 @@
 //! A job has two steps, reading and thumbnails. Any job's reading goes before every job's thumbnails, so a new file
 //! is searchable within seconds even while an hour of thumbnails is under way.
 
+mod ending;
 mod step;
 
 use std::collections::{HashMap, VecDeque};
@@ -62,6 +63,7 @@ pub struct Jobs {
     /// Held for the length of each step.
     turn: Mutex<()>,
     gauge: Gauge,
+    unrecorded: ending::Unrecorded,
 }
 
 #[derive(Default)]
@@ -73,8 +75,6 @@ struct State {
     /// Stops the step under way, which is then done again unless its job was cancelled.
     step: CancellationToken,
     runner: Option<JoinHandle<()>>,
-    /// The latest job whose end could not be stored, as on a full disk, and why.
-    unrecorded: Option<(String, String)>,
 }
 
 struct Job {
@@ -94,7 +94,7 @@ impl Order {
 
 impl Jobs {
     pub fn new(gauge: Gauge) -> Self {
-        Self { state: Mutex::default(), turn: Mutex::default(), gauge }
+        Self { state: Mutex::default(), turn: Mutex::default(), gauge, unrecorded: Arc::default() }
     }
 
     /// Makes the step under way start over, with the roots and plugins as they are then.
@@ -115,11 +115,6 @@ impl Jobs {
     /// Of a scan that has not ended.
     pub fn progress(&self, id: &str) -> Option<Arc<Progress>> {
         self.state.lock().unfinished.get(id).map(|job| Arc::clone(&job.progress))
-    }
-
-    /// Lets a job show as failed although its end could not be stored.
-    pub fn note_unrecorded(&self, id: &str, error: String) {
-        self.state.lock().unrecorded = Some((id.into(), error));
     }
 
     /// Waits for the runner of a closing tenant.
@@ -162,7 +157,7 @@ impl Tenant {
     pub(super) fn resume_jobs(self: &Arc<Self>) -> Result<()> {
         let mut state = self.jobs.state.lock();
         for (id, order) in self.library.unfinished_jobs()? {
-            if !state.unfinished.contains_key(&id) {
+            if !state.unfinished.contains_key(&id) && !self.jobs.unrecorded.lock().contains_key(&id) {
                 self.enqueue(
                     &mut state,
                     id,
@@ -185,8 +180,7 @@ impl Tenant {
 
     /// Adds what only memory knows to a stored job.
     pub(super) fn with_progress(&self, mut job: v1::Job) -> v1::Job {
-        let unrecorded = self.jobs.state.lock().unrecorded.clone();
-        if let Some((_, error)) = unrecorded.filter(|(id, _)| *id == job.id) {
+        if let Some(error) = self.jobs.unrecorded.lock().get(&job.id).cloned() {
             (job.state, job.error) = (word(&JobState::Failed), Some(error));
             job.finished_at = Some(crate::clock::format(crate::clock::now()));
         }
@@ -257,7 +251,7 @@ impl Tenant {
 
     fn end(&self, job: &Job, outcome: Result<&v1::ScanReport, &Error>) {
         let (tenant, id) = (&self.name, &job.id);
-        let error = outcome.err().map(|error| error.message.as_str());
+        let error = outcome.err().map(|error| error.message.clone());
         match outcome {
             Ok(v1::ScanReport { files, added, updated, moved, .. }) => {
                 if added + updated + moved > 0 || job.trigger != Trigger::Schedule {
@@ -271,9 +265,10 @@ impl Tenant {
             }
         }
         let state = if outcome.is_ok() { JobState::Done } else { JobState::Failed };
-        if let Err(unrecorded) = self.library.end_job(id, state, error, outcome.ok()) {
-            self.jobs.note_unrecorded(id, error.map_or_else(|| unrecorded.to_string(), str::to_owned));
-        }
+        let (job, report) = (id.clone(), outcome.ok().cloned());
+        self.record_end(id, error.clone(), move |library| {
+            library.end_job(&job, state, error.as_deref(), report.as_ref())
+        });
         self.jobs.forget(id);
         self.owe_lookups();
     }

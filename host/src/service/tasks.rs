@@ -136,10 +136,11 @@ impl Tenant {
         let _ = tokio::task::spawn_blocking(move || {
             let _handover = self.tasks.handover.lock();
             let planned = self.plan_next(&run.plugin, &run.task);
-            let ended = self.library.end_run(&run.job, state, error.as_deref(), &result);
+            let job = run.job.clone();
+            self.record_end(&run.job, error.clone(), move |library| library.end_run(&job, state, error.as_deref(), &result));
             let _ = run.lock.unlock();
-            if let Err(error) = planned.and(ended.map_err(Error::from)) {
-                tracing::error!(tenant = %self.name, job = %run.job, "cannot record the end of a task: {error}");
+            if let Err(error) = planned {
+                tracing::error!(tenant = %self.name, job = %run.job, "cannot plan a task's next run: {error}");
             }
             self.tasks.runs.lock().remove(&run.job);
             run.ended.cancel();
