@@ -11,7 +11,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::passwords::Passwords;
 use super::tasks::Pace;
-use super::{Order, Tenant, Trigger};
+use super::{Order, Tenant, Trigger, retry};
 use crate::broker::{AllRoots, Closed};
 use crate::config::Config;
 use crate::data_dir::DataDir;
@@ -132,17 +132,23 @@ impl Core {
     /// Resumes every tenant's unfinished jobs, and scans its roots. One whose library cannot be opened stops no other.
     pub fn start_jobs(self: &Arc<Self>) -> Result<()> {
         for name in self.server.tenants(Page::ALL)?.0 {
-            let start = || {
-                let tenant = self.tenant(&name)?;
-                tenant.resume_jobs()?;
-                if !tenant.roots()?.is_empty() {
-                    tenant.queue_scan(Order::everything(), Trigger::Start)?;
-                }
-                Ok::<_, Error>(())
-            };
-            if let Err(error) = start() {
-                tracing::error!(tenant = %name, "cannot start the tenant's jobs: {error}");
-            }
+            let Err(error) = self.start_jobs_of(&name) else { continue };
+            tracing::error!(tenant = %name, "cannot start the tenant's jobs: {error}");
+            let core = Arc::clone(self);
+            let again = retry::until_done(move || match core.start_jobs_of(&name) {
+                Err(deleted) if deleted.code == Code::NotFound => Ok(()),
+                outcome => outcome,
+            });
+            self.runtime.spawn(self.stopping.clone().run_until_cancelled_owned(again));
+        }
+        Ok(())
+    }
+
+    fn start_jobs_of(self: &Arc<Self>, name: &TenantName) -> Result<()> {
+        let tenant = self.tenant(name)?;
+        tenant.resume_jobs()?;
+        if !tenant.roots()?.is_empty() {
+            tenant.queue_scan(Order::everything(), Trigger::Start)?;
         }
         Ok(())
     }

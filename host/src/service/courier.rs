@@ -45,7 +45,11 @@ impl Tenant {
     pub(super) async fn send_couriers(self: Arc<Self>) {
         let (mut plugins, mut sent) = (self.roster.current.subscribe(), HashSet::new());
         loop {
-            for subscriber in self.query(crate::store::Library::subscribers).await.unwrap_or_default() {
+            let Ok(subscribers) = self.query(crate::store::Library::subscribers).await else {
+                tokio::time::sleep(BACK_OFF).await;
+                continue;
+            };
+            for subscriber in subscribers {
                 if sent.insert(subscriber.clone()) {
                     self.background.spawn(Courier { tenant: Arc::clone(&self), subscriber }.run());
                 }

@@ -15,7 +15,7 @@ use super::jobs::Jobs;
 use super::journals::Journals;
 use super::roster::Roster;
 use super::tasks::Tasks;
-use super::{Core, Weight, blocking};
+use super::{Core, Weight, blocking, retry};
 use crate::error::{Code, Result};
 use crate::rate::Bucket;
 use crate::store::{self, JobKind, Library};
@@ -131,21 +131,25 @@ impl Tenant {
     fn start_background(self: &Arc<Self>) {
         let tenant = Arc::clone(self);
         let work = async move {
-            let woken = Arc::clone(&tenant);
-            let start = async {
-                if let Err(error) = blocking(move || woken.wake()).await {
-                    tracing::error!(tenant = %tenant.name, "cannot load the plugins: {error}");
-                }
-            };
             let journals = Arc::clone(&tenant.journals).keep_saving();
             tokio::join!(
-                start,
+                tenant.keep_waking(),
                 journals,
                 Arc::clone(&tenant).send_couriers(),
                 Arc::clone(&tenant).keep_schedules()
             );
         };
         self.background.spawn_on(self.closing.clone().run_until_cancelled_owned(work), &self.core.runtime);
+    }
+
+    /// Events and tasks wait for the plugins, and no request may come that would load them.
+    async fn keep_waking(self: &Arc<Self>) {
+        let tenant = Arc::clone(self);
+        let wake = move || tenant.wake();
+        if let Err(error) = blocking(wake.clone()).await {
+            tracing::error!(tenant = %self.name, "cannot load the plugins: {error}");
+            retry::until_done(wake).await;
+        }
     }
 
     /// Bundled plugins do nothing unasked, so a tenant that can have no others loads them only when it needs them.
