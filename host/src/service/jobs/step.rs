@@ -23,6 +23,16 @@ pub enum Next {
     Done(ScanReport),
 }
 
+/// Held until it is dropped.
+pub struct ScanLock(File);
+
+/// Closing is not enough: a worker that is being started holds a copy of every descriptor.
+impl Drop for ScanLock {
+    fn drop(&mut self) {
+        let _ = self.0.unlock();
+    }
+}
+
 /// Reads, or with the report of that makes thumbnails.
 pub fn run(tenant: &Tenant, job: &Job, read: Option<ScanReport>, stop: &CancellationToken) -> Result<Next> {
     let _scanning = tenant.lock_scans(stop)?;
@@ -66,13 +76,13 @@ pub fn run(tenant: &Tenant, job: &Job, read: Option<ScanReport>, stop: &Cancella
 
 impl Tenant {
     /// Waits until no other process scans this library. The kernel frees the lock however its holder ends.
-    pub(in crate::service) fn lock_scans(&self, stop: &CancellationToken) -> Result<File> {
+    pub(in crate::service) fn lock_scans(&self, stop: &CancellationToken) -> Result<ScanLock> {
         let path = self.core.data_dir.job_lock(&self.name, "scan");
         let file = File::create(&path).map_err(Error::on("create", &path))?;
         let mut has_warned = false;
         while !stop.is_cancelled() {
             match file.try_lock() {
-                Ok(()) => return Ok(file),
+                Ok(()) => return Ok(ScanLock(file)),
                 Err(TryLockError::Error(error)) => return Err(Error::on("lock", &path)(error)),
                 Err(TryLockError::WouldBlock) if std::mem::replace(&mut has_warned, true) => {}
                 Err(TryLockError::WouldBlock) => {
