@@ -12,6 +12,7 @@ mod providers;
 mod routes;
 mod search;
 mod services;
+mod shortages;
 mod sign_in;
 mod signatures;
 mod tasks;

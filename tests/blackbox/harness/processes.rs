@@ -5,7 +5,11 @@ use std::io::Read;
 use std::os::fd::OwnedFd;
 use std::process::Child;
 
-use rustix::process::{Pid, PidfdFlags, Signal, pidfd_open, pidfd_send_signal};
+use rustix::net::{SocketType, sockopt::socket_type};
+use rustix::process::{
+    Pid, PidfdFlags, PidfdGetfdFlags, Resource, Rlimit, Signal, getrlimit, pidfd_getfd, pidfd_open,
+    pidfd_send_signal, prlimit,
+};
 use serde_json::Value;
 
 use super::eventually;
@@ -25,6 +29,13 @@ impl Host {
 
     /// Its children whose command line contains `label`.
     pub fn workers(&self, label: &str) -> Vec<Worker> {
+        let mut children = self.children();
+        children.retain(|it| it.read("cmdline").contains(label) && it.read("cmdline").contains("role"));
+        children
+    }
+
+    /// Also zombies, and those that have not become workers yet.
+    pub fn children(&self) -> Vec<Worker> {
         let pids =
             fs::read_dir("/proc").unwrap().flatten().filter_map(|it| it.file_name().to_str()?.parse().ok());
         let parent = self.0.id().to_string();
@@ -33,11 +44,20 @@ impl Host {
             Some(Worker { pid, handle: pidfd_open(Pid::from_raw(pid)?, PidfdFlags::empty()).ok()? })
         });
         // Checked again, now that the handle pins the process.
-        workers
-            .filter(|it| {
-                is_ours(&it.pid) && it.read("cmdline").contains(label) && it.read("cmdline").contains("role")
-            })
-            .collect()
+        workers.filter(|it| is_ours(&it.pid)).collect()
+    }
+
+    /// The host itself, to look at as one does at a worker.
+    pub fn process(&self) -> Worker {
+        let pid = Pid::from_child(&self.0);
+        Worker { pid: pid.as_raw_pid(), handle: pidfd_open(pid, PidfdFlags::empty()).unwrap() }
+    }
+
+    /// Lets it open no descriptor numbered `limit` or higher; with `None`, as many as at its start.
+    pub fn limit_descriptors(&self, limit: Option<u64>) {
+        let maximum = getrlimit(Resource::Nofile).maximum;
+        let limit = Rlimit { current: limit.or(maximum), maximum };
+        prlimit(Some(Pid::from_child(&self.0)), Resource::Nofile, limit).unwrap();
     }
 
     pub fn signal(&self, signal: Signal) {
@@ -86,6 +106,12 @@ impl Worker {
     pub fn open_files(&self) -> Vec<String> {
         let descriptors = fs::read_dir(format!("/proc/{}/fd", self.pid)).into_iter().flatten().flatten();
         descriptors.filter_map(|it| Some(it.path().read_link().ok()?.to_string_lossy().into())).collect()
+    }
+
+    /// Its own end of the stream to the host, to speak in its name.
+    pub fn stream(&self) -> Option<OwnedFd> {
+        let mut first = (0..5).filter_map(|it| pidfd_getfd(&self.handle, it, PidfdGetfdFlags::empty()).ok());
+        first.find(|it| socket_type(it) == Ok(SocketType::STREAM))
     }
 
     /// An orphan stays a zombie where init does not reap, as in some containers.

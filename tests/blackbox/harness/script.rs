@@ -90,6 +90,13 @@ impl Script {
 }
 
 impl Outcome {
+    /// One word of a route's answer.
+    pub fn read(digits: &str) -> Self {
+        let bytes = hex::decode(digits).unwrap();
+        let (code, buffer) = bytes.split_first_chunk().unwrap();
+        Self(i32::from_le_bytes(*code), String::from_utf8_lossy(buffer).into())
+    }
+
     #[track_caller]
     pub fn json(&self) -> Value {
         assert!(self.0 >= 0, "{self:?}");
@@ -119,12 +126,7 @@ impl Server {
         let response = self.send(token, method, &format!("/plugins/{plugin}/-{path}"), &[], body.as_bytes());
         let text = String::from_utf8_lossy(response.body());
         assert_eq!(response.status(), 200, "{text}");
-        let read = |digits| {
-            let bytes = hex::decode(digits).unwrap();
-            let (code, buffer) = bytes.split_first_chunk().unwrap();
-            Outcome(i32::from_le_bytes(*code), String::from_utf8_lossy(buffer).into())
-        };
-        text.split_whitespace().map(read).collect()
+        text.split_whitespace().map(Outcome::read).collect()
     }
 
     /// The outcome of the script's last step, in the admin's `POST`.
