@@ -3,6 +3,7 @@
 #![expect(clippy::unwrap_used, reason = "a panic is how a test fails")]
 
 mod api;
+mod campaign;
 mod cli;
 mod configuration;
 mod contract;

@@ -1,0 +1,84 @@
+//! What a host holds when it has nothing to do.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::time::{Duration, Instant};
+
+use super::stage::Stage;
+
+/// The heap of a host without leaks varies by less than this.
+const MEMORY_SLACK_KB: u64 = 8 * 1024;
+/// The server's own database keeps its writer and up to four readers.
+const SERVER_CONNECTIONS: usize = 5;
+
+pub struct Footprint {
+    children: usize,
+    /// By what they lead to, without any numbers.
+    descriptors: BTreeMap<String, usize>,
+    memory_kb: u64,
+}
+
+impl Footprint {
+    /// Waits until idle workers have ended and each database has closed its readers. If that does not happen, what
+    /// is left shows as a leak.
+    pub fn at_rest(stage: &Stage) -> Self {
+        stage.settle();
+        let start = Instant::now();
+        let is_resting = |it: &Self| {
+            it.children == 0 && it.descriptors["library.db-wal"] == it.descriptors["library.db-shm"]
+        };
+        while !is_resting(&Self::now(stage)) && start.elapsed() < Duration::from_mins(2) {
+            std::thread::sleep(Duration::from_millis(50));
+        }
+        // The heap is trimmed after that, so this waits until it shrinks no more.
+        let mut least = Self::now(stage);
+        loop {
+            std::thread::sleep(Duration::from_millis(500));
+            let next = Self::now(stage);
+            if next.memory_kb >= least.memory_kb {
+                return next;
+            }
+            least = next;
+        }
+    }
+
+    pub fn now(stage: &Stage) -> Self {
+        let host = &stage.server.read().host;
+        let (process, mut descriptors) = (host.process(), BTreeMap::new());
+        for target in process.open_files() {
+            let kind = target.rsplit('/').next().unwrap().replace(char::is_numeric, "");
+            *descriptors.entry(kind).or_default() += 1;
+        }
+        let kb = |field| process.status(field).unwrap().trim_end_matches(" kB").parse::<u64>().unwrap();
+        Self { children: host.children().len(), descriptors, memory_kb: kb("RssAnon") + kb("VmSwap") }
+    }
+
+    pub fn leaks_since(&self, before: &Self) -> Vec<String> {
+        let mut leaks = Vec::new();
+        if self.children > 0 {
+            leaks.push(format!("{} processes are left", self.children));
+        }
+        for (kind, &count) in &self.descriptors {
+            let allowed = match kind.as_str() {
+                // SQLite keeps a closed reader's descriptor of the main file for the next. Its log's shows a leak.
+                "library.db" | "server.db" => continue,
+                "library.db-wal" => self.descriptors["library.db-shm"],
+                "server.db-wal" => SERVER_CONNECTIONS,
+                _ => before.descriptors.get(kind).copied().unwrap_or(0),
+            };
+            if count > allowed {
+                leaks.push(format!("{count} descriptors of `{kind}` are open, not {allowed}"));
+            }
+        }
+        if self.memory_kb > before.memory_kb + MEMORY_SLACK_KB {
+            leaks.push(format!("memory grew from {} kB to {} kB", before.memory_kb, self.memory_kb));
+        }
+        leaks
+    }
+}
+
+impl fmt::Display for Footprint {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{} kB with descriptors {:?}", self.memory_kb, self.descriptors)
+    }
+}
