@@ -11,7 +11,7 @@ mod sabotage;
 mod stage;
 mod witness;
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use self::faults::Striker;
 use self::footprint::Footprint;
@@ -19,6 +19,8 @@ use self::plan::Plan;
 use self::stage::Stage;
 
 const TENANTS: usize = 50;
+/// On a crowded machine, what all tenants do at once takes longer than other tests wait.
+const PATIENCE: Duration = Duration::from_mins(10);
 
 /// Tells how to repeat a run that fails.
 struct Postmortem<'a>(&'a Plan, &'a Stage);
@@ -51,6 +53,11 @@ fn faults_under_load_lose_nothing_and_leak_nothing() {
     findings.extend(audit::of_files(&stage.site));
     println!("{:.0?}: struck {:?}", start.elapsed(), striker.struck);
     assert!(findings.is_empty(), "{} findings:\n{:#?}", findings.len(), &findings[..findings.len().min(40)]);
+}
+
+#[track_caller]
+fn eventually<T>(what: &str, look: impl FnMut() -> Option<T>) -> T {
+    crate::harness::within(PATIENCE, what, look)
 }
 
 impl Drop for Postmortem<'_> {

@@ -214,13 +214,18 @@ pub fn assert_has(actual: &Value, expected: &Value) {
 
 /// Polls until `look` finds something. The limit only keeps a broken build from hanging.
 #[track_caller]
-pub fn eventually<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {
+pub fn eventually<T>(what: &str, look: impl FnMut() -> Option<T>) -> T {
+    within(Duration::from_mins(2), what, look)
+}
+
+#[track_caller]
+pub fn within<T>(limit: Duration, what: &str, mut look: impl FnMut() -> Option<T>) -> T {
     let start = Instant::now();
     loop {
         if let Some(found) = look() {
             return found;
         }
-        assert!(start.elapsed() < Duration::from_mins(2), "gave up waiting until {what}");
+        assert!(start.elapsed() < limit, "gave up waiting until {what}");
         std::thread::sleep(Duration::from_millis(5));
     }
 }

@@ -6,12 +6,13 @@ use rusqlite::Connection;
 use serde_json::{Value, json};
 
 use super::client::Client;
+use super::eventually;
 use super::load::digest;
 use super::stage::{Stage, Tenant, side_by_side};
 use super::witness::UNHEARD;
 use crate::api::{NONE, text};
 use crate::harness::script::script;
-use crate::harness::{Site, eventually, strings};
+use crate::harness::{Site, strings};
 
 /// No fault explains these in the log. The second would be a lock that nobody should hold.
 const ALARMS: [&str; 2] = ["panicked", "waiting for another scan"];

@@ -12,9 +12,9 @@ use rustix::fs::{FallocateFlags, fallocate};
 use rustix::net::SendFlags;
 use rustix::process::Signal;
 
+use super::eventually;
 use super::stage::Stage;
 use crate::api::NONE;
-use crate::harness::eventually;
 use crate::harness::processes::Worker;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -50,7 +50,10 @@ impl<'a> Striker<'a> {
     pub fn strike(&mut self, fault: Fault) {
         // How many tries a fault takes must not change the choices of the next.
         let random = &mut self.random.fork();
-        self.await_writes(random.u64(..20));
+        // Most follow at once, and so meet the host while it recovers from the last.
+        if random.u8(..6) == 0 {
+            self.await_writes(random.u64(..100));
+        }
         match fault {
             Fault::KillWorkers(count) => self.kill_workers(count, random),
             Fault::StopWorker => self.stop_worker(random),

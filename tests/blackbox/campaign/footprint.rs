@@ -27,7 +27,7 @@ impl Footprint {
         let is_resting = |it: &Self| {
             it.children == 0 && it.descriptors["library.db-wal"] == it.descriptors["library.db-shm"]
         };
-        while !is_resting(&Self::now(stage)) && start.elapsed() < Duration::from_mins(2) {
+        while !is_resting(&Self::now(stage)) && start.elapsed() < super::PATIENCE {
             std::thread::sleep(Duration::from_millis(50));
         }
         // The heap is trimmed after that, so this waits until it shrinks no more.

@@ -6,12 +6,13 @@ use parking_lot::{Mutex, RwLock};
 use rustix::process::Signal;
 use serde_json::json;
 
+use super::eventually;
 use super::ledger::{Book, Ledger};
 use super::witness::Witness;
 use crate::api::{NONE, text};
+use crate::harness::Site;
 use crate::harness::disk::Disk;
 use crate::harness::server::Server;
-use crate::harness::{Site, eventually};
 
 /// Room for every tenant's write-ahead log at its largest.
 const DISK_MB: u32 = 768;
