@@ -32,7 +32,7 @@ fn a_reload_without_descriptors_neither_drops_nor_rejects_a_plugin() {
         assert_eq!(server.word_of(&server.admin, "probe"), "here");
         status != 200
     };
-    assert!((3..).take_while(is_refused).count() > 0);
+    assert!((1..200).contains(&(3..203).take_while(is_refused).count()));
 }
 
 #[test]
