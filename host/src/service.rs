@@ -14,6 +14,7 @@ pub mod operations;
 mod organizing;
 mod passwords;
 mod plugin_services;
+mod retry;
 mod roster;
 mod tasks;
 mod tenant;
