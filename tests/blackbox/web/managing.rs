@@ -73,10 +73,12 @@ fn an_admin_installs_configures_watches_and_removes_a_plugin() {
     browser.wait_for("#log", "trap");
     browser.click("[name='remove.key']");
     browser.fill("[name='set.size']", "");
+    browser.fill("[name='set.label']", "");
     browser.press("Save");
     browser.wait_for("#crashes", "run_task");
     let config = server.get("/plugins/probe/config");
     assert_eq!([&config["secrets"], &config["config"]["size"]], [&json!([]), &json!(1)]);
+    assert_eq!(config["config"]["label"], "");
     browser.resize(1280, 1700);
     browser.screenshot("plugin");
 
