@@ -66,11 +66,11 @@ fn the_footprint_shows_every_kind_of_leak() {
     let head = format!(
         "POST /api/v1/collections HTTP/1.1\r\nauthorization: Bearer {token}\r\ncontent-length: 1000001"
     );
-    let (request, mut held) =
+    let (request, mut sockets) =
         ([format!("{head}\r\nhost: x\r\n\r\n").into(), vec![b' '; 1_000_000]].concat(), Vec::new());
     eventually("all three show", || {
-        held.push(TcpStream::connect(&server.address).unwrap());
-        held.last().unwrap().write_all(&request).unwrap();
+        sockets.push(TcpStream::connect(&server.address).unwrap());
+        sockets.last().unwrap().write_all(&request).unwrap();
         server.ok(token, "GET /plugin-status/witness", NONE);
         let leaks = Footprint::now(&stage).leaks_since(&before).concat();
         ["processes are left", "descriptors of `socket", "memory grew"]
