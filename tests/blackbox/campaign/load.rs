@@ -127,7 +127,9 @@ fn copy_in(turn: &mut Turn<'_>) {
     if turn.book.random.bool()
         && let Some(job) = turn.client.call(turn.tenant, "POST /scan/trigger", NONE)
     {
-        turn.acknowledge(&format!("ScanCompleted {}", text(&job["job_id"])));
+        // Requests share a job that has not begun, and it ends once.
+        turn.book.events.insert(format!("ScanCompleted {}", text(&job["job_id"])), 1);
+        turn.acknowledge("");
     }
 }
 
