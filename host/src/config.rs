@@ -176,7 +176,8 @@ impl Config {
     pub fn private_paths(&self) -> impl Iterator<Item = PathBuf> {
         let plugin_dirs = self.plugins.plugin_dirs.iter().map(|UserPath(folder)| folder.clone());
         // A plugin's folder may be a link to somewhere else.
-        let plugins = plugin_dirs.clone().filter_map(|folder| folder.read_dir().ok()).flatten().flatten();
+        let list = |folder: PathBuf| folder.read_dir().inspect_err(crate::shortage::note).ok();
+        let plugins = plugin_dirs.clone().filter_map(list).flatten().flatten();
         let files = self.path.clone().into_iter().chain(self.server.tls.iter().map(|tls| tls.key.0.clone()));
         usual_folders().chain(files).chain(plugin_dirs).chain(plugins.map(|entry| entry.path()))
     }

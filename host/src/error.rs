@@ -104,7 +104,7 @@ impl From<io::Error> for Error {
             }
             ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem => Code::PermissionDenied,
             ErrorKind::StorageFull | ErrorKind::QuotaExceeded => Code::DiskFull,
-
+            _ if crate::shortage::is_shortage(&error) => Code::Unavailable,
             _ => Code::Internal,
         };
         code.because(error)

@@ -11,9 +11,14 @@ pub struct Lookout(u64);
 
 /// Counts `error` if it is a shortage. It must come from a system call of the host's, and never from a worker.
 pub fn note(error: &io::Error) {
-    if matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE | libc::ENOMEM | libc::EAGAIN)) {
+    if is_shortage(error) {
         SHORTAGES.fetch_add(1, SeqCst);
     }
+}
+
+/// Whether the same may well work later.
+pub fn is_shortage(error: &io::Error) -> bool {
+    matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE | libc::ENOMEM | libc::EAGAIN))
 }
 
 impl Lookout {

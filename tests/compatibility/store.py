@@ -65,7 +65,7 @@ ROUTES = """
     /media /tags /collections /stats /roots /duplicates /organize /jobs /events?limit=1000 /audit /tasks /auth/me
     /search?q=harbour /search?q=koln /search?q=affidavit /search?q=tag:holiday /media?has_problems=true
     /plugins/witness /plugins/witness/config /plugins/witness/kept /plugin-logs/witness?limit=1000
-    /plugin-crashes/witness /set-aside/witness /tasks/witness/count/runs /plugins/library-report/summary
+    /plugin-crashes/witness /plugin-set-aside/witness /tasks/witness/count/runs /plugins/library-report/summary
 """.split()  # noqa: SIM905
 # These depend on the moment of asking, the ranking or the wording.
 FLEETING = {"next_run_at", "last_run", "online", "score", "permissions"}

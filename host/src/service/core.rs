@@ -18,6 +18,7 @@ use crate::data_dir::DataDir;
 use crate::error::{Code, Error, Result};
 use crate::metrics::Metrics;
 use crate::plugins::{self, Launcher, Scope};
+use crate::shortage::Lookout;
 use crate::store::{Channel, Page, Root, Server};
 use crate::supervisor::{Cgroups, Placement, Supervisor};
 use crate::tenant::TenantName;
@@ -53,6 +54,7 @@ pub struct Core {
     pub(super) tenants: Mutex<HashMap<TenantName, Arc<Tenant>>>,
     stopping: CancellationToken,
     config: RwLock<Arc<Config>>,
+    last_private_paths: Mutex<Vec<PathBuf>>,
     owned_runtime: Mutex<Option<Runtime>>,
 }
 
@@ -88,6 +90,7 @@ impl Core {
             tenants: Mutex::default(),
             stopping: CancellationToken::new(),
             config: RwLock::new(Arc::new(config)),
+            last_private_paths: Mutex::default(),
             owned_runtime: Mutex::new(Some(runtime)),
         }))
     }
@@ -211,7 +214,16 @@ impl Core {
 
     /// The server's own files, which are closed to scans and plugins.
     pub fn private_paths(&self) -> Closed {
-        Closed::new(self.config().private_paths().chain([self.data_dir.path().to_owned()]))
+        let lookout = Lookout::post();
+        let mut paths: Vec<_> =
+            self.config().private_paths().chain([self.data_dir.path().to_owned()]).collect();
+        // A folder that cannot be listed for want of a descriptor must not open what lies in it.
+        if lookout.saw_any() {
+            paths.extend(self.last_private_paths.lock().iter().cloned());
+        } else {
+            self.last_private_paths.lock().clone_from(&paths);
+        }
+        Closed::new(paths)
     }
 
     /// Fails once the core has begun to stop.

@@ -144,13 +144,13 @@ impl Auditor<'_> {
 
     /// Returns the ids of the events that the witness itself had failed three times.
     fn retry_set_aside(&mut self) -> BTreeSet<u64> {
-        let all = self.list("/set-aside/witness?");
+        let all = self.list("/plugin-set-aside/witness?");
         if !self.client.stage.ledger.was_wronged(&self.tenant.name, "witness") {
             let unfair = all.iter().filter(|it| it["error"] != UNHEARD);
             self.findings.extend(unfair.map(|it| format!("an event was set aside without cause: {it}")));
         }
-        self.client.call(self.tenant, "POST /set-aside/witness/retry", NONE).unwrap();
-        eventually("they are delivered", || self.list("/set-aside/witness?").is_empty().then_some(()));
+        self.client.call(self.tenant, "POST /plugin-set-aside/witness/retry", NONE).unwrap();
+        eventually("they are delivered", || self.list("/plugin-set-aside/witness?").is_empty().then_some(()));
         all.iter().map(|it| number(&it["event"])).collect()
     }
 
