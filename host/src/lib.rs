@@ -20,6 +20,7 @@ pub mod file_name;
 pub mod files;
 pub mod fold;
 pub mod grpc_channel;
+pub mod heap;
 pub mod kit;
 pub mod library;
 pub mod metrics;

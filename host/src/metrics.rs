@@ -44,6 +44,7 @@ metrics! {
     queued_jobs: Family<Labels, Gauge> = Family::default(), "Jobs that wait or run";
     requests: Family<Labels, Counter> = Family::default(), "API requests, by operation and outcome";
     request_seconds: Timings = timings(), "How long requests took until their answer began";
+    heap_bytes: Gauge = Gauge::default(), "Memory that the host has allocated";
 }
 
 /// The metrics of one tenant and plugin, looked up once.
@@ -58,6 +59,7 @@ pub(crate) struct PoolMetrics {
 impl Metrics {
     /// The `OpenMetrics` text.
     pub fn text(&self) -> String {
+        self.heap_bytes.set(crate::heap::in_use());
         let mut text = String::new();
         // Writing to a string cannot fail.
         let _ = prometheus_client::encoding::text::encode(&mut text, &self.registry);

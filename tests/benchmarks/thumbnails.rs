@@ -19,7 +19,7 @@ pub fn run() {
         let files: Vec<_> = site.entries(kind).iter().flat_map(|folder| media::entries(folder)).collect();
         let [ours, peer] =
             race(ROUNDS, || site.first_scan(kind, count), || peers::time_on_each_core(&vips, &files));
-        let items = site.run("list --limit 1000")["items"].take();
+        let items = site.run("list");
         assert_eq!(items.as_array().unwrap().iter().filter(|it| it["has_thumbnail"] == true).count(), count);
         let (megabytes, speed) =
             (fs::metadata(&files[0]).unwrap().len() as f64 / 1e6, peer.div_duration_f64(ours));

@@ -11,16 +11,6 @@ pub async fn rest_when_idle(core: Arc<Core>) {
     loop {
         tokio::time::sleep(PERIOD).await;
         let core = Arc::clone(&core);
-        let _ = tokio::task::spawn_blocking(move || core.rest_idle_tenants().then(trim_heap)).await;
-    }
-}
-
-/// glibc keeps freed memory in each thread's arena until it is told otherwise.
-#[cfg_attr(target_env = "gnu", expect(unsafe_code, reason = "libc has no safe wrapper"))]
-fn trim_heap() {
-    #[cfg(target_env = "gnu")]
-    // SAFETY: it takes no pointer, and may be called from any thread at any time.
-    unsafe {
-        libc::malloc_trim(0);
+        let _ = tokio::task::spawn_blocking(move || core.rest_idle_tenants().then(crate::heap::trim)).await;
     }
 }

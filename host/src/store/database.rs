@@ -16,7 +16,7 @@ use crate::files;
 /// How long to wait for another process's transaction. They are all short.
 const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
 /// A scan's batch changes pages all over the indexes. With SQLite's defaults it outgrows the cache, and each one ends in
-/// a checkpoint with its sync. An idle database gives the memory back.
+/// a checkpoint with its sync. An idle database gives the memory and the disk space back.
 const WRITER_SETTINGS: &str =
     "PRAGMA cache_size = -24000; PRAGMA wal_autocheckpoint = 10000; PRAGMA journal_size_limit = 50000000";
 const IDLE_READERS: usize = 4;
@@ -139,7 +139,13 @@ impl Database {
         let has_cooled = self.warmth.fetch_update(Relaxed, Relaxed, |warmth| warmth.checked_sub(1)) == Ok(1);
         if has_cooled {
             self.idle_readers.lock().clear();
-            let _ = self.writer.lock().execute_batch("PRAGMA shrink_memory");
+            let mut writer = self.writer.lock();
+            writer.flush_prepared_statement_cache();
+            // The log stays as it is while a backup reads it, rather than hold up the next write.
+            let _ = writer.busy_timeout(Duration::ZERO);
+            let _ = writer.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)");
+            let _ = writer.busy_handler(Some(wait_while_busy));
+            let _ = writer.execute_batch("PRAGMA shrink_memory");
         }
         has_cooled
     }
@@ -175,15 +181,17 @@ fn connect(path: &Path) -> rusqlite::Result<Connection> {
         path,
         OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX,
     )?;
-    // SQLite's own handler sleeps ever longer, and so misses the short gaps between a scan's transactions.
-    connection.busy_handler(Some(|tries: i32| {
-        std::thread::sleep(BUSY_PAUSE);
-        BUSY_PAUSE * tries.unsigned_abs() < BUSY_TIMEOUT
-    }))?;
+    connection.busy_handler(Some(wait_while_busy))?;
     connection.set_prepared_statement_cache_capacity(64);
     // A hardened service may have no writable temporary folder.
     connection.execute_batch("PRAGMA foreign_keys = ON; PRAGMA temp_store = MEMORY")?;
     Ok(connection)
+}
+
+/// SQLite's own handler sleeps ever longer, and so misses the short gaps between a scan's transactions.
+fn wait_while_busy(tries: i32) -> bool {
+    std::thread::sleep(BUSY_PAUSE);
+    BUSY_PAUSE * tries.unsigned_abs() < BUSY_TIMEOUT
 }
 
 fn open_migrated(path: &Path, migrations: &[&str]) -> std::result::Result<Connection, Cause> {
@@ -233,6 +241,15 @@ fn enter_wal_mode(connection: &Connection) -> rusqlite::Result<()> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn an_idle_database_empties_its_log() {
+        let scratch = tempfile::tempdir().unwrap();
+        let database = Database::open(&scratch.path().join("test.db"), &["CREATE TABLE t (a)"]).unwrap();
+        let logged = || scratch.path().join("test.db-wal").metadata().unwrap().len();
+        assert!(!database.rest_if_idle() && logged() > 0);
+        assert!(database.rest_if_idle() && logged() == 0);
+    }
 
     #[test]
     fn migrations_apply_once_and_a_failed_one_changes_nothing() {

@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 
 use super::stage::Stage;
 
-/// The heap of a host without leaks varies by less than this.
-const MEMORY_SLACK_KB: u64 = 8 * 1024;
+/// Fifty tenants' caches, logs and metrics vary by less than this.
+const MEMORY_SLACK_KB: u64 = 6 * 1024;
 /// The server's own database keeps its writer and up to four readers.
 const SERVER_CONNECTIONS: usize = 5;
 
@@ -15,7 +15,9 @@ pub struct Footprint {
     children: usize,
     /// By what they lead to, without any numbers.
     descriptors: BTreeMap<String, usize>,
+    /// What is allocated, without the gaps between.
     memory_kb: u64,
+    resident_kb: u64,
 }
 
 impl Footprint {
@@ -30,7 +32,7 @@ impl Footprint {
         while !is_resting(&Self::now(stage)) && start.elapsed() < super::PATIENCE {
             std::thread::sleep(Duration::from_millis(50));
         }
-        // The heap is trimmed after that, so this waits until it shrinks no more.
+        // Their caches go after that, so this waits until the heap shrinks no more.
         let mut least = Self::now(stage);
         loop {
             std::thread::sleep(Duration::from_millis(500));
@@ -43,14 +45,25 @@ impl Footprint {
     }
 
     pub fn now(stage: &Stage) -> Self {
-        let host = &stage.server.read().host;
+        let server = stage.server.read();
+        let host = &server.host;
         let (process, mut descriptors) = (host.process(), BTreeMap::new());
         for target in process.open_files() {
             let kind = target.rsplit('/').next().unwrap().replace(char::is_numeric, "");
             *descriptors.entry(kind).or_default() += 1;
         }
         let kb = |field| process.status(field).unwrap().trim_end_matches(" kB").parse::<u64>().unwrap();
-        Self { children: host.children().len(), descriptors, memory_kb: kb("RssAnon") + kb("VmSwap") }
+        let metrics =
+            server.send(&server.admin, "GET", "/metrics", &[("connection", "close")], b"").into_body();
+        let metrics = String::from_utf8_lossy(&metrics);
+        let heap = metrics.lines().find_map(|line| line.strip_prefix("mediacell_heap_bytes ")).unwrap();
+        let memory_kb = heap.parse::<u64>().unwrap() / 1024;
+        Self {
+            children: host.children().len(),
+            descriptors,
+            memory_kb,
+            resident_kb: kb("RssAnon") + kb("VmSwap"),
+        }
     }
 
     pub fn leaks_since(&self, before: &Self) -> Vec<String> {
@@ -79,6 +92,10 @@ impl Footprint {
 
 impl fmt::Display for Footprint {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "{} kB with descriptors {:?}", self.memory_kb, self.descriptors)
+        write!(
+            out,
+            "{} kB in {} kB resident, with descriptors {:?}",
+            self.memory_kb, self.resident_kb, self.descriptors
+        )
     }
 }
