@@ -15,7 +15,7 @@ fn every_form_of_dxf_yields_the_same_drawing() {
             "layers": [{"name": "0", "entities": 2}, {"name": "Wände", "entities": 2}, {"entities": 0}],
             "blocks": [{"name": "Tür", "entities": 1}, null],
         }));
-        assert!(file.metadata().text.unwrap().starts_with("Küche 20°\n"));
+        assert_eq!(file.metadata().text.unwrap(), "Küche 20°");
     }
 }
 
