@@ -15,10 +15,9 @@ use crate::files;
 
 /// How long to wait for another process's transaction. They are all short.
 const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
-/// A scan's batch changes pages all over the indexes. With SQLite's defaults it outgrows the cache, and each one ends in
-/// a checkpoint with its sync. An idle database gives the memory and the disk space back.
-const WRITER_SETTINGS: &str =
-    "PRAGMA cache_size = -24000; PRAGMA wal_autocheckpoint = 10000; PRAGMA journal_size_limit = 50000000";
+/// A scan's batch changes pages all over the indexes, and outgrows SQLite's default cache. An idle database gives the
+/// memory and the log's disk space back.
+const WRITER_SETTINGS: &str = "PRAGMA cache_size = -24000; PRAGMA journal_size_limit = 50000000";
 const IDLE_READERS: usize = 4;
 const BUSY_PAUSE: Duration = Duration::from_millis(2);
 
@@ -73,6 +72,8 @@ pub enum Durability {
     Synced,
     /// For what the next scan would find again.
     Lazy,
+    /// The same for a large batch. The log may grow ten times as long, or each batch would end in a checkpoint's sync.
+    Bulk,
 }
 
 pub struct Database {
@@ -122,6 +123,11 @@ impl Database {
                 None,
                 "synchronous",
                 if durability == Durability::Synced { "FULL" } else { "NORMAL" },
+            )?;
+            writer.pragma_update(
+                None,
+                "wal_autocheckpoint",
+                if durability == Durability::Bulk { 10_000 } else { 1000 },
             )?;
             let transaction = writer.transaction_with_behavior(TransactionBehavior::Immediate)?;
             let changed = change(&transaction)?;
@@ -241,6 +247,21 @@ fn enter_wal_mode(connection: &Connection) -> rusqlite::Result<()> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn only_large_batches_let_the_log_grow() {
+        let scratch = tempfile::tempdir().unwrap();
+        let database = Database::open(&scratch.path().join("test.db"), &["CREATE TABLE t (a)"]).unwrap();
+        let logged_mb = |durability| {
+            for _ in 0..12 {
+                database
+                    .write(durability, |db| db.execute("INSERT INTO t VALUES (zeroblob(1000000))", []))
+                    .unwrap();
+            }
+            scratch.path().join("test.db-wal").metadata().unwrap().len() >> 20
+        };
+        assert!(logged_mb(Durability::Lazy) < 6 && logged_mb(Durability::Bulk) > 10);
+    }
 
     #[test]
     fn an_idle_database_empties_its_log() {

@@ -14,6 +14,7 @@ use super::{Library, Result, items};
 use crate::library::{Picture, Stamp, for_plugins};
 
 const PAGE: u32 = 500;
+const BULK: usize = 64;
 /// However many copies of a file there are, this many are weighed as the origin of a move, and this many looked for.
 const COPIES: u32 = 200;
 const CANDIDATES: u32 = 8;
@@ -44,7 +45,8 @@ pub enum Change {
 impl Library {
     /// Applies changes in one transaction, and returns how many items were added.
     pub fn apply(&self, changes: &[Change]) -> Result<u64> {
-        self.0.write(Durability::Lazy, |db| {
+        let durability = if changes.len() >= BULK { Durability::Bulk } else { Durability::Lazy };
+        self.0.write(durability, |db| {
             let mut added = 0;
             for change in changes {
                 match change {
