@@ -215,6 +215,9 @@ fn open_migrated(path: &Path, migrations: &[&str]) -> std::result::Result<Connec
     connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, false)?;
     enter_wal_mode(&connection)?;
     connection.execute_batch(WRITER_SETTINGS)?;
+    if has_lost_write_access(&mut connection, path)? {
+        return Err(std::io::Error::from_raw_os_error(libc::EMFILE).into());
+    }
     if !to_apply.is_empty() {
         let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
         // Another process may have migrated it since.
@@ -226,6 +229,16 @@ fn open_migrated(path: &Path, migrations: &[&str]) -> std::result::Result<Connec
         transaction.commit()?;
     }
     Ok(connection)
+}
+
+/// When descriptors run out and one comes free just then, SQLite opens a file for reading only, and says nothing.
+fn has_lost_write_access(connection: &mut Connection, path: &Path) -> rusqlite::Result<bool> {
+    connection.busy_timeout(Duration::ZERO)?;
+    let begun = connection.execute_batch("BEGIN IMMEDIATE; ROLLBACK");
+    connection.busy_handler(Some(wait_while_busy))?;
+    let is_refused = begun.is_err_and(|error| error.sqlite_error_code() == Some(ErrorCode::ReadOnly));
+    let is_read_only = is_refused || connection.is_readonly(rusqlite::MAIN_DB)?;
+    Ok(is_read_only && rustix::fs::access(path, rustix::fs::Access::WRITE_OK).is_ok())
 }
 
 /// SQLite does not call the busy handler when two processes do this at once.
@@ -261,6 +274,17 @@ mod tests {
             scratch.path().join("test.db-wal").metadata().unwrap().len() >> 20
         };
         assert!(logged_mb(Durability::Lazy) < 6 && logged_mb(Durability::Bulk) > 10);
+    }
+
+    #[test]
+    fn a_writer_that_can_only_read_is_noticed() {
+        let scratch = tempfile::tempdir().unwrap();
+        let path = scratch.path().join("test.db");
+        let database = Database::open(&path, &["CREATE TABLE t (a)"]).unwrap();
+        let mut reader = Connection::open_with_flags(&path, OpenFlags::SQLITE_OPEN_READ_ONLY).unwrap();
+        assert!(has_lost_write_access(&mut reader, &path).unwrap());
+        let while_busy = |_: &Connection| has_lost_write_access(&mut connect(&path)?, &path);
+        assert!(!database.write(Durability::Lazy, while_busy).unwrap());
     }
 
     #[test]
