@@ -36,6 +36,8 @@ pub fn photos_and_music() -> Vec<PathBuf> {
 /// The first fixture with each ending, so that every format counts the same.
 pub fn all_formats() -> Vec<PathBuf> {
     let mut all: Vec<_> = KINDS.iter().flat_map(|kind| entries(&fixture(kind))).collect();
+    // It has no end marker, so nothing may follow it.
+    all.retain(|path| !path.ends_with("trip-4.rar"));
     all.sort_by(|a, b| a.extension().cmp(&b.extension()));
     all.dedup_by(|a, b| a.extension() == b.extension());
     all
@@ -46,17 +48,17 @@ pub fn write(site: &Site, top: &str, samples: &[PathBuf], count: usize) {
     let samples: Vec<_> = samples.iter().map(|it| (it.file_name().unwrap(), fs::read(it).unwrap())).collect();
     for (index, (name, bytes)) in samples.iter().cycle().take(count).enumerate() {
         let name = name.to_str().unwrap();
-        site.write(
-            &format!("{top}/{}/{index}-{name}", index / FOLDER),
-            [bytes, &mark(name, bytes, index)[..]].concat(),
-        );
+        site.write(&format!("{top}/{}/{index}-{name}", index / FOLDER), marked(name, bytes, index));
     }
     rustix::fs::sync();
 }
 
-/// An ending that tells a copy from all others, and that its format allows.
-fn mark(name: &str, bytes: &[u8], index: usize) -> Vec<u8> {
-    if str::from_utf8(bytes).is_ok() {
+/// A copy that differs from all others, in a way that its format allows.
+fn marked(name: &str, bytes: &[u8], index: usize) -> Vec<u8> {
+    if bytes.starts_with(b"MATLAB") {
+        return [&bytes[..100], format!("{index:8}").as_bytes(), &bytes[108..]].concat();
+    }
+    let ending: Vec<u8> = if str::from_utf8(bytes).is_ok() {
         (0..24).map(|bit| if index >> bit & 1 == 1 { b'\t' } else { b' ' }).collect()
     } else if bytes.get(4..8) == Some(b"ftyp") {
         [b"\0\0\0\x10free", format!("{index:8}").as_bytes()].concat()
@@ -64,5 +66,6 @@ fn mark(name: &str, bytes: &[u8], index: usize) -> Vec<u8> {
         vec![0; 4 * index]
     } else {
         format!("{index:8}").into()
-    }
+    };
+    [bytes, &ending].concat()
 }

@@ -20,7 +20,8 @@ pub fn time(commands: impl IntoIterator<Item = Command>) -> Duration {
         let start =
             |mut command: Command| command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
         for mut child in commands.into_iter().map(start).collect::<Vec<_>>() {
-            assert!(child.wait().unwrap().success());
+            // exiftool ends with 1 if there is a file that it cannot read.
+            assert!(matches!(child.wait().unwrap().code(), Some(0 | 1)));
         }
     })
 }
