@@ -2,7 +2,8 @@
 
 use std::fs::{self, File};
 use std::os::unix::process::CommandExt;
-use std::process::{Child, Command, Stdio};
+use std::path::Path;
+use std::process::{Child, Command};
 
 use rustix::process::{Pid, Signal, geteuid, kill_process_group};
 use serde_json::{Value, json};
@@ -20,6 +21,7 @@ const FLAGS: [&str; 8] = [
     "--disable-sync",
     "--no-proxy-server",
 ];
+const STARTS: usize = 20;
 
 pub struct WebDriver {
     driver: Child,
@@ -31,24 +33,9 @@ pub struct WebDriver {
 impl WebDriver {
     pub fn start() -> Self {
         let scratch = tempfile::tempdir().unwrap();
-        let log = scratch.path().join("driver.log");
-        let mut command = Command::new("chromedriver");
-        command.arg("--port=0").env("TMPDIR", scratch.path()).process_group(0);
-        let driver = command.stdout(File::create(&log).unwrap()).stderr(Stdio::null()).spawn();
-        let driver = driver.expect("chromedriver is on PATH");
+        let (driver, port) = listening_driver(scratch.path());
         let agent = ureq::Agent::config_builder().http_status_as_error(false).proxy(None).build().new_agent();
-        let mut this = Self { driver, agent, base: String::new(), scratch };
-        let port: u16 = eventually("chromedriver listens", || {
-            fs::read_to_string(&log)
-                .ok()?
-                .split_once("successfully on port ")?
-                .1
-                .split_once('.')?
-                .0
-                .parse()
-                .ok()
-        });
-        this.base = format!("http://127.0.0.1:{port}/session");
+        let mut this = Self { driver, agent, base: format!("http://127.0.0.1:{port}/session"), scratch };
         let profile = format!("--user-data-dir={}", this.scratch.path().join("profile").display());
         // Chromium's own sandbox refuses to run as root.
         let as_root = geteuid().is_root().then_some("--no-sandbox");
@@ -78,4 +65,25 @@ impl Drop for WebDriver {
         let _ = kill_process_group(Pid::from_child(&self.driver), Signal::KILL);
         let _ = self.driver.wait();
     }
+}
+
+/// The driver takes a port that is free on IPv6, and exits if another test's socket has it on IPv4.
+fn listening_driver(scratch: &Path) -> (Child, u16) {
+    let path = scratch.join("driver.log");
+    let printed = || String::from_utf8_lossy(&fs::read(&path).unwrap()).into_owned();
+    let port = || printed().split_once("successfully on port ")?.1.split_once('.')?.0.parse().ok();
+    for _ in 0..STARTS {
+        let (log, mut command) = (File::create(&path).unwrap(), Command::new("chromedriver"));
+        command.arg("--port=0").env("TMPDIR", scratch).process_group(0);
+        let driver = command.stdout(log.try_clone().unwrap()).stderr(log).spawn();
+        let mut driver = driver.expect("chromedriver is on PATH");
+        let outcome = eventually("chromedriver listens or ends", || match driver.try_wait().unwrap() {
+            Some(_) => Some(None),
+            None => port().map(Some),
+        });
+        if let Some(port) = outcome {
+            return (driver, port);
+        }
+    }
+    panic!("chromedriver ended {STARTS} times, at last with:\n{}", printed())
 }
