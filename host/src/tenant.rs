@@ -107,7 +107,7 @@ pub struct Quotas {
     pub max_workers: u32,
     pub max_memory_mb: u32,
     pub max_cpu_percent: u32,
-    pub max_upload_bytes: u64,
+    pub max_uploaded_bytes: u64,
     pub requests_per_second: u32,
 }
 
@@ -119,7 +119,7 @@ impl Quotas {
             max_workers: set.max_workers.unwrap_or(self.max_workers),
             max_memory_mb: set.max_memory_mb.unwrap_or(self.max_memory_mb),
             max_cpu_percent: set.max_cpu_percent.unwrap_or(self.max_cpu_percent),
-            max_upload_bytes: set.max_upload_bytes.unwrap_or(self.max_upload_bytes),
+            max_uploaded_bytes: set.max_uploaded_bytes.unwrap_or(self.max_uploaded_bytes),
             requests_per_second: set.requests_per_second.unwrap_or(self.requests_per_second),
         }
     }
@@ -142,7 +142,7 @@ impl From<Quotas> for v1::Quotas {
             max_workers: Some(quotas.max_workers),
             max_memory_mb: Some(quotas.max_memory_mb),
             max_cpu_percent: Some(quotas.max_cpu_percent),
-            max_upload_bytes: Some(quotas.max_upload_bytes),
+            max_uploaded_bytes: Some(quotas.max_uploaded_bytes),
             requests_per_second: Some(quotas.requests_per_second),
         }
     }

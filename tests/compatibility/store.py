@@ -249,7 +249,7 @@ def fill_default(admin: Client) -> None:
 
 
 def fill_studio(admin: Client) -> Client:
-    quotas = {"max_workers": 4, "max_upload_bytes": 1_000_000}
+    quotas = {"max_workers": 4, "max_uploaded_bytes": 1_000_000}
     admin.call(
         "POST /tenants",
         {"name": "studio", "roots": [f"{SITE}/studio"], "quotas": quotas},

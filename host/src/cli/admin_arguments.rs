@@ -159,7 +159,7 @@ pub struct QuotaFlags {
     max_cpu_percent: Option<u32>,
     /// All its uploads together
     #[arg(long, value_name = "N")]
-    max_upload_bytes: Option<u64>,
+    max_uploaded_bytes: Option<u64>,
     /// Of all its tokens together
     #[arg(long, value_name = "N")]
     requests_per_second: Option<u32>,
@@ -187,8 +187,13 @@ pub enum TokenCommand {
 
 impl From<QuotaFlags> for Quotas {
     fn from(flags: QuotaFlags) -> Self {
-        let QuotaFlags { max_workers, max_memory_mb, max_cpu_percent, max_upload_bytes, requests_per_second } =
-            flags;
-        Self { max_workers, max_memory_mb, max_cpu_percent, max_upload_bytes, requests_per_second }
+        let QuotaFlags {
+            max_workers,
+            max_memory_mb,
+            max_cpu_percent,
+            max_uploaded_bytes,
+            requests_per_second,
+        } = flags;
+        Self { max_workers, max_memory_mb, max_cpu_percent, max_uploaded_bytes, requests_per_second }
     }
 }

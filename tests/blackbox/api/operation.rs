@@ -163,10 +163,10 @@ fn sighup_takes_on_a_good_configuration_and_ignores_a_bad_one() {
     assert_contains(&site.log(), "allow_unsigned");
     assert_eq!(server.refusal(&server.admin, "GET /plugins/titler", NONE), "404 not_found");
 
-    site.configure("[quotas]\nmax_upload_bytes = 7");
+    site.configure("[quotas]\nmax_uploaded_bytes = 7");
     server.host.signal(Signal::HUP);
     eventually("the new plugin has run", || server.file_names("/search?q=reloaded").pop());
-    assert_eq!(server.get("/tenants/default")["quotas"]["max_upload_bytes"], 7);
+    assert_eq!(server.get("/tenants/default")["quotas"]["max_uploaded_bytes"], 7);
 }
 
 #[test]

@@ -191,7 +191,7 @@ fn the_audit_log_says_who_did_what_and_leaves_out_what_was_refused() {
     let owner = server.tenant(&site, "ada", NONE);
     server.ok(&owner, "POST /plugins/markdown-metadata/disable", NONE);
     assert_eq!(server.call(&owner, "POST /tenants/ada/tokens", &json!({"role": "admin"})).0, 403);
-    site.json(&["tenant", "update", "ada", "--max-upload-bytes", "5"]);
+    site.json(&["tenant", "update", "ada", "--max-uploaded-bytes", "5"]);
     let log = server.list(&owner, "/audit");
     assert_eq!(strings(&log, "action"), ["UpdateTenant", "DisablePlugin", "CreateToken", "CreateTenant"]);
     let [owners, admins] =
@@ -203,7 +203,7 @@ fn the_audit_log_says_who_did_what_and_leaves_out_what_was_refused() {
 #[test]
 fn a_deleted_tenant_leaves_its_media_and_nothing_for_a_namesake() {
     let (site, server) = serving(&[]);
-    let old = server.tenant(&site, "ada", &json!({"max_upload_bytes": 5}));
+    let old = server.tenant(&site, "ada", &json!({"max_uploaded_bytes": 5}));
     server.upload(&old, "file_name=a.txt", b"12345");
     server.ok(&old, "POST /collections", &json!({"name": "keepsakes"}));
     server.ok(&old, "POST /plugins/markdown-metadata/disable", NONE);

@@ -134,7 +134,7 @@ fn uploads_stop_at_the_size_limit_and_at_the_tenants_quota() {
     );
     assert!(names_in(&site, "media/uploads").is_empty());
 
-    let owner = server.tenant(&site, "ada", &json!({"max_upload_bytes": 10}));
+    let owner = server.tenant(&site, "ada", &json!({"max_uploaded_bytes": 10}));
     assert_eq!(server.upload(&owner, "file_name=a", b"123456").0, 201);
     assert_eq!(server.upload(&owner, "file_name=b", b"12345").1["error"]["code"], "quota_exceeded");
     assert_eq!(server.send(&owner, "POST", "/media", FORM, &form(&[("b", b"12345")])).status(), 413);

@@ -55,7 +55,7 @@ pub fn update(context: &Context, request: UpdateTenantRequest) -> Result<Tenant>
         max_workers: new.max_workers.or(own.max_workers),
         max_memory_mb: new.max_memory_mb.or(own.max_memory_mb),
         max_cpu_percent: new.max_cpu_percent.or(own.max_cpu_percent),
-        max_upload_bytes: new.max_upload_bytes.or(own.max_upload_bytes),
+        max_uploaded_bytes: new.max_uploaded_bytes.or(own.max_uploaded_bytes),
         requests_per_second: new.requests_per_second.or(own.requests_per_second),
     };
     context.core.server.set_quotas(&tenant.name, &merged)?;

@@ -85,7 +85,7 @@ fn check_size(context: &Context, size: u64, uncounted: u64) -> Result<()> {
     if size > u64::from(limit) << 20 {
         return Err(Code::TooLarge.because(format!("a file may have up to {limit} MB")));
     }
-    let quota = context.tenant.quotas().max_upload_bytes;
+    let quota = context.tenant.quotas().max_uploaded_bytes;
     if quota != 0
         && context.tenant.uploading.load(SeqCst) + context.library().uploaded_bytes()? + uncounted > quota
     {

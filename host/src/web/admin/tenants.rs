@@ -85,7 +85,7 @@ fn quotas(now: Quotas) -> Markup {
         ("max_workers", "Workers", now.max_workers().into()),
         ("max_memory_mb", "Memory, in MB", now.max_memory_mb().into()),
         ("max_cpu_percent", "CPU, in percent of a core", now.max_cpu_percent().into()),
-        ("max_upload_bytes", "All uploads, in bytes", now.max_upload_bytes()),
+        ("max_uploaded_bytes", "All uploads, in bytes", now.max_uploaded_bytes()),
         ("requests_per_second", "Requests a second", now.requests_per_second().into()),
     ];
     html! {
