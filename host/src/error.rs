@@ -113,7 +113,13 @@ impl From<io::Error> for Error {
 
 impl From<StoreError> for Error {
     fn from(error: StoreError) -> Self {
-        if error.is_disk_full() { Code::DiskFull } else { Code::Internal }.because(error)
+        if error.is_disk_full() {
+            Code::DiskFull.because(error)
+        } else if error.is_shortage() {
+            Code::Unavailable.because(error)
+        } else {
+            Code::Internal.because(error)
+        }
     }
 }
 

@@ -164,10 +164,28 @@ fn denial(Error { code, message }: Error) -> Denial {
     match code {
         Code::QuotaExceeded | Code::RateLimited => Denial::Stopped(message),
         // The message names the server's own files.
-        Code::Internal | Code::DiskFull => {
+        Code::Internal | Code::DiskFull | Code::Unavailable => {
             tracing::error!("{}", crate::text::printable(&message));
             Denial::failed("the database failed; the server's log has more")
         }
         _ => Denial::Failed(message),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_plugin_that_has_used_up_its_rate_emits_nothing() {
+        let scratch = tempfile::tempdir().unwrap();
+        let library = Arc::new(Library::open(&scratch.path().join("library.db")).unwrap());
+        let desk = PluginDesk::new("chatty", Arc::clone(&library), &Config::default());
+        let emit = || desk.emit("own", b"", &Errand::default());
+        assert!(emit().is_ok());
+        // Booked so far ahead that the time this test takes frees nothing.
+        assert!(desk.events.lock().take(1, Duration::from_hours(1), Instant::now() + Duration::from_secs(1)));
+        assert!(matches!(emit(), Err(Denial::Stopped(why)) if why.contains("1000 events a second")));
+        assert_eq!(library.last_event().unwrap(), 1);
     }
 }

@@ -8,10 +8,12 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use rusqlite::config::DbConfig;
 use rusqlite::{Connection, ErrorCode, OpenFlags, TransactionBehavior};
+use rustix::fs::{Access, access};
+use rustix::io::Errno;
 use tokio::sync::watch;
 
 use super::Result;
-use crate::files;
+use crate::{files, shortage};
 
 /// How long to wait for another process's transaction. They are all short.
 const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
@@ -37,6 +39,8 @@ enum Cause {
     Io(#[from] std::io::Error),
     #[error("the disk is full; free some space and try again")]
     DiskFull,
+    #[error("the server has run out of descriptors or memory; try again")]
+    Shortage,
     #[error("it is damaged: {0}")]
     Damaged(String),
     #[error(
@@ -51,17 +55,25 @@ impl StoreError {
         matches!(self.cause, Cause::DiskFull)
     }
 
-    /// SQLite reports some failures on a full disk as plain I/O errors.
+    /// Whether the same may well work later.
+    pub fn is_shortage(&self) -> bool {
+        matches!(self.cause, Cause::Shortage)
+    }
+
+    /// SQLite's codes hide both a full disk and a want of descriptors.
     fn new(path: &Path, cause: Cause) -> Self {
         let code = if let Cause::Sqlite(error) = &cause { error.sqlite_error_code() } else { None };
         let has_no_room =
             || path.parent().and_then(|it| rustix::fs::statvfs(it).ok()).is_some_and(|it| it.f_bavail < 16);
-        let is_full = match code {
-            Some(ErrorCode::DiskFull) => true,
-            Some(ErrorCode::SystemIoFailure | ErrorCode::CannotOpen) => has_no_room(),
-            _ => false,
+        let cause = match (code, cause) {
+            (Some(ErrorCode::DiskFull), _) => Cause::DiskFull,
+            (Some(ErrorCode::SystemIoFailure | ErrorCode::CannotOpen), _) if has_no_room() => Cause::DiskFull,
+            (Some(ErrorCode::CannotOpen), _) if may_open(path) => Cause::Shortage,
+            (Some(ErrorCode::OutOfMemory), _) => Cause::Shortage,
+            (_, Cause::Io(error)) if shortage::is_shortage(&error) => Cause::Shortage,
+            (_, other) => other,
         };
-        Self { path: path.to_owned(), cause: if is_full { Cause::DiskFull } else { cause } }
+        Self { path: path.to_owned(), cause }
     }
 }
 
@@ -145,12 +157,10 @@ impl Database {
         let has_cooled = self.warmth.fetch_update(Relaxed, Relaxed, |warmth| warmth.checked_sub(1)) == Ok(1);
         if has_cooled {
             self.idle_readers.lock().clear();
-            let mut writer = self.writer.lock();
+            let writer = self.writer.lock();
             writer.flush_prepared_statement_cache();
             // The log stays as it is while a backup reads it, rather than hold up the next write.
-            let _ = writer.busy_timeout(Duration::ZERO);
-            let _ = writer.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)");
-            let _ = writer.busy_handler(Some(wait_while_busy));
+            let _ = unless_busy(&writer, "PRAGMA wal_checkpoint(TRUNCATE)");
             let _ = writer.execute_batch("PRAGMA shrink_memory");
         }
         has_cooled
@@ -200,6 +210,27 @@ fn wait_while_busy(tries: i32) -> bool {
     BUSY_PAUSE * tries.unsigned_abs() < BUSY_TIMEOUT
 }
 
+/// Fails at once where `sql` would have to wait.
+fn unless_busy(connection: &Connection, sql: &str) -> rusqlite::Result<()> {
+    connection.busy_timeout(Duration::ZERO)?;
+    let outcome = connection.execute_batch(sql);
+    connection.busy_handler(Some(wait_while_busy))?;
+    outcome
+}
+
+/// Whether this process has the rights to the database and its side files. Asking takes no descriptor.
+fn may_open(path: &Path) -> bool {
+    let may_create = path.parent().is_some_and(|folder| access(folder, Access::WRITE_OK).is_ok());
+    ["", "-wal", "-shm"].into_iter().all(|ending| {
+        let mut file = path.as_os_str().to_owned();
+        file.push(ending);
+        match access(&file, Access::READ_OK | Access::WRITE_OK) {
+            Ok(()) => Path::new(&file).is_file(),
+            Err(error) => error == Errno::NOENT && may_create && !ending.is_empty(),
+        }
+    })
+}
+
 fn open_migrated(path: &Path, migrations: &[&str]) -> std::result::Result<Connection, Cause> {
     path.parent().map(files::create_private_folder).transpose()?;
     create_private(path);
@@ -215,8 +246,8 @@ fn open_migrated(path: &Path, migrations: &[&str]) -> std::result::Result<Connec
     connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, false)?;
     enter_wal_mode(&connection)?;
     connection.execute_batch(WRITER_SETTINGS)?;
-    if has_lost_write_access(&mut connection, path)? {
-        return Err(std::io::Error::from_raw_os_error(libc::EMFILE).into());
+    if has_lost_write_access(&connection, path)? {
+        return Err(Cause::Shortage);
     }
     if !to_apply.is_empty() {
         let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
@@ -232,13 +263,11 @@ fn open_migrated(path: &Path, migrations: &[&str]) -> std::result::Result<Connec
 }
 
 /// When descriptors run out and one comes free just then, SQLite opens a file for reading only, and says nothing.
-fn has_lost_write_access(connection: &mut Connection, path: &Path) -> rusqlite::Result<bool> {
-    connection.busy_timeout(Duration::ZERO)?;
-    let begun = connection.execute_batch("BEGIN IMMEDIATE; ROLLBACK");
-    connection.busy_handler(Some(wait_while_busy))?;
+fn has_lost_write_access(connection: &Connection, path: &Path) -> rusqlite::Result<bool> {
+    let begun = unless_busy(connection, "BEGIN IMMEDIATE; ROLLBACK");
     let is_refused = begun.is_err_and(|error| error.sqlite_error_code() == Some(ErrorCode::ReadOnly));
     let is_read_only = is_refused || connection.is_readonly(rusqlite::MAIN_DB)?;
-    Ok(is_read_only && rustix::fs::access(path, rustix::fs::Access::WRITE_OK).is_ok())
+    Ok(is_read_only && may_open(path))
 }
 
 /// SQLite does not call the busy handler when two processes do this at once.
@@ -259,6 +288,8 @@ fn enter_wal_mode(connection: &Connection) -> rusqlite::Result<()> {
 
 #[cfg(test)]
 mod tests {
+    use rusqlite::ffi;
+
     use super::*;
 
     #[test]
@@ -281,10 +312,22 @@ mod tests {
         let scratch = tempfile::tempdir().unwrap();
         let path = scratch.path().join("test.db");
         let database = Database::open(&path, &["CREATE TABLE t (a)"]).unwrap();
-        let mut reader = Connection::open_with_flags(&path, OpenFlags::SQLITE_OPEN_READ_ONLY).unwrap();
-        assert!(has_lost_write_access(&mut reader, &path).unwrap());
-        let while_busy = |_: &Connection| has_lost_write_access(&mut connect(&path)?, &path);
+        let reader = Connection::open_with_flags(&path, OpenFlags::SQLITE_OPEN_READ_ONLY).unwrap();
+        assert!(has_lost_write_access(&reader, &path).unwrap());
+        let while_busy = |_: &Connection| has_lost_write_access(&connect(&path)?, &path);
         assert!(!database.write(Durability::Lazy, while_busy).unwrap());
+    }
+
+    #[test]
+    fn only_a_sound_file_that_does_not_open_is_a_shortage() {
+        let scratch = tempfile::tempdir().unwrap();
+        let is_shortage = |name| {
+            let error = rusqlite::Error::SqliteFailure(ffi::Error::new(ffi::SQLITE_CANTOPEN), None);
+            StoreError::new(&scratch.path().join(name), error.into()).is_shortage()
+        };
+        create_private(&scratch.path().join("sound.db"));
+        std::fs::create_dir(scratch.path().join("folder.db")).unwrap();
+        assert_eq!(["sound.db", "folder.db", "gone.db"].map(is_shortage), [true, false, false]);
     }
 
     #[test]

@@ -169,7 +169,7 @@ impl<'a> Striker<'a> {
                 {}
             }
         };
-        self.await_refusals(&["disk_full"], fill);
+        self.await_refusals("disk_full", fill);
         match meanwhile {
             Meanwhile::Nothing => {}
             Meanwhile::Reload => {
@@ -178,7 +178,7 @@ impl<'a> Striker<'a> {
             }
             Meanwhile::Restart => self.restart(None),
         }
-        self.await_refusals(&["disk_full"], fill);
+        self.await_refusals("disk_full", fill);
         fs::remove_file(path).unwrap();
     }
 
@@ -202,7 +202,7 @@ impl<'a> Striker<'a> {
         }
         // A new host may not have accepted any client yet, and then refuses nothing.
         if meanwhile != Meanwhile::Restart {
-            self.await_refusals(&["unavailable", "internal"], squeeze);
+            self.await_refusals("unavailable", squeeze);
         }
         self.stage.server.read().host.limit_descriptors(None);
     }
@@ -226,11 +226,11 @@ impl<'a> Striker<'a> {
         eventually("writes succeed", || (acknowledged() >= goal).then_some(()));
     }
 
-    fn await_refusals(&self, codes: &[&str], mut press: impl FnMut()) {
-        let goal = self.stage.ledger.refusals(codes) + 20;
-        eventually(&format!("requests are refused as {codes:?}"), || {
+    fn await_refusals(&self, code: &str, mut press: impl FnMut()) {
+        let goal = self.stage.ledger.refusals(code) + 20;
+        eventually(&format!("requests are refused as {code}"), || {
             press();
-            (self.stage.ledger.refusals(codes) >= goal).then_some(())
+            (self.stage.ledger.refusals(code) >= goal).then_some(())
         });
     }
 

@@ -21,27 +21,24 @@ pub struct Footprint {
 }
 
 impl Footprint {
-    /// Waits until idle workers have ended and each database has closed its readers. If that does not happen, what
-    /// is left shows as a leak.
+    /// Waits until idle workers have ended, each database has closed its readers and the heap shrinks no more. The
+    /// watcher may wake the host once more, so it must rest twice in a row. If it never does, that shows as a leak.
     pub fn at_rest(stage: &Stage) -> Self {
         stage.settle();
-        let start = Instant::now();
-        let is_resting = |it: &Self| {
-            it.children == 0 && it.descriptors["library.db-wal"] == it.descriptors["library.db-shm"]
-        };
-        while !is_resting(&Self::now(stage)) && start.elapsed() < super::PATIENCE {
-            std::thread::sleep(Duration::from_millis(50));
-        }
-        // Their caches go after that, so this waits until the heap shrinks no more.
-        let mut least = Self::now(stage);
+        let (start, mut last) = (Instant::now(), Self::now(stage));
         loop {
             std::thread::sleep(Duration::from_millis(500));
             let next = Self::now(stage);
-            if next.memory_kb >= least.memory_kb {
+            let is_settled = last.is_resting() && next.is_resting() && next.memory_kb >= last.memory_kb;
+            if is_settled || start.elapsed() > super::PATIENCE {
                 return next;
             }
-            least = next;
+            last = next;
         }
+    }
+
+    fn is_resting(&self) -> bool {
+        self.children == 0 && self.descriptors["library.db-wal"] == self.descriptors["library.db-shm"]
     }
 
     pub fn now(stage: &Stage) -> Self {

@@ -38,8 +38,8 @@ impl Ledger {
         *self.refusals.lock().entry(code.into()).or_default() += 1;
     }
 
-    pub fn refusals(&self, codes: &[&str]) -> u64 {
-        codes.iter().filter_map(|code| self.refusals.lock().get(*code).copied()).sum()
+    pub fn refusals(&self, code: &str) -> u64 {
+        self.refusals.lock().get(code).copied().unwrap_or(0)
     }
 
     pub fn wrong(&self, label: String) {

@@ -28,7 +28,7 @@ fn a_reload_without_descriptors_neither_drops_nor_rejects_a_plugin() {
         server.host.limit_descriptors(Some(*limit));
         let (status, answer) = reload();
         server.host.limit_descriptors(None);
-        assert!(status == 200 || status >= 500, "{status} {answer}");
+        assert!(status == 200 || status == 503, "{status} {answer}");
         assert_eq!(server.word_of(&server.admin, "probe"), "here");
         status != 200
     };
