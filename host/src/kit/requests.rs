@@ -50,7 +50,7 @@ pub fn about(function: &str, item: &Item) -> Option<Value> {
 
 /// Whether the item's file is readable during a call of this function.
 pub fn reads_file(function: &str) -> bool {
-    ["can_handle", "extract_metadata", "generate_thumbnail", "find_matches", "fetch_metadata"]
+    ["can_handle", "extract_metadata", "generate_thumbnail", "find_matches", "fetch_metadata", "organize"]
         .contains(&function)
 }
 

@@ -38,7 +38,7 @@ kinds! {
     ScheduledTask: ["list_tasks", "run_task"], "run tasks on a schedule";
     HttpHandler: ["handle_request"], "answer users' requests";
     AuthProvider: ["authenticate"], "see passwords and sign users in";
-    Organizer: ["organize"], "see items and suggest places for their files";
+    Organizer: ["organize"], "see items and their files, and suggest places for them";
     UiPage: [], "show pages and widgets";
     General: [], "run when it is enabled and disabled";
 }

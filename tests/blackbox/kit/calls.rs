@@ -74,6 +74,19 @@ fn call_prints_the_reply_with_logs_and_costs() {
 }
 
 #[test]
+fn an_organizer_can_read_its_file_in_a_call_as_in_a_plan() {
+    let site = Site::new();
+    let body = r#"(call $put «{"folder":"») (call $put_outcome (call $read_file (call $path)))
+                  (call $put «"}») (call $send)"#;
+    site.write_plugin("p", &Guest::new("p").kind("organizer").function("organize", body));
+    site.write("a.txt", "words");
+    assert_eq!(
+        site.json(&["plugin", "call", "p", "organize", "--file", "a.txt"])["reply"]["folder"],
+        "words"
+    );
+}
+
+#[test]
 fn a_crash_in_production_is_replayed_from_its_report() {
     let site = Site::new();
     let body = "(if (call $is_poison) (then (call $log (i32.const 0) «bad magic») (call $recurse))) (call $reply «{}»)";
