@@ -39,19 +39,18 @@ pub struct Source {
 impl<'a> Matching<'a> {
     /// With the number of items. If none has the query's words whole, they are tried as prefixes.
     pub fn start(db: &Connection, query: &'a Query, hits: &'a [SearchHit]) -> rusqlite::Result<(Self, u64)> {
-        let read = |loose| -> rusqlite::Result<Reading> {
+        let attempt = |loose, hits: &'a [SearchHit]| -> rusqlite::Result<(Self, u64)> {
             let some = format!("(SELECT 1 FROM search WHERE search MATCH ? LIMIT {WEIGHED_HITS} + 1)");
-            let found = query.expression(loose).map_or(Ok(0), |words| count(db, &some, [words]))?;
-            Ok(Reading { loose, broad: found > WEIGHED_HITS })
+            let found = query.expression(loose).map(|words| count(db, &some, [words])).transpose()?;
+            let broad = found > Some(WEIGHED_HITS);
+            let matching = Self { query, hits, reading: Reading { loose, broad } };
+            let is_all = !broad && hits.is_empty() && query.filters.is_empty();
+            let total = found.filter(|_| is_all).map_or_else(|| matching.count(db), Ok)?;
+            Ok((matching, total))
         };
-        let exact = Self { query, hits: &[], reading: read(false)? };
-        let total = exact.count(db)?;
+        let (exact, total) = attempt(false, &[])?;
         let loose = total == 0 && query.expression(true) != query.expression(false);
-        if !loose && hits.is_empty() {
-            return Ok((exact, total));
-        }
-        let wider = Self { query, hits, reading: if loose { read(true)? } else { exact.reading } };
-        wider.count(db).map(|total| (wider, total))
+        if !loose && hits.is_empty() { Ok((exact, total)) } else { attempt(loose, hits) }
     }
 
     /// A source with the columns of `items`.
