@@ -96,3 +96,17 @@ fn normal(password: &str) -> String {
 fn too_many() -> Error {
     Code::RateLimited.because("there were too many tries to sign in; wait a minute")
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn guesses_spread_over_many_names_use_up_only_their_tenants_tries() {
+        let passwords = Passwords::default();
+        let admitted =
+            (0..100_000).take_while(|name| passwords.admit("one", &name.to_string()).is_ok()).count();
+        assert!((100..100_000).contains(&admitted), "{admitted}");
+        assert!(passwords.admit("other", "0").is_ok());
+    }
+}

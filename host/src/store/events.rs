@@ -90,9 +90,7 @@ pub(super) fn caused_by<T>(
     change: impl FnOnce() -> rusqlite::Result<T>,
 ) -> rusqlite::Result<std::result::Result<T, Runaway>> {
     let last = last_id(db)?;
-    let first: i64 = db.query_one("SELECT ifnull(min(id), 0) FROM events", [], |row| row.get(0))?;
-    let backlog = format!("SELECT 1 FROM events WHERE source IS NOT NULL LIMIT 1 OFFSET {MAX_EMITTED}");
-    if last - first > MAX_EMITTED && db.prepare_cached(&backlog)?.exists([])? {
+    if is_backlogged(db, last)? {
         return Ok(Err(Runaway::Backlog));
     }
     match chain {
@@ -162,9 +160,47 @@ fn insert(
         .prepare_cached("INSERT INTO events (type, payload) VALUES (?, ?)")?
         .insert([event_type, payload])?;
     if id % PRUNE_EVERY == 0 {
-        let sql =
-            "DELETE FROM events WHERE id <= min(?1, ifnull((SELECT min(cursor) FROM subscriptions), ?1))";
-        db.execute(sql, [id - KEPT])?;
+        prune(db, id)?;
     }
     Ok(())
+}
+
+fn prune(db: &Connection, last: i64) -> rusqlite::Result<()> {
+    let sql = "DELETE FROM events WHERE id <= min(?1, ifnull((SELECT min(cursor) FROM subscriptions), ?1))";
+    db.execute(sql, [last - KEPT]).map(drop)
+}
+
+fn is_backlogged(db: &Connection, last: i64) -> rusqlite::Result<bool> {
+    let first: i64 = db.query_one("SELECT ifnull(min(id), 0) FROM events", [], |row| row.get(0))?;
+    if last - first + 1 < MAX_EMITTED {
+        return Ok(false);
+    }
+    // A refused event is not inserted, so nothing else would prune what the handlers have had since.
+    prune(db, last)?;
+    let sql = "SELECT 1 FROM events WHERE source IS NOT NULL LIMIT 1 OFFSET ? - 1";
+    db.prepare_cached(sql)?.exists([MAX_EMITTED])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::store::{Channel, Subscriber};
+
+    #[test]
+    fn plugins_emit_again_once_a_stuck_handler_has_caught_up() {
+        let scratch = tempfile::tempdir().unwrap();
+        let library = Library::open(&scratch.path().join("library.db")).unwrap();
+        library.subscribe(&Subscriber { plugin: "stuck".into(), channel: Channel::Events }, "", 0).unwrap();
+        let run = |sql: &str| library.0.write(Durability::Lazy, |db| db.execute_batch(sql)).unwrap();
+        run(&format!(
+            "WITH RECURSIVE numbers (n) AS (SELECT 2 UNION ALL SELECT n + 1 FROM numbers WHERE n < {MAX_EMITTED})
+             INSERT INTO events (type, payload, source) SELECT 'own', '{{}}', 'chatty' FROM numbers"
+        ));
+        let emit = || library.emit(Cause { plugin: "chatty", chain: None }, "own", &Map::new()).unwrap();
+        assert!(emit().is_ok());
+        assert!(matches!(emit(), Err(Runaway::Backlog)));
+        run("UPDATE subscriptions SET cursor = 1");
+        assert!(emit().is_ok());
+        assert!(matches!(emit(), Err(Runaway::Backlog)));
+    }
 }

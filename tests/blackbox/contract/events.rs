@@ -73,6 +73,13 @@ fn an_event_that_fails_three_times_is_set_aside_and_can_be_retried() {
     server.await_value("/plugin-set-aside/probe", |page| page["total_count"] == 0);
     let types = strings(&puppeteer.calls("handle_event"), "event_type");
     assert_eq!(types, ["bad", "bad", "bad", "good", "late", "late", "bad"]);
+
+    mended.set(false);
+    server.perform("probe", &script().emit("bad", ""));
+    assert_eq!(server.await_deliveries("probe")["set_aside_events"], 1);
+    site.run(&["plugin", "set-aside", "probe", "--discard"], 0);
+    assert_eq!(server.await_deliveries("probe")["set_aside_events"], 0);
+    assert_eq!(puppeteer.calls("handle_event").len(), types.len() + 3);
 }
 
 #[test]
