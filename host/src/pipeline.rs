@@ -103,12 +103,12 @@ impl Pipeline {
         let request = ThumbnailRequest {
             source_path: file.path.clone(),
             output_path: format!("/mediacell-output/thumbnail.{}", format.name()),
+            media_type: media_type.into(),
             max_width: max_width.0,
             max_height: max_height.0,
             format,
         };
-        let mut json = json!(request);
-        json["media_type"] = media_type.into();
+        let json = json!(request);
         // Without the path, so that a moved file keeps its thumbnail.
         let input = json!([media_type, max_width.0, max_height.0, format]).to_string();
 

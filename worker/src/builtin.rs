@@ -7,8 +7,8 @@ use mediacell_contract::{
 };
 use mediacell_proto::worker::{Call, Fault, Load, Usage, fault::Kind};
 use mediacell_readers::{self as readers, Limits};
+use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::call::{OpenFile, Output, Plugin, fault};
@@ -19,13 +19,6 @@ pub struct Builtin {
     limits: Limits,
     has_ffmpeg: bool,
     scene_threshold: f64,
-}
-
-#[derive(Deserialize)]
-struct TypedThumbnailRequest {
-    media_type: String,
-    #[serde(flatten)]
-    request: ThumbnailRequest,
 }
 
 impl Builtin {
@@ -75,14 +68,13 @@ impl Builtin {
 
     fn thumbnail(
         &self,
-        typed: TypedThumbnailRequest,
+        request: ThumbnailRequest,
         file: &mut OpenFile,
         link: &Link,
     ) -> Result<Output, Failure> {
-        let TypedThumbnailRequest { media_type, request } = typed;
-        let picture = match readers::thumbnail(&media_type, file, &request, &self.limits) {
-            Ok(None) | Err(_) if self.has_ffmpeg && video::types().contains(&media_type) => {
-                video::thumbnail(&media_type, file, &request, &self.limits, link)
+        let picture = match readers::thumbnail(file, &request, &self.limits) {
+            Ok(None) | Err(_) if self.has_ffmpeg && video::types().contains(&request.media_type) => {
+                video::thumbnail(file, &request, &self.limits, link)
             }
             own => own,
         };

@@ -2,7 +2,7 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use mediacell_proto::worker::{Call, Fault, fault::Kind};
+use mediacell_proto::worker::{Call, Fault, Usage, fault::Kind};
 use wasmtime::Engine;
 
 use crate::Fatal;
@@ -47,13 +47,7 @@ impl Compiler {
 
 impl Plugin for Compiler {
     /// `compile` takes the module as its subject; `engine_id` takes none.
-    fn call(
-        &self,
-        _: Call,
-        module: Option<OpenFile>,
-        _: &Link,
-        _: &mut mediacell_proto::worker::Usage,
-    ) -> Result<Output, Fault> {
+    fn call(&self, _: Call, module: Option<OpenFile>, _: &Link, _: &mut Usage) -> Result<Output, Fault> {
         let file = match module {
             Some(module) => {
                 self.compile(module).map_err(|error| fault(Kind::PluginError, format!("{error:#}")))?

@@ -21,7 +21,7 @@ use crate::builtin::Builtin;
 use crate::call::Plugin;
 use crate::compiler::Compiler;
 use crate::jail::Jail;
-use crate::link::Link;
+use crate::link::{Link, Listening};
 
 /// Any error here ends the process, and reaches the host as text on standard error.
 type Fatal = Box<dyn std::error::Error + Send + Sync>;
@@ -43,18 +43,18 @@ fn run(launch: &str) -> Result<ExitCode, Fatal> {
             match ffmpeg::become_jailed(jail, program, arguments, *host)? {}
         }
         Role::Builtin => {
-            let link = Link::from_standard_streams()?;
+            let link = Listening::from_standard_streams()?;
             jail.close(&Layer::ALL)?;
             serve(link, &jail, |load, _| Builtin::new(load, launch.memory_mb))
         }
         Role::Wasm => {
-            let link = Link::from_standard_streams()?;
+            let link = Listening::from_standard_streams()?;
             let engine = wasm::engine::for_running()?;
             jail.close(&Layer::ALL)?;
             serve(link, &jail, |load, link| wasm::Loaded::new(&engine, load, link, launch.memory_mb))
         }
         Role::Compiler => {
-            let link = Link::from_standard_streams()?;
+            let link = Listening::from_standard_streams()?;
             let engine = wasm::engine::for_compiling()?;
             let threads = compiler::thread_count();
             // Threads inherit these layers, and none can be started under seccomp.
@@ -67,7 +67,7 @@ fn run(launch: &str) -> Result<ExitCode, Fatal> {
 }
 
 fn serve<P: Plugin>(
-    link: link::Listening,
+    link: Listening,
     jail: &Jail,
     load: impl FnOnce(&Load, &Link) -> Result<P, Fatal>,
 ) -> Result<ExitCode, Fatal> {

@@ -49,6 +49,14 @@ struct Stream {
 }
 
 impl Listening {
+    /// Takes over the two sockets that the host passed, and drops all else that the process inherited.
+    pub fn from_standard_streams() -> Result<Self, Fatal> {
+        let (socket, side) = inheritance::keep_only_sockets()?;
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let socket = runtime.block_on(async { Socket::new(socket) })?;
+        Ok(Self { runtime, socket, side })
+    }
+
     /// Waits for the host's stream and its first message.
     pub fn accept(self) -> Result<(Link, Load), Fatal> {
         let Self { runtime, socket, side } = self;
@@ -75,14 +83,6 @@ impl Listening {
 }
 
 impl Link {
-    /// Takes over the two sockets that the host passed, and drops all else that the process inherited.
-    pub fn from_standard_streams() -> Result<Listening, Fatal> {
-        let (socket, side) = inheritance::keep_only_sockets()?;
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-        let socket = runtime.block_on(async { Socket::new(socket) })?;
-        Ok(Listening { runtime, socket, side })
-    }
-
     /// The next call, or `None` once the host has hung up.
     pub fn next_call(&self) -> Option<Call> {
         let mut stream = self.lock();

@@ -23,13 +23,12 @@ pub fn types() -> Vec<String> {
 
 /// `None` if the file has only sound.
 pub fn thumbnail(
-    media_type: &str,
     file: &mut dyn Source,
     request: &ThumbnailRequest,
     limits: &Limits,
     link: &Link,
 ) -> Result<Option<Thumbnail>, Failure> {
-    let duration = match readers::extract(media_type, file, limits) {
+    let duration = match readers::extract(&request.media_type, file, limits) {
         Ok(Metadata { width: None, .. }) => return Ok(None),
         Ok(found) => found.duration_secs,
         // ffmpeg may get further.
@@ -41,7 +40,10 @@ pub fn thumbnail(
     let later = duration.and_then(|all| frame(all * FRAME_AT).ok()).filter(|png| !png.is_empty());
     match later.map_or_else(|| frame(0.0), Ok)? {
         png if png.is_empty() => Err(Failure::new("ffmpeg found no frame in the video")),
-        png => readers::thumbnail("png", &mut Cursor::new(png), request, limits),
+        png => {
+            let request = ThumbnailRequest { media_type: "png".into(), ..request.clone() };
+            readers::thumbnail(&mut Cursor::new(png), &request, limits)
+        }
     }
 }
 

@@ -3,7 +3,7 @@
 use mediacell_contract::{
     Authentication, CanHandleReply, CanHandleRequest, Credentials, Event, ExtractRequest, FetchRequest,
     Health, Id, Item, Matches, Metadata, Role, RouteRequest, SearchReply, SearchRequest, ThumbnailFormat,
-    User,
+    ThumbnailRequest, User,
 };
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value, json};
@@ -35,9 +35,13 @@ pub fn about(function: &str, item: &Item) -> Option<Value> {
     Some(match function {
         "can_handle" => json!(CanHandleRequest { path, mime_type: item.mime_type.clone() }),
         "extract_metadata" => json!(ExtractRequest { path, media_type, metadata: item.metadata.clone() }),
-        "generate_thumbnail" => json!({
-            "source_path": path, "output_path": OUTPUT_PATH, "media_type": media_type,
-            "max_width": 320, "max_height": 320, "format": ThumbnailFormat::default(),
+        "generate_thumbnail" => json!(ThumbnailRequest {
+            source_path: path,
+            output_path: OUTPUT_PATH.into(),
+            media_type,
+            max_width: 320,
+            max_height: 320,
+            format: ThumbnailFormat::default(),
         }),
         "fetch_metadata" => {
             json!(FetchRequest { id: "1".into(), item: item.clone(), output_path: OUTPUT_PATH.into() })

@@ -9,6 +9,9 @@ pub struct ThumbnailRequest {
     pub source_path: String,
     /// Where to write the picture, writable during the call.
     pub output_path: String,
+    /// The id of the file's media type.
+    #[serde(default)]
+    pub media_type: String,
     /// The picture must be no wider.
     pub max_width: u32,
     /// The picture must be no taller.

@@ -80,12 +80,11 @@ pub fn extract(media_type: &str, source: &mut dyn Source, limits: &Limits) -> Re
 
 /// Makes a file's thumbnail, or `None` if it holds no picture. The request's paths are not used.
 pub fn thumbnail(
-    media_type: &str,
     source: &mut dyn Source,
     request: &ThumbnailRequest,
     limits: &Limits,
 ) -> Result<Option<Thumbnail>, Failure> {
-    let format = Format::by_id(media_type)?;
+    let format = Format::by_id(&request.media_type)?;
     let Some(draw) = format.picture else { return Ok(None) };
     let goal = Goal { bounds: (request.max_width, request.max_height), limits };
     let Some(picture) = format.read(source, |input| draw(input, &goal))? else { return Ok(None) };

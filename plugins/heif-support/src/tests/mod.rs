@@ -50,6 +50,7 @@ fn generate(side: u32) -> Result<Option<ThumbnailReply>> {
     Heif::generate_thumbnail(ThumbnailRequest {
         source_path: SOURCE.into(),
         output_path: OUTPUT.into(),
+        media_type: "heif".into(),
         max_width: side,
         max_height: side,
         format: ThumbnailFormat::Jpeg,

@@ -81,7 +81,7 @@ fn seconds(amount: u64, per_second: u32) -> Option<f64> {
 }
 
 fn name_codec(metadata: &mut Metadata, codec: &str) {
-    metadata.extra.insert("codec".into(), codec.into());
+    metadata.extra.insert("audio_codec".into(), codec.into());
 }
 
 fn cover(source: &mut dyn Source, kind: FileType, goal: &Goal<'_>) -> Result<Option<Picture>> {

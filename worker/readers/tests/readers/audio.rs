@@ -33,7 +33,7 @@ fn several_tags_are_merged_with_the_richest_first() {
         ("/extra/composer", json!("Cy")),
         ("/extra/track", json!(3)),
         ("/extra/track_total", json!(12)),
-        ("/extra/codec", json!("mp3")),
+        ("/extra/audio_codec", json!("mp3")),
     ] {
         assert_eq!(found.pointer(pointer), Some(&expected), "{pointer}");
     }

@@ -3,7 +3,7 @@ use std::io::{self, Cursor, Read, Seek, SeekFrom};
 use mediacell_contract::{FailureKind, ThumbnailFormat};
 use mediacell_readers::{media_types, thumbnail};
 
-use crate::fixture::{CARD, Fixture, request};
+use crate::fixture::{CARD, Fixture};
 
 #[test]
 fn an_empty_or_garbled_file_gets_a_problem() {
@@ -84,9 +84,8 @@ fn a_read_error_is_not_blamed_on_the_file() {
     {
         for first_bad in [0, 4200] {
             let mut disk = BadDisk(Cursor::new(file.bytes.clone()), first_bad);
-            let request = request(32, 32, ThumbnailFormat::Jpeg);
-            let failure =
-                thumbnail(&file.detect().media_type, &mut disk, &request, &file.limits).unwrap_err();
+            let request = file.request(32, 32, ThumbnailFormat::Jpeg);
+            let failure = thumbnail(&mut disk, &request, &file.limits).unwrap_err();
             assert_eq!(
                 (failure.kind, &*failure.message),
                 (FailureKind::Io, "cannot read the file: bad sector")

@@ -24,10 +24,6 @@ fn root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/fixtures")
 }
 
-pub fn request(max_width: u32, max_height: u32, format: ThumbnailFormat) -> ThumbnailRequest {
-    ThumbnailRequest { source_path: String::new(), output_path: String::new(), max_width, max_height, format }
-}
-
 impl Fixture {
     pub fn new(name: &str, bytes: impl Into<Vec<u8>>) -> Self {
         Self { name: name.into(), bytes: bytes.into(), limits: Limits::default() }
@@ -104,18 +100,23 @@ impl Fixture {
         self.extract().unwrap_or_else(|failure| panic!("{}: {failure}", self.name))
     }
 
+    pub fn request(&self, max_width: u32, max_height: u32, format: ThumbnailFormat) -> ThumbnailRequest {
+        let (source_path, output_path, media_type) = (String::new(), String::new(), self.detect().media_type);
+        ThumbnailRequest { source_path, output_path, media_type, max_width, max_height, format }
+    }
+
     pub fn thumbnail_for(&self, request: &ThumbnailRequest) -> Result<Option<Thumbnail>, Failure> {
-        thumbnail(&self.detect().media_type, &mut Cursor::new(&self.bytes), request, &self.limits)
+        thumbnail(&mut Cursor::new(&self.bytes), request, &self.limits)
     }
 
     pub fn thumbnail(&self) -> Result<Option<Thumbnail>, Failure> {
-        self.thumbnail_for(&request(320, 320, ThumbnailFormat::Png))
+        self.thumbnail_for(&self.request(320, 320, ThumbnailFormat::Png))
     }
 
     /// Checks the middle of each quarter, in a thumbnail that is not shrunk and in one that is.
     pub fn assert_looks_like(&self, expected: Quarters) {
         for edge in [320, 10] {
-            let made = self.thumbnail_for(&request(edge, edge, ThumbnailFormat::Png));
+            let made = self.thumbnail_for(&self.request(edge, edge, ThumbnailFormat::Png));
             let found = quarters(&made.unwrap_or_else(|failure| panic!("{}: {failure}", self.name)).unwrap());
             let is_close = |(found, expected): (&[u8; 4], [u8; 4])| {
                 let first_that_shows = if expected[3] == 0 { 3 } else { 0 };

@@ -1,7 +1,7 @@
 use mediacell_contract::{FailureKind, ThumbnailFormat};
 use serde_json::json;
 
-use crate::fixture::{CARD, Fixture, request};
+use crate::fixture::{CARD, Fixture};
 
 #[test]
 fn every_encoding_and_orientation_of_the_card_looks_the_same() {
@@ -64,7 +64,7 @@ fn exif_after_a_pngs_pixels_is_found() {
 fn a_thumbnail_has_the_requested_format_and_fits_as_displayed() {
     let turned = Fixture::load("images/card-turned-6.jpg");
     for format in [ThumbnailFormat::Jpeg, ThumbnailFormat::Png, ThumbnailFormat::Webp] {
-        let made = turned.thumbnail_for(&request(23, 100, format)).unwrap().unwrap();
+        let made = turned.thumbnail_for(&turned.request(23, 100, format)).unwrap().unwrap();
         assert_eq!((made.width, made.height, made.format), (23, 15, format));
         let file = Fixture::new("thumbnail", made.bytes);
         assert_eq!(file.detect().media_type, format.name());

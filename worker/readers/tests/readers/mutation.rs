@@ -4,7 +4,7 @@ use fastrand::Rng;
 use mediacell_contract::{FailureKind, ThumbnailFormat};
 use mediacell_readers::{Limits, extract, thumbnail};
 
-use crate::fixture::{Fixture, request};
+use crate::fixture::Fixture;
 
 fn mutate(bytes: &mut Vec<u8>, random: &mut Rng) {
     // Headers and indexes are where one byte does the most harm.
@@ -30,14 +30,14 @@ fn survives_mutation(prefixes: &[&str], rounds: usize) {
     let mut random = Rng::with_seed(7);
     let limits = Limits { max_megapixels: 1, max_memory_mb: 32, ..Limits::default() };
     for original in prefixes.iter().copied().flat_map(Fixture::all) {
-        let media_type = original.detect().media_type;
+        let request = original.request(16, 16, ThumbnailFormat::Jpeg);
         for round in 0..rounds {
             let mut file = original.clone();
             (0..random.usize(1..6)).for_each(|_| mutate(&mut file.bytes, &mut random));
             file.detect();
             let source = &mut Cursor::new(&file.bytes);
-            let fields = extract(&media_type, source, &limits);
-            let picture = thumbnail(&media_type, source, &request(16, 16, ThumbnailFormat::Jpeg), &limits);
+            let fields = extract(&request.media_type, source, &limits);
+            let picture = thumbnail(source, &request, &limits);
             for failure in [fields.as_ref().err(), picture.as_ref().err()].into_iter().flatten() {
                 assert_ne!(failure.kind, FailureKind::Io, "{} in round {round}: {failure}", file.name);
             }
