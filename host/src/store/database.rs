@@ -157,10 +157,10 @@ impl Database {
         let has_cooled = self.warmth.fetch_update(Relaxed, Relaxed, |warmth| warmth.checked_sub(1)) == Ok(1);
         if has_cooled {
             self.idle_readers.lock().clear();
-            let writer = self.writer.lock();
+            let mut writer = self.writer.lock();
             writer.flush_prepared_statement_cache();
             // The log stays as it is while a backup reads it, rather than hold up the next write.
-            let _ = unless_busy(&writer, "PRAGMA wal_checkpoint(TRUNCATE)");
+            let _ = unless_busy(&mut writer, "PRAGMA wal_checkpoint(TRUNCATE)");
             let _ = writer.execute_batch("PRAGMA shrink_memory");
         }
         has_cooled
@@ -211,7 +211,7 @@ fn wait_while_busy(tries: i32) -> bool {
 }
 
 /// Fails at once where `sql` would have to wait.
-fn unless_busy(connection: &Connection, sql: &str) -> rusqlite::Result<()> {
+fn unless_busy(connection: &mut Connection, sql: &str) -> rusqlite::Result<()> {
     connection.busy_timeout(Duration::ZERO)?;
     let outcome = connection.execute_batch(sql);
     connection.busy_handler(Some(wait_while_busy))?;
@@ -246,7 +246,7 @@ fn open_migrated(path: &Path, migrations: &[&str]) -> std::result::Result<Connec
     connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, false)?;
     enter_wal_mode(&connection)?;
     connection.execute_batch(WRITER_SETTINGS)?;
-    if has_lost_write_access(&connection, path)? {
+    if has_lost_write_access(&mut connection, path)? {
         return Err(Cause::Shortage);
     }
     if !to_apply.is_empty() {
@@ -263,7 +263,7 @@ fn open_migrated(path: &Path, migrations: &[&str]) -> std::result::Result<Connec
 }
 
 /// When descriptors run out and one comes free just then, SQLite opens a file for reading only, and says nothing.
-fn has_lost_write_access(connection: &Connection, path: &Path) -> rusqlite::Result<bool> {
+fn has_lost_write_access(connection: &mut Connection, path: &Path) -> rusqlite::Result<bool> {
     let begun = unless_busy(connection, "BEGIN IMMEDIATE; ROLLBACK");
     let is_refused = begun.is_err_and(|error| error.sqlite_error_code() == Some(ErrorCode::ReadOnly));
     let is_read_only = is_refused || connection.is_readonly(rusqlite::MAIN_DB)?;
