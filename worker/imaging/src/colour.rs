@@ -2,11 +2,13 @@
 
 use moxcms::{ColorProfile, DataColorSpace, Layout, TransformOptions};
 
-/// Converts RGBA pixels from the RGB or grey space of an ICC profile to sRGB, and says whether it did.
+/// Converts RGBA pixels from the RGB or grey space of an ICC profile to sRGB.
 ///
 /// A damaged or unsuitable profile leaves the pixels alone: slightly wrong colours beat no picture.
-pub fn to_srgb(rgba: &mut [u8], icc_profile: &[u8]) -> bool {
-    converted(rgba, icc_profile).map(|srgb| rgba.copy_from_slice(&srgb)).is_some()
+pub fn to_srgb(rgba: &mut [u8], icc_profile: &[u8]) {
+    if let Some(srgb) = converted(rgba, icc_profile) {
+        rgba.copy_from_slice(&srgb);
+    }
 }
 
 fn converted(rgba: &[u8], icc_profile: &[u8]) -> Option<Vec<u8>> {

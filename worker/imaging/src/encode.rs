@@ -5,30 +5,21 @@ use std::error::Error;
 
 use mediacell_contract::{Failure, ThumbnailFormat};
 
-/// sRGB pixels, 8 bits a sample, in rows from the top.
-#[derive(Clone, Copy, Debug)]
-pub enum Pixels<'a> {
-    /// Three bytes a pixel.
-    Rgb(&'a [u8]),
-    /// Four bytes a pixel, not premultiplied.
-    Rgba(&'a [u8]),
-}
-
 type Encoded = Result<Vec<u8>, Box<dyn Error>>;
 
-/// Encodes a picture of `(width, height)`. `quality`, 1 to 100, is for JPEG; PNG and WebP are lossless.
+/// Encodes a picture of `(width, height)`, given as sRGB and alpha, not premultiplied, in rows from the top.
+///
+/// `quality`, 1 to 100, is for JPEG; PNG and WebP are lossless.
 pub fn encode(
-    pixels: Pixels<'_>,
+    rgba: &[u8],
     size: (u32, u32),
     format: ThumbnailFormat,
     quality: u8,
 ) -> Result<Vec<u8>, Failure> {
-    let (samples, channels) = match pixels {
-        Pixels::Rgb(rgb) => (Cow::Borrowed(rgb), 3),
-        Pixels::Rgba(rgba) if format == ThumbnailFormat::Jpeg || is_opaque(rgba) => {
-            (over_white(rgba).into(), 3)
-        }
-        Pixels::Rgba(rgba) => (rgba.into(), 4),
+    let (samples, channels) = if format == ThumbnailFormat::Jpeg || is_opaque(rgba) {
+        (Cow::Owned(over_white(rgba)), 3)
+    } else {
+        (Cow::Borrowed(rgba), 4)
     };
     let expected = (u64::from(size.0) * u64::from(size.1)).saturating_mul(channels);
     let encoded = match format {
@@ -81,7 +72,7 @@ fn webp(samples: &[u8], (width, height): (u32, u32), has_alpha: bool) -> Encoded
 
 #[cfg(test)]
 mod tests {
-    use super::{Pixels, ThumbnailFormat, encode, over_white};
+    use super::{ThumbnailFormat, encode, over_white};
 
     #[test]
     fn transparency_is_laid_over_white() {
@@ -92,8 +83,8 @@ mod tests {
     #[test]
     fn a_wrong_size_is_an_error_in_every_format() {
         for format in [ThumbnailFormat::Jpeg, ThumbnailFormat::Png, ThumbnailFormat::Webp] {
-            assert!(encode(Pixels::Rgb(&[0; 6]), (2, 1), format, 85).is_ok());
-            assert!(encode(Pixels::Rgb(&[0; 6]), (2, 2), format, 85).is_err());
+            assert!(encode(&[0; 8], (2, 1), format, 85).is_ok());
+            assert!(encode(&[0; 8], (2, 2), format, 85).is_err());
         }
     }
 }

@@ -12,5 +12,5 @@ mod geometry;
 
 pub use self::exif::ExifFacts;
 pub use colour::to_srgb;
-pub use encode::{Pixels, encode};
+pub use encode::encode;
 pub use geometry::{Orientation, fit};

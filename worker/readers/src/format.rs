@@ -27,7 +27,7 @@ pub const ALL: &[Format] = &[
     archive::tar::BZIP2,
     archive::tar::XZ,
     archive::tar::ZSTD,
-    science::hdf5::FORMAT,
+    science::datasets::FORMAT,
     science::netcdf::FORMAT,
     science::mat::FORMAT,
     cad::dxf::FORMAT,

@@ -9,6 +9,8 @@ mod archive;
 mod audio;
 mod bytes;
 mod cad;
+mod codec;
+mod compound;
 mod detect;
 mod document;
 mod error;
@@ -28,7 +30,6 @@ mod video;
 mod xml;
 
 use mediacell_contract::{Detection, Failure, MediaType, Metadata, ThumbnailFormat, ThumbnailRequest};
-use mediacell_imaging::Pixels;
 
 use crate::format::Format;
 use crate::input::Input;
@@ -88,7 +89,7 @@ pub fn thumbnail(
     let Some(draw) = format.picture else { return Ok(None) };
     let goal = Goal { bounds: (request.max_width, request.max_height), limits };
     let Some(picture) = format.read(source, |input| draw(input, &goal))? else { return Ok(None) };
-    let pixels = Pixels::Rgba(&picture.rgba);
-    let bytes = mediacell_imaging::encode(pixels, picture.size, request.format, limits.thumbnail_quality)?;
+    let bytes =
+        mediacell_imaging::encode(&picture.rgba, picture.size, request.format, limits.thumbnail_quality)?;
     Ok(Some(Thumbnail { bytes, width: picture.size.0, height: picture.size.1, format: request.format }))
 }

@@ -4,7 +4,7 @@ mod fields;
 mod text;
 mod time;
 
-use ::exif::{Context, Exif, Field, In, Reader, Tag};
+use ::exif::{Context, Field, In, Reader, Tag};
 use mediacell_contract::Metadata;
 use serde_json::Value;
 
@@ -35,13 +35,8 @@ impl ExifFacts {
             .continue_on_error(true)
             .read_raw(block[start..].to_vec())
             .or_else(|error| error.distill_partial_result(drop))
-            .map(|exif| Self::from_exif(&exif))
+            .map(|exif| Self::read(&Fields(&|tag| exif.get_field(tag, In::PRIMARY))))
             .unwrap_or_default()
-    }
-
-    /// Reads parsed EXIF.
-    pub fn from_exif(exif: &Exif) -> Self {
-        Self::read(&Fields(&|tag| exif.get_field(tag, In::PRIMARY)))
     }
 
     /// Reads fields that were gathered some other way, as from a TIFF file too large to load.

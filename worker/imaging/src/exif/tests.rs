@@ -18,7 +18,8 @@ fn rationals(pairs: &[(u32, u32)]) -> Value {
 
 #[test]
 fn a_blank_or_impossible_time_gives_way_to_the_next() {
-    for bad in ["0000:00:00 00:00:00", "    :  :     :  :  ", "2021:02:29 10:00:00", "99999999999"] {
+    let unset = "1980:01:01 00:00:00";
+    for bad in ["0000:00:00 00:00:00", "    :  :     :  :  ", "2021:02:29 10:00:00", "99999999999", unset] {
         let facts = read([
             (Tag::DateTimeOriginal, ascii(bad)),
             (Tag::OffsetTimeOriginal, ascii("+09:00")),

@@ -15,7 +15,9 @@ impl LocalTime {
         }
         let [year, month, day, hour, minute, second] = parts;
         let is_date = (1800..=9999).contains(&year) && (1..=days_in(year, month)).contains(&day);
-        (is_date && hour < 24 && minute < 60 && second < 60).then_some(Self(parts))
+        // A clock that was never set stays on the first day of MP4, Unix or FAT.
+        let is_unset = matches!(parts, [1904 | 1970 | 1980, 1, 1, 0, 0, 0]);
+        (is_date && !is_unset && hour < 24 && minute < 60 && second < 60).then_some(Self(parts))
     }
 
     pub fn year(&self) -> i32 {

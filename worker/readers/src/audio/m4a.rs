@@ -23,9 +23,11 @@ pub const FORMAT: Format = Format {
 };
 
 fn signature(input: &mut Input<'_>) -> bool {
-    // The brand comes first, since an audiobook's chapter pictures are a video track.
+    // The brand comes first, since an audiobook's chapter pictures are a video track. Old movies have no brands.
     matches!(iso_media::brands(input.head()).first(), Some(b"M4A " | b"M4B " | b"M4P "))
-        || iso_media::has_track(input, *b"soun") && !iso_media::has_track(input, *b"vide")
+        || input.has(4, b"ftyp")
+            && iso_media::has_track(input, *b"soun")
+            && !iso_media::has_track(input, *b"vide")
 }
 
 fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> Result<()> {

@@ -15,7 +15,9 @@ use lofty::probe::Probe;
 use mediacell_contract::Metadata;
 
 use crate::Limits;
+use crate::bytes::float;
 use crate::error::{Error, Result};
+use crate::facts::{Facts, rounded};
 use crate::input::{Input, Source};
 use crate::picture::{Goal, Picture};
 
@@ -69,19 +71,16 @@ fn record(file: &TaggedFile, metadata: &mut Metadata) {
 
 /// Records a number for which zero means unknown.
 fn count(metadata: &mut Metadata, key: &str, number: Option<u32>) {
-    if let Some(number @ 1..) = number {
-        metadata.extra.insert(key.into(), number.into());
-    }
+    metadata.put(key, number.filter(|&number| number > 0));
 }
 
 /// A duration to the millisecond, from a count of samples or bytes.
-#[expect(clippy::cast_precision_loss, reason = "exact for any file under eight petabytes")]
 fn seconds(amount: u64, per_second: u32) -> Option<f64> {
-    (per_second > 0).then(|| (amount as f64 / f64::from(per_second) * 1000.0).round() / 1000.0)
+    (per_second > 0).then(|| rounded(float(amount) / f64::from(per_second), 3))
 }
 
 fn name_codec(metadata: &mut Metadata, codec: &str) {
-    metadata.extra.insert("audio_codec".into(), codec.into());
+    metadata.put("audio_codec", codec);
 }
 
 fn cover(source: &mut dyn Source, kind: FileType, goal: &Goal<'_>) -> Result<Option<Picture>> {

@@ -6,6 +6,7 @@ use lofty::tag::{ItemKey, Tag, TagType};
 use mediacell_contract::Metadata;
 
 use crate::error::Result;
+use crate::facts::Facts;
 use crate::image;
 use crate::picture::{Goal, Picture};
 
@@ -54,11 +55,11 @@ pub fn record(tags: &[Tag], metadata: &mut Metadata) {
     if let Some((year, date)) = lists(DATES).flatten().find_map(|date| Some((year_in(date)?, date))) {
         metadata.year = Some(year);
         if date.len() > 4 {
-            metadata.extra.insert("date".into(), date.into());
+            metadata.put("date", date);
         }
     }
     for &(name, keys) in EXTRA_TEXTS {
-        metadata.extra.extend(joined(keys).map(|text| (name.into(), text.into())));
+        metadata.put(name, joined(keys));
     }
     for (name, key) in EXTRA_NUMBERS {
         let number =

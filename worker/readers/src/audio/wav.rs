@@ -10,12 +10,13 @@ use lofty::file::{FileType, TaggedFileExt};
 use lofty::tag::{ItemKey, ItemValue, Tag, TagItem, TagType};
 use mediacell_contract::Metadata;
 
-use crate::Limits;
 use crate::error::{Error, Result, require_format};
+use crate::facts::Facts;
 use crate::format::{Format, Signature};
 use crate::input::Input;
 use crate::picture::{Goal, Picture};
 use crate::text::encoding;
+use crate::{Limits, codec};
 
 pub const FORMAT: Format = Format {
     id: "wav",
@@ -83,14 +84,12 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
     let mut short = |offset| input.array(format.offset + offset).map(u16::from_le_bytes).map(u32::from);
     let (channels, bits) = (short(2)?, short(14)?);
     let (sample_rate, byte_rate) = (short(4)? | short(6)? << 16, short(8)? | short(10)? << 16);
-    let codec = match short(0)? {
+    let number = match short(0)? {
         0xfffe => short(24)?,
-        codec => codec,
+        number => number,
     };
-    let is_pcm = matches!(codec, 1 | 3);
-    if is_pcm {
-        super::name_codec(metadata, "pcm");
-    }
+    let is_pcm = matches!(number, 1 | 3);
+    metadata.put("audio_codec", codec::of_wave_format(number));
     super::count(metadata, "sample_rate", Some(sample_rate));
     super::count(metadata, "channels", Some(channels));
     super::count(metadata, "bit_depth", Some(bits));

@@ -2,6 +2,7 @@
 
 use std::io::{BufRead, Read};
 
+use jiff::civil::DateTime;
 use mediacell_contract::Metadata;
 use serde_json::json;
 
@@ -27,20 +28,19 @@ pub const FORMAT: Format = Format {
 const SECTIONS: [(u8, &str); 5] =
     [(b'S', "start"), (b'G', "global"), (b'D', "directory"), (b'P', "parameter"), (b'T', "terminate")];
 /// The keys of the global parameters that are kept, by their numbers.
-const PARAMETERS: [(usize, &str); 12] = [
+const TEXTS: [(usize, &str); 7] = [
     (3, "product"),
     (4, "name"),
     (5, "system"),
     (6, "preprocessor"),
     (12, "receiver_product"),
-    (13, "scale"),
-    (15, "units"),
-    (19, "resolution"),
-    (20, "largest_coordinate"),
     (22, "organization"),
-    (25, "modified"),
     (26, "protocol"),
 ];
+const NUMBERS: [(usize, &str); 3] = [(13, "scale"), (19, "resolution"), (20, "largest_coordinate")];
+const TIMES: [(usize, &str); 2] = [(18, "created"), (25, "modified")];
+/// By parameter 14, in the words of DXF. With 3, the next parameter names the unit.
+const UNITS: &str = "inches,millimetres,,feet,miles,metres,kilometres,mils,microns,centimetres,microinches";
 const VERSIONS: [&str; 11] = [
     "1.0",
     "ANSI Y14.26M-1981",
@@ -146,18 +146,27 @@ fn read(input: &mut Input<'_>, limits: &Limits, model: &mut Model) -> Result<()>
 
 fn record_global(parameters: &[String], metadata: &mut Metadata) {
     let value = |number: usize| parameters.get(number - 1).and_then(|value| label(value));
-    for (number, key) in PARAMETERS {
+    let position = |number| value(number)?.parse::<usize>().ok()?.checked_sub(1);
+    for (number, key) in TEXTS {
         metadata.put(key, value(number));
     }
+    for (number, key) in NUMBERS {
+        // As in Fortran, D marks the exponent of a double.
+        metadata.put(key, value(number).and_then(|it| it.replace(['D', 'd'], "E").parse::<f64>().ok()));
+    }
+    for (number, key) in TIMES {
+        metadata.put(key, value(number).map(|it| full_time(&it).map_or(it, |time| time.to_string())));
+    }
+    let unit = position(14).and_then(|at| label(UNITS.split(',').nth(at)?));
+    metadata.put("units", unit.or_else(|| value(15)));
+    metadata.put("version", position(23).and_then(|at| VERSIONS.get(at).copied()));
     metadata.artist = value(21);
-    metadata.put(
-        "version",
-        value(23).and_then(|it| VERSIONS.get(it.parse::<usize>().ok()?.checked_sub(1)?).copied()),
-    );
-    // Two digits of a year mean the twentieth century, though many writers went on using them.
-    let created = value(18);
-    metadata.year = created.as_deref().filter(|time| time.len() == 15).and_then(time::year);
-    metadata.put("created", created);
+    metadata.year = value(18).filter(|it| full_time(it).is_some()).as_deref().and_then(time::year);
+}
+
+/// Two digits of a year mean the twentieth century, but many writers went on using them; so those are not read.
+fn full_time(text: &str) -> Option<DateTime> {
+    DateTime::strptime("%Y%m%d.%H%M%S", text).ok().filter(|_| text.len() == 15)
 }
 
 /// The first two parameters may change the marks that end a parameter and the list.

@@ -3,12 +3,13 @@
 use mediacell_contract::Metadata;
 
 use crate::Limits;
+use crate::archive::zip::{self, Kind};
 use crate::error::Result;
 use crate::facts::Facts;
 use crate::format::{Format, Signature};
 use crate::input::Input;
+use crate::package::Package;
 use crate::package::office::{self, Links, Prose};
-use crate::package::{self, Kind, Package};
 use crate::text::excerpt::Excerpt;
 
 pub const FORMAT: Format = Format {
@@ -17,7 +18,7 @@ pub const FORMAT: Format = Format {
     category: "document",
     extensions: &["docx", "docm", "dotx"],
     mime_types: &["application/vnd.openxmlformats-officedocument.wordprocessingml.document"],
-    signature: Signature::Binary(|input| package::kind(input) == Some(Kind::Docx)),
+    signature: Signature::Binary(|input| zip::kind(input) == Some(Kind::Docx)),
     extract,
     picture: None,
 };

@@ -3,12 +3,13 @@
 use mediacell_contract::Metadata;
 use percent_encoding::percent_decode_str;
 
+use crate::archive::zip::{self, Kind};
 use crate::error::{Error, Result};
 use crate::facts::Facts;
 use crate::format::{Format, Signature};
 use crate::input::Input;
 use crate::package::properties::Properties;
-use crate::package::{self, Kind, Package};
+use crate::package::{self, Package};
 use crate::picture::{Goal, Picture};
 use crate::text::excerpt::Excerpt;
 use crate::xml::{self, Attributes, Node};
@@ -20,7 +21,7 @@ pub const FORMAT: Format = Format {
     category: "ebook",
     extensions: &["epub"],
     mime_types: &["application/epub+zip"],
-    signature: Signature::Binary(|input| package::kind(input) == Some(Kind::Epub)),
+    signature: Signature::Binary(|input| zip::kind(input) == Some(Kind::Epub)),
     extract,
     picture: Some(picture),
 };

@@ -4,12 +4,13 @@ use mediacell_contract::Metadata;
 use serde_json::json;
 
 use crate::Limits;
+use crate::archive::zip::{self, Kind};
 use crate::error::Result;
 use crate::facts::{Facts, LABEL_CHARACTERS, label};
 use crate::format::{Format, Signature};
 use crate::input::Input;
+use crate::package::Package;
 use crate::package::office::{self, Links, Prose};
-use crate::package::{self, Kind, Package};
 use crate::text::excerpt::Excerpt;
 use crate::xml::Node;
 
@@ -19,7 +20,7 @@ pub const FORMAT: Format = Format {
     category: "document",
     extensions: &["pptx", "pptm", "ppsx", "potx"],
     mime_types: &["application/vnd.openxmlformats-officedocument.presentationml.presentation"],
-    signature: Signature::Binary(|input| package::kind(input) == Some(Kind::Pptx)),
+    signature: Signature::Binary(|input| zip::kind(input) == Some(Kind::Pptx)),
     extract,
     picture: None,
 };
@@ -29,7 +30,7 @@ const MOST_SLIDES: usize = 10_000;
 fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> Result<()> {
     let mut package = Package::open(input, limits)?;
     let main = office::begin(&mut package, "ppt/presentation.xml", metadata);
-    let parts = slide_parts(&mut package, &main);
+    let (parts, is_listed_whole) = slide_parts(&mut package, &main);
     let (mut text, mut rows) = (Excerpt::new(limits.document_characters), Vec::new());
     for (number, part) in (1..).zip(&parts) {
         if text.is_full() {
@@ -50,29 +51,31 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
     metadata.text = text.finish();
     metadata.put_table("slides", rows);
     let outcome = package.close();
-    if outcome.is_ok() || !parts.is_empty() {
+    if is_listed_whole || outcome.is_ok() && parts.len() < MOST_SLIDES {
         metadata.put("page_count", parts.len());
     }
     outcome
 }
 
-/// In the order of the show, which need not be that of the parts' names.
-fn slide_parts(package: &mut Package<'_, '_>, main: &str) -> Vec<String> {
+/// In the order of the show, which need not be that of the parts' names; and whether their list was read to its end.
+fn slide_parts(package: &mut Package<'_, '_>, main: &str) -> (Vec<String>, bool) {
     let links = Links::of(package, main);
-    let (mut parts, mut count) = (Vec::new(), 0);
+    let (mut parts, mut count, mut has_ended) = (Vec::new(), 0, false);
     package.walk(main, |node| {
         if let Node::Open("sldId", attributes) = node {
             parts.extend(attributes.get(":id").and_then(|id| links.by_id(&id)).map(String::from));
             count += 1;
         }
-        count < MOST_SLIDES && !matches!(node, Node::Close("sldIdLst"))
+        has_ended = matches!(node, Node::Close("sldIdLst"));
+        count < MOST_SLIDES && !has_ended
     });
+    let is_listed_whole = has_ended && parts.len() == count;
     if parts.is_empty() {
         // A truncated file may have its slides and not their list.
         let usual = (1..).map(|number| format!("ppt/slides/slide{number}.xml"));
         parts.extend(usual.take_while(|part| package.has(part)));
     }
-    parts
+    (parts, is_listed_whole)
 }
 
 /// A slide's title and its other text.

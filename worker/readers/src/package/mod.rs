@@ -1,6 +1,5 @@
 //! Documents that are zip files of XML parts: Office Open XML, `OpenDocument` and EPUB.
 
-mod kind;
 pub mod office;
 pub mod properties;
 
@@ -9,12 +8,11 @@ use std::io::Read;
 
 use flate2::CrcReader;
 
-pub use self::kind::{Kind, kind};
 use crate::archive::zip::{self, directory::Member};
 use crate::error::{Error, Result};
 use crate::input::Input;
 use crate::xml::{self, Node};
-use crate::{Limits, sheet};
+use crate::{Limits, compound};
 
 const MOST_PARTS: usize = 100_000;
 /// How much is read of a document that is past `max_unpacked_mb` by its own account.
@@ -33,7 +31,7 @@ pub struct Package<'a, 's> {
 
 impl<'a, 's> Package<'a, 's> {
     pub fn open(input: &'a mut Input<'s>, limits: &'a Limits) -> Result<Self> {
-        if sheet::xls::is_encrypted_package(input) {
+        if compound::has_stream(input, &[compound::ENCRYPTED_PACKAGE]) {
             return Err(Error::Encrypted);
         }
         let (mut parts, mut unpacked) = (HashMap::new(), 0_u64);

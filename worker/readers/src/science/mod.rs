@@ -1,6 +1,7 @@
 //! Scientific data. Only its description is read, never its arrays.
 
-pub mod hdf5;
+pub mod datasets;
+mod hdf5;
 pub mod mat;
 pub mod netcdf;
 

@@ -52,7 +52,7 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
         (rows, columns) = (Some(row), columns.max(used.map_or(0, |(column, _)| column)));
     }
     book.set_size(rows, Some(columns));
-    book.record(metadata);
+    book.record(true, metadata);
     Ok(())
 }
 

@@ -104,7 +104,8 @@ impl<'a> Book<'a> {
         text.end_line();
     }
 
-    fn record(&self, metadata: &mut Metadata) {
+    /// Unless the file `is_whole`, the sheets may be only some, and are not counted.
+    fn record(&self, is_whole: bool, metadata: &mut Metadata) {
         let mut text = Excerpt::new(self.limits.document_characters);
         self.sheets.iter().flat_map(|sheet| sheet.rows.values()).for_each(|row| self.write(row, &mut text));
         metadata.text = text.finish();
@@ -120,6 +121,9 @@ impl<'a> Book<'a> {
             })
         });
         metadata.put_table("sheets", rows);
-        metadata.put("sheet_count", Some(self.sheets.len()).filter(|&count| count > 0));
+        metadata.put(
+            "sheet_count",
+            Some(self.sheets.len()).filter(|count| is_whole && (1..MOST_SHEETS).contains(count)),
+        );
     }
 }

@@ -4,11 +4,12 @@ use mediacell_contract::Metadata;
 
 use super::{Book, Cell, MOST_SHEETS};
 use crate::Limits;
+use crate::archive::zip::{self, Kind};
 use crate::error::{Error, Result};
 use crate::format::{Format, Signature};
 use crate::input::Input;
+use crate::package::Package;
 use crate::package::properties::Properties;
-use crate::package::{self, Kind, Package};
 use crate::text::excerpt::Excerpt;
 use crate::xml::Node;
 
@@ -18,7 +19,7 @@ pub const FORMAT: Format = Format {
     category: "document",
     extensions: &["ods", "ots"],
     mime_types: &["application/vnd.oasis.opendocument.spreadsheet"],
-    signature: Signature::Binary(|input| package::kind(input) == Some(Kind::Ods)),
+    signature: Signature::Binary(|input| zip::kind(input) == Some(Kind::Ods)),
     extract,
     picture: None,
 };
@@ -40,8 +41,9 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
         grid.visit(node, &mut book);
         book.sheets.len() < MOST_SHEETS
     });
-    book.record(metadata);
-    package.close()
+    let outcome = package.close();
+    book.record(outcome.is_ok(), metadata);
+    outcome
 }
 
 /// Where the reader is in a sheet. One element stands for a run of equal rows or cells.

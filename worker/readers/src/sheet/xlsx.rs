@@ -5,12 +5,13 @@ use mediacell_contract::Metadata;
 use super::numbers::Styles;
 use super::{Book, Cell, MOST_SHEETS};
 use crate::Limits;
+use crate::archive::zip::{self, Kind};
 use crate::error::Result;
 use crate::facts::label;
 use crate::format::{Format, Signature};
 use crate::input::Input;
+use crate::package::Package;
 use crate::package::office::{self, Links, Prose};
-use crate::package::{self, Kind, Package};
 use crate::text::excerpt::Excerpt;
 use crate::xml::{Attributes, Node};
 
@@ -20,7 +21,7 @@ pub const FORMAT: Format = Format {
     category: "document",
     extensions: &["xlsx", "xlsm", "xltx"],
     mime_types: &["application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"],
-    signature: Signature::Binary(|input| package::kind(input) == Some(Kind::Xlsx)),
+    signature: Signature::Binary(|input| zip::kind(input) == Some(Kind::Xlsx)),
     extract,
     picture: None,
 };
@@ -58,8 +59,9 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
         let part = links.by_kind("sharedStrings").next().unwrap_or("xl/sharedStrings.xml");
         read_strings(&mut package, part, &mut book);
     }
-    book.record(metadata);
-    package.close()
+    let outcome = package.close();
+    book.record(outcome.is_ok(), metadata);
+    outcome
 }
 
 fn read_styles(package: &mut Package<'_, '_>, part: &str) -> Styles {

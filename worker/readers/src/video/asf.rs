@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use mediacell_contract::Metadata;
 
-use super::{Kind, LONGEST_RECORD, MOST_TRACKS, Track, codec, tags};
+use super::{Kind, LONGEST_RECORD, MOST_TRACKS, Track, tags, windows};
 use crate::Limits;
 use crate::bytes::{Bytes, float};
 use crate::error::{Error, Result, require_format};
@@ -122,9 +122,9 @@ impl Header {
                 let (kind, number) = (fields.u32()?, fields.skip(44)?.u16()? & 0x7f);
                 if kind == VIDEO {
                     self.video_stream.get_or_insert(number);
-                    self.tracks.push(codec::from_bitmap_header(fields.skip(4 + 11)?.rest())?);
+                    self.tracks.push(windows::from_bitmap_header(fields.skip(4 + 11)?.rest())?);
                 } else if kind == AUDIO {
-                    self.tracks.push(codec::from_wave_format(fields.skip(4)?.rest())?);
+                    self.tracks.push(windows::from_wave_format(fields.skip(4)?.rest())?);
                 }
             }
             MORE_STREAM => self.frames.push((fields.skip(48)?.u16()?, fields.skip(2)?.u64()?)),

@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use mediacell_contract::Metadata;
 
-use super::{Kind, LONGEST_RECORD, MOST_TRACKS, Track, codec, tags};
+use super::{Kind, LONGEST_RECORD, MOST_TRACKS, Track, tags, windows};
 use crate::Limits;
 use crate::bytes::{Bytes, float};
+use crate::codec;
 use crate::error::{Error, Result, require_format};
 use crate::format::{Format, Signature};
 use crate::input::Input;
@@ -109,9 +110,11 @@ impl Movie {
                     ..Track::default()
                 });
             }
-            (b"strf", Some(track)) if track.kind == Kind::Audio => *track = codec::from_wave_format(content)?,
+            (b"strf", Some(track)) if track.kind == Kind::Audio => {
+                *track = windows::from_wave_format(content)?;
+            }
             (b"strf", Some(track)) if track.kind == Kind::Video && content.len() >= 40 => {
-                *track = Track { frame_rate: track.frame_rate, ..codec::from_bitmap_header(content)? };
+                *track = Track { frame_rate: track.frame_rate, ..windows::from_bitmap_header(content)? };
             }
             (b"strn", Some(track)) => track.name = Some(encoding::field(content, None)),
             (b"vprp", Some(track)) => {

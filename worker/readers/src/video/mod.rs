@@ -2,10 +2,10 @@
 
 pub mod asf;
 pub mod avi;
-mod codec;
 pub mod matroska;
 pub mod mp4;
 mod tags;
+mod windows;
 
 use mediacell_contract::Metadata;
 use serde_json::json;
@@ -65,7 +65,7 @@ impl Track {
     }
 }
 
-/// A ratio whose terms were both known.
+/// Keeps a number that is finite and above zero.
 fn positive(number: Option<f64>) -> Option<f64> {
     number.filter(|number| number.is_finite() && *number > 0.0)
 }

@@ -50,6 +50,22 @@ fn audio_without_tags_or_true_sizes_has_a_duration_and_no_thumbnail() {
 }
 
 #[test]
+fn a_wav_file_names_its_codec_as_a_video_does() {
+    let mut file = Fixture::load("audio/song.wav");
+    file.assert_yields(&json!({"audio_codec": "pcm"}));
+    let number = file.bytes.windows(4).position(|it| it == b"fmt ").unwrap() + 8;
+    file.bytes[number] = 6;
+    file.assert_yields(&json!({"audio_codec": "pcm_alaw"}));
+}
+
+#[test]
+fn sound_in_a_movie_without_brands_is_read() {
+    let mut file = Fixture::load("audio/song.m4a").named("old.mov");
+    file.bytes[4..8].copy_from_slice(b"free");
+    file.assert_yields(&json!({"audio_codec": "aac"}));
+}
+
+#[test]
 fn riff_text_may_be_in_a_legacy_code_page() {
     assert_eq!(Fixture::load("audio/streamed-latin1.wav").metadata().title.as_deref(), Some("Café"));
 }

@@ -47,7 +47,11 @@ fn an_iges_file_yields_its_global_section_and_counts_with_or_without_line_ending
     for file in [file, unbroken] {
         file.assert_yields(&json!({
             "system": "Open CASCADE 7.8",
-            "units": "MM",
+            "units": "millimetres",
+            "scale": 1.0,
+            "resolution": 1e-7,
+            "created": "2026-12-21T07:21:16",
+            "year": 2026,
             "version": "5.3",
             "entity_count": 27,
             "entity_types": [{"name": "110 line", "count": 8}],

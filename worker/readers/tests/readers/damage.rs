@@ -48,6 +48,20 @@ fn a_truncated_file_keeps_what_came_before_the_cut() {
 }
 
 #[test]
+fn a_part_of_the_sheets_or_slides_is_not_given_as_their_count() {
+    for whole in ["fares.ods", "fares.xls", "fares.xlsx", "talk.pptx"]
+        .map(|it| Fixture::load(&format!("documents/{it}")))
+    {
+        let key = if whole.detect().media_type == "pptx" { "page_count" } else { "sheet_count" };
+        let total = whole.metadata().extra[key].clone();
+        for length in (0..whole.bytes.len()).step_by(whole.bytes.len() / 100) {
+            let found = whole.cut(length).extract().unwrap_or_else(|it| *it.partial.unwrap_or_default());
+            assert!(found.extra.get(key).is_none_or(|count| *count == total), "{} at {length}", whole.name);
+        }
+    }
+}
+
+#[test]
 fn a_jpeg_may_have_any_ending() {
     let whole = Fixture::load("images/photo.jpg");
     let unended = &whole.bytes[..whole.bytes.len() - 2];

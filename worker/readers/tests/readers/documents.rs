@@ -6,6 +6,7 @@ use crate::fixture::{CARD, Fixture};
 fn a_pdf_yields_its_properties_five_pages_of_text_and_its_first_page() {
     for pdf in Fixture::all("documents/card") {
         pdf.assert_yields(&json!({"title": "Night Trains", "artist": "Zoë Müller", "page_count": 7}));
+        pdf.assert_yields(&json!({"year": 2000, "created": "2000-01-01T00:00:00"}));
         let text = pdf.metadata().text.unwrap();
         assert!(text.starts_with("Grüße from page1, by the timetable apart\nGrüße from page2"), "{text}");
         assert!(text.contains("page5") && !text.contains("page6"), "{text}");

@@ -1,16 +1,18 @@
 //! Zip. The directory is streamed, so memory does not grow with it, and a file that has lost it is still listed.
 
 pub mod directory;
+mod kind;
 mod salvage;
 
 use mediacell_contract::Metadata;
 
 use self::directory::{Directory, Member};
+pub use self::kind::{Kind, kind};
+use crate::Limits;
 use crate::error::{Result, require_format};
 use crate::facts::label;
 use crate::format::{Format, Signature};
 use crate::input::Input;
-use crate::{Limits, package};
 
 pub const FORMAT: Format = Format {
     id: "zip",
@@ -18,7 +20,7 @@ pub const FORMAT: Format = Format {
     category: "archive",
     extensions: &["zip", "zipx"],
     mime_types: &["application/zip", "application/x-zip-compressed"],
-    signature: Signature::Binary(|input| package::kind(input) == Some(package::Kind::Archive)),
+    signature: Signature::Binary(|input| kind(input) == Some(Kind::Archive)),
     extract,
     picture: None,
 };

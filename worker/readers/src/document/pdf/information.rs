@@ -1,7 +1,7 @@
 //! A PDF file's title, author and their like.
 
 use hayro::hayro_syntax::Pdf;
-use hayro::hayro_syntax::object::{Dict, Stream};
+use hayro::hayro_syntax::object::{DateTime, Dict, Stream};
 use mediacell_contract::Metadata;
 
 use crate::facts::{Facts, label};
@@ -15,7 +15,9 @@ pub fn record(pdf: &Pdf, limits: &Limits, metadata: &mut Metadata) {
     metadata.title = text(&information.title);
     metadata.artist = text(&information.author);
     metadata.description = text(&information.subject);
-    metadata.year = information.creation_date.as_ref().map(|date| date.year.into()).filter(|&year| year > 0);
+    let created = information.creation_date.as_ref().filter(|time| time.year > 0);
+    metadata.year = created.map(|time| time.year.into());
+    metadata.put("created", created.map(iso_8601));
     metadata.put("keywords", text(&information.keywords));
     metadata.put("software", text(&information.creator));
     metadata.put("producer", text(&information.producer));
@@ -34,6 +36,16 @@ pub fn record(pdf: &Pdf, limits: &Limits, metadata: &mut Metadata) {
         if walked.is_ok() {
             properties.record(metadata);
         }
+    }
+}
+
+/// The parser gives an offset of zero also where the file states none, so that one is not written.
+fn iso_8601(time: &DateTime) -> String {
+    let DateTime { year, month, day, hour, minute, second, .. } = time;
+    let local = format!("{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}");
+    match (time.utc_offset_hour, time.utc_offset_minute) {
+        (0, 0) => local,
+        (hours, minutes) => format!("{local}{hours:+03}:{minutes:02}"),
     }
 }
 

@@ -4,14 +4,14 @@ mod records;
 mod summary;
 mod workbook;
 
-use std::io::{Read, Seek};
+use std::io::Read;
 
-use cfb::CompoundFile;
 use mediacell_contract::Metadata;
 
 use super::Book;
 use crate::Limits;
 use crate::bytes::Bytes;
+use crate::compound::{self, ENCRYPTED_PACKAGE};
 use crate::error::{Error, Result, require_format};
 use crate::format::{Format, Signature};
 use crate::input::Input;
@@ -22,52 +22,34 @@ pub const FORMAT: Format = Format {
     category: "document",
     extensions: &["xls", "xlt"],
     mime_types: &["application/vnd.ms-excel"],
-    signature: Signature::Binary(|input| has_stream(input, &STREAMS)),
+    signature: Signature::Binary(|input| compound::has_stream(input, &STREAMS)),
     extract,
     picture: None,
 };
 
-const MAGIC: &[u8] = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1";
 const STREAMS: [&str; 2] = ["Workbook", "Book"];
 const SECTOR: u64 = 512;
 
-/// An Office Open XML file with a password is wrapped in a compound file.
-pub fn is_encrypted_package(input: &mut Input<'_>) -> bool {
-    has_stream(input, &["EncryptedPackage"])
-}
-
-fn has_stream(input: &mut Input<'_>, names: &[&str]) -> bool {
-    // Opening a compound file reads the map of all its sectors.
-    const LARGEST: u64 = 2 << 30;
-    input.len() <= LARGEST && open(input).is_ok_and(|file| names.iter().any(|name| file.is_stream(name)))
-}
-
-fn open<'a, 's>(input: &'a mut Input<'s>) -> Result<CompoundFile<&'a mut Input<'s>>> {
-    require_format(input.has(0, MAGIC))?;
-    input.rewind()?;
-    Ok(CompoundFile::open(input)?)
-}
-
 fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> Result<()> {
-    require_format(input.has(0, MAGIC))?;
+    require_format(input.has(0, compound::MAGIC))?;
     let mut book = Book::new(limits);
     let outcome = read(input, &mut book, metadata);
     if outcome.is_err() && book.sheets.is_empty() {
         salvage(input, &mut book);
     }
-    book.record(metadata);
+    book.record(outcome.is_ok(), metadata);
     outcome.map_err(|error| if is_cut(input) { Error::Truncated } else { error })
 }
 
 fn read(input: &mut Input<'_>, book: &mut Book<'_>, metadata: &mut Metadata) -> Result<()> {
-    let mut file = open(input)?;
+    let mut file = compound::open(input)?;
     if let Ok(stream) = file.open_stream("\u{5}SummaryInformation") {
         let mut bytes = Vec::new();
         // The sheets are sound without it.
         _ = stream.take(1 << 20).read_to_end(&mut bytes).map(|_| summary::record(&bytes, metadata));
     }
     let Some(name) = STREAMS.into_iter().find(|name| file.is_stream(name)) else {
-        return Err(if file.is_stream("EncryptedPackage") { Error::Encrypted } else { Error::WrongFormat });
+        return Err(if file.is_stream(ENCRYPTED_PACKAGE) { Error::Encrypted } else { Error::WrongFormat });
     };
     workbook::read(&mut file.open_stream(name)?, 0, book)
 }

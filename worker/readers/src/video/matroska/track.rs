@@ -2,8 +2,9 @@
 
 use super::ebml::Children;
 use crate::bytes::float;
+use crate::codec;
 use crate::input::Input;
-use crate::video::{Kind, Track, codec};
+use crate::video::{Kind, Track, windows};
 
 const TYPE: u64 = 0x83;
 const CODEC: u64 = 0x86;
@@ -32,8 +33,8 @@ pub fn read(input: &mut Input<'_>, entry: &Children) -> Track {
     let code = entry.bytes(input, CODEC).unwrap_or_default();
     let mut private = || entry.bytes(input, CODEC_PRIVATE).unwrap_or_default();
     let codec = match &code[..] {
-        b"V_MS/VFW/FOURCC" => codec::from_bitmap_header(&private()).ok().and_then(|track| track.codec),
-        b"A_MS/ACM" => codec::from_wave_format(&private()).ok().and_then(|track| track.codec),
+        b"V_MS/VFW/FOURCC" => windows::from_bitmap_header(&private()).ok().and_then(|track| track.codec),
+        b"A_MS/ACM" => windows::from_wave_format(&private()).ok().and_then(|track| track.codec),
         code => codec::name(code),
     };
     let (video, audio) = (entry.within(input, VIDEO), entry.within(input, AUDIO));

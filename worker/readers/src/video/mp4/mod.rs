@@ -84,7 +84,7 @@ fn content(input: &mut Input<'_>, within: &Range<u64>, path: &[&Name]) -> Vec<u8
     found.and_then(|it| input.up_to(it.start, (it.end - it.start).min(ENOUGH)).ok()).unwrap_or_default()
 }
 
-/// A box of text.
+/// A box's content, up to the longest record.
 fn record_bytes(input: &mut Input<'_>, content: &Range<u64>) -> Vec<u8> {
     input.up_to(content.start, (content.end - content.start).min(LONGEST_RECORD)).unwrap_or_default()
 }

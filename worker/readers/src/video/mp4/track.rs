@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use super::{Times, content};
 use crate::bytes::{Bytes, find, float};
+use crate::codec;
 use crate::error::Result;
 use crate::input::Input;
-use crate::video::{Kind, Track, codec};
+use crate::video::{Kind, Track};
 
 pub struct Found {
     pub track: Track,

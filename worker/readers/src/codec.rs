@@ -1,8 +1,5 @@
 //! One name for each codec, whatever the container calls it. The names are those of `FFmpeg`.
 
-use super::{Kind, Track};
-use crate::bytes::Bytes;
-use crate::error::Result;
 use crate::facts::label;
 
 /// Each name with the four-character codes, Matroska ids and Windows format numbers that stand for it.
@@ -56,27 +53,7 @@ pub fn name(code: &[u8]) -> Option<String> {
     Some(known.unwrap_or_else(bare).into())
 }
 
-/// A track from Windows's description of a picture.
-pub fn from_bitmap_header(header: &[u8]) -> Result<Track> {
-    let mut fields = Bytes::little(header);
-    // A negative height means rows from the top down.
-    let size = (fields.skip(4)?.u32()?, fields.u32()?.cast_signed().unsigned_abs());
-    let codec = name(fields.skip(4)?.take(4)?).or_else(|| name(b"raw"));
-    Ok(Track { kind: Kind::Video, codec, size, ..Track::default() })
-}
-
-/// A track from Windows's description of a sound.
-pub fn from_wave_format(format: &[u8]) -> Result<Track> {
-    const EXTENSIBLE: u16 = 0xfffe;
-    let mut fields = Bytes::little(format);
-    let (number, channels, rate) = (fields.u16()?, fields.uint(2)?, fields.u32()?);
-    let number = if number == EXTENSIBLE { fields.skip(16)?.u16()? } else { number };
-    let codec = name(format!("{number:#06x}").as_bytes());
-    Ok(Track {
-        kind: Kind::Audio,
-        codec,
-        channels: Some(channels),
-        sample_rate: Some(rate.into()),
-        ..Track::default()
-    })
+/// The name for a Windows format number.
+pub fn of_wave_format(number: u32) -> Option<String> {
+    name(format!("{number:#06x}").as_bytes())
 }

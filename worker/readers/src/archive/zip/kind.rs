@@ -2,7 +2,6 @@
 
 use std::io::Read;
 
-use crate::archive::zip;
 use crate::input::Input;
 
 /// A document names its main part well within so many members.
@@ -20,11 +19,11 @@ pub enum Kind {
 
 /// `None` for a document of another kind, and for a file too damaged to tell.
 pub fn kind(input: &mut Input<'_>) -> Option<Kind> {
-    if !zip::has_magic(input) {
+    if !super::has_magic(input) {
         return None;
     }
     let (mut by_part, mut declaration, mut is_office, mut count) = (None, None, false, 0);
-    let listed = zip::walk(input, &mut |member| {
+    let listed = super::walk(input, &mut |member| {
         match member.entry.name.as_str() {
             "word/document.xml" | "word/document2.xml" => by_part = Some(Kind::Docx),
             "ppt/presentation.xml" => by_part = Some(Kind::Pptx),
