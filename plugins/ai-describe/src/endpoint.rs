@@ -45,7 +45,8 @@ impl Endpoint {
         let mut body: Value = body.unwrap_or_default();
         // llama.cpp and whisper.cpp may report an error with status 200.
         if !response.is_success() || !body["error"].is_null() {
-            return Err(Trouble::of(self, &response, &body));
+            let settings = [self.url_setting, self.key_setting];
+            return Err(Trouble::of(&response, &body, self.key.as_deref(), settings));
         }
         body.pointer_mut(pointer).map(Value::take).ok_or_else(|| {
             Failure::io(format!(

@@ -7,7 +7,6 @@ use mediacell_sdk::Failure;
 use mediacell_sdk::http::Response;
 use mediacell_sdk::serde_json::Value;
 
-use crate::endpoint::Endpoint;
 use crate::text;
 
 const QUOTE_CHARACTERS: usize = 300;
@@ -37,8 +36,9 @@ impl From<Failure> for Trouble {
 }
 
 impl Trouble {
-    pub fn of(endpoint: &Endpoint, response: &Response, body: &Value) -> Self {
-        let (error, Endpoint { url_setting, key_setting, .. }) = (&body["error"], endpoint);
+    /// `settings` names those of the request's address and of its `key`.
+    pub fn of(response: &Response, body: &Value, key: Option<&str>, settings: [&str; 2]) -> Self {
+        let (error, [url_setting, key_setting]) = (&body["error"], settings);
         let own_status =
             error["code"].as_u64().filter(|code| response.is_success() && (400..600).contains(code));
         let status = own_status.unwrap_or(response.status().into());
@@ -50,8 +50,7 @@ impl Trouble {
         let mentions = |words: &[&str]| words.iter().any(|word| clues.contains(word));
 
         let plain = format!("the server answered with status {status}");
-        let message =
-            quote(said, endpoint.key.as_deref()).map_or(plain.clone(), |it| format!("{plain}: {it}"));
+        let message = quote(said, key).map_or(plain.clone(), |it| format!("{plain}: {it}"));
         let (mut failure, remedy) = match status {
             // Such a message is likely to be about the key, so it is not quoted at all.
             401 | 403 => (Failure::io(format!("{plain}; check `{key_setting}`")), None),

@@ -14,7 +14,7 @@ struct ByDate;
 
 impl Plugin for ByDate {
     fn initialize() -> Result<()> {
-        let format: String = setting("format")?;
+        let format: String = setting("date_format")?;
         let fault = if format.len() > FORMAT_BYTES {
             format!("is longer than {FORMAT_BYTES} bytes")
         } else if format
@@ -27,13 +27,13 @@ impl Plugin for ByDate {
         } else {
             return folder(Date::default(), &format).map(drop);
         };
-        Err(Failure::new(format!("setting `format` {fault}")))
+        Err(Failure::new(format!("setting `date_format` {fault}")))
     }
 }
 
 impl Organizer for ByDate {
     fn organize(item: Item) -> Result<Option<Placement>> {
-        let format: String = setting("format")?;
+        let format: String = setting("date_format")?;
         let (folder, confidence) =
             match (Date::taken(&item), Date::year_of(&item), Date::parse(&item.modified_at)) {
                 (Some(taken), ..) => (folder(taken, &format)?, 0.95),
@@ -50,7 +50,7 @@ impl Organizer for ByDate {
 }
 
 fn folder(date: Date, format: &str) -> Result<String> {
-    date.format(format.trim().trim_end_matches('/')).map_err(|fault| fault.in_setting("format"))
+    date.format(format.trim().trim_end_matches('/')).map_err(|fault| fault.in_setting("date_format"))
 }
 
 /// The leading folders that a year can fill, with one for the year if none of them names it.

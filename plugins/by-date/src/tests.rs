@@ -22,7 +22,8 @@ fn the_best_date_gives_the_folder_and_the_confidence() {
         (json!({"year": 2024}), "2024/03", 0.5),
         (json!({"year": 1999}), "1999", 0.4),
         (json!({"year": -3}), "2024/03", 0.3),
-        (json!({"taken_at": "1970-01-01T00:00:00"}), "2024/03", 0.3),
+        (json!({"taken_at": "1970-01-01T00:00:00", "year": 1970}), "2024/03", 0.3),
+        (json!({"taken_at": "1970-01-01T00:00:00", "year": 1999}), "1999", 0.4),
         (json!({}), "2024/03", 0.3),
     ] {
         assert_eq!(place(item), (folder.into(), confidence));
@@ -38,7 +39,7 @@ fn a_year_alone_fills_what_it_can_of_any_format() {
         ("Photos/%F", "Photos/2024-03-09", "Photos/1999"),
         ("Year %y", "Year 24", "Year 99"),
     ] {
-        host.set("format", format);
+        host.set("date_format", format);
         assert_eq!(ByDate::initialize(), Ok(()));
         assert_eq!([place(json!({})).0, place(json!({"year": 1999})).0], [full, of_year]);
     }
@@ -50,7 +51,7 @@ fn a_bad_format_stops_the_load() {
     let long = "%Y".repeat(101);
     for (format, fault) in [("%Q", "`%Q`"), ("", "empty"), ("/%Y", "empty"), ("../%Y", "dot"), (&long, "200")]
     {
-        host.set("format", format);
+        host.set("date_format", format);
         assert!(ByDate::initialize().unwrap_err().message.contains(fault), "{format}");
     }
 }

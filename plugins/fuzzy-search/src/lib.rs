@@ -12,6 +12,7 @@ mod term;
 #[cfg(test)]
 mod tests;
 
+use mediacell_naming::split_ending;
 use mediacell_sdk::serde_json::{Value, json};
 use mediacell_sdk::{
     Item, Plugin, Result, SearchBackend, SearchHit, SearchReply, SearchRequest, export_plugin,
@@ -46,7 +47,7 @@ impl SearchBackend for FuzzySearch {
     fn index_item(item: Item) -> Result<()> {
         let mut title = fold(item.metadata.title.as_deref().unwrap_or_default());
         if title.is_empty() {
-            title = fold(item.file_name.rsplit_once('.').map_or(&item.file_name, |(stem, _)| stem));
+            title = fold(split_ending(&item.file_name).0);
         }
         let artist = fold(item.metadata.artist.as_deref().unwrap_or_default());
         index::put(&Entry { title: &title, artist: &artist, id: &item.id })

@@ -22,17 +22,10 @@ struct Phrase {
 impl Query {
     /// `None` for a query that this index cannot answer.
     pub fn parse(query: &str) -> Option<Self> {
-        let is_alone = words(&fold(query)).nth(1).is_none();
+        let parts: Vec<_> = parts(query).map(field_and_text).collect::<Option<_>>()?;
+        let is_alone = parts.iter().map(|(_, text)| words(&fold(text)).count()).sum::<usize>() == 1;
         let mut phrases = Vec::new();
-        for part in parts(query) {
-            let (name, rest) = part.split_once(':').unwrap_or_default();
-            let (fields, text) = match name.to_ascii_lowercase().as_str() {
-                "title" => ([true, false], rest),
-                "artist" | "author" => ([false, true], rest),
-                // Passing over these would find items that do not meet them.
-                "album" | "genre" | "name" | "folder" | "text" => return None,
-                _ => ([true, true], part),
-            };
+        for (fields, text) in parts {
             let folded = fold(text);
             let prefix =
                 words(&folded).count().checked_sub(1).filter(|_| text.trim_end_matches('"').ends_with('*'));
@@ -83,6 +76,18 @@ impl Phrase {
             }
         }
         best
+    }
+}
+
+/// Whether to look in the title and in the artist, and for what.
+fn field_and_text(part: &str) -> Option<([bool; 2], &str)> {
+    let (name, rest) = part.split_once(':').unwrap_or_default();
+    match name.to_ascii_lowercase().as_str() {
+        "title" => Some(([true, false], rest)),
+        "artist" | "author" => Some(([false, true], rest)),
+        // Passing over these would find items that do not meet them.
+        "album" | "genre" | "name" | "folder" | "text" => None,
+        _ => Some(([true, true], part)),
     }
 }
 

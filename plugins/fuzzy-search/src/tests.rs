@@ -50,7 +50,7 @@ fn a_wrong_missing_extra_or_swapped_letter_is_forgiven() {
 #[test]
 fn short_words_numbers_and_distant_words_are_not_guessed_at() {
     library();
-    assert_finds(&[("cat", "stop"), ("car", ""), ("1999", "1999"), ("1998", "")]);
+    assert_finds(&[("cat", "stop"), ("car", ""), ("title:car", ""), ("1999", "1999"), ("1998", "")]);
     assert_finds(&[("quine", ""), ("rapsodie", ""), ("queen prince", "")]);
 }
 

@@ -2,11 +2,8 @@
 
 use mediacell_imaging::Orientation;
 
-use crate::colour::byte;
+use crate::colour::{Pixel, byte};
 use crate::geometry::{Rect, Size};
-
-/// Red, green, blue and alpha, not premultiplied.
-pub type Pixel = [u8; 4];
 
 pub struct Canvas {
     pub size: Size,

@@ -6,8 +6,8 @@
     reason = "casts from floats saturate, which is the clipping that colours need"
 )]
 
-use crate::canvas::Pixel;
-
+/// Red, green, blue and alpha, not premultiplied.
+pub type Pixel = [u8; 4];
 type Rgb = [f32; 3];
 
 const LINEAR: u16 = 8;

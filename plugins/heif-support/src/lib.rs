@@ -8,6 +8,7 @@
 mod canvas;
 mod colour;
 mod container;
+mod damage;
 mod detect;
 mod geometry;
 mod hevc;
@@ -16,12 +17,10 @@ mod render;
 mod tests;
 mod thumbnail;
 
-use std::fmt::Display;
-
-use mediacell_imaging::{ExifFacts, Pixels, encode};
+use mediacell_imaging::{ExifFacts, encode};
 use mediacell_sdk::{
-    CanHandleRequest, ExtractRequest, Failure, MediaType, MediaTypeProvider, Metadata, MetadataExtractor,
-    Plugin, Result, ThumbnailGenerator, ThumbnailReply, ThumbnailRequest, export_plugin, fs, setting,
+    CanHandleRequest, ExtractRequest, MediaType, MediaTypeProvider, Metadata, MetadataExtractor, Plugin,
+    Result, ThumbnailGenerator, ThumbnailReply, ThumbnailRequest, export_plugin, fs, setting,
 };
 
 use crate::container::Container;
@@ -75,7 +74,7 @@ impl ThumbnailGenerator for Heif {
         let (format, quality) = (setting("thumbnail_format")?, setting("thumbnail_quality")?);
 
         let picture = thumbnail::draw(&Container::open(&request.source_path)?, bounds)?;
-        let bytes = encode(Pixels::Rgba(picture.pixels.as_flattened()), picture.size, format, quality)?;
+        let bytes = encode(picture.pixels.as_flattened(), picture.size, format, quality)?;
         fs::write(&request.output_path, &bytes)?;
         let (width, height) = picture.size;
         Ok(Some(ThumbnailReply { path: request.output_path, width, height, format }))
@@ -94,8 +93,4 @@ fn describe(container: &Container, found: &mut Metadata) -> Result<()> {
         found.merge(ExifFacts::from_tiff(&exif.data()?).metadata);
     }
     container.check_length()
-}
-
-fn damaged(cause: impl Display) -> Failure {
-    Failure::new(format!("the HEIF file is damaged: {cause}"))
 }

@@ -6,7 +6,7 @@ use mediacell_sdk::{Failure, Result};
 use crate::canvas::Canvas;
 use crate::colour::{Screen, Signal};
 use crate::container::{Item, Layers};
-use crate::damaged;
+use crate::damage::damaged;
 use crate::geometry::{Rect, Size};
 use crate::hevc::Stream;
 

@@ -63,7 +63,7 @@ fn text(value: &Value) -> Option<String> {
 /// A name, a table with a `name`, or a list of either.
 fn names(value: &Value) -> Option<String> {
     match value {
-        Value::Array(people) => people.iter().filter_map(names).reduce(|all, name| all + ", " + &name),
+        Value::Array(people) => people.iter().filter_map(names).reduce(|all, name| all + "; " + &name),
         Value::Object(person) => names(person.get("name")?),
         _ => text(value),
     }
@@ -73,7 +73,8 @@ fn names(value: &Value) -> Option<String> {
 fn tags(value: &Value) -> Option<Vec<String>> {
     let clean = |tag: &str| tag.trim().trim_start_matches('#').to_owned();
     if let Value::Array(list) = value {
-        return Some(list.iter().filter_map(text).map(|tag| clean(&tag)).collect());
+        let is_flat = !list.iter().any(|it| it.is_object() || it.is_array());
+        return is_flat.then(|| list.iter().filter_map(text).map(|tag| clean(&tag)).collect());
     }
     let line = text(value)?;
     Some(line.split(if line.contains(',') { ',' } else { ' ' }).map(clean).collect())

@@ -4,7 +4,7 @@ use serde_json::Value;
 use toml_parser::Source;
 use toml_parser::lexer::TokenKind;
 
-use crate::{Flaw, MAX_DEPTH};
+use crate::flaw::{Flaw, MAX_DEPTH};
 
 pub fn parse(text: &str) -> Result<Value, Flaw> {
     let line_at = |offset| 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use saphyr_parser::{Event, Parser, ScalarStyle, StrInput};
 use serde_json::{Map, Number, Value};
 
-use crate::{Flaw, MAX_DEPTH};
+use crate::flaw::{Flaw, MAX_DEPTH};
 
 /// Roughly how many bytes of memory the values may take, counting every copy that an anchor or alias makes.
 const MAX_WEIGHT: usize = 8 << 20;

@@ -8,6 +8,7 @@
 mod block;
 mod date;
 mod fields;
+mod flaw;
 mod from_toml;
 mod from_yaml;
 #[cfg(test)]
@@ -20,24 +21,10 @@ use mediacell_sdk::{
 use serde_json::{Map, Value};
 
 use crate::block::{Block, Syntax};
+use crate::flaw::Flaw;
 
-/// How deep lists and tables may nest.
-const MAX_DEPTH: usize = 32;
 /// The host takes replies of up to 1 MiB.
 const MAX_REPLY: usize = 1_000_000;
-
-/// Why a block does not parse.
-struct Flaw {
-    /// Counted from 1 at the line after the opening fence.
-    line: usize,
-    cause: String,
-}
-
-impl Flaw {
-    fn too_deep(line: usize) -> Self {
-        Self { line, cause: format!("it nests more than {MAX_DEPTH} levels deep") }
-    }
-}
 
 struct FrontMatter;
 

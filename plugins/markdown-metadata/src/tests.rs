@@ -80,10 +80,11 @@ fn a_stray_byte_or_no_break_space_spoils_nothing_else() {
 #[test]
 fn authors_and_tags_come_in_several_shapes() {
     assert_eq!(yaml("Author: {name: Ada, url: x}")["artist"], "Ada");
-    assert_eq!(yaml("authors: [Ada, {name: Bo}]")["artist"], "Ada, Bo");
+    assert_eq!(yaml("authors: [Ada, {name: Bo}]")["artist"], "Ada; Bo");
     assert_eq!(yaml("tags: big trees, moss,")["tags"], json!(["big trees", "moss"]));
     assert_eq!(yaml("tags: oak  elm oak")["tags"], json!(["oak", "elm"]));
     assert_eq!(yaml("tags: ['#oak', 2021, null]")["tags"], json!(["oak", "2021"]));
+    assert_eq!(yaml("tags: [{name: oak}]"), json!({"extra": {"tags": [{"name": "oak"}]}}));
 }
 
 #[test]

@@ -1,9 +1,10 @@
 //! What an item tells about its recording, and how well a candidate fits that.
 
+use mediacell_naming::split_ending;
 use mediacell_sdk::Item;
 
-use crate::present;
-use crate::recording::{Recording, same_name};
+use crate::recording::Recording;
+use crate::text::{present, same_name};
 
 /// What Lucene's query syntax gives a meaning.
 const SPECIAL: &str = r#"+-&|!(){}[]^"~*?:\/"#;
@@ -65,7 +66,7 @@ impl<'a> Clues<'a> {
 
 /// The artist and title in `Artist - Title.mp3`, `03 - Title.mp3` or `03. Artist - Title.mp3`.
 fn from_file_name(name: &str) -> (Option<&str>, Option<&str>) {
-    let stem = name.rsplit_once('.').map_or(name, |(stem, _)| stem);
+    let stem = split_ending(name).0;
     let after_number = stem.trim_start_matches(|character: char| character.is_ascii_digit());
     let unnumbered = [" - ", ". "].into_iter().find_map(|mark| after_number.strip_prefix(mark));
     // A bare number may belong to the name, as in "10 Years", unless it is padded.

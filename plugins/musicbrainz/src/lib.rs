@@ -11,6 +11,7 @@ mod recording;
 mod server;
 #[cfg(test)]
 mod tests;
+mod text;
 
 use mediacell_sdk::{
     FetchRequest, Health, Item, Match, Metadata, MetadataProvider, Plugin, Result, export_plugin, fs, setting,
@@ -18,6 +19,7 @@ use mediacell_sdk::{
 
 use crate::clues::Clues;
 use crate::server::Server;
+use crate::text::present;
 
 struct MusicBrainz;
 
@@ -83,9 +85,4 @@ fn only_lacking(found: Metadata, own: &Metadata) -> Metadata {
         extra: found.extra.into_iter().filter(|(key, _)| !own.extra.contains_key(key)).collect(),
         ..Metadata::default()
     }
-}
-
-/// A field's text, unless it is blank.
-fn present(field: Option<&String>) -> Option<&str> {
-    field.map(|text| text.trim()).filter(|text| !text.is_empty())
 }

@@ -3,7 +3,7 @@
 use mediacell_sdk::Metadata;
 use serde::Deserialize;
 
-use crate::present;
+use crate::text::{present, same_name};
 
 #[derive(Default, Deserialize)]
 #[serde(default, rename_all = "kebab-case")]
@@ -93,12 +93,4 @@ impl Recording {
             ..Metadata::default()
         }
     }
-}
-
-/// Ignores case and punctuation, since the database has typographic quotes and dashes and files rarely do.
-pub fn same_name(one: &str, other: &str) -> bool {
-    let letters =
-        |name: &str| name.to_lowercase().replace(|character: char| !character.is_alphanumeric(), "");
-    let reduced = letters(one);
-    if reduced.is_empty() { one == other } else { reduced == letters(other) }
 }

@@ -6,8 +6,8 @@ use mediacell_sdk::http::{self, Request, Response};
 use mediacell_sdk::{Failure, Result, log, setting};
 use serde::Deserialize;
 
-use crate::present;
 use crate::recording::Recording;
+use crate::text::present;
 
 /// How long to stay away after a 503 that names no time. The rate is measured over several seconds.
 const PAUSE_SECS: u32 = 10;

@@ -7,6 +7,10 @@ const MONTHS: &str = "January February March April May June July August Septembe
 /// What a clock that was never set says: the first days of MP4, Unix and FAT.
 const EPOCHS: [&str; 3] = ["1904-01-01T00:00:00", "1970-01-01T00:00:00", "1980-01-01T00:00:00"];
 
+fn is_epoch(time: &str) -> bool {
+    EPOCHS.iter().any(|epoch| time.starts_with(epoch))
+}
+
 /// What follows a `%` and means nothing.
 #[derive(Debug)]
 pub struct UnknownDirective(Option<char>);
@@ -45,14 +49,14 @@ impl Date {
 
     /// When an item was captured, unless the camera's clock was never set.
     pub fn taken(item: &Item) -> Option<Self> {
-        let is_real = |time: &&str| !EPOCHS.iter().any(|epoch| time.starts_with(epoch));
-        item.metadata.taken_at.as_deref().filter(is_real).and_then(Self::parse)
+        item.metadata.taken_at.as_deref().filter(|time| !is_epoch(time)).and_then(Self::parse)
     }
 
-    /// The first moment of an item's `year`, if that has one to four digits.
+    /// The first moment of an item's `year`, if that has one to four digits and is not an unset clock's.
     pub fn year_of(item: &Item) -> Option<Self> {
         let year = u16::try_from(item.metadata.year?).ok().filter(|year| (1..=9999).contains(year))?;
-        Some(Self { year, month: 1, day: 1, ..Self::default() })
+        let unset = item.metadata.taken_at.as_deref().filter(|time| is_epoch(time)).and_then(Self::parse);
+        unset.is_none_or(|it| it.year != year).then_some(Self { year, month: 1, day: 1, ..Self::default() })
     }
 
     /// Whether a format asks for nothing finer than the year.

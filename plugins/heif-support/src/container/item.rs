@@ -7,7 +7,7 @@ use mediacell_sdk::{Failure, Result};
 
 use super::Container;
 use crate::colour::Signal;
-use crate::damaged;
+use crate::damage::damaged;
 use crate::geometry::{Rect, Size, View, aperture};
 
 /// An item is loaded whole, and the decoder may copy it once.

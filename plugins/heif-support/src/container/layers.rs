@@ -4,8 +4,8 @@ use heifer_isobmff::boxes::Grid;
 use mediacell_sdk::{Failure, Result};
 
 use super::Item;
-use crate::canvas::Pixel;
-use crate::damaged;
+use crate::colour::Pixel;
+use crate::damage::damaged;
 
 pub struct Layers<'a> {
     pub background: Pixel,

@@ -13,7 +13,7 @@ use mediacell_sdk::{Failure, Result};
 
 pub use self::item::Item;
 pub use self::layers::Layers;
-use crate::damaged;
+use crate::damage::damaged;
 
 const MAX_INDEX_SIZE: u64 = 16 << 20;
 const MAX_TOP_LEVEL_BOXES: usize = 4096;

@@ -7,7 +7,7 @@ use heifer_isobmff::{BoxIter, Item};
 use mediacell_sdk::Result;
 
 use super::Index;
-use crate::damaged;
+use crate::damage::damaged;
 
 /// The length of a visual sample entry's own fields, before its child boxes.
 const SAMPLE_ENTRY_FIELDS: usize = 78;

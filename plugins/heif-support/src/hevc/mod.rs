@@ -15,7 +15,7 @@ use mediacell_sdk::{Failure, Result};
 use self::bands::Bands;
 use self::shrink::Shrinker;
 use crate::colour::{Planes, Signal};
-use crate::damaged;
+use crate::damage::damaged;
 use crate::geometry::{Rect, Size};
 
 /// What one picture may take of the manifest's 256 MiB.

@@ -7,7 +7,7 @@ use heifer_hevc_dec::recon::Frame;
 use mediacell_sdk::Result;
 
 use crate::colour::Planes;
-use crate::damaged;
+use crate::damage::damaged;
 use crate::geometry::{Rect, Size, scale};
 
 pub struct Shrinker {

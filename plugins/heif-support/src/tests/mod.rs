@@ -13,7 +13,8 @@ use mediacell_sdk::{
 };
 
 use crate::Heif;
-use crate::canvas::{Canvas, Pixel};
+use crate::canvas::Canvas;
+use crate::colour::Pixel;
 
 const RED: Pixel = [200, 40, 40, 255];
 const GREEN: Pixel = [40, 160, 60, 255];

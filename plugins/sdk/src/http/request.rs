@@ -29,7 +29,7 @@ impl Request {
         self
     }
 
-    /// Sets a header. None is sent on to another origin.
+    /// Sets a header. A redirect to another origin keeps only `user-agent`, `accept` and `content-type`.
     pub fn header(mut self, name: &str, value: impl Into<String>) -> Self {
         self.0.headers.insert(name.to_ascii_lowercase(), value.into());
         self

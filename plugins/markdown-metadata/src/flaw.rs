@@ -1,0 +1,16 @@
+//! Why a block does not parse.
+
+/// How deep lists and tables may nest.
+pub const MAX_DEPTH: usize = 32;
+
+pub struct Flaw {
+    /// Counted from 1 at the line after the opening fence.
+    pub line: usize,
+    pub cause: String,
+}
+
+impl Flaw {
+    pub fn too_deep(line: usize) -> Self {
+        Self { line, cause: format!("it nests more than {MAX_DEPTH} levels deep") }
+    }
+}
