@@ -312,9 +312,9 @@ mod tests {
         let scratch = tempfile::tempdir().unwrap();
         let path = scratch.path().join("test.db");
         let database = Database::open(&path, &["CREATE TABLE t (a)"]).unwrap();
-        let reader = Connection::open_with_flags(&path, OpenFlags::SQLITE_OPEN_READ_ONLY).unwrap();
-        assert!(has_lost_write_access(&reader, &path).unwrap());
-        let while_busy = |_: &Connection| has_lost_write_access(&connect(&path)?, &path);
+        let mut reader = Connection::open_with_flags(&path, OpenFlags::SQLITE_OPEN_READ_ONLY).unwrap();
+        assert!(has_lost_write_access(&mut reader, &path).unwrap());
+        let while_busy = |_: &Connection| has_lost_write_access(&mut connect(&path)?, &path);
         assert!(!database.write(Durability::Lazy, while_busy).unwrap());
     }
 
