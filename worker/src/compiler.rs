@@ -3,16 +3,18 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use mediacell_proto::worker::{Call, Fault, Usage, fault::Kind};
-use wasmtime::Engine;
+use wasmtime::{Engine, OptLevel};
 
 use crate::Fatal;
 use crate::call::{OpenFile, Output, Plugin, fault};
 use crate::link::Link;
+use crate::wasm::engine;
 
 const MAX_THREADS: usize = 4;
 
 pub struct Compiler {
-    engine: Engine,
+    optimising: Engine,
+    quick: Engine,
 }
 
 pub fn thread_count() -> usize {
@@ -25,32 +27,35 @@ pub fn start_threads(count: usize) -> Result<(), Fatal> {
 }
 
 impl Compiler {
-    pub fn new(engine: Engine) -> Self {
-        Self { engine }
+    pub fn new() -> wasmtime::Result<Self> {
+        let (optimising, quick) =
+            (engine::for_compiling(OptLevel::Speed)?, engine::for_compiling(OptLevel::None)?);
+        Ok(Self { optimising, quick })
     }
 
     /// Differs whenever an artifact would: with wasmtime's version, its settings and the processor.
     fn engine_id(&self) -> Vec<u8> {
         let mut hasher = DefaultHasher::new();
-        self.engine.precompile_compatibility_hash().hash(&mut hasher);
+        self.optimising.precompile_compatibility_hash().hash(&mut hasher);
         hasher.finish().to_le_bytes().to_vec()
-    }
-
-    fn compile(&self, mut module: OpenFile) -> wasmtime::Result<Vec<u8>> {
-        let bytes = module.read_range(0, u64::MAX)?;
-        if !bytes.starts_with(b"\0asm") {
-            wasmtime::bail!("it is not a WebAssembly binary");
-        }
-        self.engine.precompile_module(&bytes)
     }
 }
 
+fn compile(engine: &Engine, mut module: OpenFile) -> wasmtime::Result<Vec<u8>> {
+    let bytes = module.read_range(0, u64::MAX)?;
+    if !bytes.starts_with(b"\0asm") {
+        wasmtime::bail!("it is not a WebAssembly binary");
+    }
+    engine.precompile_module(&bytes)
+}
+
 impl Plugin for Compiler {
-    /// `compile` takes the module as its subject; `engine_id` takes none.
-    fn call(&self, _: Call, module: Option<OpenFile>, _: &Link, _: &mut Usage) -> Result<Output, Fault> {
+    /// `compile` and `compile_quickly` take the module as their subject; `engine_id` takes none.
+    fn call(&self, call: Call, module: Option<OpenFile>, _: &Link, _: &mut Usage) -> Result<Output, Fault> {
+        let engine = if call.function == "compile_quickly" { &self.quick } else { &self.optimising };
         let file = match module {
             Some(module) => {
-                self.compile(module).map_err(|error| fault(Kind::PluginError, format!("{error:#}")))?
+                compile(engine, module).map_err(|error| fault(Kind::PluginError, format!("{error:#}")))?
             }
             None => self.engine_id(),
         };

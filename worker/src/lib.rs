@@ -55,13 +55,12 @@ fn run(launch: &str) -> Result<ExitCode, Fatal> {
         }
         Role::Compiler => {
             let link = Listening::from_standard_streams()?;
-            let engine = wasm::engine::for_compiling()?;
-            let threads = compiler::thread_count();
+            let (compiler, threads) = (Compiler::new()?, compiler::thread_count());
             // Threads inherit these layers, and none can be started under seccomp.
             jail.close(&[Layer::Privileges, Layer::Rlimits, Layer::Landlock])?;
             compiler::start_threads(threads)?;
             jail.close(&[Layer::Seccomp])?;
-            serve(link, &jail, |_, _| Ok(Compiler::new(engine)))
+            serve(link, &jail, |_, _| Ok(compiler))
         }
     }
 }

@@ -154,7 +154,7 @@ impl Launcher {
             _ => (Role::Wasm, memory_mb),
         };
         let artifact = match &package.module_hash {
-            Some(hash) => Some(self.modules.artifact(&owner, hash, build.module()).await?),
+            Some(hash) => Some(self.modules.artifact(&owner, hash, build).await?),
             None => None,
         };
         let functions: std::collections::BTreeSet<_> =

@@ -14,7 +14,7 @@ use mediacell_proto::v1::ClearedCache;
 use mediacell_proto::worker::Load;
 use tokio::sync::{Mutex, OnceCell};
 
-use super::Package;
+use super::{Build, Kind, Origin, Package};
 use crate::files;
 use crate::supervisor::{Blueprint, Call, Journal, Owner, Pool, Subject, Supervisor};
 use crate::tenant::{Quotas, TenantName};
@@ -51,7 +51,7 @@ impl Modules {
         &self,
         owner: &Owner,
         hash: &blake3::Hash,
-        module: &[u8],
+        build: &Build,
     ) -> Result<Arc<File>, String> {
         let engine_id =
             self.engine_id.get_or_try_init(|| self.run_compiler(owner, "engine_id", None)).await?;
@@ -75,8 +75,8 @@ impl Modules {
         if let Some(artifact) = known() {
             return artifact;
         }
-        let subject = Subject { path: "module.wasm".into(), file: seal(module)? };
-        let artifact = self.run_compiler(owner, "compile", Some(subject)).await?;
+        let subject = Subject { path: "module.wasm".into(), file: seal(build.module())? };
+        let artifact = self.run_compiler(owner, compiler_function(&build.package), Some(subject)).await?;
         let stored = files::create_private_folder(&self.cache).and_then(|()| {
             files::replace(&files::resolve(&path)?, &[blake3::hash(&artifact).as_bytes(), &artifact])
         });
@@ -135,6 +135,12 @@ impl Modules {
         pool.close().await;
         outcome.reply.map(|reply| reply.output).map_err(|error| format!("cannot compile the module: {error}"))
     }
+}
+
+/// A first start waits for the bundled plugins. Of those, only the ones that draw run long enough to repay the optimiser.
+fn compiler_function(package: &Package) -> &'static str {
+    let draws = package.manifest.kinds().contains(&Kind::ThumbnailGenerator);
+    if package.origin == Origin::Bundled && !draws { "compile_quickly" } else { "compile" }
 }
 
 /// A cache file is the artifact's hash and then the artifact. A damaged one counts as absent.

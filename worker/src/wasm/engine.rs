@@ -1,7 +1,9 @@
 //! wasmtime's settings. The compiling and the running engine must agree on all that shapes the code.
 
 use mediacell_proto::limits::MIB;
-use wasmtime::{Config, Enabled, Engine, OperatorCost, PoolingAllocationConfig, WasmBacktraceDetails};
+use wasmtime::{
+    Config, Enabled, Engine, OperatorCost, OptLevel, PoolingAllocationConfig, WasmBacktraceDetails,
+};
 
 const STACK_BYTES: usize = MIB;
 const MAX_TABLES: u32 = 4;
@@ -9,8 +11,9 @@ const MAX_TABLE_ELEMENTS: usize = 200_000;
 /// Dirty pages up to this much are wiped by hand, which is far cheaper than faulting them in again.
 const KEEP_RESIDENT_BYTES: usize = MIB;
 
-pub fn for_compiling() -> wasmtime::Result<Engine> {
-    Engine::new(&shared())
+/// The level is the one setting in which an artifact may differ from the running engine.
+pub fn for_compiling(level: OptLevel) -> wasmtime::Result<Engine> {
+    Engine::new(shared().cranelift_opt_level(level))
 }
 
 /// Call this before the jail closes: the pool opens `/proc/self/pagemap`.
