@@ -1,6 +1,6 @@
 //! What the jail costs, beside go-plugin, which has none: a call, a worker's start and an idle worker's memory.
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::io::{BufRead, BufReader};
 use std::process::Stdio;
 use std::sync::Arc;
@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use futures_util::StreamExt;
 use mediacell::config::Config;
-use mediacell::plugins::Modules;
+use mediacell::plugins::{Build, Modules, Origin};
 use mediacell::supervisor::{Blueprint, Call, Owner, Placement, Pool, Subject, Supervisor};
 use mediacell_proto::launch::Role;
 use mediacell_proto::worker::Load;
@@ -30,6 +30,12 @@ const SMALL_PLUGIN: &str = r#"(module
   (func (export "alloc") (param i32) (result i32) (i32.const 1024))
   (func (export "initialize") (export "shutdown") (result i32) (i32.const 0))
   (func (export "supported_types") (param i32 i32) (call $reply (local.get 0) (local.get 1))))"#;
+const MANIFEST: &str = r#"[plugin]
+name = "small"
+version = "1.0.0"
+api_version = "1.0"
+kind = ["general"]
+binary.wasm = "small.wasm""#;
 
 pub fn run() {
     // As in the host, callers and supervisor are tasks of a runtime with one thread for each eight cores.
@@ -41,14 +47,22 @@ pub fn run() {
 async fn compare() {
     let cache = tempfile::tempdir().unwrap();
     let supervisor = Supervisor::new(&Config::default(), Placement::default()).unwrap();
-    let module = wat::parse_str(SMALL_PLUGIN).unwrap();
+    let build = small_plugin();
     let modules = Modules::new(Arc::clone(&supervisor), cache.path().to_owned());
-    let artifact = modules.artifact(&owner(), &blake3::hash(&module), &module).await.unwrap();
+    let artifact = modules.artifact(&owner(), &blake3::hash(build.module()), &build).await.unwrap();
     let new_pool = || pool(&supervisor, Arc::clone(&artifact));
     latency(new_pool()).await;
     throughput(new_pool()).await;
     starts(new_pool).await;
     memory(new_pool()).await;
+}
+
+fn small_plugin() -> Build {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("plugin.toml"), MANIFEST).unwrap();
+    fs::write(folder.path().join("small.wasm"), wat::parse_str(SMALL_PLUGIN).unwrap()).unwrap();
+    let origin = |_: &str| Origin::Installed(folder.path().into());
+    Build::read(folder.path(), origin).unwrap_or_else(|broken| panic!("{}", broken.reason))
 }
 
 async fn latency(pool: Pool) {
