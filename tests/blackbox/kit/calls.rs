@@ -76,7 +76,7 @@ fn call_prints_the_reply_with_logs_and_costs() {
 #[test]
 fn an_organizer_can_read_its_file_in_a_call_as_in_a_plan() {
     let site = Site::new();
-    let body = r#"(call $put «{"folder":"») (call $put_outcome (call $read_file (call $path)))
+    let body = r#"(call $put «{"confidence":1,"folder":"») (call $put_outcome (call $read_file (call $path)))
                   (call $put «"}») (call $send)"#;
     site.write_plugin("p", &Guest::new("p").kind("organizer").function("organize", body));
     site.write("a.txt", "words");
