@@ -107,5 +107,6 @@ fn describe(
         token: None,
         username,
         provider,
+        created_by: None,
     }
 }
