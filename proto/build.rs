@@ -31,6 +31,7 @@ fn public_api() -> Result {
 
     let mut config = tonic_prost_build::Config::new();
     config.enable_type_names().btree_map(["."]).bytes(["."]);
+    config.extern_path(".google.protobuf.Struct", "crate::json::Object");
     let descriptors = compiler.file_descriptor_set();
     let messages = descriptors
         .file

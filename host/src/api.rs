@@ -20,7 +20,7 @@ use axum::http::HeaderMap;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post_service};
 use mediacell_proto::v1::DESCRIPTORS;
-use prost_reflect::DescriptorPool;
+use prost_reflect::{DescriptorPool, MessageDescriptor};
 use serde_json::json;
 use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
@@ -29,7 +29,7 @@ pub use self::gate::{Caller, LocalCaller, record};
 pub use self::rest::{failure, json};
 use self::routes::ROUTES;
 pub use self::status::{error_of, statuses};
-pub use self::transfer::{Operation, whole_body};
+pub use self::transfer::{Operation, metered, whole_body};
 use crate::error::{Code, Error, Result};
 use crate::service::Core;
 
@@ -38,9 +38,16 @@ pub const REST_PREFIX: &str = "/api/v1";
 /// The size limit of a request, other than an upload.
 pub const REQUEST_BYTES: usize = 1 << 20;
 
+/// A message to the health or reflection service holds one name, and anyone may send it.
+const STANDARD_MESSAGE_BYTES: usize = 4096;
+
 /// The API's `.proto` files.
 pub static SCHEMA: LazyLock<DescriptorPool> =
     LazyLock::new(|| DescriptorPool::decode(DESCRIPTORS).expect("the build wrote these descriptors"));
+
+fn descriptor<Message: prost::Name>() -> Result<MessageDescriptor> {
+    SCHEMA.get_message_by_name(&Message::full_name()).ok_or_else(|| Code::Internal.because("unknown message"))
+}
 
 /// The operations alone, which is all that a command needs.
 pub fn operations(core: &Arc<Core>) -> Router {
@@ -76,18 +83,31 @@ pub fn router(core: &Arc<Core>, pages: Router) -> Result<Router> {
     let broken = |error| Code::Internal.because(error);
     let (reporter, health) = tonic_health::server::health_reporter();
     tokio::spawn(report_health(reporter, Arc::clone(core)));
-    let router = operations(core)
-        .route("/grpc.health.v1.Health/{method}", post_service(health))
+    let standard_services = Router::new()
+        .route(
+            "/grpc.health.v1.Health/{method}",
+            post_service(health.max_decoding_message_size(STANDARD_MESSAGE_BYTES)),
+        )
         .route(
             "/grpc.reflection.v1.ServerReflection/{method}",
-            post_service(reflection().build_v1().map_err(broken)?),
+            post_service(
+                reflection().build_v1().map_err(broken)?.max_decoding_message_size(STANDARD_MESSAGE_BYTES),
+            ),
         )
         .route(
             "/grpc.reflection.v1alpha.ServerReflection/{method}",
-            post_service(reflection().build_v1alpha().map_err(broken)?),
+            post_service(
+                reflection()
+                    .build_v1alpha()
+                    .map_err(broken)?
+                    .max_decoding_message_size(STANDARD_MESSAGE_BYTES),
+            ),
         )
+        .route_layer(axum::middleware::from_fn(grpc::limit_standard_service));
+    let router = operations(core)
+        .merge(standard_services)
         .merge(rest_health(core))
-        .route(&format!("{REST_PREFIX}/openapi.json"), get(async || rest::json(200, &openapi::document())));
+        .route(&format!("{REST_PREFIX}/openapi.json"), get(openapi_document));
     Ok(router
         .method_not_allowed_fallback(wrong_method)
         .merge(pages)
@@ -103,6 +123,12 @@ fn rest_health(core: &Arc<Core>) -> Router {
         })
     });
     Router::new().route("/health", health.clone()).route(&format!("{REST_PREFIX}/health"), health)
+}
+
+/// Anyone may ask for it, so it is made once and shared.
+async fn openapi_document() -> Response {
+    static TEXT: LazyLock<String> = LazyLock::new(|| openapi::document().to_string());
+    ([("content-type", "application/json")], TEXT.as_str()).into_response()
 }
 
 async fn wrong_method() -> Response {

@@ -17,6 +17,7 @@ pub use self::errand::{Errand, Rights, TaskLink};
 pub use self::files::{AllRoots, Closed, Grants};
 pub use self::http::{Network, download};
 pub use self::services::{parse, reply};
+use crate::meter::{Exhausted, Meter};
 use crate::supervisor::{Ffmpeg, Subject};
 
 const WRITES_PER_CALL: usize = 100;
@@ -76,6 +77,8 @@ pub struct Asker {
     pub subject: Option<Subject>,
     /// When it will be killed.
     pub deadline: Instant,
+    /// What the work for its plugin counts against.
+    pub meter: Arc<Meter>,
 }
 
 /// What one call has used of its allowances.
@@ -119,7 +122,8 @@ impl Broker {
             within_allowance?;
             match wish {
                 Wish::Access(access) => {
-                    let served = blocking(move || self.files.serve(&access)).await?;
+                    let serve = async move { self.files.serve(&access) };
+                    let served = asker.meter.drive_to_end(serve).await.map_err(Denial::failed)??;
                     Ok(served.map_or(Grant::Data(Vec::new()), Grant::File))
                 }
                 Wish::Ffmpeg(work) => match self.ffmpeg.as_ref().zip(asker.subject) {
@@ -130,7 +134,11 @@ impl Broker {
                         .map_err(|error| Denial::Failed(format!("ffmpeg failed: {error}"))),
                     None => Err(Denial::NotPermitted("the worker asked for ffmpeg".into())),
                 },
-                Wish::Service(service) => self.serve(service, asker).await.map(Grant::Data),
+                Wish::Service(service) => {
+                    let meter = Arc::clone(&asker.meter);
+                    let served = meter.drive_to_end(self.serve(service, asker)).await;
+                    served.map_err(Denial::failed)?.map(Grant::Data)
+                }
             }
         }
     }
@@ -170,8 +178,8 @@ impl Denial {
     }
 }
 
-async fn blocking<T: Send + 'static>(
-    work: impl FnOnce() -> Result<T, Denial> + Send + 'static,
-) -> Result<T, Denial> {
-    tokio::task::spawn_blocking(work).await.map_err(Denial::failed)?
+impl From<Exhausted> for Denial {
+    fn from(exhausted: Exhausted) -> Self {
+        Self::Stopped(crate::error::Error::from(exhausted).message)
+    }
 }

@@ -164,11 +164,13 @@ fn absolute_text(path: &Path) -> Result<String> {
 
 fn all_pages<T>(fetch: impl Fn(PageRequest) -> Result<Vec<T>>) -> Result<Vec<T>> {
     let mut all = Vec::new();
-    for offset in (0..).step_by(MAX_LIMIT as usize) {
-        all.extend(fetch(PageRequest { limit: Some(MAX_LIMIT), offset })?);
-        if all.len() < (offset + MAX_LIMIT) as usize {
-            break;
+    // A short page need not be the last: its entries may just be large.
+    loop {
+        let page =
+            fetch(PageRequest { limit: Some(MAX_LIMIT), offset: all.len().try_into().unwrap_or(u32::MAX) })?;
+        if page.is_empty() {
+            return Ok(all);
         }
+        all.extend(page);
     }
-    Ok(all)
 }

@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::io::{self, ErrorKind};
 use std::path::Path;
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -21,6 +22,7 @@ pub struct Error {
     pub code: Code,
     /// For people. It names the thing and the cause.
     pub message: String,
+    retry_after: Option<Duration>,
 }
 
 /// The `code` in an error's JSON.
@@ -41,6 +43,8 @@ pub enum Code {
     RequestTimeout,
     /// The request clashes with what is there.
     Conflict,
+    /// The thing has changed since the caller saw it.
+    PreconditionFailed,
     /// The request is past a size limit.
     TooLarge,
     /// The upload is past the tenant's quota.
@@ -66,7 +70,7 @@ pub enum Code {
 impl Code {
     /// An error with this code.
     pub fn because(self, message: impl Display) -> Error {
-        Error { code: self, message: message.to_string() }
+        Error { code: self, message: message.to_string(), retry_after: None }
     }
 }
 
@@ -74,7 +78,7 @@ impl Error {
     /// For `map_err`: says what was being done to which path.
     pub fn on(verb: &'static str, path: &Path) -> impl FnOnce(io::Error) -> Self {
         move |cause| {
-            let Self { code, message } = cause.into();
+            let Self { code, message, .. } = cause.into();
             code.because(format!("cannot {verb} {}: {message}", path.display()))
         }
     }
@@ -87,6 +91,23 @@ impl Error {
     /// There is no `what` of this name.
     pub fn no_such(what: &str, name: &str) -> Self {
         Code::NotFound.because(format!("there is no {what} `{name:.300}`"))
+    }
+
+    /// The work panicked.
+    pub fn bug() -> Self {
+        Code::Internal.because("the request met a bug; the server's log has more")
+    }
+
+    /// Says when the request may succeed.
+    #[must_use]
+    pub fn with_retry_after(self, wait: Duration) -> Self {
+        Self { retry_after: Some(wait), ..self }
+    }
+
+    /// The seconds after which to try again, for an error that passes by itself.
+    pub fn retry_after(&self) -> Option<u64> {
+        let passes = matches!(self.code, Code::RateLimited | Code::Unavailable | Code::Cancelled);
+        self.retry_after.map(|wait| wait.as_secs().max(1)).or(passes.then_some(1))
     }
 
     /// The error as REST and `--json` show it.
@@ -113,7 +134,9 @@ impl From<io::Error> for Error {
 
 impl From<StoreError> for Error {
     fn from(error: StoreError) -> Self {
-        if error.is_disk_full() {
+        if let Some(exhausted) = error.exhausted() {
+            exhausted.into()
+        } else if error.is_disk_full() {
             Code::DiskFull.because(error)
         } else if error.is_shortage() {
             Code::Unavailable.because(error)

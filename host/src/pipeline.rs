@@ -7,16 +7,15 @@ pub(crate) mod replies;
 
 use std::sync::Arc;
 
-use mediacell_contract::{
-    CanHandleReply, CanHandleRequest, Detection, ExtractRequest, MediaType, Metadata, ThumbnailRequest,
-};
+use mediacell_contract::{CanHandleReply, CanHandleRequest, Detection, MediaType, ThumbnailRequest};
+use serde::Serialize;
 use serde_json::json;
 
 pub use self::pass::contribution;
 use self::pass::{Pass, Request};
 pub use self::replies::{DESCRIPTION_CHARACTERS, EXTRA_BYTES, LABEL_CHARACTERS, metadata as tidy_metadata};
 use crate::config::Thumbnails;
-use crate::library::{Contribution, Finding, Picture, Stage};
+use crate::library::{Contribution, Finding, Metadata, Picture, Stage};
 use crate::plugins::{BUILTIN, Kind, Loaded, Plugin};
 use crate::supervisor::Subject;
 
@@ -25,12 +24,21 @@ pub struct Pipeline {
     builtin: Arc<Plugin>,
     members: Vec<Member>,
     thumbnails: Thumbnails,
+    is_on_demand: bool,
 }
 
 /// A rejected plugin keeps its place and its earlier answers, so that a typing error costs a library nothing.
 struct Member {
     name: String,
     running: Option<Arc<Plugin>>,
+}
+
+/// The JSON of [`mediacell_contract::ExtractRequest`].
+#[derive(Serialize)]
+struct ExtractRequest<'a> {
+    path: &'a str,
+    media_type: &'a str,
+    metadata: Metadata,
 }
 
 /// What a run made of a file.
@@ -57,7 +65,13 @@ impl Pipeline {
             .into_iter()
             .map(|name| Member { running: plugins.running(&name).cloned(), name });
         let builtin = Arc::clone(plugins.running(BUILTIN).expect("a load fails without them"));
-        Self { builtin, members: members.collect(), thumbnails }
+        Self { builtin, members: members.collect(), thumbnails, is_on_demand: false }
+    }
+
+    /// The same for a file that a caller has sent or asked for. No circuit breaker counts its calls.
+    #[must_use]
+    pub fn on_demand(self) -> Self {
+        Self { is_on_demand: true, ..self }
     }
 
     /// Changes whenever any file might come out differently.
@@ -78,7 +92,7 @@ impl Pipeline {
 
     /// Finds the file's type and reads its metadata.
     pub async fn describe(&self, file: &Subject, earlier: Vec<Contribution>) -> Processed {
-        let mut pass = Pass::new(earlier);
+        let mut pass = Pass::new(earlier, self.is_on_demand);
         let Detection { media_type, .. } = self.detect(file, &mut pass).await;
         self.extract(file, &media_type, &mut pass).await;
         pass.keep(|stage| stage == Stage::Lookup);
@@ -112,7 +126,7 @@ impl Pipeline {
         // Without the path, so that a moved file keeps its thumbnail.
         let input = json!([media_type, max_width.0, max_height.0, format]).to_string();
 
-        let mut pass = Pass::new(earlier);
+        let mut pass = Pass::new(earlier, self.is_on_demand);
         pass.keep(|stage| stage != Stage::Thumbnail);
         let mut picture = None;
         for Member { name, running } in &self.members {
@@ -125,7 +139,7 @@ impl Pipeline {
                 continue;
             };
             let call = Request::new("generate_thumbnail", &json, file).writing_to(&request.output_path);
-            let check = |reply, bytes: bytes::Bytes| {
+            let check = |reply: &str, bytes: bytes::Bytes| {
                 picture = replies::thumbnail(reply, &bytes, &request)?;
                 Ok(picture.as_ref().map(|picture| Finding::Thumbnail(picture.format)))
             };
@@ -139,7 +153,8 @@ impl Pipeline {
     /// Makes a thumbnail of a picture that a provider fetched. Whatever is wrong with it, the item does without.
     pub async fn shrink(&self, artwork: &[u8]) -> Option<Picture> {
         let file = Subject { path: "artwork".into(), file: Arc::new(crate::files::sealed(artwork).ok()?) };
-        let Detection { media_type, .. } = self.detect(&file, &mut Pass::new(Vec::new())).await;
+        let Detection { media_type, .. } =
+            self.detect(&file, &mut Pass::new(Vec::new(), self.is_on_demand)).await;
         self.illustrate(&file, &media_type, Vec::new()).await.picture
     }
 
@@ -153,7 +168,7 @@ impl Pipeline {
                 file,
             )
         };
-        let check = |reply, _| replies::detection(reply).map(|found| Some(Finding::Type(found)));
+        let check = |reply: &str, _| replies::detection(reply).map(|found| Some(Finding::Type(found)));
         let sniffed =
             match pass.consult(Stage::Detect, &self.builtin, None, request("detect", ""), check).await {
                 Some(Finding::Type(detection)) => detection.clone(),
@@ -168,7 +183,7 @@ impl Pipeline {
             }
             let Some(plugin) = running.as_ref().filter(|plugin| plugin.name() != BUILTIN) else { continue };
             let Some(claim) = claim(&plugin.offers.media_types, &path, &sniffed.mime_type) else { continue };
-            let check = |reply, _| {
+            let check = |reply: &str, _| {
                 let CanHandleReply { can_handle } = replies::parse(reply)?;
                 Ok(can_handle.then_some(Finding::Type(claim)))
             };
@@ -184,27 +199,28 @@ impl Pipeline {
 
     /// All that match, in priority order, each seeing the metadata so far.
     async fn extract(&self, file: &Subject, media_type: &str, pass: &mut Pass) {
-        let (path, media_type) = (file.path.clone(), media_type.to_owned());
-        let mut request =
-            ExtractRequest { path, media_type: media_type.clone(), metadata: Metadata::default() };
         for Member { name, running } in &self.members {
-            if running.is_none()
-                && let Some(Finding::Metadata(found)) = pass.recall(Stage::Extract, name)
-            {
-                request.metadata.merge(Metadata::clone(found));
+            if running.is_none() {
+                pass.recall(Stage::Extract, name);
             }
-            let Some(plugin) = running.as_ref().filter(|plugin| plugin.offers.extracts.includes(&media_type))
+            let Some(plugin) = running.as_ref().filter(|plugin| plugin.offers.extracts.includes(media_type))
             else {
                 continue;
             };
-            let call = Request::new("extract_metadata", &request, file);
-            let check =
-                |reply, _| Ok(Some(Finding::Metadata(Box::new(replies::metadata(replies::parse(reply)?)?))));
-            if let Some(Finding::Metadata(found)) =
-                pass.consult(Stage::Extract, plugin, None, call, check).await
-            {
-                request.metadata.merge(Metadata::clone(found));
-            }
+            let write_request = || {
+                let mut metadata = Metadata::default();
+                pass.extracted().for_each(|found| metadata.merge(found));
+                Request::new(
+                    "extract_metadata",
+                    &ExtractRequest { path: &file.path, media_type, metadata },
+                    file,
+                )
+            };
+            let call = plugin.compute(pass.extracted().map(Metadata::size).sum(), write_request).await;
+            let check = |reply: &str, _| {
+                Ok(Some(Finding::Metadata(Box::new(replies::metadata(replies::parse(reply)?)?))))
+            };
+            pass.consult(Stage::Extract, plugin, None, call, check).await;
         }
     }
 }

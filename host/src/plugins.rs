@@ -6,6 +6,7 @@
 
 mod answer;
 pub mod archive;
+mod crash_request;
 mod customer;
 mod dependencies;
 mod discovery;
@@ -27,7 +28,7 @@ mod settings;
 mod signature;
 mod terms;
 
-pub use self::answer::{Answer, Setback, interpret};
+pub use self::answer::{Answer, Failure, Setback, interpret, parse_reply};
 pub use self::customer::Customer;
 pub use self::discovery::{Shelf, fingerprint};
 pub use self::kind::Kind;

@@ -6,6 +6,7 @@
 //!
 //! What is left to do is stored with each item, so an interrupted scan carries on where it stopped.
 
+mod backlog;
 mod crew;
 mod fingerprint;
 mod progress;
@@ -35,10 +36,12 @@ use crate::broker::Closed;
 use crate::error::{Code, Result};
 use crate::files::is_within;
 use crate::pipeline::Pipeline;
-use crate::store::{Library, Pending, Record, Row};
+use crate::store::{Applied, Library, Pending, Record, Row};
 
 /// A scan that is over by then is not worth a second walk to count its files.
 const COUNT_AFTER: Duration = Duration::from_millis(500);
+/// An item that is edited without pause waits for the next scan after so many.
+const MAX_ROUNDS: usize = 5;
 
 /// One scan of one tenant's library. Its methods block.
 pub struct Scan<'a> {
@@ -124,7 +127,7 @@ impl Scan<'_> {
             });
             self.progress.begin(Phase::Updating, None);
             drop(running);
-            walked
+            walked.map(|applied| applied.added)
         })?;
         Ok(())
     }
@@ -137,7 +140,8 @@ impl Scan<'_> {
             .set_total(Phase::Reading, found.filter(|it| matches!(it, Found::File(..))).count() as u64);
     }
 
-    /// Goes on while `start` says so, and returns whether it got to the end.
+    /// Goes on while `start` says so, and returns whether it got to the end. An item that changed while it was being
+    /// read is still pending, and so gets another round.
     fn each_pending(
         &self,
         phase: Phase,
@@ -145,11 +149,27 @@ impl Scan<'_> {
         last: Row,
         mut start: impl FnMut(&Crew<'_>, Row, Record) -> Result<bool>,
     ) -> Result<bool> {
+        for _ in 0..MAX_ROUNDS {
+            let (goes_on, applied) = self.round(phase, owed, last, &mut start)?;
+            if !goes_on || applied.stale == 0 {
+                return Ok(goes_on);
+            }
+        }
+        Ok(true)
+    }
+
+    fn round(
+        &self,
+        phase: Phase,
+        owed: Pending,
+        last: Row,
+        mut start: impl FnMut(&Crew<'_>, Row, Record) -> Result<bool>,
+    ) -> Result<(bool, Applied)> {
         let (_, offline) = self.places();
         let counts = self.targets.iter().map(|target| self.library.count_pending(owed, target, last));
         self.progress.begin(phase, Some(counts.sum::<Result<u64, _>>()?));
         let mut goes_on = true;
-        Crew::work(self, phase, |crew| {
+        let applied = Crew::work(self, phase, |crew| {
             for target in self.targets {
                 let mut after = None;
                 while goes_on
@@ -165,7 +185,7 @@ impl Scan<'_> {
             }
             Ok(())
         })?;
-        Ok(goes_on)
+        Ok((goes_on, applied))
     }
 
     fn check_stop(&self) -> Result<()> {

@@ -2,9 +2,11 @@
 
 mod connection;
 mod greeting;
+mod heads;
 mod hot_reload;
 mod idle_memory;
 mod listeners;
+mod responses;
 mod tls;
 
 use std::path::PathBuf;

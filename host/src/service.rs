@@ -8,6 +8,7 @@ mod context;
 mod core;
 mod event_delivery;
 mod feed;
+mod identity;
 mod jobs;
 mod journals;
 pub mod operations;
@@ -22,13 +23,14 @@ mod tenant;
 pub use self::context::{Context, Credential, Delegation, Weight};
 pub use self::core::{Core, Mode};
 pub use self::feed::Feed;
+pub use self::identity::Identity;
 pub use self::jobs::{Order, Trigger};
 pub use self::plugin_services::PluginDesk;
 pub use self::tenant::Tenant;
-use crate::error::{Code, Result};
+use crate::error::{Error, Result};
 
 /// Runs work that blocks and belongs to no tenant.
 pub async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
     let done = tokio::task::spawn_blocking(work).await;
-    done.map_err(|_| Code::Internal.because("the request met a bug; the server's log has more"))?
+    done.map_err(|_| Error::bug())?
 }

@@ -6,6 +6,7 @@ mod collections;
 mod columns;
 mod crashes;
 mod database;
+mod event_quotas;
 mod events;
 mod hashes;
 mod items;
@@ -16,6 +17,7 @@ mod looks;
 mod lookups;
 mod matching;
 mod moves;
+mod page_size;
 mod plans;
 mod plugin_store;
 mod records;
@@ -36,17 +38,20 @@ pub use self::choices::{Choice, Choices};
 pub use self::collections::CollectionFault;
 use self::database::Database;
 pub use self::database::StoreError;
-pub use self::events::{Cause, Chain, EventType, Runaway};
+pub use self::events::{Cause, Chain, Event, EventType, Runaway};
 pub use self::hashes::{Hashed, Suspect};
 pub use self::items::Author;
 pub use self::jobs::{JobKind, JobState};
-pub use self::listing::{Listing, Position, Sort};
+pub use self::listing::{Detail, Listing, Position, Sort};
 pub use self::looks::Look;
 pub use self::lookups::{Lookup, Provider};
 pub use self::moves::{Arrival, Move, MoveState};
+pub use self::page_size::PAGE_BYTES;
+use self::page_size::PageSize;
 pub use self::plans::{Plan, PlanState};
+pub use self::plugin_store::StoredPage;
 pub use self::records::{FileFacts, Pending, Record, Row};
-pub use self::scanning::{Change, Known};
+pub use self::scanning::{Applied, Change, Known};
 pub use self::schedules::Schedule;
 pub use self::server::{Clash, Root, Server};
 pub use self::subscriptions::{Channel, Parcel, Subscriber};
@@ -55,6 +60,9 @@ pub use self::users::User;
 
 /// A result with a [`StoreError`].
 pub type Result<T> = std::result::Result<T, StoreError>;
+
+/// From a row's text to a message and its encoding. Small numbers in JSON grow the most.
+const ROW_GROWTH: usize = 6;
 
 /// One tenant's library.
 pub struct Library(Database);
@@ -71,7 +79,9 @@ pub struct Page {
 impl Library {
     /// Opens or creates the database, and migrates it.
     pub fn open(path: &Path) -> Result<Self> {
-        Database::open(path, &[include_str!("store/migrations/library-1.sql")]).map(Self)
+        let migrations =
+            [include_str!("store/migrations/library-1.sql"), include_str!("store/migrations/library-2.sql")];
+        Database::open(path, &migrations).map(Self)
     }
 
     /// Changes with every commit of this process.
@@ -114,7 +124,8 @@ impl Page {
     /// Everything.
     pub const ALL: Self = Self { limit: u32::MAX, offset: 0 };
 
-    /// This page of `SELECT columns FROM from ORDER BY order`, and how many rows there are in all.
+    /// This page of `SELECT columns FROM from ORDER BY order`, and how many rows there are in all. Very large rows
+    /// end it early, unless it is [`Self::ALL`].
     fn fetch<T>(
         self,
         db: &Connection,
@@ -122,13 +133,22 @@ impl Page {
         from: &str,
         order: &str,
         values: impl Params + Copy,
-        read: impl FnMut(&rusqlite::Row<'_>) -> rusqlite::Result<T>,
+        mut read: impl FnMut(&rusqlite::Row<'_>) -> rusqlite::Result<T>,
     ) -> rusqlite::Result<(Vec<T>, u64)> {
         let Self { limit, offset } = self;
         let mut statement = db.prepare(&format!(
             "SELECT {columns} FROM {from} ORDER BY {order} LIMIT {limit} OFFSET {offset}"
         ))?;
-        let rows = statement.query_map(values, read)?.collect::<rusqlite::Result<_>>()?;
-        Ok((rows, columns::count(db, from, values)?))
+        let mut rows = statement.query(values)?;
+        let mut entries = Vec::new();
+        let mut size =
+            if limit == Self::ALL.limit { PageSize::up_to(usize::MAX) } else { PageSize::default() };
+        while !size.is_full()
+            && let Some(row) = rows.next()?
+        {
+            size.add(page_size::text_bytes(row) * ROW_GROWTH)?;
+            entries.push(read(row)?);
+        }
+        Ok((entries, columns::count(db, from, values)?))
     }
 }

@@ -36,6 +36,7 @@ pub use self::process::command as worker_command;
 use self::slots::Slots;
 use crate::broker::Broker;
 use crate::config::Config;
+use crate::meter::Meters;
 use crate::metrics::Metrics;
 pub use crate::tenant::Owner;
 use crate::tenant::{Quotas, TenantName};
@@ -44,6 +45,8 @@ use crate::tenant::{Quotas, TenantName};
 pub struct Supervisor {
     /// What is counted.
     pub metrics: Metrics,
+    /// What each party may make the host spend.
+    pub meters: Meters,
     placement: Placement,
     spawner: Spawner,
     slots: Slots,
@@ -89,6 +92,7 @@ impl Supervisor {
     pub fn new(config: &Config, placement: Placement) -> io::Result<Arc<Self>> {
         Ok(Arc::new(Self {
             metrics: Metrics::default(),
+            meters: Meters::default(),
             placement,
             spawner: Spawner::start()?,
             slots: Slots::new(config.workers.max.get()),
@@ -102,16 +106,17 @@ impl Supervisor {
 
     /// Clears up after a deleted tenant, whose workers have ended.
     pub fn forget(&self, tenant: &TenantName) {
+        self.meters.forget(tenant);
         if let Some(cgroups) = &self.placement.cgroups {
             cgroups.remove(tenant);
         }
     }
 
-    fn warn_of_missing(&self, layers: &[String]) {
+    fn warn_of_missing(&self, layers: &str) {
         if !layers.is_empty() {
             self.weak_jail_warning.call_once(|| {
-                let layers = crate::text::printable(&layers.join(" and "));
-                tracing::warn!("workers run without {layers:.500}; see `mediacell doctor`");
+                let layers = crate::text::printable(&format!("{layers:.500}"));
+                tracing::warn!("workers run without {layers}; see `mediacell doctor`");
             });
         }
     }

@@ -1,95 +1,156 @@
-//! `google.protobuf.Struct` as plain JSON.
+//! JSON that is never built as a tree, which would take up to 100 times the size of its text.
+//!
+//! The API's messages hold a `google.protobuf.Struct` as an [`Object`], and [`compact`] normalises plain text.
 
 #![expect(clippy::ref_option, reason = "prost makes every message field an Option")]
 
-use prost_types::value::Kind;
-use prost_types::{ListValue, Struct};
+mod compact;
+mod decode;
+mod encode;
+
+use prost::bytes::{Buf, BufMut};
+use prost::encoding::{self, DecodeContext, WireType};
+use prost::{DecodeError, Message};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::{Map, Value};
 
-/// Protobuf libraries stop at 100 nested messages, and each level of JSON takes three.
-const MAX_DEPTH: usize = 24;
+pub use self::compact::{CompactError, Compacted, compact};
+
 /// Up to here, a double holds every whole number.
-const EXACT: f64 = 9_007_199_254_740_992.0;
+const EXACT: u64 = 1 << 53;
 
-/// A JSON object as a field's value. What nests too deep for protobuf becomes JSON text.
-pub fn pack(object: Map<String, Value>) -> Option<Struct> {
-    Some(pack_object(object, 0))
+/// The numbers of the fields in `google/protobuf/struct.proto`.
+mod field {
+    /// Of a `Struct`'s entries, and of a `ListValue`'s values.
+    pub const MEMBER: u32 = 1;
+    pub const KEY: u32 = 1;
+    pub const VALUE: u32 = 2;
+
+    pub const NULL: u32 = 1;
+    pub const NUMBER: u32 = 2;
+    pub const STRING: u32 = 3;
+    pub const BOOL: u32 = 4;
+    pub const STRUCT: u32 = 5;
+    pub const LIST: u32 = 6;
 }
 
-/// A field's value as a JSON object. Protobuf has only doubles, so whole ones become integers again.
-pub fn unpack(field: &Option<Struct>) -> Map<String, Value> {
-    field.as_ref().map(unpack_object).unwrap_or_default()
-}
+/// A `google.protobuf.Struct`, kept as its checked encoding. To serde it is a plain JSON object.
+///
+/// What nests too deep for protobuf, and whole numbers that a double cannot hold, become text on the way in. Whole
+/// doubles become integers on the way out.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Object(Vec<u8>);
 
-pub(crate) fn serialize<S: Serializer>(field: &Option<Struct>, to: S) -> Result<S::Ok, S::Error> {
-    unpack(field).serialize(to)
-}
-
-pub(crate) fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Struct>, D::Error> {
-    Ok(Option::deserialize(from)?.and_then(pack))
-}
-
-fn pack_object(object: Map<String, Value>, depth: usize) -> Struct {
-    Struct { fields: object.into_iter().map(|(key, value)| (key, pack_value(value, depth + 1))).collect() }
-}
-
-fn pack_value(value: Value, depth: usize) -> prost_types::Value {
-    let kind = match value {
-        Value::Null => Kind::NullValue(0),
-        Value::Bool(flag) => Kind::BoolValue(flag),
-        Value::Number(number) => match number.as_f64() {
-            Some(double) if number.is_f64() || double.abs() < EXACT => Kind::NumberValue(double),
-            // As text, an id of 64 bits keeps all its digits.
-            _ => Kind::StringValue(number.to_string()),
-        },
-        Value::String(text) => Kind::StringValue(text),
-        nested if depth >= MAX_DEPTH => Kind::StringValue(nested.to_string()),
-        Value::Array(list) => Kind::ListValue(ListValue {
-            values: list.into_iter().map(|it| pack_value(it, depth + 1)).collect(),
-        }),
-        Value::Object(object) => Kind::StructValue(pack_object(object, depth)),
-    };
-    prost_types::Value { kind: Some(kind) }
-}
-
-fn unpack_object(object: &Struct) -> Map<String, Value> {
-    object.fields.iter().map(|(key, value)| (key.clone(), unpack_value(value))).collect()
-}
-
-#[expect(clippy::cast_possible_truncation, reason = "the number is whole and in range")]
-fn unpack_value(value: &prost_types::Value) -> Value {
-    match &value.kind {
-        None | Some(Kind::NullValue(_)) => Value::Null,
-        Some(Kind::BoolValue(flag)) => (*flag).into(),
-        Some(Kind::NumberValue(number)) if number.fract() == 0.0 && number.abs() < EXACT => {
-            (*number as i64).into()
-        }
-        Some(Kind::NumberValue(number)) => (*number).into(),
-        Some(Kind::StringValue(text)) => text.as_str().into(),
-        Some(Kind::ListValue(list)) => list.values.iter().map(unpack_value).collect(),
-        Some(Kind::StructValue(object)) => unpack_object(object).into(),
+impl Serialize for Object {
+    fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        decode::object(&self.0, to)
     }
+}
+
+impl<'de> Deserialize<'de> for Object {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        encode::object(from).map(Self)
+    }
+}
+
+impl Message for Object {
+    fn encode_raw(&self, to: &mut impl BufMut) {
+        to.put_slice(&self.0);
+    }
+
+    fn merge_field(
+        &mut self,
+        number: u32,
+        wire_type: WireType,
+        from: &mut impl Buf,
+        context: DecodeContext,
+    ) -> Result<(), DecodeError> {
+        if number != field::MEMBER {
+            return encoding::skip_field(wire_type, number, from, context);
+        }
+        let mut entry = Vec::new();
+        encoding::bytes::merge(wire_type, &mut entry, from, context)?;
+        let mut alone = Self::default();
+        encoding::bytes::encode(field::MEMBER, &entry, &mut alone.0);
+        #[expect(deprecated, reason = "prost has no other way to make its error")]
+        serde_json::to_writer(std::io::sink(), &alone)
+            .map_err(|error| DecodeError::new(error.to_string()))?;
+        self.0.append(&mut alone.0);
+        Ok(())
+    }
+
+    fn encoded_len(&self) -> usize {
+        self.0.len()
+    }
+
+    fn clear(&mut self) {
+        self.0.clear();
+    }
+}
+
+/// A JSON object as a field's value.
+pub fn pack(object: Map<String, Value>) -> Option<Object> {
+    Object::deserialize(Value::Object(object)).ok()
+}
+
+/// A field's value as a tree, with no limit on its size. It is for clients.
+pub fn unpack(field: &Option<Object>) -> Map<String, Value> {
+    match serde_json::to_value(field) {
+        Ok(Value::Object(object)) => object,
+        _ => Map::new(),
+    }
+}
+
+pub(crate) fn serialize<S: Serializer>(field: &Option<Object>, to: S) -> Result<S::Ok, S::Error> {
+    field.as_ref().unwrap_or(&Object::default()).serialize(to)
+}
+
+pub(crate) fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Object>, D::Error> {
+    Option::deserialize(from)
 }
 
 #[cfg(test)]
 mod tests {
-    use prost::Message;
+    use prost_types::value::Kind;
+    use prost_types::{ListValue, Struct};
     use serde_json::json;
 
     use super::*;
 
+    /// Through prost's own `Struct`, as a client would have it.
     fn over_the_wire(value: Value) -> Value {
-        let bytes = pack(Map::from_iter([("key".into(), value)])).unwrap().encode_to_vec();
-        unpack(&Some(Struct::decode(&bytes[..]).unwrap()))["key"].clone()
+        let sent = pack(Map::from_iter([("key".into(), value)])).unwrap().encode_to_vec();
+        let returned = Struct::decode(&sent[..]).unwrap().encode_to_vec();
+        unpack(&Some(Object::decode(&returned[..]).unwrap()))["key"].clone()
     }
 
     #[test]
     fn values_survive_protobuf() {
-        let value = json!({"a": [1, -2.5, null, true, "x"], "b": {"c": 44100}});
+        let long = "é".repeat(20_000);
+        let value =
+            json!({"a": [1, -2.5, null, true, false, 0, "x", "", [], {}], "": {"c": 44100, "d": long}});
         assert_eq!(over_the_wire(value.clone()), value);
+        assert_eq!(over_the_wire(json!([2.0, 1e300])), json!([2, 1e300]));
         assert_eq!(over_the_wire(json!(u64::MAX)), json!(u64::MAX.to_string()));
-        let deep = (0..60).fold(json!("core"), |inner, _| json!({"a": inner}));
-        assert!(over_the_wire(deep).to_string().contains("core"));
+        assert_eq!(over_the_wire(json!(i64::MIN)), json!(i64::MIN.to_string()));
+    }
+
+    #[test]
+    fn what_nests_too_deep_becomes_text() {
+        let nest = |levels, core| (0..levels).fold(core, |inner, _| json!({"a": inner}));
+        let rest = nest(37, json!("core")).to_string();
+        assert_eq!(over_the_wire(nest(60, json!("core"))), nest(23, json!(rest)));
+    }
+
+    #[test]
+    fn a_malformed_or_endless_struct_is_refused() {
+        let value = |kind| prost_types::Value { kind: Some(kind) };
+        let list = |inner| value(Kind::ListValue(ListValue { values: vec![inner] }));
+        let deep = (0..200).fold(value(Kind::BoolValue(true)), |inner, _| list(inner));
+        let encoded = Struct { fields: [("a".into(), deep)].into() }.encode_to_vec();
+        assert!(Object::decode(&encoded[..]).is_err());
+        for entry in [&[10, 3, 10, 1, 0xff][..], &[10, 2, 18, 9], &[10, 4, 18, 2, 16, 1]] {
+            assert!(Object::decode(entry).is_err(), "{entry:?}");
+        }
     }
 }

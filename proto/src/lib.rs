@@ -6,6 +6,7 @@ pub mod descriptors;
 pub mod json;
 pub mod launch;
 pub mod limits;
+pub mod wire;
 
 /// The internal protocol between the host and a worker.
 #[allow(missing_docs, clippy::pedantic, clippy::allow_attributes_without_reason, reason = "generated code")]

@@ -79,7 +79,7 @@ fn serve<P: Plugin>(
         }
     };
     jail.seal()?;
-    link.send(Message::Ready(Ready { missing_layers: jail.missing().to_vec() }));
+    link.send(Message::Ready(Ready { missing_layers: jail.missing().join(" and ") }));
     while let Some(call) = link.next_call() {
         link.send(Message::Reply(call::run(&plugin, call, &link)?));
     }

@@ -106,7 +106,7 @@ impl Guest {
             .err()
             .and_then(|error| error.downcast_ref())
             .map_or(&[][..], WasmBacktrace::frames);
-        usage.backtrace = frames.iter().take(FRAMES).map(name_of).collect();
+        usage.backtrace = frames.iter().take(FRAMES).map(name_of).collect::<Vec<_>>().join("\n");
         match outcome {
             Ok(Ok(result)) => Ok(Output { result, file: state.files.into_output() }),
             Ok(Err(_)) if state.budget.was_exceeded() => Err(self.out_of_memory()),

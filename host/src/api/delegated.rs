@@ -20,6 +20,7 @@ use crate::ui::{self, Method, value};
 
 /// The size limit of an answer.
 const ANSWER_BYTES: usize = 4 << 20;
+const REFUSAL_TREE_BYTES: usize = 1 << 20;
 const CAUSE_CHARACTERS: usize = 300;
 /// What an address in a schema may hold and a URI may not.
 const UNFIT: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>').add(b'`');
@@ -118,7 +119,7 @@ fn encode(request: &ui::Request, params: &Map<String, Value>) -> Result<axum::ex
 
 /// The body may be a plugin's, in any shape.
 fn refusal(status: StatusCode, body: &[u8]) -> Error {
-    let answer: Value = serde_json::from_slice(body).unwrap_or_default();
+    let answer: Value = crate::json::parse_within(body, REFUSAL_TREE_BYTES).unwrap_or_default();
     let said = [&answer["error"]["message"], &answer["error"], &answer["message"]]
         .into_iter()
         .find_map(Value::as_str);

@@ -1,6 +1,6 @@
-//! What every request goes through, whatever its protocol: admission, its deadline, and being counted.
+//! What every request goes through, whatever its protocol: admission, its meter, its deadline, and being counted.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use axum::extract::{Request, State};
@@ -8,11 +8,11 @@ use axum::http::{Extensions, HeaderMap, Method, header};
 use axum::response::Response;
 use tokio::time::Instant;
 
-use super::browser;
 use super::delegated::OnBehalf;
 use super::routes::{Route, rpc};
+use super::{browser, transfer};
 use crate::error::{Code, Error, Result};
-use crate::service::{Context, Core, Credential, Weight, blocking};
+use crate::service::{Context, Core, Credential, Identity, Weight};
 use crate::tenant::Role;
 use crate::text::{printable, word};
 
@@ -59,35 +59,70 @@ impl Caller {
         }
     }
 
-    /// Checks the credential and its role. This blocks.
-    pub fn admit(&self, core: &Arc<Core>, needed: Role, weight: Weight) -> Result<Context> {
+    /// Checks the credential.
+    pub async fn identify(&self, core: &Arc<Core>) -> Result<Identity> {
+        let credential = match self {
+            Self::Client(credential, _) => *credential,
+            Self::Browser(secret, _) => Credential::of(secret),
+        };
+        Identity::find(core, credential).await
+    }
+
+    /// Opens the caller's tenant, and checks the role. This blocks.
+    pub fn admit(
+        &self,
+        core: &Arc<Core>,
+        identity: Identity,
+        needed: Role,
+        weight: Weight,
+    ) -> Result<Context> {
         match self {
-            Self::Client(credential, named) => Context::admit(core, *credential, named.as_deref(), needed),
-            Self::Browser(secret, chosen) => {
-                let context =
-                    Context::admit_browser(core, Credential::of(secret), chosen.as_deref(), weight)?;
+            Self::Client(_, named) => Context::admit_client(core, identity, named.as_deref(), needed),
+            Self::Browser(_, chosen) => {
+                let context = Context::admit_browser(core, identity, chosen.as_deref(), weight)?;
                 context.require(needed, "this").map(|()| context)
             }
         }
     }
 }
 
-/// Nothing of the body is read before the caller is admitted.
-pub async fn pass<Answer: Future<Output = Result<Response>>>(
+/// Nothing of the body is read before the caller is admitted, and all that follows runs on the caller's threads.
+pub async fn pass<Answer: Future<Output = Result<Response>> + Send>(
     route: &'static Route,
     State(core): State<Arc<Core>>,
     mut request: Request,
     refuse: fn(&Error) -> Response,
-    answer: impl FnOnce(Arc<Context>, Request) -> Answer,
+    answer: impl FnOnce(Arc<Context>, Request) -> Answer + Send + 'static,
 ) -> Response {
-    let (start, mut tenant) = (Instant::now(), None);
+    let start = Instant::now();
     let deadline =
         grpc_timeout(request.headers()).and_then(|allowed| start.checked_add(allowed)).map(Deadline);
+    request.extensions_mut().insert(deadline);
+    let tenant = Arc::new(OnceLock::new());
     let work = async {
-        let context = Arc::new(admit(route, &core, &mut request).await?);
-        tenant = route.role.map(|_| context.tenant_name().to_string());
-        request.extensions_mut().insert(deadline);
-        answer(context, request).await
+        // A page's request is part of the page's own, which is being metered.
+        if let Some(page) = request.extensions().get::<OnBehalf>() {
+            let context = Arc::new(page.admit(route)?);
+            tenant.get_or_init(|| context.tenant_name().to_string());
+            return answer(context, request).await;
+        }
+        let caller = caller_of(route, &request)?;
+        let identity = match &caller {
+            Some(caller) => caller.identify(&core).await?,
+            None => Identity::anonymous(&core)?,
+        };
+        let meter = identity.meter();
+        let core = Arc::clone(&core);
+        let tenant = Arc::clone(&tenant);
+        let admit_and_answer = async move {
+            let context = Arc::new(admit(route, &core, caller, identity, &request)?);
+            if route.role.is_some() {
+                tenant.get_or_init(|| context.tenant_name().to_string());
+            }
+            answer(context, request).await
+        };
+        let response = meter.drive(admit_and_answer).await??;
+        Ok(transfer::metered(meter, response, route.streams).await)
     };
     let outcome = match deadline {
         Some(Deadline(end)) => {
@@ -95,29 +130,36 @@ pub async fn pass<Answer: Future<Output = Result<Response>>>(
         }
         None => work.await,
     };
-    record(&core, route.name(), &tenant.unwrap_or_default(), start, outcome.as_ref().err());
+    record(&core, route.name(), tenant.get().map_or("", String::as_str), start, outcome.as_ref().err());
     outcome.unwrap_or_else(|error| refuse(&error))
 }
 
-async fn admit(route: &'static Route, core: &Arc<Core>, request: &mut Request) -> Result<Context> {
-    if let Some(page) = request.extensions().get::<OnBehalf>() {
-        return page.admit(route);
+/// `None` for a route that needs no token.
+fn caller_of(route: &Route, request: &Request) -> Result<Option<Caller>> {
+    let caller = route.role.map(|_| Caller::of(request.headers(), request.extensions())).transpose()?;
+    if let Some(Caller::Browser(..)) = caller {
+        browser::check_fetch(request.method(), request.uri(), request.headers())?;
     }
-    let (core, headers) = (Arc::clone(core), request.headers());
-    let Some(role) = route.role else {
-        let named = text(headers, "x-tenant")?.map(str::to_owned);
-        return blocking(move || Context::admit_stranger(&core, named)).await;
+    Ok(caller)
+}
+
+fn admit(
+    route: &Route,
+    core: &Arc<Core>,
+    caller: Option<Caller>,
+    identity: Identity,
+    request: &Request,
+) -> Result<Context> {
+    let Some((caller, role)) = caller.zip(route.role) else {
+        let named = text(request.headers(), "x-tenant")?.map(str::to_owned);
+        return Context::admit_stranger(core, identity, named);
     };
-    let caller = Caller::of(headers, request.extensions())?;
-    let Some(session) = caller.session().map(str::to_owned) else {
-        return blocking(move || caller.admit(&core, role, Weight::Full)).await;
-    };
-    browser::check_fetch(request.method(), request.uri(), headers)?;
+    let Some(session) = caller.session() else { return caller.admit(core, identity, role, Weight::Full) };
     let weight = if route.rpc == rpc::ReadThumbnail.0 { Weight::Embedded } else { Weight::Full };
-    let context = blocking(move || caller.admit(&core, Role::Viewer, weight)).await?;
+    let context = caller.admit(core, identity, Role::Viewer, weight)?;
     if !matches!(*request.method(), Method::GET | Method::HEAD) {
         let shown = text(request.headers(), browser::CSRF_HEADER)?;
-        browser::check_csrf(shown, &browser::csrf_token(&session, context.tenant_name()))?;
+        browser::check_csrf(shown, &browser::csrf_token(session, context.tenant_name()))?;
     }
     // A plugin's page can make a browser send requests, so the cookie opens no more here than such a page may.
     let context = context.at_most(Role::Editor);

@@ -1,39 +1,52 @@
 //! Operations as gRPC calls.
 
 use std::any::Any;
+use std::convert::Infallible;
 use std::future::ready;
 use std::sync::Arc;
 
 use axum::body::Body;
 use axum::extract::Request;
+use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use futures_util::stream::{self, StreamExt, TryStreamExt};
-use http_body_util::BodyExt;
+use http_body_util::{BodyExt, BodyStream, StreamBody};
 use mediacell_proto::v1::{Chunk, ReadRequest, UploadMediaRequest};
+use mediacell_proto::wire;
+use prost_reflect::{Kind, MessageDescriptor};
+use tokio::sync::Semaphore;
 use tokio::time::Instant;
 use tonic::codec::{Codec, EncodeBody, SingleMessageCompressionOverride, Streaming};
 use tonic_prost::ProstCodec;
 
+use super::descriptor;
 use super::gate::{Deadline, deadline_exceeded};
 use super::routes::Wire;
-use super::status::status_of;
-use super::transfer::{self, Operation, broken_off, patiently};
+use super::status::{own_error, status_of};
+use super::transfer::{self, Operation, Unparsed, broken_off, patiently};
 use crate::error::{Code, Error, Result};
+use crate::meter::{self, Meter};
 use crate::service::operations::content::Download;
 use crate::service::operations::uploads::Upload;
 use crate::service::{Context, Feed};
 
 /// 4 MiB of data, and room for the other fields.
 const UPLOAD_MESSAGE_BYTES: usize = (4 << 20) + 16_384;
+const STANDARD_STREAMS: usize = 256;
+/// A flag and a length stand before each message.
+const FRAME_HEADER_BYTES: usize = 5;
+/// Far more than any list in a request may have.
+const MAX_VALUES: usize = 20_000;
+/// The most that a value takes beyond its text, in a list or a map.
+const VALUE_BYTES: usize = 160;
 
 pub async fn unary<In: Wire, Out: Wire>(
     context: Arc<Context>,
     request: Request,
     operation: Operation<In, Out>,
 ) -> Result<Response> {
-    let (message, _) = read(request).await?;
-    let answer = context.run(move |context| operation(context, message)).await?;
-    Ok(respond(stream::iter([Ok(answer)]).boxed(), None))
+    let (message, _) = read(&context, request).await?;
+    respond_once(context.meter(), operation(&context, message)?).await
 }
 
 pub async fn awaited<In: Wire, Out: Wire, Answer: Future<Output = Result<Out>>>(
@@ -41,8 +54,8 @@ pub async fn awaited<In: Wire, Out: Wire, Answer: Future<Output = Result<Out>>>(
     request: Request,
     operation: fn(Arc<Context>, In) -> Answer,
 ) -> Result<Response> {
-    let (message, _) = read(request).await?;
-    Ok(respond(stream::iter([Ok(operation(context, message).await?)]).boxed(), None))
+    let (message, _) = read(&context, request).await?;
+    respond_once(context.meter(), operation(Arc::clone(&context), message).await?).await
 }
 
 pub use self::awaited as relay;
@@ -52,8 +65,8 @@ pub async fn feed<In: Wire, Out: Wire>(
     request: Request,
     operation: Operation<In, Feed<Out>>,
 ) -> Result<Response> {
-    let (message, deadline) = read(request).await?;
-    Ok(respond(context.run(move |context| operation(context, message)).await?, deadline))
+    let (message, deadline) = read(&context, request).await?;
+    Ok(respond(operation(&context, message)?, deadline))
 }
 
 pub async fn download<In: Wire>(
@@ -61,11 +74,18 @@ pub async fn download<In: Wire>(
     request: Request,
     operation: Operation<In, Download>,
 ) -> Result<Response> {
-    let (message, deadline) = read::<In>(request).await?;
+    awaited_download(context, request, move |context, message| ready(operation(&context, message))).await
+}
+
+pub async fn awaited_download<In: Wire, Answer: Future<Output = Result<Download>>>(
+    context: Arc<Context>,
+    request: Request,
+    operation: impl FnOnce(Arc<Context>, In) -> Answer,
+) -> Result<Response> {
+    let (message, deadline) = read::<In>(&context, request).await?;
     let (offset, length) =
         (&message as &dyn Any).downcast_ref().map_or((0, None), |it: &ReadRequest| (it.offset, it.length));
-    let Download { file, size, mime_type, etag, .. } =
-        context.run(move |context| operation(context, message)).await?;
+    let Download { file, size, mime_type, etag, .. } = operation(Arc::clone(&context), message).await?;
     if offset > size {
         return Err(Code::OutOfRange.because(format!("offset: the file has only {size} bytes")));
     }
@@ -85,24 +105,66 @@ pub async fn upload(
     begin: Operation<UploadMediaRequest, Upload>,
 ) -> Result<Response> {
     check_encoding(&request)?;
-    // tonic takes a cancelled stream for one that has ended, which would store half a file.
-    let body = request.into_body().map_err(|error| tonic::Status::aborted(error.to_string()));
-    let mut messages = decode::<UploadMediaRequest>(Body::new(body), UPLOAD_MESSAGE_BYTES);
+    let unparsed = Unparsed::new(context.meter());
+    // tonic takes a cancelled stream for one that has ended, which would store half a file. No error of ours says that.
+    let body = Body::from_stream(unparsed.count(request.into_body()).map_err(|error| status_of(&error)));
+    let mut messages = decode::<UploadMediaRequest>(body, UPLOAD_MESSAGE_BYTES).inspect(|_| unparsed.reset());
     let mut head = patiently(Instant::now(), messages.next()).await?.ok_or_else(no_message)??;
     let pieces = stream::once(ready(Ok(std::mem::take(&mut head.data))))
         .chain(messages.map_ok(|message| message.data));
-    Ok(respond(stream::iter([Ok(transfer::receive(&context, begin, head, pieces).await?)]).boxed(), None))
+    respond_once(context.meter(), transfer::receive(&context, begin, head, pieces).await?).await
+}
+
+/// Bounds the streams of health and reflection, which need no token and buffer answers that nobody may read. `Check`
+/// is over at once, and so is always answered.
+pub async fn limit_standard_service(request: Request, next: Next) -> Response {
+    static STREAMS: Semaphore = Semaphore::const_new(STANDARD_STREAMS);
+    if request.uri().path().ends_with("/Check") {
+        return next.run(request).await;
+    }
+    let Ok(permit) = STREAMS.try_acquire() else {
+        let full = format!("health and reflection may have {STANDARD_STREAMS} streams open at once");
+        return failure(&Code::RateLimited.because(full));
+    };
+    let hold_permit = move |frame| {
+        let _held = &permit;
+        frame
+    };
+    next.run(request).await.map(|body| Body::new(body.map_frame(hold_permit)))
 }
 
 pub fn failure(error: &Error) -> Response {
     status_of(error).into_http::<Body>()
 }
 
-async fn read<In: Wire>(request: Request) -> Result<(In, Option<Deadline>)> {
+async fn read<In: Wire>(context: &Context, request: Request) -> Result<(In, Option<Deadline>)> {
     check_encoding(&request)?;
     let deadline = request.extensions().get().copied().flatten();
-    let body = transfer::whole_body(request.into_body()).await?;
+    let body = transfer::whole_body(context.meter(), request.into_body()).await?;
+    let mut values = 0;
+    count_values(body.get(FRAME_HEADER_BYTES..).unwrap_or_default(), &descriptor::<In>()?, &mut values)?;
+    // tonic copies the body, and prost each field.
+    meter::charge(body.len() * 2 + values * VALUE_BYTES)?;
     Ok((decode(body.into(), super::REQUEST_BYTES).next().await.ok_or_else(no_message)??, deadline))
+}
+
+/// An empty string is two bytes in a message and 24 in its struct, so the values are counted before any is built. What
+/// is malformed is left for prost to name.
+fn count_values(encoded: &[u8], message: &MessageDescriptor, count: &mut usize) -> Result<()> {
+    for (number, value) in wire::fields(encoded).map_while(Result::ok) {
+        let Some(field) = message.get_field(number) else { continue };
+        *count += 1;
+        if *count > MAX_VALUES {
+            return Err(Code::TooLarge.because(format!("a message may have up to {MAX_VALUES} values")));
+        }
+        // A Struct stays encoded, and only it can hold itself.
+        if let (Kind::Message(inner), wire::Field::Bytes(encoded)) = (field.kind(), value)
+            && inner.package_name() == message.package_name()
+        {
+            count_values(encoded, &inner, count)?;
+        }
+    }
+    Ok(())
 }
 
 fn check_encoding(request: &Request) -> Result<()> {
@@ -118,13 +180,22 @@ fn decode<In: Wire>(body: Body, limit: usize) -> Feed<In> {
     let messages = Streaming::new_request(ProstCodec::<(), In>::default().decoder(), body, None, Some(limit));
     let explain = move |status: tonic::Status| match status.code() {
         tonic::Code::OutOfRange => Code::TooLarge.because(format!("a message may have up to {limit} bytes")),
-        _ => broken_off(status.message()),
+        _ => own_error(&status).unwrap_or_else(|| broken_off(status.message())),
     };
     messages.map_err(explain).boxed()
 }
 
 fn no_message() -> Error {
     Error::invalid("the request has no message")
+}
+
+/// Encodes the message now, on the caller's thread.
+async fn respond_once<Out: Wire>(meter: &Arc<Meter>, message: Out) -> Result<Response> {
+    let (head, body) = respond(stream::iter([Ok(message)]).boxed(), None).into_parts();
+    let frames =
+        BodyStream::new(body).map_ok(|frame| Ok::<_, Infallible>(frame.map_data(|it| meter.hold(it))));
+    let frames: Vec<_> = frames.try_collect().await.map_err(|error| Code::Internal.because(error))?;
+    Ok(Response::from_parts(head, Body::new(StreamBody::new(stream::iter(frames)))))
 }
 
 fn respond<Out: Wire>(mut messages: Feed<Out>, deadline: Option<Deadline>) -> Response {

@@ -3,8 +3,10 @@
 mod fields;
 mod files;
 mod form;
+mod preconditions;
 mod relay;
 
+use std::any::Any;
 use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Duration;
@@ -14,10 +16,10 @@ use axum::extract::Request;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use futures_util::stream::{self, StreamExt};
+use mediacell_proto::v1::{Event, LogLine};
 use serde::Serialize;
-use serde_json::json;
 
-pub use self::files::{download, upload};
+pub use self::files::{awaited_download, download, upload};
 pub use self::relay::relay;
 use super::routes::{Route, Wire};
 use super::status::statuses;
@@ -27,6 +29,7 @@ use crate::service::{Context, Feed};
 
 /// A comment on a quiet stream keeps proxies from closing it, and finds out when the client has gone.
 const HEARTBEAT: Duration = Duration::from_secs(15);
+const EVENTS_PER_WRITE: usize = 100;
 
 pub async fn unary<In: Wire, Out: Wire>(
     route: &Route,
@@ -34,11 +37,8 @@ pub async fn unary<In: Wire, Out: Wire>(
     request: Request,
     operation: Operation<In, Out>,
 ) -> Result<Response> {
-    let (mut head, body) = request.into_parts();
-    let message = fields::gather(&mut head, &transfer::whole_body(body).await?).await?;
-    let status = route.status;
-    // Writing a long page takes a while too.
-    context.run(move |context| Ok(json(status, &operation(context, message)?))).await
+    answer(route, context, request, move |context, message| std::future::ready(operation(&context, message)))
+        .await
 }
 
 /// An operation that waits for a plugin, and holds no thread meanwhile.
@@ -48,9 +48,23 @@ pub async fn awaited<In: Wire, Out: Wire, Answer: Future<Output = Result<Out>>>(
     request: Request,
     operation: fn(Arc<Context>, In) -> Answer,
 ) -> Result<Response> {
+    answer(route, context, request, operation).await
+}
+
+async fn answer<In: Wire, Out: Wire, Answer: Future<Output = Result<Out>>>(
+    route: &Route,
+    context: Arc<Context>,
+    request: Request,
+    operation: impl FnOnce(Arc<Context>, In) -> Answer,
+) -> Result<Response> {
     let (mut head, body) = request.into_parts();
-    let message = fields::gather(&mut head, &transfer::whole_body(body).await?).await?;
-    Ok(json(route.status, &operation(context, message).await?))
+    let message = fields::gather(&mut head, &transfer::whole_body(context.meter(), body).await?).await?;
+    let answer = operation(context, message).await?;
+    let etag = preconditions::etag_of(&answer);
+    if head.method.is_safe() {
+        preconditions::check(&head.headers, etag.as_deref())?;
+    }
+    Ok((etag.map(|etag| [(header::ETAG, etag)]), json(route.status, &answer)).into_response())
 }
 
 /// Server-sent events. `Last-Event-ID` resumes a stream of the library's events.
@@ -61,20 +75,30 @@ pub async fn feed<In: Wire, Out: Wire>(
     operation: Operation<In, Feed<Out>>,
 ) -> Result<Response> {
     let message = fields::gather(&mut request.into_parts().0, &[]).await?;
-    let messages = context.run(move |context| operation(context, message)).await?;
-    let frames = stream::unfold(messages, async |mut messages| {
-        let frame = match tokio::time::timeout(HEARTBEAT, messages.next()).await {
+    let batches = operation(&context, message)?.ready_chunks(EVENTS_PER_WRITE);
+    let frames = stream::unfold(batches, async |mut batches| {
+        let frame = match tokio::time::timeout(HEARTBEAT, batches.next()).await {
             Err(_) => ":\n\n".into(),
-            Ok(next) => match next?.map(|message| json!(message)) {
-                Ok(data) if data["id"].is_u64() => format!("id: {}\ndata: {data}\n\n", data["id"]),
-                Ok(data) => format!("data: {data}\n\n"),
-                Err(error) => format!("event: error\ndata: {}\n\n", error.json()),
-            },
+            Ok(batch) => batch?.into_iter().map(server_sent_event).collect::<String>(),
         };
-        Some((frame, messages))
+        Some((frame, batches))
     });
     let body = Body::from_stream(stream::iter([":\n\n".into()]).chain(frames).map(Ok::<_, Infallible>));
     Ok(([(header::CONTENT_TYPE, "text/event-stream")], body).into_response())
+}
+
+fn server_sent_event<Out: Wire>(message: Result<Out>) -> String {
+    let message = match message {
+        Ok(message) => message,
+        Err(error) => return format!("event: error\ndata: {}\n\n", error.json()),
+    };
+    let data = serde_json::to_string(&message).unwrap_or_default();
+    let any = &message as &dyn Any;
+    let id = any.downcast_ref().map(|it: &Event| it.id).or(any.downcast_ref().map(|it: &LogLine| it.id));
+    match id {
+        Some(id) => format!("id: {id}\ndata: {data}\n\n"),
+        None => format!("data: {data}\n\n"),
+    }
 }
 
 /// An answer in JSON.
@@ -93,12 +117,10 @@ pub fn json(status: u16, value: &impl Serialize) -> Response {
 /// An error in JSON.
 pub fn failure(error: &Error) -> Response {
     let mut response = json(statuses(error.code).0, &error.json());
-    let advice = match error.code {
-        Code::Unauthenticated => Some((header::WWW_AUTHENTICATE, "Bearer")),
-        Code::RateLimited => Some((header::RETRY_AFTER, "1")),
-        _ => None,
-    };
-    response.headers_mut().extend(advice.map(|(name, value)| (name, HeaderValue::from_static(value))));
+    if error.code == Code::Unauthenticated {
+        response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+    }
+    response.headers_mut().extend(error.retry_after().map(|it| (header::RETRY_AFTER, it.into())));
     response
 }
 

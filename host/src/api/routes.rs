@@ -82,7 +82,7 @@ macro_rules! routes {
             method: Method::$method,
             path: $path,
             status: $status,
-            streams: matches!(stringify!($shape).as_bytes(), b"feed" | b"upload" | b"download"),
+            streams: matches!(stringify!($shape).as_bytes(), b"feed" | b"upload" | b"download" | b"awaited_download"),
             messages: [v1::$request::full_name, v1::$response::full_name],
             handlers: |route| {
                 let grpc = move |core, request| gate::pass(route, core, request, grpc::failure, |context, request| {
@@ -114,7 +114,7 @@ routes! {
         DeleteMedia(DeleteMediaRequest) -> Done: Editor, DELETE "/media/{id}" 204, unary(edits::delete);
         UploadMedia(UploadMediaRequest) -> Item: Editor, POST "/media" 201, upload(uploads::begin);
         ReadContent(ReadRequest) -> Chunk: Viewer, GET "/media/{id}/content" 200, download(content::content);
-        ReadThumbnail(ReadRequest) -> Chunk: Viewer, GET "/media/{id}/thumbnail" 200, download(content::thumbnail);
+        ReadThumbnail(ReadRequest) -> Chunk: Viewer, GET "/media/{id}/thumbnail" 200, awaited_download(content::thumbnail);
 
         ListTags(PageRequest) -> TagPage: Viewer, GET "/tags" 200, unary(media::tags);
         TagMedia(TagMediaRequest) -> Item: Editor, POST "/media/{id}/tags" 200, unary(edits::tag);

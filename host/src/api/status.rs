@@ -19,6 +19,7 @@ pub fn statuses(code: Code) -> (u16, tonic::Code) {
         Code::MethodNotAllowed => (405, Grpc::Unimplemented),
         Code::RequestTimeout => (408, Grpc::DeadlineExceeded),
         Code::Conflict => (409, Grpc::FailedPrecondition),
+        Code::PreconditionFailed => (412, Grpc::Aborted),
         Code::TooLarge | Code::QuotaExceeded => (413, Grpc::ResourceExhausted),
         Code::OutOfRange => (416, Grpc::OutOfRange),
         Code::RateLimited => (429, Grpc::ResourceExhausted),
@@ -36,19 +37,22 @@ pub fn status_of(error: &Error) -> Status {
     if let Ok(code) = word(&error.code).parse() {
         status.metadata_mut().insert(CODE_KEY, code);
     }
+    if let Some(seconds) = error.retry_after() {
+        status.metadata_mut().insert("retry-after", seconds.into());
+        // Clients with a retry policy heed this one by themselves.
+        status.metadata_mut().insert("grpc-retry-pushback-ms", (seconds * 1000).into());
+    }
     status
 }
 
 /// The error that a gRPC status stands for.
 pub fn error_of(status: &Status) -> Error {
-    let ours = status
-        .metadata()
-        .get(CODE_KEY)
-        .and_then(|code| serde_json::from_value(code.to_str().ok()?.into()).ok());
-    match ours {
-        Some(code) => Error { code, message: status.message().into() },
-        None => {
-            Code::Unavailable.because(format!("the connection to the server failed: {}", status.message()))
-        }
-    }
+    let lost = || format!("the connection to the server failed: {}", status.message());
+    own_error(status).unwrap_or_else(|| Code::Unavailable.because(lost()))
+}
+
+/// The error that [`status_of`] made this status from, if it did.
+pub fn own_error(status: &Status) -> Option<Error> {
+    let code: Code = serde_json::from_value(status.metadata().get(CODE_KEY)?.to_str().ok()?.into()).ok()?;
+    Some(code.because(status.message()))
 }

@@ -6,15 +6,18 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::body::Body;
+use axum::body::{Body, HttpBody};
+use axum::response::Response;
 use bytes::Bytes;
 use futures_util::stream::{self, Stream, StreamExt};
-use http_body_util::{BodyExt, LengthLimitError, Limited};
+use http_body_util::{BodyExt, StreamBody};
 use mediacell_proto::v1::{Item, UploadMediaRequest};
+use parking_lot::Mutex;
 use tokio::time::{Instant, timeout_at};
 
 use super::REQUEST_BYTES;
 use crate::error::{Code, Error, Result};
+use crate::meter::{self, Lease, Meter};
 use crate::service::operations::uploads::Upload;
 use crate::service::{Context, Feed};
 
@@ -22,6 +25,10 @@ use crate::service::{Context, Feed};
 const PATIENCE: Duration = Duration::from_secs(10);
 const LEAST_PROGRESS: usize = 1024;
 const CHUNK_BYTES: usize = 256 * 1024;
+/// So much may be buffered for any open request without asking. Their number bounds it.
+const SMALL_BYTES: usize = 16 * 1024;
+/// What may arrive of an upload without yielding any of the file, as an endless preamble of a form would.
+const UNPARSED_BYTES: usize = 8 << 20;
 
 /// The signature of every operation.
 pub type Operation<Request, Answer> = fn(&Arc<Context>, Request) -> Result<Answer>;
@@ -32,16 +39,98 @@ pub async fn patiently<T>(since: Instant, part: impl Future<Output = T>) -> Resu
     timeout_at(since + PATIENCE, part).await.map_err(slow)
 }
 
-/// A body that is no upload, within the limits of size and time.
-pub async fn whole_body(body: Body) -> Result<Bytes> {
+/// A body that is no upload, within the limits of size and time. It counts against the meter until it is dropped.
+pub async fn whole_body(meter: &Arc<Meter>, mut body: Body) -> Result<Bytes> {
     let too_large = || Code::TooLarge.because(format!("a request may have up to {REQUEST_BYTES} bytes"));
-    if axum::body::HttpBody::size_hint(&body).lower() > REQUEST_BYTES as u64 {
+    let announced = body.size_hint().exact().map(|bytes| usize::try_from(bytes).unwrap_or(usize::MAX));
+    let expected = announced.unwrap_or(REQUEST_BYTES);
+    if expected > REQUEST_BYTES {
         return Err(too_large());
     }
-    match patiently(Instant::now(), Limited::new(body, REQUEST_BYTES).collect()).await? {
-        Ok(collected) => Ok(collected.to_bytes()),
-        Err(error) if error.is::<LengthLimitError>() => Err(too_large()),
-        Err(error) => Err(broken_off(error)),
+    let meter = Arc::clone(meter);
+    let read = async move {
+        let start = Instant::now();
+        let mut whole = Vec::new();
+        let mut reserved = None;
+        while let Some(frame) = patiently(start, body.frame()).await? {
+            let piece = frame.map_err(broken_off)?.into_data().unwrap_or_default();
+            let length = whole.len() + piece.len();
+            if length > REQUEST_BYTES {
+                return Err(too_large());
+            }
+            if length > SMALL_BYTES && reserved.is_none() {
+                reserved = Some(meter.reserve(expected).await?);
+            }
+            whole.extend_from_slice(&piece);
+        }
+        Ok(meter.hold(whole.into()))
+    };
+    meter::outside_turns(read).await
+}
+
+/// Makes a response count against the meter until it is sent. A stream is also made on the party's threads.
+pub async fn metered(meter: Arc<Meter>, response: Response, is_stream: bool) -> Response {
+    let (head, body) = response.into_parts();
+    if body.size_hint().exact().is_some() {
+        let whole = body.collect().await.map(http_body_util::Collected::to_bytes).unwrap_or_default();
+        return Response::from_parts(head, meter.hold(whole).into());
+    }
+    if !is_stream {
+        return Response::from_parts(head, body);
+    }
+    let frames = stream::unfold((meter, body), async |(meter, mut body)| {
+        let next = meter.drive_to_end(async move { (body.frame().await, body) }).await;
+        let (frame, rest) = next.unwrap_or_else(|bug| (Some(Err(axum::Error::new(bug))), Body::empty()));
+        let frame = frame?.map(|frame| frame.map_data(|data| meter.hold(data)));
+        Some((frame, (meter, rest)))
+    });
+    Response::from_parts(head, Body::new(StreamBody::new(frames)))
+}
+
+/// Counts what the parser of an upload holds before it yields a piece of the file.
+#[derive(Clone)]
+pub struct Unparsed {
+    meter: Arc<Meter>,
+    /// The lease is for the most that there ever was, since a parser keeps its buffer.
+    state: Arc<Mutex<(usize, Lease)>>,
+}
+
+impl Unparsed {
+    pub fn new(meter: &Arc<Meter>) -> Self {
+        Self { meter: Arc::clone(meter), state: Arc::new(Mutex::new((0, meter.lease(0)))) }
+    }
+
+    /// The body's data, each piece once there is room for it.
+    pub fn count(&self, body: Body) -> impl Stream<Item = Result<Bytes>> + use<> {
+        let unparsed = self.clone();
+        body.into_data_stream().then(move |piece| {
+            let unparsed = unparsed.clone();
+            async move {
+                let piece = piece.map_err(broken_off)?;
+                unparsed.add(piece.len()).await.map(|()| piece)
+            }
+        })
+    }
+
+    /// The parser has yielded what it held.
+    pub fn reset(&self) {
+        self.state.lock().0 = 0;
+    }
+
+    async fn add(&self, bytes: usize) -> Result<()> {
+        let (held, leased) = {
+            let (held, lease) = &mut *self.state.lock();
+            *held += bytes;
+            (*held, lease.bytes())
+        };
+        if held > UNPARSED_BYTES {
+            return Err(Error::invalid("the form's headers are too long"));
+        }
+        if held > leased.max(SMALL_BYTES) {
+            let more = self.meter.reserve(held - leased).await?;
+            self.state.lock().1.absorb(more);
+        }
+        Ok(())
     }
 }
 
@@ -55,42 +144,32 @@ pub async fn receive(
     head: UploadMediaRequest,
     pieces: impl Stream<Item = Result<Bytes>>,
 ) -> Result<Item> {
-    let mut upload = context.run(move |context| begin(context, head)).await?;
-    let (mut pieces, mut buffer) = (pin!(pieces), Vec::new());
+    let mut upload = begin(context, head)?;
+    let mut pieces = pin!(pieces);
     let (mut since, mut progress) = (Instant::now(), 0);
-    loop {
-        let piece = patiently(since, pieces.next()).await?.transpose()?;
-        let bytes = piece.as_deref().unwrap_or_default();
-        buffer.extend_from_slice(bytes);
-        progress += bytes.len();
-        if buffer.len() >= CHUNK_BYTES || piece.is_none() {
-            let full = std::mem::take(&mut buffer);
-            upload = context.run(move |_| upload.write(&full).map(|()| upload)).await?;
-        }
-        if piece.is_none() {
-            return context.run(move |_| upload.finish()).await;
-        }
+    while let Some(piece) = patiently(since, pieces.next()).await?.transpose()? {
+        upload.write(&piece)?;
+        progress += piece.len();
         if progress >= LEAST_PROGRESS {
             (since, progress) = (Instant::now(), 0);
         }
     }
+    upload.finish().await
 }
 
-/// Reads as the client takes, so a slow one costs a buffer and no thread.
-pub fn send(context: Arc<Context>, file: std::fs::File, range: Range<u64>) -> Feed<Bytes> {
-    let pieces = stream::try_unfold((context, file, range), async |(context, file, range)| {
-        if range.is_empty() {
-            return Ok(None);
+/// Reads as the client takes, so a slow one costs a buffer and no thread. It blocks, and so must be [`metered`].
+pub fn send(context: Arc<Context>, file: std::fs::File, mut range: Range<u64>) -> Feed<Bytes> {
+    let pieces = std::iter::from_fn(move || {
+        let left = usize::try_from(range.end.saturating_sub(range.start)).unwrap_or(usize::MAX);
+        // Many stalled downloads make the others slower, but stop none.
+        let most = if context.meter().has_room_for(CHUNK_BYTES) { CHUNK_BYTES } else { SMALL_BYTES };
+        let mut piece = vec![0; left.min(most)];
+        if piece.is_empty() {
+            return None;
         }
-        let (start, length) =
-            (range.start, usize::try_from(range.end - range.start).unwrap_or(usize::MAX).min(CHUNK_BYTES));
-        let read = context.run(move |_| {
-            let mut piece = vec![0; length];
-            file.read_exact_at(&mut piece, start)?;
-            Ok((Bytes::from(piece), file))
-        });
-        let (piece, file) = read.await?;
-        Ok(Some((piece, (context, file, start + length as u64..range.end))))
+        let read = file.read_exact_at(&mut piece, range.start);
+        range.start = if read.is_ok() { range.start + piece.len() as u64 } else { range.end };
+        Some(read.map(|()| piece.into()).map_err(Error::from))
     });
-    pieces.boxed()
+    stream::iter(pieces).boxed()
 }

@@ -5,6 +5,7 @@ mod rules;
 mod transport;
 
 use std::collections::BTreeMap;
+use std::string::FromUtf8Error;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -17,7 +18,8 @@ use self::body::Payload;
 pub use self::rules::Network;
 use self::rules::Target;
 use self::transport::Answer;
-use super::{Asker, Broker, Denial, blocking};
+use super::{Asker, Broker, Denial};
+use crate::meter::{Lease, Meter};
 
 /// In Base64 it still fits a message.
 const RESPONSE_BYTES: usize = 12 << 20;
@@ -44,6 +46,8 @@ struct Exchange {
     payload: Payload,
     follows_redirects: bool,
     response_bytes: usize,
+    /// What the answer counts against. An admin's download has only its limit.
+    meter: Option<Arc<Meter>>,
 }
 
 impl Broker {
@@ -61,9 +65,9 @@ impl Broker {
             "CONNECT" | "TRACE" => return Err(Denial::Failed(format!("the method {method} is not offered"))),
             other => other.parse().map_err(|_| Denial::Failed(format!("`{method:.50}` is not a method")))?,
         };
-        let (target, mut headers, subject) =
-            (Target::parse(&url)?, check_headers(headers)?, asker.subject.clone());
-        let payload = blocking(move || Payload::new(body, &self.files, subject.as_ref())).await?;
+        let target = Target::parse(&url)?;
+        let mut headers = check_headers(headers)?;
+        let payload = Payload::new(body, &self.files, asker.subject.as_ref())?;
         headers.extend(payload.content_type().map(|value| (header::CONTENT_TYPE, value)));
         let exchange = Exchange {
             method,
@@ -72,6 +76,7 @@ impl Broker {
             payload,
             follows_redirects: !no_redirects,
             response_bytes: RESPONSE_BYTES,
+            meter: Some(Arc::clone(&asker.meter)),
         };
         // The plugin keeps some time in which to deal with a failure.
         let left = asker.deadline.saturating_duration_since(Instant::now()) * 9 / 10;
@@ -91,6 +96,7 @@ pub async fn download(url: &str, limit: usize, patience: Duration) -> Result<Vec
         payload,
         follows_redirects: true,
         response_bytes: limit,
+        meter: None,
     };
     exchange.run(&Network::unrestricted(), patience).await?.into_success()
 }
@@ -140,10 +146,10 @@ impl Answer {
             Err(Denial::Failed(format!("the server answered {}", self.status)))
         }
     }
-}
 
-impl From<Answer> for Response {
-    fn from(Answer { status, headers: received, body }: Answer) -> Self {
+    /// With the memory that is reserved for it and its JSON.
+    pub(super) fn into_response(self) -> (Response, Option<Lease>) {
+        let Self { status, headers: received, body, room } = self;
         let mut headers = BTreeMap::<String, String>::new();
         for (name, value) in &received {
             let value = String::from_utf8_lossy(value.as_bytes());
@@ -154,11 +160,14 @@ impl From<Answer> for Response {
         }
         // Text that is mostly escapes would outgrow a message.
         let escapes = body.iter().filter(|&&byte| byte < b' ' || byte == b'"' || byte == b'\\').count();
-        let (body, body_base64) = match std::str::from_utf8(&body) {
-            Ok(text) if text.len() + escapes * 5 <= RESPONSE_BYTES / 3 * 4 => (text.into(), None),
-            _ => (String::new(), Some(BASE64_STANDARD.encode(&body))),
+        let fits_as_text = body.len() + escapes * 5 <= RESPONSE_BYTES / 3 * 4;
+        let text =
+            if fits_as_text { String::from_utf8(body).map_err(FromUtf8Error::into_bytes) } else { Err(body) };
+        let (body, body_base64) = match text {
+            Ok(text) => (text, None),
+            Err(bytes) => (String::new(), Some(BASE64_STANDARD.encode(bytes))),
         };
-        Self { status: status.as_u16(), headers, body, body_base64 }
+        (Response { status: status.as_u16(), headers, body, body_base64 }, room)
     }
 }
 

@@ -4,27 +4,27 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use mediacell_contract::services::{
-    self, Cancelled, Done, NAMES, Now, Progress, Service as Named, Sleep, TaskState, Time, http, library,
+    Cancelled, Done, NAMES, Now, Progress, Service as Named, Sleep, TaskState, Time, http, library,
 };
 use mediacell_proto::worker::{Service, service::Function};
+use serde::{Deserialize, Serialize};
 
-use super::{Asker, Broker, Denial, Desk, Errand, LibraryAccess, Rights, blocking};
+use super::{Asker, Broker, Denial, Desk, Errand, LibraryAccess, Rights};
 use crate::clock;
+use crate::json::{self, ParseError};
 use crate::text::{nearest, shorten};
 
 const MESSAGE_CHARACTERS: usize = 200;
 const SMALL_REQUEST_BYTES: usize = 64 * 1024;
 
 impl Broker {
+    /// It blocks, and so runs on the plugins' meter.
     pub(super) async fn serve(self: Arc<Self>, service: Service, asker: Asker) -> Result<Vec<u8>, Denial> {
         let (function, Service { name, payload, .. }) = (service.function(), service);
         match function {
             Function::Call => self.call(name, payload, asker).await,
             Function::HttpGet => self.get(name, &asker).await,
-            Function::Emit => {
-                let desk = self.desk()?;
-                blocking(move || desk.emit(&name, &payload, &asker.errand)).await.map(|()| Vec::new())
-            }
+            Function::Emit => self.desk()?.emit(&name, &payload, &asker.errand).map(|()| Vec::new()),
         }
     }
 
@@ -37,35 +37,35 @@ impl Broker {
         let task = asker.errand.task.as_deref();
         let state = || TaskState { cancelled: task.is_some_and(|task| task.cancelled.is_cancelled()) };
         match name.as_str() {
-            // Megabytes of JSON must not hold up the thread that talks to every worker.
             http::Request::NAME => {
-                let answer = self.send(blocking(move || parse(&json)).await?, &asker).await?;
-                blocking(move || reply::<http::Request>(&answer.into())).await
+                let request = parse(&name, &json)?;
+                drop(json);
+                // Its room was reserved as the answer arrived.
+                let (response, _room) = self.send(request, &asker).await?.into_response();
+                serde_json::to_vec(&response).map_err(Denial::failed)
             }
             Progress::NAME | Sleep::NAME if json.len() > SMALL_REQUEST_BYTES => {
                 Err(Denial::Failed(format!("a request of {name} may have {SMALL_REQUEST_BYTES} bytes")))
             }
             Progress::NAME => {
-                let mut progress: Progress = parse(&json)?;
+                let mut progress: Progress = parse(&name, &json)?;
                 progress.message = progress.message.map(|text| shorten(text, MESSAGE_CHARACTERS));
                 if let Some(task) = task {
                     *task.progress.lock() = progress;
                 }
-                reply::<Progress>(&state())
+                reply(&state())
             }
-            Cancelled::NAME => reply::<Cancelled>(&state()),
-            Now::NAME => {
-                reply::<Now>(&Time { unix_millis: clock::now_millis(), utc: clock::format(clock::now()) })
-            }
+            Cancelled::NAME => reply(&state()),
+            Now::NAME => reply(&Time { unix_millis: clock::now_millis(), utc: clock::format(clock::now()) }),
             Sleep::NAME => {
-                let sleep = tokio::time::sleep(Duration::from_millis(parse::<Sleep>(&json)?.millis.into()));
+                let sleep =
+                    tokio::time::sleep(Duration::from_millis(parse::<Sleep>(&name, &json)?.millis.into()));
                 task.map(|task| task.cancelled.clone()).unwrap_or_default().run_until_cancelled(sleep).await;
-                reply::<Sleep>(&Done {})
+                reply(&Done {})
             }
             known if NAMES.contains(&known) => {
                 self.check_library_access(known, &asker.errand)?;
-                let desk = self.desk()?;
-                blocking(move || desk.serve(&name, &json, &asker.errand)).await
+                self.desk()?.serve(&name, &json, &asker.errand)
             }
             wrong => {
                 let right = nearest(wrong, NAMES.iter().copied()).unwrap_or_default();
@@ -91,13 +91,15 @@ impl Broker {
     }
 }
 
-/// A service's request. Nothing stands for `{}`.
-pub fn parse<S: services::Service>(json: &[u8]) -> Result<S, Denial> {
-    serde_json::from_slice(if json.is_empty() { b"{}" } else { json })
-        .map_err(|error| Denial::Failed(format!("the request of {} is not valid: {error}", S::NAME)))
+/// The request of the service `name`. Nothing stands for `{}`.
+pub fn parse<'a, T: Deserialize<'a>>(name: &str, json: &'a [u8]) -> Result<T, Denial> {
+    json::parse(if json.is_empty() { b"{}" } else { json }).map_err(|error| match error {
+        ParseError::Exhausted(exhausted) => exhausted.into(),
+        other => Denial::Failed(format!("the request of {name} is not valid: {other}")),
+    })
 }
 
 /// A service's reply.
-pub fn reply<S: services::Service>(reply: &S::Reply) -> Result<Vec<u8>, Denial> {
+pub fn reply(reply: &impl Serialize) -> Result<Vec<u8>, Denial> {
     serde_json::to_vec(reply).map_err(Denial::failed)
 }

@@ -154,6 +154,7 @@ impl Session<'_> {
         let request = TagMediaRequest {
             id: self.id_of(&target.id)?,
             tags: tags.iter().map(|tag| tag.as_str().into()).collect(),
+            revision: None,
         };
         self.output.print(&self.client.call(rpc, request)?, items::tags)
     }

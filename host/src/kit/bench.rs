@@ -118,10 +118,11 @@ impl Bench {
     pub fn import(&mut self, path: &Path, plugin: &Plugin) -> Result<Item> {
         let path = files::resolve(path).map_err(Error::on("find", path))?;
         let readers = self.readers.take().map_or_else(|| self.start_readers(), Ok)?;
-        let record = scan::describe_new(self.readers.insert(readers), self.runtime.handle(), &[], &path)?;
+        let record = self.runtime.block_on(scan::describe_new(self.readers.insert(readers), &[], &path))?;
         let id = format!("{:016x}", crate::hash(path.as_os_str().as_encoded_bytes()));
         self.library.apply(&[Change::Add(id.clone(), record)])?;
-        let mut item = self.library.item_for_plugins(&id)?.ok_or_else(|| Error::no_such("item", &id))?;
+        let stored = self.library.item_for_plugins(&id)?.ok_or_else(|| Error::no_such("item", &id))?;
+        let mut item: Item = as_plugins_read(&stored)?;
         if let Some(own) = claim(&plugin.offers.media_types, &item.path.to_lowercase(), &item.mime_type) {
             (item.media_type, item.mime_type, item.category) = (own.media_type, own.mime_type, own.category);
         }
@@ -158,6 +159,7 @@ impl Bench {
         loop {
             let last = all.keys().next_back().map_or("", String::as_str);
             let page = self.library.stored_values(self.build.package.name(), "", last, usize::MAX)?;
+            let page: kv::Page = as_plugins_read(&page)?;
             all.extend(page.entries);
             if !page.has_more {
                 return Ok(all);
@@ -168,8 +170,9 @@ impl Bench {
     pub(super) fn restore(&self, store: &Store) -> Result<()> {
         let now = self.store()?;
         if now != *store {
-            let batch = kv::Batch { delete: now.into_keys().collect(), set: store.clone() };
-            self.library.store_values(self.build.package.name(), &batch, u64::MAX)?;
+            let delete: Vec<_> = now.into_keys().collect();
+            let set: Vec<_> = store.iter().map(|(key, value)| (key.clone(), value.to_string())).collect();
+            self.library.store_values(self.build.package.name(), &delete, &set, u64::MAX)?;
         }
         Ok(())
     }
@@ -224,8 +227,8 @@ impl Bench {
             reply => interpret(&trial.function, reply, |reply, bytes| requests::check(trial, reply, &bytes)),
         };
         let setback = verdict.err().filter(|setback| !matches!(setback, Setback::Refused(_)));
-        let fault =
-            setback.map(|it| Fault { kind: it.kind(), message: it.to_string(), backtrace: usage.backtrace });
+        let backtrace = usage.backtrace.lines().map(Into::into).collect();
+        let fault = setback.map(|it| Fault { kind: it.kind(), message: it.to_string(), backtrace });
         let logs = self.journal.take_unsaved().map(|unsaved| unsaved.lines).unwrap_or_default();
         let (fuel, peak_memory, host_calls) = (usage.fuel, usage.peak_memory, usage.host_calls);
         Ok(Ran { reply, fault, denied: outcome.denied, logs, fuel, peak_memory, host_calls, time, output })
@@ -264,4 +267,9 @@ fn subject(trial: &Trial) -> Result<Option<Subject>> {
     };
     let known_as = trial.path_in_request().map_or_else(|| path.to_string_lossy().into(), Into::into);
     Ok(Some(Subject { path: known_as, file: Arc::new(file.map_err(Error::on("read", path))?) }))
+}
+
+/// One of the host's types as the contract's type with the same JSON.
+fn as_plugins_read<T: serde::de::DeserializeOwned>(value: &impl serde::Serialize) -> Result<T> {
+    serde_json::from_value(serde_json::json!(value)).map_err(|error| Code::Internal.because(error))
 }

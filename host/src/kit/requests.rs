@@ -1,14 +1,14 @@
 //! The requests that a host makes of each kind, and what it accepts as their replies.
 
 use mediacell_contract::{
-    Authentication, CanHandleReply, CanHandleRequest, Credentials, Event, ExtractRequest, FetchRequest,
-    Health, Id, Item, Matches, Metadata, Role, RouteRequest, SearchReply, SearchRequest, ThumbnailFormat,
-    ThumbnailRequest, User,
+    Authentication, CanHandleReply, CanHandleRequest, Credentials, Event, ExtractRequest, FetchRequest, Id,
+    Item, Matches, Role, RouteRequest, SearchReply, SearchRequest, ThumbnailFormat, ThumbnailRequest, User,
 };
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value, json};
 
 use super::Trial;
+use crate::library::Metadata;
 use crate::pipeline::{claim, replies as about_files};
 use crate::plugins::{Kind, LOOKUP_TASK, Plugin, replies};
 
@@ -99,8 +99,8 @@ pub fn others(plugin: &Plugin, function: &str, item: &Item) -> Vec<Value> {
 }
 
 /// Fails on a reply that a host would take for a `bad_reply`.
-pub fn check(Trial { function, request, .. }: &Trial, reply: Value, output: &[u8]) -> Result<(), String> {
-    fn is<T: DeserializeOwned>(reply: Value) -> Result<(), String> {
+pub fn check(Trial { function, request, .. }: &Trial, reply: &str, output: &[u8]) -> Result<(), String> {
+    fn is<T: DeserializeOwned>(reply: &str) -> Result<(), String> {
         about_files::parse::<T>(reply).map(drop)
     }
     match function.as_str() {
@@ -121,7 +121,7 @@ pub fn check(Trial { function, request, .. }: &Trial, reply: Value, output: &[u8
         "handle_request" => replies::route(about_files::parse(reply)?).map(drop),
         "authenticate" => is::<Authentication>(reply),
         "organize" => replies::placement(about_files::parse(reply)?).map(drop),
-        "health_check" => is::<Option<Health>>(reply),
+        "health_check" => is::<Option<replies::Health>>(reply),
         _ => Ok(()),
     }
 }

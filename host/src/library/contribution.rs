@@ -1,8 +1,9 @@
 //! One plugin's part in one item.
 
-use mediacell_contract::{Detection, Metadata, ThumbnailFormat};
+use mediacell_contract::{Detection, ThumbnailFormat};
 use serde::{Deserialize, Serialize};
 
+use super::Metadata;
 use crate::problem::Problem;
 
 /// What one plugin said about one file at one stage. An item is the merge of these, in order.
@@ -21,6 +22,16 @@ pub struct Contribution {
     pub finding: Option<Finding>,
     /// What went wrong.
     pub problems: Vec<Problem>,
+}
+
+impl Contribution {
+    /// The metadata that it gives, if any.
+    pub fn metadata(&self) -> Option<&Metadata> {
+        match &self.finding {
+            Some(Finding::Metadata(metadata)) => Some(metadata),
+            _ => None,
+        }
+    }
 }
 
 /// The steps that a file goes through, in order.

@@ -1,11 +1,12 @@
 //! Merges contributions and edits into what an item shows.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
-use mediacell_contract::{Detection, Metadata};
+use mediacell_contract::Detection;
 use serde_json::Value;
 
-use super::{Contribution, Edits, Finding, Stage, Status};
+use super::edits::extra_key;
+use super::{Contribution, Edits, Extra, Finding, Metadata, Stage, Status};
 use crate::problem::Problem;
 
 /// An item's values. It depends on nothing but its contributions and edits, so it can be made again at any time.
@@ -31,7 +32,7 @@ impl Description {
         for Contribution { stage, finding, problems, .. } in contributions {
             match finding {
                 Some(Finding::Type(detection)) => merged.detection = detection.clone(),
-                Some(Finding::Metadata(metadata)) => merged.metadata.merge(Metadata::clone(metadata)),
+                Some(Finding::Metadata(metadata)) => merged.metadata.merge(metadata),
                 Some(Finding::Thumbnail(_)) => merged.has_thumbnail = true,
                 None => {
                     was_unreadable |=
@@ -53,9 +54,18 @@ impl Description {
         merged
     }
 
+    /// Only what the file is, which is quicker than a merge.
+    pub fn detection(contributions: &[Contribution]) -> Detection {
+        let latest = contributions.iter().rev().find_map(|contribution| match &contribution.finding {
+            Some(Finding::Type(detection)) => Some(detection.clone()),
+            _ => None,
+        });
+        latest.unwrap_or_default()
+    }
+
     /// Who gave each value: a plugin's name, or `user`. Keys look like `title`, `extra.lens` and `tags.holiday`.
     pub fn sources(contributions: &[Contribution], edits: &Edits) -> BTreeMap<String, String> {
-        let tags = Self::merge(contributions, edits).metadata.tags;
+        let tags = HashSet::from_iter(Self::merge(contributions, edits).metadata.tags);
         let mut sources = BTreeMap::new();
         for Contribution { plugin, finding, .. } in contributions {
             let keys = match finding {
@@ -68,8 +78,7 @@ impl Description {
         }
         let mut typed = Metadata::default();
         edits.apply(&mut typed);
-        let cleared =
-            edits.fields.keys().cloned().chain(edits.extra.keys().map(|key| format!("extra.{key}")));
+        let cleared = edits.fields.keys().cloned().chain(extra_keys(&edits.extra));
         for key in keys(&typed, &tags).into_iter().chain(cleared) {
             let author = edits.author_of(&key).unwrap_or("user").to_owned();
             sources.insert(key, author);
@@ -78,9 +87,13 @@ impl Description {
     }
 }
 
-fn keys(metadata: &Metadata, shown_tags: &[String]) -> Vec<String> {
-    let Value::Object(fields) = serde_json::json!(metadata) else { return Vec::new() };
-    let plain = fields.into_iter().map(|(key, _)| key).filter(|key| key != "tags" && key != "extra");
-    let tags = metadata.tags.iter().filter(|tag| shown_tags.contains(tag)).map(|tag| format!("tags.{tag}"));
-    plain.chain(tags).chain(metadata.extra.keys().map(|key| format!("extra.{key}"))).collect()
+fn keys(metadata: &Metadata, shown_tags: &HashSet<String>) -> Vec<String> {
+    let plain = Metadata { tags: Vec::new(), extra: Extra::default(), ..metadata.clone() };
+    let Value::Object(fields) = serde_json::json!(plain) else { return Vec::new() };
+    let tags = metadata.tags.iter().filter(|tag| shown_tags.contains(*tag)).map(|tag| format!("tags.{tag}"));
+    fields.into_iter().map(|(key, _)| key).chain(tags).chain(extra_keys(&metadata.extra)).collect()
+}
+
+fn extra_keys(extra: &Extra) -> impl Iterator<Item = String> {
+    extra.members().into_iter().map(|member| extra_key(&member))
 }

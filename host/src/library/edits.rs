@@ -3,13 +3,14 @@
 use std::collections::{BTreeMap, HashSet};
 use std::str::FromStr;
 
-use mediacell_contract::Metadata;
 use mediacell_contract::services::library;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use unicode_normalization::UnicodeNormalization;
 
+use super::{Extra, Metadata};
 use crate::fold::fold;
+use crate::json::Member;
 
 /// The length limit of a tag.
 pub const MAX_TAG_CHARACTERS: usize = 200;
@@ -24,7 +25,7 @@ pub struct Edits {
     /// Fields of [`Metadata`], by name. Null leaves one empty.
     pub fields: Map<String, Value>,
     /// Keys of `extra`. Null removes one.
-    pub extra: Map<String, Value>,
+    pub extra: Extra,
     /// The edits that plugins made by themselves. Keys look like `title`, `extra.lens` and `tags.holiday`, folded.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     authors: BTreeMap<String, String>,
@@ -60,16 +61,16 @@ impl Edits {
     /// How many tags one item can be given.
     pub const MAX_TAGS: usize = 1000;
 
-    /// Adds a tag, or changes its spelling.
-    pub fn tag(&mut self, Tag(tag): &Tag) {
-        self.forget(tag);
-        self.added_tags.push(tag.clone());
+    /// Adds tags, or changes their spelling.
+    pub fn tag(&mut self, tags: &[Tag]) {
+        let tags = self.forget(tags);
+        self.added_tags.extend(tags);
     }
 
-    /// Removes a tag, whoever gave it.
-    pub fn untag(&mut self, Tag(tag): &Tag) {
-        self.forget(tag);
-        self.removed_tags.push(tag.clone());
+    /// Removes tags, whoever gave them.
+    pub fn untag(&mut self, tags: &[Tag]) {
+        let tags = self.forget(tags);
+        self.removed_tags.extend(tags);
         self.trim_removals();
     }
 
@@ -90,13 +91,20 @@ impl Edits {
     /// Notes who made the changes since `before`: a plugin, or else a user. A plugin's changes to what a user typed
     /// are undone.
     pub fn attribute(&mut self, before: &Self, plugin: Option<&str>) {
-        let (old, new) = (before.entries(), self.entries());
+        let old = before.entries();
+        let new = self.entries();
+        let mut typed_by_user = HashSet::new();
         for key in new.keys().filter(|key| old.get(*key) != new.get(*key)) {
-            match (plugin, old.get(key)) {
-                (None, _) => drop(self.authors.remove(key)),
-                (Some(_), Some(typed)) if !before.authors.contains_key(key) => self.restore(key, typed),
-                (Some(plugin), _) => drop(self.authors.insert(key.clone(), plugin.into())),
+            match plugin {
+                None => drop(self.authors.remove(key)),
+                Some(_) if old.contains_key(key) && !before.authors.contains_key(key) => {
+                    typed_by_user.insert(key.as_str());
+                }
+                Some(plugin) => drop(self.authors.insert(key.clone(), plugin.into())),
             }
+        }
+        if !typed_by_user.is_empty() {
+            self.restore(before, &typed_by_user);
         }
         self.authors.retain(|key, _| new.contains_key(key));
     }
@@ -114,6 +122,7 @@ impl Edits {
 
     /// Lays the edits over what plugins found, and sorts the tags.
     pub fn apply(&self, metadata: &mut Metadata) {
+        let mut extra = std::mem::take(&mut metadata.extra);
         if !self.fields.is_empty() {
             let mut fields = json!(metadata);
             self.fields.iter().for_each(|(name, value)| fields[name] = value.clone());
@@ -121,8 +130,11 @@ impl Edits {
                 *metadata = edited;
             }
         }
-        metadata.extra.extend(self.extra.clone());
-        metadata.extra.retain(|_, value| !value.is_null());
+        if !self.extra.is_empty() {
+            extra.extend(self.extra.members());
+            extra.retain(|member| !member.is_null());
+        }
+        metadata.extra = extra;
         let removed: HashSet<_> = self.removed_tags.iter().map(|tag| fold(tag)).collect();
         let all = self.added_tags.iter().cloned().chain(metadata.tags.drain(..));
         let mut tags: Vec<_> =
@@ -133,22 +145,25 @@ impl Edits {
         metadata.tags = tags.into_iter().map(|(_, tag)| tag).collect();
     }
 
-    /// Each edit by its key. A tag's is its spelling, and whether it was added or removed.
-    fn entries(&self) -> BTreeMap<String, Value> {
-        let extra = self.extra.iter().map(|(key, value)| (format!("extra.{key}"), value.clone()));
-        let added = self.added_tags.iter().map(|tag| (tag_key(tag), json!([tag, true])));
-        let removed = self.removed_tags.iter().map(|tag| (tag_key(tag), json!([tag, false])));
-        self.fields.clone().into_iter().chain(extra).chain(added).chain(removed).collect()
+    /// Each edit by its key, as text that differs whenever the edit does.
+    fn entries(&self) -> BTreeMap<String, String> {
+        let fields = self.fields.iter().map(|(name, value)| (name.clone(), value.to_string()));
+        let extra = self.extra.members().into_iter().map(|it| (extra_key(&it), it.value.get().into()));
+        let added = self.added_tags.iter().map(|tag| (tag_key(tag), format!("+{tag}")));
+        let removed = self.removed_tags.iter().map(|tag| (tag_key(tag), format!("-{tag}")));
+        fields.chain(extra).chain(added).chain(removed).collect()
     }
 
-    fn restore(&mut self, key: &str, entry: &Value) {
-        let tag = || Tag(entry[0].as_str().unwrap_or_default().into());
-        match key.split_once('.') {
-            Some(("tags", _)) if entry[1] == true => self.tag(&tag()),
-            Some(("tags", _)) => self.untag(&tag()),
-            Some((_, key)) => drop(self.extra.insert(key.into(), entry.clone())),
-            None => drop(self.fields.insert(key.into(), entry.clone())),
-        }
+    /// Puts back the edits with these keys as they were `before`.
+    fn restore(&mut self, before: &Self, keys: &HashSet<&str>) {
+        let tags = |all: &[String]| -> Vec<_> {
+            all.iter().filter(|tag| keys.contains(&*tag_key(tag))).cloned().map(Tag).collect()
+        };
+        self.tag(&tags(&before.added_tags));
+        self.untag(&tags(&before.removed_tags));
+        self.fields.extend(before.fields.clone().into_iter().filter(|(name, _)| keys.contains(&**name)));
+        let extra = before.extra.members().into_iter().filter(|member| keys.contains(&*extra_key(member)));
+        self.extra.extend(extra.collect());
     }
 
     /// The oldest removals give way, so that the list cannot grow without end.
@@ -156,13 +171,24 @@ impl Edits {
         self.removed_tags.drain(..self.removed_tags.len().saturating_sub(Self::MAX_TAGS));
     }
 
-    fn forget(&mut self, tag: &str) {
-        let key = fold(tag);
-        self.added_tags.retain(|other| fold(other) != key);
-        self.removed_tags.retain(|other| fold(other) != key);
+    /// Drops the edits of these tags, and returns each of them once, in its last spelling.
+    fn forget(&mut self, tags: &[Tag]) -> Vec<String> {
+        let mut keys = HashSet::new();
+        let mut once: Vec<_> =
+            tags.iter().rev().filter(|Tag(tag)| keys.insert(fold(tag))).map(|Tag(tag)| tag.clone()).collect();
+        once.reverse();
+        if !keys.is_empty() {
+            self.added_tags.retain(|other| !keys.contains(&fold(other)));
+            self.removed_tags.retain(|other| !keys.contains(&fold(other)));
+        }
+        once
     }
 }
 
 fn tag_key(tag: &str) -> String {
     format!("tags.{}", fold(tag))
+}
+
+pub(super) fn extra_key(member: &Member<'_>) -> String {
+    format!("extra.{}", member.name())
 }

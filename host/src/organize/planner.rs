@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use futures_util::stream::{self, StreamExt};
-use mediacell_contract::{Item, Placement};
+use mediacell_contract::Placement;
 use tokio::runtime::Handle;
 use tokio::task::JoinHandle;
 use tokio_util::sync::CancellationToken;
@@ -19,6 +19,7 @@ use crate::broker::Errand;
 use crate::error::{Code, Result};
 use crate::file_name::{self, Namesakes};
 use crate::files;
+use crate::library::PluginItem;
 use crate::plugins::{Plugin, Setback, replies};
 use crate::scan::{Phase, Progress, Sampled};
 use crate::store::{FileFacts, Library, Move, MoveState, Plan};
@@ -177,8 +178,8 @@ impl Planner<'_> {
     }
 }
 
-async fn suggest_all(plugin: Arc<Plugin>, items: Vec<(PathBuf, Item)>) -> Vec<Suggestion> {
-    let open_all = |batch: Vec<(PathBuf, Item)>| async {
+async fn suggest_all(plugin: Arc<Plugin>, items: Vec<(PathBuf, PluginItem)>) -> Vec<Suggestion> {
+    let open_all = |batch: Vec<(PathBuf, PluginItem)>| async {
         let open =
             || batch.into_iter().map(|(path, item)| (files::open_file(&path), item)).collect::<Vec<_>>();
         // The thread that talks to all workers must not wait for a disk.
@@ -194,7 +195,7 @@ async fn suggest_all(plugin: Arc<Plugin>, items: Vec<(PathBuf, Item)>) -> Vec<Su
         .await
 }
 
-async fn suggest(plugin: Arc<Plugin>, file: io::Result<File>, item: Item) -> Suggestion {
+async fn suggest(plugin: Arc<Plugin>, file: io::Result<File>, item: PluginItem) -> Suggestion {
     let file = file.map_err(|error| Setback::Unavailable(format!("cannot read the file: {error}")))?;
     let call = Call {
         subject: Some(Subject { path: item.path.clone(), file: Arc::new(file) }),

@@ -1,13 +1,11 @@
 //! One run over one file: which earlier answers still hold, and which calls must be made.
 
 use bytes::Bytes;
-use mediacell_contract::Failure;
 use serde::Serialize;
-use serde_json::Value;
 
 use super::{Processed, replies};
-use crate::library::{Contribution, Finding, Stage};
-use crate::plugins::{Answer, Plugin, Setback};
+use crate::library::{Contribution, Finding, Metadata, Stage};
+use crate::plugins::{Answer, Failure, Plugin, Setback};
 use crate::supervisor::{Call, Subject};
 
 /// A call about one file.
@@ -32,11 +30,17 @@ pub struct Pass {
     earlier: Vec<Contribution>,
     done: Vec<Contribution>,
     unfinished: bool,
+    is_on_demand: bool,
 }
 
 impl Pass {
-    pub fn new(earlier: Vec<Contribution>) -> Self {
-        Self { earlier, done: Vec::new(), unfinished: false }
+    pub fn new(earlier: Vec<Contribution>, is_on_demand: bool) -> Self {
+        Self { earlier, done: Vec::new(), unfinished: false, is_on_demand }
+    }
+
+    /// What the extractors have found so far, in order.
+    pub fn extracted(&self) -> impl Iterator<Item = &Metadata> {
+        self.done.iter().filter_map(Contribution::metadata)
     }
 
     /// Carries over the earlier contributions of stages that this run does not repeat.
@@ -66,7 +70,7 @@ impl Pass {
         plugin: &Plugin,
         input: Option<&str>,
         request: Request<'_>,
-        check: impl FnOnce(Value, Bytes) -> Result<Option<Finding>, String>,
+        check: impl FnOnce(&str, Bytes) -> Result<Option<Finding>, String>,
     ) -> Option<&Finding> {
         let Request { function, json, subject, output_path } = request;
         let input = crate::hash(input.map_or(&json, str::as_bytes));
@@ -79,6 +83,7 @@ impl Pass {
                 subject: Some(subject.clone()),
                 output_path: output_path.map(str::to_owned),
                 request: Some(json.into()),
+                is_on_demand: self.is_on_demand,
                 ..Call::new(function, plugin.timeouts.processing_secs.duration())
             };
             let answer = plugin.ask(call, check).await;
@@ -86,7 +91,11 @@ impl Pass {
             match answer.value {
                 // The plugin is passed over. What it said before is better than nothing.
                 Err(Setback::Stopped) => earlier,
-                _ => Some(Contribution { input, ..contribution(stage, plugin, answer, earlier) }),
+                _ => {
+                    let bytes = answer.value.as_ref().err().and_then(partial).map_or(0, Metadata::size);
+                    let kept = plugin.compute(bytes, || contribution(stage, plugin, answer, earlier)).await;
+                    Some(Contribution { input, ..kept })
+                }
             }
         };
         self.done.push(contribution?);
@@ -122,6 +131,11 @@ pub fn contribution(
         finding: found.or(earlier.filter(|_| retry).and_then(|it| it.finding)),
         problems,
     }
+}
+
+fn partial(setback: &Setback) -> Option<&Metadata> {
+    let Setback::Refused(failure) = setback else { return None };
+    failure.partial.as_deref()
 }
 
 /// A file that brought a plugin down is not tried again until the file or the plugin changes.

@@ -1,10 +1,10 @@
 //! Bounds and checks what plugins say about a file. Long text is cut; what cannot be right is a `bad_reply`.
 
-use mediacell_contract::{Detection, Metadata, ThumbnailFormat, ThumbnailReply, ThumbnailRequest};
-use serde::de::DeserializeOwned;
-use serde_json::Value;
+use mediacell_contract::{Detection, ThumbnailFormat, ThumbnailReply, ThumbnailRequest};
 
-use crate::library::{MAX_TAG_CHARACTERS, Picture};
+use crate::json::{self, Compacted};
+use crate::library::{Extra, MAX_TAG_CHARACTERS, Metadata, Picture};
+pub use crate::plugins::parse_reply as parse;
 use crate::text::shorten;
 
 /// The length limit of a title, artist, album or genre.
@@ -19,11 +19,7 @@ const EXTRA_DEPTH: usize = 32;
 /// Beyond its pixels, uncompressed: headers, and a colour profile.
 const THUMBNAIL_SLACK_BYTES: u64 = 1 << 20;
 
-pub fn parse<T: DeserializeOwned>(reply: Value) -> Result<T, String> {
-    serde_json::from_value(reply).map_err(|error| error.to_string())
-}
-
-pub fn detection(reply: Value) -> Result<Detection, String> {
+pub fn detection(reply: &str) -> Result<Detection, String> {
     let found: Detection = parse(reply)?;
     let is_plain =
         |word: &&String| (1..=255).contains(&word.len()) && word.bytes().all(|byte| byte.is_ascii_graphic());
@@ -53,18 +49,12 @@ pub fn metadata(mut found: Metadata) -> Result<Metadata, String> {
     if found.duration_secs.is_some_and(|seconds| seconds < 0.0) {
         return Err("duration_secs is negative".into());
     }
-    if found.extra.values().any(|value| depth(value) > EXTRA_DEPTH) {
-        return Err(format!("extra nests more than {EXTRA_DEPTH} deep"));
-    }
-    let mut room = EXTRA_BYTES;
-    found.extra.retain(|key, value| {
-        room.checked_sub(key.len() + value.to_string().len()).inspect(|left| room = *left).is_some()
-    });
+    found.extra = extra(&found.extra)?;
     Ok(found)
 }
 
 /// The host parses no media, so of the picture itself it checks only the size and the signature.
-pub fn thumbnail(reply: Value, bytes: &[u8], request: &ThumbnailRequest) -> Result<Option<Picture>, String> {
+pub fn thumbnail(reply: &str, bytes: &[u8], request: &ThumbnailRequest) -> Result<Option<Picture>, String> {
     let Some(ThumbnailReply { width, height, format, .. }) = parse(reply)? else { return Ok(None) };
     let ThumbnailRequest { max_width, max_height, .. } = *request;
     if !(1..=max_width).contains(&width) || !(1..=max_height).contains(&height) {
@@ -88,30 +78,39 @@ fn tidy(text: &str, limit: usize) -> Option<String> {
     Some(shorten(text.replace('\0', " ").trim().to_owned(), limit)).filter(|text| !text.is_empty())
 }
 
-fn depth(value: &Value) -> usize {
-    match value {
-        Value::Array(list) => 1 + list.iter().map(depth).max().unwrap_or(0),
-        Value::Object(map) => 1 + map.values().map(depth).max().unwrap_or(0),
-        _ => 0,
+fn extra(given: &Extra) -> Result<Extra, String> {
+    let wrong = |cause: &dyn std::fmt::Display| format!("extra: {cause}");
+    let Compacted { text, depth } = json::compact(given.as_str(), usize::MAX).map_err(|it| wrong(&it))?;
+    // The object itself is one level.
+    if depth > EXTRA_DEPTH + 1 {
+        return Err(format!("extra nests more than {EXTRA_DEPTH} deep"));
     }
+    let mut members = json::members(&text).map_err(|it| wrong(&it))?;
+    let mut room = EXTRA_BYTES;
+    members.retain(|member| {
+        let left = room.checked_sub(member.name().len() + member.value.get().len());
+        room = left.unwrap_or(room);
+        left.is_some()
+    });
+    Ok(Extra::from_members(members))
 }
 
 #[cfg(test)]
 mod tests {
-    use serde_json::json;
+    use serde_json::{Value, json};
 
     use super::*;
 
-    fn checked(reply: Value) -> Result<Metadata, String> {
-        metadata(parse(reply)?)
+    fn checked(reply: &Value) -> Result<Metadata, String> {
+        metadata(parse(&reply.to_string())?)
     }
 
     #[test]
     fn long_text_is_cut_and_blank_text_is_dropped() {
         let found =
-            checked(json!({"title": "é".repeat(5000), "artist": " \0 ", "tags": ["a\nb", ""]})).unwrap();
+            checked(&json!({"title": "é".repeat(5000), "artist": " \0 ", "tags": ["a\nb", ""]})).unwrap();
         assert_eq!(json!(found), json!({"title": "é".repeat(1000), "tags": ["a b"]}));
-        let found = checked(json!({"extra": {"huge": "x".repeat(EXTRA_BYTES), "small": 1}})).unwrap();
+        let found = checked(&json!({"extra": {"huge": "x".repeat(EXTRA_BYTES), "small": 1}})).unwrap();
         assert_eq!(json!(found.extra), json!({"small": 1}));
     }
 
@@ -123,9 +122,10 @@ mod tests {
             json!({"duration_secs": -1}),
             json!({"width": -1}),
             json!({"extra": {"a": deep}}),
+            json!({"extra": [1]}),
             json!({"taken_at": "2021-02-30T10:00:00"}),
         ] {
-            assert!(checked(reply.clone()).is_err(), "{reply}");
+            assert!(checked(&reply).is_err(), "{reply}");
         }
     }
 }

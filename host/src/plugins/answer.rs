@@ -3,9 +3,12 @@
 use std::time::Duration;
 
 use bytes::Bytes;
-use mediacell_contract::{Failure, FailureKind};
-use serde_json::Value;
+use mediacell_contract::FailureKind;
+use serde::Deserialize;
+use serde::de::{DeserializeOwned, IgnoredAny};
 
+use crate::json::{self, ParseError};
+use crate::library::Metadata;
 use crate::problem::{Problem, ProblemKind};
 use crate::supervisor::{CallError, Reply};
 use crate::text::shorten;
@@ -18,6 +21,25 @@ pub struct Answer<T> {
     pub value: Result<T, Setback>,
     /// The first thing outside its grant that the plugin tried.
     pub denied: Option<Problem>,
+}
+
+/// A clean failure. It has the JSON of [`mediacell_contract::Failure`], which describes each field.
+#[derive(Debug, Deserialize, thiserror::Error)]
+#[error("{message}")]
+#[expect(missing_docs, reason = "the contract describes each")]
+pub struct Failure {
+    #[serde(rename = "error")]
+    pub message: String,
+    #[serde(default)]
+    pub kind: FailureKind,
+    pub partial: Option<Box<Metadata>>,
+    pub retry_after_secs: Option<u32>,
+}
+
+/// What tells a failure from any other reply.
+#[derive(Deserialize)]
+struct Envelope {
+    error: Option<IgnoredAny>,
 }
 
 /// Why a call has no reply.
@@ -65,7 +87,7 @@ impl Setback {
 pub fn interpret<T>(
     function: &str,
     reply: Result<Reply, CallError>,
-    check: impl FnOnce(Value, Bytes) -> Result<T, String>,
+    check: impl FnOnce(&str, Bytes) -> Result<T, String>,
 ) -> Result<T, Setback> {
     let bad_reply = |why| {
         Setback::Failed(
@@ -84,16 +106,29 @@ pub fn interpret<T>(
 /// The outer error is a reply that breaks the contract; the inner one is a clean failure.
 fn read<T>(
     Reply { result, output }: Reply,
-    check: impl FnOnce(Value, Bytes) -> Result<T, String>,
+    check: impl FnOnce(&str, Bytes) -> Result<T, String>,
 ) -> Result<Result<T, Failure>, String> {
-    let json: Value = serde_json::from_slice(&result).map_err(|error| format!("it is not JSON: {error}"))?;
-    if !json["error"].is_null() {
-        let failure: Failure = serde_json::from_value(json).map_err(|error| error.to_string())?;
-        return Ok(Err(Failure { message: shorten(failure.message, MESSAGE_CHARACTERS), ..failure }));
-    }
+    let json = str::from_utf8(&result).map_err(|error| format!("it is not JSON: {error}"))?;
     // serde would also take a list for a struct.
-    if !json.is_object() && !json.is_null() {
+    if !json.trim_start().starts_with(['{', 'n']) {
+        parse_reply::<IgnoredAny>(json).map_err(|cause| format!("it is not JSON: {cause}"))?;
         return Err("it is not a JSON object".into());
     }
+    let envelope: Option<Envelope> = parse_reply(json).map_err(|cause| format!("it is not JSON: {cause}"))?;
+    if envelope.is_some_and(|envelope| envelope.error.is_some()) {
+        let failure: Failure = parse_reply(json)?;
+        return Ok(Err(Failure { message: shorten(failure.message, MESSAGE_CHARACTERS), ..failure }));
+    }
     check(json, output).map(Ok)
+}
+
+/// Reads a reply as a `T`. Of a key that is given twice, the last counts.
+pub fn parse_reply<T: DeserializeOwned>(reply: &str) -> Result<T, String> {
+    let parsed = match json::parse(reply.as_bytes()) {
+        Err(ParseError::Invalid(error)) if error.to_string().starts_with("duplicate field") => {
+            json::parse(json::compact(reply, usize::MAX).map_err(|error| error.to_string())?.text.as_bytes())
+        }
+        parsed => parsed,
+    };
+    parsed.map_err(|error| error.to_string())
 }

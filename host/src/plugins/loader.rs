@@ -204,7 +204,7 @@ impl Loader<'_> {
             Some((build, reason)) if build == terms.build && !self.scope.restarts(name) => {
                 return Err(Box::new(describe(package, State::Tripped, Some(reason))));
             }
-            Some(_) => journal.update(|figures| figures.tripped = None),
+            Some(_) => journal.update(|figures| (figures.tripped, figures.trips) = (None, 0)),
             None => {}
         }
         self.launcher.start(&build, settings, terms, self.customer).await.map(Arc::new).map_err(reject)

@@ -2,11 +2,12 @@
 
 use std::time::Duration;
 
-use mediacell_contract::{Failure, MediaType, Task, Theme, Trigger};
+use mediacell_contract::{MediaType, Task, Theme, Trigger};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::Kind;
+use super::{Failure, Kind};
+use crate::json;
 use crate::supervisor::{Call, Pool};
 use crate::text::is_identifier;
 
@@ -14,6 +15,8 @@ use crate::text::is_identifier;
 pub const LOOKUP_TASK: &str = "lookup";
 const MAX_ENTRIES: usize = 1000;
 const MAX_TASKS: usize = 100;
+/// They are kept for as long as the plugin runs, and each file is held against all of them.
+const MAX_ENDINGS_AND_MIME_TYPES: usize = 10_000;
 const MAX_WORD_BYTES: usize = 255;
 
 /// The lists that a plugin gives at load.
@@ -72,6 +75,13 @@ impl Offers {
         if offers.tasks.len() > MAX_TASKS {
             return Err(format!("list_tasks lists more than {MAX_TASKS} tasks"));
         }
+        let words: usize =
+            offers.media_types.iter().map(|it| it.extensions.len() + it.mime_types.len()).sum();
+        if words > MAX_ENDINGS_AND_MIME_TYPES {
+            return Err(format!(
+                "supported_media_types lists more than {MAX_ENDINGS_AND_MIME_TYPES} extensions and MIME types"
+            ));
+        }
         offers.tasks.extend(kinds.contains(&Kind::MetadataProvider).then(lookup_task));
         offers.media_types.iter_mut().try_for_each(normalise)?;
         check_ids("get_themes", offers.themes.iter().map(|theme| &theme.id))?;
@@ -107,10 +117,11 @@ fn check_ids<'a>(function: &str, mut ids: impl Iterator<Item = &'a String>) -> R
 async fn ask<T: DeserializeOwned>(pool: &Pool, function: &str, timeout: Duration) -> Result<Vec<T>, String> {
     let outcome = pool.call(Call { request: Some("{}".into()), ..Call::new(function, timeout) }).await;
     let reply = outcome.reply.map_err(|error| format!("{function} failed: {error}"))?.result;
-    match serde_json::from_slice::<Option<Vec<T>>>(&reply).map(Option::unwrap_or_default) {
+    let parsed = pool.meter().compute(reply.len(), || json::parse::<Option<Vec<T>>>(&reply)).await;
+    match parsed.map(Option::unwrap_or_default) {
         Ok(list) if list.len() <= MAX_ENTRIES => Ok(list),
         Ok(_) => Err(format!("{function} lists more than {MAX_ENTRIES} entries")),
-        Err(error) => Err(match serde_json::from_slice::<Failure>(&reply) {
+        Err(error) => Err(match json::parse::<Failure>(&reply) {
             Ok(failure) => format!("{function} failed: {:.300}", failure.message),
             Err(_) => format!("{function} must reply with a JSON list: {:.300}", error.to_string()),
         }),

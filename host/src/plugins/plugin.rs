@@ -4,20 +4,22 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use bytes::Bytes;
-use mediacell_proto::{json, v1};
+use mediacell_proto::v1;
 use parking_lot::Mutex;
 use serde::de::DeserializeOwned;
-use serde_json::{Map, Value};
 use tokio::sync::Semaphore;
+use tokio_util::sync::CancellationToken;
 
 use super::offers::Offers;
 use super::report::{self, State};
 use super::terms::Terms;
-use super::{Answer, BUILTIN, Kind, Package, Setback, interpret};
+use super::{Answer, BUILTIN, Kind, Package, Setback, crash_request, interpret, parse_reply};
 use crate::broker::LibraryAccess;
 use crate::config::{self, LogLevel, Timeouts};
+use crate::json::{self, Object};
+use crate::meter;
 use crate::problem::{Problem, ProblemKind};
-use crate::supervisor::{Breaker, Call, CallError, Journal, Outcome, Owner, Pool};
+use crate::supervisor::{Breaker, Call, CallError, Journal, Outcome, Owner, Pool, Reply};
 use crate::text::{printable, word};
 
 /// Calls that users wait for at once.
@@ -37,6 +39,7 @@ pub struct Plugin {
     pool: Pool,
     breaker: Mutex<Breaker>,
     tripped_by: OnceLock<String>,
+    tripping: CancellationToken,
     waiting: Arc<Semaphore>,
 }
 
@@ -53,7 +56,8 @@ impl Plugin {
         let (timeouts, breaker) =
             (rules.timeouts.clone(), Breaker::new(rules.max_consecutive_failures.get()).into());
         let (tripped_by, waiting) = (OnceLock::new(), Arc::new(Semaphore::new(MAX_WAITING)));
-        Self { package, offers, timeouts, terms, owner, digest, pool, breaker, tripped_by, waiting }
+        let tripping = CancellationToken::new();
+        Self { package, offers, timeouts, terms, owner, digest, pool, breaker, tripped_by, tripping, waiting }
     }
 
     /// The manifest's name.
@@ -86,6 +90,16 @@ impl Plugin {
         self.tripped_by.get().is_some()
     }
 
+    /// Returns once its circuit breaker has stopped it.
+    pub async fn tripped(&self) {
+        self.tripping.cancelled().await;
+    }
+
+    /// Runs `work` on so many bytes of JSON for or from the plugin, without holding up the runtime.
+    pub async fn compute<T>(&self, bytes: usize, work: impl FnOnce() -> T) -> T {
+        self.pool.meter().compute(bytes, work).await
+    }
+
     /// Its log and figures.
     pub fn journal(&self) -> &Journal {
         self.pool.journal()
@@ -106,13 +120,14 @@ impl Plugin {
     pub async fn ask<T>(
         &self,
         call: Call,
-        check: impl FnOnce(Value, Bytes) -> Result<T, String>,
+        check: impl FnOnce(&str, Bytes) -> Result<T, String>,
     ) -> Answer<T> {
         let (function, path) =
             (call.function.clone(), call.subject.as_ref().map(|subject| subject.path.clone()));
-        let request = call.request.clone();
+        let request = call.request.clone().unwrap_or_default();
+        let concerns_breaker = !call.is_on_demand && self.name() != BUILTIN;
         let outcome = self.pool.call(call).await;
-        let value = interpret(&function, outcome.reply, check);
+        let value = self.interpret(&function, outcome.reply, check).await;
         let denied =
             outcome.denied.map(|what| self.problem(&Setback::Failed(ProblemKind::SandboxViolation, what)));
         let failed =
@@ -121,18 +136,15 @@ impl Plugin {
             self.log(&function, path.as_deref(), problem);
         }
         match &value {
-            Ok(_) => self.breaker.lock().record_success(),
+            Ok(_) if concerns_breaker => self.count_success(),
             Err(Setback::Failed(kind, message)) => {
                 let (time, kind) = (crate::clock::format(crate::clock::now()), word(kind));
                 let crash = v1::Crash { time, function, kind, message: message.clone(), file: path };
-                self.journal().report(self.crash_report(
-                    crash.clone(),
-                    request.as_deref(),
-                    outcome.usage.backtrace,
-                ));
-                self.count_failure(crash);
+                let request = self.compute(request.len(), || crash_request::abridge(&request)).await;
+                self.journal().report(self.crash_report(crash.clone(), request, &outcome.usage.backtrace));
+                self.count_failure(crash, concerns_breaker);
             }
-            Err(_) => {}
+            _ => {}
         }
         Answer { value, denied }
     }
@@ -143,26 +155,30 @@ impl Plugin {
         call: Call,
         check: impl FnOnce(T) -> Result<Checked, String>,
     ) -> Result<Checked, Setback> {
-        let parse = |reply, _| check(serde_json::from_value(reply).map_err(|error| error.to_string())?);
-        self.ask(call, parse).await.value
+        self.ask(call, |reply, _| check(parse_reply(reply)?)).await.value
     }
 
-    /// The same for a user who waits, so its time in the queue is bounded too. It is finished and counted even if
-    /// that user leaves.
+    /// The same on a user's demand, so its time in the queue is bounded too. It is finished and logged even if that
+    /// user leaves.
     pub async fn serve<T: DeserializeOwned + 'static, Checked: Send + 'static>(
         self: &Arc<Self>,
         call: Call,
         check: fn(T) -> Result<Checked, String>,
     ) -> Result<Checked, Setback> {
-        let busy = || Setback::Unavailable("the plugin has too many calls waiting".into());
+        let busy =
+            || Setback::Unavailable(format!("it has reached its limit of {MAX_WAITING} waiting calls"));
+        let late = || Setback::Unavailable("the call has reached its time limit behind others".into());
+        let call = Call { is_on_demand: true, ..call };
+        // The request may outlast its caller, and counts against that caller until the end.
+        let lease = meter::lease(call.request.as_ref().map_or(0, Bytes::len));
         let (plugin, seat) =
             (Arc::clone(self), Arc::clone(&self.waiting).try_acquire_owned().map_err(|_| busy())?);
         let served = tokio::spawn(async move {
-            let _seat = seat;
+            let _held = (seat, lease);
             // As long again for waiting, and a moment for the worker to start and be killed.
             tokio::time::timeout(call.timeout * 2 + Duration::from_secs(2), plugin.request(call, check)).await
         });
-        served.await.ok().and_then(Result::ok).unwrap_or_else(|| Err(busy()))
+        served.await.ok().and_then(Result::ok).unwrap_or_else(|| Err(late()))
     }
 
     /// For an author's bench, which looks at all of the outcome.
@@ -175,9 +191,7 @@ impl Plugin {
         let (function, patience) = (call.function.clone(), call.timeout * 2);
         let outcome = tokio::time::timeout(patience, self.pool.call(call)).await;
         let busy = |_| Setback::Unavailable("all of the plugin's workers are busy".into());
-        interpret(&function, outcome.map_err(busy)?.reply, |reply, _| {
-            serde_json::from_value(reply).map_err(|error| error.to_string())
-        })
+        self.interpret(&function, outcome.map_err(busy)?.reply, |reply, _| parse_reply(reply)).await
     }
 
     /// Calls `shutdown`, and waits until the workers are gone.
@@ -193,6 +207,16 @@ impl Plugin {
         self.pool.close().await;
     }
 
+    async fn interpret<T>(
+        &self,
+        function: &str,
+        reply: Result<Reply, CallError>,
+        check: impl FnOnce(&str, Bytes) -> Result<T, String>,
+    ) -> Result<T, Setback> {
+        let bytes = reply.as_ref().map_or(0, |reply| reply.result.len());
+        self.compute(bytes, || interpret(function, reply, check)).await
+    }
+
     /// A file's problem is on its item and in the scan's report, so the server's log need not warn of it.
     fn log(&self, function: &str, path: Option<&str>, Problem { plugin, kind, message }: &Problem) {
         self.pool.count_failure(*kind);
@@ -205,16 +229,8 @@ impl Plugin {
         tracing::info!(tenant = %self.owner.tenant, %plugin, call = %function, %kind, "{message}");
     }
 
-    /// All that it takes to make the call again, but for the file itself and any secret.
-    fn crash_report(
-        &self,
-        crash: v1::Crash,
-        request: Option<&[u8]>,
-        backtrace: Vec<String>,
-    ) -> v1::CrashReport {
-        let mut request: Map<_, _> =
-            request.and_then(|json| serde_json::from_slice(json).ok()).unwrap_or_default();
-        request.entry("password").and_modify(|password| *password = "(left out)".into());
+    /// All that it takes to make the call again, but for the file itself, any secret and what is very large.
+    fn crash_report(&self, crash: v1::Crash, request: Option<Object>, backtrace: &str) -> v1::CrashReport {
         let v1::Crash { time, function, kind, message, file } = crash;
         let (version, config) =
             (self.package.manifest.plugin.version.to_string(), self.terms.open_settings.clone());
@@ -225,25 +241,35 @@ impl Plugin {
             function,
             kind,
             message,
-            backtrace,
-            request: json::pack(request),
+            backtrace: backtrace.lines().map(Into::into).collect(),
+            request,
             file,
             config: json::pack(config),
         }
     }
 
-    fn count_failure(&self, crash: v1::Crash) {
-        let trips = self.name() != BUILTIN && self.breaker.lock().record_failure();
-        let reason = trips.then(|| format!("circuit breaker tripped; the last failure: {}", crash.message));
+    fn count_success(&self) {
+        self.breaker.lock().record_success();
+        if !self.is_tripped() {
+            self.journal().update(|figures| figures.trips = 0);
+        }
+    }
+
+    fn count_failure(&self, crash: v1::Crash, concerns_breaker: bool) {
+        let trips = concerns_breaker && self.breaker.lock().record_failure();
+        let reason = format!("circuit breaker tripped; the last failure: {}", crash.message);
         let function = crash.function.clone();
         self.journal().update(|figures| {
-            (figures.failures, figures.last_crash) = (figures.failures + 1, Some(crash));
-            figures.tripped =
-                reason.clone().map(|reason| (self.terms.build.clone(), reason)).or(figures.tripped.take());
+            figures.failures += 1;
+            figures.last_crash = Some(crash);
+            if trips {
+                figures.trip(self.terms.build.clone(), reason.clone());
+            }
         });
-        if let Some(reason) = reason {
+        if trips {
             self.journal().announce(&function, self.tripped_by.get_or_init(|| reason));
             self.pool.stop();
+            self.tripping.cancel();
         }
     }
 }

@@ -2,17 +2,46 @@
 
 use axum::http::HeaderValue;
 use base64::prelude::{BASE64_STANDARD, Engine};
-use mediacell_contract::{Placement, RouteReply, ThemeStyle};
+use mediacell_contract::{Placement, ThemeStyle};
 use mediacell_proto::limits::PATH_BYTES;
 use mediacell_proto::v1::PluginAnswer;
+use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
+use crate::json::{self, Object, RawValue};
 use crate::text::is_identifier;
 
 const MAX_COLOURS: usize = 200;
 const COLOUR_BYTES: usize = 100;
 const CSS_BYTES: usize = 256 * 1024;
 const RESULT_BYTES: usize = 64 * 1024;
+
+/// The JSON of [`mediacell_contract::RouteReply`], with the body as text.
+#[derive(Deserialize)]
+#[serde(default)]
+pub struct RouteReply {
+    status: u16,
+    content_type: String,
+    body: Option<Box<RawValue>>,
+    body_base64: Option<String>,
+}
+
+impl Default for RouteReply {
+    fn default() -> Self {
+        let mediacell_contract::RouteReply { status, content_type, .. } =
+            mediacell_contract::RouteReply::default();
+        Self { status, content_type, body: None, body_base64: None }
+    }
+}
+
+/// The JSON of [`mediacell_contract::Health`], which describes each field. Its metrics are not built as a tree.
+#[derive(Deserialize)]
+#[expect(missing_docs, reason = "the contract describes each")]
+pub struct Health {
+    pub healthy: bool,
+    pub message: Option<String>,
+    pub metrics: Option<Object>,
+}
 
 /// What `run_task` replied.
 pub fn task_result(result: Option<Map<String, Value>>) -> Result<Map<String, Value>, String> {
@@ -47,9 +76,13 @@ pub fn route(
         (Some(encoded), _) => {
             BASE64_STANDARD.decode(encoded).map_err(|error| format!("body_base64: {error}"))?
         }
-        (None, Value::Null) => Vec::new(),
-        (None, Value::String(text)) => text.into(),
-        (None, json) => json.to_string().into(),
+        (None, None) => Vec::new(),
+        (None, Some(text)) if text.get().starts_with('"') => {
+            super::parse_reply::<String>(text.get()).map_err(|cause| format!("body: {cause}"))?.into()
+        }
+        (None, Some(value)) => {
+            json::compact(value.get(), usize::MAX).map_err(|error| format!("body: {error}"))?.text.into()
+        }
     };
     Ok(PluginAnswer { status: status.into(), content_type, data: data.into() })
 }

@@ -1,4 +1,4 @@
-//! Keeps a bounded number of files in the pipeline, and saves their results in batches.
+//! Keeps a bounded number of files and bytes in the pipeline, and saves their results in batches.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,9 +9,10 @@ use tokio::sync::{Semaphore, mpsc};
 use tokio_util::sync::CancellationToken;
 
 use super::Scan;
+use super::backlog::{Backlog, Share};
 use super::progress::{Phase, Progress};
 use crate::error::{Code, Error, Result};
-use crate::store::{Change, Library};
+use crate::store::{Applied, Change, Library};
 
 /// Files open at once, for each core. Enough to keep every plugin's workers fed.
 const FILES_PER_CORE: usize = 64;
@@ -29,12 +30,17 @@ pub struct Crew<'a> {
     room: Arc<Semaphore>,
     /// The scanning thread is woken for this many files at a time, not for each.
     files_per_wake: u32,
-    changes: mpsc::Sender<Change>,
+    backlog: Arc<Backlog>,
+    changes: mpsc::Sender<(Change, Option<Share>)>,
 }
 
 impl Crew<'_> {
-    /// Runs `lead`, and returns once all that it started is saved, with the number of items added.
-    pub fn work(scan: &Scan<'_>, phase: Phase, lead: impl FnOnce(&Crew<'_>) -> Result<()>) -> Result<u64> {
+    /// Runs `lead`, and returns once all that it started is saved.
+    pub fn work(
+        scan: &Scan<'_>,
+        phase: Phase,
+        lead: impl FnOnce(&Crew<'_>) -> Result<()>,
+    ) -> Result<Applied> {
         let (changes, results) = mpsc::channel(BATCH * 2);
         let per_core = if phase == Phase::Thumbnails { THUMBNAILS_PER_CORE } else { FILES_PER_CORE };
         let descriptors =
@@ -48,6 +54,7 @@ impl Crew<'_> {
             stop: scan.stop,
             room,
             files_per_wake,
+            backlog: Backlog::new(),
             changes,
         };
         std::thread::scope(|scope| {
@@ -55,8 +62,8 @@ impl Crew<'_> {
             let outcome = lead(&crew);
             drop(crew);
             // If both failed, the saver's error is the cause.
-            let added = saver.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
-            outcome.and(scan.check_stop()).map(|()| added)
+            let applied = saver.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+            outcome.and(scan.check_stop()).map(|()| applied)
         })
     }
 
@@ -69,9 +76,11 @@ impl Crew<'_> {
         let (seat, changes, done) =
             (seat.ok_or_else(saver_failed)?, self.changes.clone(), self.progress.counter());
         let stop = self.stop.clone();
+        let mut share = self.backlog.admit();
         self.runtime.spawn(async move {
             if let Some(change) = stop.run_until_cancelled(task).await.filter(|_| !stop.is_cancelled()) {
-                let _ = changes.send(change).await;
+                share.settle(change.size());
+                let _ = changes.send((change, Some(share))).await;
             }
             done.advance();
             drop(seat);
@@ -81,7 +90,7 @@ impl Crew<'_> {
 
     /// Saves a change that needs no plugin.
     pub fn save(&self, change: Change) -> Result<()> {
-        self.changes.blocking_send(change).map_err(|_| saver_failed())
+        self.changes.blocking_send((change, None)).map_err(|_| saver_failed())
     }
 }
 
@@ -89,8 +98,9 @@ fn saver_failed() -> Error {
     Code::Unavailable.because("the scan's results cannot be saved")
 }
 
-fn save(library: &Library, mut results: mpsc::Receiver<Change>) -> Result<u64> {
-    let (mut batch, mut added) = (Vec::new(), 0);
+fn save(library: &Library, mut results: mpsc::Receiver<(Change, Option<Share>)>) -> Result<Applied> {
+    let mut batch = Vec::new();
+    let mut all = Applied::default();
     while results.blocking_recv_many(&mut batch, BATCH) > 0 {
         // Polling, because waiting on the channel would wake this thread for every result.
         for pause in LINGER {
@@ -101,8 +111,10 @@ fn save(library: &Library, mut results: mpsc::Receiver<Change>) -> Result<u64> {
         }
         let room = BATCH - batch.len();
         batch.extend(std::iter::from_fn(|| results.try_recv().ok()).take(room));
-        added += library.apply(&batch)?;
-        batch.clear();
+        let (changes, _shares): (Vec<_>, Vec<_>) = batch.drain(..).unzip();
+        let Applied { added, stale } = library.apply(&changes)?;
+        all.added += added;
+        all.stale += stale;
     }
-    Ok(added)
+    Ok(all)
 }

@@ -6,7 +6,7 @@ use mediacell_proto::v1::{ItemProblem, Notice, Problem, ScanReport};
 
 use crate::error::Result;
 use crate::search::{Filter, Query};
-use crate::store::{Library, Listing, Page};
+use crate::store::{Detail, Library, Listing, Page};
 
 /// How many skipped paths and problems are listed. The counts cover all.
 const LISTED: u32 = 1000;
@@ -37,6 +37,7 @@ pub fn conclude(report: &mut ScanReport, library: &Library, targets: &[PathBuf])
                 sort: None,
                 page: Page { limit: LISTED, offset: 0 },
                 after,
+                detail: Detail::Tile,
             })?;
             for item in items {
                 report.problem_count += item.problems.len() as u64;

@@ -5,13 +5,11 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::{Scan, root_of};
-use tokio::runtime::Handle;
-
 use super::crew::Crew;
 use super::fingerprint::{self, Sampled};
+use super::{Scan, root_of};
 use crate::error::{Error, Result};
-use crate::library::{Contribution, Description, Edits, Stage, Stamp};
+use crate::library::{Contribution, Description, Stage, Stamp};
 use crate::pipeline::{Pipeline, Processed};
 use crate::plugins::BUILTIN;
 use crate::problem::{Problem, ProblemKind};
@@ -56,16 +54,16 @@ pub fn illustrate(scan: &Scan<'_>, crew: &Crew<'_>, row: Row, record: Record) ->
     crew.start(async move { draw(&pipeline, row, record, file).await })
 }
 
-/// Makes one thumbnail outside any scan. `None` if the file is not as the library knows it.
-pub fn illustrate_now(pipeline: &Pipeline, runtime: &Handle, row: Row, record: Record) -> Option<Change> {
+/// Makes one thumbnail outside any scan. `None` if the file is not as the library knows it. Opening the file blocks.
+pub async fn illustrate_now(pipeline: &Pipeline, row: Row, record: Record) -> Option<Change> {
     let file = open_unchanged(&record.file)?;
-    Some(runtime.block_on(draw(pipeline, row, record, file)))
+    Some(draw(pipeline, row, record, file).await)
 }
 
-/// Reads one new file outside any scan.
-pub fn describe_new(pipeline: &Pipeline, runtime: &Handle, roots: &[PathBuf], path: &Path) -> Result<Record> {
+/// Reads one new file outside any scan. Opening it blocks.
+pub async fn describe_new(pipeline: &Pipeline, roots: &[PathBuf], path: &Path) -> Result<Record> {
     let file = Sampled::open(path).map_err(Error::on("read", path))?;
-    let record = runtime.block_on(describe(pipeline, new_record(roots, path, file.stamp), Ok(file)));
+    let record = describe(pipeline, new_record(roots, path, file.stamp), Ok(file)).await;
     // The plugins may have changed meanwhile, without this item there to be marked.
     Ok(Record { pending: Pending::Everything, ..record })
 }
@@ -73,13 +71,13 @@ pub fn describe_new(pipeline: &Pipeline, runtime: &Handle, roots: &[PathBuf], pa
 async fn draw(
     pipeline: &Pipeline,
     row: Row,
-    Record { file, pending, contributions }: Record,
+    Record { file, pending, contributions, revision }: Record,
     opened: File,
 ) -> Change {
-    let media_type = Description::merge(&contributions, &Edits::default()).detection.media_type;
+    let media_type = Description::detection(&contributions).media_type;
     let done = pipeline.illustrate(&subject(&file.path, opened), &media_type, contributions).await;
     let pending = if done.unfinished || pending == Pending::Everything { pending } else { Pending::Nothing };
-    Change::Update(row, Record { file, pending, contributions: done.contributions }, done.picture)
+    Change::Update(row, Record { file, pending, contributions: done.contributions, revision }, done.picture)
 }
 
 fn open_unchanged(known: &FileFacts) -> Option<File> {
@@ -89,7 +87,7 @@ fn open_unchanged(known: &FileFacts) -> Option<File> {
 fn new_record(roots: &[PathBuf], path: &Path, stamp: Stamp) -> Record {
     let file =
         FileFacts { path: path.to_owned(), root_length: root_length(roots, path), stamp, fingerprint: None };
-    Record { file, pending: Pending::Everything, contributions: Vec::new() }
+    Record { file, pending: Pending::Everything, contributions: Vec::new(), revision: 0 }
 }
 
 /// How many bytes of `path` are its root's, with the slash after it.
@@ -118,6 +116,7 @@ async fn describe(pipeline: &Pipeline, mut record: Record, opened: io::Result<Sa
         file: FileFacts { stamp, fingerprint: Some(fingerprint), ..record.file },
         pending,
         contributions,
+        revision: record.revision,
     }
 }
 

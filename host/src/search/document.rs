@@ -1,9 +1,8 @@
 //! What the index holds for one item.
 
-use serde_json::Value;
-
 use super::Filter;
 use super::words::{mark, symbols, words};
+use crate::json::{self, Scalar};
 use crate::library::Description;
 
 /// The words of each column of the index, in the order of [`Document::WEIGHTS`].
@@ -40,12 +39,13 @@ impl Document {
         let mut details = vec![detection.media_type.clone()];
         details.extend([&metadata.description, &metadata.taken_at].into_iter().flatten().cloned());
         details.extend(metadata.year.map(|year| year.to_string()));
-        for value in metadata.extra.values() {
-            collect_values(value, &mut details);
-        }
+        let mut details = details.join(" ");
+        json::scalars(metadata.extra.as_str(), |scalar| match scalar {
+            Scalar::Text(text) => details.extend([" ", text]),
+            Scalar::Number(number) => details.extend([" ", &number.to_string()]),
+        });
         let stem = name.rsplit_once('.').map_or(name, |(stem, _)| stem);
-        let mut columns =
-            [title, artist, album, genre, &tags, name, folder, &details.join(" "), text, ""].map(words);
+        let mut columns = [title, artist, album, genre, &tags, name, folder, &details, text, ""].map(words);
         let [.., last] = &mut columns;
         *last = symbols(&[title, artist, album, &tags, stem].join(" "));
         let passed =
@@ -64,15 +64,5 @@ impl Document {
     /// The words of each column.
     pub fn columns(&self) -> &[String] {
         &self.columns
-    }
-}
-
-fn collect_values(value: &Value, into: &mut Vec<String>) {
-    match value {
-        Value::String(text) => into.push(text.clone()),
-        Value::Number(number) => into.push(number.to_string()),
-        Value::Array(list) => list.iter().for_each(|value| collect_values(value, into)),
-        Value::Object(map) => map.values().for_each(|value| collect_values(value, into)),
-        Value::Bool(_) | Value::Null => {}
     }
 }

@@ -4,6 +4,8 @@ use super::words::{symbols, words};
 use crate::fold::fold;
 
 const MAX_CHARACTERS: usize = 2000;
+/// SQLite gathers all matches of a prefix in memory, so many of them could hold the whole index.
+const MAX_PREFIXES: usize = 32;
 
 /// A parsed query. An item must match all of it.
 #[derive(Debug, Default, PartialEq)]
@@ -48,7 +50,7 @@ pub enum Filter {
 }
 
 impl Query {
-    /// Fails only on a query that is empty or too long.
+    /// Fails only on a query that is empty, too long or has too many prefixes.
     pub fn parse(text: &str) -> Result<Self, String> {
         if text.trim().is_empty() || text.chars().nth(MAX_CHARACTERS).is_some() {
             return Err(format!("a query has 1 to {MAX_CHARACTERS} characters"));
@@ -67,11 +69,17 @@ impl Query {
         if query == Self::default() {
             query.add_term(None, symbols(text.trim().trim_matches('"')), false, true);
         }
+        query.merge_terms();
+        if query.terms.iter().filter(|term| term.prefix).count() > MAX_PREFIXES {
+            return Err(format!("a query has up to {MAX_PREFIXES} different words that end in *"));
+        }
         Ok(query)
     }
 
-    /// The FTS5 expression, if the query has words. With `loose`, every unquoted word is also a prefix.
+    /// The FTS5 expression, if the query has words. With `loose`, every unquoted word is also a prefix, unless that
+    /// would make too many.
     pub fn expression(&self, loose: bool) -> Option<String> {
+        let loose = loose && self.terms.len() <= MAX_PREFIXES;
         let phrases = self.terms.iter().map(|Term { column, words, prefix, quoted }| {
             let star = if *prefix || (loose && !quoted) { "*" } else { "" };
             // Words hold no punctuation, so nothing in them can end the quotes.
@@ -94,6 +102,23 @@ impl Query {
     /// The first word of each term, for snippets.
     pub fn leading_words(&self) -> impl Iterator<Item = &str> {
         self.terms.iter().filter_map(|term| term.words.split(' ').next())
+    }
+
+    /// Drops each term and filter that says nothing new. Every one costs a pass over its matches.
+    fn merge_terms(&mut self) {
+        let mut kept = Vec::<Term>::new();
+        for term in std::mem::take(&mut self.terms) {
+            if !kept.iter().any(|other| other.implies(&term)) {
+                kept.retain(|other| !term.implies(other));
+                kept.push(term);
+            }
+        }
+        self.terms = kept;
+        for filter in std::mem::take(&mut self.filters) {
+            if !self.filters.contains(&filter) {
+                self.filters.push(filter);
+            }
+        }
     }
 
     /// Reads one word, phrase or filter, and returns what follows it.
@@ -148,6 +173,14 @@ impl Query {
     }
 }
 
+impl Term {
+    /// Whether every item that has this term has the `other` too.
+    fn implies(&self, other: &Self) -> bool {
+        let extends_prefix = other.prefix && self.words.starts_with(other.words.trim_end());
+        self == other || (self.column == other.column && extends_prefix)
+    }
+}
+
 struct Value<'a> {
     text: &'a str,
     prefix: bool,
@@ -192,6 +225,24 @@ mod tests {
         ] {
             assert_eq!(Query::parse(text).unwrap().expression(false).unwrap(), expected);
         }
+    }
+
+    #[test]
+    fn terms_that_say_nothing_new_are_merged() {
+        let expression = |text: &str| Query::parse(text).unwrap().expression(false).unwrap();
+        assert_eq!(expression(&"n* ".repeat(666)), r#""n "*"#);
+        assert_eq!(expression("n* no* the nose the title:n*"), r#""the " AND "nose " AND title: "n "*"#);
+        assert_eq!(expression("nose no nose*"), r#""nose " AND "no ""#);
+        assert_eq!(Query::parse(&"tag:a ".repeat(300)).unwrap().filters.len(), 1);
+    }
+
+    #[test]
+    fn the_prefixes_of_a_query_are_limited() {
+        let words =
+            |count, ending| (0..count).map(|it| format!("w{it}x{ending}")).collect::<Vec<_>>().join(" ");
+        assert!(Query::parse(&words(32, "*")).is_ok());
+        assert!(Query::parse(&words(33, "*")).unwrap_err().contains("up to 32"));
+        assert!(!Query::parse(&words(33, "")).unwrap().expression(true).unwrap().contains('*'));
     }
 
     #[test]

@@ -1,10 +1,11 @@
 //! Shows where a query's word stands in an item's text.
 
-use serde_json::Value;
 use unicode_normalization::char::is_combining_mark;
 
 use super::Query;
 use super::words::words;
+use crate::json::{self, Scalar};
+use crate::library::Extra;
 
 const CHARACTERS_BEFORE: usize = 40;
 const CHARACTERS: usize = 160;
@@ -26,14 +27,15 @@ pub fn snippet(text: &str, query: &Query) -> Option<String> {
     Some(format!("{}{}{}", dots(start > 0), &line[start..end], dots(end < line.len())))
 }
 
-/// The same for the first text within a value of `extra` that matches, such as an archive's entry.
-pub fn snippet_in(value: &Value, query: &Query) -> Option<String> {
-    match value {
-        Value::String(text) => snippet(text, query),
-        Value::Array(list) => list.iter().find_map(|inner| snippet_in(inner, query)),
-        Value::Object(fields) => fields.values().find_map(|inner| snippet_in(inner, query)),
-        _ => None,
-    }
+/// The same for the first text within `extra` that matches, such as an archive's entry.
+pub fn snippet_in(extra: &Extra, query: &Query) -> Option<String> {
+    let mut found = None;
+    json::scalars(extra.as_str(), |scalar| {
+        if let (None, Scalar::Text(text)) = (&found, scalar) {
+            found = snippet(text, query);
+        }
+    });
+    found
 }
 
 /// The text in pieces, each with whether it is one of the query's words.

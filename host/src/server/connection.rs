@@ -1,11 +1,14 @@
 //! One client's connection, HTTP/1 or HTTP/2, and how long it may dawdle.
 
+use std::convert::Infallible;
 use std::io::Cursor;
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
+use axum::http::{StatusCode, header};
+use axum::response::IntoResponse;
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto;
 use parking_lot::RwLock;
@@ -17,11 +20,16 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use tower::ServiceExt;
 
+use super::heads::Head;
 use super::listeners::{Listener, Socket};
+use super::responses::{Responses, STALL_TIMEOUT};
 use crate::api::LocalCaller;
 
 const MAX_CONNECTIONS: usize = 4096;
 const MAX_STREAMS: u32 = 256;
+/// Of all connections of one listener, whether they have a token or not.
+const MAX_REQUESTS: usize = 16_384;
+const MAX_LONG_HEADS: usize = 64;
 const HEAD_BYTES: usize = 64 * 1024;
 /// For the TLS handshake, and then for the first request's head.
 const OPENING: Duration = Duration::from_secs(10);
@@ -36,6 +44,21 @@ pub struct Acceptor {
     router: Router,
     tls: RwLock<Option<TlsAcceptor>>,
     stopping: CancellationToken,
+}
+
+/// What the connections of one listener share.
+#[derive(Clone)]
+struct Allowances {
+    requests: Arc<Semaphore>,
+    long_heads: Arc<Semaphore>,
+    is_local: bool,
+}
+
+impl Allowances {
+    fn new(is_local: bool) -> Self {
+        let [requests, long_heads] = [MAX_REQUESTS, MAX_LONG_HEADS].map(Semaphore::new).map(Arc::new);
+        Self { requests, long_heads, is_local }
+    }
 }
 
 impl Acceptor {
@@ -54,6 +77,7 @@ impl Acceptor {
         let room = Arc::new(Semaphore::new(
             usize::try_from(descriptors / 2).unwrap_or(usize::MAX).min(MAX_CONNECTIONS),
         ));
+        let allowances = Allowances::new(matches!(listener, Listener::Local(_)));
         let next = async || (Arc::clone(&room).acquire_owned().await, listener.accept().await);
         while let Some((seat, accepted)) = self.stopping.run_until_cancelled(next()).await {
             let Ok(socket) =
@@ -63,10 +87,13 @@ impl Acceptor {
                 continue;
             };
             let tls = self.tls.read().clone().filter(|_| matches!(listener, Listener::Tcp(_)));
-            let (acceptor, is_local) = (Arc::clone(&self), matches!(listener, Listener::Local(_)));
+            let acceptor = Arc::clone(&self);
+            let allowances = allowances.clone();
             connections.spawn(async move {
-                if let Some(Some(socket)) = acceptor.stopping.run_until_cancelled(open(socket, tls)).await {
-                    serve(socket, acceptor.router.clone(), is_local, &acceptor.stopping).await;
+                let head = Head::new(Arc::clone(&allowances.long_heads));
+                let opened = acceptor.stopping.run_until_cancelled(open(socket, tls, &head)).await;
+                if let Some(Some(socket)) = opened {
+                    serve(socket, acceptor.router.clone(), head, allowances, &acceptor.stopping).await;
                 }
                 drop(seat);
             });
@@ -76,42 +103,71 @@ impl Acceptor {
 
 /// Serves a connection within this process.
 pub async fn serve_local(socket: tokio::io::DuplexStream, router: Router) {
-    serve(Box::new(socket), router, true, &CancellationToken::new()).await;
+    let allowances = Allowances::new(true);
+    let head = Head::new(Arc::clone(&allowances.long_heads));
+    serve(Box::new(socket), router, head, allowances, &CancellationToken::new()).await;
 }
 
 /// Waits for the first request's head, or HTTP/2's preface, which hyper would wait for without end or answer.
-async fn open(mut socket: Box<dyn Socket>, tls: Option<TlsAcceptor>) -> Option<Box<dyn Socket>> {
+async fn open(
+    mut socket: Box<dyn Socket>,
+    tls: Option<TlsAcceptor>,
+    counter: &Arc<Head>,
+) -> Option<Box<dyn Socket>> {
     if let Some(tls) = tls {
         socket = Box::new(timeout(OPENING, tls.accept(socket)).await.ok()?.ok()?);
     }
+    let (reader, mut writer) = tokio::io::split(socket);
+    let mut reader = counter.count(reader);
     let mut head = Vec::with_capacity(1024);
     // What cannot be a head is passed on at once, for hyper to refuse.
     let needs_more = |head: &[u8]| {
         let has_ended = head.windows(2).any(|pair| pair == b"\n\n" || pair == b"\n\r");
         !has_ended && head.len() < HEAD_BYTES && head.first().is_none_or(u8::is_ascii_uppercase)
     };
-    let read =
-        async { while needs_more(&head) && socket.read_buf(&mut head).await.is_ok_and(|count| count > 0) {} };
-    if timeout(OPENING, read).await.is_err() {
-        let _ = timeout(OPENING, async {
-            (socket.write_all(TOO_SLOW.as_bytes()).await, socket.shutdown().await)
-        })
-        .await;
+    let read = async {
+        while needs_more(&head) && reader.read_buf(&mut head).await? > 0 {}
+        Ok::<_, std::io::Error>(())
+    };
+    let Ok(outcome) = timeout(OPENING, read).await else {
+        let refuse = async { (writer.write_all(TOO_SLOW.as_bytes()).await, writer.shutdown().await) };
+        let _ = timeout(OPENING, refuse).await;
         return None;
+    };
+    outcome.ok()?;
+    if head.starts_with(b"PRI * HTTP/2") {
+        counter.stop_counting();
     }
-    let (reader, writer) = tokio::io::split(socket);
     Some(Box::new(tokio::io::join(Cursor::new(head).chain(reader), writer)))
 }
 
-async fn serve(socket: Box<dyn Socket>, router: Router, is_local: bool, stopping: &CancellationToken) {
+async fn serve(
+    socket: Box<dyn Socket>,
+    router: Router,
+    head: Arc<Head>,
+    Allowances { requests, is_local, .. }: Allowances,
+    stopping: &CancellationToken,
+) {
     let requested = Arc::new(Notify::new());
-    let on_request = Arc::clone(&requested);
+    let responses = Arc::new(Responses::default());
+    let (on_request, own_responses) = (Arc::clone(&requested), Arc::clone(&responses));
     let service = hyper::service::service_fn(move |mut request: hyper::Request<_>| {
         on_request.notify_one();
         if is_local {
             request.extensions_mut().insert(LocalCaller);
         }
-        router.clone().oneshot(request)
+        let under_way = head.begin_request();
+        let open_request = Arc::clone(&requests).try_acquire_owned().ok();
+        let (router, responses) = (router.clone(), Arc::clone(&own_responses));
+        async move {
+            let response = match open_request {
+                Some(_) => router.oneshot(request).await?,
+                // It has no body, which the client could leave unread.
+                None => (StatusCode::SERVICE_UNAVAILABLE, [(header::RETRY_AFTER, "1")]).into_response(),
+            };
+            drop(under_way);
+            Ok::<_, Infallible>(response.map(|body| responses.watch(body, open_request)))
+        }
     });
     let mut builder = auto::Builder::new(TokioExecutor::new());
     builder.http1().timer(TokioTimer::new()).header_read_timeout(KEEP_ALIVE).max_buf_size(HEAD_BYTES * 4);
@@ -120,11 +176,17 @@ async fn serve(socket: Box<dyn Socket>, router: Router, is_local: bool, stopping
     builder.http2().timer(TokioTimer::new()).max_concurrent_streams(MAX_STREAMS).keep_alive_interval(pings);
     let mut connection = pin!(builder.serve_connection(TokioIo::new(socket), service));
     let idle = async { while timeout(IDLE, requested.notified()).await.is_ok() || is_local {} };
+    let lifetime = async {
+        tokio::select! {
+            _ = &mut connection => return,
+            () = stopping.cancelled() => {}
+            () = idle => {}
+        }
+        connection.as_mut().graceful_shutdown();
+        let _ = connection.await;
+    };
     tokio::select! {
-        _ = &mut connection => return,
-        () = stopping.cancelled() => {}
-        () = idle => {}
+        () = lifetime => {}
+        () = responses.stalled(STALL_TIMEOUT), if !is_local => tracing::debug!("dropped a client that does not read"),
     }
-    connection.as_mut().graceful_shutdown();
-    let _ = connection.await;
 }

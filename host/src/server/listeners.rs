@@ -10,6 +10,9 @@ use tokio::net::{TcpListener, UnixListener};
 use crate::data_dir::DataDir;
 use crate::error::{Code, Error, Result};
 
+/// The kernel would buffer megabytes for a client that does not read. What is on its way to one that does is not limited.
+const UNSENT_BYTES: u32 = 64 * 1024;
+
 pub enum Listener {
     Tcp(TcpListener),
     /// From systemd, as for a reverse proxy. It takes tokens like any other.
@@ -78,9 +81,10 @@ impl Listener {
         match self {
             Self::Tcp(tcp) => {
                 let (socket, _) = tcp.accept().await?;
-                // Both are only tuning, and fail if the client has already gone.
+                // All are only tuning, and fail if the client has already gone.
                 let _ = socket.set_nodelay(true);
                 let _ = rustix::net::sockopt::set_socket_keepalive(&socket, true);
+                let _ = socket2::SockRef::from(&socket).set_tcp_notsent_lowat(UNSENT_BYTES);
                 Ok(Box::new(socket))
             }
             Self::Unix(unix) => Ok(Box::new(unix.accept().await?.0)),

@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use mediacell_contract::User;
 use serde_json::Value;
-use tokio::sync::OwnedSemaphorePermit;
 
-use super::{Core, Tenant};
-use crate::clock;
+use super::identity::valid_token;
+use super::{Core, Identity, Tenant};
 use crate::error::{Code, Error, Result};
+use crate::meter::Meter;
+use crate::pipeline::Pipeline;
 use crate::plugins::Loaded;
 use crate::store::{Library, Token};
 use crate::tenant::{Role, TenantName};
@@ -51,9 +52,7 @@ pub struct Context {
     /// The tenant that a stranger names.
     pub(super) named: Option<String>,
     pub(super) delegation: Delegation,
-    credential: Credential,
-    #[expect(dead_code, reason = "held for as long as the request lasts")]
-    counted: Option<Arc<OwnedSemaphorePermit>>,
+    identity: Identity,
 }
 
 impl Credential {
@@ -71,7 +70,17 @@ impl Context {
         named: Option<&str>,
         needed: Role,
     ) -> Result<Self> {
-        let context = Self::admit_to(core, credential, Weight::Full, |home, role| match named {
+        Self::admit_client(core, Identity::of(core, credential)?, named, needed)
+    }
+
+    /// The same for a credential that has been checked.
+    pub fn admit_client(
+        core: &Arc<Core>,
+        identity: Identity,
+        named: Option<&str>,
+        needed: Role,
+    ) -> Result<Self> {
+        let context = Self::admit_to(core, identity, Weight::Full, |home, role| match named {
             Some(name) if role == Role::Admin => core.tenant(&parse_name(name)?),
             Some(name) if name != home.as_str() => {
                 Err(Code::PermissionDenied.because("only an admin acts on another tenant"))
@@ -85,11 +94,11 @@ impl Context {
     /// Admits a browser in any role. The tenant that it has `chosen` counts only for an admin, and while it exists.
     pub fn admit_browser(
         core: &Arc<Core>,
-        credential: Credential,
+        identity: Identity,
         chosen: Option<&str>,
         weight: Weight,
     ) -> Result<Self> {
-        Self::admit_to(core, credential, weight, |home, role| {
+        Self::admit_to(core, identity, weight, |home, role| {
             let chosen = chosen.filter(|_| role == Role::Admin).and_then(|name| name.parse().ok());
             chosen.and_then(|name| core.tenant(&name).ok()).map_or_else(|| core.tenant(home), Ok)
         })
@@ -97,16 +106,17 @@ impl Context {
 
     fn admit_to(
         core: &Arc<Core>,
-        credential: Credential,
+        identity: Identity,
         weight: Weight,
         choose: impl FnOnce(&TenantName, Role) -> Result<Arc<Tenant>>,
     ) -> Result<Self> {
-        core.check_running()?;
-        let token = valid_token(core, credential)?;
+        let token = identity.token.clone();
         let (home, role) =
             token.as_ref().map_or((TenantName::default(), Role::Admin), |it| (it.tenant.clone(), it.role));
         let tenant = choose(&home, role)?;
-        let counted = (role != Role::Admin).then(|| tenant.admit(weight).map(Arc::new)).transpose()?;
+        if role != Role::Admin {
+            tenant.admit(weight)?;
+        }
         Ok(Self {
             core: Arc::clone(core),
             tenant,
@@ -114,8 +124,7 @@ impl Context {
             token,
             named: None,
             delegation: Delegation::default(),
-            credential,
-            counted,
+            identity,
         })
     }
 
@@ -133,9 +142,10 @@ impl Context {
                 .because(format!("this needs the role {needed}, and a plugin's page is at most an editor")));
         }
         self.require(needed, "this")?;
-        let counted =
-            (!self.is_admin()).then(|| self.tenant.admit(Weight::Full).map(Arc::new)).transpose()?;
-        Ok(Self { delegation, counted, ..self.at_most(Role::Editor) })
+        if !self.is_admin() {
+            self.tenant.admit(Weight::Full)?;
+        }
+        Ok(Self { delegation, identity: self.identity.again()?, ..self.at_most(Role::Editor) })
     }
 
     /// What the caller may do.
@@ -143,10 +153,9 @@ impl Context {
         self.role
     }
 
-    /// For the operation that needs no token. Nothing of its tenant is used, and its credential is valid nowhere.
-    pub fn admit_stranger(core: &Arc<Core>, named: Option<String>) -> Result<Self> {
-        core.check_running()?;
-        let (tenant, credential) = (core.tenant(&TenantName::default())?, Credential::of(""));
+    /// For the operations that need no token. Nothing of its tenant is used.
+    pub fn admit_stranger(core: &Arc<Core>, identity: Identity, named: Option<String>) -> Result<Self> {
+        let tenant = core.tenant(&TenantName::default())?;
         Ok(Self {
             core: Arc::clone(core),
             tenant,
@@ -154,22 +163,22 @@ impl Context {
             token: None,
             named,
             delegation: Delegation::default(),
-            credential,
-            counted: None,
+            identity,
         })
     }
 
-    /// Runs blocking work on one of the tenant's threads.
+    /// What the request counts against.
+    pub fn meter(&self) -> &Arc<Meter> {
+        &self.identity.meter
+    }
+
+    /// Runs blocking work on one of the caller's threads. Within a request, that is the thread at hand.
     pub async fn run<T: Send + 'static>(
         self: &Arc<Self>,
         work: impl FnOnce(&Arc<Self>) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let (context, turn) = (Arc::clone(self), Arc::clone(&self.tenant.threads).acquire_owned().await);
-        let run = move || {
-            let _turn = turn;
-            work(&context)
-        };
-        super::blocking(run).await
+        let context = Arc::clone(self);
+        self.meter().drive(async move { work(&context) }).await?
     }
 
     /// The tenant's plugins, for an operation that must not block.
@@ -178,6 +187,11 @@ impl Context {
             Some(plugins) => Ok(plugins),
             None => self.run(|context| context.tenant.plugins()).await,
         }
+    }
+
+    /// The pipeline for a file that the caller has sent or asked for.
+    pub(super) async fn pipeline(self: &Arc<Self>) -> Result<Pipeline> {
+        Ok(Pipeline::new(&*self.plugins().await?, self.core.config().thumbnails.clone()).on_demand())
     }
 
     /// The caller, as plugins and the audit log know it.
@@ -216,7 +230,7 @@ impl Context {
         if self.tenant.closing.is_cancelled() && !self.core.stopping().is_cancelled() {
             return Err(Error::no_such("tenant", self.tenant.name.as_str()));
         }
-        valid_token(&self.core, self.credential).map(drop)
+        valid_token(&self.core, self.identity.credential).map(drop)
     }
 
     /// The tenant that a request names; the one acted on if it names none. Others exist only for admins.
@@ -242,16 +256,4 @@ pub(super) fn hash_of(secret: &str) -> blake3::Hash {
 /// A name that no tenant can have is just an unknown one.
 pub(super) fn parse_name(name: &str) -> Result<TenantName> {
     name.parse().map_err(|_| Error::no_such("tenant", name))
-}
-
-/// `None` for a local caller.
-fn valid_token(core: &Core, credential: Credential) -> Result<Option<Token>> {
-    let Credential::Token(hash) = credential else { return Ok(None) };
-    match core.server.token(&hash)? {
-        None => Err(Code::Unauthenticated.because("the token is unknown or revoked")),
-        Some(Token { expires: Some(end), .. }) if end <= clock::now() => {
-            Err(Code::Unauthenticated.because("the token has expired"))
-        }
-        valid => Ok(valid),
-    }
 }

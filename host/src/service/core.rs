@@ -110,6 +110,11 @@ impl Core {
         &self.supervisor.metrics
     }
 
+    /// What each party may make the host spend.
+    pub fn meters(&self) -> &crate::meter::Meters {
+        &self.supervisor.meters
+    }
+
     /// Cancelled when the core begins to stop. That pauses jobs and ends streams.
     pub fn stopping(&self) -> &CancellationToken {
         &self.stopping

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
-use mediacell_contract::{Event, Id};
+use mediacell_contract::Id;
 use serde::de::IgnoredAny;
 
 use super::Tenant;
@@ -15,7 +15,7 @@ use crate::broker::Errand;
 use crate::config::LogLevel;
 use crate::error::Result;
 use crate::plugins::{Plugin, Setback};
-use crate::store::{Channel, EventType, Parcel, Subscriber};
+use crate::store::{Channel, Event, EventType, Parcel, Subscriber};
 use crate::supervisor::Call;
 
 /// Before the second try and the third. A command does not wait.
@@ -170,11 +170,8 @@ impl Courier {
         }
         let changes_item =
             matches!(EventType::named(&event.event_type), Some(MediaImported | MediaUpdated | MediaDeleted));
-        let Some(id) =
-            event.payload.get("id").and_then(|id| id.as_str()).filter(|_| changes_item).map(str::to_owned)
-        else {
-            return Ok(None);
-        };
+        let named = changes_item.then(|| crate::json::parse_stored(event.payload.get()).ok()).flatten();
+        let Some(Id { id }) = named else { return Ok(None) };
         let call = move |library: &crate::store::Library| match library.item_for_plugins(&id)? {
             Some(item) => Ok(Some(Call::with("index_item", &item, timeout))),
             None => Ok(Some(Call::with("remove_item", &Id { id }, timeout))),

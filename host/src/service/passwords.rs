@@ -94,7 +94,9 @@ fn normal(password: &str) -> String {
 }
 
 fn too_many() -> Error {
-    Code::RateLimited.because("there were too many tries to sign in; wait a minute")
+    Code::RateLimited
+        .because("there were too many tries to sign in; wait a minute")
+        .with_retry_after(TRIES_PER_NAME.1)
 }
 
 #[cfg(test)]

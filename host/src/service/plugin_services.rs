@@ -1,23 +1,26 @@
 //! The services that work on a tenant's database: a plugin's store, the library and its own events.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use mediacell_contract::Item;
 use mediacell_contract::services::{Done, Service, kv, library};
 use mediacell_proto::limits::MIB;
 use mediacell_proto::v1::{ListMediaRequest, UpdateMediaRequest};
 use parking_lot::Mutex;
-use serde_json::{Map, Value};
+use serde::{Deserialize, Serialize};
+use serde_json::Map;
 
 use super::operations::{edits, media};
 use crate::broker::{Denial, Desk, Errand, Rights, parse, reply};
 use crate::config::Config;
 use crate::error::{Code, Error, Result};
-use crate::library::{Edits, Picture, for_plugins};
+use crate::json::{self, CompactError, RawValue};
+use crate::library::{Edits, Picture, PluginItem};
+use crate::meter;
 use crate::rate::Bucket;
-use crate::store::{Author, Cause, EventType, Library};
+use crate::store::{Author, Cause, Detail, EventType, Library};
 
 const DEFAULT_PAGE: u32 = 1000;
 const EVENTS_PER_SECOND: u32 = 1000;
@@ -29,34 +32,76 @@ pub struct PluginDesk {
     plugin: String,
     library: Arc<Library>,
     quota_mb: u64,
+    event_quota_mb: u64,
     events: Mutex<Bucket>,
+}
+
+// These have the JSON of the contract's types of the same names, and leave a plugin's values as text.
+
+#[derive(Deserialize)]
+struct Set<'a> {
+    key: String,
+    #[serde(borrow)]
+    value: &'a RawValue,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Batch<'a> {
+    delete: Vec<String>,
+    #[serde(borrow)]
+    set: BTreeMap<String, &'a RawValue>,
+}
+
+#[derive(Serialize)]
+struct Found {
+    value: Option<Box<RawValue>>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Edit<'a> {
+    id: String,
+    #[serde(borrow)]
+    set: BTreeMap<String, &'a RawValue>,
+    add_tags: Vec<String>,
+    remove_tags: Vec<String>,
+}
+
+#[derive(Serialize)]
+struct Page {
+    items: Vec<PluginItem>,
+    total_count: u64,
+    next_cursor: Option<String>,
 }
 
 impl Desk for PluginDesk {
     fn serve(&self, name: &str, json: &[u8], errand: &Errand) -> Result<Vec<u8>, Denial> {
-        let one =
-            |delete, set| kv::Batch { delete: Vec::from_iter(delete), set: FromIterator::from_iter(set) };
         match name {
-            kv::Get::NAME => answer(json, |kv::Get { key }| {
-                Ok(kv::Found { value: self.library.stored_value(&self.plugin, &key)?.unwrap_or_default() })
+            kv::Get::NAME => answer(name, json, |kv::Get { key }| {
+                Ok(Found { value: self.library.stored_value(&self.plugin, &key)? })
             }),
-            kv::Set::NAME => {
-                answer(json, |kv::Set { key, value }| self.store(&one(None, Some((key, value)))))
-            }
-            kv::Delete::NAME => answer(json, |kv::Delete { key }| self.store(&one(Some(key), None))),
-            kv::Batch::NAME => answer(json, |batch: kv::Batch| self.store(&batch)),
-            kv::List::NAME => answer(json, |kv::List { prefix, after, limit }| {
+            kv::Set::NAME => answer(name, json, |Set { key, value }| {
+                self.store(Batch { set: [(key, value)].into(), ..Batch::default() })
+            }),
+            kv::Delete::NAME => answer(name, json, |kv::Delete { key }| {
+                self.store(Batch { delete: vec![key], ..Batch::default() })
+            }),
+            kv::Batch::NAME => answer(name, json, |batch| self.store(batch)),
+            kv::List::NAME => answer(name, json, |kv::List { prefix, after, limit }| {
                 let limit = (limit.unwrap_or(DEFAULT_PAGE) as usize).clamp(1, kv::MAX_KEYS);
                 Ok(self.library.stored_values(&self.plugin, &prefix, &after.unwrap_or_default(), limit)?)
             }),
-            library::Search::NAME => answer(json, |search: library::Search| self.search(search)),
-            library::Get::NAME => answer(json, |library::Get { id }| {
+            library::Search::NAME => answer(name, json, |search: library::Search| self.search(search)),
+            library::Get::NAME => answer(name, json, |library::Get { id }| {
                 self.library.item_for_plugins(&id)?.ok_or_else(|| Error::no_such("item", &id))
             }),
-            library::Edit::NAME => answer(json, |edit: library::Edit| self.edit(edit, errand)),
-            library::Thumbnail::NAME => answer(json, |library::Thumbnail { id }| {
+            library::Edit::NAME => answer(name, json, |edit| self.edit(edit, errand)),
+            library::Thumbnail::NAME => answer(name, json, |library::Thumbnail { id }| {
                 let Picture { format, bytes } =
                     self.library.thumbnail(&id)?.ok_or_else(|| Error::no_such("thumbnail of", &id))?;
+                // Itself, its Base64 and the reply.
+                meter::charge(bytes.len() * 4)?;
                 Ok(library::Picture {
                     mime_type: format!("image/{}", format.name()),
                     base64: BASE64_STANDARD.encode(bytes),
@@ -81,11 +126,12 @@ impl Desk for PluginDesk {
         if payload.len() > PAYLOAD_BYTES {
             return Err(Denial::Stopped(format!("an event's payload may have {PAYLOAD_BYTES} bytes")));
         }
-        let payload = match serde_json::from_slice(if payload.is_empty() { b"{}" } else { payload }) {
-            Ok(Value::Object(fields)) => fields,
-            Ok(other) => Map::from_iter([("value".into(), other)]),
-            Err(error) => return Err(Denial::Failed(format!("the payload is not JSON: {error}"))),
-        };
+        let not_json =
+            |cause: &dyn std::fmt::Display| Denial::Failed(format!("the payload is not JSON: {cause}"));
+        let text =
+            str::from_utf8(if payload.is_empty() { b"{}" } else { payload }).map_err(|it| not_json(&it))?;
+        let text = json::compact(text, usize::MAX).map_err(|it| not_json(&it))?.text;
+        let payload = if text.starts_with('{') { text } else { format!(r#"{{"value":{text}}}"#) };
         if !self.events.lock().take(EVENTS_PER_SECOND, Duration::from_secs(1), Instant::now()) {
             return Err(Denial::Stopped(format!("a plugin may emit {EVENTS_PER_SECOND} events a second")));
         }
@@ -98,27 +144,45 @@ impl Desk for PluginDesk {
 }
 
 impl PluginDesk {
-    /// With the quota that `config` gives.
+    /// With the quotas that `config` gives.
     pub fn new(plugin: &str, library: Arc<Library>, config: &Config) -> Self {
-        let quota_mb = config.plugins.security.max_store_mb.0.into();
-        Self { plugin: plugin.into(), library, quota_mb, events: Mutex::default() }
+        let policy = &config.plugins.security;
+        Self {
+            plugin: plugin.into(),
+            library,
+            quota_mb: policy.max_store_mb.0.into(),
+            event_quota_mb: policy.max_events_mb.0.into(),
+            events: Mutex::default(),
+        }
     }
 
     fn cause(&self, errand: &Errand) -> Cause<'_> {
-        Cause { plugin: &self.plugin, chain: errand.chain }
+        Cause { plugin: &self.plugin, chain: errand.chain, quota_mb: self.event_quota_mb }
     }
 
-    fn store(&self, batch: &kv::Batch) -> Result<Done> {
-        let fits = |(key, value): (&String, &Value)| {
-            (1..=kv::KEY_BYTES).contains(&key.len()) && value.to_string().len() <= kv::VALUE_BYTES
-        };
-        if batch.set.len() + batch.delete.len() > kv::MAX_KEYS || !batch.set.iter().all(fits) {
+    fn store(&self, Batch { delete, set }: Batch<'_>) -> Result<Done> {
+        let past_limits = || {
             let (keys, key, value) = (kv::MAX_KEYS, kv::KEY_BYTES, kv::VALUE_BYTES);
-            return Err(Error::invalid(format!(
+            Error::invalid(format!(
                 "a batch has up to {keys} keys of 1 to {key} bytes, with values of {value}"
-            )));
+            ))
+        };
+        let is_key = |key: &String| (1..=kv::KEY_BYTES).contains(&key.len());
+        if set.len() + delete.len() > kv::MAX_KEYS || !set.keys().all(is_key) {
+            return Err(past_limits());
         }
-        if self.library.store_values(&self.plugin, batch, self.quota_mb * MIB as u64)? {
+        let mut entries = Vec::new();
+        for (key, value) in set {
+            let text = match json::compact(value.get(), kv::VALUE_BYTES) {
+                Ok(compacted) => compacted.text,
+                Err(CompactError::TooLong) => return Err(past_limits()),
+                Err(invalid) => return Err(Error::invalid(format!("the value of `{key:.100}`: {invalid}"))),
+            };
+            // Reading the request has charged as much as was sent, but `1e15` is written out.
+            meter::charge(text.len().saturating_sub(value.get().len()))?;
+            entries.push((key, text));
+        }
+        if self.library.store_values(&self.plugin, &delete, &entries, self.quota_mb * MIB as u64)? {
             return Ok(Done {});
         }
         let quota = self.quota_mb;
@@ -129,40 +193,56 @@ impl PluginDesk {
     fn search(
         &self,
         library::Search { query, sort, limit, offset, cursor }: library::Search,
-    ) -> Result<library::Page> {
+    ) -> Result<Page> {
         let (q, cursor) = (Some(query).filter(|it| !it.trim().is_empty()), cursor.unwrap_or_default());
         let request = ListMediaRequest { q, sort, limit, offset, cursor, ..ListMediaRequest::default() };
-        let page = media::find(&self.library, request, &[])?;
-        let items = page.items.iter().map(for_plugins).collect();
-        Ok(library::Page { items, total_count: page.total_count, next_cursor: page.next_cursor })
+        let page = meter::interruptible(|| media::find(&self.library, request, &[], Detail::Full))?;
+        let items = page.items.into_iter().map(PluginItem::from).collect();
+        Ok(Page { items, total_count: page.total_count, next_cursor: page.next_cursor })
     }
 
-    fn edit(
-        &self,
-        library::Edit { id, mut set, add_tags, remove_tags }: library::Edit,
-        errand: &Errand,
-    ) -> Result<Item> {
+    fn edit(&self, Edit { id, set, add_tags, remove_tags }: Edit<'_>, errand: &Errand) -> Result<PluginItem> {
         if let Some(wrong) =
             set.keys().find(|name| !Edits::FIELDS.contains(&name.as_str()) && *name != "extra")
         {
             return Err(Error::invalid(format!("`{wrong:.100}` cannot be set")));
         }
-        let clear = set.iter().filter(|(_, value)| value.is_null()).map(|(name, _)| name.clone()).collect();
-        set.retain(|_, value| !value.is_null());
-        let request =
-            UpdateMediaRequest { id, clear, ..serde_json::from_value(set.into()).map_err(Error::invalid)? };
+        let mut clear = Vec::new();
+        let mut extra = None;
+        let mut fields = Map::new();
+        for (name, value) in set {
+            let text = value.get().as_bytes();
+            match name.as_str() {
+                _ if text == b"null" => clear.push(name),
+                "extra" => {
+                    extra = json::parse(edits::compact_extra(value.get())?.as_bytes())
+                        .map_err(|it| it.of("extra"))?
+                }
+                _ => drop(fields.insert(name.clone(), json::parse(text).map_err(|error| error.of(&name))?)),
+            }
+        }
+        let request = UpdateMediaRequest {
+            id,
+            clear,
+            extra,
+            ..serde_json::from_value(fields.into()).map_err(Error::invalid)?
+        };
         let author = Author { is_user: errand.rights == Rights::Editor, plugin: Some(self.cause(errand)) };
-        edits::apply(&self.library, author, &request, &add_tags, &remove_tags).map(|item| for_plugins(&item))
+        edits::apply(&self.library, author, &request, &add_tags, &remove_tags).map(PluginItem::from)
     }
 }
 
-fn answer<S: Service>(json: &[u8], serve: impl FnOnce(S) -> Result<S::Reply>) -> Result<Vec<u8>, Denial> {
-    reply::<S>(&serve(parse(json)?).map_err(denial)?)
+fn answer<'a, Request: Deserialize<'a>, Reply: Serialize>(
+    name: &str,
+    json: &'a [u8],
+    serve: impl FnOnce(Request) -> Result<Reply>,
+) -> Result<Vec<u8>, Denial> {
+    reply(&serve(parse(name, json)?).map_err(denial)?)
 }
 
-fn denial(Error { code, message }: Error) -> Denial {
+fn denial(Error { code, message, .. }: Error) -> Denial {
     match code {
-        Code::QuotaExceeded | Code::RateLimited => Denial::Stopped(message),
+        Code::QuotaExceeded | Code::RateLimited | Code::DeadlineExceeded => Denial::Stopped(message),
         // The message names the server's own files.
         Code::Internal | Code::DiskFull | Code::Unavailable => {
             tracing::error!("{}", crate::text::printable(&message));

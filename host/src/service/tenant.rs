@@ -6,7 +6,6 @@ use std::sync::atomic::AtomicU64;
 
 use mediacell_proto::v1;
 use parking_lot::Mutex;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
@@ -22,10 +21,6 @@ use crate::scan;
 use crate::store::{self, JobKind, Library};
 use crate::tenant::{Quotas, TenantName};
 
-/// Threads that one tenant's requests may block at once, so that no tenant can take them all.
-const THREADS: usize = 16;
-/// Its requests and streams that may be open at once.
-const OPEN_REQUESTS: usize = 1024;
 /// Embedded requests that it may make for each full one: more than a screen of thumbnails.
 const EMBEDDED_PER_REQUEST: u32 = 250;
 
@@ -48,8 +43,6 @@ pub struct Tenant {
     pub(super) own_quotas: Mutex<v1::Quotas>,
     /// Bytes of the uploads under way.
     pub(super) uploading: AtomicU64,
-    pub(super) threads: Arc<Semaphore>,
-    open_requests: Arc<Semaphore>,
     rate: Mutex<Bucket>,
     embedded_rate: Mutex<Bucket>,
 }
@@ -70,8 +63,6 @@ impl Tenant {
             library,
             own_quotas: Mutex::new(quotas),
             uploading: AtomicU64::new(0),
-            threads: Arc::new(Semaphore::new(THREADS)),
-            open_requests: Arc::new(Semaphore::new(OPEN_REQUESTS)),
             rate: Mutex::default(),
             embedded_rate: Mutex::default(),
         });
@@ -99,8 +90,8 @@ impl Tenant {
         Ok(scan::root_of(&self.roots()?, path).is_some() && !self.core.private_paths().contains(path))
     }
 
-    /// Counts one request against the tenant's allowances, for as long as the permit is held.
-    pub(super) fn admit(&self, weight: Weight) -> Result<OwnedSemaphorePermit> {
+    /// Counts one request against the tenant's rate.
+    pub(super) fn admit(&self, weight: Weight) -> Result<()> {
         let quota = self.quotas().requests_per_second;
         let (bucket, rate) = match weight {
             Weight::Full => (&self.rate, quota),
@@ -109,10 +100,7 @@ impl Tenant {
         if !bucket.lock().take(rate, std::time::Duration::from_secs(1), std::time::Instant::now()) {
             return Err(Code::RateLimited.because(format!("the tenant may make {rate} requests a second")));
         }
-        let crowded = |_| {
-            Code::RateLimited.because(format!("the tenant may have {OPEN_REQUESTS} requests open at once"))
-        };
-        Arc::clone(&self.open_requests).try_acquire_owned().map_err(crowded)
+        Ok(())
     }
 
     /// Uses the database from a task, which must not block.

@@ -13,6 +13,7 @@ use rustix::io::Errno;
 use tokio::sync::watch;
 
 use super::Result;
+use crate::meter::{self, Exhausted};
 use crate::{files, shortage};
 
 /// How long to wait for another process's transaction. They are all short.
@@ -21,6 +22,8 @@ const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
 /// memory and the log's disk space back.
 const WRITER_SETTINGS: &str = "PRAGMA cache_size = -24000; PRAGMA journal_size_limit = 50000000";
 const IDLE_READERS: usize = 4;
+/// A reader asks this often whether its query should end. FTS5 takes about four steps for each page of its index.
+const STEPS_PER_CHECK: i32 = 200;
 const BUSY_PAUSE: Duration = Duration::from_millis(2);
 
 /// A database that cannot be used.
@@ -58,6 +61,14 @@ impl StoreError {
     /// Whether the same may well work later.
     pub fn is_shortage(&self) -> bool {
         matches!(self.cause, Cause::Shortage)
+    }
+
+    /// The budget that the caller had used up, if that was the cause.
+    pub fn exhausted(&self) -> Option<Exhausted> {
+        match &self.cause {
+            Cause::Sqlite(rusqlite::Error::ToSqlConversionFailure(cause)) => cause.downcast_ref().cloned(),
+            _ => None,
+        }
     }
 
     /// SQLite's codes hide both a full disk and a want of descriptors.
@@ -113,7 +124,7 @@ impl Database {
     pub fn read<T>(&self, query: impl FnOnce(&Connection) -> rusqlite::Result<T>) -> Result<T> {
         let idle = self.idle_readers.lock().pop();
         self.named(|| {
-            let mut reader = idle.map_or_else(|| connect(&self.path), Ok)?;
+            let mut reader = idle.map_or_else(|| connect_reader(&self.path), Ok)?;
             let found = query(&*reader.transaction()?)?;
             let mut idle = self.idle_readers.lock();
             if idle.len() < IDLE_READERS {
@@ -201,6 +212,12 @@ fn connect(path: &Path) -> rusqlite::Result<Connection> {
     connection.set_prepared_statement_cache_capacity(64);
     // A hardened service may have no writable temporary folder.
     connection.execute_batch("PRAGMA foreign_keys = ON; PRAGMA temp_store = MEMORY")?;
+    Ok(connection)
+}
+
+fn connect_reader(path: &Path) -> rusqlite::Result<Connection> {
+    let mut connection = connect(path)?;
+    connection.progress_handler(STEPS_PER_CHECK, Some(meter::is_interrupted))?;
     Ok(connection)
 }
 

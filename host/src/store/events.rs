@@ -1,14 +1,14 @@
 //! The tenant's events. Each is written in the transaction that causes it.
 
-use mediacell_contract::Event;
 use rusqlite::{Connection, params};
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value};
+use serde_json::Value;
 
 use super::columns::{self, Json, Word};
 use super::database::Durability;
-use super::{Library, Result};
+use super::{Library, PageSize, Result, event_quotas};
 use crate::clock;
+use crate::json::RawValue;
 
 /// Older ones stay too, until every handler has had them.
 const KEPT: i64 = 100_000;
@@ -17,6 +17,22 @@ const MAX_DEPTH: u32 = 8;
 const MAX_DESCENDANTS: u64 = 1000;
 /// Of plugins' events that are stored, which a stuck handler would otherwise let fill the disk.
 const MAX_EMITTED: i64 = 2 * KEPT;
+/// Its type, time and source, and the allocations for them.
+const EVENT_OVERHEAD_BYTES: usize = 256;
+/// From a payload's text to its `Struct`.
+const PAYLOAD_GROWTH: usize = 6;
+
+/// A stored event. It has the JSON of [`mediacell_contract::Event`], with the payload as text.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[expect(missing_docs, reason = "the contract describes each")]
+pub struct Event {
+    pub id: u64,
+    pub event_type: String,
+    pub payload: Box<RawValue>,
+    pub time: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub source: Option<String>,
+}
 
 /// What has happened. `docs/api.md` gives each one's payload.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -54,9 +70,11 @@ pub struct Cause<'a> {
     pub plugin: &'a str,
     /// Of the event that it is handling.
     pub chain: Option<Chain>,
+    /// How much its stored events may take.
+    pub quota_mb: u64,
 }
 
-/// Why a plugin may cause no further event.
+/// Why a plugin or a user may cause no further event.
 #[derive(Debug, thiserror::Error)]
 pub enum Runaway {
     /// Too many in a row.
@@ -70,6 +88,21 @@ pub enum Runaway {
     /// Too many waiting.
     #[error("{MAX_EMITTED} events of plugins are waiting for a handler, which is the limit")]
     Backlog,
+    /// Too many bytes waiting.
+    #[error(
+        "{0} MB of this plugin's events are waiting for a handler, which is its quota (plugins.security.max_events_mb)"
+    )]
+    PluginQuota(u64),
+    /// The same of users' edits.
+    #[error("{0} MB of events about tags are waiting for a plugin that handles events, which is the limit")]
+    UserQuota(u64),
+}
+
+impl Event {
+    /// About how much memory it takes in a page.
+    pub fn size(&self) -> usize {
+        self.payload.get().len() * PAYLOAD_GROWTH + EVENT_OVERHEAD_BYTES
+    }
 }
 
 impl EventType {
@@ -86,12 +119,15 @@ pub(super) fn emit(db: &Connection, event_type: EventType, payload: &Value) -> r
 /// Runs `change`, and marks the events that it emits as the plugin's, unless their chain has run away.
 pub(super) fn caused_by<T>(
     db: &Connection,
-    Cause { plugin, chain }: Cause<'_>,
+    Cause { plugin, chain, quota_mb }: Cause<'_>,
     change: impl FnOnce() -> rusqlite::Result<T>,
 ) -> rusqlite::Result<std::result::Result<T, Runaway>> {
     let last = last_id(db)?;
     if is_backlogged(db, last)? {
         return Ok(Err(Runaway::Backlog));
+    }
+    if !event_quotas::make_room(db, plugin, quota_mb)? {
+        return Ok(Err(Runaway::PluginQuota(quota_mb)));
     }
     match chain {
         Some(Chain { depth: MAX_DEPTH.., .. }) => return Ok(Err(Runaway::Depth)),
@@ -106,33 +142,63 @@ pub(super) fn caused_by<T>(
     let (root, depth) = chain.map_or((None, 0), |chain| (Some(chain.root), chain.depth + 1));
     db.prepare_cached("UPDATE events SET source = ?, root = ?, depth = ? WHERE id > ?")?
         .execute(params![plugin, root, depth, last])?;
+    event_quotas::count_since(db, last)?;
+    Ok(Ok(changed))
+}
+
+/// Runs a user's `change`, unless the events of users' edits have used up their quota.
+pub(super) fn caused_by_user<T>(
+    db: &Connection,
+    change: impl FnOnce() -> rusqlite::Result<T>,
+) -> rusqlite::Result<std::result::Result<T, Runaway>> {
+    let (payer, quota_mb) = event_quotas::USERS;
+    if !event_quotas::make_room(db, payer, quota_mb)? {
+        return Ok(Err(Runaway::UserQuota(quota_mb)));
+    }
+    let last = last_id(db)?;
+    let changed = change()?;
+    event_quotas::count_since(db, last)?;
     Ok(Ok(changed))
 }
 
 impl Library {
-    /// Stores a plugin's own event.
+    /// Stores a plugin's own event. The payload is a compact JSON object.
     pub fn emit(
         &self,
         cause: Cause<'_>,
         event_type: &str,
-        payload: &Map<String, Value>,
+        payload: &str,
     ) -> Result<std::result::Result<(), Runaway>> {
-        self.0.write(Durability::Lazy, |db| caused_by(db, cause, || insert(db, &event_type, &Json(payload))))
+        self.0.write(Durability::Lazy, |db| caused_by(db, cause, || insert(db, &event_type, &payload)))
     }
 
-    /// The first events after the one with id `after`.
-    pub fn events(&self, after: u64, limit: u32) -> Result<Vec<(Event, Chain)>> {
+    /// The first events after the one with id `after`, of these `types` or of any: up to `limit`, and fewer once two or
+    /// more take `bytes`.
+    pub fn events(
+        &self,
+        after: u64,
+        types: &[String],
+        limit: u32,
+        bytes: usize,
+    ) -> Result<Vec<(Event, Chain)>> {
         self.0.read(|db| {
             let mut statement = db.prepare_cached(
                 "SELECT id, type, payload, time, source, ifnull(root, id), depth FROM events
-                 WHERE id > ? ORDER BY id LIMIT ?",
+                 WHERE id > ?1 AND (?2 = '[]' OR type IN (SELECT value FROM json_each(?2))) ORDER BY id LIMIT ?3",
             )?;
-            let events = statement.query_map(params![columns::signed(after), limit], |row| {
+            let mut rows = statement.query(params![columns::signed(after), Json(types), limit])?;
+            let mut events = Vec::new();
+            let mut size = PageSize::up_to(bytes);
+            while (events.len() < 2 || !size.is_full())
+                && let Some(row) = rows.next()?
+            {
                 let (id, event_type, Json(payload), time, source, root, depth) = row.try_into()?;
                 let (id, time) = (i64::unsigned_abs(id), clock::format(time));
-                Ok((Event { id, event_type, payload, time, source }, Chain { root, depth }))
-            })?;
-            events.collect()
+                let event = Event { id, event_type, payload, time, source };
+                size.add(event.size())?;
+                events.push((event, Chain { root, depth }));
+            }
+            Ok(events)
         })
     }
 
@@ -196,7 +262,8 @@ mod tests {
             "WITH RECURSIVE numbers (n) AS (SELECT 2 UNION ALL SELECT n + 1 FROM numbers WHERE n < {MAX_EMITTED})
              INSERT INTO events (type, payload, source) SELECT 'own', '{{}}', 'chatty' FROM numbers"
         ));
-        let emit = || library.emit(Cause { plugin: "chatty", chain: None }, "own", &Map::new()).unwrap();
+        let emit =
+            || library.emit(Cause { plugin: "chatty", chain: None, quota_mb: 32 }, "own", "{}").unwrap();
         assert!(emit().is_ok());
         assert!(matches!(emit(), Err(Runaway::Backlog)));
         run("UPDATE subscriptions SET cursor = 1");

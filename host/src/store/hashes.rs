@@ -4,13 +4,14 @@ use std::collections::HashSet;
 use std::path::PathBuf;
 
 use mediacell_proto::v1::{Duplicate, DuplicateGroup, DuplicatePage};
+use prost::Message;
 use rusqlite::{Connection, OptionalExtension, params};
 use serde_json::json;
 
 use super::columns::{self, unsigned};
 use super::database::Durability;
 use super::events::{EventType, emit};
-use super::{Library, Page, Result, Row};
+use super::{Library, Page, PageSize, Result, Row};
 
 const ITEMS_SHOWN: u32 = 1000;
 const SUSPECTED: &str =
@@ -97,14 +98,14 @@ impl Library {
         })
     }
 
-    /// A page of the groups, the greatest waste first.
+    /// A page of the groups, the greatest waste first. Very large groups end it early.
     pub fn duplicates(&self, page: Page) -> Result<DuplicatePage> {
         let groups = format!(
             "(SELECT hash, size, count(DISTINCT file) AS copies, size * (count(DISTINCT file) - 1) AS waste, count(*)
               FROM {CONFIRMED} GROUP BY hash HAVING copies > 1)"
         );
         self.0.read(|db| {
-            let (items, total_count) = page.fetch(db, "*", &groups, "waste DESC, hash", (), |row| {
+            let (mut items, total_count) = page.fetch(db, "*", &groups, "waste DESC, hash", (), |row| {
                 let hash: [u8; 32] = row.get(0)?;
                 Ok(DuplicateGroup {
                     hash: hex::encode(hash),
@@ -112,9 +113,19 @@ impl Library {
                     copies: unsigned(row, 2)?,
                     wasted_bytes: unsigned(row, 3)?,
                     item_count: unsigned(row, 4)?,
-                    items: members(db, hash)?,
+                    items: Vec::new(),
                 })
             })?;
+            let mut size = PageSize::default();
+            let mut filled = 0;
+            while !size.is_full()
+                && let Some(group) = items.get_mut(filled)
+            {
+                group.items = members(db, &group.hash)?;
+                size.add(group.encoded_len() * 4)?;
+                filled += 1;
+            }
+            items.truncate(filled);
             let sum = format!("SELECT ifnull(sum(waste), 0) FROM {groups}");
             Ok(DuplicatePage {
                 items,
@@ -125,9 +136,10 @@ impl Library {
     }
 }
 
-fn members(db: &Connection, hash: [u8; 32]) -> rusqlite::Result<Vec<Duplicate>> {
-    let sql =
-        format!("SELECT id, path, file FROM {CONFIRMED} AND hash = ? ORDER BY path LIMIT {ITEMS_SHOWN}");
+fn members(db: &Connection, hash: &str) -> rusqlite::Result<Vec<Duplicate>> {
+    let sql = format!(
+        "SELECT id, path, file FROM {CONFIRMED} AND hash = unhex(?) ORDER BY path LIMIT {ITEMS_SHOWN}"
+    );
     let mut seen = HashSet::<String>::new();
     let read = |row: &rusqlite::Row<'_>| {
         let path = columns::path(row, 1)?.to_string_lossy().into();

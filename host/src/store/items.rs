@@ -2,22 +2,24 @@
 
 use std::path::Path;
 
-use mediacell_contract::{self as contract, Metadata};
-use mediacell_proto::json;
 use mediacell_proto::v1::Item;
+use prost::Message;
+use rusqlite::types::FromSqlError;
 use rusqlite::{Connection, OptionalExtension, params};
 use serde_json::json;
 
 use super::columns::{self, AT_OR_BENEATH, Json, Word, at_or_beneath, bytes};
 use super::database::Durability;
-use super::events::{Cause, EventType, Runaway, caused_by, emit};
+use super::events::{Cause, EventType, Runaway, caused_by, caused_by_user, emit};
 use super::records::{self, Record, Row};
-use super::{Library, Result};
-use crate::clock;
-use crate::library::{Contribution, Description, Edits, Picture};
+use super::{Detail, Library, Result, page_size};
+use crate::library::{Contribution, Description, Edits, Metadata, Picture, PluginItem};
 use crate::problem::Problem;
+use crate::{clock, json};
 
 const BATCH: u32 = 500;
+/// A key of three letters becomes two strings in the map of an item's sources, and is made twice on the way.
+const SOURCE_BYTES: usize = 300;
 
 /// Who makes an edit.
 #[derive(Clone, Copy)]
@@ -53,32 +55,33 @@ impl Library {
     }
 
     /// One item as plugins see it, with its text.
-    pub fn item_for_plugins(&self, id: &str) -> Result<Option<contract::Item>> {
+    pub fn item_for_plugins(&self, id: &str) -> Result<Option<PluginItem>> {
         self.0.read(|db| {
             row_of(db, id)?.map(|row| for_plugins(db, row, &records::contributions(db, row)?)).transpose()
         })
     }
 
-    /// Changes an item's edits, unless `change` refuses. It is shown the item's tags. `None` if there is no such item.
+    /// Changes an item's edits, unless `change` refuses. It is shown the item as it is. `None` if there is no such item.
     pub fn edit<E: From<Runaway>>(
         &self,
         id: &str,
         author: Author<'_>,
-        change: impl FnOnce(&mut Edits, &[String]) -> std::result::Result<(), E>,
+        change: impl FnOnce(&mut Edits, &Item) -> std::result::Result<(), E>,
     ) -> Result<std::result::Result<Option<Item>, E>> {
         self.0.write(Durability::Synced, |db| {
             let Some(row) = row_of(db, id)? else { return Ok(Ok(None)) };
-            let (tags, before) = (item_at(db, row)?.tags, records::edits(db, row)?);
+            let (item, before) = (item_at(db, row)?, records::edits(db, row)?);
             let mut edits = before.clone();
-            if let Err(refusal) = change(&mut edits, &tags) {
+            if let Err(refusal) = change(&mut edits, &item) {
                 return Ok(Err(refusal));
             }
             edits.attribute(&before, author.plugin.filter(|_| !author.is_user).map(|cause| cause.plugin));
-            let save = || save_edits(db, row, &edits, &tags).map(Some);
-            match author.plugin {
-                Some(cause) => Ok(caused_by(db, cause, save)?.map_err(E::from)),
-                None => save().map(Ok),
-            }
+            let save = || save_edits(db, row, &edits, &item.tags).map(Some);
+            let saved = match author.plugin {
+                Some(cause) => caused_by(db, cause, save)?,
+                None => caused_by_user(db, save)?,
+            };
+            Ok(saved.map_err(E::from))
         })
     }
 
@@ -99,10 +102,21 @@ impl Library {
         })
     }
 
-    /// Deletes an item with its edits. Returns whether there was one.
-    pub fn forget_item(&self, id: &str) -> Result<bool> {
+    /// Deletes an item with its edits, unless `check` refuses its revision. Returns whether there was one.
+    pub fn forget_item<E>(
+        &self,
+        id: &str,
+        check: impl FnOnce(u64) -> std::result::Result<(), E>,
+    ) -> Result<std::result::Result<bool, E>> {
+        let read = |row: &rusqlite::Row<'_>| Ok((Row(row.get(0)?), columns::unsigned(row, 1)?));
         self.0.write(Durability::Synced, |db| {
-            row_of(db, id)?.map_or(Ok(false), |row| delete(db, row).map(|()| true))
+            let found =
+                db.query_one("SELECT row, revision FROM items WHERE id = ?", [id], read).optional()?;
+            let Some((row, revision)) = found else { return Ok(Ok(false)) };
+            match check(revision) {
+                Ok(()) => delete(db, row).map(|()| Ok(true)),
+                Err(refusal) => Ok(Err(refusal)),
+            }
         })
     }
 
@@ -162,10 +176,11 @@ pub(super) fn for_plugins(
     db: &Connection,
     row: Row,
     contributions: &[Contribution],
-) -> rusqlite::Result<contract::Item> {
+) -> rusqlite::Result<PluginItem> {
     let Description { metadata, has_thumbnail, .. } =
         Description::merge(contributions, &records::edits(db, row)?);
-    Ok(contract::Item { metadata, has_thumbnail, ..crate::library::for_plugins(&item_at(db, row)?) })
+    page_size::charge(metadata.size() * 3)?;
+    Ok(PluginItem { metadata, has_thumbnail, ..read_item(db, row, Detail::Tile)?.0.into() })
 }
 
 fn delete(db: &Connection, row: Row) -> rusqlite::Result<()> {
@@ -175,19 +190,33 @@ fn delete(db: &Connection, row: Row) -> rusqlite::Result<()> {
 }
 
 fn with_sources(db: &Connection, row: Row) -> rusqlite::Result<Item> {
-    let sources = Description::sources(&records::contributions(db, row)?, &records::edits(db, row)?);
-    Ok(Item { sources, ..item_at(db, row)? })
+    let (contributions, edits) = (records::contributions(db, row)?, records::edits(db, row)?);
+    let extras = contributions.iter().filter_map(Contribution::metadata).map(|it| &it.extra);
+    let keys: usize = extras.chain([&edits.extra]).map(|extra| extra.members().len()).sum();
+    let (item, size) = read_item(db, row, Detail::Full)?;
+    page_size::charge(size * 2 + keys * SOURCE_BYTES)?;
+    Ok(Item { sources: Description::sources(&contributions, &edits), ..item })
 }
 
 pub(super) fn item_at(db: &Connection, row: Row) -> rusqlite::Result<Item> {
+    Ok(read_item(db, row, Detail::Full)?.0)
+}
+
+/// Also returns about how much memory the item and its JSON take.
+pub(super) fn read_item(db: &Connection, row: Row, detail: Detail) -> rusqlite::Result<(Item, usize)> {
     let sql =
         "SELECT id, path, size, modified_ns, added, iif(missing, 'missing', status) AS status, media_type,
-                      mime_type, category, has_thumbnail, metadata, problems FROM items WHERE row = ?";
+                      mime_type, category, has_thumbnail, metadata, problems, revision FROM items WHERE row = ?";
     db.prepare_cached(sql)?.query_one([row.0], |row| {
-        let (path, Json::<Metadata>(metadata)) = (columns::path(row, "path")?, row.get("metadata")?);
+        let (path, Json::<Metadata>(mut metadata)) = (columns::path(row, "path")?, row.get("metadata")?);
+        if detail == Detail::Tile {
+            (metadata.description, metadata.tags, metadata.extra) = Default::default();
+        }
+        let size = metadata.size();
+        let extra = json::parse_stored(metadata.extra.as_str()).map_err(FromSqlError::other)?;
         let problems: Vec<Problem> =
             row.get::<_, Option<_>>("problems")?.map(|Json(it)| it).unwrap_or_default();
-        Ok(Item {
+        let item = Item {
             id: row.get("id")?,
             path: path.to_string_lossy().into(),
             file_name: path.file_name().unwrap_or_default().to_string_lossy().into(),
@@ -207,12 +236,15 @@ pub(super) fn item_at(db: &Connection, row: Row) -> rusqlite::Result<Item> {
             height: metadata.height,
             taken_at: metadata.taken_at,
             tags: metadata.tags,
-            extra: json::pack(metadata.extra),
+            extra,
             has_thumbnail: row.get("has_thumbnail")?,
             problems: problems.into_iter().map(Into::into).collect(),
             modified_at: clock::format(row.get::<_, i64>("modified_ns")?.div_euclid(1_000_000_000)),
             added_at: clock::format(row.get("added")?),
+            revision: columns::unsigned(row, "revision")?,
             ..Item::default()
-        })
+        };
+        let size = size + item.encoded_len();
+        Ok((item, size))
     })
 }

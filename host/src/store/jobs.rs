@@ -171,7 +171,7 @@ fn job(row: &rusqlite::Row<'_>) -> rusqlite::Result<v1::Job> {
     let (id, kind, state, trigger, error, created, finished, task, result, report) = row.try_into()?;
     let (created_at, finished_at) = (clock::format(created), Option::map(finished, clock::format));
     let report = Option::map(report, |Json(report)| report);
-    let result = Option::and_then(result, |Json(result)| mediacell_proto::json::pack(result));
+    let result = Option::map(result, |Json(result)| result);
     Ok(v1::Job {
         id,
         kind,

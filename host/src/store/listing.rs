@@ -8,10 +8,10 @@ use rusqlite::types::Value;
 use rusqlite::{Connection, params_from_iter};
 use serde::{Deserialize, Serialize};
 
-use super::items::item_at;
+use super::items::read_item;
 use super::matching::{Matching, Reading, Source};
 use super::records::{self, Row};
-use super::{Library, Page, Result};
+use super::{Library, Page, PageSize, Result};
 use crate::library::Description;
 use crate::search::{Query, snippet, snippet_in};
 use crate::text::nearest;
@@ -37,6 +37,15 @@ pub struct Sort {
     reversed: bool,
 }
 
+/// How much of each item a list holds.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Detail {
+    /// All but its sources and its text.
+    Full,
+    /// Also without its description, tags and `extra`, so that no page of a grid is ever cut short.
+    Tile,
+}
+
 /// Which items to list.
 pub struct Listing<'a> {
     /// Its words and filters.
@@ -49,6 +58,8 @@ pub struct Listing<'a> {
     pub after: Option<Position>,
     /// What search backends found, with scores from 0 to 1. They join the items that have the query's words.
     pub hits: &'a [SearchHit],
+    /// How much of each.
+    pub detail: Detail,
 }
 
 /// Where a page ended.
@@ -85,10 +96,10 @@ impl FromStr for Sort {
 }
 
 impl Library {
-    /// A page of items, how many match in all, and where to go on.
+    /// A page of items, how many match in all, and where to go on. Very large items end the page early.
     pub fn list(
         &self,
-        Listing { query, sort, page, after, hits }: Listing<'_>,
+        Listing { query, sort, page, after, hits, detail }: Listing<'_>,
     ) -> Result<(Vec<Item>, u64, Option<Position>)> {
         let has_words = query.expression(false).is_some();
         let sort = sort.or((!has_words).then_some(Sort { column: "path", nullable: false, reversed: false }));
@@ -102,20 +113,25 @@ impl Library {
                 })
             };
             let mut position = after.map_or_else(start, Ok)?;
-            let mut found =
+            let found =
                 select(db, &Matching { query, hits, reading: position.reading }, sort, page, &position)?;
-            let has_more = found.len() > page.limit as usize;
-            found.truncate(page.limit as usize);
-            position.ranked = position.ranked.saturating_add(u64::from(page.offset) + found.len() as u64);
-            position.last = found.last().map(|(row, key, _)| (key.clone(), row.0));
-            let items = found.into_iter().map(|(row, _, score)| {
-                let snippet = if has_words { snippet_of(db, row, query)? } else { None };
-                let item = item_at(db, row)?;
+            let mut items = Vec::new();
+            let mut size = PageSize::default();
+            for (row, key, score) in found.iter().take(page.limit as usize) {
+                let (item, bytes) = read_item(db, *row, detail)?;
+                size.add(bytes)?;
+                let snippet = if has_words { snippet_of(db, *row, query)? } else { None };
                 let of_backend =
                     || hits.iter().filter(|hit| hit.id == item.id).find_map(|hit| hit.snippet.clone());
-                Ok(Item { score, snippet: snippet.or_else(of_backend), ..item })
-            });
-            Ok((items.collect::<rusqlite::Result<_>>()?, position.total, has_more.then_some(position)))
+                items.push(Item { score: *score, snippet: snippet.or_else(of_backend), ..item });
+                position.last = Some((key.clone(), row.0));
+                if size.is_full() {
+                    break;
+                }
+            }
+            position.ranked = position.ranked.saturating_add(u64::from(page.offset) + items.len() as u64);
+            let has_more = found.len() > items.len();
+            Ok((items, position.total, has_more.then_some(position)))
         })
     }
 }
@@ -158,7 +174,7 @@ fn select(
 
 fn snippet_of(db: &Connection, row: Row, query: &Query) -> rusqlite::Result<Option<String>> {
     let found = Description::merge(&records::contributions(db, row)?, &records::edits(db, row)?).metadata;
-    let of_extra = || found.extra.values().find_map(|value| snippet_in(value, query));
+    let of_extra = || snippet_in(&found.extra, query);
     Ok([&found.text, &found.description]
         .into_iter()
         .flatten()

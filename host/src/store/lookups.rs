@@ -1,13 +1,12 @@
 //! What metadata providers have yet to look up, and what they found.
 
-use mediacell_contract::Item;
 use rusqlite::{OptionalExtension, params};
 
 use super::columns::{Json, count};
 use super::database::Durability;
 use super::records::{self, FileFacts, Row};
 use super::{Library, Result, items};
-use crate::library::{Contribution, Finding, Picture, Stage};
+use crate::library::{Contribution, Finding, Picture, PluginItem, Stage};
 
 /// A look-up is owed again once an item that it found without a thumbnail has one.
 const OWED: &str = "items WHERE row > ?1 AND missing = 0 AND status = 'ok'
@@ -34,7 +33,7 @@ pub struct Lookup {
     /// Its file.
     pub file: FileFacts,
     /// The item, without what an earlier build of the provider gave it.
-    pub item: Item,
+    pub item: PluginItem,
 }
 
 impl Library {
@@ -86,7 +85,7 @@ impl Library {
                 found.finding = earlier.next().and_then(|it| it.finding);
                 record.contributions.push(found);
                 record.contributions.extend(earlier);
-                return records::update(db, lookup.row, &record, None);
+                return records::update(db, lookup.row, &record, None).map(drop);
             }
             let has_thumbnail =
                 record.contributions.iter().any(|it| matches!(it.finding, Some(Finding::Thumbnail(_))));
@@ -98,7 +97,7 @@ impl Library {
                 ..found.clone()
             });
             record.contributions.extend([found].into_iter().chain(cover));
-            records::update(db, lookup.row, &record, artwork.as_ref())
+            records::update(db, lookup.row, &record, artwork.as_ref()).map(drop)
         })
     }
 }

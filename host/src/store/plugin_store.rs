@@ -1,20 +1,29 @@
 //! Plugins' key-value stores.
 
-use mediacell_contract::services::kv::{Batch, Page};
+use std::collections::BTreeMap;
+
 use rusqlite::{Connection, OptionalExtension, params};
-use serde_json::Value;
+use serde::Serialize;
 
 use super::columns::{self, Json, signed};
 use super::database::Durability;
-use super::{Library, Result};
+use super::{Library, Result, page_size};
+use crate::json::RawValue;
 
 /// What an entry costs beside its key and value, so that a million empty ones are not free.
 const ENTRY_BYTES: usize = 32;
 const PAGE_BYTES: usize = 4 << 20;
 
+/// Some entries. It has the JSON of [`mediacell_contract::services::kv::Page`], with the values as text.
+#[derive(Default, Serialize)]
+pub struct StoredPage {
+    entries: BTreeMap<String, Box<RawValue>>,
+    has_more: bool,
+}
+
 impl Library {
     /// One value.
-    pub fn stored_value(&self, plugin: &str, key: &str) -> Result<Option<Value>> {
+    pub fn stored_value(&self, plugin: &str, key: &str) -> Result<Option<Box<RawValue>>> {
         let sql = "SELECT value FROM plugin_store WHERE plugin = ? AND key = ?";
         let found = self
             .0
@@ -23,13 +32,13 @@ impl Library {
     }
 
     /// The first entries after the key `after` whose keys start with `prefix`.
-    pub fn stored_values(&self, plugin: &str, prefix: &str, after: &str, limit: usize) -> Result<Page> {
+    pub fn stored_values(&self, plugin: &str, prefix: &str, after: &str, limit: usize) -> Result<StoredPage> {
         self.0.read(|db| {
             let mut statement = db.prepare_cached(
                 "SELECT key, value FROM plugin_store WHERE plugin = ?1 AND key >= ?2 AND key != ?3 ORDER BY key",
             )?;
             let mut rows = statement.query([plugin, prefix.max(after), after])?;
-            let (mut page, mut bytes) = (Page::default(), 0);
+            let (mut page, mut bytes) = (StoredPage::default(), 0);
             while let Some(row) = rows.next()? {
                 let key: String = row.get(0)?;
                 if !key.starts_with(prefix) {
@@ -39,19 +48,28 @@ impl Library {
                 if page.has_more {
                     break;
                 }
-                bytes += key.len() + row.get_ref(1)?.as_bytes()?.len();
+                let entry = page_size::text_bytes(row);
+                bytes += entry;
+                // The reply is a copy.
+                page_size::charge(entry * 2 + ENTRY_BYTES * 4)?;
                 page.entries.insert(key, row.get::<_, Json<_>>(1)?.0);
             }
             Ok(page)
         })
     }
 
-    /// Applies a batch, unless the store would grow past `quota` bytes. Returns whether it did.
-    pub fn store_values(&self, plugin: &str, Batch { delete, set }: &Batch, quota: u64) -> Result<bool> {
-        let set: Vec<_> = set.iter().map(|(key, value)| (key, value.to_string())).collect();
+    /// Deletes some keys and sets others to compact JSON, unless the store would grow past `quota` bytes. Returns
+    /// whether it did.
+    pub fn store_values(
+        &self,
+        plugin: &str,
+        delete: &[String],
+        set: &[(String, String)],
+        quota: u64,
+    ) -> Result<bool> {
         let added: usize = set.iter().map(|(key, json)| key.len() + json.len() + ENTRY_BYTES).sum();
         let keys: std::collections::BTreeSet<_> =
-            delete.iter().chain(set.iter().map(|(key, _)| *key)).collect();
+            delete.iter().chain(set.iter().map(|(key, _)| key)).collect();
         self.0.write(Durability::Lazy, |db| {
             let mut size_of = db.prepare_cached(&format!(
                 "SELECT ifnull(sum(octet_length(key) + octet_length(value) + {ENTRY_BYTES}), 0)
@@ -69,7 +87,7 @@ impl Library {
                 db.prepare_cached("DELETE FROM plugin_store WHERE plugin = ? AND key = ?")?
                     .execute([plugin, key])?;
             }
-            for (key, json) in &set {
+            for (key, json) in set {
                 db.prepare_cached("REPLACE INTO plugin_store (plugin, key, value) VALUES (?, ?, ?)")?
                     .execute([plugin, key, json])?;
             }

@@ -8,7 +8,7 @@ use serde_json::json;
 use super::columns::{self, Json, Word, bytes};
 use super::events::{EventType, emit};
 use crate::fold::fold;
-use crate::library::{Contribution, Description, Edits, Picture, Stamp};
+use crate::library::{Contribution, Description, Edits, Metadata, Picture, Stamp};
 use crate::problem::Problem;
 use crate::search::Document;
 
@@ -49,6 +49,15 @@ pub struct Record {
     pub pending: Pending,
     /// What plugins said, in order.
     pub contributions: Vec<Contribution>,
+    /// The item's revision when this was read. It is written back only if that still holds.
+    pub revision: i64,
+}
+
+impl Record {
+    /// About how much memory it takes.
+    pub fn size(&self) -> usize {
+        self.contributions.iter().filter_map(Contribution::metadata).map(Metadata::size).sum()
+    }
 }
 
 pub(super) const FILE_COLUMNS: &str = "path, root_length, size, modified_ns, changed_ns, inode, fingerprint";
@@ -62,14 +71,15 @@ pub(super) fn file_facts(row: &rusqlite::Row<'_>) -> Result<FileFacts> {
 
 pub(super) fn load(db: &Connection, item: Row) -> Result<Record> {
     let mut statement =
-        db.prepare_cached(&format!("SELECT {FILE_COLUMNS}, pending FROM items WHERE row = ?"))?;
-    let (file, pending) = statement.query_one([item.0], |row| Ok((file_facts(row)?, row.get("pending")?)))?;
+        db.prepare_cached(&format!("SELECT {FILE_COLUMNS}, pending, revision FROM items WHERE row = ?"))?;
+    let (file, pending, revision) = statement
+        .query_one([item.0], |row| Ok((file_facts(row)?, row.get("pending")?, row.get("revision")?)))?;
     let pending = match pending {
         0 => Pending::Nothing,
         1 => Pending::Thumbnail,
         _ => Pending::Everything,
     };
-    Ok(Record { file, pending, contributions: contributions(db, item)? })
+    Ok(Record { file, pending, contributions: contributions(db, item)?, revision })
 }
 
 pub(super) fn contributions(db: &Connection, item: Row) -> Result<Vec<Contribution>> {
@@ -112,10 +122,10 @@ pub(super) fn insert(db: &Connection, id: &str, record: &Record) -> Result<bool>
     Ok(true)
 }
 
-/// Replaces an item's record, and merges it with its edits as they are now. An item that has been moved or deleted in
-/// the meantime is left alone.
-pub(super) fn update(db: &Connection, item: Row, record: &Record, picture: Option<&Picture>) -> Result<()> {
-    let Some(before) = Before::read(db, item)? else { return Ok(()) };
+/// Replaces an item's record, and merges it with its edits. Returns false, and does nothing, if the item has changed in
+/// any way since the record was read.
+pub(super) fn update(db: &Connection, item: Row, record: &Record, picture: Option<&Picture>) -> Result<bool> {
+    let Some(before) = Before::read(db, item, record.revision)? else { return Ok(false) };
     let derived = Derived::new(record, &edits(db, item)?);
     let sql = "UPDATE items SET
             root_length = :root_length, size = :size, modified_ns = :modified_ns, changed_ns = :changed_ns,
@@ -123,10 +133,10 @@ pub(super) fn update(db: &Connection, item: Row, record: &Record, picture: Optio
             media_type = :media_type, mime_type = :mime_type, category = :category, has_thumbnail = :has_thumbnail,
             metadata = :metadata, problems = :problems, indexed = :indexed, sort_name = :sort_name,
             sort_title = :sort_title, sort_artist = :sort_artist, year = :year, taken_at = :taken_at,
-            duration_secs = :duration_secs
+            duration_secs = :duration_secs, revision = revision + 1
         WHERE row = :key AND path = :path";
     if derived.write_row(db, sql, &item.0, record)? == 0 {
-        return Ok(());
+        return Ok(false);
     }
     db.prepare_cached("DELETE FROM contributions WHERE item = ?")?.execute([item.0])?;
     insert_contributions(db, item, &record.contributions)?;
@@ -153,13 +163,14 @@ pub(super) fn update(db: &Connection, item: Row, record: &Record, picture: Optio
     } else if !derived.description.has_thumbnail {
         db.prepare_cached("DELETE FROM thumbnails WHERE item = ?")?.execute([item.0])?;
     }
-    Ok(())
+    Ok(true)
 }
 
 /// Marks an item as missing, if it is still at `path`.
 pub(super) fn vanish(db: &Connection, item: Row, path: &Path) -> Result<()> {
-    let mut statement =
-        db.prepare_cached("UPDATE items SET missing = row WHERE row = ? AND path = ? AND missing = 0")?;
+    let mut statement = db.prepare_cached(
+        "UPDATE items SET missing = row, revision = revision + 1 WHERE row = ? AND path = ? AND missing = 0",
+    )?;
     if statement.execute(params![item.0, bytes(path)])? == 1 {
         announce(db, EventType::MediaUpdated, item)?;
     }
@@ -208,15 +219,15 @@ struct Before {
     id: String,
     indexed: i64,
     fingerprint: Option<[u8; 16]>,
-    metadata: mediacell_contract::Metadata,
+    metadata: Metadata,
     problems: Vec<Problem>,
 }
 
 impl Before {
-    fn read(db: &Connection, item: Row) -> Result<Option<Self>> {
-        let sql =
-            "SELECT id, indexed, fingerprint, metadata, ifnull(problems, '[]') FROM items WHERE row = ?";
-        let found = db.prepare_cached(sql)?.query_one([item.0], |row| row.try_into()).optional()?;
+    fn read(db: &Connection, item: Row, revision: i64) -> Result<Option<Self>> {
+        let sql = "SELECT id, indexed, fingerprint, metadata, ifnull(problems, '[]') FROM items
+                   WHERE row = ? AND revision = ?";
+        let found = db.prepare_cached(sql)?.query_one([item.0, revision], |row| row.try_into()).optional()?;
         Ok(found.map(|(id, indexed, fingerprint, Json(metadata), Json(problems))| Self {
             id,
             indexed,

@@ -3,15 +3,14 @@
 use std::cmp::Reverse;
 use std::path::{Path, PathBuf};
 
-use mediacell_contract::Item;
 use rusqlite::{Connection, OptionalExtension, Params, params};
 
 use super::columns::{AT_OR_BENEATH, Json, at_or_beneath, at_or_beneath_after, bytes, count};
 use super::database::Durability;
 use super::events::EventType;
 use super::records::{self, FILE_COLUMNS, FileFacts, Pending, Record, Row};
-use super::{Library, Result, items};
-use crate::library::{Picture, Stamp, for_plugins};
+use super::{Detail, Library, PageSize, Result, items};
+use crate::library::{Picture, PluginItem, Stamp};
 
 const PAGE: u32 = 500;
 const BULK: usize = 64;
@@ -42,23 +41,43 @@ pub enum Change {
     Vanished(Row, PathBuf),
 }
 
+impl Change {
+    /// About how much memory it takes.
+    pub fn size(&self) -> usize {
+        match self {
+            Self::Add(_, record) | Self::Update(_, record, None) => record.size(),
+            Self::Update(_, record, Some(picture)) => record.size() + picture.bytes.len(),
+            _ => 0,
+        }
+    }
+}
+
+/// What came of some changes.
+#[derive(Clone, Copy, Default)]
+pub struct Applied {
+    /// The items that were added.
+    pub added: u64,
+    /// The updates that were dropped, since their item had changed after it was read.
+    pub stale: u64,
+}
+
 impl Library {
-    /// Applies changes in one transaction, and returns how many items were added.
-    pub fn apply(&self, changes: &[Change]) -> Result<u64> {
+    /// Applies changes in one transaction.
+    pub fn apply(&self, changes: &[Change]) -> Result<Applied> {
         let durability = if changes.len() >= BULK { Durability::Bulk } else { Durability::Lazy };
         self.0.write(durability, |db| {
-            let mut added = 0;
+            let mut applied = Applied::default();
             for change in changes {
                 match change {
-                    Change::Add(id, record) => added += u64::from(records::insert(db, id, record)?),
+                    Change::Add(id, record) => applied.added += u64::from(records::insert(db, id, record)?),
                     Change::Update(row, record, picture) => {
-                        records::update(db, *row, record, picture.as_ref())?;
+                        applied.stale += u64::from(!records::update(db, *row, record, picture.as_ref())?);
                     }
                     Change::Touched(row, path) => touch(db, *row, path)?,
                     Change::Vanished(row, path) => records::vanish(db, *row, path)?,
                 }
             }
-            Ok(added)
+            Ok(applied)
         })
     }
 
@@ -94,11 +113,20 @@ impl Library {
         self.0.read(|db| present(db, place, after))
     }
 
-    /// The same, each with its item as plugins see it in lists.
-    pub fn present_items(&self, place: &Path, after: Option<&Path>) -> Result<Vec<(FileFacts, Item)>> {
+    /// The same, each with its item as plugins see it in lists. Very large items make the page shorter.
+    pub fn present_items(&self, place: &Path, after: Option<&Path>) -> Result<Vec<(FileFacts, PluginItem)>> {
         self.0.read(|db| {
-            let with_item = |Known { row, file, .. }| Ok((file, for_plugins(&items::item_at(db, row)?)));
-            present(db, place, after)?.into_iter().map(with_item).collect()
+            let mut page = Vec::new();
+            let mut size = PageSize::default();
+            for Known { row, file, .. } in present(db, place, after)? {
+                let (item, bytes) = items::read_item(db, row, Detail::Full)?;
+                size.add(bytes)?;
+                page.push((file, item.into()));
+                if size.is_full() {
+                    break;
+                }
+            }
+            Ok(page)
         })
     }
 
@@ -177,7 +205,7 @@ pub(super) fn relocate(db: &Connection, item: Row, path: &Path) -> rusqlite::Res
     for resident in known(db, "WHERE path = ? AND missing = 0", [bytes(path)])? {
         records::vanish(db, resident.row, path)?;
     }
-    let sql = "UPDATE items SET path = ?, missing = 0, changed_ns = 0, pending = 2 WHERE row = ?";
+    let sql = "UPDATE items SET path = ?, missing = 0, changed_ns = 0, pending = 2, revision = revision + 1 WHERE row = ?";
     db.prepare_cached(sql)?.execute(params![bytes(path), item.0]).map(drop)
 }
 
@@ -191,7 +219,7 @@ fn pending(owed: Pending, Row(last): Row) -> String {
 
 fn touch(db: &Connection, item: Row, path: &Path) -> rusqlite::Result<()> {
     let run = |sql| db.prepare_cached(sql)?.execute(params![item.0, bytes(path)]);
-    run("UPDATE items SET pending = 2 WHERE row = ? AND path = ?")?;
+    run("UPDATE items SET pending = 2, revision = revision + 1 WHERE row = ? AND path = ?")?;
     if run("UPDATE OR IGNORE items SET missing = 0 WHERE row = ? AND path = ? AND missing != 0")? == 1 {
         records::announce(db, EventType::MediaUpdated, item)?;
     }
@@ -215,7 +243,8 @@ fn known(db: &Connection, rest: &str, values: impl Params) -> rusqlite::Result<V
 /// For one page of rows from `first`: marks them pending, and drops what any plugin but `plugins` contributed.
 fn withdraw_others(db: &Connection, first: i64, plugins: &[&str]) -> rusqlite::Result<()> {
     let end = first + i64::from(PAGE);
-    db.prepare_cached("UPDATE items SET pending = 2 WHERE row >= ? AND row < ?")?.execute([first, end])?;
+    db.prepare_cached("UPDATE items SET pending = 2, revision = revision + 1 WHERE row >= ? AND row < ?")?
+        .execute([first, end])?;
     let mut statement = db.prepare_cached(
         "SELECT DISTINCT item FROM contributions
          WHERE item >= ? AND item < ? AND plugin NOT IN (SELECT value FROM json_each(?))",

@@ -1,18 +1,20 @@
 //! How far each plugin has come through the events, and those that it failed.
 
-use mediacell_contract::Event;
-use mediacell_proto::{json, v1};
+use mediacell_proto::v1;
 use rusqlite::{Connection, OptionalExtension, params};
 use serde::{Deserialize, Serialize};
 
 use super::columns::{self, Json, Word, signed};
 use super::database::Durability;
-use super::events::{Chain, EventType};
-use super::{Library, Page, Result};
+use super::events::{Chain, Event, EventType};
+use super::{Library, Page, PageSize, Result};
 use crate::clock;
 
 const BATCH: u32 = 200;
+const BATCH_BYTES: usize = 1 << 20;
 const SET_ASIDE_KEPT: u32 = 10_000;
+/// Ten thousand ordinary events take a tenth of this.
+const SET_ASIDE_BYTES: u32 = 32 << 20;
 
 /// What a plugin follows the events for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -104,7 +106,7 @@ impl Library {
         if !retries.is_empty() {
             return Ok(retries);
         }
-        let events = self.events(i64::unsigned_abs(cursor), BATCH)?;
+        let events = self.events(i64::unsigned_abs(cursor), &[], BATCH, BATCH_BYTES)?;
         if events.is_empty() && last_item > 0 {
             return self.0.read(|db| unindexed(db, last_item));
         }
@@ -142,6 +144,7 @@ impl Library {
                         "INSERT INTO set_aside (plugin, channel, event, chain, error) VALUES (?, ?, ?, ?, ?)";
                     db.execute(sql, params![plugin, channel, Json(event), Json(chain), error])?;
                     super::keep_latest(db, "set_aside", plugin, SET_ASIDE_KEPT)?;
+                    keep_within_quota(db, plugin)?;
                 }
             }
             Ok(())
@@ -160,7 +163,7 @@ impl Library {
     pub fn set_aside(&self, plugin: &str, page: Page) -> Result<(Vec<v1::SetAside>, u64)> {
         let read = |row: &rusqlite::Row<'_>| {
             let (Json(event), channel, error, time) = row.try_into()?;
-            Ok(v1::SetAside { event: json::pack(event), channel, error, time: clock::format(time) })
+            Ok(v1::SetAside { event, channel, error, time: clock::format(time) })
         };
         let columns = "event, channel, error, time";
         self.0.read(|db| page.fetch(db, columns, "set_aside WHERE plugin = ?", "id", [plugin], read))
@@ -184,23 +187,41 @@ fn retries(db: &Connection, key: impl rusqlite::Params) -> rusqlite::Result<Vec<
     let sql = format!(
         "SELECT id, event, chain FROM set_aside WHERE plugin = ? AND channel = ? AND retry ORDER BY id LIMIT {BATCH}"
     );
-    let read = |row: &rusqlite::Row<'_>| {
-        let (id, Json(event), Json(chain)) = row.try_into()?;
-        Ok(Parcel { event, chain, receipt: Receipt::Retry(id) })
-    };
-    db.prepare_cached(&sql)?.query_map(key, read)?.collect()
+    let mut statement = db.prepare_cached(&sql)?;
+    let mut rows = statement.query(key)?;
+    let mut parcels = Vec::new();
+    let mut size = PageSize::up_to(BATCH_BYTES);
+    while !size.is_full()
+        && let Some(row) = rows.next()?
+    {
+        let (id, Json::<Event>(event), Json(chain)) = row.try_into()?;
+        size.add(event.size())?;
+        parcels.push(Parcel { event, chain, receipt: Receipt::Retry(id) });
+    }
+    Ok(parcels)
+}
+
+/// Deletes a plugin's oldest set-aside events until the rest are within their quota.
+fn keep_within_quota(db: &Connection, plugin: &str) -> rusqlite::Result<()> {
+    let sql = "DELETE FROM set_aside WHERE plugin = ?1 AND id <= (
+                   SELECT max(id) FROM (SELECT id, sum(octet_length(event)) OVER (ORDER BY id DESC) AS bytes
+                                        FROM set_aside WHERE plugin = ?1) WHERE bytes > ?2)";
+    db.prepare_cached(sql)?.execute(params![plugin, SET_ASIDE_BYTES]).map(drop)
 }
 
 /// Newest first, each as if it had just been imported.
 fn unindexed(db: &Connection, last_item: i64) -> rusqlite::Result<Vec<Parcel>> {
-    let sql = format!("SELECT row, id, added FROM items WHERE row <= ? ORDER BY row DESC LIMIT {BATCH}");
+    let sql = format!(
+        "SELECT row, json_object('id', id), added FROM items WHERE row <= ? ORDER BY row DESC LIMIT {BATCH}"
+    );
     let read = |row: &rusqlite::Row<'_>| {
-        let (row, id, added): (i64, String, _) = row.try_into()?;
+        let (row, Json(payload), added) = row.try_into()?;
         let event = Event {
+            id: 0,
             event_type: crate::text::word(&EventType::MediaImported),
-            payload: [("id".into(), id.into())].into_iter().collect(),
+            payload,
             time: clock::format(added),
-            ..Event::default()
+            source: None,
         };
         Ok(Parcel { event, chain: Chain::default(), receipt: Receipt::Item(row) })
     };

@@ -25,6 +25,8 @@ pub struct Call {
     pub timeout: Duration,
     /// Such a call is never queued behind others and never repeated, and is killed when its caller leaves.
     pub has_side_effects: bool,
+    /// A caller chose its input and its time, so however it ends, the circuit breaker takes no notice.
+    pub is_on_demand: bool,
     /// Why it is made.
     pub errand: Errand,
     /// What a crash test makes go wrong.
@@ -42,6 +44,7 @@ impl Call {
             output_path: None,
             timeout,
             has_side_effects: false,
+            is_on_demand: false,
             errand,
             handicap: None,
         }

@@ -157,8 +157,8 @@ impl Connection {
 /// Cuts a backtrace down to size.
 pub fn read_usage(usage: Option<wire::Usage>) -> wire::Usage {
     let usage = usage.unwrap_or_default();
-    let backtrace =
-        usage.backtrace.into_iter().take(FRAMES).map(|name| shorten(name, MESSAGE_CHARACTERS)).collect();
+    let frames = usage.backtrace.splitn(FRAMES + 1, '\n').take(FRAMES);
+    let backtrace = frames.map(|name| format!("{name:.MESSAGE_CHARACTERS$}")).collect::<Vec<_>>().join("\n");
     wire::Usage { backtrace, ..usage }
 }
 

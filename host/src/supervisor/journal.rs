@@ -21,6 +21,7 @@ const WINDOW: Duration = Duration::from_secs(10);
 const LINES_PER_WINDOW: u32 = 100;
 const UNSAVED_LINES: usize = 1000;
 const UNSAVED_CRASHES: usize = 20;
+const LONGEST_PAUSE: Duration = Duration::from_hours(24);
 const TIMED_CALLS: usize = 256;
 
 /// One plugin's journal. Someone else saves it.
@@ -45,6 +46,10 @@ pub struct Figures {
     pub last_crash: Option<Crash>,
     /// The build and settings that tripped the breaker, and the reason.
     pub tripped: Option<(String, String)>,
+    /// How often it has tripped since it last answered a call.
+    pub trips: u32,
+    /// When it tripped last, in seconds since 1970.
+    pub tripped_at: i64,
     /// Of the latest answered calls.
     microseconds: VecDeque<u32>,
 }
@@ -181,6 +186,20 @@ impl Journal {
 }
 
 impl Figures {
+    /// Notes that the breaker has stopped this build.
+    pub fn trip(&mut self, build: String, reason: String) {
+        self.tripped = Some((build, reason));
+        self.trips = self.trips.saturating_add(1);
+        self.tripped_at = clock::now();
+    }
+
+    /// When a tripped plugin is tried again, in seconds since 1970. The pause doubles with each trip in a row.
+    pub fn retry_at(&self, first_pause: Duration) -> i64 {
+        let pause = first_pause.saturating_mul(2_u32.saturating_pow(self.trips.saturating_sub(1)));
+        // The second under way had partly passed.
+        self.tripped_at.saturating_add_unsigned(pause.min(LONGEST_PAUSE.max(first_pause)).as_secs() + 1)
+    }
+
     /// Of the latest answered calls, if there are any.
     pub fn latency(&self) -> Option<Latency> {
         let mut times = Vec::from(self.microseconds.clone());
@@ -218,6 +237,12 @@ mod tests {
     fn a_new_window_starts_the_count_again() {
         let (mut allowance, start) = (Allowance::default(), Instant::now());
         assert_eq!([start, start + WINDOW / 2, start + WINDOW].map(|now| allowance.count(now)), [1, 2, 1]);
+    }
+
+    #[test]
+    fn a_plugin_that_trips_again_and_again_is_tried_ever_less_often() {
+        let pause = |trips| Figures { trips, ..Figures::default() }.retry_at(Duration::from_mins(1)) - 1;
+        assert_eq!([0, 1, 2, 3, 12, u32::MAX].map(pause), [60, 60, 120, 240, 86_400, 86_400]);
     }
 
     #[test]

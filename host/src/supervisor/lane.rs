@@ -242,8 +242,8 @@ impl Lane {
                 self.ask_broker(Wish::Ffmpeg(work));
             }
             (Message::Service(service), Some(_)) => self.ask_broker(Wish::Service(service)),
-            (Message::Reply(reply), Some(id)) if reply.id == id => {
-                let (usage, reply) = (read_usage(reply.usage.clone()), read_reply(reply));
+            (Message::Reply(mut reply), Some(id)) if reply.id == id => {
+                let (usage, reply) = (read_usage(reply.usage.take()), read_reply(reply));
                 let (_, job) = self.sent.pop_front().ok_or_else(Trouble::out_of_turn)?;
                 let started = std::mem::replace(&mut self.since, Instant::now());
                 self.answered += 1;
@@ -265,6 +265,7 @@ impl Lane {
             errand: call.errand.clone(),
             subject: call.subject.clone(),
             deadline: self.since + call.timeout,
+            meter: Arc::clone(&self.pool.meter),
         };
         self.verdict = Some(Box::pin(Arc::clone(&self.pool.blueprint.broker).decide(wish, asker, tally)));
     }

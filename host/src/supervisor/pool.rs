@@ -14,6 +14,7 @@ use super::call::{Call, CallError, History, Job, Outcome};
 use super::lane::Lane;
 use super::{Blueprint, Journal, Supervisor};
 use crate::broker::Tally;
+use crate::meter::Meter;
 use crate::metrics::PoolMetrics;
 
 /// The workers of one tenant and plugin. They start on demand, and end when the pool is dropped.
@@ -22,6 +23,7 @@ pub struct Pool(Arc<Shared>);
 pub(super) struct Shared {
     pub supervisor: Arc<Supervisor>,
     pub blueprint: Blueprint,
+    pub meter: Arc<Meter>,
     metrics: PoolMetrics,
     /// True once stopped. Each lane holds a receiver until its process is reaped.
     stopped: watch::Sender<bool>,
@@ -54,6 +56,7 @@ impl Pool {
     pub fn new(supervisor: Arc<Supervisor>, blueprint: Blueprint) -> Self {
         let metrics = supervisor.metrics.of_pool(&blueprint.owner);
         Self(Arc::new(Shared {
+            meter: supervisor.meters.of_plugins(&blueprint.owner.tenant),
             supervisor,
             blueprint,
             metrics,
@@ -78,6 +81,11 @@ impl Pool {
     /// The plugin's log and figures.
     pub fn journal(&self) -> &Journal {
         &self.0.blueprint.journal
+    }
+
+    /// What the host's work for the plugin counts against.
+    pub fn meter(&self) -> &Meter {
+        &self.0.meter
     }
 
     /// Counts a problem that a call ended with.

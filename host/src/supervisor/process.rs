@@ -159,7 +159,7 @@ impl Process {
 }
 
 impl Supervisor {
-    /// Gives a new child, which is not reaped yet, its priority and its tenant's cgroup.
+    /// Gives a new child, which is not reaped yet, its priorities and its tenant's cgroup.
     pub(super) fn place(&self, pid: u32, owner: &Owner, quotas: &Quotas) -> io::Result<Option<Member>> {
         if self.placement.in_background
             && let Some(pid) = Pid::from_raw(pid.cast_signed())
@@ -167,6 +167,8 @@ impl Supervisor {
             // A service's system-call filter may forbid this, and cgroups then do the job.
             let _ = getpriority_process(None).and_then(|own| setpriority_process(Some(pid), own + NICENESS));
         }
+        // When the service reaches its memory limit, the kernel kills workers before the host.
+        let _ = std::fs::write(format!("/proc/{pid}/oom_score_adj"), "1000");
         self.placement.cgroups.as_ref().map(|cgroups| cgroups.enter(&owner.tenant, quotas, pid)).transpose()
     }
 }

@@ -5,6 +5,8 @@ use std::cell::Cell;
 use serde_json::Value;
 
 use super::limits;
+use crate::json::{self, ParseError};
+use crate::meter;
 
 /// Any value takes this much, and any step of evaluation is counted as the same.
 pub(super) const STEP: usize = size_of::<Value>();
@@ -46,8 +48,29 @@ impl Budget {
         Self(Cell::new(units))
     }
 
-    /// Once this has failed, it always does.
+    /// Once this has failed, it always does. The units also count against the viewer's memory.
     pub fn spend(&self, units: usize) -> Result<(), Failure> {
+        self.deduct(units)?;
+        meter::charge(units).map_err(|exhausted| {
+            self.0.set(0);
+            Failure::Refused(exhausted.to_string())
+        })
+    }
+
+    /// Reads JSON, and pays for its text and its tree.
+    pub(super) fn parse(&self, text: &[u8]) -> Result<Value, Failure> {
+        self.deduct(text.len())?;
+        match json::parse_within(text, self.0.get()) {
+            Ok(value) => self.deduct(weight(&value)).map(|()| value),
+            Err(ParseError::TooLarge(_)) => self.deduct(usize::MAX).map(|()| Value::Null),
+            Err(ParseError::Invalid(error)) => {
+                Err(Failure::Refused(format!("the answer is not JSON ({error})")))
+            }
+            Err(ParseError::Exhausted(exhausted)) => Err(Failure::Refused(exhausted.to_string())),
+        }
+    }
+
+    fn deduct(&self, units: usize) -> Result<(), Failure> {
         self.0.set(self.0.get().saturating_sub(units));
         if self.is_exhausted() { Err(Failure::Exhausted) } else { Ok(()) }
     }

@@ -67,13 +67,8 @@ impl Gathering {
 
     /// Takes an endpoint's answer, or the cause of its failure. `is_library` says whether its route knows the library.
     pub fn receive(&mut self, source: &DataSource, answer: Result<&[u8], &str>, is_library: bool) {
-        let value = answer.map_err(|cause| Failure::Refused(cause.into())).and_then(|json| {
-            self.budget.spend(json.len())?;
-            let json = if json.is_empty() { b"null" } else { json };
-            let value = serde_json::from_slice(json)
-                .map_err(|error| Failure::Refused(format!("the answer is not JSON ({error})")))?;
-            self.budget.spend_on(&value).map(|()| value)
-        });
+        let json = answer.map_err(|cause| Failure::Refused(cause.into()));
+        let value = json.and_then(|json| self.budget.parse(if json.is_empty() { b"null" } else { json }));
         let echoes_library = source.needs.iter().any(|name| self.settled[name].is_library);
         self.settle(source, value, is_library || echoes_library);
     }

@@ -32,7 +32,7 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
 }
 
 pub async fn choose_look(visit: &Visit) -> Result<Reply> {
-    let look = serde_json::from_str(&visit.field("look").unwrap_or_default());
+    let look = crate::json::parse(visit.field("look").unwrap_or_default().as_bytes());
     looks::set(visit.context(), look.map_err(|_| Error::invalid("look: choose one of the list"))?).await?;
     Ok(Reply::done("/account", "The theme is saved."))
 }

@@ -119,7 +119,7 @@ pub fn page_of(collection: &Collection) -> String {
 async fn cover(visit: &Visit, collection: &Collection) -> Result<Option<Item>> {
     let filter = Filter { collection: collection.id.clone(), sort: "added".into(), ..Filter::default() };
     let found =
-        media::list(visit.context(), filter.request(Pager { limit: COVER_CANDIDATES, offset: 0 })).await?;
+        media::tiles(visit.context(), filter.request(Pager { limit: COVER_CANDIDATES, offset: 0 })).await?;
     let item = found.items.into_iter().find(|item| item.has_thumbnail && item.status == "ok");
     Ok(item.map(|item| Item { duration_secs: None, problems: Vec::new(), ..item }))
 }

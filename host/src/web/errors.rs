@@ -1,6 +1,6 @@
 //! Errors as pages.
 
-use axum::http::{HeaderValue, StatusCode, header};
+use axum::http::{StatusCode, header};
 use axum::response::{Html, IntoResponse, Response};
 use maud::html;
 
@@ -21,9 +21,7 @@ pub fn reply(visit: &Visit, error: &Error) -> Reply {
 pub fn bare(error: &Error) -> Response {
     let page = page(error, "/library");
     let mut response = (page.status, Html(layout::bare(&page, None).into_string())).into_response();
-    if error.code == Code::RateLimited {
-        response.headers_mut().insert(header::RETRY_AFTER, HeaderValue::from(1));
-    }
+    response.headers_mut().extend(error.retry_after().map(|it| (header::RETRY_AFTER, it.into())));
     response
 }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use axum::extract::{FromRequestParts, RawPathParams, Request, State};
 use axum::http::request::Parts;
-use axum::http::{HeaderValue, Method, header};
+use axum::http::{HeaderMap, HeaderValue, Method, StatusCode, header};
 use axum::response::{IntoResponse, Redirect, Response};
 use bytes::Bytes;
 use tokio::time::Instant;
@@ -13,13 +13,23 @@ use super::routes::{Answer, Route};
 use super::{Visit, address, cookies, errors};
 use crate::api::{self, Caller, browser};
 use crate::error::{Code, Error, Result};
-use crate::service::{Context, Core, Weight, blocking};
+use crate::service::{Context, Core, Identity, Weight};
 use crate::tenant::Role;
 
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; \
                       media-src 'self'; connect-src 'self'; form-action 'self'; base-uri 'none'; \
                       frame-ancestors 'none'";
 const QUERY_BYTES: usize = 16 * 1024;
+/// Far more than 1,000 ticked items. An empty field is two bytes in a form and 80 in a list.
+const FORM_FIELDS: usize = 10_000;
+/// For a form that shows its refusal itself, as the one to sign in does.
+const FORM_RETRY_SECS: u64 = 60;
+
+struct Admitted {
+    context: Context,
+    /// What the CSRF token is bound to. Before sign-in, that is a random cookie.
+    secret: Option<String>,
+}
 
 pub async fn pass(route: &'static Route, State(core): State<Arc<Core>>, request: Request) -> Response {
     answer(&core, request, route.path, route.role, route.answer).await
@@ -42,6 +52,7 @@ pub async fn wrong_method() -> Response {
     harden(errors::bare(&Code::MethodNotAllowed.because("this address takes another method")))
 }
 
+/// Once the caller is known, all that follows runs on the caller's threads.
 async fn answer(
     core: &Arc<Core>,
     request: Request,
@@ -49,16 +60,41 @@ async fn answer(
     role: Option<Role>,
     answer: Answer,
 ) -> Response {
-    let (start, (head, body)) = (Instant::now(), request.into_parts());
-    // A stylesheet comes with its page, which has been counted.
-    let weight = if name.ends_with("css") { Weight::Embedded } else { Weight::Full };
-    let (context, secret) = match admit(core, &head, role.is_some(), weight).await {
-        Ok(admitted) => admitted,
-        Err(error) => {
-            api::record(core, name, "", start, Some(&error));
-            return harden(turn_away(&head, &error));
-        }
+    let start = Instant::now();
+    let (head, body) = request.into_parts();
+    let page = async {
+        let caller = role.map(|_| Caller::of(&head.headers, &head.extensions)).transpose()?;
+        let identity = match &caller {
+            Some(caller) => caller.identify(core).await?,
+            None => Identity::anonymous(core)?,
+        };
+        let meter = identity.meter();
+        let request = Request::from_parts(head.clone(), body);
+        let core = Arc::clone(core);
+        let admit_and_answer = async move {
+            // A stylesheet comes with its page, which has been counted.
+            let weight = if name.ends_with("css") { Weight::Embedded } else { Weight::Full };
+            let admitted = admit(&core, request.headers(), caller, identity, weight)?;
+            Ok::<_, Error>(serve(&core, admitted, request, (name, start), role, answer).await)
+        };
+        let response = meter.drive(admit_and_answer).await??;
+        Ok(api::metered(meter, response, false).await)
     };
+    harden(page.await.unwrap_or_else(|error| {
+        api::record(core, name, "", start, Some(&error));
+        turn_away(&head, &error)
+    }))
+}
+
+async fn serve(
+    core: &Arc<Core>,
+    Admitted { context, secret }: Admitted,
+    request: Request,
+    (name, start): (&'static str, Instant),
+    role: Option<Role>,
+    answer: Answer,
+) -> Response {
+    let (head, body) = request.into_parts();
     let csrf = secret.as_ref().map(|secret| browser::csrf_token(secret, context.tenant_name()));
     let mut visit = Visit {
         context: Arc::new(context),
@@ -76,29 +112,32 @@ async fn answer(
     };
     let tenant = role.map_or("", |_| visit.context.tenant_name().as_str());
     api::record(core, name, tenant, start, outcome.as_ref().err());
+    let retry_after = outcome.as_ref().err().and_then(Error::retry_after);
     let mut reply = outcome.unwrap_or_else(|error| errors::reply(&visit, &error));
     if let Some(secret) = secret.filter(|_| role.is_none()) {
         reply = reply.with_cookie(cookies::VISITOR, Some(secret));
     }
-    harden(reply.send(&visit).await)
+    let mut response = reply.send(&visit).await;
+    if [StatusCode::TOO_MANY_REQUESTS, StatusCode::SERVICE_UNAVAILABLE].contains(&response.status()) {
+        response.headers_mut().insert(header::RETRY_AFTER, retry_after.unwrap_or(FORM_RETRY_SECS).into());
+    }
+    response
 }
 
-/// Also returns the secret that the CSRF token is bound to. Before sign-in, that is a random cookie.
-async fn admit(
+fn admit(
     core: &Arc<Core>,
-    head: &Parts,
-    needs_caller: bool,
+    headers: &HeaderMap,
+    caller: Option<Caller>,
+    identity: Identity,
     weight: Weight,
-) -> Result<(Context, Option<String>)> {
-    let core = Arc::clone(core);
-    if needs_caller {
-        let caller = Caller::of(&head.headers, &head.extensions)?;
-        let secret = caller.session().map(str::to_owned);
-        return Ok((blocking(move || caller.admit(&core, Role::Viewer, weight)).await?, secret));
+) -> Result<Admitted> {
+    if let Some(caller) = caller {
+        let context = caller.admit(core, identity, Role::Viewer, weight)?;
+        return Ok(Admitted { context, secret: caller.session().map(str::to_owned) });
     }
-    let known = browser::cookie(&head.headers, cookies::VISITOR).filter(|it| it.len() == 32);
+    let known = browser::cookie(headers, cookies::VISITOR).filter(|it| it.len() == 32);
     let secret = known.map_or_else(crate::random_hex::<16>, Ok)?;
-    Ok((blocking(move || Context::admit_stranger(&core, None)).await?, Some(secret)))
+    Ok(Admitted { context: Context::admit_stranger(core, identity, None)?, secret: Some(secret) })
 }
 
 /// Nothing of the body is read before the role is known to suffice.
@@ -113,7 +152,10 @@ async fn check(visit: &mut Visit, role: Option<Role>, body: axum::body::Body) ->
     if visit.head.method != Method::POST {
         return Ok(());
     }
-    visit.body = api::whole_body(body).await?;
+    visit.body = api::whole_body(visit.context.meter(), body).await?;
+    if visit.body.split(|byte| *byte == b'&').nth(FORM_FIELDS).is_some() {
+        return Err(Code::TooLarge.because(format!("a form may have up to {FORM_FIELDS} fields")));
+    }
     let Some(expected) = &visit.csrf else { return Ok(()) };
     browser::check_origin(&visit.head.uri, &visit.head.headers)?;
     let shown = visit.header(browser::CSRF_HEADER).map(str::to_owned).or_else(|| visit.field("csrf"));

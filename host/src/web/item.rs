@@ -32,7 +32,8 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
     let (item, text) =
         (visit.call(media::get, request.clone()).await?, visit.call(media::text, request).await?);
     let subtitle = [&item.artist, &item.album].into_iter().flatten().cloned().collect::<Vec<_>>().join(" · ");
-    let sections = html! { (facts::description(visit, &item)) (structure::sections(&item)) };
+    let extra = structure::extra_of(&item)?;
+    let sections = html! { (facts::description(visit, &item)) (structure::sections(&item, &extra)) };
     let actions = html! {
         @if item.status != "missing" {
             a.button href=(cards::file_of(&item, "content")) download { (icon("download")) "Download" }
@@ -49,7 +50,7 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
             .stack {
                 (plugin_page::widgets(visit, Target::DetailPanel).await)
                 (labels::render(visit, &item).await?)
-                (facts::render(visit, &item))
+                (facts::render(visit, &item, &extra))
             }
         }
     };
@@ -66,7 +67,7 @@ async fn steps(visit: &Visit, item: &Item) -> Result<Markup> {
     let offset = at.saturating_sub(1);
     // The view may be gone, as a deleted collection is, and the item still there.
     let near =
-        media::list(visit.context(), filter.request(Pager { limit: 3, offset })).await.unwrap_or_default();
+        media::tiles(visit.context(), filter.request(Pager { limit: 3, offset })).await.unwrap_or_default();
     let others = || (u64::from(offset)..).zip(&near.items).filter(|(_, other)| other.id != item.id);
     let neighbours = [
         ("prev", "left", "Previous", others().find(|it| it.0 < at.into())),

@@ -40,11 +40,8 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
 
 async fn results(visit: &Visit, filter: &Filter) -> Result<Markup> {
     let (pager, query) = (Pager::of(visit, PAGE)?, Query::parse(&filter.q).map_err(Error::invalid)?);
-    let mut found = media::search(visit.context(), filter.request(pager)).await?;
-    // Marking a long query's words in long titles takes too long for a thread that serves connections.
-    let items = std::mem::take(&mut found.items);
-    let mark = move |item: Item| (hit(&item, &query), item);
-    let hits: Vec<_> = visit.context.run(move |_| Ok(items.into_iter().map(mark).collect())).await?;
+    let found = media::tiles(visit.context(), filter.request(pager)).await?;
+    let hits: Vec<_> = found.items.iter().map(|item| (hit(item, &query), item)).collect();
     let stats = visit.call(media::stats, GetStatsRequest {}).await?;
     Ok(html! {
         .filters { (filter.categories(visit, &stats)) (filter.form(visit, Some(&stats))) }

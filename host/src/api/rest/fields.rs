@@ -1,21 +1,37 @@
 //! Gathers a request's message from its JSON body, its query and its path.
 
+use std::collections::BTreeMap;
+
 use axum::extract::{FromRequestParts, RawPathParams};
 use axum::http::request::Parts;
 use prost_reflect::{FieldDescriptor, Kind, MessageDescriptor};
 use serde_json::{Map, Value, json};
 
-use crate::api::SCHEMA;
+use super::preconditions;
 use crate::api::routes::Wire;
+use crate::api::{descriptor, header_text};
 use crate::error::{Code, Error, Result};
+use crate::json::{self, Object, ParseError, RawValue};
+use crate::meter;
 use crate::text::nearest;
+
+/// The most memory that a request's fields may take, other than a `Struct`. A list of 1,000 entries needs a fifth.
+const TREE_BYTES: usize = 4 << 20;
+/// How much a `Struct` can grow from JSON to protobuf, times its three copies on the way into the message.
+const STRUCT_GROWTH: usize = 17;
+
+/// A request's body.
+#[derive(Default)]
+struct Body {
+    fields: Map<String, Value>,
+    /// The `Struct` fields in protobuf's encoding, since they may be too large for a tree.
+    encoded: Vec<u8>,
+}
 
 /// The path wins over the query, and that over the body.
 pub async fn gather<In: Wire>(head: &mut Parts, body: &[u8]) -> Result<In> {
-    let message = SCHEMA
-        .get_message_by_name(&In::full_name())
-        .ok_or_else(|| Code::Internal.because("unknown message"))?;
-    let mut fields = parse_body(body)?;
+    let message = descriptor::<In>()?;
+    let Body { mut fields, encoded } = parse_body(&message, body)?;
     check_names(&message, &fields)?;
     // Where a message can clear fields, null asks for that. Anywhere else it is the same as absent.
     let nulls: Vec<_> =
@@ -27,35 +43,57 @@ pub async fn gather<In: Wire>(head: &mut Parts, body: &[u8]) -> Result<In> {
         clear.extend(nulls.into_iter().filter(|name| name != "clear" && name != "reset").map(Value::from));
     }
     fields.extend(parse_query(&message, head.uri.query().unwrap_or_default())?);
-    if let Some((after, id)) = message.get_field_by_name("after").zip(head.headers.get("last-event-id")) {
-        fields.insert(after.name().into(), scalar(&after, id.to_str().unwrap_or_default())?);
+    // A browser that has seen no event yet may send an empty one.
+    let last_event = header_text(&head.headers, "last-event-id").map(str::trim).filter(|id| !id.is_empty());
+    if let Some((after, id)) = message.get_field_by_name("after").zip(last_event) {
+        fields.insert(after.name().into(), scalar(&after, id)?);
+    }
+    if message.get_field_by_name("revision").is_some() {
+        let wanted = preconditions::wanted_revision(&head.headers)?;
+        fields.extend(wanted.map(|revision| ("revision".into(), revision.into())));
+    } else if !head.method.is_safe() {
+        preconditions::check(&head.headers, None)?;
     }
     let parameters = RawPathParams::from_request_parts(head, &())
         .await
         .map_err(|_| Error::invalid("the path is not UTF-8"))?;
     fields.extend(parameters.iter().map(|(name, value)| (name.into(), value.into())));
 
-    In::deserialize(&Value::from(fields.clone())).map_err(|error| {
+    let mut request = In::deserialize(&fields).map_err(|error| {
         // serde does not say which field is wrong, so each is tried alone.
         let wrong = fields.iter().find(|(name, value)| In::deserialize(&json!({*name: value})).is_err());
-        Error::invalid(format!(
-            "{}: {:.300}",
-            wrong.map_or("the request", |(name, _)| name),
-            error.to_string()
-        ))
-    })
+        ParseError::from(error).of(wrong.map_or("the request", |(name, _)| name))
+    })?;
+    request.merge(&encoded[..]).map_err(|error| Code::Internal.because(error))?;
+    Ok(request)
 }
 
-fn parse_body(body: &[u8]) -> Result<Map<String, Value>> {
+fn parse_body(message: &MessageDescriptor, body: &[u8]) -> Result<Body> {
     // PowerShell and Notepad write a byte-order mark, or UTF-16.
     let (encoding, mark) = encoding_rs::Encoding::for_bom(body).unwrap_or((encoding_rs::UTF_8, 0));
     let text = encoding.decode_without_bom_handling_and_without_replacement(&body[mark..]);
-    match text.ok_or_else(|| Error::invalid("the body is not UTF-8"))?.trim() {
-        "" => Ok(Map::new()),
-        text => serde_json::from_str(text).map_err(|error| {
-            Error::invalid(format!("the body is not a JSON object: {:.300}", error.to_string()))
-        }),
+    let text = text.ok_or_else(|| Error::invalid("the body is not UTF-8"))?;
+    let mut parsed = Body::default();
+    if text.trim().is_empty() {
+        return Ok(parsed);
     }
+    let members: BTreeMap<String, &RawValue> = json::parse_within(text.trim().as_bytes(), TREE_BYTES)
+        .map_err(|error| error.of("the body is not a JSON object"))?;
+    for (name, value) in members {
+        let field = field(message, &name)?;
+        let json = value.get().as_bytes();
+        let is_struct =
+            field.kind().as_message().is_some_and(|it| it.full_name() == "google.protobuf.Struct");
+        if is_struct && json != b"null" {
+            meter::charge(json.len() * STRUCT_GROWTH)?;
+            let object: Object = json::parse(json).map_err(|error| error.of(&name))?;
+            prost::encoding::message::encode(field.number(), &object, &mut parsed.encoded);
+        } else {
+            let value = json::parse_within(json, TREE_BYTES).map_err(|error| error.of(&name))?;
+            parsed.fields.insert(name, value);
+        }
+    }
+    Ok(parsed)
 }
 
 fn parse_query(message: &MessageDescriptor, query: &str) -> Result<Map<String, Value>> {

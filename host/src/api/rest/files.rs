@@ -11,7 +11,7 @@ use futures_util::{StreamExt, TryStreamExt};
 use mediacell_proto::v1::UploadMediaRequest;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
-use super::{failure, fields, form, json};
+use super::{failure, fields, form, json, preconditions};
 use crate::api::header_text;
 use crate::api::routes::{Route, Wire};
 use crate::api::transfer::{self, Operation, broken_off};
@@ -21,10 +21,21 @@ use crate::service::operations::content::Download;
 use crate::service::operations::uploads::Upload;
 
 pub async fn download<In: Wire>(
-    _: &Route,
+    route: &Route,
     context: Arc<Context>,
     request: Request,
     operation: Operation<In, Download>,
+) -> Result<Response> {
+    let operation = move |context, message| std::future::ready(operation(&context, message));
+    awaited_download(route, context, request, operation).await
+}
+
+/// A download that may first wait for a plugin.
+pub async fn awaited_download<In: Wire, Answer: Future<Output = Result<Download>>>(
+    _: &Route,
+    context: Arc<Context>,
+    request: Request,
+    operation: impl FnOnce(Arc<Context>, In) -> Answer,
 ) -> Result<Response> {
     let (mut head, _) = request.into_parts();
     if head.uri.query().is_some_and(|query| {
@@ -34,8 +45,9 @@ pub async fn download<In: Wire>(
     }
     let message = fields::gather(&mut head, &[]).await?;
     let Download { file, size, mime_type, file_name, etag } =
-        context.run(move |context| operation(context, message)).await?;
+        operation(Arc::clone(&context), message).await?;
     let (etag, headers) = (format!("\"{etag}\""), &head.headers);
+    preconditions::check(headers, Some(&etag))?;
     let validators = [(header::ETAG, etag.clone()), (header::CACHE_CONTROL, "private, no-cache".into())];
     if header_text(headers, "if-none-match").is_some_and(|tags| {
         tags.split(',').any(|it| ["*", &etag].contains(&it.trim().trim_start_matches("W/")))
@@ -82,7 +94,7 @@ pub async fn upload(
     let form_type = header_text(&head.headers, "content-type")
         .filter(|it| it.to_ascii_lowercase().starts_with("multipart/form-data"));
     let pieces = if let Some(content_type) = form_type {
-        let (name, pieces) = form::only_file(content_type, body).await?;
+        let (name, pieces) = form::only_file(context.meter(), content_type, body).await?;
         if message.file_name.is_empty() {
             message.file_name = name;
         }

@@ -28,7 +28,7 @@ pub async fn relay<Answer: Future<Output = Result<PluginAnswer>>>(
         method: head.method.to_string(),
         query: form_urlencoded::parse(head.uri.query().unwrap_or_default().as_bytes()).into_owned().collect(),
         content_type: header_text(&head.headers, "content-type").map(Into::into),
-        data: transfer::whole_body(body).await?,
+        data: transfer::whole_body(context.meter(), body).await?,
     };
     let PluginAnswer { status, content_type, data } = operation(context, call).await?;
     let status = u16::try_from(status).ok().and_then(|it| StatusCode::from_u16(it).ok()).unwrap_or_default();

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use axum::http::{HeaderMap, HeaderValue, Method, Request, StatusCode, header};
 use http_body_util::{BodyExt, LengthLimitError, Limited};
+use hyper::body::{Body, Incoming};
 use hyper_util::rt::TokioIo;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
@@ -15,11 +16,17 @@ use tokio_rustls::rustls::{ClientConfig, RootCertStore, crypto::ring};
 
 use super::Exchange;
 use crate::broker::Denial;
+use crate::meter::Lease;
 
 const USER_AGENT: &str = concat!("Mediacell/", env!("CARGO_PKG_VERSION"));
 const HEAD_BYTES: usize = 64 * 1024;
 /// For each of a host's addresses, so that a dead route for IPv6 leaves time for IPv4.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// A larger answer waits until there is room for all of it.
+const SMALL_BYTES: usize = 256 * 1024;
+/// The body, and then its Base64 beside the JSON of that.
+const BODY_COPIES: usize = 3;
 
 type Fault = Box<dyn Error + Send + Sync>;
 
@@ -27,6 +34,8 @@ pub struct Answer {
     pub status: StatusCode,
     pub headers: HeaderMap,
     pub body: Vec<u8>,
+    /// The memory that is reserved for a large body.
+    pub room: Option<Lease>,
 }
 
 /// Trusts the system's certificate authorities, or those in `SSL_CERT_FILE` and `SSL_CERT_DIR`.
@@ -76,7 +85,7 @@ async fn connect(addresses: &[SocketAddr]) -> Result<TcpStream, Fault> {
 }
 
 async fn converse(socket: impl AsyncRead + AsyncWrite + Unpin, exchange: &Exchange) -> Result<Answer, Fault> {
-    let Exchange { method, target, headers, payload, response_bytes, .. } = exchange;
+    let Exchange { method, target, headers, payload, .. } = exchange;
     let mut request = Request::builder().method(method).uri(&target.path).body(payload.body())?;
     let own = request.headers_mut();
     own.insert(header::HOST, target.authority().parse()?);
@@ -90,8 +99,8 @@ async fn converse(socket: impl AsyncRead + AsyncWrite + Unpin, exchange: &Exchan
     let (mut sender, connection) = builder.max_buf_size(HEAD_BYTES).handshake(TokioIo::new(socket)).await?;
     let answer = async {
         let (head, body) = sender.send_request(request).await?.into_parts();
-        let body = Limited::new(body, *response_bytes).collect().await?.to_bytes().into();
-        Ok(Answer { status: head.status, headers: head.headers, body })
+        let (body, room) = read_body(body, exchange).await?;
+        Ok(Answer { status: head.status, headers: head.headers, body, room })
     };
     // The connection may end well before its answer has been taken.
     let driven = async {
@@ -102,4 +111,20 @@ async fn converse(socket: impl AsyncRead + AsyncWrite + Unpin, exchange: &Exchan
         answer = answer => answer,
         never = driven => never,
     }
+}
+
+async fn read_body(body: Incoming, exchange: &Exchange) -> Result<(Vec<u8>, Option<Lease>), Fault> {
+    let announced = body.size_hint().exact().and_then(|bytes| usize::try_from(bytes).ok());
+    let most = announced.unwrap_or(usize::MAX).min(exchange.response_bytes);
+    let mut body = Limited::new(body, exchange.response_bytes);
+    let mut whole = Vec::new();
+    let mut room = None;
+    while let Some(frame) = body.frame().await {
+        let piece = frame?.into_data().unwrap_or_default();
+        whole.extend_from_slice(&piece);
+        if let Some(meter) = exchange.meter.as_ref().filter(|_| whole.len() > SMALL_BYTES && room.is_none()) {
+            room = Some(meter.reserve_eventually(most * BODY_COPIES).await);
+        }
+    }
+    Ok((whole, room))
 }

@@ -7,8 +7,8 @@ use mediacell_proto::v1::{GetMediaRequest, ReadRequest};
 use super::{Context, media};
 use crate::error::{Code, Error, Result};
 use crate::library::{Picture, Stamp};
-use crate::store::Pending;
-use crate::{files, scan};
+use crate::store::{Change, Pending};
+use crate::{files, meter, scan};
 
 /// A file to send.
 pub struct Download {
@@ -55,17 +55,17 @@ pub fn content(context: &Context, request: ReadRequest) -> Result<Download> {
     }
 }
 
-pub fn thumbnail(context: &Context, request: ReadRequest) -> Result<Download> {
-    let mut picture = context.library().thumbnail(&request.id)?;
-    if picture.is_none() {
-        make_thumbnail(context, &request.id)?;
-        picture = context.library().thumbnail(&request.id)?;
-    }
+pub async fn thumbnail(context: Context, request: ReadRequest) -> Result<Download> {
+    let picture = match context.library().thumbnail(&request.id)? {
+        None => make_thumbnail(&context, &request.id).await?,
+        stored => stored,
+    };
     let Some(Picture { format, bytes }) = picture else {
-        let item = media::get(context, GetMediaRequest { id: request.id })?;
+        let item = media::get(&context, GetMediaRequest { id: request.id })?;
         let why = item.problems.last().map_or("it holds no picture", |problem| &problem.message);
         return Err(Code::NotFound.because(format!("{} has no thumbnail: {why}", item.path)));
     };
+    meter::charge(bytes.len())?;
     Download::of_bytes(
         &bytes,
         &format!("image/{}", format.name()),
@@ -73,11 +73,19 @@ pub fn thumbnail(context: &Context, request: ReadRequest) -> Result<Download> {
     )
 }
 
-fn make_thumbnail(context: &Context, id: &str) -> Result<()> {
-    let Some((row, record)) = context.library().record(id)? else { return Ok(()) };
-    if record.pending != Pending::Nothing && context.tenant.owns(&record.file.path)? {
-        let change = scan::illustrate_now(&context.tenant.pipeline()?, &context.core.runtime, row, record);
-        context.library().apply(change.as_slice())?;
+/// If the item changes meanwhile, the picture is sent and not stored.
+async fn make_thumbnail(context: &Context, id: &str) -> Result<Option<Picture>> {
+    let library = context.library();
+    if let Some((row, record)) = library.record(id)?
+        && record.pending != Pending::Nothing
+        && context.tenant.owns(&record.file.path)?
+    {
+        meter::charge(record.size())?;
+        let change = scan::illustrate_now(&context.pipeline().await?, row, record).await;
+        library.apply(change.as_slice())?;
+        if let Some(Change::Update(_, _, Some(picture))) = change {
+            return Ok(Some(picture));
+        }
     }
-    Ok(())
+    Ok(library.thumbnail(id)?)
 }

@@ -31,5 +31,6 @@ pub fn last_search(context: &Context, (): ()) -> Result<Option<Job>> {
 }
 
 pub fn list(context: &Context, request: PageRequest) -> Result<DuplicatePage> {
-    Ok(context.library().duplicates(page(request.limit, request.offset)?)?)
+    let page = page(request.limit, request.offset)?;
+    crate::meter::interruptible(|| Ok(context.library().duplicates(page)?))
 }

@@ -1,12 +1,12 @@
 //! What users type about an item.
 
-use mediacell_proto::json;
 use mediacell_proto::v1::{DeleteMediaRequest, Done, Item, TagMediaRequest, UpdateMediaRequest};
 use serde_json::{Map, Value, json};
 
 use super::{Context, check_count, check_length};
-use crate::error::{Error, Result};
-use crate::library::{Edits, Tag};
+use crate::error::{Code, Error, Result};
+use crate::json::{self, CompactError};
+use crate::library::{Edits, Extra, Tag};
 use crate::pipeline::{DESCRIPTION_CHARACTERS, EXTRA_BYTES, LABEL_CHARACTERS, tidy_metadata};
 use crate::store::{Author, Library};
 use crate::text::nearest;
@@ -15,12 +15,24 @@ pub fn update(context: &Context, request: UpdateMediaRequest) -> Result<Item> {
     apply(context.library(), Author::USER, &request, &[], &[])
 }
 
-pub fn tag(context: &Context, TagMediaRequest { id, tags }: TagMediaRequest) -> Result<Item> {
-    apply(context.library(), Author::USER, &UpdateMediaRequest { id, ..Default::default() }, &tags, &[])
+pub fn tag(context: &Context, TagMediaRequest { id, tags, revision }: TagMediaRequest) -> Result<Item> {
+    apply(
+        context.library(),
+        Author::USER,
+        &UpdateMediaRequest { id, revision, ..Default::default() },
+        &tags,
+        &[],
+    )
 }
 
-pub fn untag(context: &Context, TagMediaRequest { id, tags }: TagMediaRequest) -> Result<Item> {
-    apply(context.library(), Author::USER, &UpdateMediaRequest { id, ..Default::default() }, &[], &tags)
+pub fn untag(context: &Context, TagMediaRequest { id, tags, revision }: TagMediaRequest) -> Result<Item> {
+    apply(
+        context.library(),
+        Author::USER,
+        &UpdateMediaRequest { id, revision, ..Default::default() },
+        &[],
+        &tags,
+    )
 }
 
 /// Makes the request's changes, and adds and removes tags, all in one transaction.
@@ -32,7 +44,9 @@ pub(in crate::service) fn apply(
     removed: &[String],
 ) -> Result<Item> {
     let (added, removed) = (parse_tags(added)?, parse_tags(removed)?);
-    let (fields, extra) = (typed_fields(request)?, json::unpack(&request.extra));
+    let fields = typed_fields(request)?;
+    let extra = json::text_of(request.extra.as_ref()).map_err(|error| error.of("extra"))?;
+    let extra = Extra::from_text(&compact_extra(&extra)?).map_err(Error::invalid)?;
     let tags = request.tags.as_ref().map(|list| parse_tags(&list.values)).transpose()?;
     let names = Edits::FIELDS.into_iter().chain(["tags", "extra"]);
     if let Some(wrong) =
@@ -41,11 +55,12 @@ pub(in crate::service) fn apply(
         let right = nearest(wrong, names).unwrap_or_default();
         return Err(Error::invalid(format!("`{wrong:.100}` cannot be edited; did you mean `{right}`?")));
     }
-    let edited = library.edit(&request.id, author, |edits, shown| {
+    let edited = library.edit(&request.id, author, |edits, Item { tags: shown, revision, .. }| {
+        check_revision(request.revision, *revision)?;
         for name in &request.reset {
             match name.as_str() {
                 "tags" => edits.reset_tags(),
-                "extra" => edits.extra.clear(),
+                "extra" => edits.extra = Extra::default(),
                 field => drop(edits.fields.remove(field)),
             }
         }
@@ -57,35 +72,50 @@ pub(in crate::service) fn apply(
             }
         }
         edits.fields.extend(fields);
-        edits.extra.extend(extra);
+        edits.extra.extend(extra.members());
         if let Some(tags) = tags {
             edits.set_tags(shown, &tags);
         }
-        for tag in &removed {
-            edits.untag(tag);
-        }
-        for tag in &added {
-            edits.tag(tag);
-        }
+        edits.untag(&removed);
+        edits.tag(&added);
         check_size(edits)
     });
     edited??.ok_or_else(|| Error::no_such("item", &request.id))
 }
 
 pub fn delete(context: &Context, request: DeleteMediaRequest) -> Result<Done> {
-    context
-        .library()
-        .forget_item(&request.id)?
-        .then_some(Done {})
-        .ok_or_else(|| Error::no_such("item", &request.id))
+    let was_there =
+        context.library().forget_item(&request.id, |now| check_revision(request.revision, now))??;
+    was_there.then_some(Done {}).ok_or_else(|| Error::no_such("item", &request.id))
+}
+
+/// The JSON of a change to `extra`, unless that alone is past the limit.
+pub(in crate::service) fn compact_extra(json: &str) -> Result<String> {
+    match json::compact(json, EXTRA_BYTES) {
+        Ok(compacted) => Ok(compacted.text),
+        Err(CompactError::TooLong) => Err(extra_too_long()),
+        Err(invalid) => Err(Error::invalid(format!("extra: {invalid}"))),
+    }
+}
+
+fn extra_too_long() -> Error {
+    Error::invalid(format!("extra: the limit is {EXTRA_BYTES} bytes"))
+}
+
+fn check_revision(wanted: Option<u64>, current: u64) -> Result<()> {
+    match wanted {
+        Some(wanted) if wanted != current => Err(Code::PreconditionFailed
+            .because(format!("the item has changed: it is at revision {current}, not {wanted}"))),
+        _ => Ok(()),
+    }
 }
 
 fn check_size(edits: &Edits) -> Result<()> {
     if edits.is_over_limit() {
         return Err(Error::invalid(format!("an item takes at most {} tags", Edits::MAX_TAGS)));
     }
-    if json!(edits.extra).to_string().len() > EXTRA_BYTES {
-        return Err(Error::invalid(format!("extra: the limit is {EXTRA_BYTES} bytes")));
+    if edits.extra.as_str().len() > EXTRA_BYTES {
+        return Err(extra_too_long());
     }
     Ok(())
 }
@@ -100,7 +130,7 @@ fn typed_fields(request: &UpdateMediaRequest) -> Result<Map<String, Value>> {
     if request.duration_secs.is_some_and(|seconds| !seconds.is_finite()) {
         return Err(Error::invalid("duration_secs: it is not a number"));
     }
-    let all = json!(request);
+    let all = json!(UpdateMediaRequest { extra: None, ..request.clone() });
     let given: Map<_, _> = Edits::FIELDS
         .iter()
         .filter(|name| !all[name].is_null())

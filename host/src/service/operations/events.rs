@@ -5,15 +5,20 @@ use std::time::Duration;
 use mediacell_proto::v1::{Event, EventPage, ListEventsRequest, WatchEventsRequest};
 
 use super::{Context, MAX_LIMIT, check_count, page};
-use crate::error::Result;
-use crate::service::feed::follow;
+use crate::error::{Code, Result};
+use crate::json;
+use crate::service::feed::{BATCH_BYTES, follow};
 use crate::service::{self, Feed};
+use crate::store::{self, PAGE_BYTES};
 
 /// Commits wake a stream at once. This is for a revoked token, and for commands in other processes.
 const TICK: Duration = Duration::from_secs(2);
+/// One more than any type has, so that a longer one still matches nothing.
+const TYPE_CHARACTERS: usize = 101;
 
 pub fn list(context: &Context, request: ListEventsRequest) -> Result<EventPage> {
-    let items = events(context, request.after, page(request.limit, 0)?.limit)?;
+    let limit = page(request.limit, 0)?.limit;
+    let items = events(context, request.after, &[], limit, PAGE_BYTES)?;
     Ok(EventPage { items, total_count: context.library().count_events(request.after)? })
 }
 
@@ -23,29 +28,28 @@ pub fn last_id(context: &Context) -> Result<u64> {
 }
 
 pub fn watch(context: &Context, request: WatchEventsRequest) -> Result<Feed<Event>> {
-    let types = request.event_type;
-    check_count("event_type", &types, 100)?;
+    check_count("event_type", &request.event_type, 100)?;
+    let types: Vec<_> = request.event_type.iter().map(|name| format!("{name:.TYPE_CHARACTERS$}")).collect();
     let mut after = request.after.map_or_else(|| context.library().last_event(), Ok)?;
     Ok(follow(context, TICK, move |context| {
-        loop {
-            let mut events = events(context, after, MAX_LIMIT)?;
-            let has_caught_up = events.len() < MAX_LIMIT as usize;
-            after = events.last().map_or(after, |event| event.id);
-            events.retain(|event| types.is_empty() || types.contains(&event.event_type));
-            if has_caught_up || !events.is_empty() {
-                return Ok((events, true));
-            }
-        }
+        let last = context.library().last_event()?;
+        let events = events(context, after, &types, MAX_LIMIT, BATCH_BYTES)?;
+        // Events of other types are not looked at again.
+        after = events.last().map_or(after.max(last), |event| event.id);
+        Ok((events, true))
     }))
 }
 
-fn events(context: &service::Context, after: u64, limit: u32) -> Result<Vec<Event>> {
-    let describe = |(mediacell_contract::Event { id, event_type, payload, time, source }, _)| Event {
-        id,
-        event_type,
-        payload: mediacell_proto::json::pack(payload),
-        time,
-        source,
+fn events(
+    context: &service::Context,
+    after: u64,
+    types: &[String],
+    limit: u32,
+    bytes: usize,
+) -> Result<Vec<Event>> {
+    let describe = |(store::Event { id, event_type, payload, time, source }, _)| {
+        let payload = json::parse_stored(payload.get()).map_err(|error| Code::Internal.because(error))?;
+        Ok(Event { id, event_type, payload, time, source })
     };
-    Ok(context.library().events(after, limit)?.into_iter().map(describe).collect())
+    context.library().events(after, types, limit, bytes)?.into_iter().map(describe).collect()
 }

@@ -7,9 +7,9 @@ use serde::{Deserialize, Serialize};
 use super::{Context, check_count, page, search_backends};
 use crate::error::{Error, Result};
 use crate::fold::fold;
-use crate::path_text;
 use crate::search::{Filter, Query};
-use crate::store::{Library, Listing, Position};
+use crate::store::{Detail, Library, Listing, Position};
+use crate::{json, meter, path_text};
 
 const MAX_TAG_FILTERS: usize = 100;
 
@@ -18,8 +18,17 @@ const MAX_TAG_FILTERS: usize = 100;
 struct Cursor(i64, Position);
 
 pub async fn list(context: Context, request: ListMediaRequest) -> Result<ItemPage> {
-    let hits = search_backends::hits(&context, request.q.as_deref()).await;
-    context.run(move |context| find(context.library(), request, &hits)).await
+    list_in_detail(&context, request, Detail::Full).await
+}
+
+/// For the pages' grids, which place items by their offset and so need whole pages.
+pub async fn tiles(context: Context, request: ListMediaRequest) -> Result<ItemPage> {
+    list_in_detail(&context, request, Detail::Tile).await
+}
+
+async fn list_in_detail(context: &Context, request: ListMediaRequest, detail: Detail) -> Result<ItemPage> {
+    let hits = search_backends::hits(context, request.q.as_deref()).await;
+    meter::query(|| find(context.library(), request.clone(), &hits, detail)).await
 }
 
 /// A page of the items that match, among them the backends' `hits`.
@@ -27,6 +36,7 @@ pub(in crate::service) fn find(
     library: &Library,
     request: ListMediaRequest,
     hits: &[SearchHit],
+    detail: Detail,
 ) -> Result<ItemPage> {
     let page = page(request.limit, request.offset)?;
     let sort = Some(&request.sort)
@@ -37,15 +47,21 @@ pub(in crate::service) fn find(
     let question = ListMediaRequest { limit: None, offset: 0, cursor: String::new(), ..request.clone() };
     let question = crate::hash(serde_json::json!(question).to_string().as_bytes());
     let after = Some(&request.cursor).filter(|it| !it.is_empty()).map(|text| {
-        match hex::decode(text).ok().and_then(|json| serde_json::from_slice(&json).ok()) {
+        match hex::decode(text).ok().and_then(|text| json::parse(&text).ok()) {
             Some(Cursor(asked, position)) if asked == question => Ok(position),
             _ => Err(Error::invalid(
                 "cursor: it is not the next_cursor of a request with these filters and this sort",
             )),
         }
     });
-    let listing =
-        Listing { query: &query(library, request.clone())?, sort, page, after: after.transpose()?, hits };
+    let listing = Listing {
+        query: &query(library, request.clone())?,
+        sort,
+        page,
+        after: after.transpose()?,
+        hits,
+        detail,
+    };
     let (items, total_count, next) = library.list(listing)?;
     let next_cursor =
         next.map(|position| hex::encode(serde_json::json!(Cursor(question, position)).to_string()));
@@ -66,12 +82,13 @@ pub fn text(context: &Context, request: GetMediaRequest) -> Result<Option<String
 }
 
 pub fn tags(context: &Context, request: PageRequest) -> Result<TagPage> {
-    let (items, total_count) = context.library().tags(page(request.limit, request.offset)?)?;
+    let page = page(request.limit, request.offset)?;
+    let (items, total_count) = meter::interruptible(|| Ok(context.library().tags(page)?))?;
     Ok(TagPage { items, total_count })
 }
 
 pub fn stats(context: &Context, _: GetStatsRequest) -> Result<Stats> {
-    let mut stats = context.library().statistics()?;
+    let mut stats = meter::interruptible(|| Ok(context.library().statistics()?))?;
     let types = stats.by_media_type.clone().into_iter();
     stats.commonest_types =
         types.map(|(media_type, item_count)| TypeCount { media_type, item_count }).collect();

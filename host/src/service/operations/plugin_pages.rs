@@ -1,11 +1,14 @@
 //! The pages and widgets that plugins describe.
 
-use mediacell_proto::json;
 use mediacell_proto::v1::*;
+use serde::Deserialize;
 
 use super::{Context, page};
 use crate::error::Result;
+use crate::json::Object;
+use crate::meter;
 use crate::plugins::Kind;
+use crate::store::PAGE_BYTES;
 use crate::ui::{Fault, Ui};
 
 pub fn pages(context: &Context, request: PageRequest) -> Result<UiPageList> {
@@ -19,7 +22,7 @@ pub fn pages(context: &Context, request: PageRequest) -> Result<UiPageList> {
             title: page.title.clone(),
             route: page.route.clone(),
             icon: page.icon.clone(),
-            schema: json::pack(page.source.clone()),
+            schema: Object::deserialize(&page.source).ok(),
             warnings: page.warnings.iter().map(Fault::to_string).collect(),
         },
     )?;
@@ -35,14 +38,14 @@ pub fn widgets(context: &Context, request: PageRequest) -> Result<UiWidgetList> 
             plugin: plugin.into(),
             id: widget.id.clone(),
             target: widget.target.name().into(),
-            schema: json::pack(widget.source.clone()),
+            schema: Object::deserialize(&widget.source).ok(),
             warnings: widget.warnings.iter().map(Fault::to_string).collect(),
         },
     )?;
     Ok(UiWidgetList { items, total_count })
 }
 
-fn list<Entry, Message>(
+fn list<Entry, Message: prost::Message>(
     context: &Context,
     request: PageRequest,
     entries: fn(&Ui) -> &Vec<Entry>,
@@ -53,6 +56,17 @@ fn list<Entry, Message>(
         .of_kind(Kind::UiPage)
         .flat_map(|plugin| entries(&plugin.package.ui).iter().map(|entry| (plugin.name(), entry)))
         .collect();
-    let shown = all.iter().skip(wanted.offset as usize).take(wanted.limit as usize);
-    Ok((shown.map(|(plugin, entry)| describe(plugin, entry)).collect(), all.len() as u64))
+    let mut items = Vec::new();
+    let mut bytes = 0;
+    for (plugin, entry) in all.iter().skip(wanted.offset as usize).take(wanted.limit as usize) {
+        let item = items.push_mut(describe(plugin, entry));
+        // The answer is a copy.
+        let size = item.encoded_len() * 2;
+        meter::charge(size)?;
+        bytes += size;
+        if bytes >= PAGE_BYTES {
+            break;
+        }
+    }
+    Ok((items, all.len() as u64))
 }

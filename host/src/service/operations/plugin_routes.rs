@@ -8,6 +8,7 @@ use mediacell_proto::v1::*;
 use super::Context;
 use crate::broker::{Errand, Rights};
 use crate::error::{Code, Error, Result};
+use crate::meter;
 use crate::plugins::{Kind, Plugin, Setback, replies};
 use crate::problem::ProblemKind;
 use crate::supervisor::Call;
@@ -28,6 +29,8 @@ pub async fn call(context: Context, request: PluginCall) -> Result<PluginAnswer>
     let method = method.map_err(|_| Error::invalid("method: it is not an HTTP method"))?;
     let only_reads = method.is_safe() || context.role < Role::Editor || context.delegation.only_reads;
     let rights = if only_reads { Rights::ReadOnly } else { Rights::Editor };
+    // JSON makes six bytes of a control character.
+    meter::charge(data.len() * 2 + data.iter().filter(|byte| byte.is_ascii_control()).count() * 5)?;
     let (body, body_base64) = match std::str::from_utf8(&data) {
         Ok(text) => (text.into(), None),
         Err(_) => (String::new(), Some(BASE64_STANDARD.encode(&data))),
@@ -47,6 +50,7 @@ pub async fn call(context: Context, request: PluginCall) -> Result<PluginAnswer>
         errand: Errand { rights, ..Errand::default() },
         ..Call::with("handle_request", &request, plugin.timeouts.processing_secs.duration())
     };
+    drop((data, request));
     plugin.serve(call, replies::route).await.map_err(|setback| failure(plugin, &setback))
 }
 

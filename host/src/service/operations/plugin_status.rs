@@ -4,16 +4,17 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::try_join_all;
-use mediacell_contract as contract;
-use mediacell_proto::json;
 use mediacell_proto::v1::*;
+use prost::Message;
 use serde::de::DeserializeOwned;
-use serde_json::{Map, Value, json};
+use serde_json::json;
 
-use super::{Context, MAX_LIMIT, page, plugins};
+use super::{Context, page, plugins};
 use crate::broker::Errand;
 use crate::error::Result;
-use crate::plugins::{self as running, Kind, Setback};
+use crate::json::Object;
+use crate::meter;
+use crate::plugins::{self as running, Kind, Setback, replies};
 use crate::service::Feed;
 use crate::service::feed::follow;
 use crate::store::Page;
@@ -21,6 +22,8 @@ use crate::supervisor::Call;
 
 /// Commits wake a stream at once. This is for a revoked token, and for commands in other processes.
 const LOG_TICK: Duration = Duration::from_secs(1);
+/// Even the longest lines then make a small batch.
+const LINES_PER_BATCH: u32 = 32;
 
 pub async fn list(context: Context, request: ListPluginsRequest) -> Result<PluginStatusList> {
     let all = context.run(move |context| plugins::list(context, request)).await?.items;
@@ -40,12 +43,10 @@ pub fn logs(context: &Context, PluginLogsRequest { id, after, limit }: PluginLog
 }
 
 pub fn watch_logs(context: &Context, request: PluginLogsRequest) -> Result<Feed<LogLine>> {
-    let (mut first, mut after) = (Some(logs(context, request.clone())?.items), request.after.unwrap_or(0));
+    let first = logs(context, request.clone())?.items.first().map(|line| line.id - 1);
+    let mut after = first.or(request.after).unwrap_or(0);
     Ok(follow(context, LOG_TICK, move |context| {
-        let lines = match first.take() {
-            Some(lines) => lines,
-            None => context.library().log_lines(&request.id, Some(after), MAX_LIMIT)?.0,
-        };
+        let (lines, _) = context.library().log_lines(&request.id, Some(after), LINES_PER_BATCH)?;
         after = lines.last().map_or(after, |line| line.id);
         Ok((lines, true))
     }))
@@ -85,14 +86,17 @@ pub fn discard_set_aside(context: &Context, request: PluginRequest) -> Result<Do
 /// What a running plugin says of itself. A check that fails says that it is unwell.
 pub(super) async fn health(plugin: &Arc<running::Plugin>) -> Health {
     let said = if plugin.has_module() { query(plugin, "health_check").await } else { Ok(None) };
-    let contract::Health { healthy, message, metrics, .. } = match said {
-        Ok(health) => health.unwrap_or_else(contract::Health::healthy),
-        Err(setback) => contract::Health::unhealthy(format!("health_check failed: {setback}")),
+    let replies::Health { healthy, message, metrics } = match said {
+        Ok(health) => health.unwrap_or(replies::Health { healthy: true, message: None, metrics: None }),
+        Err(setback) => {
+            let message = Some(format!("health_check failed: {setback}"));
+            replies::Health { healthy: false, message, metrics: None }
+        }
     };
     Health {
         healthy,
         message: message.map(|text| crate::text::shorten(text, 1000)),
-        metrics: json::pack(metrics),
+        metrics: metrics.or(Some(Object::default())),
     }
 }
 
@@ -107,9 +111,11 @@ async fn status(
     if let Some(plugin) = plugin.filter(|plugin| !plugin.is_tripped()) {
         health = Some(self::health(&plugin).await);
         if plugin.is(Kind::SearchBackend) {
-            index =
-                query::<Map<String, Value>>(&plugin, "get_stats").await.ok().flatten().and_then(json::pack);
+            index = query::<Object>(&plugin, "get_stats").await.ok().flatten();
         }
+        let said =
+            health.as_ref().map_or(0, Message::encoded_len) + index.as_ref().map_or(0, Message::encoded_len);
+        meter::charge(said * 2)?;
     }
     let gather = move |context: &Context| {
         let (journal, library) = (context.tenant.journals.of(&id), context.library());

@@ -2,6 +2,7 @@
 
 use std::io::Write;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 
 use mediacell_proto::v1::{Item, UploadMediaRequest};
@@ -9,7 +10,7 @@ use mediacell_proto::v1::{Item, UploadMediaRequest};
 use super::Context;
 use crate::draft::Draft;
 use crate::error::{Code, Error, Result};
-use crate::{path_text, scan};
+use crate::{meter, path_text, scan};
 
 const DEFAULT_FOLDER: &str = "uploads";
 /// File systems take 255, and a taken name grows by a number.
@@ -52,7 +53,14 @@ impl Upload {
         self.draft.file().write_all(bytes).map_err(Error::on("write to", &self.folder))
     }
 
-    pub fn finish(self) -> Result<Item> {
+    /// Once the file has arrived, it is added and counted even if the caller leaves.
+    pub async fn finish(self) -> Result<Item> {
+        let meter = Arc::clone(self.context.meter());
+        let adding = tokio::spawn(async move { meter.drive_to_end(self.add()).await? });
+        adding.await.map_err(|_| Error::bug())?
+    }
+
+    async fn add(self) -> Result<Item> {
         if let Some(expected) = self.expected.filter(|&expected| expected != self.received) {
             return Err(Error::invalid(format!(
                 "the upload has {} bytes, not the {expected} announced",
@@ -61,13 +69,15 @@ impl Upload {
         }
         let context = &self.context;
         context.check_still_valid()?;
-        let (pipeline, roots) = (context.tenant.pipeline()?, context.tenant.roots()?);
+        let (pipeline, roots) = (context.pipeline().await?, context.tenant.roots()?);
         if scan::root_of(&roots, &self.folder).is_none() {
             return Err(Code::Conflict.because("the root was removed during the upload"));
         }
+        let id = crate::random_id()?;
         let name = self.draft.publish(self.name.as_ref()).map_err(Error::on("write to", &self.folder))?;
-        let added = scan::describe_new(&pipeline, &context.core.runtime, &roots, &self.folder.join(&name))
-            .and_then(|record| Ok(context.library().add_upload(&crate::random_id()?, &record)?));
+        let added = scan::describe_new(&pipeline, &roots, &self.folder.join(&name))
+            .await
+            .and_then(|record| Ok(meter::overdrawing(|| context.library().add_upload(&id, &record))?));
         // The caller is told that it failed, and will send it again.
         added.inspect_err(|_| self.draft.withdraw(&name))
     }

@@ -6,18 +6,19 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use mediacell_contract::services::Progress;
-use mediacell_contract::{FetchRequest, Match, Matches};
+use mediacell_contract::{Match, Matches};
 use parking_lot::Mutex;
+use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde_json::{Value, json};
+use serde_json::json;
 use tokio::time::{Instant, sleep, sleep_until};
 
 use super::{Outcome, Run};
 use crate::error::Error;
 use crate::files;
-use crate::library::{Finding, Stage};
+use crate::library::{Finding, PluginItem, Stage};
 use crate::pipeline::{Pipeline, contribution, tidy_metadata};
-use crate::plugins::{Answer, Plugin, Setback};
+use crate::plugins::{Answer, Plugin, Setback, parse_reply};
 use crate::service::Tenant;
 use crate::store::{Lookup, Provider, Row};
 use crate::supervisor::{Call, Subject};
@@ -28,6 +29,14 @@ const PAUSES: [u32; 2] = [2, 8];
 const LONGEST_PAUSE: Duration = Duration::from_hours(1);
 /// After so many items in a row could not be looked up, the service is taken to be down.
 const OUTAGE: u32 = 3;
+
+/// The JSON of [`mediacell_contract::FetchRequest`].
+#[derive(Serialize)]
+struct FetchRequest<'a> {
+    id: String,
+    item: &'a PluginItem,
+    output_path: &'a str,
+}
 
 /// When each provider may next be called. A service sees one address, so all tenants share its rate.
 #[derive(Default)]
@@ -162,28 +171,27 @@ impl Tenant {
         let open = move || tenant.owns(&path).ok()?.then(|| files::open_file(&path).ok())?;
         let opened = tokio::task::spawn_blocking(open).await.ok().flatten();
         let subject = opened.map(|file| Subject { path: item.path.clone(), file: Arc::new(file) });
-        let call = |function, request: &Value| Call {
-            subject: subject.clone(),
-            output_path: Some(OUTPUT_PATH.into()),
-            ..Call::with(function, request, plugin.timeouts.background_secs.duration())
-        };
-        let request = json!(item);
+        let timeout = plugin.timeouts.background_secs.duration();
+        let about_file =
+            |call| Call { subject: subject.clone(), output_path: Some(OUTPUT_PATH.into()), ..call };
+        let find = || about_file(Call::with("find_matches", item, timeout));
         let best = |found: Option<Matches>, _| {
             let good =
                 found.unwrap_or_default().matches.into_iter().filter(|it| it.score >= Match::GOOD_ENOUGH);
             // Of equals, the first.
             Ok(good.rev().max_by(|a, b| a.score.total_cmp(&b.score)))
         };
-        let (id, denied) = match self.ask_patiently(plugin, || call("find_matches", &request), best).await {
+        let (id, denied) = match self.ask_patiently(plugin, find, best).await {
             Answer { value: Ok(Some(Match { id, .. })), denied } => (id, denied),
             Answer { value, denied } => return Answer { value: value.map(|_| None), denied },
         };
-        let request = json!(FetchRequest { id, item: item.clone(), output_path: OUTPUT_PATH.into() });
+        let request = FetchRequest { id, item, output_path: OUTPUT_PATH };
+        let fetch = || about_file(Call::with("fetch_metadata", &request, timeout));
         let keep = |found, output| {
             *artwork = output;
             Option::map(found, |it| Ok(Finding::Metadata(Box::new(tidy_metadata(it)?)))).transpose()
         };
-        let fetched = self.ask_patiently(plugin, || call("fetch_metadata", &request), keep).await;
+        let fetched = self.ask_patiently(plugin, fetch, keep).await;
         Answer { denied: denied.or(fetched.denied), ..fetched }
     }
 
@@ -200,9 +208,7 @@ impl Tenant {
         );
         loop {
             self.core.pace.wait(plugin.name(), interval).await;
-            let read = |reply, output| {
-                check(serde_json::from_value(reply).map_err(|error| error.to_string())?, output)
-            };
+            let read = |reply: &str, output| check(parse_reply(reply)?, output);
             let answer = plugin.ask(call(), read).await;
             self.core.pace.hold(plugin.name(), interval, true);
             match (&answer.value, pauses.next()) {

@@ -89,6 +89,6 @@ pub async fn reset(visit: &Visit) -> Result<Reply> {
 }
 
 pub async fn forget(visit: &Visit) -> Result<Reply> {
-    visit.call(edits::delete, DeleteMediaRequest { id: visit.parameter("id") }).await?;
+    visit.call(edits::delete, DeleteMediaRequest { id: visit.parameter("id"), revision: None }).await?;
     Ok(Reply::done("/library", "The item is forgotten. Its file is untouched."))
 }

@@ -1,14 +1,14 @@
 //! An item's values, each with who gave it.
 
 use maud::{Markup, Render, html};
-use mediacell_proto::json;
 use mediacell_proto::v1::Item;
+use serde_json::{Map, Value};
 
 use super::{structure, units};
 use crate::tenant::Role;
 use crate::web::{Visit, address, cards, show};
 
-pub fn render(visit: &Visit, item: &Item) -> Markup {
+pub fn render(visit: &Visit, item: &Item, extra: &Map<String, Value>) -> Markup {
     let found = |field: &str, text: &Option<String>| {
         let query = |text: &str| format!("{field}:\"{}\"", text.replace('"', " "));
         text.as_ref().map(|text| html! { a href=(address::with("/search", [("q", query(text))])) { (text) } })
@@ -29,14 +29,14 @@ pub fn render(visit: &Visit, item: &Item) -> Markup {
         ("width", "Width", plain(item.width.map(|it| format!("{it} px")))),
         ("height", "Height", plain(item.height.map(|it| format!("{it} px")))),
     ];
-    let (extra, folder) = (json::unpack(&item.extra), item.path.rsplit_once('/').unwrap_or_default().0);
+    let folder = item.path.rsplit_once('/').unwrap_or_default().0;
     let details = html! {
         @for (key, label, value) in fields {
             @if value.is_some() || is_edited(item, key) {
                 (row(label, value.unwrap_or_else(emptied), origin(visit, item, key, label)))
             }
         }
-        @for (key, value) in extra.iter().filter(|it| structure::is_short(it.1)) {
+        @for (key, value) in extra.iter().filter(|it| structure::is_short(it.1)).take(structure::MAX_ROWS) {
             (row(&units::label(key), structure::value(key, value, 0), source(item, &format!("extra.{key}"))))
         }
     };

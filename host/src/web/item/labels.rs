@@ -46,10 +46,19 @@ pub async fn render(visit: &Visit, item: &Item) -> Result<Markup> {
 pub async fn change_tags(visit: &Visit) -> Result<Reply> {
     let id = visit.parameter("id");
     let item = match visit.field("remove") {
-        Some(tag) => visit.call(edits::untag, TagMediaRequest { id, tags: vec![tag] }).await?,
+        Some(tag) => {
+            visit.call(edits::untag, TagMediaRequest { id, tags: vec![tag], revision: None }).await?
+        }
         None => {
             visit
-                .call(edits::tag, TagMediaRequest { id, tags: vec![visit.field("add").unwrap_or_default()] })
+                .call(
+                    edits::tag,
+                    TagMediaRequest {
+                        id,
+                        tags: vec![visit.field("add").unwrap_or_default()],
+                        revision: None,
+                    },
+                )
                 .await?
         }
     };

@@ -1,19 +1,38 @@
 //! The values in `extra`, which may be any JSON: lists as lists, and lists of records as tables.
 
 use maud::{Markup, html};
-use mediacell_proto::json;
 use mediacell_proto::v1::Item;
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 use super::facts::source;
 use super::units;
+use crate::error::Result;
+use crate::json::{self, ParseError};
 use crate::web::show;
 
 const SHORT_CHARACTERS: usize = 100;
-const MAX_ROWS: usize = 500;
+const EXCERPT_CHARACTERS: usize = 2000;
+pub const MAX_ROWS: usize = 500;
 const MAX_COLUMNS: usize = 12;
 /// What lies deeper is shown as JSON.
 const MAX_DEPTH: u8 = 4;
+
+/// The item's `extra`. If that has too many values for a tree, the first keys show the start of their JSON.
+pub fn extra_of(item: &Item) -> Result<Map<String, Value>> {
+    let text = json::text_of(item.extra.as_ref()).map_err(|error| error.of("extra"))?;
+    match json::parse(text.as_bytes()) {
+        Ok(extra) => Ok(extra),
+        Err(ParseError::Exhausted(exhausted)) => Err(exhausted.into()),
+        Err(_) => {
+            let members = json::members(&text).unwrap_or_default().into_iter().take(MAX_ROWS);
+            let excerpt = |json: &str| match json.char_indices().nth(EXCERPT_CHARACTERS) {
+                Some((end, _)) => format!("{}…", &json[..end]),
+                None => json.into(),
+            };
+            Ok(members.map(|member| (member.name(), excerpt(member.value.get()).into())).collect())
+        }
+    }
+}
 
 /// Whether it fits beside its name.
 pub fn is_short(value: &Value) -> bool {
@@ -22,9 +41,9 @@ pub fn is_short(value: &Value) -> bool {
 }
 
 /// A card for each value that is not short.
-pub fn sections(item: &Item) -> Markup {
+pub fn sections(item: &Item, extra: &Map<String, Value>) -> Markup {
     html! {
-        @for (key, long) in json::unpack(&item.extra).iter().filter(|it| !is_short(it.1)) {
+        @for (key, long) in extra.iter().filter(|it| !is_short(it.1)).take(MAX_ROWS) {
             section.card.stack {
                 .row.spread { h2 { (units::label(key)) } (source(item, &format!("extra.{key}"))) }
                 .excerpt tabindex="0" role="region" aria-label=(units::label(key)) { (value(key, long, 0)) }

@@ -18,14 +18,14 @@ pub const PAGES_IN_A_SCROLL: u32 = 1000;
 /// One page's tiles.
 pub async fn tiles(visit: &Visit) -> Result<Reply> {
     let (filter, pager) = (Filter::of(visit)?, Pager::of(visit, PAGE)?);
-    let found = media::list(visit.context(), filter.request(pager)).await?;
+    let found = media::tiles(visit.context(), filter.request(pager)).await?;
     Ok(Reply::fragment(tiles_of(visit, &filter, pager, &found.items)))
 }
 
 /// `nothing` stands in its place while no item matches.
 pub async fn render(visit: &Visit, filter: &Filter, nothing: Markup) -> Result<Markup> {
     let pager = Pager::of(visit, PAGE)?;
-    let found = media::list(visit.context(), filter.request(pager)).await?;
+    let found = media::tiles(visit.context(), filter.request(pager)).await?;
     let (left, span) =
         (found.total_count.saturating_sub(pager.offset.into()), u64::from(PAGE * PAGES_IN_A_SCROLL));
     let onward = (left > span)

@@ -64,7 +64,7 @@ pub async fn apply(visit: &Visit) -> Result<Reply> {
         Ok(match action {
             Action::Tag => {
                 for id in item_ids {
-                    edits::tag(context, TagMediaRequest { id, tags: vec![name.clone()] })?;
+                    edits::tag(context, TagMediaRequest { id, tags: vec![name.clone()], revision: None })?;
                 }
                 format!("Tagged {items} with {name}.")
             }

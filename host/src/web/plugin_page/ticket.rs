@@ -67,7 +67,7 @@ impl Seal {
             // Hashes compare in constant time.
             (blake3::Hash::from_hex(tag).ok()? == self.tag(tenant, plugin, content)).then_some(())?;
             let Ticket(entry, index, params) =
-                serde_json::from_slice(&BASE64_URL_SAFE_NO_PAD.decode(content).ok()?).ok()?;
+                crate::json::parse(&BASE64_URL_SAFE_NO_PAD.decode(content).ok()?).ok()?;
             Some((entry.action(&plugin.package.ui, index)?, params))
         };
         opened().ok_or_else(out_of_date)

@@ -1,0 +1,163 @@
+//! A party's share of the cores.
+//!
+//! CPU time is booked ahead on a clock that runs at the party's share, and a turn starts once the bookings before it
+//! have run out. A turn books what recent ones took and settles the difference, so that waiting turns start one by
+//! one and not in a burst. A tenant that has the host to itself is not slowed at all.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+
+use crate::tenant::TenantName;
+
+/// A party gets one of this many parts of the cores.
+const PARTS: u32 = 4;
+/// How far ahead a party may book without waiting, so that a page with its thumbnails is not slowed.
+const BURST: Duration = Duration::from_millis(250);
+/// A party counts as being at work for this long after its last turn.
+const ACTIVE: Duration = Duration::from_secs(2);
+/// What a turn costs beside its own thread: the listener's work, and the switches between threads.
+const OVERHEAD: Duration = Duration::from_micros(100);
+
+/// When a party is held to its share.
+pub enum Throttle {
+    Never,
+    Always,
+    /// While an admin or another tenant than this one is at work.
+    BesideOthers(TenantName),
+}
+
+/// The two parties that were at work last, the latest first. `None` stands for the admins.
+#[derive(Default)]
+pub struct Activity(Mutex<Vec<(Option<TenantName>, Instant)>>);
+
+pub struct CpuShare {
+    throttle: Throttle,
+    activity: Arc<Activity>,
+    cores: u32,
+    clock: Mutex<Clock>,
+}
+
+struct Clock {
+    booked_until: Instant,
+    /// A moving average of what a turn takes.
+    typical: Duration,
+}
+
+/// The CPU time that has been booked for a turn.
+#[derive(Clone, Copy, Default)]
+pub struct Booking(Duration);
+
+impl CpuShare {
+    pub fn new(throttle: Throttle, activity: Arc<Activity>) -> Arc<Self> {
+        let cores = u32::try_from(crate::cores()).unwrap_or(u32::MAX);
+        let clock = Mutex::new(Clock { booked_until: Instant::now(), typical: OVERHEAD });
+        Arc::new(Self { throttle, activity, cores, clock })
+    }
+
+    /// Notes that the party is at work, and returns whether it is held to its share now.
+    pub fn note_activity(&self) -> bool {
+        match &self.throttle {
+            Throttle::Always => true,
+            Throttle::BesideOthers(tenant) => self.activity.note(Some(tenant), Instant::now()),
+            Throttle::Never => {
+                self.activity.note(None, Instant::now());
+                false
+            }
+        }
+    }
+
+    /// Books a turn, and waits until it may start.
+    pub async fn book(&self) -> Booking {
+        let typical = self.clock.lock().typical;
+        let wait = self.spend(typical);
+        if !wait.is_zero() {
+            tokio::time::sleep(wait).await;
+        }
+        Booking(typical)
+    }
+
+    /// Books what a running turn has `used` beyond its booking, and returns how long it should pause.
+    pub fn extend(&self, booking: &mut Booking, used: Duration) -> Duration {
+        let more = used.saturating_sub(booking.0);
+        booking.0 += more;
+        if more.is_zero() { Duration::ZERO } else { self.spend(more) }
+    }
+
+    /// Ends a turn that has `used` so much.
+    pub fn settle(&self, Booking(booked): Booking, used: Duration) {
+        let used = used + OVERHEAD;
+        let mut clock = self.clock.lock();
+        // A long query books as it goes, and must not make every later turn wait as if it were one.
+        clock.typical = (clock.typical * 3 + used.min(BURST / PARTS)) / 4;
+        let until = clock.booked_until + self.stretch(used);
+        clock.booked_until = until.checked_sub(self.stretch(booked)).unwrap_or(until);
+    }
+
+    fn spend(&self, cpu_time: Duration) -> Duration {
+        let is_throttled = self.note_activity();
+        let now = Instant::now();
+        let mut clock = self.clock.lock();
+        let start = if is_throttled { clock.booked_until.max(now) } else { now };
+        clock.booked_until = start + self.stretch(cpu_time);
+        start.saturating_duration_since(now + BURST)
+    }
+
+    /// The wall time in which the party's share yields this much CPU time.
+    fn stretch(&self, cpu_time: Duration) -> Duration {
+        cpu_time * PARTS / self.cores
+    }
+}
+
+impl Activity {
+    /// Returns whether another party is at work too.
+    fn note(&self, party: Option<&TenantName>, now: Instant) -> bool {
+        let mut latest = self.0.lock();
+        match latest.first_mut() {
+            Some((last, time)) if last.as_ref() == party => *time = now,
+            _ => {
+                latest.truncate(1);
+                latest.insert(0, (party.cloned(), now));
+            }
+        }
+        latest.get(1).is_some_and(|(_, time)| now < *time + ACTIVE)
+    }
+}
+
+/// The CPU time that this thread has used since it started.
+#[expect(unsafe_code, reason = "libc has no safe wrapper")]
+pub fn thread_time() -> Duration {
+    let mut time = libc::timespec::default();
+    // SAFETY: the pointer is to a live timespec. If the call fails, that stays zero.
+    unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &raw mut time) };
+    Duration::new(time.tv_sec.try_into().unwrap_or(0), time.tv_nsec.try_into().unwrap_or(0))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_tenant_is_throttled_only_while_another_party_is_at_work() {
+        let activity = Activity::default();
+        let [one, other] = ["one", "other"].map(|name| name.parse::<TenantName>().unwrap());
+        let start = Instant::now();
+        let note = |party, seconds| activity.note(party, start + Duration::from_secs(seconds));
+        assert!(!note(Some(&one), 0) && !note(Some(&one), 1));
+        assert!(note(Some(&other), 2) && note(Some(&one), 3));
+        assert!(!note(Some(&one), 5));
+        assert!(note(None, 6) && note(Some(&one), 7));
+    }
+
+    #[test]
+    fn work_past_the_share_waits_and_what_was_not_used_is_given_back() {
+        let share = CpuShare::new(Throttle::Always, Arc::default());
+        let hour = Duration::from_hours(1);
+        let mut booking = Booking::default();
+        assert_eq!(share.extend(&mut booking, hour * share.cores), Duration::ZERO);
+        assert!(share.spend(Duration::ZERO) > hour * (PARTS - 1));
+        share.settle(booking, Duration::ZERO);
+        assert_eq!(share.spend(Duration::ZERO), Duration::ZERO);
+    }
+}

@@ -1,0 +1,96 @@
+//! Bounds the memory of HTTP/1 requests' heads, which hyper buffers before anybody knows whose they are.
+
+use std::io;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+
+use parking_lot::Mutex;
+use tokio::io::{AsyncRead, ReadBuf};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+
+/// Browsers' heads are shorter, even with many cookies.
+const SHORT_BYTES: usize = 16 * 1024;
+
+/// What one connection has sent since it last had a request under way.
+pub struct Head {
+    /// The longer heads that all connections of a listener may be sending at once.
+    long_heads: Arc<Semaphore>,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    requests: usize,
+    bytes: usize,
+    long_head: Option<OwnedSemaphorePermit>,
+}
+
+/// While it lasts, what arrives may be a body.
+pub struct UnderWay(Arc<Head>);
+
+/// Fails once it has to wait for the rest of a long head, and there is no room for one more.
+pub struct Counted<R> {
+    reader: R,
+    head: Arc<Head>,
+}
+
+impl Head {
+    pub fn new(long_heads: Arc<Semaphore>) -> Arc<Self> {
+        Arc::new(Self { long_heads, state: Mutex::default() })
+    }
+
+    pub fn count<R>(self: &Arc<Self>, reader: R) -> Counted<R> {
+        Counted { reader, head: Arc::clone(self) }
+    }
+
+    /// The head has ended.
+    pub fn begin_request(self: &Arc<Self>) -> UnderWay {
+        let mut state = self.state.lock();
+        *state = State { requests: state.requests + 1, ..State::default() };
+        UnderWay(Arc::clone(self))
+    }
+
+    /// For HTTP/2, which bounds its heads itself and sends other frames between requests.
+    pub fn stop_counting(&self) {
+        self.state.lock().requests += 1;
+    }
+
+    fn add(&self, bytes: usize) {
+        let mut state = self.state.lock();
+        if state.requests == 0 {
+            state.bytes += bytes;
+        }
+    }
+
+    fn check(&self) -> io::Result<()> {
+        let mut state = self.state.lock();
+        if state.bytes > SHORT_BYTES && state.long_head.is_none() {
+            state.long_head =
+                Some(Arc::clone(&self.long_heads).try_acquire_owned().map_err(io::Error::other)?);
+        }
+        Ok(())
+    }
+}
+
+impl Drop for UnderWay {
+    fn drop(&mut self) {
+        self.0.state.lock().requests -= 1;
+    }
+}
+
+impl<R: AsyncRead + Unpin> AsyncRead for Counted<R> {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        let before = buffer.filled().len();
+        let polled = Pin::new(&mut self.reader).poll_read(context, buffer);
+        match polled {
+            Poll::Ready(_) => self.head.add(buffer.filled().len() - before),
+            Poll::Pending => self.head.check()?,
+        }
+        polled
+    }
+}
