@@ -1,5 +1,20 @@
 //! What glibc's allocator can be asked. With another C library, these do nothing.
 
+/// Makes resident memory follow what is allocated, which is what the meters bound.
+///
+/// By default, the first large block that is freed raises two thresholds to its size. From then on each of up to eight
+/// arenas a core keeps as much as it ever held.
+#[cfg_attr(target_env = "gnu", expect(unsafe_code, reason = "libc has no safe wrapper"))]
+pub fn return_large_blocks() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: it takes no pointer, and only sets parameters.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 2 << 20);
+        libc::mallopt(libc::M_ARENA_MAX, (crate::cores() * 2).try_into().unwrap_or(0));
+    }
+}
+
 /// glibc keeps freed memory in each thread's arena until it is told otherwise.
 #[cfg_attr(target_env = "gnu", expect(unsafe_code, reason = "libc has no safe wrapper"))]
 pub fn trim() {

@@ -51,6 +51,7 @@ pub struct Options {
 pub fn run(config: Config, data_dir: &DataDir, options: &Options) -> Result<()> {
     // First, while there is one thread: this changes the environment.
     let inherited = listenfd::ListenFd::from_env();
+    crate::heap::return_large_blocks();
     let _claim = data_dir.claim()?;
     data_dir.clear_scratch();
     let runtime = tokio::runtime::Builder::new_multi_thread().thread_name("api").enable_all().build()?;

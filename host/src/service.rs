@@ -15,6 +15,7 @@ pub mod operations;
 mod organizing;
 mod passwords;
 mod plugin_services;
+mod probing;
 mod retry;
 mod roster;
 mod tasks;

@@ -1,11 +1,13 @@
 //! A running server, through REST, gRPC and the command line.
 
 mod access;
+mod budgets;
 mod clients;
 mod grpc;
 mod jobs;
 mod library;
 mod operation;
+mod revisions;
 mod tenants;
 mod uploads;
 mod wire;

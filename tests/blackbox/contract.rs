@@ -2,6 +2,8 @@
 
 mod ai_describe;
 mod approval;
+mod breaker;
+mod bulk;
 mod events;
 mod first_party;
 mod lifecycle;
@@ -16,6 +18,7 @@ mod shortages;
 mod sign_in;
 mod signatures;
 mod tasks;
+mod waiting;
 mod wasi;
 
 use std::io::Write;

@@ -200,7 +200,13 @@ impl Loader<'_> {
             return Ok(Arc::clone(same));
         }
         let journal = (self.customer.journal)(name);
-        match journal.figures().tripped {
+        let figures = journal.figures();
+        let retry_at = figures.retry_at(self.customer.config.plugins.retry_tripped_secs.duration());
+        match figures.tripped {
+            // If it trips again before it has answered a call, its next pause is longer.
+            Some((build, _)) if build == terms.build && retry_at <= crate::clock::now() => {
+                journal.update(|figures| figures.tripped = None);
+            }
             Some((build, reason)) if build == terms.build && !self.scope.restarts(name) => {
                 return Err(Box::new(describe(package, State::Tripped, Some(reason))));
             }

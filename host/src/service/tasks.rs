@@ -50,6 +50,7 @@ struct Run {
     job: String,
     plugin: String,
     task: String,
+    trigger: Trigger,
     link: Arc<TaskLink>,
     ended: CancellationToken,
     /// Also keeps out a command in another process.
@@ -104,8 +105,15 @@ impl Tenant {
         self.library.insert_job(&job, JobKind::Task, Some(&name), &word(&trigger), &json!({}))?;
         let link = Arc::new(TaskLink { progress: Mutex::default(), cancelled: self.closing.child_token() });
         let ended = CancellationToken::new();
-        let run =
-            Arc::new(Run { job: job.clone(), plugin: plugin.into(), task: task.into(), link, ended, lock });
+        let run = Arc::new(Run {
+            job: job.clone(),
+            plugin: plugin.into(),
+            task: task.into(),
+            trigger,
+            link,
+            ended,
+            lock,
+        });
         self.tasks.runs.lock().insert(job.clone(), Arc::clone(&run));
         self.background.spawn_on(Arc::clone(self).see_through(run), &self.core.runtime);
         Ok(job)
@@ -171,9 +179,10 @@ impl Tenant {
         let plugin = self.owner_of(run)?;
         let call =
             Call::with("run_task", &Id { id: run.task.clone() }, plugin.timeouts.background_secs.duration());
+        let is_on_demand = run.trigger == Trigger::Request;
         let errand = Errand { task: Some(Arc::clone(&run.link)), ..Errand::default() };
         plugin
-            .request(Call { errand, has_side_effects: true, ..call }, replies::task_result)
+            .request(Call { errand, has_side_effects: true, is_on_demand, ..call }, replies::task_result)
             .await
             .map_err(|setback| setback.to_string())
     }

@@ -129,6 +129,7 @@ impl Tenant {
             tokio::join!(
                 tenant.keep_waking(),
                 journals,
+                Arc::clone(&tenant).keep_probing(),
                 Arc::clone(&tenant).send_couriers(),
                 Arc::clone(&tenant).keep_schedules()
             );

@@ -62,7 +62,8 @@ fn a_tripped_breaker_stays_so_across_a_restart_and_enabling_catches_up() {
     let puppeteer = Puppeteer::new(move |_, _| {
         if is_mended.is_open() { script().reply(&json!({"title": "read"})) } else { script().trap() }
     });
-    let site = site_with("max_consecutive_failures = 2", &[("probe", &puppeteer.0)]);
+    let site =
+        site_with("max_consecutive_failures = 2\nretry_tripped_secs = 3600", &[("probe", &puppeteer.0)]);
     site.install(&puppeteer.control(Guest::extractor("probe", ""), &["extract_metadata"]));
     (0..8).for_each(|number| site.write(format!("media/{number}.txt"), number.to_string()));
     let server = start(&site);
