@@ -1,9 +1,11 @@
 //! Registries: folders or web servers that hold packages and an `index.json`. Nothing in an index is trusted, since
 //! every package must still have the listed digest and a trusted signature.
 
+mod listed;
 mod resolve;
 
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
 use mediacell_proto::limits::MIB;
@@ -12,6 +14,7 @@ use semver::Version;
 use serde::{Deserialize, Serialize};
 use tokio::runtime::Handle;
 
+use self::listed::Listed;
 pub use self::resolve::{Installed, resolve};
 use crate::config::values::Place;
 use crate::error::{Code, Error, Result};
@@ -22,6 +25,8 @@ use crate::{broker, files};
 pub const INDEX_FILE: &str = "index.json";
 const FORMAT: u32 = 1;
 const INDEX_BYTES: usize = 32 * MIB;
+/// Of the plugins that are installed together, which are all held in memory until each has passed.
+const INSTALLATION_BYTES: usize = 256 * MIB;
 const PATIENCE: Duration = Duration::from_mins(2);
 const IN_A_NAME: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_');
 
@@ -50,7 +55,7 @@ pub struct Entry {
     /// Its digest, which is what its author signed.
     pub digest: String,
     #[serde(skip)]
-    registry: Option<Place>,
+    registry: Option<Arc<Place>>,
 }
 
 impl Place {
@@ -72,15 +77,16 @@ impl Place {
         if is_damaged {
             return Err(wrong(&"it is not UTF-8"));
         }
-        let read: Index<Vec<serde_json::Value>> =
-            serde_json::from_str(&text).map_err(|error| wrong(&error.to_string()))?;
+        let read: Index<Listed> = serde_json::from_str(&text).map_err(|error| wrong(&error.to_string()))?;
         if read.format > FORMAT {
             return Err(wrong(&"it is from a newer Mediacell; upgrade"));
         }
-        // An entry that only a later host understands hides no other.
-        let entries =
-            read.plugins.into_iter().filter_map(|entry| serde_json::from_value::<Entry>(entry).ok());
-        Ok(entries.map(|entry| Entry { registry: Some(self.clone()), ..entry }).collect())
+        let registry = Arc::new(self.clone());
+        let Listed(mut entries) = read.plugins;
+        for entry in &mut entries {
+            entry.registry = Some(Arc::clone(&registry));
+        }
+        Ok(entries)
     }
 
     fn join(&self, name: &str) -> Self {
@@ -160,7 +166,7 @@ impl Entry {
     }
 
     /// Fetches its package, and checks that it is the one listed. This blocks.
-    pub fn fetch(&self, runtime: &Handle, origin: impl FnOnce(&str) -> Origin) -> Result<Build> {
+    fn fetch(&self, runtime: &Handle, origin: impl FnOnce(&str) -> Origin) -> Result<Build> {
         let is_plain = !self.file.contains('/') && !self.file.starts_with('.');
         let outside = || {
             Error::invalid(format!("the index lists `{:.200}`, which lies outside its registry", self.file))
@@ -177,4 +183,21 @@ impl Entry {
         }
         Ok(build)
     }
+}
+
+/// Fetches the packages of one installation. This blocks.
+pub fn fetch_all(plan: &[&Entry], runtime: &Handle, origin: impl Fn(&str) -> Origin) -> Result<Vec<Build>> {
+    let mut bytes = 0;
+    let fetch = |entry: &&Entry| {
+        let build = entry.fetch(runtime, &origin)?;
+        bytes += build.files.values().map(bytes::Bytes::len).sum::<usize>();
+        if bytes > INSTALLATION_BYTES {
+            return Err(Code::TooLarge.because(format!(
+                "one installation may bring {} MiB of plugins; install some of the dependencies first",
+                INSTALLATION_BYTES / MIB
+            )));
+        }
+        Ok(build)
+    };
+    plan.iter().map(fetch).collect()
 }

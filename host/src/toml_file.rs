@@ -1,5 +1,7 @@
 //! Reads the TOML that people type, and says where it is wrong.
 
+mod bounds;
+
 use std::fmt::{self, Display};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -56,17 +58,17 @@ impl TomlFile {
 
     /// Parses the file into `T`.
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T, TomlError> {
-        toml::from_str(&self.text).map_err(|error| self.explain(&error))
+        T::deserialize(toml::de::Deserializer::from(self.tree()?)).map_err(|error| self.explain(&error))
     }
 
     /// Parses as much as it can, and gives every fault. It leaves out each wrong value and tries again, with a value
     /// from the TOML in `stand_ins` for a required key.
     pub fn salvage<T: DeserializeOwned>(&self, stand_ins: &str) -> (Option<T>, Vec<TomlError>) {
-        let (mut document, stand_ins) =
-            match DeTable::parse(&self.text).and_then(|it| Ok((it, DeTable::parse(stand_ins)?))) {
-                Ok(parsed) => parsed,
-                Err(error) => return (None, vec![self.explain(&error)]),
-            };
+        let stand_ins = Self { path: self.path.clone(), text: stand_ins.into() };
+        let (mut document, stand_ins) = match self.tree().and_then(|it| Ok((it, stand_ins.tree()?))) {
+            Ok(parsed) => parsed,
+            Err(error) => return (None, vec![error]),
+        };
         let (mut faults, mut left_out) = (Vec::new(), Vec::new());
         while faults.len() < MAX_FAULTS {
             let error = match T::deserialize(toml::de::Deserializer::from(document.clone())) {
@@ -85,6 +87,12 @@ impl TomlFile {
             left_out.push(key);
         }
         (None, faults)
+    }
+
+    /// The one place that builds a TOML tree. That can take a thousand times the text, so the text is measured first.
+    fn tree(&self) -> Result<Spanned<DeTable<'_>>, TomlError> {
+        bounds::check(self.text.as_bytes()).map_err(|(at, excess)| self.error(at..at, excess))?;
+        DeTable::parse(&self.text).map_err(|error| self.explain(&error))
     }
 
     fn explain(&self, error: &toml::de::Error) -> TomlError {

@@ -40,6 +40,8 @@ fn faults_name_file_line_and_mend() {
     }
     site.configure_exactly("#".repeat(2 << 20));
     assert_contains(&site.error(&["list"]), "over the limit");
+    site.configure_exactly(format!("plugins.settings.a.config.b = [{}]", "{a=0},".repeat(30_000)));
+    assert_contains(&site.error(&["list"]), "mediacell.toml:1: the file has more than 10000 tables");
     std::fs::remove_file(site.path("mediacell.toml")).unwrap();
     assert_contains(&site.error(&["list"]), "cannot read mediacell.toml");
 }

@@ -269,3 +269,74 @@ fn a_module_is_compiled_once_and_a_damaged_artifact_again() {
     assert_eq!(site.plugin("good")["state"], "enabled");
     assert_eq!(fs::read(&artifact).unwrap(), bytes);
 }
+
+/// A plugin of pages alone, each in the file `page.json`.
+fn write_pages(site: &Site, name: &str, count: usize, page: &serde_json::Value) {
+    let head =
+        format!("[plugin]\nname = '{name}'\nversion = '1.0.0'\napi_version = '1.0'\nkind = ['ui_page']\n");
+    site.write(
+        format!("plugins/{name}/plugin.toml"),
+        head + &"[[ui.pages]]\nfile = 'page.json'\n".repeat(count),
+    );
+    site.write(format!("plugins/{name}/page.json"), page.to_string());
+}
+
+#[test]
+fn a_manifest_or_page_that_would_cost_the_host_much_is_rejected() {
+    let site = Site::new();
+    let numbered = |count, line: &str| {
+        (0..count).map(|at| line.replace('#', &format!("{at}"))).collect::<Vec<_>>().concat()
+    };
+    let deep = format!("{}a = {{ ", "a.".repeat(70)).repeat(70);
+    let manifests = [
+        ("tables", format!("[config]\na = [{}]", "{a=0},".repeat(100_000)), "more than 10000 tables"),
+        ("dots", numbered(5000, &format!("k#{} = 0\n", ".a".repeat(70))), "more than 10000 tables"),
+        ("values", format!("[config]\na = [{}]", "0,".repeat(400_000)), "more than 250000 words"),
+        ("deep", format!("[config]\n{deep}{}", "}".repeat(70)), "nest more than 128 deep"),
+        ("defaults", format!("[config]\na = [{}]", "{a=0},".repeat(2000)), "1048576 bytes of memory"),
+        ("settings", format!("[config]\n{}", numbered(1001, "k# = 0\n")), "1000 settings"),
+        ("hosts", format!("[capabilities]\nallowed_domains = [{}]", numbered(1000, "'h#',")), "1000 entries"),
+        ("wordy", format!("[capabilities]\nenvironment = ['{}']", "A".repeat(70_000)), "65536 bytes"),
+    ];
+    for (name, tables, _) in &manifests {
+        site.install(&titler(name).with(tables));
+    }
+    let tiny = |count| json!(vec![json!({"": 0}); count]);
+    write_pages(&site, "bulky", 9, &json!({"title": "a".repeat(1_000_000)}));
+    write_pages(
+        &site,
+        "leafy",
+        100,
+        &json!({"data_sources": {"a": {"type": "static", "value": tiny(5000)}}}),
+    );
+    let action = json!({"path": "/a", "params": {"a": {"literal": tiny(5000)}}});
+    let layout = vec![json!({"type": "button", "label": "Go", "action": "a"}); 100];
+    let page = json!({"id": "a", "title": "A", "route": "/plugins/copies/a", "actions": {"a": action}, "layout": layout});
+    write_pages(&site, "copies", 1, &page);
+    let pages = [("bulky", "8 MiB together"), ("leafy", "16 MiB of memory"), ("copies", "16 MiB of memory")];
+    let expected: Vec<_> = manifests.iter().map(|(name, _, reason)| (*name, *reason)).chain(pages).collect();
+    assert_rejected(&site, &expected);
+}
+
+#[test]
+fn a_load_holds_no_more_than_one_module_at_a_time() {
+    let site = Site::new();
+    site.configure(
+        &["a", "b", "c", "d", "e", "f"].map(|name| format!("settings.{name}.enabled = false\n")).concat(),
+    );
+    let server = site.serve(&[]);
+    server.get("/plugins");
+    let peak_kb = || {
+        server.host.process().status("VmHWM").unwrap().trim_end_matches("kB").trim().parse::<u64>().unwrap()
+    };
+    let before = peak_kb();
+    for name in ["a", "b", "c", "d", "e", "f"] {
+        site.install(&titler(name));
+        fs::File::create(site.path(format!("plugins/{name}/plugin.wasm")))
+            .unwrap()
+            .set_len(40 << 20)
+            .unwrap();
+    }
+    assert_eq!(server.ok(&server.admin, "POST /plugins/a/reload", &json!(null))["state"], "disabled");
+    assert!(peak_kb() - before < 120_000, "it grew by {} kB", peak_kb() - before);
+}

@@ -110,7 +110,7 @@ impl TryFrom<String> for Address {
 }
 
 /// A file or folder, here or on the web.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 #[serde(try_from = "String")]
 pub enum Place {
     /// On this machine.

@@ -1,14 +1,20 @@
 //! The order in which plugins start: each after those that it needs.
 
+use std::collections::{HashMap, VecDeque};
+
 use super::manifest::Dependency;
 use super::package::Build;
 use super::{Loaded, State};
 
+/// The plugins that are not decided yet, by name, with what each needs.
+type Waiting<'a> = HashMap<&'a str, &'a [Dependency]>;
+
 /// Removes the builds whose dependencies are all decided, each with that decision. If there are none, it removes
 /// those that wait for each other.
 pub fn next_wave(pending: &mut Vec<Build>, loaded: &Loaded) -> Vec<(Build, Result<(), String>)> {
+    let waiting: Waiting<'_> = pending.iter().map(|build| (build.package.name(), needs(build))).collect();
     let decide = |build: &Build| {
-        let is_decided = |it: &Dependency| find(pending, &it.name).is_none();
+        let is_decided = |it: &Dependency| !waiting.contains_key(&*it.name);
         needs(build).iter().all(is_decided).then(|| needs(build).iter().try_for_each(|it| check(it, loaded)))
     };
     let mut decisions: Vec<_> = pending.iter().map(decide).collect();
@@ -16,7 +22,7 @@ pub fn next_wave(pending: &mut Vec<Build>, loaded: &Loaded) -> Vec<(Build, Resul
         let refuse = |names: Vec<&str>| {
             Err(format!("the plugin's dependencies form a cycle, {}; break it", names.join(" -> ")))
         };
-        decisions = pending.iter().map(|build| cycle(build, pending).map(refuse)).collect();
+        decisions = pending.iter().map(|build| cycle(build.package.name(), &waiting).map(refuse)).collect();
     }
     let mut wave = Vec::new();
     for (build, decision) in std::mem::take(pending).into_iter().zip(decisions) {
@@ -43,26 +49,27 @@ fn check(Dependency { name, versions, .. }: &Dependency, loaded: &Loaded) -> Res
 }
 
 /// The shortest way from a plugin back to itself.
-fn cycle<'a>(start: &'a Build, pending: &'a [Build]) -> Option<Vec<&'a str>> {
-    let (mut ways, mut next) = (vec![vec![start.package.name()]], 0);
-    while let Some(way) = ways.get(next).cloned() {
-        for need in find(pending, way.last()?).map_or(&[][..], needs) {
-            let longer = [&way[..], &[&need.name]].concat();
-            if need.name == way[0] {
-                return Some(longer);
-            } else if ways.iter().all(|known| known.last() != longer.last()) {
-                ways.push(longer);
+fn cycle<'a>(start: &'a str, waiting: &Waiting<'a>) -> Option<Vec<&'a str>> {
+    let mut needed_by = HashMap::new();
+    let mut queue = VecDeque::from([start]);
+    while let Some(name) = queue.pop_front() {
+        for need in waiting.get(name).copied().unwrap_or_default() {
+            if need.name == start {
+                let mut way: Vec<_> =
+                    std::iter::successors(Some(name), |it| needed_by.get(it).copied()).collect();
+                way.reverse();
+                way.push(start);
+                return Some(way);
             }
+            needed_by.entry(&*need.name).or_insert_with(|| {
+                queue.push_back(&need.name);
+                name
+            });
         }
-        next += 1;
     }
     None
 }
 
 fn needs(build: &Build) -> &[Dependency] {
     &build.package.manifest.plugin.dependencies
-}
-
-fn find<'a>(builds: &'a [Build], name: &str) -> Option<&'a Build> {
-    builds.iter().find(|build| build.package.name() == name)
 }

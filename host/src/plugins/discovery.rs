@@ -1,9 +1,12 @@
 //! Finds the plugins. Of one name, an installed one hides a found one, and either a bundled one.
 
+use std::collections::HashMap;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
+use mediacell_proto::limits::MIB;
 use mediacell_proto::v1;
+use parking_lot::Mutex;
 
 use super::package::{Broken, Build, Origin};
 use super::report::describe_broken;
@@ -11,10 +14,15 @@ use super::{manifest, signature};
 use crate::config::Config;
 use crate::config::values::UserPath;
 use crate::data_dir::DataDir;
+use crate::error::{Code, Error};
 use crate::files;
 use crate::library::Stamp;
 use crate::text::printable;
 use crate::toml_file::{self, TomlError, TomlFile};
+
+/// Of the installed plugins, which each load of a tenant's reads. Their earlier versions may take as much again.
+const MAX_INSTALLED: usize = 500;
+const MAX_INSTALLED_BYTES: u64 = 2048 * MIB as u64;
 
 macro_rules! bundled {
     (@module $folder:literal) => { &[] };
@@ -48,7 +56,7 @@ pub struct Shelf {
 }
 
 impl Shelf {
-    /// Reads every plugin's files.
+    /// Reads every plugin's files. Of those on disk it keeps only the packages.
     pub fn read(config: &Config, data_dir: &DataDir) -> Result<Self, TomlError> {
         let mut shelf = Self::default();
         shelf.builds.push(Build::embedded(
@@ -69,7 +77,7 @@ impl Shelf {
                     reason: format!("the plugin in {} already has this name; remove one", first.display()),
                 })
             };
-            match Build::read(&folder, |_| origin.clone()).and_then(unique) {
+            match read_package(&folder, &origin).and_then(unique) {
                 Ok(build) => shelf.builds.extend(build),
                 Err(broken) => shelf.broken.push(describe_broken(&origin, broken)),
             }
@@ -106,13 +114,61 @@ pub fn fingerprint(config: &Config, data_dir: &DataDir) -> i64 {
         let path = folder.join(manifest::FILE_NAME);
         let bytes = files::read_bounded(&path, toml_file::MAX_BYTES).unwrap_or_default();
         let manifest = TomlFile::decode(&path, &bytes).and_then(manifest::Manifest::parse).ok();
-        let named =
-            manifest.iter().flat_map(manifest::Manifest::named_files).map(|name| folder.join(name.get_ref()));
+        let named = manifest
+            .iter()
+            .flat_map(manifest::Manifest::named_files)
+            .take(manifest::MAX_FILES)
+            .map(|name| folder.join(name.get_ref()));
         for file in named.chain([path, folder.join(signature::FILE_NAME)]) {
             stamps.push((rustix::fs::stat(&file).ok().as_ref().map(Stamp::from), file));
         }
     }
     crate::hash(format!("{stamps:?}").as_bytes())
+}
+
+/// Fails unless these builds fit the quota of installed plugins, in the place of those that have their names. What is
+/// past the quota already may still be replaced by as much.
+pub fn check_room(data_dir: &DataDir, builds: &[Build]) -> Result<(), Error> {
+    let mut sizes: HashMap<_, _> = plugin_folders(&data_dir.plugins())
+        .into_iter()
+        .map(|folder| (folder.clone(), size_of_folder(folder)))
+        .collect();
+    let count_before = sizes.len();
+    let bytes_before = sizes.values().sum::<u64>();
+    for Build { package, files } in builds {
+        sizes.insert(data_dir.plugins().join(package.name()), files.values().map(|it| it.len() as u64).sum());
+    }
+    if sizes.len() > MAX_INSTALLED.max(count_before)
+        || sizes.values().sum::<u64>() > MAX_INSTALLED_BYTES.max(bytes_before)
+    {
+        return Err(Code::QuotaExceeded.because(format!(
+            "{MAX_INSTALLED} plugins of {} MiB together may be installed; uninstall some",
+            MAX_INSTALLED_BYTES / MIB as u64
+        )));
+    }
+    Ok(())
+}
+
+fn size_of_folder(folder: PathBuf) -> u64 {
+    let mut bytes = 0;
+    let mut folders = vec![folder];
+    while let Some(folder) = folders.pop() {
+        for entry in folder.read_dir().into_iter().flatten().flatten() {
+            match entry.metadata() {
+                Ok(found) if found.is_dir() => folders.push(entry.path()),
+                found => bytes += found.map_or(0, |found| found.len()),
+            }
+        }
+    }
+    bytes
+}
+
+/// Any tenant's owner can start a load. So that the host holds one plugin's files at a time, however many plugins and
+/// loads there are, they take turns and let go of the bytes.
+fn read_package(folder: &Path, origin: &Origin) -> Result<Build, Broken> {
+    static READING: Mutex<()> = Mutex::new(());
+    let _turn = READING.lock();
+    Build::read(folder, |_| origin.clone()).map(|build| Build::of(&build.package))
 }
 
 fn folders(config: &Config, data_dir: &DataDir) -> impl Iterator<Item = (PathBuf, Origin)> {

@@ -17,6 +17,14 @@ use crate::toml_file::{TomlError, TomlFile};
 pub const FILE_NAME: &str = "plugin.toml";
 const API: (u32, u32) = (1, 0);
 pub const MAX_FILES: usize = 100;
+/// Of `[plugin]` and `[capabilities]` together, which each list of plugins repeats and each load compares.
+const MAX_LISTED: usize = 1000;
+const MAX_TEXT_BYTES: usize = 64 * 1024;
+/// A misspelt setting is compared with the name of each.
+const MAX_SETTINGS: usize = 1000;
+const SETTING_NAME_BYTES: usize = 200;
+/// The memory of all defaults and choices, which each tenant's load copies.
+const DEFAULTS_BYTES: usize = 1024 * 1024;
 /// For required keys that are wrong, so that the rest can still be checked.
 const STAND_INS: &str = "name = 'unnamed'\nversion = '0.0.0'\napi_version = '1.0'\nkind = ['general']";
 const RESERVED_NAMES: [&str; 3] = [super::BUILTIN, "ui", "install"];
@@ -156,13 +164,53 @@ impl TryFrom<String> for Dependency {
 impl Manifest {
     pub fn parse(source: TomlFile) -> Result<Self, TomlError> {
         let parsed = source.parse()?;
-        Ok(Self { source, ..parsed })
+        Self { source, ..parsed }.within_limits()
     }
 
     /// As much as can be read of a faulty file, and every fault in its shape.
     pub fn salvage(source: TomlFile) -> (Option<Self>, Vec<TomlError>) {
         let (parsed, faults) = source.salvage::<Self>(STAND_INS);
-        (parsed.map(|parsed| Self { source, ..parsed }), faults)
+        match parsed.map(|parsed| Self { source, ..parsed }.within_limits()).transpose() {
+            Ok(manifest) => (manifest, faults),
+            Err(excess) => (None, vec![excess]),
+        }
+    }
+
+    fn within_limits(self) -> Result<Self, TomlError> {
+        let About {
+            name, version, api_version, author, description, homepage, license, dependencies, ..
+        } = &self.plugin;
+        let Capabilities { allowed_domains, environment, filesystem, .. } = &self.capabilities;
+        let grants =
+            filesystem.read.iter().chain(&filesystem.write).map(|it| it.get_ref().0.as_os_str().len());
+        let listed: Vec<_> = grants
+            .chain(dependencies.iter().map(|it| it.text.len()))
+            .chain(allowed_domains.iter().map(|it| it.0.len()))
+            .chain(environment.iter().map(|it| it.get_ref().len()))
+            .collect();
+        let texts = [author, description, homepage, license].into_iter().flatten();
+        let bytes = texts
+            .chain([name.get_ref(), api_version.get_ref(), &version.to_string()])
+            .map(String::len)
+            .sum::<usize>();
+        let excess = if listed.len() + self.kinds().len() > MAX_LISTED
+            || bytes + listed.iter().sum::<usize>() > MAX_TEXT_BYTES
+        {
+            format!(
+                "[plugin] and [capabilities] may hold {MAX_LISTED} entries of lists and {MAX_TEXT_BYTES} bytes of text together"
+            )
+        } else if self.config.len() > MAX_SETTINGS
+            || self.config.keys().any(|key| key.len() > SETTING_NAME_BYTES)
+        {
+            format!(
+                "[config] may hold {MAX_SETTINGS} settings, with names of up to {SETTING_NAME_BYTES} bytes"
+            )
+        } else if self.config.values().map(Setting::weight).sum::<usize>() > DEFAULTS_BYTES {
+            format!("the defaults and choices in [config] may take {DEFAULTS_BYTES} bytes of memory together")
+        } else {
+            return Ok(self);
+        };
+        Err(self.error(name, excess))
     }
 
     /// Whether a setting is declared as a string.

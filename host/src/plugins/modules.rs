@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Weak};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
 use mediacell_proto::launch::Role;
@@ -21,6 +21,8 @@ use crate::tenant::{Quotas, TenantName};
 
 const COMPILE_TIMEOUT: Duration = Duration::from_mins(2);
 const COMPILE_MEMORY_MB: u64 = 2048;
+/// Each build that was ever loaded leaves an artifact, and each upgrade of the engine another.
+const CACHE_BYTES: u64 = 2 << 30;
 
 /// The compiler and its cache.
 pub struct Modules {
@@ -61,7 +63,11 @@ impl Modules {
             sealed.map(Arc::new).map_err(|error| format!("cannot pass on the module: {error}"))
         };
         let share = |bytes: &[u8]| {
-            seal(bytes).inspect(|file| drop(self.in_use.lock().insert(key, Arc::downgrade(file))))
+            seal(bytes).inspect(|file| {
+                let mut in_use = self.in_use.lock();
+                in_use.retain(|_, artifact| artifact.strong_count() > 0);
+                in_use.insert(key, Arc::downgrade(file));
+            })
         };
         let known = || {
             let shared = self.in_use.lock().get(&key).and_then(Weak::upgrade);
@@ -75,8 +81,9 @@ impl Modules {
         if let Some(artifact) = known() {
             return artifact;
         }
-        let subject = Subject { path: "module.wasm".into(), file: seal(build.module())? };
+        let subject = Subject { path: "module.wasm".into(), file: seal(&build.read_module()?)? };
         let artifact = self.run_compiler(owner, compiler_function(&build.package), Some(subject)).await?;
+        self.make_room(artifact.len() as u64);
         let stored = files::create_private_folder(&self.cache).and_then(|()| {
             files::replace(&files::resolve(&path)?, &[blake3::hash(&artifact).as_bytes(), &artifact])
         });
@@ -105,6 +112,24 @@ impl Modules {
             cleared = ClearedCache { modules: cleared.modules + 1, bytes: cleared.bytes + bytes };
         }
         Ok(cleared)
+    }
+
+    /// Deletes the entries that were used longest ago, until `bytes` more fit. Running plugins have their own copy.
+    fn make_room(&self, bytes: u64) {
+        let describe = |entry: std::fs::DirEntry| {
+            let found = entry.metadata().ok()?;
+            Some((found.modified().ok()?, found.len(), entry.path()))
+        };
+        let mut entries: Vec<_> =
+            self.cache.read_dir().into_iter().flatten().flatten().filter_map(describe).collect();
+        entries.sort();
+        let mut total = bytes;
+        for (_, size, path) in entries.into_iter().rev() {
+            total += size;
+            if total > CACHE_BYTES {
+                let _ = std::fs::remove_file(path);
+            }
+        }
     }
 
     fn entry(&self, module: &blake3::Hash, engine_id: &[u8]) -> (blake3::Hash, PathBuf) {
@@ -146,6 +171,8 @@ fn compiler_function(package: &Package) -> &'static str {
 /// A cache file is the artifact's hash and then the artifact. A damaged one counts as absent.
 fn read_cached(path: &Path) -> Option<Bytes> {
     let file = Bytes::from(files::read_bounded(path, ARTIFACT_BYTES).ok()?);
+    // Its time of change is that of its last use, which says what gives way in a full cache.
+    let _ = File::open(path).and_then(|entry| entry.set_modified(SystemTime::now()));
     let (hash, artifact) = file.split_at_checked(blake3::OUT_LEN)?;
     (blake3::hash(artifact) == *hash).then(|| file.slice(blake3::OUT_LEN..))
 }

@@ -1,4 +1,4 @@
-//! A plugin's files, read once, so that the bytes that are verified are the bytes that run.
+//! A plugin's files, with the hashes that make sure that the bytes that are verified are the bytes that run.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -15,6 +15,10 @@ use crate::toml_file::{self, TomlError, TomlFile};
 use crate::ui::Ui;
 
 const MAX_MODULE_BYTES: usize = 64 * MIB;
+/// Of all the files of pages and widgets.
+const MAX_PAGES_BYTES: usize = 8 * MIB;
+/// Of all the files that a manifest names, with the one that shows that they are too many bytes.
+pub(super) const MAX_NAMED_BYTES: usize = MAX_MODULE_BYTES + MAX_PAGES_BYTES + toml_file::MAX_BYTES;
 const FAULTS_IN_A_REASON: usize = 5;
 
 /// One version of a plugin.
@@ -154,32 +158,44 @@ impl Build {
             TomlFile::decode(&path, &text).map_or_else(|error| (None, vec![error]), Manifest::salvage);
         let Some(manifest) = manifest else { return (None, words(shape), Vec::new()) };
         let (mut others, mut files) = (manifest.faults(), BTreeMap::new());
+        let mut pages_bytes = 0;
         for (count, named) in manifest.named_files().enumerate() {
-            let (name, limit) = (
-                named.get_ref(),
-                if manifest.module() == Some(named) { MAX_MODULE_BYTES } else { toml_file::MAX_BYTES },
-            );
-            let bytes = if count >= manifest::MAX_FILES {
+            let name = named.get_ref();
+            let is_module = count == 0 && manifest.module().is_some();
+            let limit = if is_module { MAX_MODULE_BYTES } else { toml_file::MAX_BYTES };
+            let bytes = if count >= manifest::MAX_FILES || pages_bytes > MAX_PAGES_BYTES {
                 Ok(Bytes::new())
             } else if name.components().all(|part| matches!(part, Component::Normal(_) | Component::CurDir)) {
                 read(name, limit).map_err(|error| format!("cannot read {}: {error}", name.display()))
             } else {
                 Err("the file must lie inside the plugin's folder".into())
             };
-            files.insert(
-                name.clone(),
-                bytes.map_err(|why| others.push(manifest.error(named, why))).unwrap_or_default(),
-            );
+            let bytes = bytes.map_err(|why| others.push(manifest.error(named, why))).unwrap_or_default();
+            if !is_module && !bytes.is_empty() {
+                pages_bytes += bytes.len();
+                if pages_bytes > MAX_PAGES_BYTES {
+                    let why = format!(
+                        "the files of pages and widgets may take {} MiB together",
+                        MAX_PAGES_BYTES / MIB
+                    );
+                    others.push(manifest.error(named, why));
+                }
+            }
+            files.insert(name.clone(), bytes);
         }
         let (origin, signature) =
             (origin(manifest.name()), read(signature::FILE_NAME.as_ref(), signature::MAX_BYTES));
         let mut others: Vec<_> = words(others);
-        let ui =
-            super::pages::read(&manifest, &files).map_err(|faults| others.extend(faults)).unwrap_or_default();
+        let ui = if pages_bytes > MAX_PAGES_BYTES {
+            Ok(Ui::default())
+        } else {
+            super::pages::read(&manifest, &files)
+        };
+        let ui = ui.map_err(|faults| others.extend(faults)).unwrap_or_default();
         (Some(Self::new(manifest, origin, ui, text, files, signature)), words(shape), others)
     }
 
-    /// The build of a running plugin, whose module is compiled already.
+    /// A build without its files, for a plugin whose module is probably compiled already.
     pub(super) fn of(package: &Arc<Package>) -> Self {
         Self { package: Arc::clone(package), files: BTreeMap::new() }
     }
@@ -191,6 +207,22 @@ impl Build {
             .module()
             .and_then(|name| self.files.get(name.get_ref()))
             .map_or(&[], |bytes| bytes)
+    }
+
+    /// The module's bytes, which are read again if the build has only its package. They must still be the same.
+    pub(super) fn read_module(&self) -> Result<Bytes, String> {
+        let Package { manifest, origin, module_hash, .. } = &*self.package;
+        let name = manifest.module().ok_or("the plugin has no module")?.get_ref();
+        if let Some(bytes) = self.files.get(name) {
+            return Ok(bytes.clone());
+        }
+        let bytes = read_inside(origin.folder().ok_or("the module is gone")?, name, MAX_MODULE_BYTES)
+            .inspect_err(crate::shortage::note)
+            .map_err(|error| format!("cannot read {}: {error}", name.display()))?;
+        if Some(blake3::hash(&bytes)) != *module_hash {
+            return Err(format!("{} changed while the plugin was being loaded; reload it", name.display()));
+        }
+        Ok(bytes)
     }
 
     /// The digest is BLAKE3 of a version label and the BLAKE3 of each file.

@@ -9,7 +9,10 @@ use serde_json::Value;
 
 use super::Kind;
 use super::manifest::Manifest;
-use crate::ui::Ui;
+use crate::ui::{Budget, Ui};
+
+/// The memory that all of a plugin's pages and widgets may take as trees. Each tenant's load keeps them.
+const TREE_BYTES: usize = 16 << 20;
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
@@ -34,14 +37,23 @@ pub fn read(manifest: &Manifest, files: &BTreeMap<PathBuf, Bytes>) -> Result<Ui,
             manifest.error(&manifest.plugin.kind, "kind: pages and widgets need \"ui_page\"").to_string(),
         );
     }
+    let budget = Budget::new(TREE_BYTES);
     for entries in [&mut pages, &mut widgets] {
         entries.retain_mut(|entry| {
-            let Some(name) = entry["file"].as_str() else { return true };
+            let Some(name) = entry["file"].as_str().filter(|_| !budget.is_exhausted()) else {
+                return budget.spend_on(entry).is_ok();
+            };
             let text = encoding_rs::UTF_8.decode(files.get(Path::new(name)).map_or(&[], |bytes| bytes)).0;
             let parsed = serde_json::from_str(&text)
                 .map_err(|error| faults.push(format!("{name:.200} is not JSON: {error}")));
-            parsed.map(|json| *entry = json).is_ok()
+            parsed.map(|json| *entry = json).is_ok() && budget.spend_on(entry).is_ok()
         });
+    }
+    if budget.is_exhausted() {
+        return Err(vec![format!(
+            "ui: the pages and widgets take more than {} MiB of memory together",
+            TREE_BYTES >> 20
+        )]);
     }
     match Ui::parse(manifest.name(), &pages, &widgets) {
         Ok(ui) if faults.is_empty() => Ok(ui),

@@ -1,5 +1,7 @@
 //! Chooses versions: the newest that this host can run, whose dependencies can be met, and that breaks nothing.
 
+use std::collections::{BTreeMap, HashMap};
+
 use semver::{Version, VersionReq};
 
 use super::Entry;
@@ -7,7 +9,10 @@ use crate::plugins::Dependency;
 
 /// Versions tried in all, since an index could make the search take forever.
 const MAX_STEPS: u32 = 10_000;
+/// Versions and dependencies looked at in all, since one try can look at very many.
+const MAX_LOOKS: usize = 2_000_000;
 const MAX_PLUGINS: usize = 100;
+const TANGLED: &str = "the dependencies are too tangled to resolve";
 
 /// A plugin that the server has.
 pub struct Installed {
@@ -20,9 +25,11 @@ pub struct Installed {
 }
 
 struct Search<'a> {
-    entries: &'a [Entry],
-    installed: &'a [Installed],
+    /// Each name's versions in its home, which is the first registry that has it, so that a later one cannot outbid it.
+    versions: HashMap<&'a str, Vec<&'a Entry>>,
+    installed: BTreeMap<&'a str, &'a Installed>,
     steps: u32,
+    looks: usize,
 }
 
 /// What to install for `wanted`, each after its dependencies. Those that are installed in a fitting version stay.
@@ -31,7 +38,7 @@ pub fn resolve<'a>(
     entries: &'a [Entry],
     installed: &'a [Installed],
 ) -> Result<Vec<&'a Entry>, String> {
-    let mut chosen = Search { entries, installed, steps: 0 }.choose(wanted, &[], &[])?;
+    let mut chosen = Search::new(entries, installed).choose(wanted, &[], &[])?;
     let mut ordered = Vec::new();
     while !chosen.is_empty() {
         let is_ready = |entry: &&Entry| {
@@ -47,16 +54,33 @@ pub fn resolve<'a>(
 }
 
 impl<'a> Search<'a> {
+    fn new(entries: &'a [Entry], installed: &'a [Installed]) -> Self {
+        let mut versions = HashMap::<_, Vec<&Entry>>::new();
+        for entry in entries {
+            let known = versions.entry(&*entry.name).or_default();
+            if known.first().is_none_or(|first| first.registry == entry.registry) {
+                known.push(entry);
+            }
+        }
+        Self { versions, installed: installed.iter().map(|it| (&*it.name, it)).collect(), steps: 0, looks: 0 }
+    }
+
     /// Meets `needs` beside what is `chosen`.
     fn meet(&mut self, needs: &[&'a Dependency], chosen: &[&'a Entry]) -> Result<Vec<&'a Entry>, String> {
-        let Some((need, rest)) = needs.split_first() else {
-            return self.check(chosen).map(|()| chosen.to_vec());
+        self.look_at(needs.len())?;
+        let is_met = |need: &&Dependency| {
+            chosen.iter().any(|it| it.name == need.name)
+                || self.installed.get(&*need.name).is_some_and(|it| need.allows(&it.version))
         };
-        let fits = |it: &Installed| it.name == need.name && need.allows(&it.version);
-        if chosen.iter().any(|it| it.name == need.name) || self.installed.iter().any(fits) {
-            return self.meet(rest, chosen);
+        match needs.iter().position(|need| !is_met(need)) {
+            Some(at) => self.choose(needs[at], &needs[at + 1..], chosen),
+            None => self.check(chosen).map(|()| chosen.to_vec()),
         }
-        self.choose(need, rest, chosen)
+    }
+
+    fn look_at(&mut self, count: usize) -> Result<(), String> {
+        self.looks += count;
+        if self.looks > MAX_LOOKS { Err(TANGLED.into()) } else { Ok(()) }
     }
 
     /// Tries each version for `need`, newest first. The error is the newest one's.
@@ -66,21 +90,20 @@ impl<'a> Search<'a> {
         rest: &[&'a Dependency],
         chosen: &[&'a Entry],
     ) -> Result<Vec<&'a Entry>, String> {
-        // The first registry that has a name is its home, so that a later one cannot outbid it.
-        let home = self.entries.iter().find(|it| it.name == need.name).map(Entry::registry);
+        self.look_at(self.versions.get(&*need.name).map_or(0, Vec::len))?;
         let wanted = need.versions.clone().unwrap_or(VersionReq::STAR);
-        let is_candidate =
-            |it: &&Entry| it.name == need.name && Some(it.registry()) == home && wanted.matches(&it.version);
-        let mut candidates: Vec<_> = self.entries.iter().filter(is_candidate).collect();
+        let mut candidates = self.versions.get(&*need.name).cloned().unwrap_or_default();
+        candidates.retain(|it| wanted.matches(&it.version));
         candidates.sort_by(|a, b| b.version.cmp(&a.version));
         let mut first_fault = None;
         for entry in candidates {
             self.steps += 1;
             if self.steps > MAX_STEPS
+                || self.looks > MAX_LOOKS
                 || chosen.len() >= MAX_PLUGINS
                 || rest.len() + entry.dependencies.len() > MAX_PLUGINS
             {
-                return Err("the dependencies are too tangled to resolve".into());
+                return Err(TANGLED.into());
             }
             let needs: Vec<_> = entry.dependencies.iter().chain(rest.iter().copied()).collect();
             let outcome = match entry.incompatibility() {
@@ -96,8 +119,10 @@ impl<'a> Search<'a> {
     }
 
     /// Whether everyone's needs hold for the chosen versions, also those of the plugins that stay.
-    fn check(&self, chosen: &[&Entry]) -> Result<(), String> {
-        let staying = self.installed.iter().filter(|old| chosen.iter().all(|new| new.name != old.name));
+    fn check(&mut self, chosen: &[&Entry]) -> Result<(), String> {
+        let of_installed = self.installed.values().map(|it| 1 + it.dependencies.len());
+        self.look_at(of_installed.chain(chosen.iter().map(|it| it.dependencies.len())).sum())?;
+        let staying = self.installed.values().filter(|old| chosen.iter().all(|new| new.name != old.name));
         let all = staying
             .map(|it| (&it.name, &it.dependencies))
             .chain(chosen.iter().map(|it| (&it.name, &it.dependencies)));

@@ -144,6 +144,11 @@ fn a_package_that_escapes_or_unpacks_too_far_is_refused() {
         (package("/tmp/escaped", tar::EntryType::Regular, 0), "outside the plugin's folder"),
         (package("plugin.toml", tar::EntryType::Symlink, 0), "is a link"),
         (package("plugin.wasm", tar::EntryType::Regular, 129 << 20), "unpacks to more than 128 MiB"),
+        (
+            package("././@LongLink", tar::EntryType::GNULongName, 1 << 20),
+            "headers take more than 65536 bytes",
+        ),
+        (package("attributes", tar::EntryType::XHeader, 1 << 20), "headers take more than 65536 bytes"),
         (package("other", tar::EntryType::Regular, 0), "cannot read"),
         (b"not a package".into(), "not a valid package"),
     ] {
@@ -151,4 +156,54 @@ fn a_package_that_escapes_or_unpacks_too_far_is_refused() {
         assert_contains(&site.error(&["plugin", "install", "p.mcplugin"]), cause);
     }
     assert!(!site.path("data/plugins").exists() && !site.path("data/escaped").exists());
+}
+
+#[test]
+fn a_package_may_hold_other_files_and_its_manifest_last() {
+    let site = Site::new();
+    let guest = plain("p");
+    let module = format!("{}/plugin.wasm", "long".repeat(50));
+    let pack = |others: usize| {
+        let mut archive = tar::Builder::new(GzEncoder::new(Vec::new(), Compression::fast()));
+        let own = [
+            (module.clone(), guest.module()),
+            ("plugin.toml".into(), guest.manifest().replace("plugin.wasm", &module).into()),
+        ];
+        for (name, bytes) in (0..others).map(|at| (format!("other/{at}"), vec![0; 100])).chain(own) {
+            let mut header = tar::Header::new_gnu();
+            header.set_size(bytes.len() as u64);
+            archive.append_data(&mut header, name, &bytes[..]).unwrap();
+        }
+        site.write("p.mcplugin", archive.into_inner().unwrap().finish().unwrap());
+    };
+    pack(999);
+    assert_contains(&site.error(&["plugin", "install", "p.mcplugin"]), "more than 1000 entries");
+    pack(998);
+    assert_eq!(site.json(&["plugin", "install", "p.mcplugin"])["state"], "enabled");
+    assert!(!site.path("data/plugins/p/other").exists());
+}
+
+#[test]
+fn an_index_that_would_cost_the_host_much_is_refused() {
+    let site = site_with_registry(|_| None);
+    let entry = |name: &str, version: usize, needs: &[&str]| {
+        let version = format!("1.0.{version}");
+        json!({"name": name, "version": version, "kind": [], "api_version": "1.0", "dependencies": needs, "file": "", "digest": ""})
+    };
+    // Each version of `a` has the host look through all those of `b`, in vain.
+    let tangle = (0..5000).flat_map(|version| [entry("a", version, &["b ^2"]), entry("b", version, &[])]);
+    for (plugins, cause) in [
+        (vec![json!({"": 0}); 100_001], "more than 100000 versions"),
+        (vec![json!(vec![0; 300_000])], "an entry is longer than"),
+        (vec![entry("a", 0, &vec!["b"; 100_000]); 6], "more than 500000 kinds, dependencies"),
+        (tangle.collect(), "too tangled"),
+    ] {
+        site.write("registry/index.json", json!({"format": 1, "plugins": plugins}).to_string());
+        assert_contains(&site.error(&["plugin", "install", "a"]), cause);
+    }
+    site.write(
+        "registry/index.json",
+        json!({"format": 1, "plugins": [{"of": "a later host"}, entry("a", 0, &[])]}).to_string(),
+    );
+    assert_eq!(strings(&site.array(&["plugin", "search"]), "id"), ["a"]);
 }
