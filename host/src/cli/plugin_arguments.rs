@@ -62,7 +62,15 @@ pub enum ManageCommand {
     /// Remove a plugin, with every tenant's settings and stored data of it
     Uninstall { name: String },
     /// Switch a plugin on for the tenant, approve what it asks for, and close its circuit breaker
-    Enable { name: String },
+    Enable {
+        name: String,
+        /// Approve only the build with this digest, which `plugin info` shows
+        #[arg(long, value_name = "DIGEST")]
+        build: Option<String>,
+        /// Show what it asks for, and approve just that build if standard input says yes
+        #[arg(long, conflicts_with = "build")]
+        ask: bool,
+    },
     /// Switch a plugin off for the tenant
     Disable { name: String },
     /// Disable a plugin that is enabled, and enable any other

@@ -43,6 +43,12 @@ pub fn info(output: &mut Output, Info { plugin, status }: &Info) -> io::Result<(
     rows.extend(plugin.permissions.iter().map(|words| ("may", words.clone())));
     rows.extend([("state", plugin.state.clone()), ("reason", plugin.reason().into())]);
     rows.push(("not updated", plugin.update_refused().into()));
+    rows.push(("build", plugin.build().into()));
+    // The build on disk is the one that `plugin enable` approves.
+    if plugin.update_refused.is_some() {
+        rows.push(("build is", plugin.build_version().into()));
+        rows.extend(plugin.build_permissions.iter().map(|words| ("build may", words.clone())));
+    }
     rows.extend(status.iter().flat_map(figures));
     fields(output, rows)
 }
@@ -81,14 +87,21 @@ pub fn statuses(output: &mut Output, all: &[PluginStatus]) -> io::Result<()> {
 
 pub fn config(
     output: &mut Output,
-    PluginConfig { config, secrets, declared }: &PluginConfig,
+    PluginConfig { config, secrets, declared, withheld_variables }: &PluginConfig,
 ) -> io::Result<()> {
     let values = unpack(config);
     output.table(unpack(declared).into_iter().map(|(key, declaration)| {
         let hidden = if secrets.contains(&key) { "(secret)" } else { "(not set)" };
         let value = values.get(&key).map_or(hidden.into(), ToString::to_string);
         [key, value, declaration["description"].as_str().unwrap_or_default().into()]
-    }))
+    }))?;
+    if withheld_variables.is_empty() {
+        return Ok(());
+    }
+    output.line(format!(
+        "These values could point the plugin at another server, so it does not get {}.",
+        withheld_variables.join(", ")
+    ))
 }
 
 pub fn log_line(

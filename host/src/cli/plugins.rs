@@ -1,6 +1,6 @@
 //! The commands that manage plugins.
 
-use std::io::Write;
+use std::io::{BufRead, Read, Write};
 use std::path::Path;
 
 use mediacell_proto::json::{pack, unpack};
@@ -13,10 +13,13 @@ use super::{Session, all_pages, plugin_reports, secret, write_file};
 use crate::api::routes::{Rpc, rpc};
 use crate::config::values::is_url;
 use crate::error::{Code, Result};
+use crate::text::printable;
+
+const ANSWER_BYTES: u64 = 1024;
 
 impl Session<'_> {
     pub(super) fn plugin(&mut self, command: ManageCommand) -> Result<()> {
-        let (client, named) = (&self.client, |id| PluginRequest { id });
+        let (client, named) = (&self.client, |id| PluginRequest { id, build: None });
         match command {
             ManageCommand::List => self
                 .output
@@ -62,10 +65,13 @@ impl Session<'_> {
                     output.line("Uninstalled.")
                 })
             }
-            ManageCommand::Enable { name } => self.switch(&rpc::EnablePlugin, name),
-            ManageCommand::Disable { name } => self.switch(&rpc::DisablePlugin, name),
-            ManageCommand::Toggle { name } => self.switch(&rpc::TogglePlugin, name),
-            ManageCommand::Reload { name } => self.switch(&rpc::ReloadPlugin, name),
+            ManageCommand::Enable { name, build, ask } => {
+                let build = if ask { Some(self.ask_approval(&name)?) } else { build };
+                self.switch(&rpc::EnablePlugin, PluginRequest { id: name, build })
+            }
+            ManageCommand::Disable { name } => self.switch(&rpc::DisablePlugin, named(name)),
+            ManageCommand::Toggle { name } => self.switch(&rpc::TogglePlugin, named(name)),
+            ManageCommand::Reload { name } => self.switch(&rpc::ReloadPlugin, named(name)),
             ManageCommand::Config { name, mut values, secret } => {
                 if let Some(key) = secret {
                     values.push((key.clone(), secret::read(&key)?));
@@ -100,8 +106,28 @@ impl Session<'_> {
         }
     }
 
-    fn switch(&mut self, rpc: &Rpc<PluginRequest, Plugin>, id: String) -> Result<()> {
-        let plugin = self.client.call(rpc, PluginRequest { id })?;
+    /// Returns the build whose permissions the user has seen and agreed to.
+    fn ask_approval(&self, id: &str) -> Result<String> {
+        let plugin = self.client.call(&rpc::GetPlugin, PluginRequest { id: id.into(), build: None })?;
+        let Some(build) = plugin.build.clone() else {
+            return Err(Code::Conflict.because(format!("{id} has no build to approve: {}", plugin.reason())));
+        };
+        eprintln!("{} {} will be allowed to:", printable(id), printable(plugin.build_version()));
+        for permission in &plugin.build_permissions {
+            eprintln!("  {}", printable(permission));
+        }
+        eprint!("Allow and enable? [y/N] ");
+        let mut answer = String::new();
+        std::io::stdin().lock().take(ANSWER_BYTES).read_line(&mut answer)?;
+        if matches!(answer.trim().to_lowercase().as_str(), "y" | "yes") {
+            Ok(build)
+        } else {
+            Err(Code::Cancelled.because("nothing is approved"))
+        }
+    }
+
+    fn switch(&mut self, rpc: &Rpc<PluginRequest, Plugin>, request: PluginRequest) -> Result<()> {
+        let plugin = self.client.call(rpc, request)?;
         self.client.deliver_events()?;
         self.output.print_one(&plugin, plugin_reports::list)?;
         match plugin.update_refused.or(plugin.reason).filter(|_| plugin.awaits_approval.is_empty()) {
@@ -149,7 +175,8 @@ impl Session<'_> {
     }
 
     fn configure(&mut self, id: String, values: Vec<(String, String)>) -> Result<()> {
-        let mut shown = self.client.call(&rpc::GetPluginConfig, PluginRequest { id: id.clone() })?;
+        let mut shown =
+            self.client.call(&rpc::GetPluginConfig, PluginRequest { id: id.clone(), build: None })?;
         if !values.is_empty() {
             let declared = json!(unpack(&shown.declared));
             let parse =

@@ -44,7 +44,7 @@ impl Customer<'_> {
     }
 
     pub(super) fn settings(&self, package: &Package) -> Settings {
-        Settings::resolve(&package.manifest, &self.config, self.choices.get(package.name()))
+        Settings::resolve(&package.manifest, &self.config, &self.tenant, self.choices.get(package.name()))
     }
 
     /// What a package asks for beyond what an earlier version was allowed. Those inside the binary need no approval.

@@ -8,7 +8,7 @@ use mediacell_proto::v1;
 use serde_json::{Value, json};
 
 use super::permissions::Permissions;
-use super::{BUILTIN, Kind, Package, Plugin, Settings, State};
+use super::{BUILTIN, Kind, Package, Plugin, Settings, State, report};
 use crate::text::word;
 
 /// A tenant's plugins at one moment. A change makes another, which shares those that it does not touch.
@@ -27,22 +27,31 @@ pub struct Loaded {
 impl Loaded {
     /// Every plugin, by name.
     pub fn reports(&self) -> Vec<v1::Plugin> {
-        let report = |plugin: &Arc<Plugin>| {
-            let refused = self.refused.get(plugin.name()).cloned().unwrap_or_default();
-            v1::Plugin {
-                update_refused: refused.reason,
-                awaits_approval: refused.awaits_approval,
-                ..plugin.report()
-            }
-        };
-        let mut reports: Vec<_> = self.running.iter().map(report).chain(self.others.clone()).collect();
+        let running = self.running.iter().map(|plugin| self.report_of_running(plugin));
+        let mut reports: Vec<_> = running.chain(self.others.clone()).collect();
         reports.sort_by(|a, b| a.id.cmp(&b.id));
         reports
     }
 
     /// The plugin of this name. Of two, the one that could be read.
     pub fn report(&self, name: &str) -> Option<v1::Plugin> {
-        self.reports().into_iter().find(|plugin| plugin.id == name)
+        let running = self.running(name).map(|plugin| self.report_of_running(plugin));
+        running.or_else(|| self.others.iter().find(|plugin| plugin.id == name).cloned())
+    }
+
+    fn report_of_running(&self, plugin: &Plugin) -> v1::Plugin {
+        let mut report = report::with_build(plugin.report(), &plugin.package);
+        if let Some(update) = self.refused.get(plugin.name()).cloned() {
+            report.update_refused = update.reason;
+            report.awaits_approval = update.awaits_approval;
+            // While the files on disk cannot be read, enabling restarts the build that runs.
+            if update.build.is_some() {
+                report.build = update.build;
+                report.build_version = update.build_version;
+                report.build_permissions = update.build_permissions;
+            }
+        }
+        report
     }
 
     /// All that have been started, in order.

@@ -12,7 +12,7 @@ use super::launcher::Launcher;
 use super::package::{Build, Origin, Package};
 use super::report::{self, State};
 use super::terms::Terms;
-use super::{BUILTIN, Customer, Loaded, Plugin, dependencies, loaded};
+use super::{BUILTIN, Customer, Loaded, Permissions, Plugin, dependencies, loaded};
 use crate::config::Config;
 use crate::error::{Code, Result};
 use crate::shortage::Lookout;
@@ -28,15 +28,28 @@ pub enum Scope {
     Only(String),
     /// Likewise, from a build that is not on disk yet.
     Trial(Build),
+    /// As `Only`, but the load fails with a conflict, before any code runs, unless this build is on disk.
+    Approval {
+        /// The plugin's name.
+        plugin: String,
+        /// The digest that the tenant has approved.
+        build: String,
+    },
 }
 
 impl Scope {
     fn only(&self) -> Option<&str> {
         match self {
             Self::Changed | Self::All => None,
-            Self::Only(name) => Some(name),
+            Self::Only(plugin) | Self::Approval { plugin, .. } => Some(plugin),
             Self::Trial(build) => Some(build.package.name()),
         }
+    }
+
+    /// Whether `old` may run in the place of `update`. An approval covers no right that its build does not ask for.
+    fn allows_stand_in(&self, old: &Package, update: &Package) -> bool {
+        let is_approval = matches!(self, Self::Approval { plugin, .. } if plugin == update.name());
+        !is_approval || Permissions::of(&old.manifest).beyond(&Permissions::of(&update.manifest)).is_empty()
     }
 
     fn restarts(&self, name: &str) -> bool {
@@ -72,6 +85,11 @@ impl Loader<'_> {
             found.put(build.clone());
         }
         let mut refused = self.keep_running(&mut found, previous);
+        if let Scope::Approval { plugin, build } = self.scope
+            && found.build(plugin).map(|it| it.package.digest.to_string()).unwrap_or_default() != *build
+        {
+            return Err(Code::Conflict.because(format!("{plugin} is not the build that was named")));
+        }
         let (mut started, mut displaced) = (previous.running.clone(), BTreeMap::new());
         loop {
             let loaded = self.assemble(&found, &started).await;
@@ -118,6 +136,7 @@ impl Loader<'_> {
             if matches!(origin, Origin::Installed(_))
                 && !refused.contains_key(name)
                 && let Ok(old) = Build::read(&kept, |_| origin.clone())
+                && self.scope.allows_stand_in(&old.package, &update.package)
             {
                 displaced.insert(name.clone(), Some(update));
                 refused.insert(name.clone(), report.clone());
@@ -191,7 +210,9 @@ impl Loader<'_> {
         if !awaits_approval.is_empty() {
             let (version, more) = (&package.manifest.plugin.version, awaits_approval.join("; "));
             let reason = format!(
-                "version {version} waits for approval to {more}. Approve it with `mediacell plugin enable {name}`"
+                "version {version} waits for approval to {more}. \
+                 Approve it with `mediacell plugin enable {name} --build {}`",
+                package.digest
             );
             return Err(Box::new(v1::Plugin { awaits_approval, ..*reject(reason) }));
         }
@@ -224,7 +245,7 @@ impl Loader<'_> {
 }
 
 fn describe(package: &Package, state: State, reason: Option<String>) -> v1::Plugin {
-    report::describe(&package.manifest, &package.origin, state, reason)
+    report::with_build(report::describe(&package.manifest, &package.origin, state, reason), package)
 }
 
 fn warn_of_stray_settings(config: &Config, plugins: &[v1::Plugin]) {

@@ -5,7 +5,7 @@ use serde::Serialize;
 use serde_json::Value;
 
 use super::manifest::Manifest;
-use super::package::{Broken, Origin};
+use super::package::{Broken, Origin, Package};
 use super::permissions::Permissions;
 use crate::text::word;
 
@@ -52,6 +52,16 @@ pub fn describe(manifest: &Manifest, origin: &Origin, state: State, reason: Opti
         dependencies: about.dependencies.iter().map(|it| it.text.clone()).collect(),
         permissions: Permissions::of(manifest).beyond(&Permissions::default()),
         ..located(origin)
+    }
+}
+
+/// Names `package` as the build that enabling the plugin would approve.
+pub fn with_build(report: v1::Plugin, package: &Package) -> v1::Plugin {
+    v1::Plugin {
+        build: Some(package.digest.to_string()),
+        build_version: Some(package.manifest.plugin.version.to_string()),
+        build_permissions: Permissions::of(&package.manifest).beyond(&Permissions::default()),
+        ..report
     }
 }
 

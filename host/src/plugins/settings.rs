@@ -10,6 +10,7 @@ use super::manifest::Manifest;
 use super::permissions::Permissions;
 use crate::config::Config;
 use crate::store::Choice;
+use crate::tenant::TenantName;
 use crate::text::{nearest, printable};
 
 /// An entry of `[config]`: a bare default, or a table with a `type`.
@@ -84,6 +85,11 @@ impl Setting {
         self.0.secret
     }
 
+    /// About the memory that its default and its choices take.
+    pub(super) fn weight(&self) -> usize {
+        self.0.choices.iter().chain([&self.0.default]).map(crate::ui::weight).sum()
+    }
+
     /// Whether its value is text, whatever it looks like.
     pub fn takes_text(&self) -> bool {
         self.0.r#type == Type::String
@@ -100,7 +106,7 @@ impl Setting {
             (Some(number), Some(min), _) if number < *min => Err(format!("must be at least {min}")),
             (Some(number), _, Some(max)) if number > *max => Err(format!("must be at most {max}")),
             _ if choices.is_empty() || choices.contains(value) => Ok(()),
-            _ => Err(format!("must be one of {}", Value::from(choices.clone()))),
+            _ => Err(format!("must be one of {:.1000}", Value::from(choices.clone()).to_string())),
         }
     }
 }
@@ -113,44 +119,68 @@ pub struct Settings {
     values: Map<String, Value>,
     /// The first value in the configuration that is wrong.
     pub(super) fault: Option<String>,
+    /// The granted environment variables that the plugin must not get.
+    pub(super) withheld_variables: Vec<String>,
 }
 
 impl Settings {
     /// The defaults, overlaid with the configuration's values and then with the tenant's.
-    pub(super) fn resolve(manifest: &Manifest, config: &Config, chosen: Option<&Choice>) -> Self {
+    pub(super) fn resolve(
+        manifest: &Manifest,
+        config: &Config,
+        tenant: &TenantName,
+        chosen: Option<&Choice>,
+    ) -> Self {
         let (plugin, declared) = (manifest.name().to_owned(), manifest.config.clone());
         let defaults =
             declared.iter().map(|(key, Setting(declaration))| (key.clone(), declaration.default.clone()));
         let values = defaults.filter(|(_, default)| !default.is_null()).collect();
-        let mut settings = Self { plugin, declared, values, fault: None };
+        let mut settings = Self { plugin, declared, values, fault: None, withheld_variables: Vec::new() };
         for (key, given) in config.plugins.settings.get(manifest.name()).iter().flat_map(|it| &it.config) {
+            // Only the first fault is shown, so no time goes into finding a spelling for the others.
+            if settings.fault.is_some() && !settings.declared.contains_key(key) {
+                continue;
+            }
             if let Err(fault) = settings.set(key, to_json(given.get_ref())) {
                 settings.fault.get_or_insert_with(|| config.source.error(given.span(), fault).to_string());
             }
         }
-        if chosen.is_some_and(|choice| settings.could_be_redirected(manifest, choice)) {
+        if let Some(choice) = chosen.filter(|choice| settings.could_be_redirected(manifest, choice)) {
             settings.values.retain(|key, _| !settings.declared[key].0.secret);
+            if choice.withholds_variables || !tenant.is_default() {
+                settings.withheld_variables = Permissions::of(manifest).environment;
+            }
         }
         for (key, value) in chosen.iter().flat_map(|choice| &choice.config) {
             // It was right when it was chosen, so the plugin has changed since.
-            if let Err(fault) = settings.set(key, value.clone()) {
+            if !settings.declared.contains_key(key) {
+                tracing::warn!(
+                    "a stored setting is ignored: {} has no `{}`",
+                    settings.plugin,
+                    printable(key)
+                );
+            } else if let Err(fault) = settings.set(key, value.clone()) {
                 tracing::warn!("a stored setting is ignored: {}", printable(&fault));
             }
         }
         settings
     }
 
-    /// Whether a tenant's choice may point the plugin at another server, which must not get the operator's secrets.
+    /// Whether a tenant's choice may point the plugin at another server, which must get neither the operator's secrets
+    /// nor the server's environment.
     fn could_be_redirected(&self, manifest: &Manifest, choice: &Choice) -> bool {
-        let is_free_text = |Setting(it): &Setting| {
+        let is_changed =
+            |(key, value): (&String, &Value)| self.values.get(key) != Some(value) && self.is_free_text(key);
+        Permissions::of(manifest).domains.is_some() && choice.config.iter().any(is_changed)
+    }
+
+    /// Whether `key` is a setting that could hold an address.
+    pub fn is_free_text(&self, key: &str) -> bool {
+        self.declared.get(key).is_some_and(|Setting(it)| {
             !it.secret
                 && it.choices.is_empty()
                 && matches!(it.r#type, Type::String | Type::List | Type::Table)
-        };
-        let is_changed = |(key, value): (&String, &Value)| {
-            self.values.get(key) != Some(value) && self.declared.get(key).is_some_and(is_free_text)
-        };
-        Permissions::of(manifest).domains.is_some() && choice.config.iter().any(is_changed)
+        })
     }
 
     /// Fails unless `key` is declared and may have this value.
@@ -183,6 +213,7 @@ impl Settings {
             declared: json::pack(self.declared.iter().map(declare).collect()),
             config: json::pack(open),
             secrets: secret.into_iter().map(|(key, _)| key).collect(),
+            withheld_variables: self.withheld_variables.clone(),
         }
     }
 

@@ -33,6 +33,9 @@ pub struct Choice {
     pub config: Map<String, Value>,
     /// What it may ask for, once it has run or been enabled.
     pub approved: Option<Value>,
+    /// Set with each change of a free-text setting. Without it, `config` is as 0.1.0 stored it, and the default tenant,
+    /// which is usually the operator's own, keeps the environment variables that the plugin has been working with.
+    pub withholds_variables: bool,
 }
 
 /// By plugin.

@@ -8,10 +8,13 @@ use mediacell_proto::v1::{ListPluginsRequest, Plugin, PluginRequest};
 
 use super::parts::{Tone, badge, dialog, heading, notice};
 use super::{Reply, Visit, address, show};
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::plugins::BUILTIN;
 use crate::service::operations::{plugin_status, plugins};
 use crate::tenant::Role;
+
+/// The query of a plugin's page after an approval that named another build.
+const CHANGED: &str = "changed";
 
 pub async fn list(visit: &Visit) -> Result<Reply> {
     let all = visit.call(plugins::list, ListPluginsRequest {}).await?.items;
@@ -47,6 +50,14 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
     let body = html! {
         (heading(&plugin.id, html! { (state(&plugin.state)) " " (plugin.description()) }, buttons(visit, &plugin)))
         (troubles(&plugin))
+        @if visit.query_text() == CHANGED && visit.may(Role::Owner) && needs_consent(&plugin) {
+            (notice(Tone::Warning, html! {
+                .stack #changed {
+                    p { "Nothing was approved, since the plugin changed after you opened its page." }
+                    (consent(visit, &plugin))
+                }
+            }))
+        }
         .columns {
             section.card.stack { h2 { "What it may do" } (permissions(&plugin.permissions)) }
             section.card.stack {
@@ -58,7 +69,7 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
                 }
             }
         }
-        @if visit.may(Role::Owner) { (settings::form(visit).await) (status::sections(visit).await) }
+        @if visit.may(Role::Owner) { (settings::form(visit, &plugin).await) (status::sections(visit).await) }
     };
     Ok(Reply::page(&plugin.id, body))
 }
@@ -84,7 +95,16 @@ pub async fn act(visit: &Visit) -> Result<Reply> {
         }
         _ => return Err(Error::invalid("action: use enable, disable, reload, retry or discard")),
     };
-    let plugin = visit.call(operation, named(visit)).await?;
+    let request = PluginRequest { build: visit.field("build"), ..named(visit) };
+    let plugin = match visit.call(operation, request).await {
+        Err(error) if action == "enable" && error.code == Code::Conflict => {
+            let message = format!("{id} has changed, so nothing was approved.");
+            return Ok(
+                Reply::redirect(format!("{}?{CHANGED}", page_of(&id))).with_flash(Tone::Warning, message)
+            );
+        }
+        outcome => outcome?,
+    };
     Ok(match plugin.reason.or(plugin.update_refused) {
         Some(why) => Reply::redirect(page_of(&id)).with_flash(Tone::Danger, show::sentence(&why)),
         None => Reply::done(page_of(&id), format!("{id} is {outcome}.")),
@@ -107,7 +127,7 @@ pub fn state(name: &str) -> Markup {
 }
 
 fn named(visit: &Visit) -> PluginRequest {
-    PluginRequest { id: visit.parameter("id") }
+    PluginRequest { id: visit.parameter("id"), build: None }
 }
 
 fn action(visit: &Visit, name: &str, class: &str, label: &str) -> Markup {
@@ -119,12 +139,28 @@ fn action(visit: &Visit, name: &str, class: &str, label: &str) -> Markup {
     }
 }
 
+fn needs_consent(plugin: &Plugin) -> bool {
+    plugin.state != "enabled" || !plugin.awaits_approval.is_empty()
+}
+
+/// Shows what the build on disk asks for, which may be more than the one that runs, and approves just that build.
+fn consent(visit: &Visit, plugin: &Plugin) -> Markup {
+    html! {
+        form.stack method="post" action=(page_of(&plugin.id)) data-async {
+            (visit.csrf_field())
+            input type="hidden" name="build" value=(plugin.build());
+            @if let Some(version) = &plugin.build_version {
+                p { "Version " (version) " will be allowed to:" }
+                (permissions(&plugin.build_permissions))
+            } @else {
+                p { "Its files cannot be used, so it will be allowed nothing until you approve a version that can." }
+            }
+            .actions { button.primary name="action" value="enable" { "Allow and enable" } }
+        }
+    }
+}
+
 fn buttons(visit: &Visit, plugin: &Plugin) -> Markup {
-    let needs_consent = plugin.state != "enabled" || !plugin.awaits_approval.is_empty();
-    // Enabling approves the build on disk, which may ask for more than the one that runs.
-    let mut asked = plugin.permissions.clone();
-    asked.extend(plugin.awaits_approval.iter().filter(|it| !plugin.permissions.contains(it)).cloned());
-    let consent = html! { .stack { p { "It will be allowed to:" } (permissions(&asked)) .actions { (action(visit, "enable", "primary", "Allow and enable")) } } };
     let uninstall = format!("/admin/plugins/{}/uninstall", address::segment(&plugin.id));
     html! {
         @if visit.may(Role::Admin) && plugin.path.is_some() {
@@ -135,9 +171,9 @@ fn buttons(visit: &Visit, plugin: &Plugin) -> Markup {
                 (action(visit, "reload", "", "Reload"))
                 @if plugin.id != BUILTIN { (action(visit, "disable", "", "Disable")) }
             }
-            @if needs_consent {
+            @if needs_consent(plugin) {
                 button.primary type="button" popovertarget="consent" { @if plugin.awaits_approval.is_empty() { "Enable" } @else { "Approve" } }
-                (dialog("consent", &format!("Enable {}?", plugin.id), consent))
+                (dialog("consent", &format!("Enable {}?", plugin.id), consent(visit, plugin)))
             }
         }
     }

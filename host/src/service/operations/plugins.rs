@@ -1,17 +1,22 @@
 //! A tenant's choice of plugins and their settings.
 
+use std::cell::Cell;
+
 use mediacell_proto::json;
 use mediacell_proto::v1::*;
-use serde_json::json;
+use serde_json::{Map, Value, json};
 
 use super::Context;
 use crate::error::{Code, Error, Result};
-use crate::plugins::{BUILTIN, Loaded, Scope, State};
+use crate::plugins::{BUILTIN, Loaded, Scope, Settings, State};
 use crate::service;
 use crate::store::Choices;
 use crate::tenant::Role;
+use crate::ui::weight;
 
 const SETTING_BYTES: usize = 64 * 1024;
+/// The memory of all that one tenant sets for one plugin, as a tree. Each load and each look at the settings copies it.
+const CONFIG_BYTES: usize = 1024 * 1024;
 
 pub fn list(context: &Context, _: ListPluginsRequest) -> Result<PluginList> {
     let items: Vec<_> =
@@ -23,19 +28,30 @@ pub fn get(context: &Context, request: PluginRequest) -> Result<Plugin> {
     find(context, &*context.tenant.plugins()?, &request.id)
 }
 
-pub fn enable(context: &Context, request: PluginRequest) -> Result<Plugin> {
-    switch(context, &request.id, true)
+pub fn enable(context: &Context, PluginRequest { id, build }: PluginRequest) -> Result<Plugin> {
+    let Some(build) = build else { return switch(context, &id, true, &Scope::Only(id.clone())) };
+    match switch(context, &id, true, &Scope::Approval { plugin: id.clone(), build }) {
+        Err(error) if error.code == Code::Conflict => Err(other_build(context, &id)?),
+        outcome => outcome,
+    }
 }
 
-pub fn disable(context: &Context, request: PluginRequest) -> Result<Plugin> {
-    switch(context, &request.id, false)
+pub fn disable(context: &Context, PluginRequest { id, .. }: PluginRequest) -> Result<Plugin> {
+    if id == BUILTIN {
+        return Err(Error::invalid("the built-in readers cannot be disabled"));
+    }
+    switch(context, &id, false, &Scope::Only(id.clone()))
 }
 
 pub fn toggle(context: &Context, request: PluginRequest) -> Result<Plugin> {
-    switch(context, &request.id, !State::Enabled.holds_for(&get(context, request.clone())?))
+    if State::Enabled.holds_for(&get(context, request.clone())?) {
+        disable(context, request)
+    } else {
+        enable(context, request)
+    }
 }
 
-pub fn reload(context: &Context, PluginRequest { id }: PluginRequest) -> Result<Plugin> {
+pub fn reload(context: &Context, PluginRequest { id, .. }: PluginRequest) -> Result<Plugin> {
     let scope = Scope::Only(id.clone());
     let plugins = context.tenant.change_plugins(&scope, |_| {}, |_| Ok(()))?;
     if context.is_admin() {
@@ -54,7 +70,7 @@ pub fn reload(context: &Context, PluginRequest { id }: PluginRequest) -> Result<
     }
 }
 
-pub fn config(context: &Context, PluginRequest { id }: PluginRequest) -> Result<PluginConfig> {
+pub fn config(context: &Context, PluginRequest { id, .. }: PluginRequest) -> Result<PluginConfig> {
     Ok(settings(context, &*context.tenant.plugins()?, &id)?.shown())
 }
 
@@ -73,12 +89,24 @@ pub fn set_config(context: &Context, request: SetPluginConfigRequest) -> Result<
     let mut secrets = declared.shown().secrets;
     secrets.retain(|key| !values.contains_key(key));
     let keys: Vec<_> = values.keys().map(|key| format!("{key:.100}")).take(100).collect();
+    let is_over_quota = Cell::new(false);
     let choose = |choices: &mut Choices| {
-        let config = &mut choices.entry(id.clone()).or_default().config;
+        let choice = choices.entry(id.clone()).or_default();
+        let sets_text = values.keys().any(|key| declared.is_free_text(key));
+        let mut config = choice.config.clone();
         config.extend(values);
         config.retain(|_, value| !value.is_null());
+        if outgrows_quota(&choice.config, &config) {
+            is_over_quota.set(true);
+        } else {
+            choice.config = config;
+            choice.withholds_variables |= sets_text;
+        }
     };
     let accept = |after: &Loaded| match find(context, after, &id)? {
+        _ if is_over_quota.get() => Err(Code::QuotaExceeded.because(format!(
+            "a tenant's settings of one plugin may take {CONFIG_BYTES} bytes of memory together"
+        ))),
         plugin if was_running && State::Rejected.holds_for(&plugin) => {
             Err(Error::invalid(format!("the settings are left as they were: {}", plugin.reason())))
         }
@@ -87,7 +115,7 @@ pub fn set_config(context: &Context, request: SetPluginConfigRequest) -> Result<
             secrets.iter().find(|key| !left.contains(key)).map_or(Ok(()), |key| {
                 Err(Error::invalid(format!(
                     "the settings are left as they were: with them, {id} would no longer get the secret `{key}` from \
-                     the configuration. Set `{key}` too, or to null to go without"
+                     the configuration, nor any environment variable. Set `{key}` too, or to null to go without"
                 )))
             })
         }
@@ -95,6 +123,12 @@ pub fn set_config(context: &Context, request: SetPluginConfigRequest) -> Result<
     let after = context.tenant.change_plugins(&Scope::Only(id.clone()), choose, accept)?;
     context.audit(&context.tenant.name, "SetPluginConfig", &json!({"id": id, "keys": keys}));
     Ok(settings(context, &after, &id)?.shown())
+}
+
+/// Settings that are past the quota already may still shrink.
+fn outgrows_quota(old: &Map<String, Value>, new: &Map<String, Value>) -> bool {
+    let bytes = |config: &Map<_, _>| config.values().map(weight).sum::<usize>();
+    bytes(new) > CONFIG_BYTES.max(bytes(old))
 }
 
 /// Only an admin learns where a plugin lies.
@@ -112,27 +146,48 @@ pub(super) fn find(context: &service::Context, plugins: &Loaded, id: &str) -> Re
     plugins.report(id).map(|plugin| as_seen(context, plugin)).ok_or_else(|| Error::no_such("plugin", id))
 }
 
-fn switch(context: &Context, id: &str, enabled: bool) -> Result<Plugin> {
-    if id == BUILTIN && !enabled {
-        return Err(Error::invalid("the built-in readers cannot be disabled"));
-    }
+fn switch(context: &Context, id: &str, enabled: bool, scope: &Scope) -> Result<Plugin> {
     let choose = |choices: &mut Choices| {
         let choice = choices.entry(id.into()).or_default();
         choice.enabled = Some(enabled);
         choice.approved.take_if(|_| enabled);
     };
     let exists = |plugins: &Loaded| find(context, plugins, id).map(drop);
-    let plugins = context.tenant.change_plugins(&Scope::Only(id.into()), choose, exists)?;
-    context.audit(
-        &context.tenant.name,
-        if enabled { "EnablePlugin" } else { "DisablePlugin" },
-        &json!({"id": id}),
-    );
-    find(context, &plugins, id)
+    let plugin = find(context, &*context.tenant.change_plugins(scope, choose, exists)?, id)?;
+    if enabled {
+        context.audit(&context.tenant.name, "EnablePlugin", &json!({"id": id, "build": plugin.build}));
+    } else {
+        context.audit(&context.tenant.name, "DisablePlugin", &json!({"id": id}));
+    }
+    Ok(plugin)
 }
 
-fn settings(context: &Context, plugins: &Loaded, id: &str) -> Result<crate::plugins::Settings> {
+/// The refusal of an approval whose build is not on disk. It reads the files again, since the tenant's list does not
+/// follow a change in one of `plugin_dirs` by itself, and would go on offering the build that is gone.
+fn other_build(context: &Context, id: &str) -> Result<Error> {
+    let is_rejected = context.tenant.plugins()?.report(id).is_some_and(|it| State::Rejected.holds_for(&it));
+    // One that is on from the start and has never run would otherwise start now, with whatever it asks for.
+    let approve_nothing = |choices: &mut Choices| {
+        if is_rejected {
+            choices.entry(id.into()).or_default().approved.get_or_insert(json!({}));
+        }
+    };
+    let plugins = context.tenant.change_plugins(&Scope::Only(id.into()), approve_nothing, |_| Ok(()))?;
+    let plugin = find(context, &plugins, id)?;
+    let instead = match &plugin.build {
+        Some(build) => format!(
+            "Version {} has the build {build}, and asks to {}",
+            plugin.build_version(),
+            plugin.build_permissions.join("; ")
+        ),
+        None => format!("Its files cannot be used: {}", plugin.reason()),
+    };
+    Ok(Code::Conflict
+        .because(format!("nothing is approved, since {id} is not the build that was named. {instead}")))
+}
+
+fn settings<'a>(context: &Context, plugins: &'a Loaded, id: &str) -> Result<&'a Settings> {
     let plugin = find(context, plugins, id)?;
     let unreadable = || Code::Conflict.because(format!("{id} is rejected: {}", plugin.reason()));
-    plugins.settings(id).cloned().ok_or_else(unreadable)
+    plugins.settings(id).ok_or_else(unreadable)
 }

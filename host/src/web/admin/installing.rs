@@ -55,7 +55,7 @@ pub async fn update(visit: &Visit) -> Result<Reply> {
 }
 
 pub async fn uninstall(visit: &Visit) -> Result<Reply> {
-    visit.call(installation::uninstall, PluginRequest { id: visit.parameter("id") }).await?;
+    visit.call(installation::uninstall, PluginRequest { id: visit.parameter("id"), build: None }).await?;
     Ok(Reply::done("/plugins", "The plugin is uninstalled."))
 }
 

@@ -4,24 +4,34 @@ use std::collections::HashMap;
 
 use maud::{Markup, html};
 use mediacell_proto::json::{pack, unpack};
-use mediacell_proto::v1::SetPluginConfigRequest;
+use mediacell_proto::v1::{Plugin, SetPluginConfigRequest};
 use serde_json::{Map, Value};
 
 use super::{named, page_of};
 use crate::error::{Error, Result};
 use crate::service::operations::plugins;
-use crate::web::parts::field;
+use crate::web::parts::{Tone, field, notice};
 use crate::web::{Reply, Visit, address, show};
 
 /// Nothing, if the plugin has no settings or its manifest cannot be read.
-pub async fn form(visit: &Visit) -> Markup {
+pub async fn form(visit: &Visit, plugin: &Plugin) -> Markup {
     let shown = visit.call(plugins::config, named(visit)).await.unwrap_or_default();
     let (declared, values) = (unpack(&shown.declared), unpack(&shown.config));
+    let has_network = unpack(&plugin.capabilities).get("network") == Some(&Value::Bool(true));
     html! {
         @if !declared.is_empty() {
             form.card.stack.settings method="post" action={ "/plugin-settings/" (address::segment(&visit.parameter("id"))) } data-async autocomplete="off" {
                 (visit.csrf_field())
                 h2 { "Settings" }
+                @if has_network {
+                    p.muted {
+                        "A text or list that you change could point this plugin at another server. It then gets neither "
+                        "the secret settings from the server's configuration nor any environment variable."
+                    }
+                }
+                @if !shown.withheld_variables.is_empty() {
+                    (notice(Tone::Warning, format!("With these settings it does not get {}.", shown.withheld_variables.join(", "))))
+                }
                 @for (key, declaration) in &declared {
                     (control(key, declaration, values.get(key).unwrap_or_default(), shown.secrets.contains(key)))
                 }
