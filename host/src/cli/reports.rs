@@ -156,6 +156,7 @@ pub fn tokens(output: &mut Output, tokens: &[Token]) -> io::Result<()> {
             token.created_at.clone(),
             expiry,
             token.username.clone().unwrap_or_else(|| token.label.clone()),
+            token.created_by.as_ref().map(|maker| format!("made by {maker}")).unwrap_or_default(),
         ]
     }))
 }

@@ -9,6 +9,7 @@ use super::output::Output;
 use super::{Session, all_pages, secret};
 use crate::api::routes::rpc;
 use crate::error::Result;
+use crate::text::printable;
 
 impl Session<'_> {
     pub(super) fn user(&mut self, command: UserCommand) -> Result<()> {
@@ -22,11 +23,8 @@ impl Session<'_> {
                 };
                 return output.print(&*all_pages(page)?, list);
             }
-            UserCommand::Delete { username } => {
-                return output
-                    .print(&client.call(&rpc::DeleteUser, DeleteUserRequest { name, username })?, |_, _| {
-                        Ok(())
-                    });
+            UserCommand::Delete { username, revoke_tokens } => {
+                return self.delete_user(username, revoke_tokens);
             }
             UserCommand::Login { username } => {
                 let request = SignInRequest { username, password: secret::read("Password")?, tenant: name };
@@ -43,6 +41,33 @@ impl Session<'_> {
             }
         }?;
         output.print_one(&user, list)
+    }
+
+    /// What became of the user's tokens goes to standard error, since scripts expect no output.
+    fn delete_user(&mut self, username: String, revoke_tokens: bool) -> Result<()> {
+        // First, since callers who delete themselves can ask nothing afterwards.
+        let mut made = all_pages(|PageRequest { limit, offset }| {
+            let request =
+                ListTokensRequest { name: String::new(), limit, offset, made_by: Some(username.clone()) };
+            Ok(self.client.call(&rpc::ListTokens, request)?.items)
+        })?;
+        // An older server ignores the filter, and knows no makers.
+        made.retain(|token| token.created_by.is_some());
+        let request = DeleteUserRequest { name: String::new(), username, revoke_tokens };
+        let done = self.client.call(&rpc::DeleteUser, request)?;
+        if !made.is_empty() {
+            if revoke_tokens {
+                eprintln!("The tokens that this user made are revoked:");
+            } else {
+                eprintln!(
+                    "The tokens that this user made remain. End each with `mediacell token revoke ID`:"
+                );
+            }
+        }
+        for Token { id, tenant, role, label, .. } in &made {
+            eprintln!("  {}", printable(&format!("{id}  {role} of {tenant}  {label}")).trim_end());
+        }
+        self.output.print(&done, |_, _| Ok(()))
     }
 }
 

@@ -1,6 +1,6 @@
 //! Tokens, stored by the hash of their secret.
 
-use rusqlite::{OptionalExtension, params};
+use rusqlite::{Connection, OptionalExtension, params};
 
 use super::columns::Word;
 use super::database::Durability;
@@ -8,9 +8,22 @@ use super::{Page, Result, Server};
 use crate::clock;
 use crate::tenant::{Role, TenantName};
 
-const TOKEN_COLUMNS: &str = "id, tenant, role, label, created, expires, username, provider, session, parent";
+const TOKEN_COLUMNS: &str = "id, tenant, role, label, created, expires, username, provider, session, parent, created_by, creator_tenant";
+/// Takes the maker's name and tenant, and whether the caller is an admin.
+const MADE_BY: &str = "created_by = ?1 AND creator_tenant = ?2 AND (?3 OR (tenant = ?2 AND role != 'admin'))";
 /// Of one user, or made from one token. The oldest gives way.
 const MAX_SIGN_INS: u32 = 100;
+/// Of one tenant. They stay in its list to explain why a program was refused, and the oldest gives way.
+const MAX_EXPIRED: u32 = 1000;
+
+/// The person behind a token.
+#[derive(Clone, Debug)]
+pub struct Maker {
+    /// As the audit log names actors.
+    pub actor: String,
+    /// The maker's own tenant, which for an admin need not be the token's.
+    pub tenant: TenantName,
+}
 
 /// A token, without its secret.
 #[derive(Clone, Debug)]
@@ -35,6 +48,15 @@ pub struct Token {
     pub is_session: bool,
     /// The token that a session was made from, and ends with.
     pub parent: Option<String>,
+    /// Who made it, or the token that it comes from.
+    pub maker: Option<Maker>,
+}
+
+impl Maker {
+    /// The local user of this name.
+    pub fn user(tenant: TenantName, name: &str) -> Self {
+        Self { actor: format!("user:{name}"), tenant }
+    }
 }
 
 impl Token {
@@ -51,6 +73,7 @@ impl Token {
             provider: None,
             is_session: false,
             parent: None,
+            maker: None,
         })
     }
 
@@ -63,26 +86,47 @@ impl Token {
             (None, _) => self.id.clone(),
         }
     }
+
+    /// The maker of the tokens that this one makes. It is inherited, so that no chain of tokens hides a person.
+    pub fn maker_of_new_tokens(&self) -> Maker {
+        self.maker.clone().unwrap_or_else(|| Maker { actor: self.actor(), tenant: self.tenant.clone() })
+    }
 }
 
 impl Server {
     /// Stores a new token under its secret's hash, unless its tenant already has `limit`.
     pub fn insert_token(&self, token: &Token, hash: &blake3::Hash, limit: u32) -> Result<bool> {
-        let Token { id, tenant, role, label, created, expires, username, provider, is_session, parent } =
-            token;
+        let Token {
+            id,
+            tenant,
+            role,
+            label,
+            created,
+            expires,
+            username,
+            provider,
+            is_session,
+            parent,
+            maker,
+        } = token;
         let stale = format!(
             "DELETE FROM tokens WHERE tenant = ?1 AND (username IS NOT NULL OR session) AND expires <= ?4 OR id IN (
                  SELECT id FROM tokens WHERE tenant = ?1 AND (username = ?2 AND provider IS ?3 OR parent = ?5)
                      AND id IS NOT ?5
                  ORDER BY rowid DESC LIMIT -1 OFFSET {MAX_SIGN_INS} - 1)"
         );
+        let long_expired = format!(
+            "DELETE FROM tokens WHERE id IN (SELECT id FROM tokens WHERE tenant = ? AND expires <= ?
+                 ORDER BY expires DESC, rowid DESC LIMIT -1 OFFSET {MAX_EXPIRED})"
+        );
         let sql = format!(
-            "INSERT INTO tokens ({TOKEN_COLUMNS}, hash) SELECT ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11
-             WHERE (SELECT count(*) FROM tokens WHERE tenant = ?2 AND ifnull(expires > ?5, TRUE)) < ?12"
+            "INSERT INTO tokens ({TOKEN_COLUMNS}, hash) SELECT ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13
+             WHERE (SELECT count(*) FROM tokens WHERE tenant = ?2 AND ifnull(expires > ?5, TRUE)) < ?14"
         );
         let (tenant, hash) = (tenant.as_str(), hash.as_bytes());
         self.0.write(Durability::Synced, |db| {
             db.execute(&stale, params![tenant, username, provider, created, parent])?;
+            db.execute(&long_expired, params![tenant, created])?;
             let values = params![
                 id,
                 tenant,
@@ -94,6 +138,8 @@ impl Server {
                 provider,
                 is_session,
                 parent,
+                maker.as_ref().map(|maker| &maker.actor),
+                maker.as_ref().map(|maker| maker.tenant.as_str()),
                 hash,
                 limit
             ];
@@ -127,6 +173,13 @@ impl Server {
         })
     }
 
+    /// A page of the tokens that someone has made, and their number. Only admins see those of other tenants.
+    pub fn tokens_made_by(&self, maker: &Maker, for_admin: bool, page: Page) -> Result<(Vec<Token>, u64)> {
+        let from = format!("tokens WHERE {MADE_BY} AND NOT session");
+        let values = params![maker.actor, maker.tenant.as_str(), for_admin];
+        self.0.read(|db| page.fetch(db, TOKEN_COLUMNS, &from, "rowid", values, token))
+    }
+
     /// Returns whether there was such a token, among those that [`Self::tokens`] shows.
     pub fn delete_token(&self, tenant: &TenantName, for_admin: bool, id: &str) -> Result<bool> {
         let sql = "DELETE FROM tokens WHERE tenant = ? AND (? OR role != 'admin') AND id = ?";
@@ -136,8 +189,27 @@ impl Server {
     }
 }
 
+/// Revokes what [`Server::tokens_made_by`] lists, and so those tokens' sessions. Returns their number.
+pub(super) fn revoke_made_by(db: &Connection, maker: &Maker, for_admin: bool) -> rusqlite::Result<usize> {
+    let sql = format!("DELETE FROM tokens WHERE {MADE_BY} AND NOT session");
+    db.execute(&sql, params![maker.actor, maker.tenant.as_str(), for_admin])
+}
+
 fn token(row: &rusqlite::Row<'_>) -> rusqlite::Result<Token> {
-    let (id, tenant, Word(role), label, created, expires, username, provider, is_session, parent) =
-        row.try_into()?;
-    Ok(Token { id, tenant, role, label, created, expires, username, provider, is_session, parent })
+    let (
+        id,
+        tenant,
+        Word(role),
+        label,
+        created,
+        expires,
+        username,
+        provider,
+        is_session,
+        parent,
+        actor,
+        home,
+    ) = row.try_into()?;
+    let maker = Option::zip(actor, home).map(|(actor, tenant)| Maker { actor, tenant });
+    Ok(Token { id, tenant, role, label, created, expires, username, provider, is_session, parent, maker })
 }

@@ -2,13 +2,15 @@
 
 use rusqlite::{Connection, OptionalExtension, params};
 
-use super::columns::Word;
+use super::columns::{Word, count};
 use super::database::Durability;
-use super::{Page, Result, Server};
+use super::{Maker, Page, Result, Server, tokens};
 use crate::fold::fold;
 use crate::tenant::{Role, TenantName};
 
 const COLUMNS: &str = "tenant, name, role, password, created";
+/// Of one tenant.
+const MAX_USERS: u64 = 10_000;
 
 /// Someone who signs in with a password that this server keeps.
 #[derive(Clone)]
@@ -25,13 +27,41 @@ pub struct User {
     pub created: i64,
 }
 
+/// Why a user was not made.
+#[derive(Debug, thiserror::Error)]
+pub enum UserFault {
+    /// Another has this name.
+    #[error("there is already a user `{0}`")]
+    NameTaken(String),
+    /// The tenant has all that it may.
+    #[error("a tenant may have {MAX_USERS} users; delete some")]
+    TooMany,
+}
+
+/// Which of the tokens that a user has made end with that user.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Revocation {
+    /// They all go on working.
+    None,
+    /// Those that an owner of the user's tenant could revoke.
+    AsOwner,
+    /// Also admins' tokens, and those of other tenants.
+    AsAdmin,
+}
+
 impl Server {
-    /// Stores a new user, unless the name is taken.
-    pub fn insert_user(&self, User { tenant, name, role, password, created }: &User) -> Result<bool> {
+    /// Stores a new user.
+    pub fn insert_user(&self, user: &User) -> Result<std::result::Result<(), UserFault>> {
+        let User { tenant, name, role, password, created } = user;
         let sql =
             format!("INSERT INTO users ({COLUMNS}, folded) VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING");
         let values = params![tenant.as_str(), name, Word(role), password, created, fold(name)];
-        self.0.write(Durability::Synced, |db| Ok(db.execute(&sql, values)? == 1))
+        self.0.write(Durability::Synced, |db| {
+            if count(db, "users WHERE tenant = ?", [tenant.as_str()])? >= MAX_USERS {
+                return Ok(Err(UserFault::TooMany));
+            }
+            Ok(if db.execute(&sql, values)? == 1 { Ok(()) } else { Err(UserFault::NameTaken(name.clone())) })
+        })
     }
 
     /// The user of this name.
@@ -55,14 +85,19 @@ impl Server {
         })
     }
 
-    /// Deletes a user, with the user's tokens.
-    pub fn delete_user(&self, user: &User) -> Result<()> {
+    /// Deletes a user, with the user's sign-ins. Returns how many other tokens it revoked.
+    pub fn delete_user(&self, user: &User, revocation: Revocation) -> Result<usize> {
         self.0.write(Durability::Synced, |db| {
             db.execute(
                 "DELETE FROM users WHERE tenant = ? AND name = ?",
                 [user.tenant.as_str(), &user.name],
             )?;
-            sign_out(db, user, None)
+            sign_out(db, user, None)?;
+            if revocation == Revocation::None {
+                return Ok(0);
+            }
+            let maker = Maker::user(user.tenant.clone(), &user.name);
+            tokens::revoke_made_by(db, &maker, revocation == Revocation::AsAdmin)
         })
     }
 }

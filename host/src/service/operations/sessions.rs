@@ -30,9 +30,15 @@ pub fn by_token(stranger: &Context, secret: &str) -> Result<Token> {
     if parent.is_session {
         return Err(Code::Unauthenticated.because("this is a session's secret, and no token"));
     }
-    let store::Token { id, tenant, role, expires, username, provider, .. } = parent;
-    let session =
-        store::Token { expires, username, provider, parent: Some(id), ..store::Token::new(tenant, role)? };
+    let store::Token { id, tenant, role, expires, username, provider, maker, .. } = parent;
+    let session = store::Token {
+        expires,
+        username,
+        provider,
+        maker,
+        parent: Some(id),
+        ..store::Token::new(tenant, role)?
+    };
     open(stranger, session)
 }
 

@@ -11,6 +11,7 @@ use super::{Context, check_length, page};
 use crate::error::{Code, Error, Result};
 use crate::service::Core;
 use crate::service::context::hash_of;
+use crate::store::Maker;
 use crate::tenant::{Role, TenantName};
 use crate::text::word;
 use crate::{clock, store};
@@ -23,7 +24,15 @@ const PREFIX: &str = "mediacell_";
 
 pub fn list(context: &Context, request: ListTokensRequest) -> Result<TokenPage> {
     let (tenant, page) = (context.named_tenant(&request.name)?, page(request.limit, request.offset)?);
-    let (tokens, total_count) = context.core.server.tokens(&tenant.name, context.is_admin(), page)?;
+    let server = &context.core.server;
+    let (tokens, total_count) = match request.made_by.as_deref().map(str::trim) {
+        None => server.tokens(&tenant.name, context.is_admin(), page)?,
+        Some(name) => {
+            // Any spelling finds a user who exists. A deleted one's tokens go by the name that they show.
+            let name = server.user(&tenant.name, name)?.map_or(name.into(), |user| user.name);
+            server.tokens_made_by(&Maker::user(tenant.name.clone(), &name), context.is_admin(), page)?
+        }
+    };
     Ok(TokenPage { items: tokens.into_iter().map(describe).collect(), total_count })
 }
 
@@ -38,9 +47,23 @@ pub fn create(context: &Context, request: CreateTokenRequest) -> Result<Token> {
         Some(life @ 1..=LONGEST_LIFE_SECS) => Some(created + life.cast_signed() + 1),
         Some(_) => return Err(Error::invalid(format!("expires_in_secs: it is 1 to {LONGEST_LIFE_SECS}"))),
     };
-    let token =
-        store::Token { label: request.label, created, expires, ..store::Token::new(tenant.clone(), role)? };
+    let maker = Some(match &context.token {
+        Some(token) => token.maker_of_new_tokens(),
+        None => Maker { actor: context.user().id, tenant: TenantName::default() },
+    });
+    let token = store::Token {
+        label: request.label,
+        created,
+        expires,
+        maker,
+        ..store::Token::new(tenant.clone(), role)?
+    };
     let token = issue(&context.core, token)?;
+    // The maker may have been deleted since the request was admitted, and this token missed by the revocation.
+    if let Err(refusal) = context.check_still_valid() {
+        context.core.server.delete_token(&tenant, true, &token.id)?;
+        return Err(refusal);
+    }
     context.audit(&tenant, "CreateToken", &json!({"id": token.id, "role": role, "label": token.label}));
     Ok(token)
 }
@@ -93,9 +116,10 @@ pub fn write_first(context: &Context) -> Result<()> {
     write().map_err(Error::on("write", &path))
 }
 
-fn describe(
-    store::Token { id, tenant, role, label, created, expires, username, provider, .. }: store::Token,
-) -> Token {
+fn describe(token: store::Token) -> Token {
+    let store::Token {
+        id, tenant, role, label, created, expires, username, provider, is_session, maker, ..
+    } = token;
     let (created_at, expires_at) = (clock::format(created), expires.map(clock::format));
     Token {
         id,
@@ -107,6 +131,6 @@ fn describe(
         token: None,
         username,
         provider,
-        created_by: None,
+        created_by: maker.filter(|_| !is_session).map(|maker| maker.actor),
     }
 }

@@ -6,6 +6,7 @@ use serde_json::json;
 use super::{Context, page, tokens};
 use crate::error::{Code, Error, Result};
 use crate::service::passwords;
+use crate::store::{Revocation, UserFault};
 use crate::text::word;
 use crate::{clock, store};
 
@@ -25,9 +26,7 @@ pub fn create(
     let role = tokens::grantable(context, &tenant, if role.is_empty() { "viewer" } else { &role })?;
     let (name, password) = (check_name(&username)?.into(), passwords::hash(&password)?);
     let user = store::User { tenant, name, role, password, created: clock::now() };
-    if !context.core.server.insert_user(&user)? {
-        return Err(Code::Conflict.because(format!("there is already a user `{}`", user.name)));
-    }
+    context.core.server.insert_user(&user)??;
     context.audit(&user.tenant, "CreateUser", &json!({"username": user.name, "role": role}));
     Ok(describe(user))
 }
@@ -48,11 +47,26 @@ pub fn update(
     Ok(describe(user))
 }
 
-pub fn delete(context: &Context, DeleteUserRequest { name, username }: DeleteUserRequest) -> Result<Done> {
-    let user = find(context, &name, &username)?;
-    context.core.server.delete_user(&user)?;
-    context.audit(&user.tenant, "DeleteUser", &json!({"username": user.name, "role": user.role}));
+pub fn delete(context: &Context, request: DeleteUserRequest) -> Result<Done> {
+    let user = find(context, &request.name, &request.username)?;
+    let revocation = match (request.revoke_tokens, context.is_admin()) {
+        (false, _) => Revocation::None,
+        (true, false) => Revocation::AsOwner,
+        (true, true) => Revocation::AsAdmin,
+    };
+    let revoked = context.core.server.delete_user(&user, revocation)?;
+    let detail = json!({"username": user.name, "role": user.role, "revoked_tokens": revoked});
+    context.audit(&user.tenant, "DeleteUser", &detail);
     Ok(Done {})
+}
+
+impl From<UserFault> for Error {
+    fn from(fault: UserFault) -> Self {
+        match fault {
+            UserFault::NameTaken(_) => Code::Conflict.because(fault),
+            UserFault::TooMany => Code::QuotaExceeded.because(fault),
+        }
+    }
 }
 
 /// Without the spaces that a phone's keyboard adds.

@@ -33,7 +33,12 @@ async fn render(visit: &Visit, secret: Option<String>) -> Result<Reply> {
     let found = visit
         .call(
             tokens::list,
-            ListTokensRequest { name: name.clone(), limit: Some(pager.limit), offset: pager.offset },
+            ListTokensRequest {
+                name: name.clone(),
+                limit: Some(pager.limit),
+                offset: pager.offset,
+                made_by: None,
+            },
         )
         .await?;
     let lifetimes = html! {
@@ -58,7 +63,7 @@ async fn render(visit: &Visit, secret: Option<String>) -> Result<Reply> {
         @if found.total_count == 0 {
             (empty("key", "No tokens", "A token lets a program use the API."))
         } @else {
-            (table(&["For", "Role", "Made", "Expires", ""], &html! { @for token in &found.items { (row(visit, token)) } }))
+            (table(&["For", "Role", "Made", "By", "Expires", ""], &html! { @for token in &found.items { (row(visit, token)) } }))
         }
         (pager.render(visit, found.total_count))
     };
@@ -78,8 +83,18 @@ fn row(visit: &Visit, token: &Token) -> Markup {
             td { (token.label) " " (token.username()) small.remark.mono { (token.id) } }
             td { (show::label(&token.role)) }
             td { (show::time(&token.created_at)) }
+            td { (maker(token)) }
             td { @if let Some(time) = &token.expires_at { (show::time(time)) } @else { span.muted { "Never" } } }
             td.number { (visit.asking(&revoke, "small danger", "Revoke", "Revoke this token? Whoever uses it loses access at once.")) }
         }
+    }
+}
+
+fn maker(token: &Token) -> Markup {
+    match token.created_by.as_deref() {
+        None => html! {},
+        Some("local") => html! { span.muted { "The server's operator" } },
+        Some("link") => html! { span.muted { "The sign-in link" } },
+        Some(actor) => html! { (actor.strip_prefix("user:").unwrap_or(actor)) },
     }
 }

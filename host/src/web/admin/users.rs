@@ -58,8 +58,15 @@ pub async fn update(visit: &Visit) -> Result<Reply> {
 
 pub async fn delete(visit: &Visit) -> Result<Reply> {
     let name = tenant(visit)?;
-    visit.call(users::delete, DeleteUserRequest { name: name.clone(), username: named(visit) }).await?;
-    Ok(Reply::done(of_tenant("/admin", &name), "The user is deleted."))
+    let revoke_tokens = visit.field("tokens").is_none_or(|choice| choice != "keep");
+    visit
+        .call(users::delete, DeleteUserRequest { name: name.clone(), username: named(visit), revoke_tokens })
+        .await?;
+    let tokens = if revoke_tokens { "are revoked" } else { "go on working" };
+    Ok(Reply::done(
+        of_tenant("/admin", &name),
+        format!("The user is deleted, and any tokens they made {tokens}."),
+    ))
 }
 
 /// In the query, since a browser would resolve a name like `..` in the path.
@@ -72,13 +79,18 @@ fn row(visit: &Visit, index: usize, User { username, tenant, role, created_at }:
         address::with(&format!("/admin/users/{action}"), [("tenant", tenant), ("username", username)])
     };
     let fields = html! { (role_field(visit, tenant, role)) (password_field("New password", false)) };
+    let choice = html! {
+        select name="tokens" { option value="revoke" selected { "Revoke them" } option value="keep" { "Keep them working" } }
+    };
+    let deletion =
+        field("Tokens that this user made", choice, "Programs that use a revoked token lose access at once.");
     html! {
         tr {
             td { (username) } td { (show::label(role)) } td { (show::time(created_at)) }
             td {
                 .actions.end {
                     (opener(&format!("user-{index}"), "small", "Change", username, &form(visit, &to("update"), "Save", &fields)))
-                    (visit.asking(&to("delete"), "small danger", "Delete", &format!("Delete {username}?")))
+                    (opener(&format!("delete-{index}"), "small danger", "Delete", &format!("Delete {username}?"), &form(visit, &to("delete"), "Delete the user", &deletion)))
                 }
             }
         }
