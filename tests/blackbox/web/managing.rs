@@ -44,6 +44,12 @@ fn an_admin_installs_configures_watches_and_removes_a_plugin() {
     browser.press("Enable");
     browser.wait_for("#consent", "Read and edit the library.");
     browser.screenshot("consent");
+    site.write_plugin("source", &probe().kind("general"));
+    site.json(&["plugin", "install", "source"]);
+    browser.press("Allow and enable");
+    browser.wait_for("#changed", "Run when it is enabled and disabled.");
+    browser.screenshot("changed");
+    assert_eq!(server.get("/plugins/probe")["state"], "disabled");
     browser.press("Allow and enable");
     browser.wait_for(".toast", "probe is enabled");
 
@@ -143,7 +149,9 @@ fn an_admin_sets_up_a_tenant_with_a_user_and_a_token() {
     let credentials = json!({"tenant": "ada", "username": MARKUP, "password": "long enough"});
     assert_eq!(server.ok("", "POST /auth/login", &credentials)["role"], "editor");
     browser.press("Delete");
-    browser.confirm();
+    browser.screenshot("delete-user");
+    browser.press("Delete the user");
+    browser.wait_for(".toast", "tokens they made are revoked");
     browser.wait_for(".empty", "No users yet");
 
     browser.open("/admin/tokens?tenant=ada");
@@ -172,8 +180,10 @@ fn an_admin_sets_up_a_tenant_with_a_user_and_a_token() {
     browser.wait_for("td", "theirs");
     browser.screenshot("folders");
     browser.press("Remove");
-    browser.confirm();
-    browser.wait_for(".toast", "removed");
+    browser.click("#remove-0 [name=forget]");
+    browser.screenshot("remove-folder");
+    browser.press("Remove the folder");
+    browser.wait_for(".toast", "its items are forgotten");
     assert_eq!(server.get("/roots")["items"][0]["path"], site.text_path("theirs"));
     browser.press("Audit log");
     browser.wait_for("td", "DeleteTenant");

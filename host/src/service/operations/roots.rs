@@ -50,8 +50,9 @@ pub fn remove(context: &Context, request: RemoveRootRequest) -> Result<RootList>
         files::resolve(&written).map_err(Error::on("find", &written))?
     };
     let overlaps = |other: &PathBuf| is_within(other, &root) || is_within(&root, other);
-    let is_former_root =
-        request.forget && !roots.iter().any(overlaps) && tenant.library.count(&root)? != (0, 0);
+    let is_former_root = request.forget
+        && !roots.iter().any(overlaps)
+        && (tenant.library.count(&root)? != (0, 0) || tenant.library.count_withheld(&root)? > 0);
     if !roots.contains(&root) && !is_former_root {
         return Err(Code::NotFound.because(format!("{} is not a root", root.display())));
     }
@@ -61,6 +62,9 @@ pub fn remove(context: &Context, request: RemoveRootRequest) -> Result<RootList>
         .map(PathBuf::as_path)
         .collect();
     tenant.library.abandon(&root, request.forget, &inner)?;
+    if request.forget {
+        tenant.library.forget_withheld(&root)?;
+    }
     context.core.server.remove_root(&tenant.name, &root)?;
     context.audit(
         &tenant.name,
@@ -86,6 +90,7 @@ pub fn cover(context: &Context, paths: &[String]) -> Result<Vec<PathBuf>> {
         .collect();
     if !added.is_empty() {
         context.audit(name, "AddRoots", &json!({"paths": added}));
+        context.core.hand_over_roots()?;
     }
     Ok(folders)
 }

@@ -1,7 +1,7 @@
 //! The folders of the tenant that the pages act on.
 
-use maud::html;
-use mediacell_proto::v1::{AddRootsRequest, ListRootsRequest, RemoveRootRequest};
+use maud::{Markup, html};
+use mediacell_proto::v1::{AddRootsRequest, ListRootsRequest, RemoveRootRequest, Root};
 
 use super::{form, frame, opener};
 use crate::error::Result;
@@ -16,13 +16,13 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
     let path =
         field("Folder", html! { input.mono name="paths" required; }, "An absolute path on the server.");
     let rows = html! {
-        @for root in &all {
+        @for (index, root) in all.iter().enumerate() {
             @let remove = address::with("/admin/roots/remove", [("path", &root.path)]);
             tr {
                 td.mono { (root.path) }
                 td { @if root.online { (badge(Tone::Success, "Online")) } @else { (badge(Tone::Warning, "Offline")) small.remark { (show::sentence(root.reason())) } } }
                 td.number { (show::number(root.item_count)) }
-                td.number { (visit.asking(&remove, "small danger", "Remove", "Remove this folder? Its items become missing, and keep their tags. No file is touched.")) }
+                td { .actions.end { (opener(&format!("remove-{index}"), "small danger", "Remove", "Remove this folder?", &form(visit, &remove, "Remove the folder", &removal(root)))) } }
             }
         }
     };
@@ -42,6 +42,21 @@ pub async fn add(visit: &Visit) -> Result<Reply> {
 }
 
 pub async fn remove(visit: &Visit) -> Result<Reply> {
-    visit.call(roots::remove, RemoveRootRequest { forget: false, ..visit.query()? }).await?;
-    Ok(Reply::done(PATH, "The folder is removed."))
+    let forget = visit.field("forget").is_some();
+    visit.call(roots::remove, RemoveRootRequest { forget, ..visit.query()? }).await?;
+    Ok(Reply::done(
+        PATH,
+        if forget { "The folder is removed, and its items are forgotten." } else { "The folder is removed." },
+    ))
+}
+
+fn removal(root: &Root) -> Markup {
+    html! {
+        p.mono { (root.path) }
+        p { "No file is touched. Its items become missing, and keep their tags and edits in case the files come back." }
+        label.check {
+            input type="checkbox" name="forget";
+            span { "Forget its " (show::count(root.item_count, "item")) " instead, with all tags and edits. This cannot be undone." }
+        }
+    }
 }
