@@ -97,6 +97,7 @@ tables! {
         max_memory_mb: Megabytes = Between(512),
         max_cpu_time_secs: Seconds = Between(60),
         max_store_mb: Between<0, 1_000_000> = Between(256),
+        max_written_mb: Between<0, 100_000_000> = Between(10_240),
         allow_network: bool,
         allowed_private_hosts: Vec<PrivateHost>,
         allowed_environment: Vec<String>,

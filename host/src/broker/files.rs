@@ -1,5 +1,7 @@
 //! Which files a plugin may touch.
 
+mod writes;
+
 use std::fs::File;
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
@@ -8,6 +10,7 @@ use mediacell_proto::limits::{PATH_BYTES, WRITE_BYTES};
 use mediacell_proto::worker::Access;
 use parking_lot::RwLock;
 
+pub use self::writes::Writes;
 use super::Denial;
 use crate::files;
 use crate::store::Root;
@@ -56,20 +59,21 @@ pub struct Grants {
     write: Vec<PathBuf>,
     /// The write grants as the plugin spells them, and the tenant's private folder that takes their place.
     stand_in: Option<(Vec<PathBuf>, PathBuf)>,
+    writes: Writes,
     closed: Closed,
 }
 
 impl Grants {
-    /// With `stand_in`, the write grants lead into that folder and not to the paths that they name.
-    pub fn new(read: &[PathBuf], write: &[PathBuf], stand_in: Option<PathBuf>, closed: Closed) -> Self {
+    /// `writes` says where the write grants lead, and how much they take.
+    pub fn new(read: &[PathBuf], write: &[PathBuf], writes: Writes, closed: Closed) -> Self {
         let read = resolve_all(read.iter().cloned());
         let resolved_write = resolve_all(write.iter().cloned());
-        match stand_in {
-            None => Self { read, write: resolved_write, stand_in: None, closed },
+        match writes.stand_in() {
+            None => Self { read, write: resolved_write, stand_in: None, writes, closed },
             Some(folder) => {
                 // The real folders are another tenant's, even where a read grant covers them.
                 let closed = Closed { paths: [closed.paths, resolved_write].concat(), ..closed };
-                Self { read, write: Vec::new(), stand_in: Some((write.to_vec(), folder)), closed }
+                Self { read, write: Vec::new(), stand_in: Some((write.to_vec(), folder)), writes, closed }
             }
         }
     }
@@ -79,9 +83,7 @@ impl Grants {
         match write {
             None => self.open(path).map(Some),
             Some(bytes) if bytes.len() > WRITE_BYTES => Err(Denial::failed("the file is too large")),
-            Some(bytes) => {
-                files::replace(&self.check(path, true)?, &[bytes]).map(|()| None).map_err(Denial::failed)
-            }
+            Some(bytes) => self.writes.write(&self.check(path, true)?, bytes).map(|()| None),
         }
     }
 

@@ -4,43 +4,79 @@ use mediacell_proto::{json, v1};
 use rusqlite::params;
 use serde_json::Value;
 
-use super::columns::Json;
+use super::columns::{Json, signed};
 use super::database::Durability;
 use super::{Page, Result, Server};
 use crate::clock;
 use crate::tenant::TenantName;
 
+/// Of one tenant's entries with one action. So a flood of sign-ins, say, pushes out no record of anything else.
+const QUOTA_BYTES: i64 = 16 << 20;
+/// About what an entry takes beside its actor and detail, with its indexes.
+const ROW_BYTES: usize = 128;
+/// Of one entry's detail, which bounds a page of the log too.
+const DETAIL_BYTES: usize = 4096;
+
 impl Server {
-    /// Appends to the audit log.
+    /// Appends to the audit log, and deletes the oldest entries that no longer fit its quota.
     pub fn audit(&self, actor: &str, tenant: &TenantName, action: &str, detail: &Value) -> Result<()> {
-        let sql = "INSERT INTO audit (actor, tenant, action, detail, orphaned)
-                   VALUES (?1, ?2, ?3, ?4, ?2 NOT IN (SELECT name FROM tenants))";
-        let values = params![actor, tenant.as_str(), action, Json(detail)];
-        self.0.write(Durability::Synced, |db| db.execute(sql, values).map(drop))
+        let detail = abridge(detail);
+        let bytes = signed((ROW_BYTES + actor.len() + detail.len()) as u64);
+        let alike =
+            "audit WHERE tenant = ?1 AND action = ?2 AND orphaned = (?1 NOT IN (SELECT name FROM tenants))
+                     AND running_bytes IS NOT NULL";
+        let insert = format!(
+            "INSERT INTO audit (tenant, action, actor, detail, orphaned, running_bytes)
+             VALUES (?1, ?2, ?3, ?4, ?1 NOT IN (SELECT name FROM tenants),
+                     ?5 + ifnull((SELECT max(running_bytes) FROM {alike}), 0))
+             RETURNING running_bytes"
+        );
+        self.0.write(Durability::Synced, |db| {
+            let values = params![tenant.as_str(), action, actor, detail, bytes];
+            let total: i64 = db.query_one(&insert, values, |row| row.get(0))?;
+            let prune = format!("DELETE FROM {alike} AND running_bytes <= ?3");
+            db.execute(&prune, params![tenant.as_str(), action, total - QUOTA_BYTES]).map(drop)
+        })
     }
 
     /// A page of the audit log, of one tenant or of all, and its length.
     pub fn audit_log(&self, tenant: Option<&TenantName>, page: Page) -> Result<(Vec<v1::AuditEntry>, u64)> {
-        let from =
-            "audit WHERE ?1 IS NULL OR (tenant = ?1 AND NOT orphaned AND detail ->> 'role' IS NOT 'admin')";
-        self.0.read(|db| {
-            page.fetch(
-                db,
-                "time, actor, tenant, action, detail",
-                from,
-                "id DESC",
-                [tenant.map(TenantName::as_str)],
-                |row| {
-                    let (time, actor, tenant, action, Json(detail)) = row.try_into()?;
-                    Ok(v1::AuditEntry {
-                        time: clock::format(time),
-                        actor,
-                        tenant,
-                        action,
-                        detail: json::pack(detail),
-                    })
-                },
-            )
-        })
+        // Two statements, since only a plain comparison keeps one tenant's from reading all the others' entries.
+        let from = match tenant {
+            Some(_) => "audit WHERE tenant = ? AND orphaned = 0 AND detail ->> 'role' IS NOT 'admin'",
+            None => "audit WHERE ? IS NULL",
+        };
+        let read = |row: &rusqlite::Row<'_>| {
+            let (time, actor, tenant, action, Json(detail)) = row.try_into()?;
+            Ok(v1::AuditEntry {
+                time: clock::format(time),
+                actor,
+                tenant,
+                action,
+                detail: json::pack(detail),
+            })
+        };
+        let columns = "time, actor, tenant, action, detail";
+        self.0.read(|db| page.fetch(db, columns, from, "id DESC", [tenant.map(TenantName::as_str)], read))
+    }
+}
+
+/// A detail as JSON. Only a list makes one long, so its last entries give way to their number in `omitted`.
+fn abridge(detail: &Value) -> String {
+    let mut detail = detail.clone();
+    let mut omitted = 0;
+    loop {
+        let text = detail.to_string();
+        let lists =
+            detail.as_object_mut().into_iter().flat_map(|it| it.values_mut()).filter_map(Value::as_array_mut);
+        match lists.max_by_key(|list| list.len()) {
+            Some(list) if text.len() > DETAIL_BYTES && list.len() > 1 => {
+                let kept = (list.len() * DETAIL_BYTES / text.len()).max(1);
+                omitted += list.len() - kept;
+                list.truncate(kept);
+                detail["omitted"] = omitted.into();
+            }
+            _ => return text,
+        }
     }
 }

@@ -1,18 +1,24 @@
 //! Named sets of items.
 
+use std::collections::BTreeSet;
+
 use mediacell_proto::v1::Collection;
 use rusqlite::{Connection, OptionalExtension, params};
 use serde_json::json;
 
-use super::columns::unsigned;
+use super::columns::{count, unsigned};
 use super::database::Durability;
 use super::events::{EventType, emit};
 use super::items::row_of;
-use super::{Library, Page, Result};
+use super::{Library, Page, Result, Row};
 use crate::fold::fold;
 
 const COLUMNS: &str =
     "id, name, description, (SELECT count(*) FROM members WHERE collection = collections.id)";
+const MAX_COLLECTIONS: u64 = 20_000;
+/// Of all collections together. A larger library may have [`MEMBERS_PER_ITEM`] for each of its items.
+const MAX_MEMBERS: u64 = 1_000_000;
+const MEMBERS_PER_ITEM: u64 = 20;
 
 /// Why a collection was left as it was.
 #[derive(Debug)]
@@ -23,6 +29,10 @@ pub enum CollectionFault {
     NameTaken(String),
     /// There is no item of this id.
     UnknownItem(String),
+    /// The library has as many collections as it may, which is this number.
+    TooMany(u64),
+    /// Its collections may have this many members together.
+    TooManyMembers(u64),
 }
 
 type Outcome = std::result::Result<Collection, CollectionFault>;
@@ -47,6 +57,9 @@ impl Library {
     /// Makes an empty collection.
     pub fn create_collection(&self, id: &str, name: &str, description: &str) -> Result<Outcome> {
         self.0.write(Durability::Synced, |db| {
+            if count(db, "collections", [])? >= MAX_COLLECTIONS {
+                return Ok(Err(CollectionFault::TooMany(MAX_COLLECTIONS)));
+            }
             let sql = "INSERT OR IGNORE INTO collections (id, name, folded, description) VALUES (?, ?, ?, ?)";
             if db.execute(sql, [id, name, &fold(name), description])? == 0 {
                 return Ok(Err(CollectionFault::NameTaken(name.into())));
@@ -97,6 +110,9 @@ impl Library {
                 };
                 rows.push(row);
             }
+            if is_member && let Some(quota) = exceeded_quota(db, &old.id, &rows)? {
+                return Ok(Err(CollectionFault::TooManyMembers(quota)));
+            }
             for row in rows {
                 db.prepare_cached(sql)?.execute(params![old.id, row.0])?;
             }
@@ -113,6 +129,22 @@ impl Library {
             find(db, key)?.map_or_else(|fault| Ok(Err(fault)), |old| change(db, old))
         })
     }
+}
+
+/// The quota of members, if putting these items in a collection would pass it.
+fn exceeded_quota(db: &Connection, collection: &str, items: &[Row]) -> rusqlite::Result<Option<u64>> {
+    let mut added = 0;
+    for item in items.iter().collect::<BTreeSet<_>>() {
+        let mut member = db.prepare_cached("SELECT 1 FROM members WHERE collection = ? AND item = ?")?;
+        added += u64::from(!member.exists(params![collection, item.0])?);
+    }
+    // Counting reads a whole index, and there are never more rows than the last one's number.
+    let last = db.query_one("SELECT ifnull(max(rowid), 0) FROM members", [], |row| unsigned(row, 0))?;
+    if added == 0 || last + added <= MAX_MEMBERS {
+        return Ok(None);
+    }
+    let quota = MAX_MEMBERS.max(MEMBERS_PER_ITEM * count(db, "items", [])?);
+    Ok((count(db, "members", [])? + added > quota).then_some(quota))
 }
 
 fn find(db: &Connection, key: &str) -> rusqlite::Result<Outcome> {

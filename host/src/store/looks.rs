@@ -8,6 +8,10 @@ use super::database::Durability;
 use super::{Result, Server};
 use crate::tenant::TenantName;
 
+/// Of one tenant: one for each user and token that it may have. Those who come and go would otherwise add rows
+/// without end, so the oldest choice gives way.
+const KEPT: u32 = 20_000;
+
 /// The pages' colours.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -36,8 +40,13 @@ impl Server {
     /// Stores the choice.
     pub fn set_look(&self, tenant: &TenantName, actor: &str, look: &Look) -> Result<()> {
         let sql = "REPLACE INTO looks (tenant, actor, look) VALUES (?, ?, ?)";
+        let prune = format!(
+            "DELETE FROM looks WHERE rowid IN
+                 (SELECT rowid FROM looks WHERE tenant = ? ORDER BY rowid DESC LIMIT -1 OFFSET {KEPT})"
+        );
         self.0.write(Durability::Synced, |db| {
-            db.execute(sql, params![tenant.as_str(), actor, Json(look)]).map(drop)
+            db.execute(sql, params![tenant.as_str(), actor, Json(look)])?;
+            db.execute(&prune, [tenant.as_str()]).map(drop)
         })
     }
 }

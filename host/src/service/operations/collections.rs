@@ -77,6 +77,12 @@ impl From<CollectionFault> for Error {
             CollectionFault::NameTaken(name) => {
                 Code::Conflict.because(format!("there is already a collection `{name}`"))
             }
+            CollectionFault::TooMany(limit) => {
+                Code::QuotaExceeded.because(format!("a library may have {limit} collections; delete some"))
+            }
+            CollectionFault::TooManyMembers(limit) => Code::QuotaExceeded.because(format!(
+                "this library's collections may have {limit} members together; remove some"
+            )),
         }
     }
 }

@@ -1,5 +1,6 @@
 //! The themes that plugins offer.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use mediacell_contract::{self as contract, Id, ThemeStyle};
@@ -13,12 +14,15 @@ use crate::plugins::{Kind, Loaded, Plugin, replies};
 use crate::supervisor::Call;
 
 pub fn list(context: &Context, _: ListThemesRequest) -> Result<ThemeList> {
-    let items: Vec<_> = offered(&*context.tenant.plugins()?).into_iter().map(|(theme, _)| theme).collect();
+    let items: Vec<_> =
+        offered(&*context.tenant.plugins()?).map(|(theme, plugin)| describe(theme, plugin)).collect();
     Ok(ThemeList { total_count: items.len() as u64, items })
 }
 
 pub async fn get(context: Context, GetThemeRequest { id }: GetThemeRequest) -> Result<Theme> {
-    let found = offered(&*context.plugins().await?).into_iter().find(|(theme, _)| theme.id == id);
+    let found = offered(&*context.plugins().await?)
+        .find(|(theme, _)| theme.id == id)
+        .map(|(theme, plugin)| (describe(theme, plugin), Arc::clone(plugin)));
     let (theme, plugin) = found.ok_or_else(|| Error::no_such("theme", &id))?;
     let call = Call::with("load_theme", &Id { id }, plugin.timeouts.capability_query_secs.duration());
     let style = plugin.serve(Call { errand: Errand::read_only(), ..call }, replies::theme).await;
@@ -26,16 +30,15 @@ pub async fn get(context: Context, GetThemeRequest { id }: GetThemeRequest) -> R
     Ok(Theme { colors, css, ..theme })
 }
 
-fn offered(plugins: &Loaded) -> Vec<(Theme, Arc<Plugin>)> {
-    let mut all = Vec::<(Theme, _)>::new();
-    for plugin in plugins.of_kind(Kind::ThemeProvider) {
-        for contract::Theme { id, name, description, dark } in plugin.offers.themes.clone() {
-            if all.iter().all(|(known, _)| known.id != id) {
-                let theme =
-                    Theme { id, name, description, dark, plugin: plugin.name().into(), ..Theme::default() };
-                all.push((theme, Arc::clone(plugin)));
-            }
-        }
-    }
-    all
+fn offered(plugins: &Loaded) -> impl Iterator<Item = (&contract::Theme, &Arc<Plugin>)> {
+    let mut seen = HashSet::new();
+    plugins
+        .of_kind(Kind::ThemeProvider)
+        .flat_map(|plugin| plugin.offers.themes.iter().map(move |theme| (theme, plugin)))
+        .filter(move |(theme, _)| seen.insert(theme.id.as_str()))
+}
+
+fn describe(theme: &contract::Theme, plugin: &Plugin) -> Theme {
+    let contract::Theme { id, name, description, dark } = theme.clone();
+    Theme { id, name, description, dark, plugin: plugin.name().into(), ..Theme::default() }
 }
