@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
 pub use self::errand::{Errand, Rights, TaskLink};
-pub use self::files::{AllRoots, Closed, Grants};
+pub use self::files::{AllRoots, Closed, Grants, Writes};
 pub use self::http::{Network, download};
 pub use self::services::{parse, reply};
 use crate::supervisor::{Ffmpeg, Subject};

@@ -120,10 +120,13 @@ pub fn hash(
 /// Reads a regular file that the operator named, and refuses one of more than `limit` bytes.
 pub fn read_bounded(path: &Path, limit: usize) -> io::Result<Vec<u8>> {
     let file = regular(rustix::fs::open(path, READ, Mode::empty())?.into())?;
-    let mut bytes =
-        Vec::with_capacity(usize::try_from(file.metadata()?.len()).unwrap_or(limit).min(limit) + 1);
-    file.take(limit as u64 + 1).read_to_end(&mut bytes)?;
-    if bytes.len() > limit {
+    let size = usize::try_from(file.metadata()?.len()).unwrap_or(usize::MAX);
+    let mut bytes = Vec::new();
+    if size <= limit {
+        bytes.reserve_exact(size + 1);
+        file.take(limit as u64 + 1).read_to_end(&mut bytes)?;
+    }
+    if size.max(bytes.len()) > limit {
         return Err(io::Error::new(
             io::ErrorKind::FileTooLarge,
             format!("it is over the limit of {limit} bytes"),

@@ -29,7 +29,7 @@ mod terms;
 
 pub use self::answer::{Answer, Setback, interpret};
 pub use self::customer::Customer;
-pub use self::discovery::{Shelf, fingerprint};
+pub use self::discovery::{Shelf, check_room, fingerprint};
 pub use self::kind::Kind;
 pub use self::launcher::{Interface, Launcher};
 pub use self::loaded::Loaded;

@@ -8,6 +8,7 @@ mod context;
 mod core;
 mod event_delivery;
 mod feed;
+mod handover;
 mod jobs;
 mod journals;
 pub mod operations;

@@ -26,6 +26,7 @@ mod statistics;
 mod subscriptions;
 mod tokens;
 mod users;
+mod withheld;
 
 use std::path::Path;
 
@@ -50,8 +51,8 @@ pub use self::scanning::{Change, Known};
 pub use self::schedules::Schedule;
 pub use self::server::{Clash, Root, Server};
 pub use self::subscriptions::{Channel, Parcel, Subscriber};
-pub use self::tokens::Token;
-pub use self::users::User;
+pub use self::tokens::{Maker, Token};
+pub use self::users::{Revocation, User, UserFault};
 
 /// A result with a [`StoreError`].
 pub type Result<T> = std::result::Result<T, StoreError>;
@@ -71,7 +72,11 @@ pub struct Page {
 impl Library {
     /// Opens or creates the database, and migrates it.
     pub fn open(path: &Path) -> Result<Self> {
-        Database::open(path, &[include_str!("store/migrations/library-1.sql")]).map(Self)
+        Database::open(
+            path,
+            &[include_str!("store/migrations/library-1.sql"), include_str!("store/migrations/library-4.sql")],
+        )
+        .map(Self)
     }
 
     /// Changes with every commit of this process.

@@ -33,7 +33,7 @@ use serde_json::Value;
 
 pub use self::action::{Action, ActionId, Method, Request};
 pub use self::bindings::{Bindings, Datum};
-pub use self::budget::{Budget, Failure};
+pub use self::budget::{Budget, Failure, weight};
 pub use self::element::{ChartType, Element};
 pub use self::expression::{Expression, Function, Operator, Path};
 pub use self::fault::Fault;

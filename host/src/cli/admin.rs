@@ -104,7 +104,10 @@ impl Session<'_> {
         match command {
             TokenCommand::List => {
                 let list = |PageRequest { limit, offset }| {
-                    client.call(&rpc::ListTokens, ListTokensRequest { name: name.clone(), limit, offset })
+                    client.call(
+                        &rpc::ListTokens,
+                        ListTokensRequest { name: name.clone(), limit, offset, made_by: None },
+                    )
                 };
                 output.print(&*all_pages(|page| Ok(list(page)?.items))?, reports::tokens)
             }

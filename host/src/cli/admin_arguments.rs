@@ -117,7 +117,12 @@ pub enum UserCommand {
     },
     /// Delete a user
     #[command(visible_alias = "remove")]
-    Delete { username: String },
+    Delete {
+        username: String,
+        /// Also revoke the tokens that the user has made, which otherwise go on working
+        #[arg(long)]
+        revoke_tokens: bool,
+    },
     /// Sign in with a password from standard input, and print the token
     Login { username: String },
 }

@@ -14,7 +14,7 @@ use super::permissions::Permissions;
 use super::plugin::Plugin;
 use super::terms::Terms;
 use super::{BUILTIN, Customer, Kind, Settings, policy, signature};
-use crate::broker::{Broker, Grants, Network};
+use crate::broker::{Broker, Grants, Network, Writes};
 use crate::config::{Config, Timeouts};
 use crate::data_dir::DataDir;
 use crate::supervisor::{Blueprint, Call, Ffmpeg, Journal, Owner, Pool, Supervisor};
@@ -95,7 +95,9 @@ impl Launcher {
 
     /// Starts a build for an author, whatever its signature and its dependencies.
     pub async fn start_alone(&self, build: &Build, customer: &Customer<'_>) -> Result<Plugin, String> {
-        let (package, settings) = (&build.package, customer.settings(&build.package));
+        let (package, mut settings) = (&build.package, customer.settings(&build.package));
+        // Both the settings and the environment are the author's own.
+        settings.withheld_variables.clear();
         package.manifest.check_versions().map_err(|error| error.to_string())?;
         let chosen = customer.choices.get(package.name()).into_iter().flat_map(|choice| &choice.config);
         chosen.into_iter().try_for_each(|(key, value)| settings.check(key, value))?;
@@ -109,6 +111,7 @@ impl Launcher {
         terms: Terms,
         customer: &Customer<'_>,
     ) -> Result<Plugin, String> {
+        let withheld = &settings.withheld_variables;
         let (package, config, settings) = (&build.package, &customer.config, settings.values());
         let owner = Owner { tenant: customer.tenant.clone(), plugin: package.name().into() };
         let mut blueprint = self.blueprint(build, owner.clone(), &settings, config).await?;
@@ -120,6 +123,7 @@ impl Launcher {
             _ => None,
         };
         self.grant(&mut blueprint, Permissions::of(&package.manifest), ffmpeg, customer);
+        blueprint.load.environment.retain(|name, _| !withheld.contains(name));
         let limits =
             (blueprint.memory_mb, blueprint.load.cpu_secs, config.plugins.timeouts.processing_secs.0);
         let pool = Pool::new(Arc::clone(&self.supervisor), blueprint);
@@ -193,9 +197,15 @@ impl Launcher {
         blueprint.journal = (customer.journal)(plugin);
         (blueprint.quotas, blueprint.memory_mb) =
             (customer.quotas, customer.quotas.memory_for(blueprint.memory_mb));
-        let stand_in = (!tenant.is_default()).then(|| self.data_dir.stand_in(tenant, plugin));
+        let folder = self.data_dir.stand_in(tenant, plugin);
+        let quota = customer.config.plugins.security.max_written_mb.0;
+        let writes = if tenant.is_default() {
+            Writes::in_place(&folder, quota)
+        } else {
+            Writes::into_stand_in(folder, quota)
+        };
         blueprint.broker = Arc::new(Broker {
-            files: Grants::new(&asked.read, &asked.write, stand_in, customer.closed.clone()),
+            files: Grants::new(&asked.read, &asked.write, writes, customer.closed.clone()),
             network: asked.domains.map(|domains| match &self.reach {
                 None => Network::new(domains, customer.private_hosts(plugin)),
                 Some((true, hosts)) => Network::new(domains, hosts.clone()),

@@ -20,6 +20,8 @@ const TRIES_PER_TENANT: (u32, Duration) = (100, Duration::from_secs(10));
 const PATIENCE: Duration = Duration::from_secs(10);
 const TIDY_AT: usize = 10_000;
 
+static MAKING_A_HASH: Mutex<()> = Mutex::new(());
+
 pub struct Passwords {
     /// A hash takes 19 MiB and a core, and strangers can ask for them.
     hashing: Arc<Semaphore>,
@@ -84,6 +86,8 @@ pub fn hash(password: &str) -> Result<String> {
             "password: it has {SHORTEST_PASSWORD} to {PASSWORD_CHARACTERS} characters"
         )));
     }
+    // A hash takes 19 MiB, and each tenant's owners can ask for many at once.
+    let _turn = MAKING_A_HASH.lock();
     let hashed = Argon2::default().hash_password(normal(password).as_bytes());
     hashed.map(|hash| hash.to_string()).map_err(|error| Code::Internal.because(error))
 }

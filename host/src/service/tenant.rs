@@ -57,6 +57,7 @@ pub struct Tenant {
 impl Tenant {
     pub(super) fn open(core: Arc<Core>, name: TenantName, quotas: v1::Quotas) -> Result<Arc<Self>> {
         let library = Arc::new(Library::open(&core.data_dir.library_database(&name))?);
+        super::handover::withhold_foreign_items(&name, &library, &core.server.roots()?)?;
         let tenant = Arc::new(Self {
             roster: Roster::new(library.last_event()?),
             journals: Journals::new(name.clone(), Arc::clone(&library)),

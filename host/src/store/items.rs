@@ -168,7 +168,7 @@ pub(super) fn for_plugins(
     Ok(contract::Item { metadata, has_thumbnail, ..crate::library::for_plugins(&item_at(db, row)?) })
 }
 
-fn delete(db: &Connection, row: Row) -> rusqlite::Result<()> {
+pub(super) fn delete(db: &Connection, row: Row) -> rusqlite::Result<()> {
     records::announce(db, EventType::MediaDeleted, row)?;
     db.prepare_cached("DELETE FROM search WHERE rowid = ?")?.execute([row.0])?;
     db.prepare_cached("DELETE FROM items WHERE row = ?")?.execute([row.0]).map(drop)

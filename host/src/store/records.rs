@@ -90,6 +90,8 @@ pub(super) fn edits(db: &Connection, item: Row) -> Result<Edits> {
 
 /// Adds an item, unless a present one has its path. Returns whether it did.
 pub(super) fn insert(db: &Connection, id: &str, record: &Record) -> Result<bool> {
+    let former_id = super::withheld::former_id(db, record)?;
+    let id = former_id.as_deref().unwrap_or(id);
     let derived = Derived::new(record, &Edits::default());
     let sql = "INSERT INTO items (
             id, path, root_length, size, modified_ns, changed_ns, inode, fingerprint, pending,
@@ -109,6 +111,9 @@ pub(super) fn insert(db: &Connection, id: &str, record: &Record) -> Result<bool>
     derived.index(db, item)?;
     announce_all(db, &[EventType::MediaImported, EventType::FileProcessed], item)?;
     derived.announce_problems(db, id, record, &[])?;
+    if former_id.is_some() {
+        super::withheld::restore(db, id, item, record)?;
+    }
     Ok(true)
 }
 

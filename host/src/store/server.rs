@@ -42,7 +42,11 @@ pub enum Clash {
 impl Server {
     /// Opens or creates the database, and migrates it.
     pub fn open(path: &Path) -> Result<Self> {
-        Database::open(path, &[include_str!("migrations/server-1.sql")]).map(Self)
+        Database::open(
+            path,
+            &[include_str!("migrations/server-1.sql"), include_str!("migrations/server-2.sql")],
+        )
+        .map(Self)
     }
 
     /// The tenant, if it exists.

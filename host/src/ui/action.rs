@@ -112,7 +112,7 @@ impl<'a> Actions<'a> {
             node.fault(unknown("action", name, self.named.keys().copied()));
             return None;
         };
-        if self.bytes > limits::BYTES {
+        if self.bytes > limits::BYTES || !node.may_copy(definition) {
             return None;
         }
         self.bytes += size(definition);

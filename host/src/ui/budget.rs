@@ -74,7 +74,8 @@ impl Budget {
     }
 }
 
-pub(super) fn weight(value: &Value) -> usize {
+/// About the memory that a value takes.
+pub fn weight(value: &Value) -> usize {
     STEP + match value {
         Value::String(text) => text.len(),
         Value::Array(list) => list.iter().map(weight).sum(),

@@ -1,6 +1,6 @@
 //! What is wrong with a schema, and where.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::fmt::{self, Display};
 use std::rc::Rc;
 
@@ -55,6 +55,8 @@ impl Display for Place<'_> {
 pub(super) struct Findings {
     pub faults: List,
     pub warnings: List,
+    /// The memory of the copies of named actions, in all of a plugin's pages.
+    pub copied: Cell<usize>,
 }
 
 #[derive(Default)]

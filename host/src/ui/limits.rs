@@ -10,6 +10,8 @@ pub const FAULTS: usize = 100;
 pub const ENTRIES: usize = 100;
 /// Bytes of one page or widget, in which a named action counts again for each use.
 pub const BYTES: usize = 4 << 20;
+/// Memory of the copies of named actions, in all of a plugin's pages.
+pub const COPIED_BYTES: usize = 16 << 20;
 /// Lists and tables inside one another, static values included.
 pub const JSON_DEPTH: usize = 128;
 /// Elements inside one another.

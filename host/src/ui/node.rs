@@ -51,6 +51,21 @@ impl<'a> Node<'a> {
         self.findings.warnings.add(&self.place, cause);
     }
 
+    /// Counts one more copy of `original`. Returns whether the plugin's pages can still afford that.
+    pub fn may_copy(&self, original: &Self) -> bool {
+        let copied = &self.findings.copied;
+        if copied.get() <= limits::COPIED_BYTES {
+            copied.set(copied.get() + original.value().map_or(0, super::budget::weight));
+            if copied.get() > limits::COPIED_BYTES {
+                self.fault(format_args!(
+                    "the uses of named actions take more than {} MiB of memory",
+                    limits::COPIED_BYTES >> 20
+                ));
+            }
+        }
+        copied.get() <= limits::COPIED_BYTES
+    }
+
     pub fn take_warnings(&self) -> Vec<Fault> {
         self.findings.warnings.take()
     }

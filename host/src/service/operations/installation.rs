@@ -34,16 +34,19 @@ pub fn install(context: &Context, InstallPluginRequest { source }: InstallPlugin
                 let build = Build::read(&folder, origin).map_err(|broken| Error::invalid(broken.reason))?;
                 // A copy would hide what the operator does to that folder later.
                 if is_found(core, &folder) {
-                    return plugins::reload(context, PluginRequest { id: build.package.name().into() });
+                    return plugins::reload(
+                        context,
+                        PluginRequest { id: build.package.name().into(), build: None },
+                    );
                 }
                 vec![build]
             }
         }
     };
-    plugins::get(context, PluginRequest { id: put_all(context, &builds)?.id })
+    plugins::get(context, PluginRequest { id: put_all(context, &builds)?.id, build: None })
 }
 
-pub fn uninstall(context: &Context, PluginRequest { id }: PluginRequest) -> Result<Done> {
+pub fn uninstall(context: &Context, PluginRequest { id, .. }: PluginRequest) -> Result<Done> {
     let _installing = context.core.installing.lock();
     remove(context, &id).map(|()| Done {})
 }
@@ -59,6 +62,7 @@ pub(super) fn origin(core: &Core, name: &str) -> Origin {
 /// Installs all or none, in order. Returns the last, as the default tenant sees it.
 pub(super) fn put_all(context: &Context, builds: &[Build]) -> Result<Plugin> {
     let (core, config) = (&context.core, context.core.config());
+    crate::plugins::check_room(&core.data_dir, builds)?;
     let (mut replaced, mut last) = (Vec::new(), Plugin::default());
     let mut install = || {
         for build in builds {
@@ -146,7 +150,8 @@ fn put(context: &Context, build: &Build) -> Result<Plugin> {
 }
 
 fn remove(context: &Context, id: &str) -> Result<()> {
-    let (core, plugin) = (&context.core, plugins::get(context, PluginRequest { id: id.into() })?);
+    let (core, plugin) =
+        (&context.core, plugins::get(context, PluginRequest { id: id.into(), build: None })?);
     let package = context.tenant.plugins()?.package(id).cloned();
     let inside = || Code::Conflict.because(format!("{id} is part of Mediacell; disable it instead"));
     let folder = package

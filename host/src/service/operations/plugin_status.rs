@@ -33,7 +33,7 @@ pub async fn get(context: Context, request: PluginRequest) -> Result<PluginStatu
 }
 
 pub fn logs(context: &Context, PluginLogsRequest { id, after, limit }: PluginLogsRequest) -> Result<LogPage> {
-    plugins::get(context, PluginRequest { id: id.clone() })?;
+    plugins::get(context, PluginRequest { id: id.clone(), build: None })?;
     context.tenant.journals.save();
     let (items, total_count) = context.library().log_lines(&id, after, page(limit, 0)?.limit)?;
     Ok(LogPage { items, total_count })
@@ -55,7 +55,7 @@ pub fn crashes(
     context: &Context,
     PluginPageRequest { id, limit, offset }: PluginPageRequest,
 ) -> Result<CrashPage> {
-    let id = plugins::get(context, PluginRequest { id })?.id;
+    let id = plugins::get(context, PluginRequest { id, build: None })?.id;
     context.tenant.journals.save();
     let (items, total_count) = context.library().crashes(&id, page(limit, offset)?)?;
     Ok(CrashPage { items, total_count })
@@ -65,7 +65,7 @@ pub fn set_aside(
     context: &Context,
     PluginPageRequest { id, limit, offset }: PluginPageRequest,
 ) -> Result<SetAsidePage> {
-    let id = plugins::get(context, PluginRequest { id })?.id;
+    let id = plugins::get(context, PluginRequest { id, build: None })?.id;
     let (items, total_count) = context.library().set_aside(&id, page(limit, offset)?)?;
     Ok(SetAsidePage { items, total_count })
 }

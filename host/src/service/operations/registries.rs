@@ -113,9 +113,7 @@ fn update_one(context: &Context, name: &str, entries: &[Entry], before: &[Instal
 }
 
 fn fetch_all(context: &Context, plan: &[&Entry]) -> Result<Vec<Build>> {
-    plan.iter()
-        .map(|entry| entry.fetch(&context.core.runtime, |name| installation::origin(&context.core, name)))
-        .collect()
+    registry::fetch_all(plan, &context.core.runtime, |name| installation::origin(&context.core, name))
 }
 
 /// One registry that is down fails all, or a later one could answer for its plugins.
@@ -125,7 +123,7 @@ fn entries(context: &Context) -> Result<Vec<Entry>> {
         return Err(Error::invalid("no registry is configured; add one to plugins.registries"));
     }
     let each = registries.iter().map(|registry| registry.entries(&context.core.runtime));
-    Ok(each.collect::<Result<Vec<_>>>()?.concat())
+    Ok(each.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
 }
 
 /// What is on disk, which may be newer than what a tenant has approved.

@@ -39,6 +39,7 @@ pub fn create(context: &Context, request: CreateTenantRequest) -> Result<Tenant>
     if let Some(clash) = context.core.server.create_tenant(&name, &quotas, &folders, scan::stands_alone)? {
         return Err(clash.into());
     }
+    context.core.hand_over_roots()?;
     let tenant = context.core.tenant(&name)?;
     let created = describe(&tenant)?;
     context.audit(&name, "CreateTenant", &json!({"roots": created.roots, "quotas": created.quotas}));
