@@ -99,6 +99,7 @@ tables! {
         max_cpu_time_secs: Seconds = Between(60),
         max_store_mb: Between<0, 1_000_000> = Between(256),
         max_events_mb: Between<1, 1_000_000> = Between(32),
+        max_written_mb: Between<0, 100_000_000> = Between(10_240),
         allow_network: bool,
         allowed_private_hosts: Vec<PrivateHost>,
         allowed_environment: Vec<String>,

@@ -30,7 +30,7 @@ mod terms;
 
 pub use self::answer::{Answer, Failure, Setback, interpret, parse_reply};
 pub use self::customer::Customer;
-pub use self::discovery::{Shelf, fingerprint};
+pub use self::discovery::{Shelf, check_room, fingerprint};
 pub use self::kind::Kind;
 pub use self::launcher::{Interface, Launcher};
 pub use self::loaded::Loaded;

@@ -28,6 +28,7 @@ mod statistics;
 mod subscriptions;
 mod tokens;
 mod users;
+mod withheld;
 
 use std::path::Path;
 
@@ -55,8 +56,8 @@ pub use self::scanning::{Applied, Change, Known};
 pub use self::schedules::Schedule;
 pub use self::server::{Clash, Root, Server};
 pub use self::subscriptions::{Channel, Parcel, Subscriber};
-pub use self::tokens::Token;
-pub use self::users::User;
+pub use self::tokens::{Maker, Token};
+pub use self::users::{Revocation, User, UserFault};
 
 /// A result with a [`StoreError`].
 pub type Result<T> = std::result::Result<T, StoreError>;

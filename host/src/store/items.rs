@@ -183,7 +183,7 @@ pub(super) fn for_plugins(
     Ok(PluginItem { metadata, has_thumbnail, ..read_item(db, row, Detail::Tile)?.0.into() })
 }
 
-fn delete(db: &Connection, row: Row) -> rusqlite::Result<()> {
+pub(super) fn delete(db: &Connection, row: Row) -> rusqlite::Result<()> {
     records::announce(db, EventType::MediaDeleted, row)?;
     db.prepare_cached("DELETE FROM search WHERE rowid = ?")?.execute([row.0])?;
     db.prepare_cached("DELETE FROM items WHERE row = ?")?.execute([row.0]).map(drop)
