@@ -6,6 +6,7 @@ mod admin;
 mod admin_arguments;
 mod arguments;
 mod authoring;
+mod backups;
 mod client;
 mod duplicates;
 mod items;
@@ -29,7 +30,6 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 use mediacell_proto::v1::{GetJobRequest, Job, PageRequest};
-use serde_json::json;
 
 use self::arguments::{Arguments, Command, Global};
 use self::client::Client;
@@ -41,7 +41,7 @@ use crate::data_dir::DataDir;
 use crate::error::{Code, Error, Result};
 use crate::service::operations::MAX_LIMIT;
 use crate::text::printable;
-use crate::{backup, files, path_text, server};
+use crate::{files, path_text, server};
 
 /// A command that calls the API.
 struct Session<'a> {
@@ -111,14 +111,16 @@ fn run(command: Command, global: &Global, output: &mut Output) -> Result<()> {
                 &server::Options { config_file, tenant, folders, listen, watch },
             )
         }
-        Command::Restore { file, force } => {
-            let aside = backup::restore(&data_dir()?, &file, force)?
-                .map(|folder| folder.to_string_lossy().into_owned());
-            output.print(&json!({"set_aside": aside}), |output, done| match done["set_aside"].as_str() {
-                Some(folder) => output.line(format!("Restored. What was there is now in {folder}.")),
-                None => output.line("Restored."),
-            })
-        }
+        Command::Restore { file, flags } => match &global.tenant {
+            Some(tenant) => {
+                let client = Client::connect(global, configure(false)?, false)?;
+                Session { global, client, output }.restore_tenant(tenant, &file, flags)
+            }
+            None if flags.from.is_some() || flags.without_roots => {
+                Err(Error::invalid("--from and --without-roots are for one tenant; name it with --tenant"))
+            }
+            None => backups::restore_server(&data_dir()?, &file, flags.force, output),
+        },
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "mediacell", &mut script);

@@ -115,8 +115,27 @@ impl DataDir {
         let _ = std::fs::remove_dir_all(self.0.join("scratch"));
     }
 
+    /// The tenants' folders.
+    pub fn tenants(&self) -> PathBuf {
+        self.0.join("tenants")
+    }
+
     /// All that is stored for a tenant.
     pub fn tenant(&self, tenant: &TenantName) -> PathBuf {
-        self.0.join("tenants").join(tenant.as_str())
+        self.tenants().join(tenant.as_str())
+    }
+
+    /// A new name for the folder in which a restore sets aside what it replaces.
+    pub fn aside(&self) -> io::Result<PathBuf> {
+        Ok(self.0.join(format!("replaced-{}-{}", crate::clock::now(), crate::random_hex::<2>()?)))
+    }
+
+    /// What to say if the directory lies on a network file system, whose locks and shared memory SQLite cannot rely on.
+    pub fn remote_warning(&self) -> Option<String> {
+        let kind = crate::mounts::remote_kind(&rustix::fs::statfs(&self.0).ok()?)?;
+        Some(format!(
+            "the data directory {} is on {kind}, where its databases can be damaged; move it to a local disk",
+            self.0.display()
+        ))
     }
 }

@@ -1,7 +1,9 @@
 //! What Prometheus scrapes.
 
+use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
@@ -21,12 +23,14 @@ macro_rules! metrics {
         /// All metrics of one host.
         pub struct Metrics {
             registry: Registry,
+            /// The labels of each tenant's series that name a plugin. A family cannot list them.
+            of_plugins: Mutex<HashMap<TenantName, HashSet<Labels>>>,
             $($name: $type,)*
         }
 
         impl Default for Metrics {
             fn default() -> Self {
-                let mut metrics = Self { registry: Registry::with_prefix("mediacell"), $($name: $new,)* };
+                let mut metrics = Self { registry: Registry::with_prefix("mediacell"), of_plugins: Mutex::default(), $($name: $new,)* };
                 $(metrics.registry.register(stringify!($name), $help, metrics.$name.clone());)*
                 metrics
             }
@@ -68,6 +72,7 @@ impl Metrics {
 
     pub(crate) fn of_pool(&self, owner: &Owner) -> PoolMetrics {
         let labels = labels(owner);
+        self.remember(&owner.tenant, &labels);
         PoolMetrics {
             calls: self.plugin_calls.get_or_create_owned(&labels),
             call_seconds: self.plugin_call_seconds.get_or_create_owned(&labels),
@@ -82,7 +87,38 @@ impl Metrics {
     }
 
     pub(crate) fn count_failure(&self, owner: &Owner, kind: ProblemKind) {
-        self.plugin_failures.get_or_create(&[labels(owner), vec![("kind", word(&kind))]].concat()).inc();
+        let labels = [labels(owner), vec![("kind", word(&kind))]].concat();
+        self.remember(&owner.tenant, &labels);
+        self.plugin_failures.get_or_create(&labels).inc();
+    }
+
+    /// Drops every series of a tenant that is deleted.
+    pub(crate) fn forget(&self, tenant: &TenantName) {
+        self.queued_jobs.remove(&vec![("tenant", tenant.to_string())]);
+        let known = self.of_plugins.lock().remove(tenant);
+        known.iter().flatten().for_each(|labels| self.remove(labels));
+    }
+
+    /// Drops the series of a closed tenant's plugins that have counted nothing, which most of most tenants' have.
+    pub(crate) fn forget_unused(&self, tenant: &TenantName) {
+        let is_unused = |labels: &Labels| self.plugin_calls.get(labels).is_some_and(|calls| calls.get() == 0);
+        if let Some(known) = self.of_plugins.lock().get_mut(tenant) {
+            known.extract_if(is_unused).for_each(|labels| self.remove(&labels));
+            known.shrink_to_fit();
+        }
+    }
+
+    fn remember(&self, tenant: &TenantName, labels: &Labels) {
+        self.of_plugins.lock().entry(tenant.clone()).or_default().insert(labels.clone());
+    }
+
+    fn remove(&self, labels: &Labels) {
+        self.plugin_calls.remove(labels);
+        self.plugin_call_seconds.remove(labels);
+        self.plugin_failures.remove(labels);
+        self.plugin_queued_calls.remove(labels);
+        self.workers.remove(labels);
+        self.worker_restarts.remove(labels);
     }
 
     pub(crate) fn count_request(&self, operation: &str, code: String, took: Duration) {

@@ -30,6 +30,8 @@ use crate::{api, watcher, web};
 /// How long requests under way may take to finish, and then the plugins to shut down.
 const DRAIN: Duration = Duration::from_secs(12);
 const CLOSE: Duration = Duration::from_secs(8);
+/// These only move bytes, so a machine with many cores needs no more.
+const MAX_API_THREADS: usize = 8;
 
 /// What the command line says.
 pub struct Options {
@@ -51,7 +53,12 @@ pub fn run(config: Config, data_dir: &DataDir, options: &Options) -> Result<()> 
     let inherited = listenfd::ListenFd::from_env();
     let _claim = data_dir.claim()?;
     data_dir.clear_scratch();
-    let runtime = tokio::runtime::Builder::new_multi_thread().thread_name("api").enable_all().build()?;
+    let mut builder = tokio::runtime::Builder::new_multi_thread();
+    let runtime = builder
+        .worker_threads(crate::cores().min(MAX_API_THREADS))
+        .thread_name("api")
+        .enable_all()
+        .build()?;
     let core = Core::open(config, data_dir.clone(), Mode::Server)?;
     let outcome = runtime.block_on(serve(&core, data_dir, inherited, options));
 

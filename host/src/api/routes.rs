@@ -14,9 +14,9 @@ use serde::de::DeserializeOwned;
 use super::{SCHEMA, gate, grpc, rest};
 use crate::service::Core;
 use crate::service::operations::{
-    collections, content, duplicates, edits, events, installation, jobs, maintenance, media, organize,
-    plugin_pages, plugin_routes, plugin_status, plugins, registries, roots, sign_in, tasks, tenants, themes,
-    tokens, uploads, users,
+    backups, collections, content, duplicates, edits, events, installation, jobs, maintenance, media,
+    organize, plugin_pages, plugin_routes, plugin_status, plugins, registries, roots, sign_in, tasks,
+    tenants, themes, tokens, uploads, users,
 };
 use crate::tenant::Role;
 
@@ -234,7 +234,11 @@ routes! {
         ListAudit(PageRequest) -> AuditPage: Owner, GET "/audit" 200, unary(maintenance::audit);
         Diagnose(DiagnoseRequest) -> Diagnosis: Admin, GET "/doctor" 200, unary(maintenance::diagnose);
         ReadMetrics(ReadMetricsRequest) -> Chunk: Admin, GET "/metrics" 200, download(maintenance::metrics);
-        ReadBackup(ReadBackupRequest) -> Chunk: Admin, GET "/backup" 200, download(maintenance::backup);
+        ReadBackup(ReadBackupRequest) -> Chunk: Admin, GET "/backup" 200, download(backups::of_server);
+        ReadTenantBackup(ReadTenantBackupRequest) -> Chunk: Admin,
+            GET "/tenants/{name}/backup" 200, download(backups::of_tenant);
+        RestoreTenant(RestoreTenantRequest) -> RestoredTenant: Admin,
+            POST "/tenants/{name}/restore" 200, upload(backups::begin_restore);
     }
 }
 

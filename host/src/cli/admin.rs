@@ -1,15 +1,14 @@
 //! The commands that administer a server.
 
-use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use mediacell_proto::v1::*;
-use serde_json::json;
 
 use super::admin_arguments::{AdminCommand, RootCommand, TenantCommand, TokenCommand};
 use super::{Session, all_pages, reports};
 use crate::api::routes::rpc;
-use crate::error::{Code, Error, Result};
+use crate::error::{Code, Result};
+use crate::text::printable;
 
 impl Session<'_> {
     pub(super) fn admin(&mut self, command: AdminCommand) -> Result<()> {
@@ -96,6 +95,7 @@ impl Session<'_> {
                 UpdateTenantRequest { name: name.to_string(), quotas: Some(quotas.into()) },
             ),
         }?;
+        show_warnings(&tenant);
         self.output.print_one(&tenant, reports::tenants)
     }
 
@@ -120,25 +120,10 @@ impl Session<'_> {
             }
         }
     }
+}
 
-    /// The file appears only when it is whole, for this user alone, and never over another.
-    fn backup(&mut self, path: &Path) -> Result<()> {
-        let exists = || Code::Conflict.because(format!("{} exists; name a new file", path.display()));
-        if path.symlink_metadata().is_ok() {
-            return Err(exists());
-        }
-        let folder = path.parent().filter(|it| !it.as_os_str().is_empty()).unwrap_or(".".as_ref());
-        let mut file = tempfile::NamedTempFile::new_in(folder).map_err(Error::on("write", path))?;
-        self.client.follow(&rpc::ReadBackup, ReadBackupRequest {}, |chunk| {
-            file.write_all(&chunk.data).map_err(Error::on("write", path))
-        })?;
-        file.as_file().sync_all().map_err(Error::on("write", path))?;
-        let size = file
-            .persist_noclobber(path)
-            .map_err(|failed| Error::on("write", path)(failed.error))?
-            .metadata()?
-            .len();
-        let done = json!({"path": path.to_string_lossy(), "size": size});
-        self.output.print(&done, |output, done| output.line(format!("Wrote {} bytes.", done["size"])))
+pub fn show_warnings(tenant: &Tenant) {
+    for warning in &tenant.warnings {
+        eprintln!("warning: {}", printable(warning));
     }
 }

@@ -34,7 +34,7 @@ pub enum AdminCommand {
         #[arg(long, default_value_t = 100)]
         limit: u32,
     },
-    /// Write all tenants' data to one file, even while the server runs
+    /// Write all tenants' data to one file, or with --tenant one tenant's, even while the server runs
     Backup { file: PathBuf },
     /// Try each layer of the sandbox, the plugins and the library
     Doctor,

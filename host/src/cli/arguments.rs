@@ -71,18 +71,30 @@ pub enum Command {
     Plugin(PluginCommand),
     #[command(flatten)]
     Admin(AdminCommand),
-    /// Restore a backup, while no server runs
+    /// Restore all tenants while no server runs, or with --tenant that one at any time
     Restore {
         file: PathBuf,
-        /// Set aside the libraries that are there
-        #[arg(long)]
-        force: bool,
+        #[command(flatten)]
+        flags: RestoreFlags,
     },
     /// Print a shell's completions
     Completions { shell: clap_complete::Shell },
     /// Print the manual page
     #[command(hide = true)]
     Manual,
+}
+
+#[derive(Args)]
+pub struct RestoreFlags {
+    /// Set aside the libraries that are there
+    #[arg(long)]
+    pub force: bool,
+    /// With --tenant: its name in a whole server's backup, if that is another
+    #[arg(long, value_name = "NAME")]
+    pub from: Option<TenantName>,
+    /// With --tenant: leave out the backup's roots
+    #[arg(long)]
+    pub without_roots: bool,
 }
 
 #[derive(Subcommand)]

@@ -92,9 +92,14 @@ impl Client {
         rpc: &Rpc<In, Out>,
         request: In,
     ) -> Result<Out> {
+        self.without_tenant(|client| client.call(rpc, request))
+    }
+
+    /// The same for any kind of call.
+    pub fn without_tenant<T>(&mut self, call: impl FnOnce(&Self) -> T) -> T {
         let usual = self.metadata.clone();
         self.metadata.remove("x-tenant");
-        let answer = self.call(rpc, request);
+        let answer = call(self);
         self.metadata = usual;
         answer
     }

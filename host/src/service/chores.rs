@@ -74,6 +74,7 @@ impl Tenant {
             (Progress::default(), self.closing.child_token(), CancellationToken::new());
         let chore = Arc::new(Chore { job: job.clone(), progress, stop, kind, ended, lock });
         chores.insert(job.clone(), Arc::clone(&chore));
+        self.jobs.gauge.inc();
         let tenant = Arc::clone(self);
         let run = move || {
             let work = AssertUnwindSafe(|| {
@@ -125,6 +126,7 @@ impl Tenant {
             Err(error) => (JobState::Failed, Some(error.message), Map::new()),
         };
         let mut chores = self.chores.0.lock();
+        self.jobs.gauge.dec();
         let job = chore.job.clone();
         self.record_end(&chore.job, error.clone(), move |library| {
             library.end_run(&job, state, error.as_deref(), &result)

@@ -1,28 +1,32 @@
 //! What all tenants share.
 
-use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use parking_lot::{Mutex, RwLock};
 use tokio::runtime::{Handle, Runtime};
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
+use super::jobs::Turns;
+use super::open_tenants::{Demand, OpenTenants, side_by_side};
 use super::passwords::Passwords;
 use super::tasks::Pace;
-use super::{Order, Tenant, Trigger, retry};
 use crate::broker::{AllRoots, Closed};
 use crate::config::Config;
 use crate::data_dir::DataDir;
-use crate::error::{Code, Error, Result};
+use crate::error::{Code, Result};
 use crate::metrics::Metrics;
-use crate::plugins::{self, Launcher, Scope};
+use crate::plugins::{self, Launcher, Loaded, Scope};
 use crate::shortage::Lookout;
 use crate::store::{Channel, Page, Root, Server};
 use crate::supervisor::{Cgroups, Placement, Supervisor};
 use crate::tenant::TenantName;
 use crate::text::printable;
+
+/// How long a download may go by an earlier look at the private paths.
+const PRIVATE_PATHS_LIFE: Duration = Duration::from_secs(1);
 
 /// How long a core lives.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -51,21 +55,26 @@ pub struct Core {
     /// Where workers are talked to, apart from the threads that answer requests.
     pub(super) runtime: Handle,
     pub(super) roots: AllRoots,
-    pub(super) tenants: Mutex<HashMap<TenantName, Arc<Tenant>>>,
+    pub(super) tenants: OpenTenants,
+    pub(super) turns: Turns,
+    has_cgroups: bool,
     stopping: CancellationToken,
     config: RwLock<Arc<Config>>,
     last_private_paths: Mutex<Vec<PathBuf>>,
+    recent_private_paths: RwLock<Option<(Instant, Arc<Closed>)>>,
     owned_runtime: Mutex<Option<Runtime>>,
 }
 
 impl Core {
     /// Opens the server's database. No worker starts until one is needed.
     pub fn open(config: Config, data_dir: DataDir, mode: Mode) -> Result<Arc<Self>> {
-        let server = Server::open(&data_dir.server_database())?;
+        let server = Server::open_beside(&data_dir.server_database(), &data_dir.tenants())?;
+        data_dir.remote_warning().inspect(|warning| tracing::warn!("{}", printable(warning)));
         let roots = Arc::new(RwLock::new(server.roots()?));
         let is_server = mode == Mode::Server;
         let placement =
             Placement { in_background: is_server, cgroups: is_server.then(Cgroups::claim).flatten() };
+        let has_cgroups = placement.cgroups.is_some();
         // Its tasks only pass messages, and few threads spare them hops between cores.
         let mut builder = tokio::runtime::Builder::new_multi_thread();
         let runtime = builder
@@ -87,10 +96,14 @@ impl Core {
             supervisor,
             runtime: runtime.handle().clone(),
             roots,
-            tenants: Mutex::default(),
+            // After the supervisor, which raises the limit on descriptors that these go by.
+            tenants: OpenTenants::default(),
+            turns: Turns::default(),
+            has_cgroups,
             stopping: CancellationToken::new(),
             config: RwLock::new(Arc::new(config)),
             last_private_paths: Mutex::default(),
+            recent_private_paths: RwLock::default(),
             owned_runtime: Mutex::new(Some(runtime)),
         }))
     }
@@ -120,63 +133,43 @@ impl Core {
         self.roots.read().clone()
     }
 
-    /// The live tenant, opened on first use.
-    pub fn tenant(self: &Arc<Self>, name: &TenantName) -> Result<Arc<Tenant>> {
-        let mut tenants = self.tenants.lock();
-        if let Some(tenant) = tenants.get(name) {
-            return Ok(Arc::clone(tenant));
-        }
-        let record = self.server.tenant(name)?.ok_or_else(|| Error::no_such("tenant", name.as_str()))?;
-        let tenant = Tenant::open(Arc::clone(self), name.clone(), record.quotas)?;
-        tenants.insert(name.clone(), Arc::clone(&tenant));
-        Ok(tenant)
-    }
-
-    /// Resumes every tenant's unfinished jobs, and scans its roots. One whose library cannot be opened stops no other.
-    pub fn start_jobs(self: &Arc<Self>) -> Result<()> {
-        for name in self.server.tenants(Page::ALL)?.0 {
-            let Err(error) = self.start_jobs_of(&name) else { continue };
-            tracing::error!(tenant = %name, "cannot start the tenant's jobs: {error}");
-            let core = Arc::clone(self);
-            let again = retry::until_done(move || match core.start_jobs_of(&name) {
-                Err(deleted) if deleted.code == Code::NotFound => Ok(()),
-                outcome => outcome,
-            });
-            self.runtime.spawn(self.stopping.clone().run_until_cancelled_owned(again));
-        }
-        Ok(())
-    }
-
-    fn start_jobs_of(self: &Arc<Self>, name: &TenantName) -> Result<()> {
-        let tenant = self.tenant(name)?;
-        tenant.resume_jobs()?;
-        if !tenant.roots()?.is_empty() {
-            tenant.queue_scan(Order::everything(), Trigger::Start)?;
-        }
-        Ok(())
-    }
-
     /// Takes on a new configuration, and loads every tenant's plugins again.
     pub fn reload(&self, config: Config) {
         *self.config.write() = Arc::new(config);
+        *self.recent_private_paths.write() = None;
+        self.warn_of_quotas();
         self.reload_plugins(&Scope::All, None);
     }
 
-    /// Loads the plugins of every tenant that uses them again, but for one.
+    /// Loads the plugins of every open tenant again, but for one. The closed ones follow in the background.
     pub fn reload_plugins(&self, scope: &Scope, except: Option<&TenantName>) {
-        self.each_tenant(|tenant| {
+        side_by_side(&self.defer_reload(scope), |tenant| {
             if except != Some(&tenant.name)
-                && let Err(error) = tenant.reload_plugins(scope)
+                && let Err(error) = tenant.follow_reload(scope)
             {
                 tracing::error!(tenant = %tenant.name, "cannot reload the plugins: {error}");
             }
         });
     }
 
-    /// Whether a tenant runs an earlier version of a plugin than the one on disk.
-    pub(super) fn is_passed_over(&self, plugin: &str) -> bool {
-        let report = |tenant: &Arc<Tenant>| tenant.roster.loaded()?.report(plugin);
-        self.tenants.lock().values().filter_map(report).any(|it| it.update_refused.is_some())
+    /// Whether a tenant runs an earlier version of a plugin than the one on disk, or would if it were open.
+    pub(super) fn is_passed_over(self: &Arc<Self>, plugin: &str) -> Result<bool> {
+        let refuses = |plugins: &Loaded| plugins.report(plugin).is_some_and(|it| it.update_refused.is_some());
+        if self.open_tenants().iter().filter_map(|tenant| tenant.roster.loaded()).any(|it| refuses(&it)) {
+            return Ok(true);
+        }
+        if !self.data_dir.previous_plugin(plugin).exists() {
+            return Ok(false);
+        }
+        for name in self.server.tenants(Page::ALL)?.0 {
+            let has_chosen = self.read_library(&name, |library| Ok(library?.choices()?.contains_key(plugin)));
+            if has_chosen.unwrap_or(false)
+                && refuses(&*self.tenant_for(&name, Demand::Background)?.plugins()?)
+            {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// Changes whenever a plugin's files do.
@@ -186,8 +179,7 @@ impl Core {
 
     /// For a command: delivers the waiting events of the tenants whose plugins it has used. This blocks.
     pub fn deliver_events(&self) -> Result<()> {
-        let tenants: Vec<_> = self.tenants.lock().values().cloned().collect();
-        for tenant in tenants.iter().filter(|tenant| tenant.roster.loaded().is_some()) {
+        for tenant in self.open_tenants().iter().filter(|tenant| tenant.roster.loaded().is_some()) {
             // Two commands at once would each deliver all.
             let _alone = tenant.lock_scans(&tenant.closing)?;
             self.runtime.block_on(tenant.deliver(&[Channel::Events, Channel::Index]))?;
@@ -195,17 +187,17 @@ impl Core {
         Ok(())
     }
 
-    /// Empties the caches of libraries that were in use, and have not been since the last call. Returns whether any was.
+    /// Empties the caches of libraries that were in use, and have not been since the last call. Returns whether any
+    /// was, or a tenant has been closed since.
     pub fn rest_idle_tenants(&self) -> bool {
-        let tenants: Vec<_> = self.tenants.lock().values().cloned().collect();
-        tenants.iter().filter(|tenant| tenant.library.rest_if_idle()).count() > 0
+        let rested = self.open_libraries().iter().filter(|library| library.rest_if_idle()).count();
+        self.has_closed_any() || rested > 0
     }
 
     /// Stops the jobs, shuts the plugins down and waits for their workers. This blocks.
     pub fn close(&self) {
         self.stopping.cancel();
-        self.each_tenant(|tenant| tenant.close());
-        self.tenants.lock().clear();
+        self.close_tenants();
         // A plugin's read may be stuck on a hung mount.
         if let Some(runtime) = self.owned_runtime.lock().take() {
             runtime.shutdown_background();
@@ -224,6 +216,38 @@ impl Core {
             self.last_private_paths.lock().clone_from(&paths);
         }
         Closed::new(paths)
+    }
+
+    /// The same as they were at most a second ago, for a check that every download makes.
+    pub(super) fn recent_private_paths(&self) -> Arc<Closed> {
+        let recent = self.recent_private_paths.read().clone();
+        if let Some((_, paths)) = recent.filter(|(since, _)| since.elapsed() < PRIVATE_PATHS_LIFE) {
+            return paths;
+        }
+        let paths = Arc::new(self.private_paths());
+        *self.recent_private_paths.write() = Some((Instant::now(), Arc::clone(&paths)));
+        paths
+    }
+
+    /// Why a CPU quota of this size would not hold, if it would not.
+    pub(super) fn cpu_quota_warning(&self, max_cpu_percent: u32) -> Option<&'static str> {
+        let warning = match self.mode {
+            Mode::Server => "max_cpu_percent has no effect, since no cgroup is delegated to the server",
+            Mode::Command => "max_cpu_percent has an effect only on a server to which a cgroup is delegated",
+        };
+        (max_cpu_percent > 0 && !self.has_cgroups).then_some(warning)
+    }
+
+    /// Logs the CPU quotas that do not hold.
+    pub fn warn_of_quotas(&self) {
+        let usual = self.config().quotas;
+        let own = self.server.tenants_with_cpu_quota().unwrap_or_default();
+        if let Some(warning) = self.cpu_quota_warning(usual.max_cpu_percent) {
+            tracing::warn!("quotas.{warning}");
+        } else if let Some(warning) = self.cpu_quota_warning(u32::from(!own.is_empty())) {
+            let names: Vec<_> = own.iter().map(TenantName::as_str).collect();
+            tracing::warn!("{warning}; it is set for {:.500}", names.join(", "));
+        }
     }
 
     /// Fails once the core has begun to stop.
@@ -245,20 +269,16 @@ impl Core {
         }
     }
 
-    /// Reads the roots again, since a command in another process may have changed them.
+    /// A tenant's roots as they are stored. Those of all tenants are read again only if these have changed, and for a
+    /// command, beside which others may run.
     pub(super) fn roots_of(&self, tenant: &TenantName) -> Result<Vec<PathBuf>> {
-        let mut known = self.roots.write();
-        *known = self.server.roots()?;
-        Ok(known.iter().filter(|root| root.tenant == *tenant).map(|root| root.path.clone()).collect())
-    }
-
-    /// Side by side, so that one tenant's slow plugin holds up no other.
-    fn each_tenant(&self, work: impl Fn(&Arc<Tenant>) + Sync) {
-        let tenants: Vec<_> = self.tenants.lock().values().cloned().collect();
-        std::thread::scope(|scope| {
-            for tenant in &tenants {
-                scope.spawn(|| work(tenant));
-            }
-        });
+        let stored = self.server.roots_of(tenant)?;
+        let is_known =
+            self.roots.read().iter().filter(|root| root.tenant == *tenant).map(|root| &root.path).eq(&stored);
+        if !is_known || !self.is_server() {
+            let mut known = self.roots.write();
+            *known = self.server.roots()?;
+        }
+        Ok(stored)
     }
 }

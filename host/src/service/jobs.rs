@@ -1,14 +1,16 @@
-//! A tenant's queue of scans. One thread works it off, and ends when it is empty.
+//! A tenant's queue of scans. It stays in memory while the tenant is closed, and is worked off in [`turns`].
 //!
 //! A job has two steps, reading and thumbnails. Any job's reading goes before every job's thumbnails, so a new file
 //! is searchable within seconds even while an hour of thumbnails is under way.
 
 mod ending;
 mod step;
+mod turns;
 
 use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
-use std::thread::JoinHandle;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
 use mediacell_proto::v1;
@@ -18,6 +20,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use tokio_util::sync::CancellationToken;
 
+pub use self::turns::{Priority, Turns};
 use super::Tenant;
 use crate::error::{Code, Error, Result};
 use crate::scan::Progress;
@@ -25,6 +28,7 @@ use crate::store::{JobKind, JobState};
 use crate::text::{printable, word};
 
 const MAX_QUEUED: usize = 100;
+const LOCK_TICK: Duration = Duration::from_millis(50);
 
 /// What to scan. It is stored with its job.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -62,19 +66,28 @@ pub struct Jobs {
     state: Mutex<State>,
     /// Held for the length of each step.
     turn: Mutex<()>,
-    gauge: Gauge,
+    /// Set when other tenants need the thread.
+    is_turn_over: AtomicBool,
+    /// Counts the tenant's jobs of every kind.
+    pub gauge: Gauge,
     unrecorded: ending::Unrecorded,
 }
 
 #[derive(Default)]
 struct State {
     unfinished: HashMap<String, Arc<Job>>,
+    /// The scans that are not stored as jobs yet.
+    deferred: VecDeque<(Order, Trigger)>,
+    /// Whether the stored jobs have been queued.
+    is_resumed: bool,
     to_read: VecDeque<Arc<Job>>,
     /// The newest goes first: it has few thumbnails, and someone is looking at them.
     to_illustrate: Vec<(Arc<Job>, v1::ScanReport)>,
     /// Stops the step under way, which is then done again unless its job was cancelled.
     step: CancellationToken,
-    runner: Option<JoinHandle<()>>,
+    /// The job of that step.
+    current: Option<String>,
+    is_reading: bool,
 }
 
 struct Job {
@@ -82,7 +95,6 @@ struct Job {
     order: Order,
     trigger: Trigger,
     progress: Arc<Progress>,
-    cancelled: CancellationToken,
 }
 
 impl Order {
@@ -94,7 +106,13 @@ impl Order {
 
 impl Jobs {
     pub fn new(gauge: Gauge) -> Self {
-        Self { state: Mutex::default(), turn: Mutex::default(), gauge, unrecorded: Arc::default() }
+        Self {
+            state: Mutex::default(),
+            turn: Mutex::default(),
+            is_turn_over: AtomicBool::new(false),
+            gauge,
+            unrecorded: Arc::default(),
+        }
     }
 
     /// Makes the step under way start over, with the roots and plugins as they are then.
@@ -106,7 +124,7 @@ impl Jobs {
     pub fn hold(&self) -> MutexGuard<'_, ()> {
         loop {
             self.interrupt();
-            if let Some(turn) = self.turn.try_lock_for(Duration::from_millis(50)) {
+            if let Some(turn) = self.turn.try_lock_for(LOCK_TICK) {
                 return turn;
             }
         }
@@ -117,54 +135,113 @@ impl Jobs {
         self.state.lock().unfinished.get(id).map(|job| Arc::clone(&job.progress))
     }
 
-    /// Waits for the runner of a closing tenant.
-    pub fn join(&self) {
-        let runner = self.state.lock().runner.take();
-        let _ = runner.map(JoinHandle::join);
-        self.gauge.set(0);
+    /// Waits for the step of a closing tenant.
+    pub fn await_step(&self) {
+        drop(self.turn.lock());
     }
 
-    fn forget(&self, id: &str) -> Option<Arc<Job>> {
+    /// Whether any scan waits.
+    pub fn has_scans(&self) -> bool {
+        let state = self.state.lock();
+        !(state.deferred.is_empty() && state.to_read.is_empty() && state.to_illustrate.is_empty())
+    }
+
+    /// Forgets all scans, for a library that is restored or will have to be.
+    pub fn clear(&self) {
+        let state = std::mem::take(&mut *self.state.lock());
+        self.gauge.dec_by(i64::try_from(state.unfinished.len() + state.deferred.len()).unwrap_or(0));
+    }
+
+    fn has_queued(&self, trigger: Trigger) -> bool {
+        let state = self.state.lock();
+        state.to_read.iter().any(|job| job.trigger == trigger)
+            || state.deferred.iter().any(|(_, deferred)| *deferred == trigger)
+    }
+
+    fn defer(&self, order: Order, trigger: Trigger) {
+        let mut state = self.state.lock();
+        let scan = (order, trigger);
+        if !state.deferred.contains(&scan) {
+            state.deferred.push_back(scan);
+            self.gauge.inc();
+        }
+    }
+
+    fn begin_turn(&self) {
+        self.is_turn_over.store(false, SeqCst);
+    }
+
+    /// Thumbnails pause by themselves, and keep their job's report.
+    fn end_turn(&self) {
+        self.is_turn_over.store(true, SeqCst);
+        let state = self.state.lock();
+        if state.is_reading {
+            state.step.cancel();
+        }
+    }
+
+    /// Whether thumbnails should give way.
+    fn has_more_urgent(&self) -> bool {
+        self.is_turn_over.load(SeqCst) || !self.state.lock().to_read.is_empty()
+    }
+
+    fn enqueue(&self, state: &mut State, id: String, order: Order, trigger: Trigger) {
+        let job = Arc::new(Job { id: id.clone(), order, trigger, progress: Arc::default() });
+        state.unfinished.insert(id, Arc::clone(&job));
+        state.to_read.push_back(job);
+        self.gauge.inc();
+    }
+
+    /// Also stops its step.
+    fn forget(&self, id: &str) {
         let mut state = self.state.lock();
         state.to_read.retain(|job| job.id != id);
         state.to_illustrate.retain(|(job, _)| job.id != id);
-        state.unfinished.remove(id).inspect(|_| _ = self.gauge.dec())
+        if state.current.as_deref() == Some(id) {
+            state.step.cancel();
+        }
+        if state.unfinished.remove(id).is_some() {
+            self.gauge.dec();
+        }
     }
 }
 
 impl Tenant {
     /// Queues a scan, or finds an equal one that has not begun. Returns the job's id.
     pub fn queue_scan(self: &Arc<Self>, order: Order, trigger: Trigger) -> Result<String> {
-        let mut state = self.jobs.state.lock();
-        if let Some(equal) = state.to_read.iter().find(|job| job.order == order && job.trigger == trigger) {
-            return Ok(equal.id.clone());
+        let id = self.store_scan(&mut self.jobs.state.lock(), order, trigger)?;
+        match self.core.ask_for_turn(&self.name, trigger.into()) {
+            // A command has nobody who would try again.
+            Err(error) if !self.core.is_server() => {
+                self.jobs.forget(&id);
+                self.library.end_job(&id, JobState::Failed, Some(&error.message), None)?;
+                Err(error)
+            }
+            _ => Ok(id),
         }
-        if trigger == Trigger::Request && state.to_read.len() >= MAX_QUEUED {
-            return Err(Code::RateLimited.because(format!("{MAX_QUEUED} jobs are queued already")));
-        }
-        let id = crate::random_id()?;
-        self.library.insert_job(&id, JobKind::Scan, None, &word(&trigger), &json!(order))?;
-        self.enqueue(&mut state, id.clone(), order, trigger)?;
-        Ok(id)
     }
 
     /// Whether a job of this trigger has not begun.
     pub fn has_queued(&self, trigger: Trigger) -> bool {
-        self.jobs.state.lock().to_read.iter().any(|job| job.trigger == trigger)
+        self.jobs.has_queued(trigger)
     }
 
-    /// Queues the jobs that an earlier core left unfinished.
-    pub(super) fn resume_jobs(self: &Arc<Self>) -> Result<()> {
+    /// Queues the jobs that an earlier server left unfinished, and makes jobs of the scans that were deferred.
+    pub(super) fn store_deferred_scans(&self) -> Result<()> {
         let mut state = self.jobs.state.lock();
-        for (id, order) in self.library.unfinished_jobs()? {
-            if !state.unfinished.contains_key(&id) && !self.jobs.unrecorded.lock().contains_key(&id) {
-                self.enqueue(
-                    &mut state,
-                    id,
-                    serde_json::from_value(order).unwrap_or_default(),
-                    Trigger::Start,
-                )?;
+        if self.core.is_server() && !state.is_resumed {
+            for (id, order) in self.library.unfinished_jobs()? {
+                if !state.unfinished.contains_key(&id) && !self.jobs.unrecorded.lock().contains_key(&id) {
+                    let order = serde_json::from_value(order).unwrap_or_default();
+                    self.jobs.enqueue(&mut state, id, order, Trigger::Start);
+                }
             }
+            state.is_resumed = true;
+        }
+        while let Some((order, trigger)) = state.deferred.front().cloned() {
+            self.store_scan(&mut state, order, trigger)?;
+            state.deferred.pop_front();
+            self.jobs.gauge.dec();
         }
         Ok(())
     }
@@ -172,9 +249,7 @@ impl Tenant {
     pub(super) fn cancel_job(&self, id: &str) -> Result<()> {
         self.core.runtime.block_on(async { tokio::join!(self.tasks.cancel(id), self.chores.cancel(id)) });
         // First, so that a job can be stopped on a full disk too.
-        if let Some(job) = self.jobs.forget(id) {
-            job.cancelled.cancel();
-        }
+        self.jobs.forget(id);
         Ok(self.library.end_job(id, JobState::Cancelled, None, None)?)
     }
 
@@ -196,57 +271,77 @@ impl Tenant {
         v1::Job { progress: Some(progress), ..job }
     }
 
-    fn enqueue(
-        self: &Arc<Self>,
-        state: &mut State,
-        id: String,
-        order: Order,
-        trigger: Trigger,
-    ) -> Result<()> {
-        let (progress, cancelled) = (Arc::default(), self.closing.child_token());
-        let job = Arc::new(Job { id: id.clone(), order, trigger, progress, cancelled });
-        state.unfinished.insert(id, Arc::clone(&job));
-        state.to_read.push_back(job);
-        self.jobs.gauge.inc();
-        if state.runner.is_none() {
-            let tenant = Arc::clone(self);
-            state.runner =
-                Some(std::thread::Builder::new().name("jobs".into()).spawn(move || tenant.run_jobs())?);
+    fn store_scan(&self, state: &mut State, order: Order, trigger: Trigger) -> Result<String> {
+        if let Some(equal) = state.to_read.iter().find(|job| job.order == order && job.trigger == trigger) {
+            return Ok(equal.id.clone());
+        }
+        if trigger == Trigger::Request && state.to_read.len() >= MAX_QUEUED {
+            return Err(Code::RateLimited.because(format!("{MAX_QUEUED} jobs are queued already")));
+        }
+        let id = crate::random_id()?;
+        self.library.insert_job(&id, JobKind::Scan, None, &word(&trigger), &json!(order))?;
+        self.jobs.enqueue(state, id.clone(), order, trigger);
+        Ok(id)
+    }
+
+    /// Works the queue off until it is empty or the turn is over. After an error, the tenant needs another turn.
+    fn run_scans(&self) -> Result<()> {
+        while !self.jobs.is_turn_over.load(SeqCst) && !self.closing.is_cancelled() {
+            let Some(turn) = self.jobs.turn.try_lock_for(LOCK_TICK) else { continue };
+            let stored = self.store_deferred_scans();
+            let Some((job, read, stop)) = self.next_step() else { return stored };
+            let work = std::panic::AssertUnwindSafe(|| step::run(self, &job, read.clone(), &stop));
+            let outcome = std::panic::catch_unwind(work).unwrap_or_else(|panic| Err(step::explain(&*panic)));
+            let finished = self.finish_step(job, outcome, &stop);
+            MutexGuard::unlock_fair(turn);
+            finished?;
         }
         Ok(())
     }
 
-    fn run_jobs(&self) {
-        loop {
-            let turn = self.jobs.turn.lock();
-            let Some((job, read, stop)) = self.next_step() else { break };
-            let work = std::panic::AssertUnwindSafe(|| step::run(self, &job, read.clone(), &stop));
-            let outcome = std::panic::catch_unwind(work)
-                .unwrap_or_else(|_| Err(Code::Internal.because("the scan met a bug")));
-            MutexGuard::unlock_fair(turn);
-            match outcome {
-                // A closing tenant's jobs stay as they are stored, for the next start.
-                _ if job.cancelled.is_cancelled() => {}
-                Ok(step::Next::Illustrate(report)) => {
-                    self.jobs.state.lock().to_illustrate.push((job, report));
-                }
-                Ok(step::Next::Done(report)) => self.end(&job, Ok(&report)),
-                Err(_) if stop.is_cancelled() => self.jobs.state.lock().to_read.push_front(job),
-                Err(error) => self.end(&job, Err(&error)),
-            }
-        }
-    }
-
     fn next_step(&self) -> Option<(Arc<Job>, Option<v1::ScanReport>, CancellationToken)> {
         let mut state = self.jobs.state.lock();
-        let reading = state.to_read.pop_front().map(|job| (job, None));
-        let next = reading.or_else(|| state.to_illustrate.pop().map(|(job, report)| (job, Some(report))));
-        let Some((job, report)) = next.filter(|_| !self.closing.is_cancelled()) else {
-            state.runner = None;
+        if self.closing.is_cancelled() || self.jobs.is_turn_over.load(SeqCst) {
             return None;
-        };
-        state.step = job.cancelled.child_token();
+        }
+        let reading = state.to_read.pop_front().map(|job| (job, None));
+        let (job, report) =
+            reading.or_else(|| state.to_illustrate.pop().map(|(job, report)| (job, Some(report))))?;
+        state.step = self.closing.child_token();
+        state.current = Some(job.id.clone());
+        state.is_reading = report.is_none();
         Some((job, report, state.step.clone()))
+    }
+
+    fn finish_step(
+        &self,
+        job: Arc<Job>,
+        outcome: Result<step::Next>,
+        stop: &CancellationToken,
+    ) -> Result<()> {
+        let mut state = self.jobs.state.lock();
+        state.current = None;
+        match outcome {
+            // It was cancelled.
+            _ if !state.unfinished.contains_key(&job.id) => {}
+            Ok(step::Next::Illustrate(report)) => state.to_illustrate.push((job, report)),
+            Err(_) if stop.is_cancelled() => state.to_read.push_front(job),
+            Ok(step::Next::Done(report)) => {
+                drop(state);
+                self.end(&job, Ok(&report));
+            }
+            Err(error) => {
+                drop(state);
+                self.end(&job, Err(&error));
+                // The host ran short, and nobody would ask for this scan again.
+                if error.code == Code::Unavailable && job.trigger != Trigger::Request && self.core.is_server()
+                {
+                    self.jobs.defer(job.order.clone(), job.trigger);
+                    return Err(error);
+                }
+            }
+        }
+        Ok(())
     }
 
     fn end(&self, job: &Job, outcome: Result<&v1::ScanReport, &Error>) {

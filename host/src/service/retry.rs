@@ -5,17 +5,20 @@ use std::time::Duration;
 use super::blocking;
 use crate::error::Result;
 
-const FIRST_PAUSE: Duration = Duration::from_millis(500);
+pub const FIRST_PAUSE: Duration = Duration::from_millis(500);
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
 
 /// Repeats `work`, which may block, after ever longer pauses.
 pub async fn until_done(work: impl FnOnce() -> Result<()> + Clone + Send + 'static) {
-    let mut pause = FIRST_PAUSE;
-    loop {
-        tokio::time::sleep(pause).await;
+    for failures in 0.. {
+        tokio::time::sleep(pause_after(failures)).await;
         if blocking(work.clone()).await.is_ok() {
             return;
         }
-        pause = LONGEST_PAUSE.min(pause * 2);
     }
+}
+
+/// The pause before the next try, after this many others have failed.
+pub fn pause_after(failures: u32) -> Duration {
+    LONGEST_PAUSE.min(FIRST_PAUSE * (1 << failures.min(16)))
 }

@@ -3,7 +3,7 @@
 mod lookup;
 mod scheduler;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::fs::File;
 use std::sync::Arc;
 use std::time::Duration;
@@ -37,8 +37,8 @@ pub struct Tasks {
     /// By plugin.
     turns: Mutex<HashMap<String, Arc<Semaphore>>>,
     room: Semaphore,
-    /// The providers that have not looked since the last scan.
-    owed_lookups: Mutex<HashSet<String>>,
+    /// Set once the tenant is being closed. It is held while due tasks are started.
+    is_stopped: Mutex<bool>,
     /// Held while a schedule is read and written back.
     planning: Mutex<()>,
     /// Held while a run starts or ends, so that the next never takes one that is ending for an interrupted one.
@@ -58,12 +58,16 @@ struct Run {
 
 impl Default for Tasks {
     fn default() -> Self {
-        let (runs, turns, owed_lookups, planning, handover, replan) = Default::default();
-        Self { runs, turns, room: Semaphore::new(RUNS_PER_TENANT), owed_lookups, planning, handover, replan }
+        let (runs, turns, is_stopped, planning, handover, replan) = Default::default();
+        Self { runs, turns, room: Semaphore::new(RUNS_PER_TENANT), is_stopped, planning, handover, replan }
     }
 }
 
 impl Tasks {
+    pub fn is_running(&self) -> bool {
+        !self.runs.lock().is_empty()
+    }
+
     pub fn progress(&self, job: &str) -> Option<v1::Progress> {
         let progress = self.runs.lock().get(job)?.link.progress.lock().clone();
         Some(v1::Progress {
@@ -107,6 +111,7 @@ impl Tenant {
         let run =
             Arc::new(Run { job: job.clone(), plugin: plugin.into(), task: task.into(), link, ended, lock });
         self.tasks.runs.lock().insert(job.clone(), Arc::clone(&run));
+        self.jobs.gauge.inc();
         self.background.spawn_on(Arc::clone(self).see_through(run), &self.core.runtime);
         Ok(job)
     }
@@ -142,6 +147,7 @@ impl Tenant {
             if let Err(error) = planned {
                 tracing::error!(tenant = %self.name, job = %run.job, "cannot plan a task's next run: {error}");
             }
+            self.jobs.gauge.dec();
             self.tasks.runs.lock().remove(&run.job);
             run.ended.cancel();
             self.tasks.replan.notify_one();

@@ -1,8 +1,11 @@
-//! One tenant, while a core runs.
+//! One tenant, while it is open.
 
+use std::mem::take;
+use std::ops::Deref;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicU64, AtomicUsize};
 
 use mediacell_proto::v1;
 use parking_lot::Mutex;
@@ -13,9 +16,10 @@ use tokio_util::task::TaskTracker;
 use super::chores::Chores;
 use super::jobs::Jobs;
 use super::journals::Journals;
+use super::retained::Retained;
 use super::roster::Roster;
 use super::tasks::Tasks;
-use super::{Core, Weight, blocking, retry};
+use super::{Core, Weight, blocking};
 use crate::error::{Code, Result};
 use crate::rate::Bucket;
 use crate::scan;
@@ -29,20 +33,29 @@ const OPEN_REQUESTS: usize = 1024;
 /// Embedded requests that it may make for each full one: more than a screen of thumbnails.
 const EMBEDDED_PER_REQUEST: u32 = 250;
 
+/// A handle of an open tenant.
+///
+/// Requests and jobs share one `Arc` of this, whose count tells whether the tenant is in use. The loops that run for as
+/// long as it is open have handles of their own, and so do not keep it open.
+pub struct Tenant(Arc<Instance>);
+
 /// A tenant's library, plugins, jobs and allowances.
-pub struct Tenant {
+pub struct Instance {
     /// Its name.
     pub name: TenantName,
     pub(super) core: Arc<Core>,
     pub(super) library: Arc<Library>,
     pub(super) roster: Roster,
     pub(super) journals: Arc<Journals>,
-    pub(super) jobs: Jobs,
+    pub(super) retained: Arc<Retained>,
+    pub(super) jobs: Arc<Jobs>,
+    /// How many loads of its plugins are under way that no request has asked for.
+    pub(super) waking: AtomicUsize,
     pub(super) tasks: Tasks,
     pub(super) chores: Chores,
     /// What must have ended before its plugins are shut down.
     pub(super) background: TaskTracker,
-    /// Cancelled when the tenant is deleted or the core stops.
+    /// Cancelled when the tenant is closed or the core stops.
     pub(super) closing: CancellationToken,
     /// The quotas that were set for it; the others are the configuration's.
     pub(super) own_quotas: Mutex<v1::Quotas>,
@@ -54,16 +67,38 @@ pub struct Tenant {
     embedded_rate: Mutex<Bucket>,
 }
 
+impl Deref for Tenant {
+    type Target = Instance;
+
+    fn deref(&self) -> &Instance {
+        &self.0
+    }
+}
+
 impl Tenant {
+    /// A tenant whose library is damaged opens too, so that it can be managed. Each use of that library says why it fails.
     pub(super) fn open(core: Arc<Core>, name: TenantName, quotas: v1::Quotas) -> Result<Arc<Self>> {
-        let library = Arc::new(Library::open(&core.data_dir.library_database(&name))?);
-        let tenant = Arc::new(Self {
-            roster: Roster::new(library.last_event()?),
+        let retained = core.retained(&name);
+        let opened = core.server.library(&name, &core.data_dir.library_database(&name));
+        let (last_event, library) = match opened.and_then(|library| Ok((library.last_event()?, library))) {
+            Err(damage) if damage.is_lasting() => {
+                if core.is_server() && !retained.is_damage_logged.swap(true, SeqCst) {
+                    tracing::error!(tenant = %name, "{}", crate::text::printable(&damage.to_string()));
+                }
+                (0, Library::unusable(&damage)?)
+            }
+            opened => opened?,
+        };
+        let library = Arc::new(library);
+        let tenant = Arc::new(Self(Arc::new(Instance {
+            roster: Roster::new(last_event),
             journals: Journals::new(name.clone(), Arc::clone(&library)),
             tasks: Tasks::default(),
             chores: Chores::default(),
             background: TaskTracker::new(),
-            jobs: Jobs::new(core.metrics().queued_jobs(&name)),
+            jobs: Arc::clone(&retained.jobs),
+            retained,
+            waking: AtomicUsize::new(0),
             closing: core.stopping().child_token(),
             name,
             core,
@@ -74,16 +109,31 @@ impl Tenant {
             open_requests: Arc::new(Semaphore::new(OPEN_REQUESTS)),
             rate: Mutex::default(),
             embedded_rate: Mutex::default(),
-        });
+        })));
+        [*tenant.rate.lock(), *tenant.embedded_rate.lock()] = take(&mut *tenant.retained.rates.lock());
+        if tenant.is_damaged() {
+            return Ok(tenant);
+        }
+        tenant.retained.is_damage_logged.store(false, SeqCst);
         if let Err(error) = tenant.recover_chores() {
             tracing::error!(tenant = %tenant.name, "cannot settle a job that was cut short: {error}");
         }
         if tenant.core.is_server() {
             // On a full disk they stay as they are, and the tenant can still be read.
             let _ = tenant.library.fail_interrupted(JobKind::Task, None);
-            tenant.start_background();
+            // If this fails, the tenant's turn to scan tries again and says why.
+            let _ = tenant.store_deferred_scans();
         }
         Ok(tenant)
+    }
+
+    /// A handle that does not count as a use.
+    pub(super) fn background_handle(&self) -> Arc<Self> {
+        Arc::new(Self(Arc::clone(&self.0)))
+    }
+
+    pub(super) fn is_damaged(&self) -> bool {
+        self.library.is_unusable()
     }
 
     pub(super) fn quotas(&self) -> Quotas {
@@ -96,7 +146,7 @@ impl Tenant {
 
     /// Whether an item's file may be opened for it now. Its root may be gone, and the folder another tenant's.
     pub(super) fn owns(&self, path: &Path) -> Result<bool> {
-        Ok(scan::root_of(&self.roots()?, path).is_some() && !self.core.private_paths().contains(path))
+        Ok(scan::root_of(&self.roots()?, path).is_some() && !self.core.recent_private_paths().contains(path))
     }
 
     /// Counts one request against the tenant's allowances, for as long as the permit is held.
@@ -127,43 +177,12 @@ impl Tenant {
     /// Returns once its jobs have paused and its workers are gone.
     pub(super) fn close(&self) {
         self.closing.cancel();
-        self.jobs.join();
+        self.jobs.await_step();
         self.background.close();
         self.core.runtime.block_on(self.background.wait());
         self.unload_plugins();
         self.journals.save();
-    }
-
-    fn start_background(self: &Arc<Self>) {
-        let tenant = Arc::clone(self);
-        let work = async move {
-            let journals = Arc::clone(&tenant.journals).keep_saving();
-            tokio::join!(
-                tenant.keep_waking(),
-                journals,
-                Arc::clone(&tenant).send_couriers(),
-                Arc::clone(&tenant).keep_schedules()
-            );
-        };
-        self.background.spawn_on(self.closing.clone().run_until_cancelled_owned(work), &self.core.runtime);
-    }
-
-    /// Events and tasks wait for the plugins, and no request may come that would load them.
-    async fn keep_waking(self: &Arc<Self>) {
-        let tenant = Arc::clone(self);
-        let wake = move || tenant.wake();
-        if let Err(error) = blocking(wake.clone()).await {
-            tracing::error!(tenant = %self.name, "cannot load the plugins: {error}");
-            retry::until_done(wake).await;
-        }
-    }
-
-    /// Bundled plugins do nothing unasked, so a tenant that can have no others loads them only when it needs them.
-    fn wake(&self) -> Result<()> {
-        let is_configured = self.core.config().plugins.settings.values().any(|it| it.enabled == Some(true));
-        if self.name.is_default() || is_configured || !self.library.choices()?.is_empty() {
-            self.plugins()?;
-        }
-        Ok(())
+        self.jobs.forget_unrecorded();
+        *self.retained.rates.lock() = [take(&mut *self.rate.lock()), take(&mut *self.embedded_rate.lock())];
     }
 }

@@ -1,12 +1,12 @@
-//! When plugins' tasks run.
+//! When plugins' tasks run, and what else a tenant must be open for.
 
 use mediacell_contract::Trigger;
 use rusqlite::{OptionalExtension, params};
 use serde::{Deserialize, Serialize};
 
-use super::columns::Json;
+use super::columns::{Json, Word};
 use super::database::Durability;
-use super::{Library, Result};
+use super::{Library, Result, Subscriber};
 
 /// One task's schedule.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -28,6 +28,22 @@ impl Library {
             .0
             .read(|db| db.prepare_cached(sql)?.query_one([plugin, task], |row| row.get(0)).optional())?;
         Ok(found.map(|Json(schedule)| schedule))
+    }
+
+    /// The subscribers that have yet to be offered an event or an item.
+    pub fn subscribers_behind(&self) -> Result<Vec<Subscriber>> {
+        let sql = "SELECT plugin, channel FROM subscriptions AS it
+                   WHERE cursor < (SELECT max(id) FROM events) OR EXISTS (SELECT 1 FROM items WHERE row <= last_item)
+                       OR EXISTS (SELECT 1 FROM set_aside WHERE plugin = it.plugin AND channel = it.channel AND retry)";
+        let read = |row: &rusqlite::Row<'_>| {
+            row.try_into().map(|(plugin, Word(channel))| Subscriber { plugin, channel })
+        };
+        self.0.read(|db| db.prepare(sql)?.query_map([], read)?.collect())
+    }
+
+    /// Whether the last scan ran with these plugins and settings.
+    pub fn has_recipe(&self, recipe: &str) -> Result<bool> {
+        self.0.read(|db| db.prepare("SELECT 1 FROM library WHERE recipe = ?")?.exists([recipe]))
     }
 
     /// Replaces a task's schedule.

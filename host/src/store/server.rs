@@ -11,6 +11,8 @@ use super::{Page, Result};
 use crate::files::is_within;
 use crate::tenant::TenantName;
 
+pub(super) const MIGRATIONS: &[&str] = &[include_str!("migrations/server-1.sql")];
+
 /// What all tenants share.
 pub struct Server(pub(super) Database);
 
@@ -42,7 +44,7 @@ pub enum Clash {
 impl Server {
     /// Opens or creates the database, and migrates it.
     pub fn open(path: &Path) -> Result<Self> {
-        Database::open(path, &[include_str!("migrations/server-1.sql")]).map(Self)
+        Database::open(path, MIGRATIONS).map(Self)
     }
 
     /// The tenant, if it exists.
@@ -55,6 +57,12 @@ impl Server {
     /// A page of the tenants' names, and their number.
     pub fn tenants(&self, page: Page) -> Result<(Vec<TenantName>, u64)> {
         self.0.read(|db| page.fetch(db, "name", "tenants", "name", [], |row| row.get(0)))
+    }
+
+    /// The tenants that have a `max_cpu_percent` of their own.
+    pub fn tenants_with_cpu_quota(&self) -> Result<Vec<TenantName>> {
+        let sql = "SELECT name FROM tenants WHERE quotas ->> 'max_cpu_percent' > 0 ORDER BY name";
+        self.0.read(|db| db.prepare(sql)?.query_map([], |row| row.get(0))?.collect())
     }
 
     /// Makes a tenant with its roots, or nothing. `stands_alone` is as for [`Self::add_roots`].
@@ -100,6 +108,19 @@ impl Server {
         self.0.read(roots)
     }
 
+    /// One tenant's roots, by path.
+    pub fn roots_of(&self, tenant: &TenantName) -> Result<Vec<PathBuf>> {
+        let sql = "SELECT path FROM roots WHERE tenant = ? ORDER BY path";
+        self.0.read(|db| {
+            db.prepare_cached(sql)?.query_map([tenant.as_str()], |row| columns::path(row, 0))?.collect()
+        })
+    }
+
+    /// The first of these folders that overlaps a root of another tenant.
+    pub fn clash(&self, tenant: &TenantName, folders: &[PathBuf]) -> Result<Option<Clash>> {
+        self.0.read(|db| overlap(db, tenant, folders))
+    }
+
     /// Makes the tenant's roots cover `folders`, all or none. A folder inside another is a root only if it
     /// `stands_alone` there.
     pub fn add_roots(
@@ -130,7 +151,11 @@ fn roots(db: &Connection) -> rusqlite::Result<Vec<Root>> {
     statement.query_map([], |row| Ok(Root { path: columns::path(row, 0)?, tenant: row.get(1)? }))?.collect()
 }
 
-fn overlap(db: &Connection, tenant: &TenantName, folders: &[PathBuf]) -> rusqlite::Result<Option<Clash>> {
+pub(super) fn overlap(
+    db: &Connection,
+    tenant: &TenantName,
+    folders: &[PathBuf],
+) -> rusqlite::Result<Option<Clash>> {
     let foreign: Vec<_> =
         roots(db)?.into_iter().filter(|root| root.tenant != *tenant).map(|root| root.path).collect();
     let overlaps =

@@ -36,7 +36,7 @@ const ROLES: [(&str, &str); 4] = [
     (
         "admin",
         "AddRoots RemoveRoot ListTenants CreateTenant UpdateTenant DeleteTenant Diagnose ReadMetrics ReadBackup \
-         SearchRegistries UpdatePlugins InstallPlugin UninstallPlugin ClearPluginCache",
+         SearchRegistries UpdatePlugins InstallPlugin UninstallPlugin ClearPluginCache ReadTenantBackup RestoreTenant",
     ),
 ];
 const UNKNOWN: &str = "0123456789abcdef";
@@ -99,6 +99,8 @@ fn every_operation_admits_its_least_role_and_none_below() {
             let expected: &[_] = match rank {
                 None => &[(401, Code::Unauthenticated)],
                 Some(rank) if rank < least => &[(403, Code::PermissionDenied)],
+                // Its tenant need not exist.
+                _ if route.rpc == rpc::RestoreTenant.0 => &[(400, Code::InvalidArgument)],
                 _ if !fields.is_empty() => &[(404, Code::NotFound)],
                 _ if route.rpc == rpc::UndoLatestPlan.0 => &[(409, Code::FailedPrecondition)],
                 _ => &[(route.status, Code::Ok), (400, Code::InvalidArgument)],
@@ -209,7 +211,8 @@ fn another_tenants_id_is_answered_as_an_unknown_one_and_nothing_changes() {
         let mut fields = theirs.request(route);
         fields.extend((route.rpc == rpc::SearchMedia.0).then(|| ("q", "photo".into())));
         let request = rest_request(route, &fields);
-        assert_eq!(server.call(&theirs.owner, &request, NONE).0, 200, "{request}");
+        let token = if route.rpc == rpc::ReadTenantBackup.0 { &server.admin } else { &theirs.owner };
+        assert_eq!(server.call(token, &request, NONE).0, 200, "{request}");
     }
 }
 

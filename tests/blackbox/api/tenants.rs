@@ -1,5 +1,8 @@
 //! Tenants, their tokens, quotas and settings, and the audit log.
 
+mod backups;
+mod idle;
+
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
@@ -230,7 +233,7 @@ fn a_deleted_tenant_leaves_its_media_and_nothing_for_a_namesake() {
 }
 
 #[test]
-fn deleting_a_tenant_ends_its_jobs_and_its_workers() {
+fn deleting_a_tenant_ends_its_jobs_its_workers_and_its_metrics() {
     let site = Site::new();
     site.install(&gated(&site, &format!("settings.gated.enabled = true{UNWATCHED}")));
     let server = site.serve(&[]);
@@ -241,5 +244,6 @@ fn deleting_a_tenant_ends_its_jobs_and_its_workers() {
     server.ok(&server.admin, "DELETE /tenants/ada", NONE);
     eventually("its workers are gone", || server.host.workers("ada/").is_empty().then_some(()));
     let metrics = server.send(&server.admin, "GET", "/metrics", &[], b"");
-    assert_contains(&String::from_utf8_lossy(metrics.body()), r#"queued_jobs{tenant="ada"} 0"#);
+    assert_contains(&String::from_utf8_lossy(metrics.body()), r#"tenant="default""#);
+    assert!(!String::from_utf8_lossy(metrics.body()).contains(r#"tenant="ada""#));
 }

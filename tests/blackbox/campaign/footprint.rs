@@ -21,7 +21,7 @@ pub struct Footprint {
 }
 
 impl Footprint {
-    /// Waits until idle workers have ended, each database has closed its readers and the heap shrinks no more. The
+    /// Waits until idle workers have ended, only the default tenant is open, and the heap shrinks no more. The
     /// watcher may wake the host once more, so it must rest twice in a row. If it never does, that shows as a leak.
     pub fn at_rest(stage: &Stage) -> Self {
         stage.settle();
@@ -38,7 +38,7 @@ impl Footprint {
     }
 
     fn is_resting(&self) -> bool {
-        self.children == 0 && self.descriptors["library.db-wal"] == self.descriptors["library.db-shm"]
+        self.children == 0 && self.descriptors["library.db-wal"] == 1
     }
 
     pub fn now(stage: &Stage) -> Self {
@@ -72,7 +72,7 @@ impl Footprint {
             let allowed = match kind.as_str() {
                 // SQLite keeps a closed reader's descriptor of the main file for the next. Its log's shows a leak.
                 "library.db" | "server.db" => continue,
-                "library.db-wal" => self.descriptors["library.db-shm"],
+                "library.db-wal" | "library.db-shm" => 1,
                 "server.db-wal" => SERVER_CONNECTIONS,
                 _ => before.descriptors.get(kind).copied().unwrap_or(0),
             };

@@ -5,11 +5,24 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
+use super::Jobs;
 use crate::service::{Tenant, retry};
 use crate::store::{self, Library};
 
 /// The jobs whose end is not stored yet, each with the error that it shows meanwhile.
 pub type Unrecorded = Arc<Mutex<HashMap<String, String>>>;
+
+impl Jobs {
+    pub fn has_unrecorded(&self) -> bool {
+        !self.unrecorded.lock().is_empty()
+    }
+
+    /// For a closed tenant. Those jobs are still stored as unfinished, and its next opening takes them up.
+    pub fn forget_unrecorded(&self) {
+        let unrecorded = std::mem::take(&mut *self.unrecorded.lock());
+        self.state.lock().is_resumed &= unrecorded.is_empty();
+    }
+}
 
 impl Tenant {
     /// Until `record` succeeds, the job shows as failed: with its own `error`, or else with that of the store.

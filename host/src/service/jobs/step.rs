@@ -65,13 +65,23 @@ pub fn run(tenant: &Tenant, job: &Job, read: Option<ScanReport>, stop: &Cancella
     let mut report = match read {
         None if job.order.no_thumbnails => scan.read()?,
         None => return scan.read().map(Next::Illustrate),
-        Some(report) if scan.illustrate(|| !tenant.jobs.state.lock().to_read.is_empty())? => report,
+        Some(report) if scan.illustrate(|| tenant.jobs.has_more_urgent())? => report,
         Some(report) => return Ok(Next::Illustrate(report)),
     };
     scan::conclude(&mut report, &tenant.library, &targets)?;
     report.plugins = plugins.reports();
     report.plugins.retain(|plugin| State::Rejected.holds_for(plugin) || State::Tripped.holds_for(plugin));
     Ok(Next::Done(report))
+}
+
+/// The error that a step's panic stands for. A scoped thread that cannot start is one.
+pub fn explain(panic: &(dyn std::any::Any + Send)) -> Error {
+    match panic.downcast_ref::<String>() {
+        Some(message) if message.starts_with("failed to spawn thread") => {
+            Code::Unavailable.because("the server cannot start the scan's threads")
+        }
+        _ => Code::Internal.because("the scan met a bug"),
+    }
 }
 
 impl Tenant {

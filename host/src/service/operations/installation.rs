@@ -15,7 +15,8 @@ use super::{Context, plugins, registries};
 use crate::config::values::{Place, is_url};
 use crate::error::{Code, Error, Result};
 use crate::plugins::{Build, Loaded, Origin, Scope, Setting, State};
-use crate::service::Core;
+use crate::service::open_tenants::Demand;
+use crate::service::{Core, Tenant};
 use crate::store::Page;
 use crate::tenant::TenantName;
 use crate::{clock, files, path_text};
@@ -124,7 +125,7 @@ fn put(context: &Context, build: &Build) -> Result<Plugin> {
     let (core, package) = (&context.core, &build.package);
     let (name, default) = (package.name(), core.tenant(&TenantName::default())?);
     let is_new = default.plugins()?.report(name).is_none();
-    let is_passed_over = core.is_passed_over(name);
+    let is_passed_over = core.is_passed_over(name)?;
     let accept = |plugins: &Loaded| {
         let plugin = plugins::find(context, plugins, name)?;
         let fault =
@@ -162,8 +163,13 @@ fn remove(context: &Context, id: &str) -> Result<()> {
         move_away(folder, &folder.with_file_name(format!(".{name}.uninstalled-{}", clock::now_millis())))?;
     }
     context.audit(&context.tenant.name, "UninstallPlugin", &json!({"id": id}));
+    let scope = Scope::Only(id.into());
     for name in core.server.tenants(Page::ALL)?.0 {
-        if let Err(error) = core.tenant(&name).and_then(|tenant| tenant.drop_plugin(id)) {
+        let drop_plugin = |tenant: Arc<Tenant>| {
+            tenant.drop_plugin(id)?;
+            if tenant.roster.loaded().is_some() { Ok(()) } else { tenant.follow_reload(&scope) }
+        };
+        if let Err(error) = core.tenant_for(&name, Demand::Background).and_then(drop_plugin) {
             tracing::error!(tenant = %name, plugin = %id, "cannot delete the plugin's data: {error}");
         }
     }

@@ -1,13 +1,13 @@
-//! Looking after the server: the audit log, the doctor, metrics and backups.
+//! Looking after the server: the audit log, the doctor and metrics.
 
 use mediacell_proto::v1::*;
-use serde_json::json;
 
 use super::content::Download;
 use super::{Context, page, plugin_status, plugins, roots};
 use crate::doctor::{self, Verdict, check};
 use crate::error::Result;
 use crate::plugins::State;
+use crate::store::Page;
 use crate::supervisor::Ffmpeg;
 
 pub fn audit(context: &Context, request: PageRequest) -> Result<AuditPage> {
@@ -45,8 +45,7 @@ pub fn diagnose(context: &Context, _: DiagnoseRequest) -> Result<Diagnosis> {
         }
         Err(error) => checks.push(check("plugin", "builtin loads", Some((Verdict::Failed, error.message)))),
     }
-    let damage = context.library().check_integrity().err().map(|error| (Verdict::Failed, error.to_string()));
-    checks.push(check("library", "the database is whole", damage));
+    checks.extend(check_libraries(context)?);
     let roots = roots::list(context, ListRootsRequest {}).into_iter().flat_map(|roots| roots.items);
     checks.extend(
         roots.map(|root| check("library", &format!("{} is online", root.path), warning(root.reason))),
@@ -59,8 +58,22 @@ pub fn metrics(context: &Context, _: ReadMetricsRequest) -> Result<Download> {
     Download::of_bytes(context.core.metrics().text().as_bytes(), mime_type, "metrics.txt")
 }
 
-pub fn backup(context: &Context, _: ReadBackupRequest) -> Result<Download> {
-    let file = crate::backup::create(&context.core.data_dir, &context.core.server)?;
-    context.audit(&context.tenant.name, "ReadBackup", &json!({}));
-    Download::of_file(file, "application/x-tar", "mediacell-backup.tar")
+/// The default tenant's doctor is the server's, so it also names the other libraries that cannot be opened.
+fn check_libraries(context: &Context) -> Result<Vec<Check>> {
+    let core = &context.core;
+    let own = &context.tenant.name;
+    let failure = |outcome: Result<()>| outcome.err().map(|error| (Verdict::Failed, error.message));
+    let damage = failure(core.read_library(own, |library| Ok(library?.check_integrity()?)));
+    let mut checks = vec![check("library", "the database is whole", damage)];
+    let others = if own.is_default() { core.server.tenants(Page::ALL)?.0 } else { Vec::new() };
+    for name in others.iter().filter(|name| *name != own) {
+        if let Some(damage) = failure(core.read_library(name, |library| Ok(library?.last_event().map(drop)?)))
+        {
+            checks.push(check("library", &format!("the database of {name} opens"), Some(damage)));
+        }
+    }
+    if let Some(warning) = core.data_dir.remote_warning() {
+        checks.push(check("library", "the data directory is local", Some((Verdict::Warning, warning))));
+    }
+    Ok(checks)
 }

@@ -8,7 +8,8 @@ use serde_json::json;
 use super::{Context, page, roots};
 use crate::error::{Code, Error, Result};
 use crate::service::context::parse_name;
-use crate::service::{self, Order, Trigger};
+use crate::service::{self, Core, Order, Trigger};
+use crate::store::{Clash, Library};
 use crate::tenant::TenantName;
 use crate::{clock, path_text, scan};
 
@@ -17,15 +18,10 @@ const LEAST_MEMORY_MB: u32 = 32;
 
 pub fn list(context: &Context, request: PageRequest) -> Result<TenantPage> {
     let (names, total_count) = context.core.server.tenants(page(request.limit, request.offset)?)?;
-    let listed = |name: &TenantName| {
-        let described = context.core.tenant(name).and_then(|tenant| describe(&tenant));
-        described.unwrap_or_else(|error| Tenant {
-            name: name.to_string(),
-            error: Some(error.message),
-            ..Tenant::default()
-        })
-    };
-    let items = names.iter().map(listed).collect();
+    let described = names.iter().map(|name| describe_closed(&context.core, name));
+    let is_deleted =
+        |tenant: &Result<Tenant>| tenant.as_ref().is_err_and(|error| error.code == Code::NotFound);
+    let items = described.filter(|tenant| !is_deleted(tenant)).collect::<Result<_>>()?;
     Ok(TenantPage { items, total_count })
 }
 
@@ -36,9 +32,21 @@ pub fn get(context: &Context, request: GetTenantRequest) -> Result<Tenant> {
 pub fn create(context: &Context, request: CreateTenantRequest) -> Result<Tenant> {
     let name: TenantName = request.name.parse().map_err(|why| Error::invalid(format!("name: {why}")))?;
     let (quotas, folders) = (checked(request.quotas)?, roots::resolve(context, &request.roots, &[])?);
-    if let Some(clash) = context.core.server.create_tenant(&name, &quotas, &folders, scan::stands_alone)? {
-        return Err(clash.into());
-    }
+    let core = &context.core;
+    let check_name = || core.server.tenant(&name)?.map_or(Ok(()), |_| Err(Error::from(Clash::Name)));
+    check_name()?;
+    core.while_closed(&name, || {
+        check_name()?;
+        let folder = core.data_dir.tenant(&name);
+        let is_new = !folder.exists();
+        // The library comes first, so that a tenant without one is known to have lost it.
+        let created = Library::create(&core.data_dir.library_database(&name))
+            .and_then(|()| core.server.create_tenant(&name, &quotas, &folders, scan::stands_alone));
+        if is_new && !matches!(created, Ok(None)) {
+            let _ = std::fs::remove_dir_all(&folder);
+        }
+        created?.map_or(Ok(()), |clash| Err(clash.into()))
+    })?;
     let tenant = context.core.tenant(&name)?;
     let created = describe(&tenant)?;
     context.audit(&name, "CreateTenant", &json!({"roots": created.roots, "quotas": created.quotas}));
@@ -76,27 +84,25 @@ pub fn delete(context: &Context, request: DeleteTenantRequest) -> Result<Done> {
         return Err(Code::Conflict.because("the tenant `default` cannot be deleted"));
     }
     let trash = core.data_dir.scratch()?;
-    let live = core.tenants.lock().get(&name).cloned();
-    if let Some(tenant) = live {
-        tenant.close();
-    }
-    // Nobody may open it again meanwhile. Its files go first, so that no later tenant of this name inherits them.
-    let mut tenants = core.tenants.lock();
-    tenants.remove(&name);
-    core.server.tenant(&name)?.ok_or_else(|| Error::no_such("tenant", name.as_str()))?;
-    let (folder, trashed) = (core.data_dir.tenant(&name), trash.path().join("tenant"));
-    match std::fs::rename(&folder, &trashed) {
-        Err(error) if error.kind() != ErrorKind::NotFound => return Err(Error::on("delete", &folder)(error)),
-        _ => core.server.delete_tenant(&name).inspect_err(|_| drop(std::fs::rename(&trashed, &folder)))?,
-    }
-    drop(tenants);
+    core.while_closed(&name, || {
+        core.server.tenant(&name)?.ok_or_else(|| Error::no_such("tenant", name.as_str()))?;
+        // Its files go first, so that no later tenant of this name inherits them.
+        let (folder, trashed) = (core.data_dir.tenant(&name), trash.path().join("tenant"));
+        match std::fs::rename(&folder, &trashed) {
+            Err(error) if error.kind() != ErrorKind::NotFound => Err(Error::on("delete", &folder)(error)),
+            _ => Ok(core
+                .server
+                .delete_tenant(&name)
+                .inspect_err(|_| drop(std::fs::rename(&trashed, &folder)))?),
+        }
+    })?;
     core.roots_of(&name)?;
     core.supervisor.forget(&name);
     context.audit(&name, "DeleteTenant", &json!({}));
     Ok(Done {})
 }
 
-fn checked(quotas: Option<Quotas>) -> Result<Quotas> {
+pub(super) fn checked(quotas: Option<Quotas>) -> Result<Quotas> {
     let quotas = quotas.unwrap_or_default();
     if (1..LEAST_MEMORY_MB).contains(&quotas.max_memory_mb()) {
         return Err(Error::invalid(format!("max_memory_mb: it is 0 or at least {LEAST_MEMORY_MB}")));
@@ -104,18 +110,25 @@ fn checked(quotas: Option<Quotas>) -> Result<Quotas> {
     Ok(quotas)
 }
 
+/// Describes a tenant without opening it.
+pub(super) fn describe_closed(core: &Core, name: &TenantName) -> Result<Tenant> {
+    assemble(core, name, core.read_library(name, |library| Ok(library?.uploaded_bytes()?)))
+}
+
 fn describe(tenant: &service::Tenant) -> Result<Tenant> {
-    let record = tenant
-        .core
-        .server
-        .tenant(&tenant.name)?
-        .ok_or_else(|| Error::no_such("tenant", tenant.name.as_str()))?;
+    assemble(&tenant.core, &tenant.name, tenant.library.uploaded_bytes().map_err(Error::from))
+}
+
+fn assemble(core: &Core, name: &TenantName, uploaded_bytes: Result<u64>) -> Result<Tenant> {
+    let record = core.server.tenant(name)?.ok_or_else(|| Error::no_such("tenant", name.as_str()))?;
+    let quotas = core.config().quotas.with(&record.quotas);
     Ok(Tenant {
-        name: tenant.name.to_string(),
-        roots: tenant.roots()?.iter().map(|root| path_text::encode(root)).collect(),
-        quotas: Some(tenant.quotas().into()),
-        uploaded_bytes: tenant.library.uploaded_bytes()?,
+        name: name.to_string(),
+        roots: core.roots_of(name)?.iter().map(|root| path_text::encode(root)).collect(),
+        quotas: Some(quotas.into()),
+        uploaded_bytes: uploaded_bytes.as_ref().copied().unwrap_or(0),
         created_at: clock::format(record.created),
-        error: None,
+        error: uploaded_bytes.err().map(|error| error.message),
+        warnings: core.cpu_quota_warning(quotas.max_cpu_percent).map(Into::into).into_iter().collect(),
     })
 }

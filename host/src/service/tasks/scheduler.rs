@@ -7,7 +7,7 @@ use mediacell_contract::{self as contract, Task};
 
 use super::lookup::provider;
 use crate::error::{Code, Result};
-use crate::plugins::{Kind, LOOKUP_TASK, Plugin};
+use crate::plugins::{Kind, LOOKUP_TASK, Loaded, Plugin};
 use crate::service::{Tenant, Trigger};
 use crate::store::Schedule;
 use crate::{clock, schedule};
@@ -33,11 +33,31 @@ impl Tenant {
     /// Has each provider look at what a scan has brought.
     pub(in crate::service) fn owe_lookups(&self) {
         let plugins = self.roster.loaded().unwrap_or_default();
-        self.tasks
+        self.retained
             .owed_lookups
             .lock()
             .extend(plugins.of_kind(Kind::MetadataProvider).map(|it| it.name().to_owned()));
         self.tasks.replan.notify_one();
+    }
+
+    /// When the next of these plugins' tasks is due, in milliseconds since 1970.
+    pub(in crate::service) fn next_task(&self, plugins: &Loaded) -> Result<Option<i64>> {
+        let mut times = Vec::new();
+        for plugin in plugins.all_running().iter().filter(|plugin| !plugin.is_tripped()) {
+            let is_owed = self.retained.owed_lookups.lock().contains(plugin.name());
+            times.extend((is_owed && plugin.is(Kind::MetadataProvider)).then(clock::now_millis));
+            for task in &plugin.offers.tasks {
+                times.extend(self.schedule_of(plugin.name(), task)?.due);
+            }
+        }
+        Ok(times.into_iter().min())
+    }
+
+    /// Lets no further task begin, unless one runs or is just beginning. Returns whether it did. This does not block.
+    pub(in crate::service) fn stop_scheduling(&self) -> bool {
+        let Some(mut is_stopped) = self.tasks.is_stopped.try_lock() else { return false };
+        *is_stopped = !self.has_runs();
+        *is_stopped
     }
 
     /// A task's schedule. It is made anew when its plugin's default has changed.
@@ -83,6 +103,10 @@ impl Tenant {
 
     /// Returns how long it is until the next is due.
     fn start_due_tasks(self: &Arc<Self>) -> Duration {
+        let is_stopped = self.tasks.is_stopped.lock();
+        if *is_stopped {
+            return LONGEST_WAIT;
+        }
         let (plugins, mut wait) = (self.roster.loaded().unwrap_or_default(), LONGEST_WAIT);
         for plugin in plugins.all_running().iter().filter(|plugin| !plugin.is_tripped()) {
             for task in &plugin.offers.tasks {
@@ -110,7 +134,7 @@ impl Tenant {
             return Ok(None);
         }
         let is_lookup = task.id == LOOKUP_TASK && plugin.is(Kind::MetadataProvider);
-        let is_owed = is_lookup && self.tasks.owed_lookups.lock().remove(name);
+        let is_owed = is_lookup && self.retained.owed_lookups.lock().remove(name);
         let due = self.schedule_of(name, task)?.due;
         if !is_owed && due.is_none_or(|due| due > clock::now_millis()) {
             return Ok(due);

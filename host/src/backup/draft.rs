@@ -1,0 +1,123 @@
+//! Puts a backup together, from a data directory that may be in use. Each database is one consistent moment.
+
+use std::fs::{self, File};
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+
+use tempfile::TempDir;
+
+use super::archive::{LeftOut, Writer};
+use crate::data_dir::DataDir;
+use crate::error::{Error, Result};
+use crate::store::{self, Library, Page, Server};
+use crate::tenant::TenantName;
+
+/// A backup in the making, in a file without a name.
+pub struct Draft<'a> {
+    data_dir: &'a DataDir,
+    archive: Writer,
+    scratch: TempDir,
+    /// Set if it holds this tenant alone.
+    tenant: Option<TenantName>,
+    left_out: LeftOut,
+}
+
+impl<'a> Draft<'a> {
+    /// Begins with the server's database and the installed plugins. Returns the tenants that are to be added.
+    pub fn of_server(data_dir: &'a DataDir, server: &Server) -> Result<(Self, Vec<TenantName>)> {
+        let mut draft = Self::new(data_dir, None)?;
+        server.copy_to(&draft.copy())?;
+        let tenants = Server::open(&draft.copy())?.tenants(Page::ALL)?.0;
+        draft.add_copy(&data_dir.server_database())?;
+        draft.add_folder(data_dir.plugins())?;
+        Ok((draft, tenants))
+    }
+
+    /// Begins with a server's database that has never held another tenant.
+    pub fn of_tenant(data_dir: &'a DataDir, server: &Server, tenant: &TenantName) -> Result<Self> {
+        let mut draft = Self::new(data_dir, Some(tenant.clone()))?;
+        let accounts = server.accounts(tenant)?.ok_or_else(|| Error::no_such("tenant", tenant.as_str()))?;
+        let excerpt = Server::open(&draft.scratch.path().join("excerpt.db"))?;
+        excerpt.put_accounts(tenant, &accounts)??;
+        excerpt.copy_to(&draft.copy())?;
+        draft.add_copy(&data_dir.server_database())?;
+        Ok(draft)
+    }
+
+    /// Adds a tenant's library and what its plugins wrote. A damaged library fails only that tenant's own backup.
+    pub fn add_tenant(&mut self, tenant: &TenantName, library: store::Result<Library>) -> Result<()> {
+        let copied = library.and_then(|library| {
+            library.copy_to(&self.copy())?;
+            // Copying does not find all damage, and a restore would refuse the rest. The library's own error names it.
+            Library::check_copy(&self.copy()).or_else(|error| library.check_integrity().and(Err(error)))
+        });
+        match copied {
+            Ok(()) => self.add_copy(&self.data_dir.library_database(tenant))?,
+            Err(error) if error.is_lasting() && self.tenant.is_none() => {
+                let _ = fs::remove_file(self.copy());
+                self.leave_out(tenant, &error.into());
+            }
+            Err(error) => return Err(error.into()),
+        }
+        self.add_folder(self.data_dir.stand_in(tenant, ""))
+    }
+
+    /// Notes in the backup why it lacks a tenant's library.
+    pub fn leave_out(&mut self, tenant: &TenantName, why: &Error) {
+        self.left_out.insert(tenant.to_string(), why.message.clone());
+    }
+
+    /// The tenants whose libraries it lacks, each with the reason.
+    pub fn left_out(&self) -> &LeftOut {
+        &self.left_out
+    }
+
+    /// The whole file.
+    pub fn finish(self) -> Result<File> {
+        Ok(self.archive.finish(self.tenant.as_ref(), self.left_out)?)
+    }
+
+    fn new(data_dir: &'a DataDir, tenant: Option<TenantName>) -> Result<Self> {
+        let scratch = data_dir.scratch()?;
+        let archive = Writer::new(tempfile::tempfile_in(&scratch)?);
+        Ok(Self { data_dir, archive, scratch, tenant, left_out: LeftOut::new() })
+    }
+
+    /// Where each database is copied on its way into the archive.
+    fn copy(&self) -> PathBuf {
+        self.scratch.path().join("copy.db")
+    }
+
+    fn add_copy(&mut self, original: &Path) -> Result<()> {
+        let copy = File::open(self.copy())?;
+        fs::remove_file(self.copy())?;
+        self.add(original, copy)
+    }
+
+    fn add_folder(&mut self, top: PathBuf) -> Result<()> {
+        let mut folders = vec![top];
+        while let Some(folder) = folders.pop() {
+            // Plugins go on writing, so what is gone by now is no error.
+            let entries = match folder.read_dir() {
+                Err(error) if error.kind() == ErrorKind::NotFound => continue,
+                entries => entries.map_err(Error::on("back up", &folder))?,
+            };
+            for path in entries.flatten().map(|entry| entry.path()) {
+                match path.symlink_metadata() {
+                    Ok(found) if found.is_dir() => folders.push(path),
+                    Ok(found) if found.is_file() => match File::open(&path) {
+                        Err(error) if error.kind() == ErrorKind::NotFound => {}
+                        file => self.add(&path, file.map_err(Error::on("back up", &path))?)?,
+                    },
+                    _ => {}
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn add(&mut self, path: &Path, file: File) -> Result<()> {
+        let name = path.strip_prefix(self.data_dir.path()).unwrap_or(path);
+        self.archive.add(name, file).map_err(Error::on("back up", name))
+    }
+}

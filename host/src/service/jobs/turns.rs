@@ -1,0 +1,337 @@
+//! The threads that scan. There are few, and the tenants that have scans take turns on them.
+//!
+//! A turn lasts until the tenant's queue is empty. If others have to wait, the longest turn is ended, and that tenant's
+//! next may be twice as long, so that every scan comes to its end.
+
+use std::collections::{HashMap, HashSet, VecDeque};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+
+use super::{Jobs, Order, Trigger};
+use crate::error::{Code, Error, Result};
+use crate::service::open_tenants::Demand;
+use crate::service::{Core, retry};
+use crate::tenant::TenantName;
+
+/// Each scan has two more threads beside this one.
+const MAX_THREADS: usize = 10;
+const DESCRIPTORS_PER_THREAD: usize = 96;
+const FIRST_TURN: Duration = Duration::from_secs(10);
+/// How long a tenant waits before another's turn is ended for it.
+const WAIT_FOR_TURN: Duration = Duration::from_secs(2);
+
+pub struct Turns {
+    queue: Mutex<Queue>,
+    max_threads: usize,
+}
+
+#[derive(Default)]
+struct Queue {
+    waiting: VecDeque<Waiter>,
+    running: HashMap<TenantName, Turn>,
+    threads: usize,
+    /// What the last turn lacked, if it failed for want of something that the host should have.
+    fault: Option<Code>,
+}
+
+/// Some threads are kept for those who would notice the wait.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Priority {
+    /// Nothing is known to have changed.
+    Routine,
+    Change,
+    Request,
+}
+
+struct Waiter {
+    name: TenantName,
+    priority: Priority,
+    /// It lies ahead after a failure.
+    since: Instant,
+    /// How often in a row its turn has been ended, and how often it has failed.
+    interruptions: u32,
+    failures: u32,
+}
+
+struct Turn {
+    jobs: Arc<Jobs>,
+    priority: Priority,
+    /// Absent once it has been asked to end.
+    may_end_at: Option<Instant>,
+}
+
+impl Default for Turns {
+    fn default() -> Self {
+        let max_threads =
+            (crate::shortage::descriptor_limit() / DESCRIPTORS_PER_THREAD).clamp(2, MAX_THREADS);
+        Self { queue: Mutex::default(), max_threads }
+    }
+}
+
+impl From<Trigger> for Priority {
+    fn from(trigger: Trigger) -> Self {
+        match trigger {
+            Trigger::Request | Trigger::Organize => Self::Request,
+            Trigger::Watcher | Trigger::Schedule | Trigger::Scan => Self::Change,
+            Trigger::Start | Trigger::Settings => Self::Routine,
+        }
+    }
+}
+
+impl Waiter {
+    fn new(name: TenantName, priority: Priority) -> Self {
+        Self { name, priority, since: Instant::now(), interruptions: 0, failures: 0 }
+    }
+}
+
+impl Queue {
+    fn join(&mut self, new: Waiter) {
+        match self.waiting.iter_mut().find(|waiter| waiter.name == new.name) {
+            None => self.waiting.push_back(new),
+            Some(waiter) => {
+                // A pause after a failure holds, unless someone asks for a scan.
+                if new.failures > 0 {
+                    waiter.since = new.since;
+                } else if new.priority == Priority::Request {
+                    waiter.since = waiter.since.min(new.since);
+                }
+                waiter.priority = waiter.priority.max(new.priority);
+                waiter.interruptions = waiter.interruptions.max(new.interruptions);
+                waiter.failures = waiter.failures.max(new.failures);
+            }
+        }
+    }
+
+    fn is_ready(&self, waiter: &Waiter, now: Instant) -> bool {
+        waiter.since <= now && !self.running.contains_key(&waiter.name)
+    }
+
+    /// The place of the first waiter who may begin. Each priority gets at least one thread, so none starves.
+    fn next(&self, max_threads: usize) -> Option<usize> {
+        let has_room = |priority: Priority| {
+            let fifths = match priority {
+                Priority::Routine => 2,
+                Priority::Change => 4,
+                Priority::Request => 5,
+            };
+            let is_first = self.running.values().all(|turn| turn.priority != priority);
+            self.running.len() < if is_first { max_threads } else { max_threads * fifths / 5 }
+        };
+        let now = Instant::now();
+        self.waiting.iter().position(|waiter| self.is_ready(waiter, now) && has_room(waiter.priority))
+    }
+
+    /// The turn that should end, if someone has waited too long.
+    fn overdue(&mut self) -> Option<Arc<Jobs>> {
+        let now = Instant::now();
+        let has_waited = |waiter: &Waiter| self.is_ready(waiter, now) && now >= waiter.since + WAIT_FOR_TURN;
+        if !self.waiting.iter().any(has_waited) {
+            return None;
+        }
+        let over = self.running.values_mut().filter(|turn| turn.may_end_at.is_some_and(|end| end <= now));
+        let longest = over.min_by_key(|turn| turn.may_end_at)?;
+        longest.may_end_at = None;
+        Some(Arc::clone(&longest.jobs))
+    }
+}
+
+impl Core {
+    /// Queues a scan without opening its tenant. It is stored as a job once the tenant is open and has room for it.
+    pub fn queue_scan(self: &Arc<Self>, name: &TenantName, order: Order, trigger: Trigger) {
+        self.retained(name).jobs.defer(order, trigger);
+        // If this fails, the tenant's turn tries again and says why.
+        let _ = self.tenant_if_open_for(name, Demand::Background).map(|tenant| tenant.store_deferred_scans());
+        let _ = self.ask_for_turn(name, trigger.into());
+    }
+
+    /// Whether the tenant has a scan of this trigger that has not begun. This does not open it.
+    pub fn has_queued(&self, name: &TenantName, trigger: Trigger) -> bool {
+        self.known_jobs(name).is_some_and(|jobs| jobs.has_queued(trigger))
+    }
+
+    /// Fails while the server stops, and while scans wait for something that the host lacks.
+    pub fn check_health(&self) -> Result<()> {
+        self.check_running()?;
+        let fault = self.turns.queue.lock().fault;
+        let cause = match fault {
+            None => return Ok(()),
+            Some(Code::DiskFull) => "the disk is full",
+            Some(_) => "the server lacks open files, threads, memory or its readers",
+        };
+        Err(Code::Unavailable.because(format!("no file can be indexed: {cause}; the server's log has more")))
+    }
+
+    pub(in crate::service) fn queue_first_scans(self: &Arc<Self>) {
+        let names: HashSet<_> = self.known_roots().into_iter().map(|root| root.tenant).collect();
+        let mut names = Vec::from_iter(names);
+        names.sort_by(|a, b| (!a.is_default(), a.as_str()).cmp(&(!b.is_default(), b.as_str())));
+        for name in &names {
+            self.retained(name).jobs.defer(Order::everything(), Trigger::Start);
+        }
+        for tenant in self.open_tenants() {
+            tenant.store_deferred_scans().unwrap_or_else(|error| log_failure(&tenant.name, &error));
+        }
+        for name in names {
+            self.turns.queue.lock().join(Waiter::new(name, Priority::Routine));
+        }
+    }
+
+    /// Fails if no thread runs or can be started. A server tries again by itself.
+    pub(in crate::service) fn ask_for_turn(
+        self: &Arc<Self>,
+        name: &TenantName,
+        priority: Priority,
+    ) -> Result<()> {
+        let mut queue = self.turns.queue.lock();
+        queue.join(Waiter::new(name.clone(), priority));
+        self.add_thread(&mut queue)
+    }
+
+    /// Takes up the turns that were put off, and ends one that is overdue. Returns when to call it again.
+    pub(in crate::service) fn keep_scanning(self: &Arc<Self>) -> Duration {
+        let mut queue = self.turns.queue.lock();
+        let _ = self.add_thread(&mut queue);
+        let overdue = queue.overdue();
+        let pause = if queue.waiting.is_empty() { Duration::MAX } else { retry::FIRST_PAUSE };
+        drop(queue);
+        overdue.inspect(|jobs| jobs.end_turn());
+        pause
+    }
+
+    /// One is enough, since each thread that finds a turn adds the next.
+    fn add_thread(self: &Arc<Self>, queue: &mut Queue) -> Result<()> {
+        if queue.threads > queue.running.len() || queue.next(self.turns.max_threads).is_none() {
+            return Ok(());
+        }
+        let core = Arc::clone(self);
+        match std::thread::Builder::new().name("jobs".into()).spawn(move || core.take_turns()) {
+            Ok(_) => queue.threads += 1,
+            Err(error) if queue.threads == 0 => {
+                if queue.fault.replace(Code::Unavailable).is_none() && self.is_server() {
+                    tracing::error!("cannot start a thread for scans: {error}");
+                }
+                return Err(Code::Unavailable.because(format!("cannot start a thread for the scan: {error}")));
+            }
+            Err(_) => {}
+        }
+        Ok(())
+    }
+
+    fn take_turns(self: &Arc<Self>) {
+        while let Some((waiter, jobs)) = self.begin_turn() {
+            // An earlier turn may have done its scans.
+            let has_scans = jobs.has_scans();
+            let outcome = if has_scans { self.take_turn(&waiter.name, &jobs) } else { Ok(()) };
+            if let Err(error) = &outcome {
+                log_failure(&waiter.name, error);
+            }
+            let has_more = jobs.has_scans();
+            let mut queue = self.turns.queue.lock();
+            let was_ended = queue.running.remove(&waiter.name).is_some_and(|turn| turn.may_end_at.is_none());
+            match outcome {
+                Ok(()) => {
+                    queue.fault.take_if(|_| has_scans);
+                    if was_ended && has_more {
+                        let interruptions = waiter.interruptions + 1;
+                        queue.join(Waiter { since: Instant::now(), interruptions, failures: 0, ..waiter });
+                    }
+                }
+                Err(error) => {
+                    // One tenant's library that cannot be written says nothing about the others.
+                    let is_hosts = matches!(error.code, Code::Unavailable | Code::DiskFull);
+                    queue.fault = is_hosts.then_some(error.code).or(queue.fault);
+                    let since = Instant::now() + retry::pause_after(waiter.failures);
+                    queue.join(Waiter { since, failures: waiter.failures + 1, ..waiter });
+                }
+            }
+        }
+    }
+
+    fn begin_turn(self: &Arc<Self>) -> Option<(Waiter, Arc<Jobs>)> {
+        let mut queue = self.turns.queue.lock();
+        let (waiter, jobs) = loop {
+            let next = queue.next(self.turns.max_threads).filter(|_| !self.stopping().is_cancelled());
+            let Some(waiter) = next.and_then(|place| queue.waiting.remove(place)) else {
+                queue.threads -= 1;
+                if queue.waiting.is_empty() && queue.running.is_empty() {
+                    queue.fault = None;
+                }
+                return None;
+            };
+            // A deleted tenant has none.
+            if let Some(jobs) = self.known_jobs(&waiter.name) {
+                break (waiter, jobs);
+            }
+        };
+        jobs.begin_turn();
+        let may_end_at = Some(Instant::now() + FIRST_TURN * (1 << waiter.interruptions.min(16)));
+        let turn = Turn { jobs: Arc::clone(&jobs), priority: waiter.priority, may_end_at };
+        queue.running.insert(waiter.name.clone(), turn);
+        let _ = self.add_thread(&mut queue);
+        Some((waiter, jobs))
+    }
+
+    fn take_turn(self: &Arc<Self>, name: &TenantName, jobs: &Jobs) -> Result<()> {
+        let outcome = match self.tenant_for(name, Demand::Background) {
+            Err(gone) if gone.code == Code::NotFound => {
+                self.forget_tenant(name);
+                Ok(())
+            }
+            Err(error) => Err(error),
+            Ok(tenant) if tenant.is_damaged() => {
+                // The library may be put back by hand, and then makes up for what it has missed.
+                jobs.clear();
+                jobs.defer(Order::everything(), Trigger::Start);
+                Ok(())
+            }
+            Ok(tenant) => tenant.run_scans(),
+        };
+        outcome.or_else(|error| if self.stopping().is_cancelled() { Ok(()) } else { Err(error) })
+    }
+}
+
+fn log_failure(tenant: &TenantName, error: &Error) {
+    tracing::error!(%tenant, "cannot start the tenant's jobs: {}", crate::text::printable(&error.message));
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn waiter(name: &str, priority: Priority) -> Waiter {
+        Waiter::new(name.parse().unwrap(), priority)
+    }
+
+    /// Begins every turn that may begin, each to end at `end`.
+    fn fill(queue: &mut Queue, end: Instant) {
+        while let Some(Waiter { name, priority, .. }) = queue.next(10).and_then(|it| queue.waiting.remove(it))
+        {
+            let jobs = Arc::new(Jobs::new(prometheus_client::metrics::gauge::Gauge::default()));
+            queue.running.insert(name, Turn { jobs, priority, may_end_at: Some(end) });
+        }
+    }
+
+    #[test]
+    fn routine_scans_leave_threads_to_changes_and_those_to_requests() {
+        let mut queue = Queue::default();
+        for (priority, running) in [(Priority::Routine, 4), (Priority::Change, 8), (Priority::Request, 10)] {
+            (0..20).for_each(|index| queue.join(waiter(&format!("t{running}-{index}"), priority)));
+            fill(&mut queue, Instant::now());
+            assert_eq!(queue.running.len(), running);
+        }
+    }
+
+    #[test]
+    fn a_long_turn_is_ended_once_and_only_for_someone_who_has_waited() {
+        let mut queue = Queue::default();
+        queue.join(waiter("slow", Priority::Request));
+        fill(&mut queue, Instant::now());
+        let long_ago = Instant::now().checked_sub(WAIT_FOR_TURN).unwrap();
+        queue.join(Waiter { since: long_ago, ..waiter("slow", Priority::Request) });
+        assert!(queue.overdue().is_none());
+        queue.join(Waiter { since: long_ago, ..waiter("other", Priority::Routine) });
+        assert!(queue.overdue().is_some() && queue.overdue().is_none());
+    }
+}

@@ -1,0 +1,61 @@
+//! The little that memory keeps of a tenant while it is closed.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use parking_lot::{Mutex, RwLock};
+use prometheus_client::metrics::gauge::Gauge;
+
+use super::jobs::Jobs;
+use crate::plugins::Scope;
+use crate::rate::Bucket;
+
+pub struct Retained {
+    pub jobs: Arc<Jobs>,
+    /// Read while the tenant's files are looked at from outside it, and written while they are replaced.
+    pub files: RwLock<()>,
+    /// The buckets of its request rates, which closing must not refill.
+    pub rates: Mutex<[Bucket; 2]>,
+    /// The providers that have not looked since the last scan.
+    pub owed_lookups: Mutex<HashSet<String>>,
+    pub missed_reload: Mutex<Option<MissedReload>>,
+    /// Whether the log has said that its library cannot be opened.
+    pub is_damage_logged: AtomicBool,
+}
+
+/// The reloads that took place while a tenant's plugins were not loaded.
+#[derive(Clone, Default)]
+pub struct MissedReload {
+    restarts_all: bool,
+    restarted: HashSet<String>,
+}
+
+impl Retained {
+    pub fn new(queued_jobs: Gauge) -> Self {
+        Self {
+            jobs: Arc::new(Jobs::new(queued_jobs)),
+            files: RwLock::default(),
+            rates: Mutex::default(),
+            owed_lookups: Mutex::default(),
+            missed_reload: Mutex::default(),
+            is_damage_logged: AtomicBool::new(false),
+        }
+    }
+
+    pub fn miss_reload(&self, scope: &Scope) {
+        let mut missed = self.missed_reload.lock();
+        let missed = missed.get_or_insert_default();
+        missed.restarts_all |= matches!(scope, Scope::All);
+        if let Scope::Only(plugin) = scope {
+            missed.restarted.insert(plugin.clone());
+        }
+    }
+}
+
+impl MissedReload {
+    /// Whether the plugin would have been started anew, which closes its circuit breaker.
+    pub fn restarts(&self, plugin: &str) -> bool {
+        self.restarts_all || self.restarted.contains(plugin)
+    }
+}
