@@ -26,6 +26,8 @@ const DESCRIPTORS_PER_KEPT: usize = 32;
 const DESCRIPTORS_PER_OPEN: usize = 12;
 /// How long a request waits for an idle tenant to make room. That tenant's plugins may be slow to shut down.
 const ROOM_TIMEOUT: Duration = Duration::from_millis(250);
+/// The same, where the request would otherwise be refused.
+const LIMIT_TIMEOUT: Duration = Duration::from_secs(2);
 /// A slot that is busy for longer, as in a large migration, may keep only so many threads waiting.
 const BUSY_TIMEOUT: Duration = Duration::from_secs(1);
 const MAX_WAITERS: usize = 16;
@@ -194,23 +196,30 @@ impl Core {
         // A name that is nobody's must not close others.
         self.server.tenant(name)?.ok_or_else(|| Error::no_such("tenant", name.as_str()))?;
         let mut table = self.tenants.table.lock();
-        let deadline = Instant::now() + ROOM_TIMEOUT;
-        while !table.slots.contains_key(name)
-            && table.slots.len() >= self.tenants.max_kept
-            && self.make_room(&mut table)
-            && !self.tenants.changed.wait_until(&mut table, deadline).timed_out()
-        {}
-        self.await_slot(&mut table, name)?;
-        if let Some(open) = table.open_mut(name) {
-            return Ok(open.hand_out(demand));
-        }
         let limit = match demand {
             Demand::Request => self.tenants.max_open,
             Demand::Anonymous => self.tenants.max_kept + SIDE_BY_SIDE,
             Demand::Background => usize::MAX,
         };
-        let is_counted = |open: &&Open| demand == Demand::Anonymous || open.is_requested;
-        if table.open().filter(is_counted).count() + table.busy() >= limit && !name.is_default() {
+        let is_at_limit = |table: &Table| {
+            let counted = table.open().filter(|open| demand == Demand::Anonymous || open.is_requested);
+            counted.count() + table.busy() >= limit && !name.is_default()
+        };
+        let start = Instant::now();
+        while !table.slots.contains_key(name)
+            && table.slots.len() >= self.tenants.max_kept
+            && self.make_room(&mut table)
+        {
+            let timeout = if is_at_limit(&table) { LIMIT_TIMEOUT } else { ROOM_TIMEOUT };
+            if self.tenants.changed.wait_until(&mut table, start + timeout).timed_out() {
+                break;
+            }
+        }
+        self.await_slot(&mut table, name)?;
+        if let Some(open) = table.open_mut(name) {
+            return Ok(open.hand_out(demand));
+        }
+        if is_at_limit(&table) {
             return Err(Code::Unavailable.because(format!(
                 "{limit} tenants are in use at once, which is the limit; try again in a second"
             )));

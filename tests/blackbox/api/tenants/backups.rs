@@ -206,7 +206,7 @@ fn a_hostile_backup_is_refused_for_its_cause_and_leaves_the_tenant_whole() {
     let after = |first: Vec<u8>| [first, good.clone()].concat();
     let library = |sql: &str| edited(&site, &files, ADAS_LIBRARY, sql);
     let accounts = |sql: &str| edited(&site, &files, "server.db", sql);
-    let root =
+    let rooted_at =
         |path: &str| accounts(&format!("UPDATE roots SET path = CAST('{}' AS BLOB)", site.text_path(path)));
     let replaced = |bytes: &[u8]| {
         pack(&files.clone().into_iter().chain([(ADAS_LIBRARY.into(), bytes.into())]).collect())
@@ -233,7 +233,7 @@ fn a_hostile_backup_is_refused_for_its_cause_and_leaves_the_tenant_whole() {
             library("UPDATE items SET path = CAST(path || '/../../data/admin.token' AS BLOB)"),
             "not a plain one",
         ),
-        (accounts("ALTER TABLE users ADD COLUMN more"), "schema"),
+        (accounts("ALTER TABLE users ADD COLUMN more TEXT"), "schema"),
         (accounts("UPDATE users SET password = replace(password, 'm=', 'm=99')"), "password"),
         (accounts("UPDATE tokens SET label = hex(zeroblob(17 << 20))"), "limit of 32 MiB"),
         (accounts(r#"UPDATE tenants SET quotas = '{"max_memory_mb": 1}'"#), "max_memory_mb"),
@@ -249,8 +249,8 @@ fn a_hostile_backup_is_refused_for_its_cause_and_leaves_the_tenant_whole() {
         assert_eq!(collections(&server, &ada), ["later"]);
     }
     assert!(names_in(&site, "data").iter().all(|name| !name.starts_with("replaced")));
-    let size = format!("content-length: {}\r\n", 1_u64 << 60);
-    assert_eq!(Wire::head(&server, &server.admin, "POST /tenants/new/restore", &size).status(), 507);
+    let too_long = format!("content-length: {}\r\n", 1_u64 << 60);
+    assert_eq!(Wire::head(&server, &server.admin, "POST /tenants/new/restore", &too_long).status(), 507);
 
     let admins = accounts("UPDATE tokens SET role = 'admin'; UPDATE users SET role = 'admin'");
     assert_contains(&restore(&server, "ada", &admins).1["tenant"]["warnings"], "left out 2");
