@@ -113,7 +113,7 @@ impl Queue {
         let has_room = |priority: Priority| {
             let fifths = match priority {
                 Priority::Routine => 2,
-                Priority::Change => 4,
+                Priority::Change => 3,
                 Priority::Request => 5,
             };
             let is_first = self.running.values().all(|turn| turn.priority != priority);
@@ -316,7 +316,7 @@ mod tests {
     #[test]
     fn routine_scans_leave_threads_to_changes_and_those_to_requests() {
         let mut queue = Queue::default();
-        for (priority, running) in [(Priority::Routine, 4), (Priority::Change, 8), (Priority::Request, 10)] {
+        for (priority, running) in [(Priority::Routine, 4), (Priority::Change, 6), (Priority::Request, 10)] {
             (0..20).for_each(|index| queue.join(waiter(&format!("t{running}-{index}"), priority)));
             fill(&mut queue, Instant::now());
             assert_eq!(queue.running.len(), running);

@@ -3,8 +3,8 @@
 use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
 
-use rusqlite::Connection;
 use rusqlite::config::DbConfig;
+use rusqlite::{Connection, Error, ErrorCode};
 
 use super::{Cause, Database, StoreError, connect};
 use crate::store::Result;
@@ -17,9 +17,19 @@ impl StoreError {
         Self { path: path.to_owned(), cause: Cause::Damaged(why.into()) }
     }
 
-    /// Whether the fault lies with this one file, and not with the host.
+    /// Whether the fault lies with this one file, and not with the host or the caller.
     pub fn is_lasting(&self) -> bool {
-        !self.is_shortage() && !self.is_disk_full()
+        match &self.cause {
+            Cause::DiskFull
+            | Cause::Shortage
+            | Cause::Closed
+            | Cause::Sqlite(Error::ToSqlConversionFailure(_)) => false,
+            Cause::Sqlite(error) => !matches!(
+                error.sqlite_error_code(),
+                Some(ErrorCode::DatabaseBusy | ErrorCode::OperationInterrupted)
+            ),
+            _ => true,
+        }
     }
 
     /// What is wrong, without the path and the advice.
