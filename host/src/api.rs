@@ -9,6 +9,7 @@ mod grpc;
 mod openapi;
 mod rest;
 pub mod routes;
+mod sink;
 mod status;
 mod transfer;
 
@@ -97,9 +98,9 @@ pub fn router(core: &Arc<Core>, pages: Router) -> Result<Router> {
 fn rest_health(core: &Arc<Core>) -> Router {
     let core = Arc::clone(core);
     let health = get(move || {
-        std::future::ready(match core.check_running() {
+        std::future::ready(match core.check_health() {
             Ok(()) => rest::json(200, &json!({"status": "ok"})),
-            Err(stopping) => rest::failure(&stopping),
+            Err(fault) => rest::failure(&fault),
         })
     });
     Router::new().route("/health", health.clone()).route(&format!("{REST_PREFIX}/health"), health)
@@ -112,10 +113,17 @@ async fn wrong_method() -> Response {
 async fn report_health(mut reporter: HealthReporter, core: Arc<Core>) {
     let services: Vec<_> =
         SCHEMA.services().map(|service| service.full_name().to_owned()).chain([String::new()]).collect();
-    for service in &services {
-        reporter.set_service_status(service, ServingStatus::Serving).await;
+    let mut last_status = None;
+    while !core.stopping().is_cancelled() {
+        let status =
+            if core.check_health().is_ok() { ServingStatus::Serving } else { ServingStatus::NotServing };
+        if last_status.replace(status) != Some(status) {
+            for service in &services {
+                reporter.set_service_status(service, status).await;
+            }
+        }
+        core.stopping().run_until_cancelled(tokio::time::sleep(std::time::Duration::from_secs(1))).await;
     }
-    core.stopping().cancelled().await;
     for service in &services {
         reporter.set_service_status(service, ServingStatus::NotServing).await;
         // This ends the streams that watch it, which the server would otherwise wait for.

@@ -10,14 +10,17 @@ mod event_delivery;
 mod feed;
 mod jobs;
 mod journals;
+mod open_tenants;
 pub mod operations;
 mod organizing;
 mod passwords;
 mod plugin_services;
+mod retained;
 mod retry;
 mod roster;
 mod tasks;
 mod tenant;
+mod waking;
 
 pub use self::context::{Context, Credential, Delegation, Weight};
 pub use self::core::{Core, Mode};

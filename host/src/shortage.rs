@@ -21,6 +21,12 @@ pub fn is_shortage(error: &io::Error) -> bool {
     matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE | libc::ENOMEM | libc::EAGAIN))
 }
 
+/// How many descriptors the process may have open.
+pub fn descriptor_limit() -> usize {
+    let limit = rustix::process::getrlimit(rustix::process::Resource::Nofile).current;
+    limit.and_then(|it| usize::try_from(it).ok()).unwrap_or(usize::MAX)
+}
+
 impl Lookout {
     /// Earlier shortages do not count.
     pub fn post() -> Self {

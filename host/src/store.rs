@@ -11,6 +11,7 @@ mod hashes;
 mod items;
 mod jobs;
 mod journals;
+mod lifecycle;
 mod listing;
 mod looks;
 mod lookups;
@@ -25,6 +26,7 @@ mod server;
 mod statistics;
 mod subscriptions;
 mod tokens;
+mod transfer;
 mod users;
 
 use std::path::Path;
@@ -51,7 +53,10 @@ pub use self::schedules::Schedule;
 pub use self::server::{Clash, Root, Server};
 pub use self::subscriptions::{Channel, Parcel, Subscriber};
 pub use self::tokens::Token;
+pub use self::transfer::Accounts;
 pub use self::users::User;
+
+const LIBRARY_MIGRATIONS: &[&str] = &[include_str!("store/migrations/library-1.sql")];
 
 /// A result with a [`StoreError`].
 pub type Result<T> = std::result::Result<T, StoreError>;
@@ -71,7 +76,7 @@ pub struct Page {
 impl Library {
     /// Opens or creates the database, and migrates it.
     pub fn open(path: &Path) -> Result<Self> {
-        Database::open(path, &[include_str!("store/migrations/library-1.sql")]).map(Self)
+        Database::open(path, LIBRARY_MIGRATIONS).map(Self)
     }
 
     /// Changes with every commit of this process.

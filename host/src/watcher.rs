@@ -162,7 +162,7 @@ impl Watcher {
             if !is_poll_due && watched.changes.is_empty() {
                 continue;
             }
-            let Ok(tenant) = self.core.tenant(&watched.root.tenant) else { continue };
+            let tenant = &watched.root.tenant;
             if is_poll_due {
                 watched.polled = Some(Instant::now());
                 let order = Order {
@@ -170,11 +170,11 @@ impl Watcher {
                     only_settled: true,
                     ..Order::default()
                 };
-                report(tenant.queue_scan(order, Trigger::Schedule));
+                self.core.queue_scan(tenant, order, Trigger::Schedule);
             }
             // Changes gather here while a job waits. A move between two roots should be seen in one job.
-            if !tenant.has_queued(Trigger::Watcher) {
-                due.entry(tenant.name.clone())
+            if !self.core.has_queued(tenant, Trigger::Watcher) {
+                due.entry(tenant.clone())
                     .or_default()
                     .extend(watched.changes.take(Instant::now(), PATHS_PER_JOB));
             }
@@ -184,20 +184,9 @@ impl Watcher {
                 paths: paths.iter().map(|path| path_text::encode(path)).collect(),
                 ..Order::default()
             };
-            if !report(
-                self.core.tenant(&tenant).and_then(|tenant| tenant.queue_scan(order, Trigger::Watcher)),
-            ) {
-                // As if still being written, so that the next try is not at once.
-                for path in &paths {
-                    self.note(path, Activity::Writing);
-                }
-            }
+            self.core.queue_scan(&tenant, order, Trigger::Watcher);
         }
     }
-}
-
-fn report(queued: Result<String>) -> bool {
-    queued.inspect_err(|error| tracing::error!("cannot queue a scan: {error}")).is_ok()
 }
 
 fn identity(path: &Path) -> Option<(u64, u64)> {

@@ -13,17 +13,19 @@ mod scale;
 mod scans;
 mod serving;
 mod site;
+mod tenants;
 mod thumbnails;
 
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
-const BENCHMARKS: [(&str, fn()); 7] = [
+const BENCHMARKS: [(&str, fn()); 8] = [
     ("calls", calls::run),
     ("scans", scans::run),
     ("thumbnails", thumbnails::run),
     ("scale", scale::run),
     ("serving", serving::run),
+    ("tenants", tenants::run),
     ("plugins", plugins::run),
     ("organize", organize::run),
 ];

@@ -9,18 +9,18 @@ use axum::extract::Request;
 use axum::response::{IntoResponse, Response};
 use futures_util::stream::{self, StreamExt, TryStreamExt};
 use http_body_util::BodyExt;
-use mediacell_proto::v1::{Chunk, ReadRequest, UploadMediaRequest};
+use mediacell_proto::v1::{Chunk, ReadRequest};
 use tokio::time::Instant;
 use tonic::codec::{Codec, EncodeBody, SingleMessageCompressionOverride, Streaming};
 use tonic_prost::ProstCodec;
 
 use super::gate::{Deadline, deadline_exceeded};
 use super::routes::Wire;
+use super::sink::Sink;
 use super::status::status_of;
 use super::transfer::{self, Operation, broken_off, patiently};
 use crate::error::{Code, Error, Result};
 use crate::service::operations::content::Download;
-use crate::service::operations::uploads::Upload;
 use crate::service::{Context, Feed};
 
 /// 4 MiB of data, and room for the other fields.
@@ -79,18 +79,18 @@ pub async fn download<In: Wire>(
     Ok(respond(chunks.boxed(), deadline))
 }
 
-pub async fn upload(
+pub async fn upload<S: Sink>(
     context: Arc<Context>,
     request: Request,
-    begin: Operation<UploadMediaRequest, Upload>,
+    begin: Operation<S::Request, S>,
 ) -> Result<Response> {
     check_encoding(&request)?;
     // tonic takes a cancelled stream for one that has ended, which would store half a file.
     let body = request.into_body().map_err(|error| tonic::Status::aborted(error.to_string()));
-    let mut messages = decode::<UploadMediaRequest>(Body::new(body), UPLOAD_MESSAGE_BYTES);
+    let mut messages = decode::<S::Request>(Body::new(body), UPLOAD_MESSAGE_BYTES);
     let mut head = patiently(Instant::now(), messages.next()).await?.ok_or_else(no_message)??;
-    let pieces = stream::once(ready(Ok(std::mem::take(&mut head.data))))
-        .chain(messages.map_ok(|message| message.data));
+    let pieces = stream::once(ready(Ok(std::mem::take(S::data(&mut head)))))
+        .chain(messages.map_ok(|mut message| std::mem::take(S::data(&mut message))));
     Ok(respond(stream::iter([Ok(transfer::receive(&context, begin, head, pieces).await?)]).boxed(), None))
 }
 

@@ -10,12 +10,11 @@ use axum::body::Body;
 use bytes::Bytes;
 use futures_util::stream::{self, Stream, StreamExt};
 use http_body_util::{BodyExt, LengthLimitError, Limited};
-use mediacell_proto::v1::{Item, UploadMediaRequest};
 use tokio::time::{Instant, timeout_at};
 
 use super::REQUEST_BYTES;
+use super::sink::Sink;
 use crate::error::{Code, Error, Result};
-use crate::service::operations::uploads::Upload;
 use crate::service::{Context, Feed};
 
 /// How long a request's body may take, and an upload for each [`LEAST_PROGRESS`].
@@ -49,12 +48,12 @@ pub fn broken_off(cause: impl std::fmt::Display) -> Error {
     Error::invalid(format!("the request is malformed or broke off: {cause}"))
 }
 
-pub async fn receive(
+pub async fn receive<S: Sink>(
     context: &Arc<Context>,
-    begin: Operation<UploadMediaRequest, Upload>,
-    head: UploadMediaRequest,
+    begin: Operation<S::Request, S>,
+    head: S::Request,
     pieces: impl Stream<Item = Result<Bytes>>,
-) -> Result<Item> {
+) -> Result<S::Answer> {
     let mut upload = context.run(move |context| begin(context, head)).await?;
     let (mut pieces, mut buffer) = (pin!(pieces), Vec::new());
     let (mut since, mut progress) = (Instant::now(), 0);

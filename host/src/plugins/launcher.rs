@@ -1,5 +1,6 @@
 //! Starts one build: checks it, has it compiled, calls `initialize` and asks what it offers.
 
+use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -28,6 +29,8 @@ pub struct Launcher {
     pub modules: Modules,
     /// In place of the policy's, for an author's bench: whether public hosts can be reached, and which others.
     reach: Option<(bool, Vec<String>)>,
+    /// What each plugin inside the binary offered last, with its build. Opening a tenant then starts no worker.
+    known_offers: parking_lot::Mutex<HashMap<String, (String, Offers)>>,
 }
 
 /// What a module imports and exports, by name, and what is wrong with that.
@@ -47,6 +50,7 @@ impl Launcher {
             data_dir,
             supervisor,
             reach: None,
+            known_offers: parking_lot::Mutex::default(),
         }
     }
 
@@ -123,7 +127,7 @@ impl Launcher {
         let limits =
             (blueprint.memory_mb, blueprint.load.cpu_secs, config.plugins.timeouts.processing_secs.0);
         let pool = Pool::new(Arc::clone(&self.supervisor), blueprint);
-        let offers = match initialize(&pool, package, &config.plugins.timeouts).await {
+        let offers = match self.offers(&pool, package, &terms, &config.plugins.timeouts).await {
             Ok(offers) => offers,
             Err(reason) => {
                 pool.close().await;
@@ -135,6 +139,25 @@ impl Launcher {
         let identity = json!([terms.build, offers, limits, host]);
         let digest = blake3::hash(identity.to_string().as_bytes()).to_hex()[..16].to_owned();
         Ok(Plugin::new(owner, Arc::clone(package), terms, digest, offers, pool, &config.plugins))
+    }
+
+    async fn offers(
+        &self,
+        pool: &Pool,
+        package: &Package,
+        terms: &Terms,
+        timeouts: &Timeouts,
+    ) -> Result<Offers, String> {
+        if package.origin.folder().is_some() {
+            return initialize(pool, package, timeouts).await;
+        }
+        let known = self.known_offers.lock().get(package.name()).cloned();
+        if let Some((_, offers)) = known.filter(|(build, _)| *build == terms.build) {
+            return Ok(offers);
+        }
+        let offers = initialize(pool, package, timeouts).await?;
+        self.known_offers.lock().insert(package.name().into(), (terms.build.clone(), offers.clone()));
+        Ok(offers)
     }
 
     /// A worker that is granted nothing.

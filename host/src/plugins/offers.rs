@@ -17,7 +17,7 @@ const MAX_TASKS: usize = 100;
 const MAX_WORD_BYTES: usize = 255;
 
 /// The lists that a plugin gives at load.
-#[derive(Debug, Default, Serialize)]
+#[derive(Clone, Debug, Default, Serialize)]
 pub struct Offers {
     /// The media types that it defines.
     pub media_types: Vec<MediaType>,
@@ -36,7 +36,7 @@ pub struct Offers {
 }
 
 /// Names, or `*` among them for all.
-#[derive(Debug, Default, Serialize)]
+#[derive(Clone, Debug, Default, Serialize)]
 pub struct Wanted(pub Vec<String>);
 
 impl Wanted {

@@ -185,7 +185,9 @@ impl Plugin {
         let timeout = self.timeouts.capability_query_secs.duration();
         // Calls that nobody waits for any more may still be ahead of it.
         let called = tokio::time::timeout(timeout * 2, self.pool.call(Call::new("shutdown", timeout)));
+        // The bundled plugins have nothing to shut down, and a worker would have to start for each.
         if self.has_module()
+            && self.package.origin.folder().is_some()
             && let Ok(Err(CallError::Blamed(_, why))) = called.await.map(|outcome| outcome.reply)
         {
             self.journal().log(LogLevel::Warn, "shutdown", &format!("shutdown failed: {why}"));

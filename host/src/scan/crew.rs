@@ -3,7 +3,6 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use rustix::process::{Resource, getrlimit};
 use tokio::runtime::Handle;
 use tokio::sync::{Semaphore, mpsc};
 use tokio_util::sync::CancellationToken;
@@ -37,9 +36,9 @@ impl Crew<'_> {
     pub fn work(scan: &Scan<'_>, phase: Phase, lead: impl FnOnce(&Crew<'_>) -> Result<()>) -> Result<u64> {
         let (changes, results) = mpsc::channel(BATCH * 2);
         let per_core = if phase == Phase::Thumbnails { THUMBNAILS_PER_CORE } else { FILES_PER_CORE };
-        let descriptors =
-            getrlimit(Resource::Nofile).current.and_then(|it| usize::try_from(it).ok()).unwrap_or(usize::MAX);
-        let files = (crate::cores() * per_core).min(descriptors / 8).clamp(1, MAX_FILES);
+        // Up to ten scans run at once.
+        let files =
+            (crate::cores() * per_core).min(crate::shortage::descriptor_limit() / 32).clamp(1, MAX_FILES);
         let (room, files_per_wake) =
             (Arc::new(Semaphore::new(files)), u32::try_from(files.div_ceil(8)).unwrap_or(1));
         let crew = Crew {

@@ -214,7 +214,9 @@ impl Context {
     pub(super) fn check_still_valid(&self) -> Result<()> {
         // A stopping server closes all tenants, and still finishes their requests.
         if self.tenant.closing.is_cancelled() && !self.core.stopping().is_cancelled() {
-            return Err(Error::no_such("tenant", self.tenant.name.as_str()));
+            let name = &self.tenant.name;
+            self.core.server.tenant(name)?.ok_or_else(|| Error::no_such("tenant", name.as_str()))?;
+            return Err(Code::Unavailable.because("the tenant has been restored; try again"));
         }
         valid_token(&self.core, self.credential).map(drop)
     }

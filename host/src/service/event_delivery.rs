@@ -79,7 +79,7 @@ impl Tenant {
 
 impl Courier {
     async fn run(self) {
-        let Tenant { library, roster, closing, name, .. } = &*self.tenant;
+        let super::tenant::Instance { library, roster, closing, name, .. } = &**self.tenant;
         let (mut commits, mut plugins) = (library.commits(), roster.current.subscribe());
         while !closing.is_cancelled() {
             commits.mark_unchanged();

@@ -4,6 +4,7 @@
 #![expect(clippy::needless_pass_by_value, reason = "every operation has the same shape")]
 #![allow(clippy::wildcard_imports, reason = "operations are made of the API's messages")]
 
+pub mod backups;
 pub mod collections;
 pub mod content;
 pub mod duplicates;

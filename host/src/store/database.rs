@@ -1,8 +1,11 @@
 //! A SQLite file in WAL mode, with one writer, any number of readers and numbered migrations.
 
+mod foreign;
+mod lifecycle;
+
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU8, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
@@ -25,7 +28,7 @@ const BUSY_PAUSE: Duration = Duration::from_millis(2);
 
 /// A database that cannot be used.
 #[derive(Debug, thiserror::Error)]
-#[error("the database {}: {cause}", path.display())]
+#[error("the database {}: {cause}{}", path.display(), self.advice())]
 pub struct StoreError {
     path: PathBuf,
     cause: Cause,
@@ -43,6 +46,10 @@ enum Cause {
     Shortage,
     #[error("it is damaged: {0}")]
     Damaged(String),
+    #[error("{0}")]
+    Unusable(String),
+    #[error("its tenant has been restored or deleted; try again")]
+    Closed,
     #[error(
         "it has format {found}, from a newer Mediacell, and this one reads up to {known}; upgrade Mediacell"
     )]
@@ -57,7 +64,7 @@ impl StoreError {
 
     /// Whether the same may well work later.
     pub fn is_shortage(&self) -> bool {
-        matches!(self.cause, Cause::Shortage)
+        matches!(self.cause, Cause::Shortage | Cause::Closed)
     }
 
     /// SQLite's codes hide both a full disk and a want of descriptors.
@@ -70,6 +77,9 @@ impl StoreError {
             (Some(ErrorCode::SystemIoFailure | ErrorCode::CannotOpen), _) if has_no_room() => Cause::DiskFull,
             (Some(ErrorCode::CannotOpen), _) if may_open(path) => Cause::Shortage,
             (Some(ErrorCode::OutOfMemory), _) => Cause::Shortage,
+            (Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase), it) => {
+                Cause::Damaged(it.to_string())
+            }
             (_, Cause::Io(error)) if shortage::is_shortage(&error) => Cause::Shortage,
             (_, other) => other,
         };
@@ -95,18 +105,27 @@ pub struct Database {
     commits: watch::Sender<()>,
     /// Each use sets it to 2, and each call of `rest_if_idle` counts it down.
     warmth: AtomicU8,
+    /// Why it could not be opened.
+    fault: Option<String>,
+    is_closed: AtomicBool,
 }
 
 impl Database {
     pub fn open(path: &Path, migrations: &[&str]) -> Result<Self> {
         let writer = open_migrated(path, migrations).map_err(|cause| StoreError::new(path, cause))?;
-        Ok(Self {
+        Ok(Self::over(path, writer))
+    }
+
+    fn over(path: &Path, writer: Connection) -> Self {
+        Self {
             path: path.to_owned(),
             idle_readers: Mutex::default(),
             writer: Mutex::new(writer),
             commits: watch::Sender::new(()),
             warmth: AtomicU8::new(2),
-        })
+            fault: None,
+            is_closed: AtomicBool::new(false),
+        }
     }
 
     /// Runs `query` on one snapshot.
@@ -181,6 +200,7 @@ impl Database {
     }
 
     fn named<T>(&self, work: impl FnOnce() -> rusqlite::Result<T>) -> Result<T> {
+        self.check_usable()?;
         self.warmth.store(2, Relaxed);
         work().map_err(|error| StoreError::new(&self.path, error.into()))
     }

@@ -8,17 +8,16 @@ use axum::extract::Request;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use futures_util::{StreamExt, TryStreamExt};
-use mediacell_proto::v1::UploadMediaRequest;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::{failure, fields, form, json};
 use crate::api::header_text;
 use crate::api::routes::{Route, Wire};
+use crate::api::sink::Sink;
 use crate::api::transfer::{self, Operation, broken_off};
 use crate::error::{Code, Error, Result};
 use crate::service::Context;
 use crate::service::operations::content::Download;
-use crate::service::operations::uploads::Upload;
 
 pub async fn download<In: Wire>(
     _: &Route,
@@ -71,26 +70,23 @@ pub async fn download<In: Wire>(
         .into_response())
 }
 
-pub async fn upload(
+pub async fn upload<S: Sink>(
     route: &Route,
     context: Arc<Context>,
     request: Request,
-    begin: Operation<UploadMediaRequest, Upload>,
+    begin: Operation<S::Request, S>,
 ) -> Result<Response> {
     let (mut head, body) = request.into_parts();
-    let mut message: UploadMediaRequest = fields::gather(&mut head, &[]).await?;
+    let mut message: S::Request = fields::gather(&mut head, &[]).await?;
     let form_type = header_text(&head.headers, "content-type")
         .filter(|it| it.to_ascii_lowercase().starts_with("multipart/form-data"));
     let pieces = if let Some(content_type) = form_type {
         let (name, pieces) = form::only_file(content_type, body).await?;
-        if message.file_name.is_empty() {
-            message.file_name = name;
-        }
+        S::name(&mut message, name);
         pieces.boxed()
     } else {
-        message.size = message
-            .size
-            .or(header_text(&head.headers, "content-length").and_then(|length| length.parse().ok()));
+        let size = S::size(&mut message);
+        *size = size.or(header_text(&head.headers, "content-length").and_then(|length| length.parse().ok()));
         body.into_data_stream().map_err(broken_off).boxed()
     };
     Ok(json(route.status, &transfer::receive(&context, begin, message, pieces).await?))

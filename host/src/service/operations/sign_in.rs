@@ -10,8 +10,9 @@ use super::{Context, check_length, sessions, tokens, users};
 use crate::broker::Errand;
 use crate::error::{Code, Error, Result};
 use crate::plugins::Kind;
+use crate::service::open_tenants::Demand;
 use crate::service::passwords::{self, PASSWORD_CHARACTERS};
-use crate::service::{Tenant, blocking};
+use crate::service::{Core, Tenant, blocking};
 use crate::supervisor::Call;
 use crate::tenant::{Role, TenantName};
 use crate::text::{printable, word};
@@ -24,15 +25,17 @@ struct Identity {
     provider: Option<String>,
     /// A local user's, which the password was checked against.
     hash: Option<String>,
+    /// The provider's tenant.
+    open: Option<Arc<Tenant>>,
 }
 
 impl Identity {
     /// Checking a password takes long enough for its user or provider to be changed meanwhile.
-    fn still_holds(&self, tenant: &Tenant) -> Result<bool> {
-        if let Some(provider) = &self.provider {
-            return Ok(tenant.roster.loaded().is_some_and(|plugins| plugins.running(provider).is_some()));
+    fn still_holds(&self, core: &Core, tenant: &TenantName) -> Result<bool> {
+        if let Some((provider, open)) = self.provider.as_ref().zip(self.open.as_ref()) {
+            return Ok(open.roster.loaded().is_some_and(|plugins| plugins.running(provider).is_some()));
         }
-        let user = tenant.core.server.user(&tenant.name, &self.name)?;
+        let user = core.server.user(tenant, &self.name)?;
         Ok(user.is_some_and(|user| user.role == self.role && Some(user.password) == self.hash))
     }
 }
@@ -55,14 +58,13 @@ pub(super) async fn by_password(
         .unwrap_or(TenantName::DEFAULT.into());
     let (core, name) = (Arc::clone(&context.core), username.clone());
     let found = blocking(move || {
-        let Some(tenant) = named.parse().ok().and_then(|named| core.tenant(&named).ok()) else {
-            return Ok(None);
-        };
-        Ok(Some((core.server.user(&tenant.name, &name)?, tenant)))
+        let Ok(tenant) = named.parse::<TenantName>() else { return Ok(None) };
+        let user = core.server.user(&tenant, &name)?;
+        Ok(core.server.tenant(&tenant)?.map(|_| (user, tenant)))
     });
     let (user, tenant) = found.await?.map_or((None, None), |(user, tenant)| (user, Some(tenant)));
     let (passwords, key) =
-        (&context.core.passwords, tenant.as_ref().map_or("", |it| it.name.as_str()).to_owned());
+        (&context.core.passwords, tenant.as_ref().map_or("", TenantName::as_str).to_owned());
     passwords.admit(&key, &username)?;
     let is_right =
         passwords.verify(password.clone(), user.as_ref().map(|user| user.password.clone())).await?;
@@ -72,10 +74,11 @@ pub(super) async fn by_password(
             role: user.role,
             provider: None,
             hash: Some(user.password),
+            open: None,
         }),
         // Some directories take an empty password for an anonymous success.
         (None, Some(tenant)) if !password.is_empty() => {
-            ask_providers(tenant, Credentials { username: username.clone(), password }).await
+            ask_providers(&context.core, tenant, Credentials { username: username.clone(), password }).await
         }
         (None, _) => None,
     };
@@ -91,11 +94,11 @@ pub(super) async fn by_password(
             provider: identity.provider.clone(),
             label: if is_session { sessions::LABEL.into() } else { String::new() },
             is_session,
-            ..store::Token::new(tenant.name.clone(), identity.role)?
+            ..store::Token::new(tenant.clone(), identity.role)?
         };
         let issued = tokens::issue(&context.core, token.clone())?;
         // Only now, since any later change revokes the token itself.
-        if !identity.still_holds(&tenant)? {
+        if !identity.still_holds(&context.core, &tenant)? {
             context.core.server.delete_token(&token.tenant, true, &token.id)?;
             return Err(refusal());
         }
@@ -156,9 +159,10 @@ fn signed_in(context: &Context) -> Result<&store::Token> {
 }
 
 /// In priority order, the first that says yes. Any failure is a no.
-async fn ask_providers(tenant: &Arc<Tenant>, credentials: Credentials) -> Option<Identity> {
-    let owner = Arc::clone(tenant);
-    let plugins = blocking(move || owner.plugins()).await.ok()?;
+async fn ask_providers(core: &Arc<Core>, tenant: &TenantName, credentials: Credentials) -> Option<Identity> {
+    let (core, name) = (Arc::clone(core), tenant.clone());
+    let load = move || core.tenant_for(&name, Demand::Anonymous).and_then(|it| Ok((it.plugins()?, it)));
+    let (plugins, tenant) = blocking(load).await.ok()?;
     let providers: Vec<_> = plugins.of_kind(Kind::AuthProvider).collect();
     for plugin in providers {
         let call = Call::with("authenticate", &credentials, plugin.timeouts.event_handler_secs.duration());
@@ -170,6 +174,7 @@ async fn ask_providers(tenant: &Arc<Tenant>, credentials: Credentials) -> Option
                 role: role.into(),
                 provider: Some(plugin.name().into()),
                 hash: None,
+                open: Some(tenant),
             });
         }
     }
