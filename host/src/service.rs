@@ -12,15 +12,18 @@ mod handover;
 mod identity;
 mod jobs;
 mod journals;
+mod open_tenants;
 pub mod operations;
 mod organizing;
 mod passwords;
 mod plugin_services;
 mod probing;
+mod retained;
 mod retry;
 mod roster;
 mod tasks;
 mod tenant;
+mod waking;
 
 pub use self::context::{Context, Credential, Delegation, Weight};
 pub use self::core::{Core, Mode};

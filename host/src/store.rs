@@ -12,6 +12,7 @@ mod hashes;
 mod items;
 mod jobs;
 mod journals;
+mod lifecycle;
 mod listing;
 mod looks;
 mod lookups;
@@ -27,6 +28,7 @@ mod server;
 mod statistics;
 mod subscriptions;
 mod tokens;
+mod transfer;
 mod users;
 mod withheld;
 
@@ -58,6 +60,9 @@ pub use self::server::{Clash, Root, Server};
 pub use self::subscriptions::{Channel, Parcel, Subscriber};
 pub use self::tokens::{Maker, Token};
 pub use self::users::{Revocation, User, UserFault};
+pub use self::transfer::Accounts;
+
+const LIBRARY_MIGRATIONS: &[&str] = &[include_str!("store/migrations/library-1.sql"), include_str!("store/migrations/library-2.sql")];
 
 /// A result with a [`StoreError`].
 pub type Result<T> = std::result::Result<T, StoreError>;
@@ -80,9 +85,7 @@ pub struct Page {
 impl Library {
     /// Opens or creates the database, and migrates it.
     pub fn open(path: &Path) -> Result<Self> {
-        let migrations =
-            [include_str!("store/migrations/library-1.sql"), include_str!("store/migrations/library-2.sql")];
-        Database::open(path, &migrations).map(Self)
+        Database::open(path, LIBRARY_MIGRATIONS).map(Self)
     }
 
     /// Changes with every commit of this process.

@@ -11,7 +11,7 @@ use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use futures_util::stream::{self, StreamExt, TryStreamExt};
 use http_body_util::{BodyExt, BodyStream, StreamBody};
-use mediacell_proto::v1::{Chunk, ReadRequest, UploadMediaRequest};
+use mediacell_proto::v1::{Chunk, ReadRequest};
 use mediacell_proto::wire;
 use prost_reflect::{Kind, MessageDescriptor};
 use tokio::sync::Semaphore;
@@ -22,12 +22,12 @@ use tonic_prost::ProstCodec;
 use super::descriptor;
 use super::gate::{Deadline, deadline_exceeded};
 use super::routes::Wire;
+use super::sink::Sink;
 use super::status::{own_error, status_of};
 use super::transfer::{self, Operation, Unparsed, broken_off, patiently};
 use crate::error::{Code, Error, Result};
 use crate::meter::{self, Meter};
 use crate::service::operations::content::Download;
-use crate::service::operations::uploads::Upload;
 use crate::service::{Context, Feed};
 
 /// 4 MiB of data, and room for the other fields.
@@ -99,19 +99,19 @@ pub async fn awaited_download<In: Wire, Answer: Future<Output = Result<Download>
     Ok(respond(chunks.boxed(), deadline))
 }
 
-pub async fn upload(
+pub async fn upload<S: Sink>(
     context: Arc<Context>,
     request: Request,
-    begin: Operation<UploadMediaRequest, Upload>,
+    begin: Operation<S::Request, S>,
 ) -> Result<Response> {
     check_encoding(&request)?;
     let unparsed = Unparsed::new(context.meter());
     // tonic takes a cancelled stream for one that has ended, which would store half a file. No error of ours says that.
     let body = Body::from_stream(unparsed.count(request.into_body()).map_err(|error| status_of(&error)));
-    let mut messages = decode::<UploadMediaRequest>(body, UPLOAD_MESSAGE_BYTES).inspect(|_| unparsed.reset());
+    let mut messages = decode::<S::Request>(body, UPLOAD_MESSAGE_BYTES).inspect(|_| unparsed.reset());
     let mut head = patiently(Instant::now(), messages.next()).await?.ok_or_else(no_message)??;
-    let pieces = stream::once(ready(Ok(std::mem::take(&mut head.data))))
-        .chain(messages.map_ok(|message| message.data));
+    let pieces = stream::once(ready(Ok(std::mem::take(S::data(&mut head)))))
+        .chain(messages.map_ok(|mut message| std::mem::take(S::data(&mut message))));
     respond_once(context.meter(), transfer::receive(&context, begin, head, pieces).await?).await
 }
 

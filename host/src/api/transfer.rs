@@ -11,14 +11,13 @@ use axum::response::Response;
 use bytes::Bytes;
 use futures_util::stream::{self, Stream, StreamExt};
 use http_body_util::{BodyExt, StreamBody};
-use mediacell_proto::v1::{Item, UploadMediaRequest};
 use parking_lot::Mutex;
 use tokio::time::{Instant, timeout_at};
 
 use super::REQUEST_BYTES;
+use super::sink::Sink;
 use crate::error::{Code, Error, Result};
 use crate::meter::{self, Lease, Meter};
-use crate::service::operations::uploads::Upload;
 use crate::service::{Context, Feed};
 
 /// How long a request's body may take, and an upload for each [`LEAST_PROGRESS`].
@@ -138,12 +137,12 @@ pub fn broken_off(cause: impl std::fmt::Display) -> Error {
     Error::invalid(format!("the request is malformed or broke off: {cause}"))
 }
 
-pub async fn receive(
+pub async fn receive<S: Sink>(
     context: &Arc<Context>,
-    begin: Operation<UploadMediaRequest, Upload>,
-    head: UploadMediaRequest,
+    begin: Operation<S::Request, S>,
+    head: S::Request,
     pieces: impl Stream<Item = Result<Bytes>>,
-) -> Result<Item> {
+) -> Result<S::Answer> {
     let mut upload = begin(context, head)?;
     let mut pieces = pin!(pieces);
     let (mut since, mut progress) = (Instant::now(), 0);

@@ -26,7 +26,6 @@ pub struct Meters {
     shared: Shared,
     admins: Arc<Meter>,
     anonymous: Arc<Meter>,
-    /// They outlast a tenant that closes, so that its debts do too.
     tenants: Mutex<HashMap<TenantName, TenantMeters>>,
     token_lookups: Semaphore,
 }
@@ -80,7 +79,7 @@ impl Meters {
         self.of_tenant(tenant).plugins
     }
 
-    /// Drops the meters of a deleted tenant.
+    /// Drops the meters of a tenant that is closed or deleted.
     pub fn forget(&self, tenant: &TenantName) {
         self.tenants.lock().remove(tenant);
     }

@@ -20,7 +20,7 @@ const MAX_ENDINGS_AND_MIME_TYPES: usize = 10_000;
 const MAX_WORD_BYTES: usize = 255;
 
 /// The lists that a plugin gives at load.
-#[derive(Debug, Default, Serialize)]
+#[derive(Clone, Debug, Default, Serialize)]
 pub struct Offers {
     /// The media types that it defines.
     pub media_types: Vec<MediaType>,
@@ -39,7 +39,7 @@ pub struct Offers {
 }
 
 /// Names, or `*` among them for all.
-#[derive(Debug, Default, Serialize)]
+#[derive(Clone, Debug, Default, Serialize)]
 pub struct Wanted(pub Vec<String>);
 
 impl Wanted {

@@ -3,14 +3,15 @@
 //! Tenants that are open give such items up when the root is added, and the others when they next open.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
 
-use super::{Core, retry};
+use super::{Core, Tenant, retry};
 use crate::error::Result;
-use crate::store::{Library, Root};
+use crate::store::{self, Library, Root};
 use crate::tenant::TenantName;
 
 /// Withholds the items of `tenant` that lie in the roots of others.
-pub(super) fn withhold_foreign_items(tenant: &TenantName, library: &Library, roots: &[Root]) -> Result<()> {
+pub(super) fn withhold_foreign_items(tenant: &TenantName, library: &Library, roots: &[Root]) -> store::Result<()> {
     let foreign = roots.iter().filter(|root| root.tenant != *tenant).map(|root| root.path.as_path());
     let items = library.withhold(foreign)?;
     if items > 0 {
@@ -20,23 +21,29 @@ pub(super) fn withhold_foreign_items(tenant: &TenantName, library: &Library, roo
 }
 
 impl Core {
-    /// For after roots have been added. A library that cannot be written holds up no other, and is tried again.
+    /// For after roots have been added.
     pub(super) fn hand_over_roots(&self) -> Result<()> {
-        let roots = self.server.roots()?;
-        let open: Vec<_> = self.tenants.lock().values().cloned().collect();
-        for tenant in open {
-            let Err(error) = withhold_foreign_items(&tenant.name, &tenant.library, &roots) else { continue };
-            tracing::error!(tenant = %tenant.name, "cannot withhold the items in another tenant's root: {error}");
-            let closing = tenant.closing.clone();
-            let tenant = Arc::downgrade(&tenant);
-            let again = retry::until_done(move || match tenant.upgrade() {
-                Some(tenant) => {
-                    withhold_foreign_items(&tenant.name, &tenant.library, &tenant.core.server.roots()?)
-                }
-                None => Ok(()),
-            });
-            self.runtime.spawn(closing.run_until_cancelled_owned(again));
+        self.reload_roots()?;
+        // A tenant that is opening just now is not in the list, and notices this instead.
+        self.handovers.fetch_add(1, SeqCst);
+        for tenant in self.open_tenants() {
+            tenant.give_up_foreign_items();
         }
         Ok(())
+    }
+}
+
+impl Tenant {
+    /// A library that cannot be written holds up no other, and is tried again.
+    pub(super) fn give_up_foreign_items(&self) {
+        if self.is_damaged() {
+            return;
+        }
+        let (core, name, library) = (Arc::clone(&self.core), self.name.clone(), Arc::clone(&self.library));
+        let withhold = move || -> Result<()> { Ok(withhold_foreign_items(&name, &library, &core.known_roots())?) };
+        if let Err(error) = withhold() {
+            tracing::error!(tenant = %self.name, "cannot withhold the items in another tenant's root: {error}");
+            self.core.runtime.spawn(self.closing.clone().run_until_cancelled_owned(retry::until_done(withhold)));
+        }
     }
 }

@@ -122,7 +122,7 @@ pub(super) fn insert(db: &Connection, id: &str, record: &Record) -> Result<bool>
     announce_all(db, &[EventType::MediaImported, EventType::FileProcessed], item)?;
     derived.announce_problems(db, id, record, &[])?;
     if former_id.is_some() {
-        super::withheld::restore(db, id, item, record)?;
+        super::withheld::restore(db, id, item)?;
     }
     Ok(true)
 }

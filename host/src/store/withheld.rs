@@ -55,8 +55,8 @@ pub(super) fn former_id(db: &Connection, Record { file, .. }: &Record) -> rusqli
 }
 
 /// Gives a new item, which has the id of a withheld one, all that was kept of that.
-pub(super) fn restore(db: &Connection, id: &str, item: Row, record: &Record) -> rusqlite::Result<()> {
-    let sql = "UPDATE items SET added = kept.added, edits = kept.edits
+pub(super) fn restore(db: &Connection, id: &str, item: Row) -> rusqlite::Result<()> {
+    let sql = "UPDATE items SET added = kept.added, edits = kept.edits, revision = kept.revision
                FROM withheld_items AS kept WHERE kept.id = ? AND items.row = ?";
     db.prepare_cached(sql)?.execute(params![id, item.0])?;
     let sql = "INSERT INTO members (collection, item)
@@ -64,7 +64,7 @@ pub(super) fn restore(db: &Connection, id: &str, item: Row, record: &Record) -> 
                JOIN collections ON collections.id = listed.value WHERE kept.id = ?1";
     db.prepare_cached(sql)?.execute(params![id, item.0])?;
     db.prepare_cached("DELETE FROM withheld_items WHERE id = ?")?.execute([id])?;
-    records::update(db, item, record, None)
+    records::update(db, item, &records::load(db, item)?, None).map(drop)
 }
 
 /// Those of `folders` that hold an item. There may be a folder for each of thousands of tenants, so this goes through
@@ -97,8 +97,8 @@ fn with_items<'a>(
 }
 
 fn withhold_batch(db: &Connection, folder: &Path) -> rusqlite::Result<usize> {
-    let keep = "REPLACE INTO withheld_items (id, added, path, sort_name, fingerprint, edits, collections)
-                SELECT id, added, path, sort_name, iif(size > 0, fingerprint, NULL), edits,
+    let keep = "REPLACE INTO withheld_items (id, added, path, sort_name, fingerprint, revision, edits, collections)
+                SELECT id, added, path, sort_name, iif(size > 0, fingerprint, NULL), revision, edits,
                        (SELECT json_group_array(collection) FROM members WHERE item = row)
                 FROM items WHERE row = ?";
     let rows = db

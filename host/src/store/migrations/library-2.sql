@@ -26,6 +26,7 @@ CREATE TABLE withheld_items (
     sort_name TEXT NOT NULL,
     -- NULL for an empty file, which looks like any other.
     fingerprint BLOB,
+    revision INTEGER NOT NULL,
     -- JSON: as in `items`, and the ids of its collections.
     edits TEXT NOT NULL,
     collections TEXT NOT NULL
