@@ -1,14 +1,17 @@
-//! Tries each layer of the jail for real.
+//! Tries each layer of the jail, and ffmpeg, for real.
 
 use std::io;
 use std::net::{Ipv4Addr, TcpListener};
 use std::os::unix::process::ExitStatusExt;
+use std::sync::Arc;
 
 use mediacell_proto::launch::{Attempt, Launch, Layer, PROBE_REFUSED, Role};
 use mediacell_proto::v1::Check;
 use serde::Serialize;
 
-use crate::supervisor::worker_command;
+use crate::config::Config;
+use crate::data_dir::DataDir;
+use crate::supervisor::{Ffmpeg, Supervisor, worker_command};
 
 const PROBE_MEMORY_MB: u64 = 128;
 const PROBE_CPU_SECS: u64 = 10;
@@ -74,6 +77,18 @@ pub fn check_jail() -> Vec<Check> {
         check(&crate::text::word(&layer), name, fault)
     };
     probes.map(run).into()
+}
+
+/// Has ffmpeg decode a frame in its jail.
+pub async fn check_video(config: &Config, supervisor: &Arc<Supervisor>, data_dir: &DataDir) -> Check {
+    let lack = match data_dir.scratch() {
+        Ok(scratch) => Ffmpeg::check(&config.video.ffmpeg, supervisor, scratch.path())
+            .await
+            .err()
+            .map(|why| format!("{why}; videos get their metadata, but no thumbnails or scene changes")),
+        Err(error) => Some(format!("not tested: {error}")),
+    };
+    check("video", "ffmpeg decodes a frame in its jail", lack.map(|why| (Verdict::Warning, why)))
 }
 
 /// Fails unless a worker can close seccomp and Landlock's file rules.

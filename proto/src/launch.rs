@@ -1,5 +1,7 @@
 //! How the host starts a worker: `mediacell worker JSON [LABEL]`, where the label is only for `ps`.
 
+use std::path::{Path, PathBuf};
+
 use serde::{Deserialize, Serialize};
 
 /// The hidden subcommand.
@@ -31,7 +33,7 @@ pub enum Role {
     /// Closes a jail made for ffmpeg, and becomes it. Standard input is the video.
     Ffmpeg {
         /// Its resolved path.
-        program: std::path::PathBuf,
+        program: PathBuf,
         /// Its arguments.
         arguments: Vec<String>,
         /// The host's process id.
@@ -49,6 +51,47 @@ pub enum Role {
 
 /// The exit code of a probe whose attempt failed.
 pub const PROBE_REFUSED: u8 = 3;
+
+/// The exit code of a process that could not become ffmpeg. The dynamic loader has the same for a missing library.
+pub const FFMPEG_NOT_STARTED: u8 = 127;
+
+/// Why ffmpeg never saw a video. The broker's reason for the failure contains its [`Self::phrase`].
+#[derive(Clone, Copy, Debug)]
+pub enum FfmpegUnavailable {
+    /// There is no such program.
+    NotInstalled,
+    /// It could not be started, or was killed from outside.
+    NotRunning,
+}
+
+impl FfmpegUnavailable {
+    /// The words that stand for it.
+    pub fn phrase(self) -> &'static str {
+        match self {
+            Self::NotInstalled => "is not installed",
+            Self::NotRunning => "it cannot run",
+        }
+    }
+
+    /// Returns the case that `reason` names, if any.
+    pub fn named_in(reason: &str) -> Option<Self> {
+        [Self::NotRunning, Self::NotInstalled].into_iter().find(|case| reason.contains(case.phrase()))
+    }
+}
+
+/// The files and folders that make up the ffmpeg at `program`. Beside its video, it may read only these.
+pub fn ffmpeg_files(program: &Path) -> Vec<PathBuf> {
+    let libraries = ["/lib", "/lib64", "/usr/lib", "/usr/lib64", "/usr/local/lib", "/nix/store"];
+    let mut files = Vec::from(libraries.map(PathBuf::from));
+    // These tell the loaders of glibc and musl where libraries are.
+    files.push("/etc/ld.so.cache".into());
+    files.push(format!("/etc/ld-musl-{}.path", std::env::consts::ARCH).into());
+    // A build under /opt keeps its libraries beside its bin folder.
+    let prefix = program.parent().filter(|folder| folder.ends_with("bin")).and_then(Path::parent);
+    files.extend(prefix.map(|prefix| prefix.join("lib")));
+    files.push(program.into());
+    files
+}
 
 /// One layer of the jail.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -14,7 +14,7 @@ mod wasm;
 
 use std::process::ExitCode;
 
-use mediacell_proto::launch::{Launch, Layer, Role};
+use mediacell_proto::launch::{FFMPEG_NOT_STARTED, Launch, Layer, Role};
 use mediacell_proto::worker::{Load, Ready, from_worker::Message};
 
 use crate::builtin::Builtin;
@@ -40,7 +40,9 @@ fn run(launch: &str) -> Result<ExitCode, Fatal> {
     match &launch.role {
         Role::Probe { layers, attempt } => probe::run(jail, layers, *attempt, launch.memory_mb),
         Role::Ffmpeg { program, arguments, host } => {
-            match ffmpeg::become_jailed(jail, program, arguments, *host)? {}
+            let Err(error) = ffmpeg::become_jailed(jail, program, arguments, *host);
+            eprintln!("{error}");
+            Ok(ExitCode::from(FFMPEG_NOT_STARTED))
         }
         Role::Builtin => {
             let link = Listening::from_standard_streams()?;

@@ -3,6 +3,7 @@
 use std::io::Cursor;
 
 use mediacell_contract::{Failure, Metadata, ThumbnailRequest};
+use mediacell_proto::launch::FfmpegUnavailable;
 use mediacell_proto::worker::{Ffmpeg, decision::Outcome, ffmpeg, from_worker::Message};
 use mediacell_readers::{self as readers, Limits, Source, Thumbnail};
 
@@ -21,7 +22,7 @@ pub fn types() -> Vec<String> {
         .collect()
 }
 
-/// `None` if the file has only sound.
+/// `None` if the file has only sound, or if ffmpeg is not installed.
 pub fn thumbnail(
     file: &mut dyn Source,
     request: &ThumbnailRequest,
@@ -38,9 +39,11 @@ pub fn thumbnail(
     let frame = |seconds| run(link, ffmpeg::Work::Frame(ffmpeg::Frame { seconds, max_width, max_height }));
     // A file may be cut short, or have no key frame that late.
     let later = duration.and_then(|all| frame(all * FRAME_AT).ok()).filter(|png| !png.is_empty());
-    match later.map_or_else(|| frame(0.0), Ok)? {
-        png if png.is_empty() => Err(Failure::new("ffmpeg found no frame in the video")),
-        png => {
+    match later.map_or_else(|| frame(0.0), Ok) {
+        Err(Refusal { unavailable: Some(FfmpegUnavailable::NotInstalled), .. }) => Ok(None),
+        Err(refusal) => Err(refusal.into()),
+        Ok(png) if png.is_empty() => Err(Failure::new("ffmpeg found no frame in the video")),
+        Ok(png) => {
             let request = ThumbnailRequest { media_type: "png".into(), ..request.clone() };
             readers::thumbnail(&mut Cursor::new(png), &request, limits)
         }
@@ -59,10 +62,24 @@ pub fn scenes(threshold: f64, link: &Link) -> Result<Metadata, Failure> {
     Ok(found)
 }
 
-fn run(link: &Link, work: ffmpeg::Work) -> Result<Vec<u8>, Failure> {
+fn run(link: &Link, work: ffmpeg::Work) -> Result<Vec<u8>, Refusal> {
     let decision = link.ask(Message::Ffmpeg(Ffmpeg { work: Some(work) }));
-    match decision.outcome() {
-        Outcome::Done => Ok(decision.data.into()),
-        _ => Err(Failure::new(String::from_utf8_lossy(&decision.data))),
+    if decision.outcome() == Outcome::Done {
+        return Ok(decision.data.into());
+    }
+    let reason = String::from_utf8_lossy(&decision.data).into_owned();
+    Err(Refusal { unavailable: FfmpegUnavailable::named_in(&reason), reason })
+}
+
+/// Why the broker has no output of ffmpeg's.
+struct Refusal {
+    reason: String,
+    unavailable: Option<FfmpegUnavailable>,
+}
+
+impl From<Refusal> for Failure {
+    /// A video that ffmpeg never saw is not at fault, so every scan tries it again.
+    fn from(Refusal { reason, unavailable }: Refusal) -> Self {
+        if unavailable.is_some() { Self::io(reason) } else { Self::new(reason) }
     }
 }

@@ -112,13 +112,14 @@ impl Launcher {
         let (package, config, settings) = (&build.package, &customer.config, settings.values());
         let owner = Owner { tenant: customer.tenant.clone(), plugin: package.name().into() };
         let mut blueprint = self.blueprint(build, owner.clone(), &settings, config).await?;
-        let ffmpeg = match (&package.origin, Ffmpeg::find(config)) {
-            (Origin::Builtin, Err(why)) if package.name() != BUILTIN => {
-                return Err(format!("the plugin needs ffmpeg, and {why}"));
-            }
-            (Origin::Builtin, found) => found.ok(),
-            _ => None,
-        };
+        let is_native = package.origin == Origin::Builtin;
+        if is_native && package.name() != BUILTIN {
+            Ffmpeg::find(&config.video.ffmpeg)
+                .map_err(|why| format!("the plugin needs ffmpeg, and {why}"))?;
+        }
+        // The readers get ffmpeg even while it is not installed, so that installing it changes only videos.
+        let ffmpeg =
+            Some(config.video.ffmpeg.clone()).filter(|name| is_native && !name.as_os_str().is_empty());
         self.grant(&mut blueprint, Permissions::of(&package.manifest), ffmpeg, customer);
         let limits =
             (blueprint.memory_mb, blueprint.load.cpu_secs, config.plugins.timeouts.processing_secs.0);
@@ -131,7 +132,7 @@ impl Launcher {
             }
         };
         // The built-in readers are part of the host, and change with it.
-        let host = (package.origin == Origin::Builtin).then(crate::host_version);
+        let host = is_native.then(crate::host_version);
         let identity = json!([terms.build, offers, limits, host]);
         let digest = blake3::hash(identity.to_string().as_bytes()).to_hex()[..16].to_owned();
         Ok(Plugin::new(owner, Arc::clone(package), terms, digest, offers, pool, &config.plugins))
@@ -204,7 +205,7 @@ impl Launcher {
             }),
             library: asked.library,
             desk: Some((customer.desk)(plugin)),
-            ffmpeg: ffmpeg.map(|program| Ffmpeg::new(program, Arc::clone(&self.supervisor), blueprint)),
+            ffmpeg: ffmpeg.map(|name| Ffmpeg::new(name, Arc::clone(&self.supervisor), blueprint)),
         });
         blueprint.load.has_ffmpeg = blueprint.broker.ffmpeg.is_some();
         let set = asked.environment.iter().filter_map(|name| Some((name.clone(), std::env::var(name).ok()?)));

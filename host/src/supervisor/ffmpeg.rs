@@ -1,20 +1,24 @@
 //! Runs ffmpeg for a built-in worker, which waits meanwhile and so lends it its slot and its deadline.
 
 use std::fs::File;
-use std::io;
-use std::os::unix::fs::PermissionsExt;
-use std::path::PathBuf;
-use std::process::Stdio;
+use std::io::{self, Write};
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::os::unix::process::ExitStatusExt;
+use std::path::{Path, PathBuf};
+use std::process::{ExitStatus, Stdio};
 use std::sync::Arc;
+use std::time::Duration;
 
-use mediacell_proto::launch::{Launch, Role};
+use mediacell_proto::launch::{FFMPEG_NOT_STARTED, FfmpegUnavailable, Launch, Role, ffmpeg_files};
 use mediacell_proto::limits::WRITE_BYTES;
 use mediacell_proto::worker::ffmpeg::{Frame, Work};
-use tokio::io::AsyncReadExt;
+use tokio::io::{AsyncRead, AsyncReadExt};
 
+use super::cgroups::Member;
 use super::{Blueprint, Journal, Owner, Supervisor, process};
-use crate::config::Config;
-use crate::tenant::Quotas;
+use crate::config::LogLevel;
+use crate::tenant::{Quotas, TenantName};
+use crate::text::shorten;
 
 /// Containers that hold their own data. A playlist would have ffmpeg try to open what it names.
 const CONTAINERS: &str = "mov,matroska,avi,asf,mpeg,mpegts,ogg,flv";
@@ -22,10 +26,24 @@ const CONTAINERS: &str = "mov,matroska,avi,asf,mpeg,mpegts,ogg,flv";
 const INPUT: &str = "/proc/self/fd/0";
 /// A thread's frames of 4K video take some tens of megabytes.
 const THREADS: &str = "2";
+/// Past this, its standard error is closed. It decodes on, as a damaged video may draw a complaint for every frame.
+const STDERR_BYTES: usize = 64 * 1024;
+const COMPLAINT_CHARACTERS: usize = 500;
+/// What a PNG file may hold beside its pixels.
+const PNG_OVERHEAD_BYTES: usize = 256 * 1024;
+
+/// One frame of H.264, 32 pixels square, in MP4. `tests/fixtures/make_video.py` writes it.
+const SAMPLE: &[u8] = include_bytes!("../../bundled/sample.mp4");
+const SAMPLE_FRAME: Frame = Frame { seconds: 0.0, max_width: 16, max_height: 16 };
+/// How every PNG file of 16 by 16 pixels begins.
+const SAMPLE_PICTURE: &[u8] = b"\x89PNG\r\n\x1a\n\0\0\0\x0dIHDR\0\0\0\x10\0\0\0\x10";
+const SAMPLE_MEMORY_MB: u64 = 512;
+const SAMPLE_TIMEOUT: Duration = Duration::from_secs(20);
 
 /// ffmpeg, for one tenant and built-in plugin.
 pub struct Ffmpeg {
-    program: PathBuf,
+    /// As configured. It is looked up for each run, so that a new installation needs no restart.
+    name: PathBuf,
     supervisor: Arc<Supervisor>,
     owner: Owner,
     quotas: Quotas,
@@ -34,12 +52,30 @@ pub struct Ffmpeg {
     journal: Arc<Journal>,
 }
 
+/// Why ffmpeg gave no output.
+#[derive(Debug, thiserror::Error)]
+pub enum FfmpegError {
+    #[error("video.ffmpeg is empty")]
+    TurnedOff,
+    #[error("{} {}", .0.display(), FfmpegUnavailable::NotInstalled.phrase())]
+    NotInstalled(PathBuf),
+    #[error("{}: {}", FfmpegUnavailable::NotRunning.phrase(), .0)]
+    NotRunning(#[from] io::Error),
+    #[error("it wrote more than {0} bytes")]
+    TooMuchOutput(usize),
+    #[error("{0}")]
+    Failed(String),
+    #[error("it took more than {} s", SAMPLE_TIMEOUT.as_secs())]
+    TimedOut,
+    #[error("it wrote no picture")]
+    NoPicture,
+}
+
 impl Ffmpeg {
-    /// The configured program, by its resolved path.
-    pub fn find(config: &Config) -> Result<PathBuf, String> {
-        let name = &config.video.ffmpeg;
+    /// Returns the resolved path of the program that `video.ffmpeg` names.
+    pub fn find(name: &Path) -> Result<PathBuf, FfmpegError> {
         if name.as_os_str().is_empty() {
-            return Err("video.ffmpeg is empty".into());
+            return Err(FfmpegError::TurnedOff);
         }
         let search_path = std::env::var_os("PATH").unwrap_or_default();
         let places = std::env::split_paths(&search_path)
@@ -49,51 +85,100 @@ impl Ffmpeg {
             path.metadata().is_ok_and(|it| it.is_file() && it.permissions().mode() & 0o111 != 0)
         };
         let found = places.filter_map(|folder| folder.join(name).canonicalize().ok()).find(is_program);
-        found.ok_or_else(|| format!("{} is not installed", name.display()))
+        found.ok_or_else(|| FfmpegError::NotInstalled(name.into()))
     }
 
-    /// Starts it in its jail, and gives its first line. This blocks.
-    pub fn version(program: PathBuf) -> Result<String, String> {
-        let ended = process::command(&launch(program, vec!["-version".into()], 512, 10))
-            .and_then(|mut it| it.output());
-        let ended = ended.map_err(|error| error.to_string())?;
-        let line = |bytes| String::from_utf8_lossy(bytes).lines().next().map(str::to_owned);
-        if ended.status.success() {
-            Ok(line(&ended.stdout).unwrap_or_default())
-        } else {
-            Err(line(&ended.stderr).unwrap_or_else(|| ended.status.to_string()))
-        }
+    /// Returns a number that changes when the program or the installed libraries do.
+    pub fn installation(name: &Path) -> i64 {
+        let stamp = |path: &PathBuf| {
+            path.metadata().ok().map(|found| (found.ino(), found.size(), found.ctime(), found.ctime_nsec()))
+        };
+        let files = Self::find(name).map(|program| ffmpeg_files(&program)).unwrap_or_default();
+        let stamps: Vec<_> = files.iter().map(stamp).collect();
+        crate::hash(format!("{stamps:?}").as_bytes())
+    }
+
+    /// Has it decode a sample in its jail, as it would for a thumbnail. The sample is written into `scratch`, since
+    /// Landlock treats a file in memory differently.
+    pub async fn check(name: &Path, supervisor: &Arc<Supervisor>, scratch: &Path) -> Result<(), FfmpegError> {
+        let mut sample = tempfile::NamedTempFile::new_in(scratch)?;
+        sample.write_all(SAMPLE)?;
+        let owner = Owner { tenant: TenantName::compiler(), plugin: "ffmpeg".into() };
+        let ffmpeg = Self {
+            name: name.into(),
+            supervisor: Arc::clone(supervisor),
+            journal: Journal::unsaved(&owner),
+            owner,
+            quotas: Quotas::default(),
+            memory_mb: SAMPLE_MEMORY_MB,
+            cpu_secs: SAMPLE_TIMEOUT.as_secs(),
+        };
+        let read_only = File::open(sample.path())?;
+        let run = tokio::time::timeout(SAMPLE_TIMEOUT, ffmpeg.run(Work::Frame(SAMPLE_FRAME), &read_only));
+        let picture = run.await.map_err(|_| FfmpegError::TimedOut)??;
+        if picture.starts_with(SAMPLE_PICTURE) { Ok(()) } else { Err(FfmpegError::NoPicture) }
     }
 
     /// With the limits of the worker that it runs for.
-    pub fn new(program: PathBuf, supervisor: Arc<Supervisor>, worker: &Blueprint) -> Self {
+    pub fn new(name: PathBuf, supervisor: Arc<Supervisor>, worker: &Blueprint) -> Self {
         let Blueprint { owner, quotas, memory_mb, longest_call, journal, .. } = worker;
         let (owner, journal, cpu_secs) = (owner.clone(), Arc::clone(journal), longest_call.as_secs() * 2);
-        Self { program, supervisor, owner, quotas: *quotas, memory_mb: *memory_mb, cpu_secs, journal }
+        Self { name, supervisor, owner, quotas: *quotas, memory_mb: *memory_mb, cpu_secs, journal }
     }
 
     /// What it writes to standard output. Dropping the future kills it.
-    pub async fn run(&self, work: Work, file: &File) -> io::Result<Vec<u8>> {
-        let launch = launch(self.program.clone(), arguments(work), self.memory_mb, self.cpu_secs);
+    pub async fn run(&self, work: Work, file: &File) -> Result<Vec<u8>, FfmpegError> {
+        let launch = launch(Self::find(&self.name)?, arguments(work), self.memory_mb, self.cpu_secs);
         let mut command = tokio::process::Command::from(process::command(&launch)?);
         command.stdin(file.try_clone()?).stdout(Stdio::piped()).stderr(Stdio::piped()).kill_on_drop(true);
         let mut child = self.supervisor.spawner.spawn(command).await?;
-        let _cgroup =
-            self.supervisor.place(child.id().ok_or(io::ErrorKind::NotFound)?, &self.owner, &self.quotas)?;
-        let (stdout, stderr) =
-            child.stdout.take().zip(child.stderr.take()).ok_or(io::ErrorKind::BrokenPipe)?;
-        let (complaints, mut output) =
-            (tokio::spawn(process::drain(stderr, Arc::clone(&self.journal))), Vec::new());
-        if stdout.take(WRITE_BYTES as u64 + 1).read_to_end(&mut output).await? > WRITE_BYTES {
-            return Err(io::Error::other(format!("it wrote more than {WRITE_BYTES} bytes")));
+        let gone = || io::Error::from(io::ErrorKind::BrokenPipe);
+        let cgroup = self.supervisor.place(child.id().ok_or_else(gone)?, &self.owner, &self.quotas)?;
+        let (stdout, stderr) = child.stdout.take().zip(child.stderr.take()).ok_or_else(gone)?;
+
+        let limit = output_limit(work);
+        let output = async {
+            let output = read_up_to(stdout, limit + 1).await?;
+            if output.len() > limit { Err(FfmpegError::TooMuchOutput(limit)) } else { Ok(output) }
+        };
+        let (output, complaints) = tokio::try_join!(output, read_up_to(stderr, STDERR_BYTES))?;
+        let complaints = String::from_utf8_lossy(&complaints).replace(&format!("{INPUT}: "), "");
+        if !complaints.is_empty() {
+            self.journal.log(LogLevel::Debug, "stderr", &shorten(complaints.clone(), COMPLAINT_CHARACTERS));
         }
         let status = child.wait().await?;
         if status.success() {
-            return Ok(output);
+            Ok(output)
+        } else if cgroup.as_ref().is_some_and(Member::saw_memory_kill) {
+            Err(FfmpegError::Failed("it passed its tenant's memory quota".into()))
+        } else {
+            Err(failure(status, &complaints))
         }
-        let complaints = complaints.await.unwrap_or_default().replace(&format!("{INPUT}: "), "");
-        let last_words = complaints.lines().last().filter(|_| status.code().is_some());
-        Err(io::Error::other(last_words.map_or_else(|| format!("it ended with {status}"), str::to_owned)))
+    }
+}
+
+/// Closes the pipe afterwards, so that the writer cannot block on it.
+async fn read_up_to(pipe: impl AsyncRead + Unpin, limit: usize) -> Result<Vec<u8>, FfmpegError> {
+    let mut bytes = Vec::new();
+    pipe.take(limit as u64).read_to_end(&mut bytes).await?;
+    Ok(bytes)
+}
+
+fn output_limit(work: Work) -> usize {
+    let Work::Frame(Frame { max_width, max_height, .. }) = work else { return WRITE_BYTES };
+    // A pixel has three bytes. The fourth leaves room for the headers of rows and chunks.
+    let pixel_bytes = (max_width as usize).saturating_mul(max_height as usize).saturating_mul(4);
+    pixel_bytes.saturating_add(PNG_OVERHEAD_BYTES).min(WRITE_BYTES)
+}
+
+fn failure(status: ExitStatus, complaints: &str) -> FfmpegError {
+    let last_line = complaints.lines().last().filter(|_| status.code().is_some());
+    let reason = last_line.map_or_else(|| format!("it ended with {status}"), str::to_owned);
+    let reason = shorten(reason, COMPLAINT_CHARACTERS);
+    if status.code() == Some(FFMPEG_NOT_STARTED.into()) || status.signal() == Some(libc::SIGKILL) {
+        FfmpegError::NotRunning(io::Error::other(reason))
+    } else {
+        FfmpegError::Failed(reason)
     }
 }
 

@@ -21,6 +21,8 @@ use When::{AbortingSelf, Always, Equals, HasBit, LacksBit};
 
 /// `_IOWR('f', 16, struct pm_scan_arg)`.
 const PAGEMAP_SCAN: u32 = 0xC060_6610;
+/// The flags with which opening a file could change it.
+const CHANGES_FILE: u32 = (O_WRONLY | O_RDWR | O_CREAT | O_TRUNC) as u32;
 
 /// What a worker may do.
 pub const ALLOWED: &[(c_long, When)] = &[
@@ -77,12 +79,19 @@ pub const ALLOWED: &[(c_long, When)] = &[
 pub const FOR_FFMPEG: &[(c_long, When)] = &[
     // Starting, and loading its libraries. Landlock says which files; older kernels' does not cover truncating.
     (SYS_execve, Always),
-    (SYS_openat, LacksBit(2, (O_WRONLY | O_RDWR | O_CREAT | O_TRUNC) as u32)),
+    (SYS_openat, LacksBit(2, CHANGES_FILE)),
+    // musl prefers the older call.
+    #[cfg(target_arch = "x86_64")]
+    (SYS_open, LacksBit(1, CHANGES_FILE)),
     (SYS_readlinkat, Always),
     #[cfg(target_arch = "x86_64")]
     (SYS_readlink, Always),
     #[cfg(target_arch = "x86_64")]
     (SYS_arch_prctl, Always),
+    // Since 6.0 it writes to a copy of its standard output. A copy has no rights that the original lacks.
+    (SYS_dup, Always),
+    (SYS_fcntl, Equals(1, F_DUPFD as u32)),
+    (SYS_fcntl, Equals(1, F_DUPFD_CLOEXEC as u32)),
     // Threads, without which ffmpeg 7 does not run.
     (SYS_clone, HasBit(0, CLONE_THREAD as u32)),
     (SYS_set_tid_address, Always),
@@ -90,6 +99,7 @@ pub const FOR_FFMPEG: &[(c_long, When)] = &[
     (SYS_rseq, Always),
     (SYS_sched_getaffinity, Equals(0, 0)),
     (SYS_clock_nanosleep, Always),
+    (SYS_nanosleep, Always),
     // Its own limits and its own use of them.
     (SYS_prlimit64, Equals(0, 0)),
     (SYS_getrusage, Always),
