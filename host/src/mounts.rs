@@ -1,8 +1,13 @@
 //! What a folder is mounted on.
 
-use std::path::Path;
+use std::collections::BTreeSet;
+use std::ffi::OsString;
+use std::io;
+use std::os::fd::AsFd;
+use std::os::unix::ffi::OsStringExt;
+use std::path::{Path, PathBuf};
 
-use rustix::fs::StatFs;
+use rustix::fs::{Stat, StatFs};
 
 /// The `statfs` types on which other machines' changes raise no event.
 const REMOTE: [(u32, &str); 9] = [
@@ -17,6 +22,69 @@ const REMOTE: [(u32, &str); 9] = [
     (0x0bd0_0bd0, "Lustre"),
 ];
 
+/// Tells a folder from another that takes its place.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct FolderId {
+    /// The number of its file system.
+    pub device: u64,
+    /// Its number within that.
+    pub inode: u64,
+}
+
+impl FolderId {
+    /// Returns that of an open folder.
+    pub fn of(folder: impl AsFd) -> io::Result<Self> {
+        Ok(Self::from(rustix::fs::fstat(folder)?))
+    }
+
+    /// Returns that of whatever is at `path`, if anything is.
+    pub fn at(path: &Path) -> Option<Self> {
+        rustix::fs::lstat(path).ok().map(Self::from)
+    }
+}
+
+impl From<Stat> for FolderId {
+    fn from(stat: Stat) -> Self {
+        Self { device: stat.st_dev, inode: stat.st_ino }
+    }
+}
+
+/// A mounted file system.
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Mount {
+    /// Where it is mounted.
+    pub point: PathBuf,
+    /// Tells it from another at the same point.
+    id: u64,
+}
+
+/// Returns all that this process sees, bind mounts included.
+pub fn list() -> io::Result<BTreeSet<Mount>> {
+    Ok(std::fs::read("/proc/self/mountinfo")?.split(|byte| *byte == b'\n').filter_map(parse).collect())
+}
+
+/// Reads a line of `proc_pid_mountinfo(5)`, of which three fields are too few to be worth a crate.
+fn parse(line: &[u8]) -> Option<Mount> {
+    let mut fields = line.split(|byte| *byte == b' ');
+    let id = str::from_utf8(fields.next()?).ok()?.parse().ok()?;
+    let point = unescape(fields.nth(3)?)?;
+    let kind = fields.skip_while(|field| *field != b"-").nth(1)?;
+    // An automounter's trigger stays while its disk is away.
+    (kind != b"autofs").then_some(Mount { point, id })
+}
+
+/// White space and backslashes are written as a backslash and three octal digits.
+fn unescape(field: &[u8]) -> Option<PathBuf> {
+    let mut parts = field.split(|byte| *byte == b'\\');
+    let mut path = parts.next()?.to_vec();
+    for part in parts {
+        let (digits, rest) = part.split_at_checked(3)?;
+        path.push(u8::from_str_radix(str::from_utf8(digits).ok()?, 8).ok()?);
+        path.extend(rest);
+    }
+    Some(OsString::from_vec(path).into())
+}
+
 /// The name of a file system that other machines can change too.
 pub fn remote_kind(mount: &StatFs) -> Option<&'static str> {
     REMOTE.iter().find(|(magic, _)| i128::from(*magic) == i128::from(mount.f_type)).map(|(_, name)| *name)
@@ -26,4 +94,16 @@ pub fn remote_kind(mount: &StatFs) -> Option<&'static str> {
 pub fn is_mount(folder: &Path) -> bool {
     let device = |path: &Path| rustix::fs::stat(path).ok().map(|stat| stat.st_dev);
     device(folder).is_some_and(|own| Some(own) != device(&folder.join("..")))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_mount_point_is_unescaped_and_a_trigger_is_left_out() {
+        let disk = parse(br"36 35 8:1 / /media/My\040Disk\134 rw shared:1 master:2 - ext4 /dev/sda1 rw");
+        assert_eq!(disk, Some(Mount { point: r"/media/My Disk\".into(), id: 36 }));
+        assert_eq!(parse(b"37 35 0:40 / /net rw - autofs systemd-1 rw"), None);
+    }
 }

@@ -1,17 +1,21 @@
 //! Brings a library up to date with its folders, in three passes:
 //!
 //! 1. [`walk`] the folders and [`reconcile`] each file with the library. New files go straight through the pipeline.
-//! 2. Read again the items that are pending: their file changed or moved, or the plugins did.
+//!    Items whose files are still [`absent`] at the end become missing, unless their [`volumes`] are offline.
+//! 2. Read again the items that are pending: their file or its name changed, or the plugins did.
 //! 3. Make the thumbnails.
 //!
 //! What is left to do is stored with each item, so an interrupted scan carries on where it stopped.
 
+mod absent;
 mod crew;
 mod fingerprint;
 mod progress;
 mod reconcile;
+mod renames;
 mod report;
 mod tasks;
+mod volumes;
 mod walk;
 
 use std::path::{Path, PathBuf};
@@ -29,6 +33,7 @@ pub use self::progress::{Phase, Progress};
 use self::reconcile::Reconciler;
 pub use self::report::conclude;
 pub use self::tasks::{describe_new, illustrate_now, root_length};
+use self::volumes::Volumes;
 use self::walk::{Found, Walk};
 pub use self::walk::{is_ignored, offline_reason, stands_alone};
 use crate::broker::Closed;
@@ -65,12 +70,18 @@ pub struct Scan<'a> {
 impl Scan<'_> {
     /// The first two passes. The report is yet to be [`conclude`]d.
     pub fn read(&self) -> Result<ScanReport> {
-        let (online, offline) = self.places();
+        let (online, mut offline) = self.places();
+        let volumes = Volumes::survey(self)?;
+        offline.extend(volumes.offline.iter().map(|(path, reason)| (path.clone(), reason.to_string())));
+        offline.sort_by(|a, b| a.0.cmp(&b.0));
+        offline.dedup_by(|a, b| a.0 == b.0);
         let mut report = ScanReport::default();
         report.offline.extend(offline.iter().map(|(root, reason)| report::notice(root, reason.clone())));
         self.library.adopt_recipe(&self.pipeline.recipe(), &self.pipeline.plugin_names())?;
         let last_known = self.library.last_row()?;
-        self.find(&online, last_known, &mut report)?;
+        self.find(&online, &volumes, last_known, &mut report)?;
+        // The walk may have entered a disk that was mounted meanwhile.
+        Volumes::survey(self)?;
         self.each_pending(Phase::Updating, Pending::Everything, last_known, |crew, row, record| {
             report.updated += u64::from(tasks::refresh(self, crew, row, record)?);
             Ok(true)
@@ -109,7 +120,13 @@ impl Scan<'_> {
         (online, offline)
     }
 
-    fn find(&self, places: &[PathBuf], last_known: Row, report: &mut ScanReport) -> Result<()> {
+    fn find(
+        &self,
+        places: &[PathBuf],
+        volumes: &Volumes<'_>,
+        last_known: Row,
+        report: &mut ScanReport,
+    ) -> Result<()> {
         self.progress.begin(Phase::Reading, None);
         let (running, ended) = mpsc::channel::<()>();
         report.added = std::thread::scope(|scope| {
@@ -119,8 +136,9 @@ impl Scan<'_> {
                 }
             });
             let walked = Crew::work(self, Phase::Reading, |crew| {
-                let mut reconciler = Reconciler::new(self, crew, last_known, report);
-                places.iter().try_for_each(|place| reconciler.walk(place))
+                let mut reconciler = Reconciler::new(self, crew, volumes, last_known, report);
+                places.iter().try_for_each(|place| reconciler.walk(place))?;
+                reconciler.finish()
             });
             self.progress.begin(Phase::Updating, None);
             drop(running);

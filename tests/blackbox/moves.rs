@@ -5,7 +5,7 @@ use std::fs;
 
 use serde_json::json;
 
-use crate::harness::{Site, assert_has, fixture};
+use crate::harness::{Guest, Site, assert_has, fixture, strings};
 
 #[test]
 fn a_moved_file_keeps_its_item_even_across_roots_and_scans() {
@@ -118,4 +118,85 @@ fn many_identical_files_that_are_copied_and_deleted_keep_their_own_items() {
     fs::remove_dir_all(site.path("media/z")).unwrap();
     assert_has(&site.scan(), &json!({"added": 0, "moved": 30}));
     assert_eq!(ids(), before);
+}
+
+#[test]
+fn a_renamed_folder_is_followed_without_calling_a_reader_again() {
+    let site = Site::new();
+    site.write("media/alps/photo.jpg", fixture("images/photo.jpg"));
+    // More twins than are weighed as the origin of one file.
+    (0..250).for_each(|index| site.write(format!("media/alps/notes/{index}.txt"), "same"));
+    site.scan();
+    site.json(&["tag", "media/alps/photo.jpg", "mine"]);
+    let calls = || site.json(&["plugin", "status", "builtin"])["calls"].as_u64().unwrap();
+    let calls_of_scan = || {
+        let before = calls();
+        let report = site.scan();
+        (calls() - before, report)
+    };
+    let (calls_at_rest, _) = calls_of_scan();
+
+    // Once to a later path, and once to an earlier one.
+    for (from, to) in [("alps", "rockies"), ("rockies", "andes")] {
+        let before = json!(site.items()).to_string();
+        site.rename(&format!("media/{from}"), &format!("media/{to}"));
+        let (calls, report) = calls_of_scan();
+        assert_has(&report, &json!({"moved": 251, "added": 0, "updated": 0, "missing": 0}));
+        assert_eq!(calls, calls_at_rest);
+        assert_eq!(json!(site.items()).to_string(), before.replace(&format!("/{from}/"), &format!("/{to}/")));
+        assert_eq!(site.search(&format!("folder:{to} tag:mine")), ["photo.jpg"]);
+        assert!(site.search(&format!("folder:{from}")).is_empty());
+    }
+    assert_has(&site.scan(), &json!({"unchanged": 251}));
+}
+
+#[test]
+fn an_added_plugin_is_told_the_new_path_of_a_renamed_folder() {
+    let site = Site::new();
+    let echo = r#"(call $put «{"extra":{"seen":») (call $put_request) (call $put «}}») (call $send)"#;
+    site.install(&Guest::extractor("echo", echo));
+    site.write("media/old/a.txt", "a");
+    site.write("media/old/b.txt", "b");
+    site.scan();
+    site.rename("media/old", "media/new");
+    assert_has(&site.scan(), &json!({"moved": 2, "updated": 0}));
+    for item in site.items() {
+        assert_eq!(item["extra"]["seen"]["path"], item["path"]);
+    }
+}
+
+#[test]
+fn files_that_differ_in_a_renamed_folder_are_not_taken_on_trust() {
+    let site = Site::new();
+    for name in ["a", "linked", "rewritten"] {
+        site.write(format!("media/old/{name}.txt"), format!("first {name}"));
+    }
+    site.scan();
+    let linked = site.item("old/linked.txt")["id"].clone();
+    site.rename("media/old", "media/new");
+    fs::create_dir(site.path("media/old")).unwrap();
+    fs::hard_link(site.path("media/new/linked.txt"), site.path("media/old/linked.txt")).unwrap();
+    let rewritten = site.path("media/new/rewritten.txt");
+    let time = rewritten.metadata().unwrap().modified().unwrap();
+    fs::write(&rewritten, "other rewritten").unwrap();
+    fs::File::open(&rewritten).unwrap().set_modified(time).unwrap();
+
+    assert_has(&site.scan(), &json!({"moved": 1, "added": 2}));
+    assert_eq!(site.item("old/linked.txt")["id"], linked);
+    assert_eq!(site.search("other"), ["rewritten.txt"]);
+}
+
+#[test]
+fn a_scan_of_one_folder_finds_what_has_left_it_for_elsewhere() {
+    let site = Site::new();
+    site.write("media/album/stays.txt", "stays");
+    site.write("media/album/inner/leaves.txt", "leaves");
+    site.write("other/there.txt", "there");
+    site.json(&["scan", "media", "other"]);
+    let id = site.item("album/inner/leaves.txt")["id"].clone();
+    site.rename("media/album/inner", "other/inner");
+    site.write("other/unasked.txt", "unasked");
+    assert_has(&site.json(&["scan", "media/album"]), &json!({"moved": 1, "added": 0, "missing": 0}));
+    assert_eq!(site.json(&["show", "other/inner/leaves.txt"])["id"], id);
+    assert_eq!(strings(&site.items(), "status"), ["ok"; 3]);
 }

@@ -1,24 +1,35 @@
 //! Decides which item each file is: the one at its path, one that moved there, or a new one.
 
-use std::collections::VecDeque;
+use std::collections::{HashSet, VecDeque};
 use std::io::ErrorKind;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use mediacell_proto::v1::ScanReport;
 
+use super::absent::{Absent, FileId, Search};
 use super::crew::Crew;
 use super::fingerprint::{self, Sampled};
+use super::renames::Renames;
+use super::volumes::Volumes;
 use super::walk::{Found, Walk};
-use super::{Scan, offline_reason, report, root_of, tasks};
+use super::{Scan, report, root_of, tasks};
 use crate::error::Result;
 use crate::files::{is_gone, is_within};
 use crate::library::Stamp;
 use crate::store::{Change, Known, Library, Row};
 
+/// A folder may be renamed again while it is looked for.
+const MAX_SEARCHES: usize = 4;
+
 pub struct Reconciler<'a> {
     scan: &'a Scan<'a>,
     crew: &'a Crew<'a>,
+    volumes: &'a Volumes<'a>,
+    renames: Renames<'a>,
+    absent: Absent<'a>,
+    /// The files that were left for a later scan. An absent item may belong to one.
+    unsettled: HashSet<FileId>,
     /// The places that have been walked, and last the one being walked.
     walked: Vec<PathBuf>,
     /// The newest item from before this scan. Later ones cannot have moved.
@@ -27,8 +38,24 @@ pub struct Reconciler<'a> {
 }
 
 impl<'a> Reconciler<'a> {
-    pub fn new(scan: &'a Scan<'a>, crew: &'a Crew<'a>, last_known: Row, report: &'a mut ScanReport) -> Self {
-        Self { scan, crew, walked: Vec::new(), last_known, report }
+    pub fn new(
+        scan: &'a Scan<'a>,
+        crew: &'a Crew<'a>,
+        volumes: &'a Volumes<'a>,
+        last_known: Row,
+        report: &'a mut ScanReport,
+    ) -> Self {
+        Self {
+            scan,
+            crew,
+            volumes,
+            renames: Renames::new(scan),
+            absent: Absent::new(scan, volumes),
+            unsettled: HashSet::new(),
+            walked: Vec::new(),
+            last_known,
+            report,
+        }
     }
 
     /// Goes through the folder and the library side by side.
@@ -39,10 +66,11 @@ impl<'a> Reconciler<'a> {
         self.walked.push(folder.to_owned());
         for found in Walk::new(folder, self.scan.roots, self.scan.closed) {
             self.scan.check_stop()?;
+            self.renames.save_if_due()?;
             match found {
                 Found::File(path, stamp) => {
                     while let Some(passed) = items.next_if(|item| item.as_os_str() < path.as_os_str())? {
-                        self.vanish(passed, &unseen)?;
+                        self.pass(&passed, &unseen);
                     }
                     unseen.clear();
                     self.report.files += 1;
@@ -50,8 +78,11 @@ impl<'a> Reconciler<'a> {
                         Some(item) if stamp.is_untouched_since(&item.file.stamp) => {
                             self.scan.progress.advance();
                         }
-                        _ if self.scan.unsettled.contains(&stamp.changed_ns) => {}
-                        _ => self.place(&path, stamp)?,
+                        _ if self.scan.unsettled.contains(&stamp.changed_ns) => {
+                            self.unsettled.insert(FileId::from(&stamp));
+                        }
+                        Some(_) => self.place(&path, stamp)?,
+                        None => self.arrive(&path, stamp)?,
                     }
                 }
                 Found::Link(path, reason) => report::skip(self.report, &path, reason),
@@ -62,20 +93,69 @@ impl<'a> Reconciler<'a> {
             }
         }
         while let Some(passed) = items.next_if(|_| true)? {
-            self.vanish(passed, &unseen)?;
+            self.pass(&passed, &unseen);
         }
         Ok(())
     }
 
-    fn vanish(&self, Known { row, file, .. }: Known, unseen: &[PathBuf]) -> Result<()> {
-        // A page that is fetched late can hold what this very walk has added or moved, so look once more.
-        let is_there = || fingerprint::open(&file.path).is_ok() && !self.scan.closed.contains(&file.path);
+    /// After the last walk: finds the absent items' files elsewhere, or marks the items as missing.
+    pub fn finish(mut self) -> Result<()> {
+        self.renames.save()?;
+        for _ in 0..MAX_SEARCHES {
+            let Some(search) = self.absent.plan_search()? else { break };
+            let moved_before = self.report.moved;
+            self.search(search)?;
+            if self.report.moved == moved_before {
+                break;
+            }
+        }
+        self.absent.each_gone(|Known { row, file, .. }, _, _| {
+            if self.unsettled.contains(&FileId::from(&file.stamp)) {
+                return Ok(());
+            }
+            self.crew.save(Change::Vanished(row, file.path))
+        })
+    }
+
+    /// Walks whole roots, and looks at no other files than those of the search.
+    fn search(&mut self, Search { files, roots }: Search) -> Result<()> {
+        let scan = self.scan;
+        for found in roots.iter().flat_map(|root| Walk::new(root, scan.roots, scan.closed)) {
+            scan.check_stop()?;
+            self.renames.save_if_due()?;
+            if let Found::File(path, stamp) = found
+                && files.contains(&FileId::from(&stamp))
+                && scan.library.known_at(&path)?.is_none_or(|resident| resident.missing)
+            {
+                self.report.files += 1;
+                self.arrive(&path, stamp)?;
+            }
+        }
+        self.renames.save()
+    }
+
+    /// Notes an item that the walk has gone past without meeting its file.
+    fn pass(&mut self, Known { row, file, .. }: &Known, unseen: &[PathBuf]) {
         let root = |path| root_of(self.scan.roots, path);
         let is_elsewhere = self.walked.last().is_some_and(|place| root(place) != root(&file.path));
-        if is_elsewhere || unseen.iter().any(|path| is_within(&file.path, path)) || is_there() {
-            return Ok(());
+        let mut out_of_sight = unseen.iter().chain(self.volumes.offline.iter().map(|(path, _)| path));
+        if !is_elsewhere && !out_of_sight.any(|path| is_within(&file.path, path)) {
+            self.absent.insert(*row);
         }
-        self.crew.save(Change::Vanished(row, file.path))
+    }
+
+    /// Finds the item of a file at a path that has no present one.
+    fn arrive(&mut self, path: &Path, stamp: Stamp) -> Result<()> {
+        let Some(item) = self.renames.predict(path, &stamp)? else { return self.place(path, stamp) };
+        self.follow(item, path, &stamp);
+        Ok(())
+    }
+
+    fn follow(&mut self, item: Known, path: &Path, stamp: &Stamp) {
+        self.absent.remove(item.row);
+        self.renames.add(item, path, stamp);
+        self.report.moved += 1;
+        self.scan.progress.advance();
     }
 
     /// When files are renamed in a chain, an item leaves a path that the walk has passed and that holds another file
@@ -111,6 +191,10 @@ impl<'a> Reconciler<'a> {
             && resident.as_ref().is_none_or(|resident| resident.file.fingerprint != Some(file.fingerprint))
             && let Some(mover) = self.origin(path, file, resident.as_ref())?
         {
+            if resident.is_none_or(|it| it.missing) && self.renames.is_plain(&mover, path, &file.stamp) {
+                self.follow(mover, path, &file.stamp);
+                return Ok(None);
+            }
             self.scan.library.relocate(mover.row, path)?;
             self.report.moved += u64::from(mover.file.path != path);
             self.scan.progress.advance();
@@ -136,7 +220,8 @@ impl<'a> Reconciler<'a> {
         let is_plausible = |candidate: &Known| !needs_proof || file.stamp.looks_like(&candidate.file.stamp);
         let has_come =
             |candidate: &Known| candidate.file.path == path || self.has_moved(candidate, path, &file.stamp);
-        Ok(candidates.into_iter().find(|candidate| is_plausible(candidate) && has_come(candidate)))
+        let mut unclaimed = candidates.into_iter().filter(|candidate| !self.renames.holds(candidate.row));
+        Ok(unclaimed.find(|candidate| is_plausible(candidate) && has_come(candidate)))
     }
 
     /// Tells a move from a copy. Where the old path leaves doubt, only the very file counts.
@@ -151,9 +236,10 @@ impl<'a> Reconciler<'a> {
                         && !to.as_os_str().as_bytes().starts_with(file.path.as_os_str().as_bytes()))
             }
             Err(error) if is_gone(&error) => {
-                let is_offline =
-                    || root_of(self.scan.roots, &file.path).and_then(|root| offline_reason(root)).is_some();
-                *missing || is_very_file || !is_offline()
+                let volume = || self.volumes.holder(&file.path).map(|path| self.volumes.open(path));
+                *missing
+                    || is_very_file
+                    || volume().is_none_or(|it| it.is_ok_and(|it| it.loss(&file.path).is_some()))
             }
             Err(_) => false,
         }

@@ -12,6 +12,7 @@ use mediacell_proto::limits::PATH_BYTES;
 use rustix::fs::{AtFlags, Dir, FileType, statat};
 use rustix::io::Errno;
 
+use super::volumes::Offline;
 use crate::broker::Closed;
 use crate::files::{self, is_within};
 use crate::library::Stamp;
@@ -52,10 +53,20 @@ struct Listing {
 
 /// Why a root is left alone: an unmounted disk looks like this, and its items are not gone.
 pub fn offline_reason(root: &Path) -> Option<String> {
-    match Listing::read(root.to_owned()) {
-        Ok(listing) => listing.names.is_empty().then(|| "the folder is empty".into()),
+    match files::open_folder(root).and_then(|folder| is_empty(&folder)) {
+        Ok(is_empty) => is_empty.then(|| Offline::Empty.to_string()),
         Err(error) => Some(error.to_string()),
     }
+}
+
+/// Whether a folder holds nothing but what scans leave out.
+pub fn is_empty(folder: &OwnedFd) -> io::Result<bool> {
+    for entry in Dir::read_from(folder)? {
+        if !is_ignored(entry?.file_name().to_bytes()) {
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }
 
 /// Whether a folder needs to be a root of its own within `outer`: a walk would not reach it, or it is a disk that can

@@ -1,6 +1,7 @@
 //! What a scan asks of the library and tells it.
 
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use mediacell_contract::Item;
@@ -11,7 +12,7 @@ use super::database::Durability;
 use super::events::EventType;
 use super::records::{self, FILE_COLUMNS, FileFacts, Pending, Record, Row};
 use super::{Library, Result, items};
-use crate::library::{Picture, Stamp, for_plugins};
+use crate::library::{Contribution, Picture, Stage, Stamp, for_plugins};
 
 const PAGE: u32 = 500;
 const BULK: usize = 64;
@@ -42,11 +43,22 @@ pub enum Change {
     Vanished(Row, PathBuf),
 }
 
+/// A file that is in another folder, with its name and its content as they were.
+pub struct Rename {
+    /// Where it was.
+    pub from: PathBuf,
+    /// Where it is.
+    pub to: PathBuf,
+    /// How many bytes of that are its root's.
+    pub root_length: u32,
+    /// Its change time there.
+    pub changed_ns: i64,
+}
+
 impl Library {
     /// Applies changes in one transaction, and returns how many items were added.
     pub fn apply(&self, changes: &[Change]) -> Result<u64> {
-        let durability = if changes.len() >= BULK { Durability::Bulk } else { Durability::Lazy };
-        self.0.write(durability, |db| {
+        self.0.write(durability(changes.len()), |db| {
             let mut added = 0;
             for change in changes {
                 match change {
@@ -67,6 +79,27 @@ impl Library {
         self.0.write(Durability::Lazy, |db| {
             relocate(db, item, path)?;
             records::announce(db, EventType::MediaUpdated, item).optional().map(drop)
+        })
+    }
+
+    /// Gives items their new paths in one transaction. An item is read again only if it has values of other plugins
+    /// than those that `ignore_folders`. They come in the order of their rows, in which the index takes them fastest.
+    pub fn rename(&self, renames: &BTreeMap<Row, Rename>, ignore_folders: &[&str]) -> Result<()> {
+        self.0.write(durability(renames.len()), |db| {
+            renames.iter().try_for_each(|(item, change)| rename(db, *item, change, ignore_folders))
+        })
+    }
+
+    /// If this is another installation of ffmpeg than last time, makes it owe what the last one failed to give.
+    pub fn adopt_ffmpeg(&self, installation: i64) -> Result<()> {
+        if self.0.read(|db| db.prepare("SELECT 1 FROM library WHERE ffmpeg = ?")?.exists([installation]))? {
+            return Ok(());
+        }
+        for first in (0..=self.last_row()?.0).step_by(PAGE as usize) {
+            self.0.write(Durability::Lazy, |db| retry_videos(db, first))?;
+        }
+        self.0.write(Durability::Lazy, |db| {
+            db.execute("UPDATE library SET ffmpeg = ?", [installation]).map(drop)
         })
     }
 
@@ -108,6 +141,11 @@ impl Library {
         Ok(self.0.read(|db| known(db, rest, [bytes(path)]))?.pop())
     }
 
+    /// The item, unless it is missing or has been deleted.
+    pub fn present_item(&self, item: Row) -> Result<Option<Known>> {
+        Ok(self.0.read(|db| known(db, "WHERE row = ? AND missing = 0", [item.0]))?.pop())
+    }
+
     /// Items up to `last` with this content, the likeliest origins of a move to `path` first.
     pub fn look_alikes(
         &self,
@@ -117,28 +155,29 @@ impl Library {
         last: Row,
     ) -> Result<Vec<Known>> {
         let rest = |index: &str, condition: &str| {
-            // An item that this scan has already moved has no change time.
-            format!(
-                "INDEXED BY {index} WHERE fingerprint = ? AND row <= ? AND changed_ns != 0 {condition} LIMIT {COPIES}"
-            )
+            format!("INDEXED BY {index} WHERE fingerprint = ? AND row <= ? AND {condition} LIMIT {COPIES}")
         };
+        // An item that has been moved and not read since has no change time. Only its very file can take it further.
         let mut found = self.0.read(|db| {
-            let same_inode = known(
-                db,
-                &rest("items_by_fingerprint", "AND inode = ?"),
-                params![fingerprint, last.0, stamp.inode],
-            )?;
-            let missing =
-                known(db, &rest("missing_items", "AND missing != 0"), params![fingerprint, last.0])?;
-            let present =
-                known(db, &rest("items_by_fingerprint", "AND missing = 0"), params![fingerprint, last.0])?;
-            Ok([same_inode, missing, present].into_iter().flatten().collect::<Vec<_>>())
+            let mut found = Vec::new();
+            for condition in ["inode = ? AND changed_ns != 0", "inode = ? AND changed_ns = 0"] {
+                let values = params![fingerprint, last.0, stamp.inode];
+                found.extend(known(db, &rest("items_by_fingerprint", condition), values)?);
+            }
+            for (index, condition) in [
+                ("missing_items", "missing != 0"),
+                ("items_by_fingerprint", "missing = 0 AND changed_ns != 0"),
+            ] {
+                found.extend(known(db, &rest(index, condition), params![fingerprint, last.0])?);
+            }
+            Ok(found)
         })?;
         found.sort_by_cached_key(|Known { file, missing, .. }| {
             let shared_ending =
                 file.path.iter().rev().zip(path.iter().rev()).take_while(|(a, b)| a == b).count();
             Reverse((
                 stamp.is_same_file_as(&file.stamp),
+                *missing || file.stamp.changed_ns != 0,
                 shared_ending,
                 stamp.looks_like(&file.stamp),
                 *missing,
@@ -179,6 +218,30 @@ pub(super) fn relocate(db: &Connection, item: Row, path: &Path) -> rusqlite::Res
     }
     let sql = "UPDATE items SET path = ?, missing = 0, changed_ns = 0, pending = 2 WHERE row = ?";
     db.prepare_cached(sql)?.execute(params![bytes(path), item.0]).map(drop)
+}
+
+/// It writes only the columns that follow from the path, since each of the others would touch an index.
+fn rename(db: &Connection, item: Row, change: &Rename, ignore_folders: &[&str]) -> rusqlite::Result<()> {
+    let sql = "UPDATE OR IGNORE items SET path = ?, root_length = ?, changed_ns = ?
+               WHERE row = ? AND path = ? AND missing = 0";
+    let values =
+        params![bytes(&change.to), change.root_length, change.changed_ns, item.0, bytes(&change.from)];
+    if db.prepare_cached(sql)?.execute(values)? == 0 {
+        return Ok(());
+    }
+    let record = records::load(db, item)?;
+    records::reindex(db, item, &record)?;
+    let may_differ = |it: &Contribution| {
+        matches!(it.stage, Stage::Detect | Stage::Extract) && !ignore_folders.contains(&it.plugin.as_str())
+    };
+    if record.contributions.iter().any(may_differ) {
+        touch(db, item, &change.to)?;
+    }
+    records::announce(db, EventType::MediaUpdated, item)
+}
+
+fn durability(changes: usize) -> Durability {
+    if changes >= BULK { Durability::Bulk } else { Durability::Lazy }
 }
 
 fn pending(owed: Pending, Row(last): Row) -> String {
@@ -225,6 +288,20 @@ fn withdraw_others(db: &Connection, first: i64, plugins: &[&str]) -> rusqlite::R
         let mut record = records::load(db, item)?;
         record.contributions.retain(|contribution| plugins.contains(&contribution.plugin.as_str()));
         records::update(db, item, &record, None)?;
+    }
+    Ok(())
+}
+
+/// For one page of rows from `first`: has the native plugins try again where they gave a video nothing.
+fn retry_videos(db: &Connection, first: i64) -> rusqlite::Result<()> {
+    let videos = "row >= ? AND row < ? AND category = 'video'";
+    let calls = format!(
+        "UPDATE contributions SET digest = '' WHERE item IN (SELECT row FROM items WHERE {videos})
+         AND finding = 'null' AND (stage, plugin) IN (VALUES ('thumbnail', 'builtin'), ('lookup', 'scene-detection'))"
+    );
+    let items = format!("UPDATE items SET pending = 1 WHERE {videos} AND pending = 0 AND NOT has_thumbnail");
+    for sql in [calls, items] {
+        db.prepare_cached(&sql)?.execute([first, first + i64::from(PAGE)])?;
     }
     Ok(())
 }
