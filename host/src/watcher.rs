@@ -1,8 +1,19 @@
 //! Keeps libraries up to date: inotify says which paths changed, and each is scanned once it has settled.
 //!
-//! A root that cannot be watched, because inotify ran out or its mount is remote, is scanned periodically instead.
+//! All tenants share one inotify descriptor, whose queue must not overflow. So the thread that reads it lists no
+//! folder and opens no library: it leaves that to the [`tasks`] of a small pool, at which tenants take turns.
+//!
+//! | A tenant | Then |
+//! | --- | --- |
+//! | Has too many changed paths | Their folders are scanned instead |
+//! | Raises too many events | Its busy folders lose their watches for a moment, and are then scanned |
+//! | Holds the most watches when they run out | Its largest root is scanned periodically, as a remote mount is |
 
+mod backlog;
+mod events;
+mod roots;
 mod settling;
+mod tasks;
 mod tree;
 
 use std::collections::HashMap;
@@ -10,196 +21,233 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
-use self::settling::{Activity, Settling};
-use self::tree::{Notice, Tree, Unwatchable};
+use self::backlog::{Backlog, CatchUp};
+use self::roots::Roots;
+use self::settling::Activity;
+use self::tasks::{Listing, Pool, Report, Task};
+use self::tree::{Tree, Unwatchable};
 use crate::error::Result;
-use crate::files::is_within;
-use crate::path_text;
-use crate::service::{Core, Order, Trigger};
-use crate::store::Root;
+use crate::service::Core;
+use crate::tenant::TenantName;
 use crate::text::printable;
 
 const TICK: Duration = Duration::from_millis(250);
-/// How often a root is checked for having been mounted, unmounted or replaced.
-const RECHECK: Duration = Duration::from_secs(2);
-const PATHS_PER_JOB: usize = 1000;
+/// The pause between reads of a busy queue, in which the kernel merges a file's repeated events.
+const BUSY_TICK: Duration = Duration::from_millis(10);
 /// File times come from a clock that lags by up to this.
 const CLOCK_LAG: Duration = Duration::from_millis(20);
+/// The memory for the paths of folders that are watched, or are about to be.
+const WATCH_BYTES: usize = 64 << 20;
+/// The memory for changed paths: of all tenants together, and of one.
+const CHANGE_BYTES: usize = 32 << 20;
+const TENANT_CHANGE_BYTES: usize = 256 << 10;
+const FOLDERS_PER_TASK: usize = 64;
 
 struct Watcher {
     core: Arc<Core>,
     tree: Tree,
-    roots: HashMap<PathBuf, Watched>,
-}
-
-struct Watched {
-    root: Root,
-    /// The folder's device and inode; `None` while it is not there.
-    identity: Option<(u64, u64)>,
-    checked: Instant,
-    changes: Settling,
-    /// When it was last scanned for want of watches.
-    polled: Option<Instant>,
-    has_warned: bool,
+    roots: Roots,
+    backlogs: HashMap<TenantName, Backlog>,
+    pool: Pool,
 }
 
 /// Watches every tenant's roots on a thread of its own, until the core stops.
 pub fn start(core: &Arc<Core>) -> Result<()> {
-    let mut watcher = Watcher { core: Arc::clone(core), tree: Tree::default(), roots: HashMap::new() };
-    let mut previous = SystemTime::now();
-    std::thread::Builder::new().name("watcher".into()).spawn(move || {
-        while !watcher.core.stopping().is_cancelled() {
-            watcher.follow_roots(std::mem::replace(&mut previous, SystemTime::now()) - CLOCK_LAG);
-            for notice in watcher.tree.collect(TICK) {
-                watcher.handle(notice);
-            }
-            watcher.queue_scans();
-        }
-    })?;
+    let watcher = Watcher {
+        core: Arc::clone(core),
+        tree: Tree::default(),
+        roots: Roots::new(),
+        backlogs: HashMap::new(),
+        pool: Pool::start(core)?,
+    };
+    std::thread::Builder::new().name("watcher".into()).spawn(move || watcher.run())?;
     Ok(())
 }
 
 impl Watcher {
-    /// Whoever added a root since `last_look` also scans it, so only what changed after that can have been missed.
-    fn follow_roots(&mut self, last_look: SystemTime) {
-        let wanted = if self.core.config().watch.enabled { self.core.known_roots() } else { Vec::new() };
-        let gone: Vec<_> = self
-            .roots
-            .extract_if(|_, watched| !wanted.contains(&watched.root))
-            .map(|(path, _)| path)
-            .collect();
-        for path in &gone {
-            self.tree.unwatch(path);
-        }
-        for root in wanted {
-            let path = root.path.clone();
-            let shared_watches = gone.iter().any(|gone| is_within(&path, gone) || is_within(gone, &path));
-            let Some(watched) = self.roots.get_mut(&path) else {
-                let (identity, checked, changes) = (identity(&path), Instant::now(), Settling::default());
-                self.roots.insert(
-                    path.clone(),
-                    Watched { root, identity, checked, changes, polled: None, has_warned: false },
-                );
-                self.watch(&path, last_look);
-                continue;
-            };
-            if shared_watches {
-                self.watch(&path, last_look);
-            } else if watched.checked.elapsed() >= RECHECK {
-                watched.checked = Instant::now();
-                if std::mem::replace(&mut watched.identity, identity(&path)) != watched.identity {
-                    watched.polled = None;
-                    self.start_over(&path);
+    fn run(mut self) {
+        let mut next_tick = Instant::now();
+        while !self.core.stopping().is_cancelled() {
+            if Instant::now() >= next_tick {
+                next_tick = Instant::now() + TICK;
+                self.follow_roots();
+                self.unmute();
+            }
+            let had_events = self.read_events();
+            self.tree.remove_released();
+            self.start_tasks();
+            if had_events || self.tree.has_released() || !self.pool.is_idle() {
+                if let Some((tenant, report)) = self.pool.wait(BUSY_TICK) {
+                    self.finish_task(&tenant, report);
                 }
+            } else {
+                self.tree.wait(TICK);
             }
         }
     }
 
-    /// Watches a folder and those beneath it, and notes those that changed after `since`.
-    fn watch(&mut self, folder: &Path, since: SystemTime) {
-        if self.owner(folder).is_none_or(|watched| watched.polled.is_some()) {
-            return;
-        }
-        match self.tree.watch(folder, since, &self.core.private_paths()) {
-            Ok(changed) => changed.iter().for_each(|path| self.note(path, Activity::Unknown)),
-            Err(Unwatchable(reason)) => self.fall_back(folder, &reason),
-        }
-    }
-
-    /// For when events were lost.
-    fn start_over(&mut self, root: &Path) {
-        self.tree.unwatch(root);
-        self.watch(root, SystemTime::now());
-        if let Some(watched) = self.roots.get_mut(root) {
-            watched.changes.note(root, Activity::Done, Instant::now());
-        }
-    }
-
-    fn fall_back(&mut self, folder: &Path, reason: &str) {
-        let every = self.core.config().watch.poll_secs.0;
-        let Some(watched) = self.owner(folder) else { return };
-        watched.polled = Some(Instant::now());
-        let Root { path, tenant } = watched.root.clone();
-        if !std::mem::replace(&mut watched.has_warned, true) {
-            let path = printable(&path.to_string_lossy());
-            tracing::warn!(%tenant, "cannot watch {path}: {reason}; scanning it every {every} s instead");
-        }
-        // Its watches are of more use to other roots.
-        self.tree.unwatch(&path);
-    }
-
-    fn handle(&mut self, notice: Notice) {
-        match notice {
-            Notice::File(path, activity) => self.note(&path, activity),
-            Notice::FolderGone(path) => {
-                self.tree.unwatch(&path);
-                self.note(&path, Activity::Done);
-            }
-            Notice::FolderCame(path) => self.watch(&path, SystemTime::UNIX_EPOCH),
-            Notice::Overflow => {
-                self.roots.keys().cloned().collect::<Vec<_>>().iter().for_each(|root| self.start_over(root));
-            }
-        }
+    fn backlog_of(&mut self, path: &Path) -> Option<&mut Backlog> {
+        self.backlogs.get_mut(&self.roots.holder(path)?.tenant)
     }
 
     fn note(&mut self, path: &Path, activity: Activity) {
-        if let Some(watched) = self.owner(path) {
-            watched.changes.note(path, activity, Instant::now());
-            watched.changes.collapse_if_full(&watched.root.path, Instant::now());
+        let share = (CHANGE_BYTES / self.backlogs.len().max(1)).min(TENANT_CHANGE_BYTES);
+        if let Some(root) = self.roots.holder(path)
+            && let Some(backlog) = self.backlogs.get_mut(&root.tenant)
+        {
+            backlog.changes.note(path, activity, Instant::now());
+            backlog.changes.shrink_to(share, |path| self.roots.contains(path));
         }
     }
 
-    fn owner(&mut self, path: &Path) -> Option<&mut Watched> {
-        let root = path.ancestors().find(|folder| self.roots.contains_key(*folder))?;
-        self.roots.get_mut(root)
+    /// Has a folder and those beneath it watched.
+    fn watch(&mut self, folder: &Path, catch_up: CatchUp) {
+        if let Some(backlog) = self.backlog_of(folder) {
+            backlog.add_folder(folder.to_owned(), catch_up);
+        }
     }
 
-    fn queue_scans(&mut self) {
-        let period = self.core.config().watch.poll_secs.duration();
-        let mut due = HashMap::<_, Vec<_>>::new();
-        for watched in self.roots.values_mut() {
-            let is_poll_due = watched.polled.is_some_and(|last| last.elapsed() >= period);
-            if !is_poll_due && watched.changes.is_empty() {
-                continue;
-            }
-            let Ok(tenant) = self.core.tenant(&watched.root.tenant) else { continue };
-            if is_poll_due {
-                watched.polled = Some(Instant::now());
-                let order = Order {
-                    paths: vec![path_text::encode(&watched.root.path)],
-                    only_settled: true,
-                    ..Order::default()
-                };
-                report(tenant.queue_scan(order, Trigger::Schedule));
-            }
-            // Changes gather here while a job waits. A move between two roots should be seen in one job.
-            if !tenant.has_queued(Trigger::Watcher) {
-                due.entry(tenant.name.clone())
-                    .or_default()
-                    .extend(watched.changes.take(Instant::now(), PATHS_PER_JOB));
-            }
+    /// Drops the watches of a folder and those beneath it, but for those of other roots.
+    fn unwatch(&mut self, top: &Path) {
+        let inner_roots = self.roots.beneath(top);
+        let is_covered =
+            |path: &Path| path.starts_with(top) && !inner_roots.iter().any(|it| path.starts_with(it));
+        self.tree.release_beneath(top, is_covered);
+        if let Some(backlog) = self.backlog_of(top) {
+            backlog.drop_folders(top, is_covered);
         }
-        for (tenant, paths) in due.into_iter().filter(|(_, paths)| !paths.is_empty()) {
-            let order = Order {
-                paths: paths.iter().map(|path| path_text::encode(path)).collect(),
-                ..Order::default()
+    }
+
+    /// Watches and scans a folder anew, after its events were lost or it was replaced.
+    fn start_over(&mut self, folder: &Path) {
+        self.unwatch(folder);
+        self.watch(folder, CatchUp::ChangedSince(file_time_now()));
+        self.note(folder, Activity::Unwatched);
+    }
+
+    fn unmute(&mut self) {
+        let now = Instant::now();
+        let folders: Vec<_> = self.backlogs.values_mut().flat_map(|backlog| backlog.unmute(now)).collect();
+        for folder in crate::scan::outermost(folders) {
+            self.start_over(&folder);
+        }
+    }
+
+    /// Gives each free thread to the tenant whose last turn is longest ago.
+    fn start_tasks(&mut self) {
+        let now = Instant::now();
+        let poll_period = self.core.config().watch.poll_secs.duration();
+        while self.pool.has_room() {
+            let waiting = self.backlogs.iter_mut().filter(|(_, it)| it.wants_turn(now, poll_period));
+            let Some((tenant, backlog)) = waiting.min_by_key(|(_, it)| it.last_turn) else { return };
+            let tenant = tenant.clone();
+            let task = match backlog.begin_turn(now, poll_period) {
+                Some(scans) => Task::Scan(scans),
+                None => Task::List(self.add_watches(&tenant)),
             };
-            if !report(
-                self.core.tenant(&tenant).and_then(|tenant| tenant.queue_scan(order, Trigger::Watcher)),
-            ) {
-                // As if still being written, so that the next try is not at once.
-                for path in &paths {
-                    self.note(path, Activity::Writing);
+            self.pool.start_task(tenant, task);
+        }
+    }
+
+    /// Watches some of the folders that a tenant has waiting, and returns those, to be listed.
+    fn add_watches(&mut self, tenant: &TenantName) -> Vec<(PathBuf, CatchUp)> {
+        let mut added = Vec::new();
+        for _ in 0..FOLDERS_PER_TASK {
+            let Some((folder, catch_up)) = self.backlogs.get_mut(tenant).and_then(Backlog::next_folder)
+            else {
+                break;
+            };
+            match self.tree.add(&folder) {
+                Ok(()) => added.push((folder, catch_up)),
+                Err(Unwatchable::Inaccessible) => {}
+                Err(reason @ Unwatchable::Exhausted) => {
+                    self.watch(&folder, catch_up);
+                    if !self.tree.has_released() {
+                        self.evict(&reason);
+                    }
+                    break;
                 }
+                Err(reason) => self.poll(&folder, &reason),
             }
+        }
+        added
+    }
+
+    fn finish_task(&mut self, tenant: &TenantName, report: Report) {
+        let Some(backlog) = self.backlogs.get_mut(tenant) else { return };
+        backlog.end_turn();
+        match report {
+            Report::Queued => {}
+            Report::NotQueued(changes) => backlog.put_back(changes, Instant::now()),
+            Report::Listed(listing) => self.take_listing(tenant, listing),
+        }
+    }
+
+    fn take_listing(&mut self, tenant: &TenantName, listing: Listing) {
+        for (path, activity) in listing.changes {
+            self.note(&path, activity);
+        }
+        for (folder, catch_up) in listing.subfolders {
+            // Its parent may have been dropped meanwhile, and a root within a root has a walk of its own.
+            if folder.parent().is_some_and(|parent| self.tree.contains(parent))
+                && !self.roots.contains(&folder)
+            {
+                self.watch(&folder, catch_up);
+            }
+        }
+        for folder in listing.closed {
+            self.unwatch(&folder);
+        }
+        for folder in listing.too_large {
+            self.poll(&folder, &Unwatchable::TooLarge);
+        }
+        if let Some(backlog) = self.backlogs.get_mut(tenant) {
+            backlog.retry_folders(listing.postponed, Instant::now());
+        }
+        while self.tree.bytes() + self.backlogs.values().map(Backlog::folder_bytes).sum::<usize>()
+            > WATCH_BYTES
+            && self.evict(&Unwatchable::TooLarge)
+        {}
+    }
+
+    /// Gives up the largest root of the tenant that holds or wants the most. Returns whether there was one.
+    fn evict(&mut self, reason: &Unwatchable) -> bool {
+        let weight = |path: &Path| if matches!(reason, Unwatchable::TooLarge) { cost(path) } else { 1 };
+        let mut usage = HashMap::<&TenantName, HashMap<&Path, usize>>::new();
+        for folder in self.tree.folders().chain(self.backlogs.values().flat_map(Backlog::folders)) {
+            if let Some(root) = self.roots.holder(folder) {
+                *usage.entry(&root.tenant).or_default().entry(&root.path).or_default() += weight(folder);
+            }
+        }
+        let roots = usage.into_values().max_by_key(|roots| roots.values().sum::<usize>());
+        let largest = roots.into_iter().flatten().max_by_key(|(_, used)| *used);
+        let Some(root) = largest.map(|(root, _)| root.to_owned()) else { return false };
+        self.poll(&root, reason);
+        true
+    }
+
+    /// Has a folder scanned periodically instead of watched.
+    fn poll(&mut self, folder: &Path, reason: &Unwatchable) {
+        self.unwatch(folder);
+        let Some(root) = self.roots.holder_mut(folder) else { return };
+        let tenant = &root.tenant;
+        if !root.has_warned {
+            root.has_warned = true;
+            let every = self.core.config().watch.poll_secs.0;
+            let path = printable(&folder.to_string_lossy());
+            tracing::warn!(%tenant, "cannot watch {path}: {reason}; scanning it every {every} s instead");
+        }
+        if let Some(backlog) = self.backlogs.get_mut(tenant) {
+            backlog.poll(folder, Instant::now());
         }
     }
 }
 
-fn report(queued: Result<String>) -> bool {
-    queued.inspect_err(|error| tracing::error!("cannot queue a scan: {error}")).is_ok()
+/// About how many bytes a path takes up in a table.
+fn cost(path: &Path) -> usize {
+    path.as_os_str().len() + 100
 }
 
-fn identity(path: &Path) -> Option<(u64, u64)> {
-    rustix::fs::lstat(path).ok().map(|stat| (stat.st_dev, stat.st_ino))
+fn file_time_now() -> SystemTime {
+    SystemTime::now() - CLOCK_LAG
 }

@@ -2,11 +2,14 @@
 
 use std::fs::{self, File};
 use std::io::Write;
+use std::process::Command;
+use std::time::Duration;
 
 use serde_json::{Value, json};
 
+use crate::harness::disk::Disk;
 use crate::harness::server::Server;
-use crate::harness::{Site, assert_has, eventually, fixture};
+use crate::harness::{Site, assert_contains, assert_has, eventually, fixture, strings};
 
 fn lookup(site: &Site, server: &Server, name: &str) -> Value {
     server.get(&format!("/media?path={}", site.text_path(&format!("media/{name}"))))["items"][0].clone()
@@ -19,6 +22,55 @@ fn awaits(site: &Site, server: &Server, name: &str, field: &str, value: impl Int
     eventually(&format!("{name} has {field} {value}"), || {
         Some(lookup(site, server, name)).filter(|item| item[field] == value)
     })
+}
+
+/// Waits until a tenant has an item at a path of the site.
+#[track_caller]
+fn awaits_item(site: &Site, server: &Server, token: &str, path: &str) {
+    let route = format!("/media?path={}", site.text_path(path));
+    eventually(&format!("{path} has an item"), || server.list(token, &route).pop());
+}
+
+/// Waits until the latest scan is one that the watcher asked for, and has found `path` offline.
+#[track_caller]
+fn awaits_offline(site: &Site, server: &Server, path: &str) {
+    eventually(&format!("{path} is offline"), || {
+        let job = &server.list(&server.admin, "/jobs")[0];
+        (job["trigger"] == "watcher" && job["report"]["offline"][0]["path"] == site.text_path(path))
+            .then_some(())
+    });
+    server.settle(&server.admin);
+}
+
+/// Returns the payloads of all events that say that an item has changed.
+fn updates(server: &Server) -> Vec<Value> {
+    let mut events = Vec::<Value>::new();
+    loop {
+        let after = events.last().map_or(json!(0), |event| event["id"].clone());
+        let page = server.list(&server.admin, &format!("/events?limit=1000&after={after}"));
+        if page.is_empty() {
+            let updates = events.iter().filter(|event| event["event_type"] == "MediaUpdated");
+            return updates.map(|event| event["payload"].clone()).collect();
+        }
+        events.extend(page);
+    }
+}
+
+#[track_caller]
+fn assert_none_was_missing(server: &Server) {
+    let is_wrong =
+        |item: &Value| item["status"] != "ok" && !item["path"].as_str().unwrap().ends_with("last.txt");
+    assert_eq!(updates(server).into_iter().find(is_wrong), None);
+}
+
+/// Waits until all changes so far have been scanned, by deleting `other/last.txt`: a deletion is held back longest.
+fn await_last_change(site: &Site, server: &Server) {
+    fs::remove_file(site.path("other/last.txt")).unwrap();
+    let route = format!("/media?path={}", site.text_path("other/last.txt"));
+    eventually("the last change is scanned", || {
+        (server.get(&route)["items"][0]["status"] == "missing").then_some(())
+    });
+    server.settle(&server.admin);
 }
 
 #[test]
@@ -115,4 +167,182 @@ fn without_watches_a_root_is_scanned_periodically_with_one_warning() {
         assert_eq!(site.log().matches("max_user_watches").count(), 1);
     });
     test.join().unwrap();
+}
+
+/// Serves `media` and `other`, with `count` files in folders beneath `media/m`.
+fn serve_album(site: &Site, count: usize) -> Server {
+    (0..count).for_each(|index| site.write(format!("media/m/{}/{index}.txt", index % 3), index.to_string()));
+    site.write("media/stays.txt", "stays");
+    site.write("other/last.txt", "last");
+    let server = site.serve(&["media", "other"]);
+    server.scan(&server.admin);
+    server
+}
+
+#[test]
+fn no_item_of_a_renamed_folder_is_ever_missing() {
+    const FILES: usize = 1200;
+    let site = Site::new();
+    let mut server = serve_album(&site, FILES);
+    let id = lookup(&site, &server, "m/0/0.txt")["id"].clone();
+    let awaits_all_in = |server: &Server, folder: &str| {
+        let route = format!("/media?limit=1&path={}", site.text_path(folder));
+        eventually("all have moved", || (server.get(&route)["total_count"] == FILES).then_some(()));
+    };
+    for (from, to) in [("media/m", "media/z"), ("media/z", "media/made/just/now"), ("media/made", "other/b")]
+    {
+        site.rename(from, to);
+        awaits_all_in(&server, to);
+    }
+    // Twice before the first rename has settled.
+    site.rename("other/b", "other/c");
+    site.rename("other/c", "media/a");
+    awaits_all_in(&server, "media/a");
+
+    drop(server);
+    site.rename("media/a", "other/rockies");
+    server = site.serve(&[]);
+    awaits_all_in(&server, "other/rockies");
+    await_last_change(&site, &server);
+
+    assert_none_was_missing(&server);
+    assert_eq!(server.get("/media")["total_count"], FILES + 2);
+    let own = updates(&server).into_iter().filter(|item| item["id"] == id).collect::<Vec<_>>();
+    let folders =
+        ["media/z", "media/made/just/now", "other/b/just/now", "media/a/just/now", "other/rockies/just/now"];
+    assert_eq!(strings(&own, "path"), folders.map(|folder| site.text_path(&format!("{folder}/0/0.txt"))));
+    assert_eq!(server.list(&server.admin, "/search?q=folder:rockies+name:0")[0]["id"], id);
+}
+
+#[test]
+fn no_item_is_missing_while_files_move_one_by_one() {
+    let site = Site::new();
+    let server = serve_album(&site, 3000);
+    for index in 0..3000 {
+        site.rename(&format!("media/m/{}/{index}.txt", index % 3), &format!("media/flat/{index}.txt"));
+    }
+    let route = format!("/media?limit=1&path={}", site.text_path("media/flat"));
+    eventually("all have moved", || (server.get(&route)["total_count"] == 3000).then_some(()));
+    await_last_change(&site, &server);
+    assert_none_was_missing(&server);
+    assert_eq!(server.get("/media")["total_count"], 3002);
+}
+
+#[test]
+fn a_root_that_vanishes_just_after_files_moved_in_it_keeps_its_items() {
+    for leaves_folder in [false, true] {
+        let site = Site::new();
+        let server = serve_album(&site, 30);
+        site.rename("media/m/0", "media/renamed");
+        site.rename("media/m/1/1.txt", "media/m/2/one.txt");
+        site.rename("media", "unplugged");
+        if leaves_folder {
+            fs::create_dir(site.path("media")).unwrap();
+        }
+        await_last_change(&site, &server);
+        assert_none_was_missing(&server);
+        assert_eq!(server.get("/stats")["items_with_problems"], 0);
+
+        site.rename("unplugged", "media");
+        awaits(&site, &server, "m/2/one.txt", "status", "ok");
+        server.settle(&server.admin);
+        assert_none_was_missing(&server);
+        assert_eq!(server.get("/media")["total_count"], 32);
+    }
+}
+
+#[test]
+#[ignore = "needs root; CI runs it"]
+fn a_disk_beneath_a_root_is_followed_and_keeps_its_items_while_it_is_away() {
+    let site = Site::new();
+    site.write("media/stays.txt", "stays");
+    let _disk = Disk::mount(site.path("disk"));
+    site.write("disk/album/before.txt", "before");
+    fs::create_dir(site.path("media/my disk")).unwrap();
+    let run = |words: &[&str]| {
+        assert!(
+            Command::new(words[0]).args(&words[1..]).current_dir(site.path("")).status().unwrap().success()
+        );
+    };
+    let server = site.serve(&["media"]);
+    server.scan(&server.admin);
+
+    for name in ["first", "second"] {
+        run(&["mount", "--bind", "disk", "media/my disk"]);
+        site.write(format!("disk/{name}.txt"), name);
+        awaits(&site, &server, &format!("my%20disk/{name}.txt"), "status", "ok");
+        server.settle(&server.admin);
+        site.write(format!("media/my disk/album/{name}.txt"), format!("watched {name}"));
+        awaits(&site, &server, &format!("my%20disk/album/{name}.txt"), "status", "ok");
+
+        run(&["umount", "--lazy", "media/my disk"]);
+        awaits_offline(&site, &server, "media/my disk");
+    }
+    assert_none_was_missing(&server);
+    drop(server);
+
+    // A desktop also removes the mount point.
+    fs::remove_dir(site.path("media/my disk")).unwrap();
+    assert_has(&site.scan(), &json!({"missing": 0, "files": 1}));
+    site.write("media/my disk/plain.txt", "It is an ordinary folder again.");
+    assert_has(&site.scan(), &json!({"missing": 5, "added": 1, "offline": []}));
+}
+
+#[test]
+fn one_tenants_flood_costs_another_no_scan_and_loses_no_change() {
+    let site = Site::new();
+    let server = site.serve(&[]);
+    let [noisy, quiet] = ["noisy", "quiet"].map(|name| server.tenant(&site, name, &json!({})));
+    site.write("quiet/first.txt", "first");
+    awaits_item(&site, &server, &quiet, "quiet/first.txt");
+
+    std::thread::scope(|scope| {
+        let waiting = scope.spawn(|| {
+            site.write("quiet/during.txt", "during");
+            site.write("noisy/during.txt", "during");
+            awaits_item(&site, &server, &quiet, "quiet/during.txt");
+            awaits_item(&site, &server, &noisy, "noisy/during.txt");
+        });
+        // Each round raises 3,000 events, and some rounds would fill the kernel's queue.
+        while !waiting.is_finished() {
+            for index in 0..1000 {
+                let path = site.path(format!("noisy/.{index}"));
+                File::create(&path).and_then(|_| fs::remove_file(&path)).unwrap();
+            }
+            std::thread::sleep(Duration::from_millis(100));
+        }
+    });
+    site.write("noisy/new/after.txt", "after");
+    awaits_item(&site, &server, &noisy, "noisy/new/after.txt");
+    server.settle(&quiet);
+    let is_own_change =
+        |job: &Value| job["trigger"] != "watcher" || job["report"]["files"].as_u64() < Some(3);
+    assert!(server.list(&quiet, "/jobs").iter().all(is_own_change));
+}
+
+#[test]
+#[ignore = "needs user namespaces; CI runs it"]
+fn the_tenant_with_the_most_watches_gives_way_when_they_run_out() {
+    let site = Site::new();
+    site.configure("[watch]\npoll_secs = 3600");
+    // The limit holds for this user namespace alone.
+    let script = r#"echo 100 > /proc/sys/user/max_inotify_watches && exec "$0" "$@""#;
+    let serve = site.command(&["serve", "--listen", "127.0.0.1:0"]);
+    let mut command = Command::new("unshare");
+    command.args(["--map-root-user", "sh", "-c", script]).arg(serve.get_program()).args(serve.get_args());
+    command.current_dir(site.path(""));
+    let server = site.serve_with(command);
+
+    (0..98).for_each(|index| fs::create_dir_all(site.path(format!("large/{index}"))).unwrap());
+    let large = server.tenant(&site, "large", &json!({}));
+    site.write("large/97/a.txt", "a");
+    awaits_item(&site, &server, &large, "large/97/a.txt");
+
+    (0..10).for_each(|index| fs::create_dir_all(site.path(format!("small/{index}"))).unwrap());
+    let small = server.tenant(&site, "small", &json!({}));
+    eventually("one gives way", || site.log().contains("max_user_watches").then_some(()));
+    site.write("small/9/a.txt", "a");
+    awaits_item(&site, &server, &small, "small/9/a.txt");
+    assert_contains(&site.log(), &format!("cannot watch {}", site.text_path("large")));
+    assert_eq!(site.log().matches("cannot watch").count(), 1);
 }

@@ -1,0 +1,179 @@
+//! The watcher's work that may block: listing folders, and queueing scans.
+
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, mpsc};
+use std::time::Duration;
+
+use parking_lot::Mutex;
+
+use super::backlog::CatchUp;
+use super::cost;
+use super::settling::{Activity, Settled};
+use crate::broker::Closed;
+use crate::error::Result;
+use crate::scan::is_ignored;
+use crate::service::{Core, Order, Trigger};
+use crate::tenant::TenantName;
+use crate::{path_text, shortage};
+
+const THREADS: usize = 4;
+/// The memory for what one task finds. Past the first a folder is polled, and past the second it is scanned whole.
+const SUBFOLDER_BYTES: usize = 16 << 20;
+const FILE_BYTES: usize = 128 << 10;
+
+pub enum Task {
+    /// Looks into folders that have just been given a watch.
+    List(Vec<(PathBuf, CatchUp)>),
+    Scan(Scans),
+}
+
+#[derive(Default)]
+pub struct Scans {
+    pub changes: Settled,
+    pub polled: Vec<PathBuf>,
+}
+
+pub enum Report {
+    Listed(Listing),
+    Queued,
+    /// An earlier scan still waits, or the library cannot be written.
+    NotQueued(Settled),
+}
+
+#[derive(Default)]
+pub struct Listing {
+    pub subfolders: Vec<(PathBuf, CatchUp)>,
+    /// What may have changed before the watches were in place.
+    pub changes: Vec<(PathBuf, Activity)>,
+    pub too_large: Vec<PathBuf>,
+    /// The folders that hold the server's own files.
+    pub closed: Vec<PathBuf>,
+    /// The folders that could not be opened for want of descriptors or memory.
+    pub postponed: Vec<(PathBuf, CatchUp)>,
+    subfolder_bytes: usize,
+    file_bytes: usize,
+}
+
+/// Its threads end when it is dropped.
+pub struct Pool {
+    tasks: mpsc::Sender<(TenantName, Task)>,
+    reports: mpsc::Receiver<(TenantName, Report)>,
+    busy: usize,
+}
+
+impl Pool {
+    pub fn start(core: &Arc<Core>) -> io::Result<Self> {
+        let (tasks, waiting) = mpsc::channel();
+        let (reporter, reports) = mpsc::channel();
+        let waiting = Arc::new(Mutex::new(waiting));
+        for _ in 0..THREADS {
+            let core = Arc::clone(core);
+            let waiting = Arc::clone(&waiting);
+            let reporter = reporter.clone();
+            std::thread::Builder::new().name("watcher-task".into()).spawn(move || {
+                let next = || waiting.lock().recv();
+                while let Ok((tenant, task)) = next() {
+                    let report = match task {
+                        Task::List(folders) => Report::Listed(list(folders, &core.private_paths())),
+                        Task::Scan(scans) => queue(&core, &tenant, scans),
+                    };
+                    let _ = reporter.send((tenant, report));
+                }
+            })?;
+        }
+        Ok(Self { tasks, reports, busy: 0 })
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.busy == 0
+    }
+
+    pub fn has_room(&self) -> bool {
+        self.busy < THREADS
+    }
+
+    pub fn start_task(&mut self, tenant: TenantName, task: Task) {
+        self.busy += 1;
+        let _ = self.tasks.send((tenant, task));
+    }
+
+    /// Returns the report of a task that ends within `timeout`.
+    pub fn wait(&mut self, timeout: Duration) -> Option<(TenantName, Report)> {
+        let report = self.reports.recv_timeout(timeout).ok()?;
+        self.busy -= 1;
+        Some(report)
+    }
+}
+
+fn list(folders: Vec<(PathBuf, CatchUp)>, closed: &Closed) -> Listing {
+    let mut listing = Listing::default();
+    for (folder, catch_up) in folders {
+        if closed.contains(&folder) {
+            listing.closed.push(folder);
+        } else if listing.read(&folder, catch_up, closed).is_err_and(|error| shortage::is_shortage(&error)) {
+            listing.postponed.push((folder, catch_up));
+        }
+    }
+    listing
+}
+
+impl Listing {
+    fn read(&mut self, folder: &Path, catch_up: CatchUp, closed: &Closed) -> io::Result<()> {
+        let mut needs_scan = match catch_up {
+            CatchUp::ChangedSince(since) => folder.metadata()?.modified()? >= since,
+            CatchUp::AllFiles => false,
+        };
+        for entry in folder.read_dir()?.flatten().filter(|it| !is_ignored(it.file_name().as_bytes())) {
+            let Ok(kind) = entry.file_type() else { continue };
+            if kind.is_dir() && !closed.contains(&entry.path()) {
+                if self.subfolder_bytes > SUBFOLDER_BYTES {
+                    self.too_large.push(folder.to_owned());
+                    return Ok(());
+                }
+                self.subfolder_bytes += cost(&entry.path());
+                self.subfolders.push((entry.path(), catch_up));
+            } else if kind.is_file() && catch_up == CatchUp::AllFiles {
+                if self.file_bytes > FILE_BYTES {
+                    needs_scan = true;
+                } else {
+                    self.file_bytes += cost(&entry.path());
+                    self.changes.push((entry.path(), Activity::Unknown));
+                }
+            }
+        }
+        if needs_scan {
+            self.changes.push((folder.to_owned(), Activity::Unwatched));
+        }
+        Ok(())
+    }
+}
+
+fn queue(core: &Arc<Core>, tenant: &TenantName, scans: Scans) -> Report {
+    match try_to_queue(core, tenant, &scans) {
+        Ok(true) => return Report::Queued,
+        Ok(false) => {}
+        Err(error) => tracing::error!(%tenant, "cannot queue a scan: {error}"),
+    }
+    Report::NotQueued(scans.changes)
+}
+
+/// Returns whether the changes are queued.
+fn try_to_queue(core: &Arc<Core>, name: &TenantName, Scans { changes, polled }: &Scans) -> Result<bool> {
+    core.check_running()?;
+    let tenant = core.tenant(name)?;
+    if !polled.is_empty() {
+        tenant.queue_scan(order(polled.iter(), true), Trigger::Schedule)?;
+    }
+    // Changes gather while a job waits, and then make one job.
+    if changes.is_empty() || tenant.has_queued(Trigger::Watcher) {
+        return Ok(false);
+    }
+    tenant.queue_scan(order(changes.paths(), changes.may_be_unsettled()), Trigger::Watcher)?;
+    Ok(true)
+}
+
+fn order<'a>(paths: impl Iterator<Item = &'a PathBuf>, only_settled: bool) -> Order {
+    Order { paths: paths.map(|path| path_text::encode(path)).collect(), only_settled, ..Order::default() }
+}
