@@ -54,8 +54,8 @@ impl From<Stat> for FolderId {
 pub struct Mount {
     /// Where it is mounted.
     pub point: PathBuf,
-    /// Tells it from another at the same point.
-    id: u64,
+    /// Its number, its parent's, its device and its folder there. They tell it from another at the same point.
+    source: Vec<u8>,
 }
 
 /// Returns all that this process sees, bind mounts included.
@@ -63,14 +63,14 @@ pub fn list() -> io::Result<BTreeSet<Mount>> {
     Ok(std::fs::read("/proc/self/mountinfo")?.split(|byte| *byte == b'\n').filter_map(parse).collect())
 }
 
-/// Reads a line of `proc_pid_mountinfo(5)`, of which three fields are too few to be worth a crate.
+/// Reads a line of `proc_pid_mountinfo(5)`, whose format is too simple to be worth a crate.
 fn parse(line: &[u8]) -> Option<Mount> {
     let mut fields = line.split(|byte| *byte == b' ');
-    let id = str::from_utf8(fields.next()?).ok()?.parse().ok()?;
-    let point = unescape(fields.nth(3)?)?;
+    let source = fields.by_ref().take(4).collect::<Vec<_>>().join(&b' ');
+    let point = unescape(fields.next()?)?;
     let kind = fields.skip_while(|field| *field != b"-").nth(1)?;
     // An automounter's trigger stays while its disk is away.
-    (kind != b"autofs").then_some(Mount { point, id })
+    (kind != b"autofs").then_some(Mount { point, source })
 }
 
 /// White space and backslashes are written as a backslash and three octal digits.
@@ -103,7 +103,7 @@ mod tests {
     #[test]
     fn a_mount_point_is_unescaped_and_a_trigger_is_left_out() {
         let disk = parse(br"36 35 8:1 / /media/My\040Disk\134 rw shared:1 master:2 - ext4 /dev/sda1 rw");
-        assert_eq!(disk, Some(Mount { point: r"/media/My Disk\".into(), id: 36 }));
+        assert_eq!(disk, Some(Mount { point: r"/media/My Disk\".into(), source: b"36 35 8:1 /".into() }));
         assert_eq!(parse(b"37 35 0:40 / /net rw - autofs systemd-1 rw"), None);
     }
 }

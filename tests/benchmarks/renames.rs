@@ -30,13 +30,13 @@ impl Usage {
 
 pub fn run() {
     let files = std::env::var("RENAMES_FILES").map_or(FILES, |number| number.parse().unwrap());
-    // Without thumbnails a first scan is at its cheapest, and texts give the index most to do.
+    // Texts have no thumbnails, so their first scan is the cheapest.
     for (name, samples) in
         [("photos and music", media::photos_and_music()), ("texts", vec![media::fixture("text/notes.txt")])]
     {
         let site = Site::new("");
         media::write(&site, "media/old", &samples, files);
-        site.write("other/stays.txt", "");
+        site.write("other/stays.txt", "stays");
         site.run("scan other");
         let server = site.serve();
         let first = measure(&server, || drop(site.run("scan media")), || true);

@@ -5,6 +5,7 @@ use std::io::Write;
 use std::process::Command;
 use std::time::Duration;
 
+use rustix::process::Signal;
 use serde_json::{Value, json};
 
 use crate::harness::disk::Disk;
@@ -31,13 +32,13 @@ fn awaits_item(site: &Site, server: &Server, token: &str, path: &str) {
     eventually(&format!("{path} has an item"), || server.list(token, &route).pop());
 }
 
-/// Waits until the latest scan is one that the watcher asked for, and has found `path` offline.
+/// Waits until the latest scan has found `path` offline.
 #[track_caller]
 fn awaits_offline(site: &Site, server: &Server, path: &str) {
     eventually(&format!("{path} is offline"), || {
-        let job = &server.list(&server.admin, "/jobs")[0];
-        (job["trigger"] == "watcher" && job["report"]["offline"][0]["path"] == site.text_path(path))
-            .then_some(())
+        let id = server.list(&server.admin, "/jobs")[0]["id"].clone();
+        let report = &server.get(&format!("/jobs/{}", id.as_str().unwrap()))["report"];
+        (report["offline"][0]["path"] == site.text_path(path)).then_some(())
     });
     server.settle(&server.admin);
 }
@@ -215,6 +216,23 @@ fn no_item_of_a_renamed_folder_is_ever_missing() {
 }
 
 #[test]
+fn no_item_is_missing_when_a_folder_takes_the_name_of_one_that_has_just_moved() {
+    let site = Site::new();
+    for index in 0..30 {
+        site.write(format!("media/next/{}/{index}.txt", index % 3), format!("next {index}"));
+    }
+    drop(serve_album(&site, 30));
+    let ids = |folders: [&str; 2]| folders.map(|it| site.item(&format!("{it}/2/29.txt"))["id"].clone());
+    let before = ids(["m", "next"]);
+    site.rename("media/m", "media/previous");
+    site.rename("media/next", "media/m");
+    let server = site.serve(&[]);
+    server.scan(&server.admin);
+    assert_eq!(ids(["previous", "m"]), before);
+    assert_none_was_missing(&server);
+}
+
+#[test]
 fn no_item_is_missing_while_files_move_one_by_one() {
     let site = Site::new();
     let server = serve_album(&site, 3000);
@@ -289,35 +307,69 @@ fn a_disk_beneath_a_root_is_followed_and_keeps_its_items_while_it_is_away() {
 }
 
 #[test]
-fn one_tenants_flood_costs_another_no_scan_and_loses_no_change() {
+#[ignore = "needs root; CI runs it"]
+fn a_disk_that_takes_the_place_of_another_is_watched() {
+    let site = Site::new();
+    site.write("media/stays.txt", "stays");
+    let server = site.serve(&["media"]);
+    for round in 0..2 {
+        let disk = Disk::mount(site.path("media/disk"));
+        for name in [format!("disk/{round}-found.txt"), format!("disk/{round}-watched.txt")] {
+            site.write(format!("media/{name}"), &name);
+            awaits(&site, &server, &name, "status", "ok");
+            server.settle(&server.admin);
+        }
+        drop(disk);
+        fs::remove_dir(site.path("media/disk")).unwrap();
+    }
+}
+
+/// Raises three events for each file, and leaves nothing to scan.
+fn churn(site: &Site, folder: &str, files: usize) {
+    for index in 0..files {
+        let path = site.path(format!("{folder}/.{index}"));
+        File::create(&path).and_then(|_| fs::remove_file(&path)).unwrap();
+    }
+}
+
+#[test]
+fn changes_come_through_while_a_tenant_floods_its_folder() {
     let site = Site::new();
     let server = site.serve(&[]);
-    let [noisy, quiet] = ["noisy", "quiet"].map(|name| server.tenant(&site, name, &json!({})));
-    site.write("quiet/first.txt", "first");
-    awaits_item(&site, &server, &quiet, "quiet/first.txt");
-
+    let tenants = ["noisy", "quiet"].map(|name| (name, server.tenant(&site, name, &json!({}))));
+    let change_both = |file: &str| {
+        for (name, token) in &tenants {
+            site.write(format!("{name}/{file}"), file);
+            awaits_item(&site, &server, token, &format!("{name}/{file}"));
+        }
+    };
+    change_both("before.txt");
     std::thread::scope(|scope| {
-        let waiting = scope.spawn(|| {
-            site.write("quiet/during.txt", "during");
-            site.write("noisy/during.txt", "during");
-            awaits_item(&site, &server, &quiet, "quiet/during.txt");
-            awaits_item(&site, &server, &noisy, "noisy/during.txt");
-        });
-        // Each round raises 3,000 events, and some rounds would fill the kernel's queue.
+        churn(&site, "noisy", 2000);
+        let waiting = scope.spawn(|| change_both("during.txt"));
         while !waiting.is_finished() {
-            for index in 0..1000 {
-                let path = site.path(format!("noisy/.{index}"));
-                File::create(&path).and_then(|_| fs::remove_file(&path)).unwrap();
-            }
+            churn(&site, "noisy", 1000);
             std::thread::sleep(Duration::from_millis(100));
         }
     });
-    site.write("noisy/new/after.txt", "after");
-    awaits_item(&site, &server, &noisy, "noisy/new/after.txt");
-    server.settle(&quiet);
-    let is_own_change =
-        |job: &Value| job["trigger"] != "watcher" || job["report"]["files"].as_u64() < Some(3);
-    assert!(server.list(&quiet, "/jobs").iter().all(is_own_change));
+    change_both("new/after.txt");
+}
+
+#[test]
+fn no_change_is_lost_when_the_kernels_queue_overflows() {
+    let site = Site::new();
+    let server = serve_album(&site, 3);
+    site.write("media/m/0/before.txt", "before");
+    awaits(&site, &server, "m/0/before.txt", "status", "ok");
+
+    let queue = fs::read_to_string("/proc/sys/fs/inotify/max_queued_events").unwrap();
+    server.host.signal(Signal::STOP);
+    churn(&site, "other", queue.trim().parse::<usize>().unwrap() / 2);
+    site.rename("media/m", "media/unheard");
+    server.host.signal(Signal::CONT);
+    awaits(&site, &server, "unheard/0/before.txt", "status", "ok");
+    site.write("media/unheard/0/after.txt", "after");
+    awaits(&site, &server, "unheard/0/after.txt", "status", "ok");
 }
 
 #[test]

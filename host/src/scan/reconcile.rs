@@ -30,8 +30,11 @@ pub struct Reconciler<'a> {
     absent: Absent<'a>,
     /// The files that were left for a later scan. An absent item may belong to one.
     unsettled: HashSet<FileId>,
+    /// The items whose path another item's file has taken. That move waits, in case they have moved too.
+    displaced: Vec<Row>,
     /// The places that have been walked, and last the one being walked.
     walked: Vec<PathBuf>,
+    has_walked_all: bool,
     /// The newest item from before this scan. Later ones cannot have moved.
     last_known: Row,
     report: &'a mut ScanReport,
@@ -52,7 +55,9 @@ impl<'a> Reconciler<'a> {
             renames: Renames::new(scan),
             absent: Absent::new(scan, volumes),
             unsettled: HashSet::new(),
+            displaced: Vec::new(),
             walked: Vec::new(),
+            has_walked_all: false,
             last_known,
             report,
         }
@@ -100,6 +105,17 @@ impl<'a> Reconciler<'a> {
 
     /// After the last walk: finds the absent items' files elsewhere, or marks the items as missing.
     pub fn finish(mut self) -> Result<()> {
+        self.has_walked_all = true;
+        self.renames.save()?;
+        for row in std::mem::take(&mut self.displaced) {
+            self.scan.check_stop()?;
+            if let Some(Known { file, .. }) = self.scan.library.present_item(row)?
+                && let Ok((_, stamp)) = fingerprint::open(&file.path)
+                && !stamp.is_untouched_since(&file.stamp)
+            {
+                self.place(&file.path, stamp)?;
+            }
+        }
         self.renames.save()?;
         for _ in 0..MAX_SEARCHES {
             let Some(search) = self.absent.plan_search()? else { break };
@@ -174,7 +190,8 @@ impl<'a> Reconciler<'a> {
     fn has_passed(&self, path: &Path, now_at: &Path) -> bool {
         self.walked.split_last().is_some_and(|(current, earlier)| {
             earlier.iter().any(|place| is_within(path, place))
-                || (is_within(path, current) && path.as_os_str() < now_at.as_os_str())
+                || (is_within(path, current)
+                    && (self.has_walked_all || path.as_os_str() < now_at.as_os_str()))
         })
     }
 
@@ -191,7 +208,12 @@ impl<'a> Reconciler<'a> {
             && resident.as_ref().is_none_or(|resident| resident.file.fingerprint != Some(file.fingerprint))
             && let Some(mover) = self.origin(path, file, resident.as_ref())?
         {
-            if resident.is_none_or(|it| it.missing) && self.renames.is_plain(&mover, path, &file.stamp) {
+            let resident = resident.filter(|it| !it.missing);
+            if let Some(resident) = resident.as_ref().filter(|_| !self.has_walked_all) {
+                self.displaced.push(resident.row);
+                return Ok(None);
+            }
+            if resident.is_none() && self.renames.is_plain(&mover, path, &file.stamp) {
                 self.follow(mover, path, &file.stamp);
                 return Ok(None);
             }

@@ -32,7 +32,7 @@ impl Watcher {
             self.roots.distrust(folder);
         }
         if flags.contains(ReadFlags::UNMOUNT) {
-            // Another disk may be there, under the same numbers, before the mounts are next compared.
+            self.roots.forget_mount(folder);
             return self.start_over(folder);
         }
         if flags.contains(ReadFlags::IGNORED) {

@@ -83,6 +83,12 @@ impl Roots {
         }
     }
 
+    /// Has the next check take whatever is mounted at `point` for new. It may have the numbers of the last.
+    pub fn forget_mount(&mut self, point: &Path) {
+        self.distrust(point);
+        self.mounts.retain(|mount| mount.point != point);
+    }
+
     /// Returns the roots and the mount points beneath them at which another folder lies than at the last check.
     fn check(&mut self) -> Vec<PathBuf> {
         self.checked = Instant::now();
