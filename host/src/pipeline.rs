@@ -76,6 +76,15 @@ impl Pipeline {
         self.members.iter().map(|member| member.name.as_str()).collect()
     }
 
+    /// The names of those that are known to read a file the same in any folder: the ones inside the binary.
+    pub fn plugins_that_ignore_folders(&self) -> Vec<&str> {
+        let running = self.members.iter().filter_map(|member| member.running.as_ref());
+        running
+            .filter(|plugin| plugin.package.origin.folder().is_none())
+            .map(|plugin| plugin.name())
+            .collect()
+    }
+
     /// Finds the file's type and reads its metadata.
     pub async fn describe(&self, file: &Subject, earlier: Vec<Contribution>) -> Processed {
         let mut pass = Pass::new(earlier);
@@ -154,8 +163,9 @@ impl Pipeline {
             )
         };
         let check = |reply, _| replies::detection(reply).map(|found| Some(Finding::Type(found)));
+        let name = file.path.rsplit('/').next();
         let sniffed =
-            match pass.consult(Stage::Detect, &self.builtin, None, request("detect", ""), check).await {
+            match pass.consult(Stage::Detect, &self.builtin, name, request("detect", ""), check).await {
                 Some(Finding::Type(detection)) => detection.clone(),
                 _ => Detection::default(),
             };
@@ -200,8 +210,10 @@ impl Pipeline {
             let call = Request::new("extract_metadata", &request, file);
             let check =
                 |reply, _| Ok(Some(Finding::Metadata(Box::new(replies::metadata(replies::parse(reply)?)?))));
+            // The built-in readers go by the type alone, so a moved file is not parsed again.
+            let input = (name == BUILTIN).then_some(media_type.as_str());
             if let Some(Finding::Metadata(found)) =
-                pass.consult(Stage::Extract, plugin, None, call, check).await
+                pass.consult(Stage::Extract, plugin, input, call, check).await
             {
                 request.metadata.merge(Metadata::clone(found));
             }

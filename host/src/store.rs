@@ -26,6 +26,7 @@ mod statistics;
 mod subscriptions;
 mod tokens;
 mod users;
+mod volumes;
 
 use std::path::Path;
 
@@ -46,7 +47,7 @@ pub use self::lookups::{Lookup, Provider};
 pub use self::moves::{Arrival, Move, MoveState};
 pub use self::plans::{Plan, PlanState};
 pub use self::records::{FileFacts, Pending, Record, Row};
-pub use self::scanning::{Change, Known};
+pub use self::scanning::{Change, Known, Rename};
 pub use self::schedules::Schedule;
 pub use self::server::{Clash, Root, Server};
 pub use self::subscriptions::{Channel, Parcel, Subscriber};
@@ -71,7 +72,9 @@ pub struct Page {
 impl Library {
     /// Opens or creates the database, and migrates it.
     pub fn open(path: &Path) -> Result<Self> {
-        Database::open(path, &[include_str!("store/migrations/library-1.sql")]).map(Self)
+        let migrations =
+            [include_str!("store/migrations/library-1.sql"), include_str!("store/migrations/library-3.sql")];
+        Database::open(path, &migrations).map(Self)
     }
 
     /// Changes with every commit of this process.

@@ -9,6 +9,7 @@ mod organize;
 mod peers;
 mod plugins;
 mod processes;
+mod renames;
 mod scale;
 mod scans;
 mod serving;
@@ -18,9 +19,10 @@ mod thumbnails;
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
-const BENCHMARKS: [(&str, fn()); 7] = [
+const BENCHMARKS: [(&str, fn()); 8] = [
     ("calls", calls::run),
     ("scans", scans::run),
+    ("renames", renames::run),
     ("thumbnails", thumbnails::run),
     ("scale", scale::run),
     ("serving", serving::run),

@@ -34,6 +34,11 @@ pub fn add(
 /// Reads a pending item again, and returns whether its file has changed.
 pub fn refresh(scan: &Scan<'_>, crew: &Crew<'_>, row: Row, mut record: Record) -> Result<bool> {
     let (opened, known) = (Sampled::open(&record.file.path), &record.file);
+    // It has moved on, or its disk is away. The item stays pending, and a walk decides.
+    if opened.as_ref().is_err_and(crate::files::is_gone) {
+        scan.progress.advance();
+        return Ok(false);
+    }
     let is_same =
         |now: &Sampled| Some(now.fingerprint) == known.fingerprint && now.stamp.looks_like(&known.stamp);
     let changed = opened.as_ref().is_ok_and(|now| !is_same(now));

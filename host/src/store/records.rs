@@ -156,6 +156,17 @@ pub(super) fn update(db: &Connection, item: Row, record: &Record, picture: Optio
     Ok(())
 }
 
+/// Gives the search index the new path of an item that is otherwise as it was.
+pub(super) fn reindex(db: &Connection, item: Row, record: &Record) -> Result<()> {
+    let derived = Derived::new(record, &edits(db, item)?);
+    let sql = "UPDATE items SET indexed = ?1 WHERE row = ?2 AND indexed != ?1";
+    if db.prepare_cached(sql)?.execute([derived.document.hash(), item.0])? == 0 {
+        return Ok(());
+    }
+    db.prepare_cached("DELETE FROM search WHERE rowid = ?")?.execute([item.0])?;
+    derived.index_words(db, item)
+}
+
 /// Marks an item as missing, if it is still at `path`.
 pub(super) fn vanish(db: &Connection, item: Row, path: &Path) -> Result<()> {
     let mut statement =
@@ -296,6 +307,10 @@ impl Derived {
                 tag
             ])?;
         }
+        self.index_words(db, item)
+    }
+
+    fn index_words(&self, db: &Connection, item: Row) -> Result<()> {
         let mut statement = db.prepare_cached(
             "INSERT INTO search (rowid, title, artist, album, genre, tags, name, folder, details, text, marks)
              VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",

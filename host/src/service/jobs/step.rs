@@ -14,6 +14,7 @@ use crate::pipeline::Pipeline;
 use crate::plugins::State;
 use crate::scan::{self, Scan};
 use crate::service::Tenant;
+use crate::supervisor::Ffmpeg;
 
 /// How long a file must have lain still before a periodic scan reads it.
 const SETTLE_NANOSECONDS: i64 = 2_000_000_000;
@@ -45,6 +46,7 @@ pub fn run(tenant: &Tenant, job: &Job, read: Option<ScanReport>, stop: &Cancella
     targets.retain(|target| scan::root_of(&roots, target).is_some());
     let targets = scan::outermost(if job.order.paths.is_empty() { roots.clone() } else { targets });
     let plugins = tenant.plugins()?;
+    tenant.library.adopt_ffmpeg(Ffmpeg::installation(&tenant.core.config().video.ffmpeg))?;
     let now = i64::try_from(jiff::Timestamp::now().as_nanosecond()).unwrap_or(i64::MAX);
     let scan = Scan {
         library: &tenant.library,

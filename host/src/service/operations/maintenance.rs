@@ -8,7 +8,6 @@ use super::{Context, page, plugin_status, plugins, roots};
 use crate::doctor::{self, Verdict, check};
 use crate::error::Result;
 use crate::plugins::State;
-use crate::supervisor::Ffmpeg;
 
 pub fn audit(context: &Context, request: PageRequest) -> Result<AuditPage> {
     let tenant = (!context.is_admin()).then_some(&context.tenant.name);
@@ -19,11 +18,8 @@ pub fn audit(context: &Context, request: PageRequest) -> Result<AuditPage> {
 pub fn diagnose(context: &Context, _: DiagnoseRequest) -> Result<Diagnosis> {
     let warning = |reason: Option<String>| reason.map(|why| (Verdict::Warning, why));
     let mut checks = doctor::check_jail();
-    let ffmpeg = Ffmpeg::find(&context.core.config()).and_then(Ffmpeg::version);
-    let lack = ffmpeg
-        .err()
-        .map(|why| format!("{why}; videos get their metadata, but no thumbnails or scene changes"));
-    checks.push(check("video", "ffmpeg runs in its jail", warning(lack)));
+    let core = &context.core;
+    checks.push(core.runtime.block_on(doctor::check_video(&core.config(), &core.supervisor, &core.data_dir)));
     match plugins::list(context, ListPluginsRequest {}) {
         Ok(plugins) => {
             let wanted = plugins.items.into_iter().filter(|plugin| !State::Disabled.holds_for(plugin));
