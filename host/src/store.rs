@@ -30,6 +30,7 @@ mod subscriptions;
 mod tokens;
 mod transfer;
 mod users;
+mod volumes;
 mod withheld;
 
 use std::path::Path;
@@ -54,7 +55,7 @@ use self::page_size::PageSize;
 pub use self::plans::{Plan, PlanState};
 pub use self::plugin_store::StoredPage;
 pub use self::records::{FileFacts, Pending, Record, Row};
-pub use self::scanning::{Applied, Change, Known};
+pub use self::scanning::{Applied, Change, Known, Rename};
 pub use self::schedules::Schedule;
 pub use self::server::{Clash, Root, Server};
 pub use self::subscriptions::{Channel, Parcel, Subscriber};

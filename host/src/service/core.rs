@@ -227,8 +227,8 @@ impl Core {
         Closed::new(paths)
     }
 
-    /// The same as they were at most a second ago, for a check that every download makes.
-    pub(super) fn recent_private_paths(&self) -> Arc<Closed> {
+    /// The same as they were at most a second ago, for checks that every download and every new folder needs.
+    pub fn recent_private_paths(&self) -> Arc<Closed> {
         let recent = self.recent_private_paths.read().clone();
         if let Some((_, paths)) = recent.filter(|(since, _)| since.elapsed() < PRIVATE_PATHS_LIFE) {
             return paths;

@@ -24,7 +24,7 @@ const TABLES: [(&str, &str); 3] = [
 const ACCOUNTS_BYTES: u64 = 32 << 20;
 const VALUE_OVERHEAD: u64 = 64;
 /// Every column of a library that holds a path.
-const PATHS: [(&str, &str); 8] = [
+const PATHS: [(&str, &str); 9] = [
     ("items", "path"),
     ("withheld_items", "path"),
     ("plans", "folder"),
@@ -33,6 +33,7 @@ const PATHS: [(&str, &str); 8] = [
     ("moves", "destination"),
     ("moves", "bound_for"),
     ("made_folders", "path"),
+    ("volumes", "path"),
 ];
 
 /// All that the server's database holds of one tenant, but for its admins and its part of the audit log.
