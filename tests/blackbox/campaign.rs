@@ -1,9 +1,10 @@
-//! Seeded faults under the load of 50 tenants, and an audit of what is left. `docs/testing.md` describes it.
+//! Seeded faults under the load of 50 tenants and a hostile one, and an audit of what is left. `docs/testing.md` describes it.
 
 mod audit;
 mod client;
 mod faults;
 mod footprint;
+mod hostile;
 mod ledger;
 mod load;
 mod plan;
@@ -15,6 +16,7 @@ use std::time::{Duration, Instant};
 
 use self::faults::Striker;
 use self::footprint::Footprint;
+use self::hostile::Hostile;
 use self::plan::Plan;
 use self::stage::Stage;
 
@@ -33,9 +35,10 @@ fn faults_under_load_lose_nothing_and_leak_nothing() {
     let stage = Stage::new(TENANTS, plan.seed);
     let _postmortem = Postmortem(&plan, &stage);
     let mut striker = Striker::new(&stage, plan.seed);
+    let mut hostile = Hostile::admit(&stage, plan.seed);
     let mut perform = |act: &[_]| {
-        load::during(&stage, || act.iter().for_each(|fault| striker.strike(*fault)));
-        println!("{:.0?}: {} faults, {}", start.elapsed(), act.len(), stage.ledger);
+        load::during(&stage, || hostile.during(|| act.iter().for_each(|fault| striker.strike(*fault))));
+        println!("{:.0?}: {} faults, {}; {hostile}", start.elapsed(), act.len(), stage.ledger);
     };
 
     // A leak shows only in a host that lives on, so the last one is warmed up, measured, and measured again.

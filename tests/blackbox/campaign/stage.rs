@@ -2,6 +2,7 @@
 
 use std::fmt::Write;
 
+use mediacell::plugins::Kind;
 use parking_lot::{Mutex, RwLock};
 use rustix::process::Signal;
 use serde_json::json;
@@ -13,12 +14,14 @@ use crate::api::{NONE, text};
 use crate::harness::Site;
 use crate::harness::disk::Disk;
 use crate::harness::server::Server;
+use crate::hostile::puppet::Puppet;
 
 /// Room for every tenant's write-ahead log at its largest.
 const DISK_MB: u32 = 768;
 /// The load never calls these, and each restart would start them for every tenant.
 const UNUSED: [&str; 6] = ["by-date", "by-template", "by-type", "exif-tagger", "heif-support", "themes"];
-const MARK: &str = "tenant0";
+/// Starts the name of every tenant but the hostile one.
+pub const MARK: &str = "tenant0";
 
 pub struct Stage {
     /// Requests hold it for reading, so that none goes to the port of a host that is gone.
@@ -26,6 +29,8 @@ pub struct Stage {
     pub tenants: Vec<Tenant>,
     pub ledger: Ledger,
     pub witness: Witness,
+    /// Only the hostile tenant enables it.
+    pub puppet: Puppet,
     _disk: Disk,
     pub site: Site,
 }
@@ -43,7 +48,8 @@ impl Stage {
     pub fn new(tenants: usize, seed: u64) -> Self {
         let (site, witness) = (Site::new(), Witness::new());
         let disk = site.move_data_to_disk(DISK_MB);
-        site.configure(&configuration(&witness));
+        let puppet = Puppet::install(&site, &[Kind::HttpHandler, Kind::Organizer]);
+        site.configure(&configuration(&witness, &puppet));
         witness.install_next_build(&site);
         let (server, mut random) = (site.serve(&[]), fastrand::Rng::with_seed(seed));
         let names: Vec<_> =
@@ -51,7 +57,15 @@ impl Stage {
         let tenants = side_by_side(&names, |(name, random)| {
             Tenant::admit(&site, &server, name.clone(), random.clone())
         });
-        Self { server: RwLock::new(server), tenants, ledger: Ledger::default(), witness, _disk: disk, site }
+        Self {
+            server: RwLock::new(server),
+            tenants,
+            ledger: Ledger::default(),
+            witness,
+            puppet,
+            _disk: disk,
+            site,
+        }
     }
 
     /// Waits until every job has ended and every event has been offered to its witness.
@@ -112,7 +126,7 @@ pub fn side_by_side<T: Sync, Done: Send>(all: &[T], work: impl Fn(&T) -> Done + 
     })
 }
 
-fn configuration(witness: &Witness) -> String {
+fn configuration(witness: &Witness, puppet: &Puppet) -> String {
     let address = &witness.server.address;
     let mut file = format!(
         "timeouts = {{ capability_query_secs = 30, event_handler_secs = 30 }}
@@ -122,5 +136,5 @@ fn configuration(witness: &Witness) -> String {
     for plugin in UNUSED {
         writeln!(file, "settings.{plugin}.enabled = false").unwrap();
     }
-    file + "[workers]\nmax = 48\nidle_secs = 2"
+    file + &puppet.policy() + "[workers]\nmax = 48\nidle_secs = 2"
 }
