@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::sync::atomic::AtomicU64;
 use std::time::{Duration, Instant};
 
 use fastrand::Rng;
@@ -118,14 +118,15 @@ impl Arena {
     /// Tries one way in, which gives up with `None` when the host has failed. A new host then serves the next.
     pub fn way(&self, name: &str, attack: impl FnOnce() -> Option<()>) {
         let start = Instant::now();
+        let before_mb = self.growth_mb();
         let is_complete = attack().is_some();
         self.puppet.behave();
         println!("{name}: {:.1?}, {} MB more than idle", start.elapsed(), self.growth_mb());
         let mut faults = std::mem::take(&mut *self.faults.lock());
         if let Some(failure) = self.failure() {
             // Whatever came after the first fault follows from it.
-            faults =
-                vec![format!("{failure}; {}", faults.first().map_or("between requests", String::as_str))];
+            let first = faults.first().map_or("between requests", String::as_str);
+            faults = vec![format!("{failure} (it had grown by {before_mb} MB before); {first}")];
             self.restart(Signal::KILL);
             self.faults.lock().clear();
         } else if !is_complete && faults.is_empty() {

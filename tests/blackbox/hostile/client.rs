@@ -185,7 +185,7 @@ impl Answer {
         format!("{} {:.200}", self.status, self.message())
     }
 
-    /// Of an error page, only what follows the frame is returned.
+    /// Of a page, only the text below its heading is returned.
     fn message(&self) -> String {
         let text = String::from_utf8_lossy(&self.body);
         if !self.is_success()
@@ -194,6 +194,7 @@ impl Answer {
         {
             return message.into();
         }
-        text.rsplit("</h1>").next().unwrap().into()
+        let Some((_, markup)) = text.rsplit_once("</h1>") else { return text.into() };
+        markup.split('<').map(|piece| piece.rsplit('>').next().unwrap()).collect()
     }
 }

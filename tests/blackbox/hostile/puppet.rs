@@ -32,7 +32,8 @@ impl Puppet {
         let puppet = Self { folder: site.path("scripts"), kinds: kinds.into() };
         fs::create_dir_all(puppet.folder.join("written")).unwrap();
         site.write("plugins/puppet/plugin.toml", puppet.manifest());
-        site.write("plugins/puppet/page.json", page().to_string());
+        site.write("plugins/puppet/page.json", page("page", "/plugins/puppet/page").to_string());
+        site.write("plugins/puppet/home.json", page("home", "/plugins/puppet/").to_string());
         site.write("plugins/puppet/plugin.wasm", puppet.module());
         puppet.behave();
         puppet
@@ -78,7 +79,11 @@ impl Puppet {
 
     fn manifest(&self) -> String {
         let folder = self.folder.display();
-        let pages = if self.kinds.contains(&Kind::UiPage) { "[[ui.pages]]\nfile = 'page.json'" } else { "" };
+        let pages = if self.kinds.contains(&Kind::UiPage) {
+            "[ui]\npages = [{ file = 'page.json' }, { file = 'home.json' }]"
+        } else {
+            ""
+        };
         format!(
             "[plugin]
              name = '{NAME}'
@@ -177,11 +182,11 @@ pub fn sound_reply(function: &str) -> Value {
     }
 }
 
-/// Its page shows what its route and the library hold, and has a form.
-fn page() -> Value {
+/// Returns a page that shows what its route and the library hold, and has a button.
+fn page(id: &str, route: &str) -> Value {
     let source = |path: &str| json!({"type": "endpoint", "path": format!("/api/v1{path}")});
     json!({
-        "id": "page", "title": "Puppet", "route": "/plugins/puppet/page",
+        "id": id, "title": "Puppet", "route": route,
         "data_sources": {"own": source("/plugins/puppet/data"), "items": source("/media"), "events": source("/events")},
         "layout": [
             {"type": "text", "content": "own"},
