@@ -4,6 +4,7 @@
 
 mod calls;
 mod library;
+mod loads;
 mod media;
 mod organize;
 mod peers;
@@ -15,10 +16,28 @@ mod serving;
 mod site;
 mod thumbnails;
 
+/// The hostile loads are made of the same parts as the hostile tenant's tests.
+#[path = "../blackbox"]
+#[expect(dead_code, reason = "the tests use the rest")]
+mod blackbox {
+    pub mod harness;
+    pub mod hostile {
+        pub mod cases;
+        pub mod client;
+        pub mod protobuf;
+        pub mod puppet;
+        pub mod shapes;
+        pub mod tenant;
+        pub mod watchdog;
+    }
+}
+
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
-const BENCHMARKS: [(&str, fn()); 7] = [
+use self::blackbox::{harness, hostile};
+
+const BENCHMARKS: [(&str, fn()); 8] = [
     ("calls", calls::run),
     ("scans", scans::run),
     ("thumbnails", thumbnails::run),
@@ -26,6 +45,7 @@ const BENCHMARKS: [(&str, fn()); 7] = [
     ("serving", serving::run),
     ("plugins", plugins::run),
     ("organize", organize::run),
+    ("loads", loads::run),
 ];
 
 fn main() -> ExitCode {
@@ -34,6 +54,8 @@ fn main() -> ExitCode {
     if words.first().is_some_and(|word| word == mediacell_proto::launch::SUBCOMMAND) {
         return mediacell_worker::main(&words[1]);
     }
+    // What follows a colon chooses a part of a benchmark, which reads it for itself.
+    let words: Vec<_> = words.iter().map(|word| word.split(':').next().unwrap().to_owned()).collect();
     let names = BENCHMARKS.map(|(name, _)| name);
     if let Some(unknown) = words.iter().find(|word| !names.contains(&word.as_str())) {
         eprintln!("there is no benchmark `{unknown}`; there are {}", names.join(", "));
