@@ -72,7 +72,7 @@ impl<'a> Hostile<'a> {
             Ok(answer) if answer.is_success() => self.accepted += 1,
             Ok(_) => self.refused += 1,
             Err(error) if matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::WouldBlock) => {
-                complain("it hung")
+                complain("it hung");
             }
             Err(_) => {}
         }

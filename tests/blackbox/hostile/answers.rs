@@ -14,7 +14,7 @@ use crate::harness::stand_in::{Answer, StandIn};
 
 /// The most that the host takes of a body.
 const BODY_BYTES: usize = 12 * MIB;
-const ANSWERS: [(&str, fn() -> Answer); 10] = [
+const ANSWERS: [(&str, MakeAnswer); 10] = [
     ("letters", || Answer::new(200, Text::Letters.plain(BODY_BYTES))),
     ("tiny-objects", || Answer::new(200, Shape::TinyObjects.json(BODY_BYTES))),
     ("control-characters", || Answer::new(200, vec![1; BODY_BYTES])),
@@ -26,6 +26,8 @@ const ANSWERS: [(&str, fn() -> Answer); 10] = [
     ("long-redirect", || Answer::new(302, "").header("location", &format!("/{}", "x".repeat(60 * KIB)))),
     ("circle", || Answer::new(302, vec![b'x'; MIB]).header("location", "/circle")),
 ];
+
+type MakeAnswer = fn() -> Answer;
 
 /// Starts the server. It keeps the highest number that it is asked for as `/mark/NUMBER`.
 pub fn server(mark: Arc<AtomicU64>) -> StandIn {

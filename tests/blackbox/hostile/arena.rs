@@ -22,6 +22,8 @@ use crate::harness::server::Server;
 use crate::harness::stand_in::StandIn;
 
 const SEED_VARIABLE: &str = "HOSTILE_SEED";
+/// Only the ways in whose name has its text are tried.
+const ONLY_VARIABLE: &str = "HOSTILE_ONLY";
 /// The host must grow by less than this.
 const GROWTH_MB: u64 = 150;
 /// It is killed when it has this much.
@@ -117,6 +119,9 @@ impl Arena {
 
     /// Tries one way in, which gives up with `None` when the host has failed. A new host then serves the next.
     pub fn way(&self, name: &str, attack: impl FnOnce() -> Option<()>) {
+        if std::env::var(ONLY_VARIABLE).is_ok_and(|part| !name.contains(&part)) {
+            return;
+        }
         let start = Instant::now();
         let before_mb = self.growth_mb();
         let is_complete = attack().is_some();

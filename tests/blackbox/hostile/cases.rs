@@ -102,7 +102,7 @@ impl Template<'_> {
     fn list(&self, pointer: &str, element: &Value, random: &mut Rng) -> Vec<Case> {
         let least = if element.is_string() { json!("") } else { element.clone() };
         let count = random.choice(LIST_LIMITS).unwrap();
-        let distinct = Value::from_iter((0..count).map(|number| renamed(element, number)));
+        let distinct: Value = (0..count).map(|number| renamed(element, number)).collect();
         vec![
             self.with(pointer, "one element", &list_of(&least.to_string(), self.room())).crowded(),
             self.with(pointer, &format!("{count} elements"), &distinct.to_string()),

@@ -26,6 +26,7 @@ struct Fields {
 
 pub fn attack(arena: &Arena, random: &mut Rng) {
     for route in ROUTES {
+        let random = &mut random.fork();
         arena.way(&format!("{} {}", route.method, route.path), || {
             let address = arena.address();
             let is_destructive = ["delete", "forget", "revoke"].iter().any(|end| route.path.ends_with(end));

@@ -121,7 +121,7 @@ impl Puppet {
 }
 
 impl Script {
-    /// Adds a call of a host function, with the strings that it takes.
+    /// Adds a call of a host function, with the strings that it takes. A write to no path goes to `output_path`.
     pub fn then(mut self, function: &str, first: impl AsRef<[u8]>, second: impl AsRef<[u8]>) -> Self {
         let mut imports = FRAME.lines().filter(|line| line.contains("(import "));
         let number = imports.position(|line| line.contains(&format!("{function:?}")));

@@ -3,16 +3,16 @@
 use std::sync::atomic::Ordering::SeqCst;
 
 use fastrand::Rng;
-use mediacell_proto::limits::RESULT_BYTES;
+use mediacell_proto::limits::{RESULT_BYTES, WRITE_BYTES};
 use serde_json::{Value, json};
 
 use super::arena::Arena;
-use super::cases::{Case, Template};
+use super::cases::{CROWD, Case, Template};
 use super::client::Request;
 use super::puppet::{self, Script, sound_reply};
-use super::shapes::KIB;
+use super::shapes::{KIB, MIB};
 use super::tenant::{PASSWORD, unique_name};
-use crate::harness::eventually;
+use crate::harness::{eventually, fixture};
 
 /// The functions that list what a plugin offers. They are called when it is loaded.
 pub const OFFERS: [&str; 5] =
@@ -25,7 +25,18 @@ pub const PIPELINE: [&str; 5] =
 pub fn attack(arena: &Arena, random: &mut Rng, is_chosen: impl Fn(&str) -> bool) {
     for function in arena.puppet.functions().into_iter().filter(|function| is_chosen(function)) {
         for Case { label, bytes, copies } in cases(function, random) {
-            arena.way(&format!("the reply of {function} {label}"), || reply(arena, function, &bytes, copies));
+            arena.way(&format!("the reply of {function} {label}"), || {
+                call(arena, function, copies, |script| script.answer(function, bytes))
+            });
+        }
+        if ["generate_thumbnail", "fetch_metadata"].contains(&function) {
+            let picture = [fixture("images/clear-corner.png"), vec![0; WRITE_BYTES - MIB]].concat();
+            let reply = sound_reply(function).to_string();
+            arena.way(&format!("the picture of {function}"), || {
+                call(arena, function, CROWD, |script| {
+                    script.then("host_write_file", "", picture).then("host_set_result", reply, "")
+                })
+            });
         }
         arena.way(&format!("recovering from {function}"), || {
             arena.tenant.insist(&arena.address(), "POST /plugins/puppet/reload", &Value::Null)?;
@@ -52,11 +63,11 @@ fn cases(function: &str, random: &mut Rng) -> Vec<Case> {
     cases
 }
 
-/// Has the host call `function`, which gives this reply, and then shows what the host made of it.
-fn reply(arena: &Arena, function: &str, reply: &[u8], copies: usize) -> Option<()> {
+/// Has the host call `function`, whose script `finish` completes, and then shows what the host made of it.
+fn call(arena: &Arena, function: &str, copies: usize, finish: impl FnOnce(Script) -> Script) -> Option<()> {
     let mark = arena.mark.load(SeqCst) + 1;
     let script = Script::default().then("host_http_request", arena.outside.url(&format!("/mark/{mark}")), "");
-    arena.puppet.direct(function, &script.answer(function, reply));
+    arena.puppet.direct(function, &finish(script));
     let [cause, effect] = requests(arena, function, copies)?;
     arena.volley(&cause)?;
     eventually(&format!("{function} is called"), || {

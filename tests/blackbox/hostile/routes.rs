@@ -39,6 +39,7 @@ pub struct Target {
 
 pub fn attack(arena: &Arena, encoding: Encoding, random: &mut Rng) {
     for route in ROUTES {
+        let random = &mut random.fork();
         arena.way(&format!("{} as {encoding:?}", route.name()), || {
             let address = arena.address();
             let is_destructive = route.method == "DELETE" && route.path.ends_with('}');
