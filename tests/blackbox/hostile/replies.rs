@@ -96,7 +96,11 @@ fn requests(arena: &Arena, function: &str, copies: usize) -> Option<[Vec<Request
         "supported_types" | "interested_events" => [reload(), vec![api("GET /plugins/puppet")]],
         "get_themes" => [reload(), vec![api("GET /themes"), page("/account")]],
         "list_tasks" => [reload(), vec![api("GET /tasks"), page("/tasks")]],
-        "can_handle" | "extract_metadata" | "generate_thumbnail" => {
+        "generate_thumbnail" => {
+            let pending = (0..copies).map(|_| Some(api(&format!("GET /media/{}/thumbnail", upload()?))));
+            [pending.collect::<Option<_>>()?, latest()]
+        }
+        "can_handle" | "extract_metadata" => {
             [(0..copies).map(|_| api(&new_file()).body(unique_name())).collect(), latest()]
         }
         "find_matches" | "fetch_metadata" => {
