@@ -13,6 +13,7 @@ mod faults;
 mod formats;
 mod grants;
 mod harness;
+mod hostile;
 mod jail;
 mod kit;
 mod library;
