@@ -14,6 +14,7 @@ mod formats;
 mod grants;
 mod handover;
 mod harness;
+mod hostile;
 mod jail;
 mod kit;
 mod library;

@@ -221,11 +221,6 @@ impl Tenant {
         }
     }
 
-    /// Whether a job of this trigger has not begun.
-    pub fn has_queued(&self, trigger: Trigger) -> bool {
-        self.jobs.has_queued(trigger)
-    }
-
     /// Queues the jobs that an earlier server left unfinished, and makes jobs of the scans that were deferred.
     pub(super) fn store_deferred_scans(&self) -> Result<()> {
         let mut state = self.jobs.state.lock();
