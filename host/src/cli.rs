@@ -1,5 +1,6 @@
 //! The command line. Results go to standard output, and logs and progress to standard error.
 
+#![expect(clippy::disallowed_methods, reason = "a client reads what its own user has asked for")]
 #![allow(clippy::wildcard_imports, reason = "commands are made of the API's messages")]
 
 mod admin;

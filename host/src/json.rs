@@ -1,4 +1,4 @@
-//! The only ways in which the host reads JSON. `clippy.toml` bans the others.
+//! The only ways in which the host reads JSON. `host/clippy.toml` bans the others.
 //!
 //! A tree takes up to 100 times the size of its text. So what the host only stores or passes on stays text, as a
 //! [`RawValue`] or an [`Object`], and [`parse`] counts whatever else it builds.

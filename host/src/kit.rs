@@ -3,6 +3,8 @@
 //! A [`Bench`] runs one [`Trial`] at a time. The [`crash_test`] makes trials from the [`cases`], from each kind's
 //! [`requests`] and from their [`mutation`]s, and [`shrink`]s those that fail.
 
+#![expect(clippy::disallowed_methods, reason = "an author's tools run in no server")]
+
 mod bench;
 pub mod cargo;
 mod cases;

@@ -25,7 +25,9 @@ use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
 
 use self::account::{Account, HEAVY_BYTES};
-pub use self::account::{charge, interruptible, is_interrupted, lease, overdrawing, query};
+pub use self::account::{
+    charge, interruptible, is_interrupted, is_open as is_in_turn, lease, overdrawing, query,
+};
 use self::cpu::{Booking, CpuShare};
 pub use self::exhausted::Exhausted;
 pub use self::memory::Lease;

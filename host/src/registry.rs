@@ -77,6 +77,7 @@ impl Place {
         if is_damaged {
             return Err(wrong(&"it is not UTF-8"));
         }
+        #[expect(clippy::disallowed_methods, reason = "`Listed` bounds what is built")]
         let read: Index<Listed> = serde_json::from_str(&text).map_err(|error| wrong(&error.to_string()))?;
         if read.format > FORMAT {
             return Err(wrong(&"it is from a newer Mediacell; upgrade"));

@@ -34,8 +34,13 @@ pub use self::plugin_services::PluginDesk;
 pub use self::tenant::Tenant;
 use crate::error::{Error, Result};
 
-/// Runs work that blocks and belongs to no tenant.
+/// Runs work that blocks. Within a party's turn, that is on the thread at hand, so that the party's limits hold.
 pub async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
+    if crate::meter::is_in_turn() { work() } else { on_own_thread(work).await }
+}
+
+/// Runs work that blocks on a thread that counts against no party. The caller must bound how often it does.
+async fn on_own_thread<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
     let done = tokio::task::spawn_blocking(work).await;
     done.map_err(|_| Error::bug())?
 }

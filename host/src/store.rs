@@ -60,10 +60,11 @@ pub use self::schedules::Schedule;
 pub use self::server::{Clash, Root, Server};
 pub use self::subscriptions::{Channel, Parcel, Subscriber};
 pub use self::tokens::{Maker, Token};
-pub use self::users::{Revocation, User, UserFault};
 pub use self::transfer::Accounts;
+pub use self::users::{Revocation, User, UserFault};
 
-const LIBRARY_MIGRATIONS: &[&str] = &[include_str!("store/migrations/library-1.sql"), include_str!("store/migrations/library-2.sql")];
+const LIBRARY_MIGRATIONS: &[&str] =
+    &[include_str!("store/migrations/library-1.sql"), include_str!("store/migrations/library-2.sql")];
 
 /// A result with a [`StoreError`].
 pub type Result<T> = std::result::Result<T, StoreError>;

@@ -92,6 +92,7 @@ impl TomlFile {
     /// The one place that builds a TOML tree. That can take a thousand times the text, so the text is measured first.
     fn tree(&self) -> Result<Spanned<DeTable<'_>>, TomlError> {
         bounds::check(self.text.as_bytes()).map_err(|(at, excess)| self.error(at..at, excess))?;
+        #[expect(clippy::disallowed_methods, reason = "the text is within the limits")]
         DeTable::parse(&self.text).map_err(|error| self.explain(&error))
     }
 

@@ -1,5 +1,6 @@
 //! Measures the figures in `docs/performance.md`. `tests/benchmarks/run` prepares the peers and starts this.
 
+#![expect(clippy::disallowed_methods, reason = "the benchmarks are clients")]
 #![expect(clippy::unwrap_used, clippy::cast_precision_loss, reason = "a benchmark")]
 
 mod calls;

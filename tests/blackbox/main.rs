@@ -1,5 +1,6 @@
 //! Tests of the real binary, with real workers and real SQLite, each in a scratch folder.
 
+#![expect(clippy::disallowed_methods, reason = "the tests are clients")]
 #![expect(clippy::unwrap_used, reason = "a panic is how a test fails")]
 
 mod api;

@@ -199,6 +199,7 @@ fn each_file<R: Read>(
     Ok(())
 }
 
+#[expect(clippy::disallowed_methods, reason = "a list of hashes takes little more memory than its text")]
 fn parse<T: DeserializeOwned>(size: u64, content: &mut dyn Read, limit: u64) -> io::Result<T> {
     if size > limit {
         return Err(not_whole(format!("its list of files is over the limit of {} MiB", limit >> 20)));

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
+use rustix::time::{ClockId, clock_gettime};
 
 use crate::tenant::TenantName;
 
@@ -126,12 +127,8 @@ impl Activity {
 }
 
 /// The CPU time that this thread has used since it started.
-#[expect(unsafe_code, reason = "libc has no safe wrapper")]
 pub fn thread_time() -> Duration {
-    let mut time = libc::timespec::default();
-    // SAFETY: the pointer is to a live timespec. If the call fails, that stays zero.
-    unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &raw mut time) };
-    Duration::new(time.tv_sec.try_into().unwrap_or(0), time.tv_nsec.try_into().unwrap_or(0))
+    clock_gettime(ClockId::ThreadCPUTime).try_into().unwrap_or_default()
 }
 
 #[cfg(test)]

@@ -93,7 +93,7 @@ impl Launcher {
         let outcome =
             pool.call(Call::new("inspect", config.plugins.timeouts.processing_secs.duration())).await;
         pool.close().await;
-        serde_json::from_slice(&outcome.reply.map_err(|error| error.to_string())?.result)
+        crate::json::parse(&outcome.reply.map_err(|error| error.to_string())?.result)
             .map_err(|error| error.to_string())
     }
 

@@ -9,6 +9,7 @@ use serde_json::Value;
 
 use super::Kind;
 use super::manifest::Manifest;
+use crate::json::{self, ParseError};
 use crate::ui::{Budget, Ui};
 
 /// The memory that all of a plugin's pages and widgets may take as trees. Each tenant's load keeps them.
@@ -38,18 +39,26 @@ pub fn read(manifest: &Manifest, files: &BTreeMap<PathBuf, Bytes>) -> Result<Ui,
         );
     }
     let budget = Budget::new(TREE_BYTES);
+    let mut is_too_large = false;
     for entries in [&mut pages, &mut widgets] {
         entries.retain_mut(|entry| {
-            let Some(name) = entry["file"].as_str().filter(|_| !budget.is_exhausted()) else {
+            let Some(name) = entry["file"].as_str().filter(|_| !is_too_large && !budget.is_exhausted())
+            else {
                 return budget.spend_on(entry).is_ok();
             };
             let text = encoding_rs::UTF_8.decode(files.get(Path::new(name)).map_or(&[], |bytes| bytes)).0;
-            let parsed = serde_json::from_str(&text)
-                .map_err(|error| faults.push(format!("{name:.200} is not JSON: {error}")));
-            parsed.map(|json| *entry = json).is_ok() && budget.spend_on(entry).is_ok()
+            match json::parse_within(text.as_bytes(), TREE_BYTES) {
+                Ok(parsed) => *entry = parsed,
+                Err(error @ ParseError::Invalid(_)) => {
+                    faults.push(format!("{name:.200} is not JSON: {error}"));
+                    return false;
+                }
+                Err(_) => is_too_large = true,
+            }
+            !is_too_large && budget.spend_on(entry).is_ok()
         });
     }
-    if budget.is_exhausted() {
+    if is_too_large || budget.is_exhausted() {
         return Err(vec![format!(
             "ui: the pages and widgets take more than {} MiB of memory together",
             TREE_BYTES >> 20

@@ -202,19 +202,26 @@ impl Settings {
 
     /// The values that may be shown, and the names of the secret ones.
     pub fn shown(&self) -> v1::PluginConfig {
-        let is_secret = |key: &String| self.declared.get(key).is_some_and(Setting::is_secret);
-        let (secret, open): (Map<_, _>, _) =
-            self.values.clone().into_iter().partition(|(key, _)| is_secret(key));
         let declare = |(key, Setting(it)): (&String, &Setting)| {
             let default = if it.secret { Value::Null } else { it.default.clone() };
             (key.clone(), serde_json::json!(Declaration { default, ..it.clone() }))
         };
         v1::PluginConfig {
             declared: json::pack(self.declared.iter().map(declare).collect()),
-            config: json::pack(open),
-            secrets: secret.into_iter().map(|(key, _)| key).collect(),
+            config: json::pack(self.open_values()),
+            secrets: self.values.keys().filter(|key| self.is_secret(key)).cloned().collect(),
             withheld_variables: self.withheld_variables.clone(),
         }
+    }
+
+    /// The values of the settings that are not secret.
+    pub fn open_values(&self) -> Map<String, Value> {
+        let open = self.values.iter().filter(|(key, _)| !self.is_secret(key));
+        open.map(|(key, value)| (key.clone(), value.clone())).collect()
+    }
+
+    fn is_secret(&self, key: &str) -> bool {
+        self.declared.get(key).is_some_and(Setting::is_secret)
     }
 
     fn set(&mut self, key: &str, value: Value) -> Result<(), String> {

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use mediacell_proto::json;
 use serde_json::{Map, Value, json};
 
 use super::{Customer, Package, Settings};
@@ -28,7 +27,7 @@ impl Terms {
             blake3::hash(json!([package.digest.to_string(), settings.values()]).to_string().as_bytes());
         Self {
             build: build.to_string(),
-            open_settings: json::unpack(&settings.shown().config),
+            open_settings: settings.open_values(),
             quotas: customer.quotas,
             config: Generation(Arc::clone(&customer.config)),
         }

@@ -11,7 +11,11 @@ use crate::store::{self, Library, Root};
 use crate::tenant::TenantName;
 
 /// Withholds the items of `tenant` that lie in the roots of others.
-pub(super) fn withhold_foreign_items(tenant: &TenantName, library: &Library, roots: &[Root]) -> store::Result<()> {
+pub(super) fn withhold_foreign_items(
+    tenant: &TenantName,
+    library: &Library,
+    roots: &[Root],
+) -> store::Result<()> {
     let foreign = roots.iter().filter(|root| root.tenant != *tenant).map(|root| root.path.as_path());
     let items = library.withhold(foreign)?;
     if items > 0 {
@@ -40,10 +44,13 @@ impl Tenant {
             return;
         }
         let (core, name, library) = (Arc::clone(&self.core), self.name.clone(), Arc::clone(&self.library));
-        let withhold = move || -> Result<()> { Ok(withhold_foreign_items(&name, &library, &core.known_roots())?) };
+        let withhold =
+            move || -> Result<()> { Ok(withhold_foreign_items(&name, &library, &core.known_roots())?) };
         if let Err(error) = withhold() {
             tracing::error!(tenant = %self.name, "cannot withhold the items in another tenant's root: {error}");
-            self.core.runtime.spawn(self.closing.clone().run_until_cancelled_owned(retry::until_done(withhold)));
+            self.core
+                .runtime
+                .spawn(self.closing.clone().run_until_cancelled_owned(retry::until_done(withhold)));
         }
     }
 }

@@ -166,10 +166,10 @@ impl Tenant {
             config: Arc::clone(&config),
         };
         let loader = Loader { launcher: &self.core.launcher, customer: &customer, scope };
-        let next = self
-            .core
-            .runtime
-            .block_on(self.closing.run_until_cancelled(loader.load(&previous.unwrap_or_default())));
+        let previous = previous.unwrap_or_default();
+        let loading = self.closing.run_until_cancelled(loader.load(&previous));
+        // A plugin must not be rejected because the request that loads it is short of memory.
+        let next = crate::meter::overdrawing(|| self.core.runtime.block_on(loading));
         let next =
             Arc::new(next.ok_or_else(|| Code::Cancelled.because("the plugins were not loaded in time"))??);
         accept(&next)?;

@@ -24,7 +24,12 @@ impl Tenant {
         let tenant = self.background_handle();
         let work = async move {
             let journals = Arc::clone(&tenant.journals).keep_saving();
-            tokio::join!(journals, Arc::clone(&tenant).keep_probing(), Arc::clone(&tenant).send_couriers(), Arc::clone(&tenant).keep_schedules());
+            tokio::join!(
+                journals,
+                Arc::clone(&tenant).keep_probing(),
+                Arc::clone(&tenant).send_couriers(),
+                Arc::clone(&tenant).keep_schedules()
+            );
         };
         self.background.spawn_on(self.closing.clone().run_until_cancelled_owned(work), &self.core.runtime);
     }

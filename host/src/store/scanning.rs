@@ -328,7 +328,9 @@ fn retry_videos(db: &Connection, first: i64) -> rusqlite::Result<()> {
         "UPDATE contributions SET digest = '' WHERE item IN (SELECT row FROM items WHERE {videos})
          AND finding = 'null' AND (stage, plugin) IN (VALUES ('thumbnail', 'builtin'), ('lookup', 'scene-detection'))"
     );
-    let items = format!("UPDATE items SET pending = 1, revision = revision + 1 WHERE {videos} AND pending = 0 AND NOT has_thumbnail");
+    let items = format!(
+        "UPDATE items SET pending = 1, revision = revision + 1 WHERE {videos} AND pending = 0 AND NOT has_thumbnail"
+    );
     for sql in [calls, items] {
         db.prepare_cached(&sql)?.execute([first, first + i64::from(PAGE)])?;
     }

@@ -11,7 +11,8 @@ use super::{Page, Result};
 use crate::files::is_within;
 use crate::tenant::TenantName;
 
-pub(super) const MIGRATIONS: &[&str] = &[include_str!("migrations/server-1.sql"), include_str!("migrations/server-2.sql")];
+pub(super) const MIGRATIONS: &[&str] =
+    &[include_str!("migrations/server-1.sql"), include_str!("migrations/server-2.sql")];
 
 /// What all tenants share.
 pub struct Server(pub(super) Database);

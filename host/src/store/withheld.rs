@@ -97,7 +97,8 @@ fn with_items<'a>(
 }
 
 fn withhold_batch(db: &Connection, folder: &Path) -> rusqlite::Result<usize> {
-    let keep = "REPLACE INTO withheld_items (id, added, path, sort_name, fingerprint, revision, edits, collections)
+    let keep =
+        "REPLACE INTO withheld_items (id, added, path, sort_name, fingerprint, revision, edits, collections)
                 SELECT id, added, path, sort_name, iif(size > 0, fingerprint, NULL), revision, edits,
                        (SELECT json_group_array(collection) FROM members WHERE item = row)
                 FROM items WHERE row = ?";

@@ -1,5 +1,7 @@
 //! Schemas go in as JSON, as they do from a manifest.
 
+#![expect(clippy::disallowed_methods, reason = "the tests read their own JSON")]
+
 mod bounds;
 mod elements;
 mod entries;

@@ -173,7 +173,6 @@ mod tests {
     use super::*;
 
     #[test]
-    #[expect(clippy::disallowed_methods, reason = "the tree is what the result is held against")]
     fn the_text_is_that_of_a_tree() {
         for (json, depth) in [
             (r#" { "b": [1, 2.50, -3, 1e2, {}], "a b": {"z": null, "y": [[]]}, "a": "\u00e9\n," } "#, 4),

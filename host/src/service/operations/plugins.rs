@@ -2,7 +2,6 @@
 
 use std::cell::Cell;
 
-use mediacell_proto::json;
 use mediacell_proto::v1::*;
 use serde_json::{Map, Value, json};
 
@@ -75,7 +74,8 @@ pub fn config(context: &Context, PluginRequest { id, .. }: PluginRequest) -> Res
 }
 
 pub fn set_config(context: &Context, request: SetPluginConfigRequest) -> Result<PluginConfig> {
-    let (id, values, before) = (request.id, json::unpack(&request.config), context.tenant.plugins()?);
+    let values = crate::json::unpack(request.config.as_ref()).map_err(|error| error.of("config"))?;
+    let (id, before) = (request.id, context.tenant.plugins()?);
     let (declared, was_running) = (settings(context, &before, &id)?, before.running(&id).is_some());
     if id == BUILTIN {
         context.require(Role::Admin, "changing the built-in readers' limits")?;

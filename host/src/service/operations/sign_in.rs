@@ -12,7 +12,7 @@ use crate::error::{Code, Error, Result};
 use crate::plugins::Kind;
 use crate::service::open_tenants::Demand;
 use crate::service::passwords::{self, PASSWORD_CHARACTERS};
-use crate::service::{Core, Tenant, blocking};
+use crate::service::{Core, Tenant, blocking, on_own_thread};
 use crate::supervisor::Call;
 use crate::tenant::{Role, TenantName};
 use crate::text::{printable, word};
@@ -162,7 +162,8 @@ fn signed_in(context: &Context) -> Result<&store::Token> {
 async fn ask_providers(core: &Arc<Core>, tenant: &TenantName, credentials: Credentials) -> Option<Identity> {
     let (core, name) = (Arc::clone(core), tenant.clone());
     let load = move || core.tenant_for(&name, Demand::Anonymous).and_then(|it| Ok((it.plugins()?, it)));
-    let (plugins, tenant) = blocking(load).await.ok()?;
+    // One tenant's slow plugin must not hold the few threads that all sign-ins share. Its tries are limited.
+    let (plugins, tenant) = on_own_thread(load).await.ok()?;
     let providers: Vec<_> = plugins.of_kind(Kind::AuthProvider).collect();
     for plugin in providers {
         let call = Call::with("authenticate", &credentials, plugin.timeouts.event_handler_secs.duration());

@@ -1,10 +1,10 @@
 //! Who did what.
 
 use maud::html;
-use mediacell_proto::json::unpack;
 
 use super::frame;
 use crate::error::Result;
+use crate::json;
 use crate::service::operations::maintenance;
 use crate::web::parts::{Pager, empty, table};
 use crate::web::{Reply, Visit, show};
@@ -16,7 +16,7 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
         @for entry in &found.items {
             tr {
                 td { (show::time(&entry.time)) } td { (entry.actor) } td { (entry.tenant) } td { (entry.action) }
-                td.mono { (serde_json::Value::from(unpack(&entry.detail)).to_string()) }
+                td.mono { (json::text_of(entry.detail.as_ref()).map_err(|error| error.of("the audit log"))?) }
             }
         }
     };

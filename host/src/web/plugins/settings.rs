@@ -3,12 +3,12 @@
 use std::collections::HashMap;
 
 use maud::{Markup, html};
-use mediacell_proto::json::{pack, unpack};
 use mediacell_proto::v1::{Plugin, SetPluginConfigRequest};
 use serde_json::{Map, Value};
 
 use super::{named, page_of};
 use crate::error::{Error, Result};
+use crate::json::{self, Object, pack};
 use crate::service::operations::plugins;
 use crate::web::parts::{Tone, field, notice};
 use crate::web::{Reply, Visit, address, show};
@@ -16,8 +16,14 @@ use crate::web::{Reply, Visit, address, show};
 /// Nothing, if the plugin has no settings or its manifest cannot be read.
 pub async fn form(visit: &Visit, plugin: &Plugin) -> Markup {
     let shown = visit.call(plugins::config, named(visit)).await.unwrap_or_default();
-    let (declared, values) = (unpack(&shown.declared), unpack(&shown.config));
-    let has_network = unpack(&plugin.capabilities).get("network") == Some(&Value::Bool(true));
+    let trees = [&shown.declared, &shown.config, &plugin.capabilities].map(|object| unpack(object.as_ref()));
+    let (declared, values, capabilities) = match trees {
+        [Ok(declared), Ok(values), Ok(capabilities)] => (declared, values, capabilities),
+        [Err(error), ..] | [_, Err(error), _] | [.., Err(error)] => {
+            return notice(Tone::Warning, error.message);
+        }
+    };
+    let has_network = capabilities.get("network") == Some(&Value::Bool(true));
     html! {
         @if !declared.is_empty() {
             form.card.stack.settings method="post" action={ "/plugin-settings/" (address::segment(&visit.parameter("id"))) } data-async autocomplete="off" {
@@ -44,9 +50,9 @@ pub async fn form(visit: &Visit, plugin: &Plugin) -> Markup {
 /// Only what was changed is stored, so that the rest follows the defaults and the configuration.
 pub async fn save(visit: &Visit) -> Result<Reply> {
     let shown = visit.call(plugins::config, named(visit)).await?;
-    let (values, posted) = (unpack(&shown.config), visit.fields::<HashMap<String, String>>()?);
+    let (values, posted) = (unpack(shown.config.as_ref())?, visit.fields::<HashMap<String, String>>()?);
     let mut changes = Map::new();
-    for (key, declaration) in unpack(&shown.declared) {
+    for (key, declaration) in unpack(shown.declared.as_ref())? {
         let before = text(values.get(&key).unwrap_or_default());
         let typed = posted.get(&format!("set.{key}")).map(|it| it.replace("\r\n", "\n"));
         let typed = if is_checkbox(&declaration) { Some(typed.is_some().to_string()) } else { typed };
@@ -64,6 +70,10 @@ pub async fn save(visit: &Visit) -> Result<Reply> {
             .await?;
     }
     Ok(Reply::done(page_of(&id), "The settings are saved."))
+}
+
+fn unpack(object: Option<&Object>) -> Result<Map<String, Value>> {
+    json::unpack(object).map_err(|error| error.of("the plugin's settings"))
 }
 
 fn control(key: &str, declaration: &Value, value: &Value, has_secret: bool) -> Markup {
@@ -121,6 +131,6 @@ fn parse(declaration: &Value, typed: String) -> Result<Value, &'static str> {
         Some("string") => Ok(typed.into()),
         Some("float") => typed.parse::<f64>().map(Value::from).map_err(|_| "it must be a number"),
         Some("integer") => typed.parse::<i64>().map(Value::from).map_err(|_| "it must be a whole number"),
-        _ => serde_json::from_str(&typed).map_err(|_| r#"write it as JSON, like ["a", "b"] or {"a": 1}"#),
+        _ => json::parse(typed.as_bytes()).map_err(|_| r#"write it as JSON, like ["a", "b"] or {"a": 1}"#),
     }
 }
