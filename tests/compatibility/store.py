@@ -43,6 +43,7 @@ TEXTS = {
     "media/inbox/photo.xmp": "<x:xmpmeta xmlns:x='adobe:ns:meta/'/>",
     "media/heron.witness": "I saw a heron",
     "studio/fox.witness": "I saw a fox",
+    "handed/letter.txt": "A letter in a folder that has passed to another tenant",
     "granted/in": "granted",
     "granted/out/note": "",
 }
@@ -67,8 +68,8 @@ ROUTES = """
     /plugins/witness /plugins/witness/config /plugins/witness/kept /plugin-logs/witness?limit=1000
     /plugin-crashes/witness /plugin-set-aside/witness /tasks/witness/count/runs /plugins/library-report/summary
 """.split()  # noqa: SIM905
-# These depend on the moment of asking, the ranking or the wording.
-FLEETING = {"next_run_at", "last_run", "online", "score", "permissions"}
+# These depend on the moment of asking, the ranking or the wording. A rescan raises an item's revision.
+FLEETING = {"next_run_at", "last_run", "online", "score", "permissions", "revision"}
 
 
 def wait_until(is_reached: Callable[[], bool]) -> None:
@@ -265,6 +266,16 @@ def fill_studio(admin: Client) -> Client:
     return owner
 
 
+def hand_over(admin: Client) -> None:
+    """Leave the default tenant with a withheld item."""
+    folder = f"{SITE}/handed"
+    admin.call("POST /roots", {"paths": [folder]})
+    admin.run("POST /scan/trigger")
+    admin.run(f"POST /media/{admin.id_of('letter.txt')}/tags", {"tags": ["kept"]})
+    admin.run("DELETE /roots", {"path": folder})
+    admin.run("POST /tenants", {"name": "heir", "roots": [folder]})
+
+
 def add_people(admin: Client) -> dict[str, str]:
     admin.call(
         "POST /tenants/default/users",
@@ -321,6 +332,7 @@ def store(binary: Path, folder: Path) -> None:
     lay_out(program)
     with serving(program) as admin:
         fill_default(admin)
+        hand_over(admin)
         owner = fill_studio(admin)
         tokens = {"admin": admin.token, "studio": owner.token, **add_people(admin)}
         answers = [
@@ -332,7 +344,7 @@ def store(binary: Path, folder: Path) -> None:
     with tarfile.open(
         folder / "site.tar.gz", "w:gz", format=tarfile.GNU_FORMAT
     ) as archive:
-        for name in "mediacell.toml", "data", "media", "studio", "granted":
+        for name in "mediacell.toml", "data", "media", "studio", "handed", "granted":
             archive.add(name, filter=anonymous)
     (folder / "tokens.json").write_text(json.dumps(tokens, indent=2) + "\n")
     (folder / "answers.jsonl").write_text(

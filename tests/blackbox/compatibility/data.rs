@@ -139,6 +139,19 @@ fn a_stored_directory_opens_whole_and_a_rescan_loses_nothing() {
     }
 }
 
+#[test]
+fn a_stored_withheld_item_returns_with_its_edits() {
+    // No item was withheld before 0.2.0.
+    for version in versions().iter().filter(|version| !version.ends_with("0.1.0")) {
+        let stored = Stored::unpack(version);
+        let server = stored.serve();
+        server.ok(&server.admin, "DELETE /tenants/heir", NONE);
+        server.ok(&server.admin, "POST /roots", &json!({"paths": [stored.site.path("handed")]}));
+        server.scan(&server.admin);
+        assert_eq!(server.get(&server.route_of("letter.txt"))["tags"], json!(["kept"]));
+    }
+}
+
 /// The statements that made a database, without their comments and spacing.
 fn schema(site: &Site, file: &str) -> Vec<String> {
     let database = Connection::open(site.path("data").join(file)).unwrap();
