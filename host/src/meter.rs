@@ -22,11 +22,11 @@ use std::time::Duration;
 use bytes::Bytes;
 use tokio::runtime::{Handle, RuntimeFlavor};
 use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore};
-use tokio::time::timeout;
+use tokio::time::{Instant, timeout_at};
 
 use self::account::{Account, HEAVY_BYTES};
 pub use self::account::{
-    charge, interruptible, is_interrupted, is_open as is_in_turn, lease, overdrawing, query,
+    charge, commit, interruptible, is_interrupted, is_open as is_in_turn, lease, overdrawing, query,
 };
 use self::cpu::{Booking, CpuShare};
 pub use self::exhausted::Exhausted;
@@ -47,6 +47,7 @@ const REPLY_GROWTH: usize = 16;
 /// One party's allowances.
 pub struct Meter {
     open_requests: Arc<Semaphore>,
+    transfers: Arc<Semaphore>,
     threads: Arc<Semaphore>,
     /// What all parties but the admins share, so that the runtime always has threads left.
     all_threads: Arc<Semaphore>,
@@ -82,6 +83,12 @@ impl Meter {
     pub fn open_request(&self) -> Result<OwnedSemaphorePermit, Exhausted> {
         let permit = Arc::clone(&self.open_requests).try_acquire_owned();
         permit.map_err(|_| Exhausted::OpenRequests { party: self.memory.party, limit: OPEN_REQUESTS })
+    }
+
+    /// Counts one upload or download, which has a file open, for as long as the permit is held.
+    pub fn open_transfer(&self) -> Result<OwnedSemaphorePermit, Exhausted> {
+        let permit = Arc::clone(&self.transfers).try_acquire_owned();
+        permit.map_err(|_| Exhausted::Transfers { party: self.memory.party, limit: max_transfers() })
     }
 
     /// Runs `work` on the party's threads. Past a budget it waits briefly, and is then dropped and refused.
@@ -163,21 +170,13 @@ impl Meter {
         let wakeup = Arc::new(Wakeup::default());
         let mut account = Account::new(self.lease(0), Arc::clone(&self.cpu));
         let _interrupt_if_dropped = account.abandoned().drop_guard();
-        let mut turn = match overload {
-            Overload::Wait => self.turn().await,
-            Overload::Refuse => timeout(QUEUE_TIMEOUT, self.turn())
-                .await
-                .map_err(|_| Exhausted::Threads { party: self.memory.party, waited: QUEUE_TIMEOUT })?,
-        };
+        let mut deadline = Some(Instant::now() + QUEUE_TIMEOUT).filter(|_| overload == Overload::Refuse);
         loop {
-            if let Err(exhausted) = self.memory.wait_while_overdrawn(account.leased()).await {
-                if overload == Overload::Refuse {
-                    return Err(exhausted.into());
-                }
-                drop(turn);
-                turn = self.turn().await;
-                continue;
-            }
+            let turn = if account.is_committed() {
+                self.turn().await
+            } else {
+                self.turn_within_budget(account.leased(), overload, deadline.take()).await?
+            };
             let waker = Waker::from(Arc::clone(&wakeup));
             let step = tokio::task::spawn_blocking(move || {
                 let Turn { booking, _threads } = turn;
@@ -190,7 +189,33 @@ impl Meter {
                 return Ok(done);
             }
             wakeup.0.notified().await;
-            turn = self.turn().await;
+        }
+    }
+
+    /// Waits for memory without a thread, since the work that would free some needs one. The caller holds `own` bytes.
+    async fn turn_within_budget(
+        &self,
+        own: usize,
+        overload: Overload,
+        deadline: Option<Instant>,
+    ) -> Result<Turn, Exhausted> {
+        loop {
+            match self.memory.wait_while_overdrawn(own).await {
+                Err(exhausted) if overload == Overload::Refuse => return Err(exhausted),
+                Err(_) => continue,
+                Ok(()) => {}
+            }
+            let late = || Exhausted::Threads { party: self.memory.party, waited: QUEUE_TIMEOUT };
+            let turn = match deadline {
+                Some(deadline) if deadline <= Instant::now() => return Err(late()),
+                Some(deadline) => timeout_at(deadline, self.turn()).await.map_err(|_| late())?,
+                None => self.turn().await,
+            };
+            // The turns before this one may have used the memory up.
+            if self.memory.check_overdrawn(own).is_ok() {
+                return Ok(turn);
+            }
+            self.cpu.settle(turn.booking, Duration::ZERO);
         }
     }
 
@@ -200,6 +225,11 @@ impl Meter {
         let shared = Arc::clone(&self.all_threads).acquire_owned().await.ok();
         Turn { booking, _threads: [own, shared] }
     }
+}
+
+/// One party must not use up the descriptors of all.
+fn max_transfers() -> usize {
+    (crate::shortage::descriptor_limit() / 8).clamp(1, OPEN_REQUESTS)
 }
 
 /// Has the runtime's own threads finish `work`, which only waits or moves bytes. Each wake-up would cost a turn.
@@ -239,6 +269,18 @@ mod tests {
         });
         let done = runtime().block_on(futures_util::future::try_join_all(all)).unwrap();
         assert_eq!(done.iter().filter(|is_leader| **is_leader).count(), 1);
+    }
+
+    #[test]
+    fn work_that_has_taken_effect_is_not_refused_afterwards() {
+        let meter = Meters::default().of_requests(&TenantName::default());
+        let hoarder = Arc::clone(&meter);
+        let work = async move {
+            commit();
+            let _hoard = hoarder.lease(100 << 20);
+            tokio::task::yield_now().await;
+        };
+        assert!(runtime().block_on(meter.drive(work)).is_ok());
     }
 
     #[test]

@@ -73,23 +73,32 @@ pub struct Scan<'a> {
 impl Scan<'_> {
     /// The first two passes. The report is yet to be [`conclude`]d.
     pub fn read(&self) -> Result<ScanReport> {
+        let mut report = ScanReport::default();
+        let outcome = self.read_into(&mut report);
+        let Progress { added, updated, moved, .. } = self.progress;
+        report.added = added.get();
+        report.updated = updated.add(report.updated);
+        report.moved = moved.add(report.moved);
+        outcome.map(|()| report)
+    }
+
+    fn read_into(&self, report: &mut ScanReport) -> Result<()> {
         let (online, mut offline) = self.places();
         let volumes = Volumes::survey(self)?;
         offline.extend(volumes.offline.iter().map(|(path, reason)| (path.clone(), reason.to_string())));
         offline.sort_by(|a, b| a.0.cmp(&b.0));
         offline.dedup_by(|a, b| a.0 == b.0);
-        let mut report = ScanReport::default();
         report.offline.extend(offline.iter().map(|(root, reason)| report::notice(root, reason.clone())));
         self.library.adopt_recipe(&self.pipeline.recipe(), &self.pipeline.plugin_names())?;
         let last_known = self.library.last_row()?;
-        self.find(&online, &volumes, last_known, &mut report)?;
+        self.find(&online, &volumes, last_known, report)?;
         // The walk may have entered a disk that was mounted meanwhile.
         Volumes::survey(self)?;
         self.each_pending(Phase::Updating, Pending::Everything, last_known, |crew, row, record| {
             report.updated += u64::from(tasks::refresh(self, crew, row, record)?);
             Ok(true)
         })?;
-        Ok(report)
+        Ok(())
     }
 
     /// The third pass. It pauses when `should_pause` says so, and returns whether it got to its end.
@@ -132,7 +141,7 @@ impl Scan<'_> {
     ) -> Result<()> {
         self.progress.begin(Phase::Reading, None);
         let (running, ended) = mpsc::channel::<()>();
-        report.added = std::thread::scope(|scope| {
+        std::thread::scope(|scope| {
             scope.spawn(move || {
                 if ended.recv_timeout(COUNT_AFTER) == Err(RecvTimeoutError::Timeout) {
                     self.count_files(places);
@@ -145,9 +154,8 @@ impl Scan<'_> {
             });
             self.progress.begin(Phase::Updating, None);
             drop(running);
-            walked.map(|applied| applied.added)
-        })?;
-        Ok(())
+            walked.map(drop)
+        })
     }
 
     /// Runs ahead of the real walk, which waits for the plugins and so learns the total too late.

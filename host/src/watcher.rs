@@ -128,7 +128,12 @@ impl Watcher {
     fn unmute(&mut self) {
         let now = Instant::now();
         let folders: Vec<_> = self.backlogs.values_mut().flat_map(|backlog| backlog.unmute(now)).collect();
-        for folder in crate::scan::outermost(folders) {
+        // A root within a root has a walk of its own.
+        let mut by_root = HashMap::<_, Vec<_>>::new();
+        for folder in folders {
+            by_root.entry(self.roots.holder(&folder).map(|root| root.path.clone())).or_default().push(folder);
+        }
+        for folder in by_root.into_values().flat_map(crate::scan::outermost) {
             self.start_over(&folder);
         }
     }

@@ -32,7 +32,8 @@ use crate::service::{Context, Feed};
 
 /// 4 MiB of data, and room for the other fields.
 const UPLOAD_MESSAGE_BYTES: usize = (4 << 20) + 16_384;
-const STANDARD_STREAMS: usize = 256;
+const HEALTH_STREAMS: usize = 256;
+const REFLECTION_STREAMS: usize = 64;
 /// A flag and a length stand before each message.
 const FRAME_HEADER_BYTES: usize = 5;
 /// Far more than any list in a request may have.
@@ -60,6 +61,9 @@ pub async fn awaited<In: Wire, Out: Wire, Answer: Future<Output = Result<Out>>>(
 
 pub use self::awaited as relay;
 
+/// A message is sent whole, so here a page of very large items ends early.
+pub use self::awaited as item_page;
+
 pub async fn feed<In: Wire, Out: Wire>(
     context: Arc<Context>,
     request: Request,
@@ -85,7 +89,7 @@ pub async fn awaited_download<In: Wire, Answer: Future<Output = Result<Download>
     let (message, deadline) = read::<In>(&context, request).await?;
     let (offset, length) =
         (&message as &dyn Any).downcast_ref().map_or((0, None), |it: &ReadRequest| (it.offset, it.length));
-    let Download { file, size, mime_type, etag, .. } = operation(Arc::clone(&context), message).await?;
+    let Download { content, size, mime_type, etag, .. } = operation(Arc::clone(&context), message).await?;
     if offset > size {
         return Err(Code::OutOfRange.because(format!("offset: the file has only {size} bytes")));
     }
@@ -93,7 +97,7 @@ pub async fn awaited_download<In: Wire, Answer: Future<Output = Result<Download>
     // Even nothing has a first chunk.
     let nothing = stream::iter(range.is_empty().then_some(Ok(bytes::Bytes::new())));
     let mut first = Some(Chunk { mime_type, size, etag, ..Chunk::default() });
-    let chunks = transfer::send(context, file, range)
+    let chunks = transfer::send(context, content, range)?
         .chain(nothing)
         .map_ok(move |data| Chunk { data, ..first.take().unwrap_or_default() });
     Ok(respond(chunks.boxed(), deadline))
@@ -115,22 +119,32 @@ pub async fn upload<S: Sink>(
     respond_once(context.meter(), transfer::receive(&context, begin, head, pieces).await?).await
 }
 
-/// Bounds the streams of health and reflection, which need no token and buffer answers that nobody may read. `Check`
-/// is over at once, and so is always answered.
+/// Bounds the calls of health and reflection, which need no token and buffer what nobody may read. `Check` is no stream,
+/// and so is always answered.
 pub async fn limit_standard_service(request: Request, next: Next) -> Response {
-    static STREAMS: Semaphore = Semaphore::const_new(STANDARD_STREAMS);
-    if request.uri().path().ends_with("/Check") {
-        return next.run(request).await;
-    }
-    let Ok(permit) = STREAMS.try_acquire() else {
-        let full = format!("health and reflection may have {STANDARD_STREAMS} streams open at once");
-        return failure(&Code::RateLimited.because(full));
+    static WATCHES: Semaphore = Semaphore::const_new(HEALTH_STREAMS);
+    static REFLECTIONS: Semaphore = Semaphore::const_new(REFLECTION_STREAMS);
+    let permit = match request.uri().path().rsplit('/').next() {
+        Some("Check") => Ok(None),
+        Some("Watch") => WATCHES.try_acquire().map(Some).map_err(|_| HEALTH_STREAMS),
+        _ => REFLECTIONS.try_acquire().map(Some).map_err(|_| REFLECTION_STREAMS),
+    };
+    let permit = match permit {
+        Ok(permit) => permit,
+        Err(limit) => {
+            return failure(
+                &Code::RateLimited.because(format!("this service may have {limit} streams open at once")),
+            );
+        }
     };
     let hold_permit = move |frame| {
         let _held = &permit;
         frame
     };
-    next.run(request).await.map(|body| Body::new(body.map_frame(hold_permit)))
+    match patiently(Instant::now(), next.run(request)).await {
+        Ok(response) => response.map(|body| Body::new(body.map_frame(hold_permit))),
+        Err(stalled) => failure(&stalled),
+    }
 }
 
 pub fn failure(error: &Error) -> Response {

@@ -3,6 +3,7 @@
 mod fields;
 mod files;
 mod form;
+mod item_pages;
 mod preconditions;
 mod relay;
 
@@ -20,6 +21,7 @@ use mediacell_proto::v1::{Event, LogLine};
 use serde::Serialize;
 
 pub use self::files::{awaited_download, download, upload};
+pub use self::item_pages::item_page;
 pub use self::relay::relay;
 use super::routes::{Route, Wire};
 use super::status::statuses;

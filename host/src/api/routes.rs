@@ -107,8 +107,8 @@ macro_rules! routes {
 
 routes! {
     Library {
-        ListMedia(ListMediaRequest) -> ItemPage: Viewer, GET "/media" 200, awaited(media::list);
-        SearchMedia(ListMediaRequest) -> ItemPage: Viewer, GET "/search" 200, awaited(media::search);
+        ListMedia(ListMediaRequest) -> ItemPage: Viewer, GET "/media" 200, item_page(media::list);
+        SearchMedia(ListMediaRequest) -> ItemPage: Viewer, GET "/search" 200, item_page(media::search);
         GetMedia(GetMediaRequest) -> Item: Viewer, GET "/media/{id}" 200, unary(media::get);
         UpdateMedia(UpdateMediaRequest) -> Item: Editor, PATCH "/media/{id}" 200, unary(edits::update);
         DeleteMedia(DeleteMediaRequest) -> Done: Editor, DELETE "/media/{id}" 204, unary(edits::delete);

@@ -18,6 +18,7 @@ use super::REQUEST_BYTES;
 use super::sink::Sink;
 use crate::error::{Code, Error, Result};
 use crate::meter::{self, Lease, Meter};
+use crate::service::operations::content::Content;
 use crate::service::{Context, Feed};
 
 /// How long a request's body may take, and an upload for each [`LEAST_PROGRESS`].
@@ -143,6 +144,7 @@ pub async fn receive<S: Sink>(
     head: S::Request,
     pieces: impl Stream<Item = Result<Bytes>>,
 ) -> Result<S::Answer> {
+    let _transfer = context.meter().open_transfer()?;
     let mut upload = begin(context, head)?;
     let mut pieces = pin!(pieces);
     let (mut since, mut progress) = (Instant::now(), 0);
@@ -157,18 +159,32 @@ pub async fn receive<S: Sink>(
 }
 
 /// Reads as the client takes, so a slow one costs a buffer and no thread. It blocks, and so must be [`metered`].
-pub fn send(context: Arc<Context>, file: std::fs::File, mut range: Range<u64>) -> Feed<Bytes> {
+pub fn send(context: Arc<Context>, content: Content, mut range: Range<u64>) -> Result<Feed<Bytes>> {
+    let transfer =
+        matches!(content, Content::File(_)).then(|| context.meter().open_transfer()).transpose()?;
     let pieces = std::iter::from_fn(move || {
+        let _held = &transfer;
         let left = usize::try_from(range.end.saturating_sub(range.start)).unwrap_or(usize::MAX);
         // Many stalled downloads make the others slower, but stop none.
         let most = if context.meter().has_room_for(CHUNK_BYTES) { CHUNK_BYTES } else { SMALL_BYTES };
-        let mut piece = vec![0; left.min(most)];
-        if piece.is_empty() {
-            return None;
-        }
-        let read = file.read_exact_at(&mut piece, range.start);
-        range.start = if read.is_ok() { range.start + piece.len() as u64 } else { range.end };
-        Some(read.map(|()| piece.into()).map_err(Error::from))
+        let length = Some(left.min(most)).filter(|length| *length > 0)?;
+        let piece = read_piece(&content, range.start, length);
+        range.start = if piece.is_ok() { range.start + length as u64 } else { range.end };
+        Some(piece)
     });
-    stream::iter(pieces).boxed()
+    Ok(stream::iter(pieces).boxed())
+}
+
+fn read_piece(content: &Content, start: u64, length: usize) -> Result<Bytes> {
+    match content {
+        Content::File(file) => {
+            let mut piece = vec![0; length];
+            file.read_exact_at(&mut piece, start)?;
+            Ok(piece.into())
+        }
+        Content::Bytes(bytes) => {
+            let start = usize::try_from(start).map_err(|_| Error::bug())?;
+            Ok(bytes.slice(start..start + length))
+        }
+    }
 }

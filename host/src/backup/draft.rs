@@ -7,10 +7,18 @@ use std::path::{Path, PathBuf};
 use tempfile::TempDir;
 
 use super::archive::{LeftOut, Writer};
+use super::staging::MAX_DEPTH;
 use crate::data_dir::DataDir;
 use crate::error::{Error, Result};
 use crate::store::{self, Library, Page, Server};
 use crate::tenant::TenantName;
+
+/// It leaves room for the folder that the backup is restored in.
+const WRITTEN_PATH_BYTES: usize = 3072;
+/// For one tenant's part of the list of files, which holds about 150,000.
+const WRITTEN_LIST_BYTES: usize = 24 << 20;
+/// What an entry of that list takes beside its name.
+const ENTRY_BYTES: usize = 68;
 
 /// A backup in the making, in a file without a name.
 pub struct Draft<'a> {
@@ -29,7 +37,7 @@ impl<'a> Draft<'a> {
         server.copy_to(&draft.copy())?;
         let tenants = Server::open(&draft.copy())?.tenants(Page::ALL)?.0;
         draft.add_copy(&data_dir.server_database())?;
-        draft.add_folder(data_dir.plugins())?;
+        draft.add_folder(data_dir.plugins(), |_| true)?;
         Ok((draft, tenants))
     }
 
@@ -59,7 +67,33 @@ impl<'a> Draft<'a> {
             }
             Err(error) => return Err(error.into()),
         }
-        self.add_folder(self.data_dir.stand_in(tenant, ""))
+        self.add_written_files(tenant)
+    }
+
+    /// A plugin chooses these names, and must not make the backup one that cannot be restored.
+    fn add_written_files(&mut self, tenant: &TenantName) -> Result<()> {
+        let mut listed_bytes = 0;
+        let mut skipped = 0_u64;
+        self.add_folder(self.data_dir.stand_in(tenant, ""), |name| {
+            let bytes = serde_json::json!(name.to_string_lossy()).to_string().len() + ENTRY_BYTES;
+            let fits = name.as_os_str().len() <= WRITTEN_PATH_BYTES
+                && name.iter().count() <= MAX_DEPTH
+                && listed_bytes + bytes <= WRITTEN_LIST_BYTES;
+            if fits {
+                listed_bytes += bytes;
+            } else {
+                skipped += 1;
+            }
+            fits
+        })?;
+        if skipped > 0 {
+            self.left_out.entry(tenant.to_string()).or_insert(format!(
+                "{skipped} files that its plugins wrote are past the limits of {WRITTEN_PATH_BYTES} bytes a path, \
+                 {MAX_DEPTH} folders deep and {} MiB for the list of them",
+                WRITTEN_LIST_BYTES >> 20
+            ));
+        }
+        Ok(())
     }
 
     /// Notes in the backup why it lacks a tenant's library.
@@ -67,7 +101,7 @@ impl<'a> Draft<'a> {
         self.left_out.insert(tenant.to_string(), why.message.clone());
     }
 
-    /// The tenants whose libraries it lacks, each with the reason.
+    /// The tenants that it lacks in whole or in part, each with the reason.
     pub fn left_out(&self) -> &LeftOut {
         &self.left_out
     }
@@ -94,7 +128,7 @@ impl<'a> Draft<'a> {
         self.add(original, copy)
     }
 
-    fn add_folder(&mut self, top: PathBuf) -> Result<()> {
+    fn add_folder(&mut self, top: PathBuf, mut is_wanted: impl FnMut(&Path) -> bool) -> Result<()> {
         let mut folders = vec![top];
         while let Some(folder) = folders.pop() {
             // Plugins go on writing, so what is gone by now is no error.
@@ -105,7 +139,8 @@ impl<'a> Draft<'a> {
             for path in entries.flatten().map(|entry| entry.path()) {
                 match path.symlink_metadata() {
                     Ok(found) if found.is_dir() => folders.push(path),
-                    Ok(found) if found.is_file() => match File::open(&path) {
+                    Ok(found) if found.is_file() && is_wanted(self.name_of(&path)) => match File::open(&path)
+                    {
                         Err(error) if error.kind() == ErrorKind::NotFound => {}
                         file => self.add(&path, file.map_err(Error::on("back up", &path))?)?,
                     },
@@ -117,7 +152,11 @@ impl<'a> Draft<'a> {
     }
 
     fn add(&mut self, path: &Path, file: File) -> Result<()> {
-        let name = path.strip_prefix(self.data_dir.path()).unwrap_or(path);
+        let name = self.name_of(path);
         self.archive.add(name, file).map_err(Error::on("back up", name))
+    }
+
+    fn name_of<'p>(&self, path: &'p Path) -> &'p Path {
+        path.strip_prefix(self.data_dir.path()).unwrap_or(path)
     }
 }

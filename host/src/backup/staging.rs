@@ -16,7 +16,7 @@ use crate::tenant::TenantName;
 
 /// A restore leaves this much of the disk to the other tenants.
 const SPARE_BYTES: u64 = 16 << 20;
-const MAX_DEPTH: usize = 256;
+pub const MAX_DEPTH: usize = 256;
 
 /// A tenant that has been unpacked and vetted, and is not in its place yet.
 pub struct Staged {

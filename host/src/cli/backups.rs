@@ -44,8 +44,7 @@ impl Session<'_> {
             return Ok(());
         }
         let reasons: Vec<_> = left_out.iter().map(|(tenant, why)| format!("`{tenant}` ({why})")).collect();
-        Err(Code::Unavailable
-            .because(format!("the backup holds every library but that of {}", reasons.join(", "))))
+        Err(Code::Unavailable.because(format!("the backup is whole but for {}", reasons.join(", "))))
     }
 
     pub(super) fn restore_tenant(

@@ -36,6 +36,7 @@ pub struct Account {
     charged: usize,
     lease: Lease,
     on_shortage: OnShortage,
+    is_committed: bool,
     cpu: Arc<CpuShare>,
     booking: Booking,
     /// The thread's CPU time when this turn began.
@@ -73,6 +74,7 @@ impl Account {
             charged: 0,
             lease,
             on_shortage: OnShortage::Block,
+            is_committed: false,
             cpu,
             booking: Booking::default(),
             turn_began: Duration::ZERO,
@@ -84,6 +86,10 @@ impl Account {
     /// Cancelling it interrupts the work's query.
     pub fn abandoned(&self) -> CancellationToken {
         self.abandoned.clone()
+    }
+
+    pub fn is_committed(&self) -> bool {
+        self.is_committed
     }
 
     pub fn leased(&self) -> usize {
@@ -192,6 +198,11 @@ pub fn is_open() -> bool {
 /// Counts memory that the current work is about to use. It may block briefly. Outside a turn it does nothing.
 pub fn charge(bytes: usize) -> Result<(), Exhausted> {
     with_account(|account| account.charge(bytes)).unwrap_or(Ok(()))
+}
+
+/// Notes that the current work takes effect. It gets its later turns whatever the budget, or its caller would repeat it.
+pub fn commit() {
+    with_account(|account| account.is_committed = true);
 }
 
 /// Counts memory that will outlast the current work against the same party. Outside a turn it does nothing.

@@ -13,6 +13,8 @@ const RETRY_AFTER: Duration = Duration::from_secs(2);
 pub enum Exhausted {
     #[error("{party} have reached the limit of {limit} requests open at once")]
     OpenRequests { party: &'static str, limit: usize },
+    #[error("{party} have reached the limit of {limit} uploads and downloads at once")]
+    Transfers { party: &'static str, limit: usize },
     #[error("{party} have reached their limit on threads and CPU time, and this one waited {} s", waited.as_secs())]
     Threads { party: &'static str, waited: Duration },
     #[error("{party} have reached their limit of {} MiB of memory in flight", limit >> 20)]

@@ -40,6 +40,7 @@ pub struct Budget {
     taking: Mutex<()>,
     /// One for each [`Purpose`], so that a buffer which does not fit holds up no work.
     queues: [tokio::sync::Mutex<()>; 2],
+    overdrawn_queue: tokio::sync::Mutex<()>,
     waiting_buffers: Semaphore,
 }
 
@@ -78,6 +79,7 @@ impl Budget {
             total,
             taking: Mutex::default(),
             queues: Default::default(),
+            overdrawn_queue: tokio::sync::Mutex::default(),
             waiting_buffers: Semaphore::new(WAITING_BUFFERS),
         })
     }
@@ -106,11 +108,17 @@ impl Budget {
 
     /// Waits briefly until the others' leases are within the budget. The caller holds `own` bytes.
     pub async fn wait_while_overdrawn(&self, own: usize) -> Result<(), Exhausted> {
-        // Work that has its memory must go on, to give it back.
-        if own > GUARANTEED_BYTES {
+        if self.check_overdrawn(own).is_ok() {
             return Ok(());
         }
-        retry_until(Instant::now() + TIMEOUT, || self.check(0, own, Purpose::Work)).await
+        let deadline = Instant::now() + TIMEOUT;
+        let _first = self.overdrawn_queue.lock().await;
+        retry_until(deadline, || self.check_overdrawn(own)).await
+    }
+
+    pub fn check_overdrawn(&self, own: usize) -> Result<(), Exhausted> {
+        // Work that has its memory must go on, to give it back.
+        if own > GUARANTEED_BYTES { Ok(()) } else { self.check(0, own, Purpose::Work) }
     }
 
     /// Whether there is room for `more` bytes for a caller who holds `own`.
@@ -149,6 +157,14 @@ impl Lease {
     /// Takes over what another lease of the same budget holds.
     pub fn absorb(&mut self, mut other: Self) {
         self.bytes += std::mem::take(&mut other.bytes);
+    }
+
+    /// Waits briefly until the budget is kept, but for `ignored` bytes that the caller is about to free.
+    pub async fn wait_for_room(&self, ignored: usize) -> Result<(), Exhausted> {
+        let budget = &self.budget;
+        let is_kept = || budget.used.load(Relaxed).saturating_sub(ignored) <= budget.limit;
+        retry_until(Instant::now() + TIMEOUT, || is_kept().then_some(()).ok_or_else(|| budget.exhausted()))
+            .await
     }
 
     /// Lasts for as long as any slice of `bytes` does.

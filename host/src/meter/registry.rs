@@ -9,7 +9,7 @@ use tokio::sync::{Semaphore, SemaphorePermit};
 
 use super::cpu::{Activity, CpuShare, Throttle};
 use super::memory::{Budget, Total};
-use super::{Meter, OPEN_REQUESTS};
+use super::{Meter, OPEN_REQUESTS, max_transfers};
 use crate::tenant::TenantName;
 
 const THREADS: usize = 16;
@@ -107,6 +107,7 @@ impl Shared {
     fn meter(&self, party: &'static str, threads: usize, throttle: Throttle) -> Arc<Meter> {
         Arc::new(Meter {
             open_requests: Arc::new(Semaphore::new(OPEN_REQUESTS)),
+            transfers: Arc::new(Semaphore::new(max_transfers())),
             threads: Arc::new(Semaphore::new(threads)),
             all_threads: Arc::clone(&self.threads),
             cpu: CpuShare::new(throttle, Arc::clone(&self.activity)),

@@ -200,6 +200,7 @@ async fn suggest(plugin: Arc<Plugin>, file: io::Result<File>, item: PluginItem) 
     let call = Call {
         subject: Some(Subject { path: item.path.clone(), file: Arc::new(file) }),
         errand: Errand::read_only(),
+        is_on_demand: true,
         ..Call::with("organize", &item, plugin.timeouts.processing_secs.duration())
     };
     plugin.request(call, replies::placement).await

@@ -223,9 +223,11 @@ impl Loader<'_> {
         let journal = (self.customer.journal)(name);
         let figures = journal.figures();
         let retry_at = figures.retry_at(self.customer.config.plugins.retry_tripped_secs.duration());
+        let mut on_trial = None;
         match figures.tripped {
             // If it trips again before it has answered a call, its next pause is longer.
-            Some((build, _)) if build == terms.build && retry_at <= crate::clock::now() => {
+            Some((build, reason)) if build == terms.build && retry_at <= crate::clock::now() => {
+                on_trial = Some((build, reason));
                 journal.update(|figures| figures.tripped = None);
             }
             Some((build, reason)) if build == terms.build && !self.scope.restarts(name) => {
@@ -234,7 +236,11 @@ impl Loader<'_> {
             Some(_) => journal.update(|figures| (figures.tripped, figures.trips) = (None, 0)),
             None => {}
         }
-        self.launcher.start(&build, settings, terms, self.customer).await.map(Arc::new).map_err(reject)
+        let started = self.launcher.start(&build, settings, terms, self.customer).await;
+        if let Some((build, reason)) = on_trial.filter(|_| started.is_err()) {
+            journal.update(|figures| figures.trip(build, reason));
+        }
+        started.map(Arc::new).map_err(reject)
     }
 
     fn finish(&self, mut loaded: Loaded) -> Result<Loaded> {

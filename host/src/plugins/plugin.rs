@@ -17,13 +17,15 @@ use super::{Answer, BUILTIN, Kind, Package, Setback, crash_request, interpret, p
 use crate::broker::LibraryAccess;
 use crate::config::{self, LogLevel, Timeouts};
 use crate::json::{self, Object};
-use crate::meter;
+use crate::meter::{self, Lease};
 use crate::problem::{Problem, ProblemKind};
 use crate::supervisor::{Breaker, Call, CallError, Journal, Outcome, Owner, Pool, Reply};
 use crate::text::{printable, word};
 
 /// Calls that users wait for at once.
 const MAX_WAITING: usize = 256;
+/// Enough to keep the workers busy. The replies of these may overdraw their callers' memory.
+const SERVED_PER_CORE: usize = 8;
 
 /// A plugin that can be called. Its workers end when the last handle is dropped, so a reload cuts no call short.
 pub struct Plugin {
@@ -41,6 +43,8 @@ pub struct Plugin {
     tripped_by: OnceLock<String>,
     tripping: CancellationToken,
     waiting: Arc<Semaphore>,
+    /// The waiting calls that the pool has been given.
+    serving: Semaphore,
 }
 
 impl Plugin {
@@ -57,7 +61,21 @@ impl Plugin {
             (rules.timeouts.clone(), Breaker::new(rules.max_consecutive_failures.get()).into());
         let (tripped_by, waiting) = (OnceLock::new(), Arc::new(Semaphore::new(MAX_WAITING)));
         let tripping = CancellationToken::new();
-        Self { package, offers, timeouts, terms, owner, digest, pool, breaker, tripped_by, tripping, waiting }
+        let serving = Semaphore::new(SERVED_PER_CORE * crate::cores().max(2));
+        Self {
+            serving,
+            package,
+            offers,
+            timeouts,
+            terms,
+            owner,
+            digest,
+            pool,
+            breaker,
+            tripped_by,
+            tripping,
+            waiting,
+        }
     }
 
     /// The manifest's name.
@@ -171,14 +189,40 @@ impl Plugin {
         let call = Call { is_on_demand: true, ..call };
         // The request may outlast its caller, and counts against that caller until the end.
         let lease = meter::lease(call.request.as_ref().map_or(0, Bytes::len));
-        let (plugin, seat) =
-            (Arc::clone(self), Arc::clone(&self.waiting).try_acquire_owned().map_err(|_| busy())?);
+        let seat = Arc::clone(&self.waiting).try_acquire_owned().map_err(|_| busy())?;
+        let plugin = Arc::clone(self);
+        meter::commit();
         let served = tokio::spawn(async move {
-            let _held = (seat, lease);
+            let _seat = seat;
+            let mut lease = lease;
             // As long again for waiting, and a moment for the worker to start and be killed.
-            tokio::time::timeout(call.timeout * 2 + Duration::from_secs(2), plugin.request(call, check)).await
+            let timeout = call.timeout * 2 + Duration::from_secs(2);
+            (tokio::time::timeout(timeout, plugin.request_within(&mut lease, call, check)).await, lease)
         });
-        served.await.ok().and_then(Result::ok).unwrap_or_else(|| Err(late()))
+        served.await.ok().and_then(|(answer, _lease)| answer.ok()).unwrap_or_else(|| Err(late()))
+    }
+
+    /// Makes a call once its caller has room for the reply, which `lease` then counts.
+    async fn request_within<T: DeserializeOwned, Checked>(
+        &self,
+        lease: &mut Option<Lease>,
+        call: Call,
+        check: fn(T) -> Result<Checked, String>,
+    ) -> Result<Checked, Setback> {
+        let _serving = self.serving.acquire().await.map_err(|_| Setback::Stopped)?;
+        if let Some(lease) = &*lease {
+            // The waiting requests are freed only by being served.
+            let waiting_bytes = (MAX_WAITING - self.waiting.available_permits()) * lease.bytes();
+            let room = lease.wait_for_room(waiting_bytes).await;
+            room.map_err(|exhausted| Setback::Unavailable(exhausted.to_string()))?;
+        }
+        let read = |reply: &str, _| {
+            if let Some(lease) = lease {
+                lease.resize(reply.len());
+            }
+            check(parse_reply(reply)?)
+        };
+        self.ask(call, read).await.value
     }
 
     /// For an author's bench, which looks at all of the outcome.
@@ -197,7 +241,9 @@ impl Plugin {
     /// Calls `shutdown`, and waits until the workers are gone.
     pub(super) async fn shut_down(&self) {
         let timeout = self.timeouts.capability_query_secs.duration();
-        // Calls that nobody waits for any more may still be ahead of it.
+        // Only the calls that have begun are ahead of it then.
+        self.serving.close();
+        self.pool.drop_queued();
         let called = tokio::time::timeout(timeout * 2, self.pool.call(Call::new("shutdown", timeout)));
         // The bundled plugins have nothing to shut down, and a worker would have to start for each.
         if self.has_module()

@@ -11,7 +11,7 @@ use super::Scan;
 use super::backlog::{Backlog, Share};
 use super::progress::{Phase, Progress};
 use crate::error::{Code, Error, Result};
-use crate::store::{Applied, Change, Library};
+use crate::store::{Applied, Change};
 
 /// Files open at once, for each core. Enough to keep every plugin's workers fed.
 const FILES_PER_CORE: usize = 64;
@@ -57,7 +57,7 @@ impl Crew<'_> {
             changes,
         };
         std::thread::scope(|scope| {
-            let saver = scope.spawn(|| save(scan.library, results));
+            let saver = scope.spawn(|| save(scan, results));
             let outcome = lead(&crew);
             drop(crew);
             // If both failed, the saver's error is the cause.
@@ -97,7 +97,7 @@ fn saver_failed() -> Error {
     Code::Unavailable.because("the scan's results cannot be saved")
 }
 
-fn save(library: &Library, mut results: mpsc::Receiver<(Change, Option<Share>)>) -> Result<Applied> {
+fn save(scan: &Scan<'_>, mut results: mpsc::Receiver<(Change, Option<Share>)>) -> Result<Applied> {
     let mut batch = Vec::new();
     let mut all = Applied::default();
     while results.blocking_recv_many(&mut batch, BATCH) > 0 {
@@ -111,7 +111,8 @@ fn save(library: &Library, mut results: mpsc::Receiver<(Change, Option<Share>)>)
         let room = BATCH - batch.len();
         batch.extend(std::iter::from_fn(|| results.try_recv().ok()).take(room));
         let (changes, _shares): (Vec<_>, Vec<_>) = batch.drain(..).unzip();
-        let Applied { added, stale } = library.apply(&changes)?;
+        let Applied { added, stale } = scan.library.apply(&changes)?;
+        scan.progress.added.add(added);
         all.added += added;
         all.stale += stale;
     }

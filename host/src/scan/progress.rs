@@ -31,6 +31,10 @@ pub enum Phase {
 pub struct Progress {
     phase: Mutex<(Phase, Option<u64>)>,
     done: Counter,
+    /// What the scan has changed. It outlasts an attempt that is cut short, which the next cannot count again.
+    pub(super) added: Counter,
+    pub(super) updated: Counter,
+    pub(super) moved: Counter,
 }
 
 #[derive(Clone, Default)]
@@ -38,7 +42,16 @@ pub(super) struct Counter(Arc<AtomicU64>);
 
 impl Counter {
     pub fn advance(&self) {
-        self.0.fetch_add(1, Relaxed);
+        self.add(1);
+    }
+
+    /// Returns the new count.
+    pub fn add(&self, count: u64) -> u64 {
+        self.0.fetch_add(count, Relaxed) + count
+    }
+
+    pub fn get(&self) -> u64 {
+        self.0.load(Relaxed)
     }
 }
 

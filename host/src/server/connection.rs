@@ -9,7 +9,7 @@ use std::time::Duration;
 use axum::Router;
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
-use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::conn::auto;
 use parking_lot::RwLock;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -22,13 +22,17 @@ use tower::ServiceExt;
 
 use super::heads::Head;
 use super::listeners::{Listener, Socket};
-use super::responses::{Responses, STALL_TIMEOUT};
+use super::responses::{Responses, STALL_TIMEOUT, StreamExecutor};
 use crate::api::LocalCaller;
 
 const MAX_CONNECTIONS: usize = 4096;
 const MAX_STREAMS: u32 = 256;
 /// Of all connections of one listener, whether they have a token or not.
 const MAX_REQUESTS: usize = 16_384;
+/// A connection has so many requests of its own besides, so that others cannot shut out `/health` or an admin.
+const OWN_REQUESTS: usize = 2;
+/// What an HTTP/2 client may send ahead, which lies in memory while its request waits.
+const WINDOW_BYTES: u32 = 256 * 1024;
 const MAX_LONG_HEADS: usize = 64;
 const HEAD_BYTES: usize = 64 * 1024;
 /// For the TLS handshake, and then for the first request's head.
@@ -151,13 +155,15 @@ async fn serve(
     let requested = Arc::new(Notify::new());
     let responses = Arc::new(Responses::default());
     let (on_request, own_responses) = (Arc::clone(&requested), Arc::clone(&responses));
+    let own_requests = Arc::new(Semaphore::new(OWN_REQUESTS));
     let service = hyper::service::service_fn(move |mut request: hyper::Request<_>| {
         on_request.notify_one();
         if is_local {
             request.extensions_mut().insert(LocalCaller);
         }
         let under_way = head.begin_request();
-        let open_request = Arc::clone(&requests).try_acquire_owned().ok();
+        let open_request =
+            [&own_requests, &requests].into_iter().find_map(|it| Arc::clone(it).try_acquire_owned().ok());
         let (router, responses) = (router.clone(), Arc::clone(&own_responses));
         async move {
             let response = match open_request {
@@ -169,11 +175,12 @@ async fn serve(
             Ok::<_, Infallible>(response.map(|body| responses.watch(body, open_request)))
         }
     });
-    let mut builder = auto::Builder::new(TokioExecutor::new());
+    let mut builder = auto::Builder::new(StreamExecutor);
     builder.http1().timer(TokioTimer::new()).header_read_timeout(KEEP_ALIVE).max_buf_size(HEAD_BYTES * 4);
     // A command may be stopped for any time, in a pager or by Ctrl-Z, and cannot answer pings then.
     let pings = (!is_local).then_some(Duration::from_mins(1));
     builder.http2().timer(TokioTimer::new()).max_concurrent_streams(MAX_STREAMS).keep_alive_interval(pings);
+    builder.http2().initial_connection_window_size(WINDOW_BYTES).initial_stream_window_size(WINDOW_BYTES);
     let mut connection = pin!(builder.serve_connection(TokioIo::new(socket), service));
     let idle = async { while timeout(IDLE, requested.notified()).await.is_ok() || is_local {} };
     let lifetime = async {

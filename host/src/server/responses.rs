@@ -15,10 +15,27 @@ use hyper::body::{Frame, SizeHint};
 use parking_lot::Mutex;
 use tokio::sync::{OwnedSemaphorePermit, oneshot};
 use tokio::time::Instant;
+use tokio_util::sync::CancellationToken;
 
 /// A client must take one slice in this time. Players that pause for longer ask for the rest again.
 pub const STALL_TIMEOUT: Duration = Duration::from_secs(30);
 const SLICE_BYTES: usize = 64 * 1024;
+
+tokio::task_local! {
+    /// Ends the HTTP/2 stream that the current task serves.
+    static STREAM: CancellationToken;
+}
+
+/// Runs each HTTP/2 stream so that it can be reset alone. A proxy or a browser has others on the same connection.
+#[derive(Clone, Copy)]
+pub struct StreamExecutor;
+
+impl<Task: Future<Output: Send> + Send + 'static> hyper::rt::Executor<Task> for StreamExecutor {
+    fn execute(&self, task: Task) {
+        let reset = CancellationToken::new();
+        tokio::spawn(STREAM.scope(reset.clone(), reset.run_until_cancelled_owned(task)));
+    }
+}
 
 /// The unfinished responses of one connection.
 #[derive(Default)]
@@ -28,6 +45,8 @@ pub struct Responses(Mutex<Vec<Weak<Progress>>>);
 struct Progress {
     /// Since when it is the client's turn. `None` while the server has nothing to send.
     unread_since: Mutex<Option<Instant>>,
+    /// Absent in HTTP/1.
+    reset: Option<CancellationToken>,
     _open_request: Option<OwnedSemaphorePermit>,
 }
 
@@ -50,24 +69,36 @@ struct Slice {
 impl Responses {
     /// `open_request` is held until the body has been sent.
     pub fn watch(&self, body: Body, open_request: Option<OwnedSemaphorePermit>) -> Watched {
-        let progress =
-            Arc::new(Progress { unread_since: Some(Instant::now()).into(), _open_request: open_request });
+        let progress = Arc::new(Progress {
+            unread_since: Some(Instant::now()).into(),
+            reset: STREAM.try_with(Clone::clone).ok(),
+            _open_request: open_request,
+        });
         let mut all = self.0.lock();
         all.retain(|earlier| earlier.strong_count() > 0);
         all.push(Arc::downgrade(&progress));
         Watched { body, rest: Bytes::new(), written: None, progress }
     }
 
-    /// Returns once any response has been left unread for `timeout`.
+    /// Resets the streams that are left unread for `timeout`. Returns once only closing the connection would free one.
     pub async fn stalled(&self, timeout: Duration) {
         loop {
             let now = Instant::now();
-            let unread = |progress: &Weak<Progress>| *progress.upgrade()?.unread_since.lock();
-            let oldest = self.0.lock().iter().filter_map(unread).min();
-            if oldest.is_some_and(|since| since + timeout <= now) {
-                return;
+            let all: Vec<_> = self.0.lock().iter().filter_map(Weak::upgrade).collect();
+            let mut oldest = now;
+            for progress in all {
+                let mut unread_since = progress.unread_since.lock();
+                match (*unread_since, &progress.reset) {
+                    (None, _) => {}
+                    (Some(since), _) if now < since + timeout => oldest = oldest.min(since),
+                    (_, Some(reset)) if !reset.is_cancelled() => {
+                        reset.cancel();
+                        *unread_since = Some(now);
+                    }
+                    _ => return,
+                }
             }
-            tokio::time::sleep_until(oldest.unwrap_or(now) + timeout).await;
+            tokio::time::sleep_until(oldest + timeout).await;
         }
     }
 }

@@ -6,6 +6,7 @@ use mediacell_contract::User;
 use serde_json::Value;
 
 use super::identity::valid_token;
+use super::open_tenants::Demand;
 use super::{Core, Identity, Tenant};
 use crate::error::{Code, Error, Result};
 use crate::meter::Meter;
@@ -81,7 +82,7 @@ impl Context {
         needed: Role,
     ) -> Result<Self> {
         let context = Self::admit_to(core, identity, Weight::Full, |home, role| match named {
-            Some(name) if role == Role::Admin => core.tenant(&parse_name(name)?),
+            Some(name) if role == Role::Admin => core.tenant_for(&parse_name(name)?, Demand::Admin),
             Some(name) if name != home.as_str() => {
                 Err(Code::PermissionDenied.because("only an admin acts on another tenant"))
             }
@@ -100,7 +101,10 @@ impl Context {
     ) -> Result<Self> {
         Self::admit_to(core, identity, weight, |home, role| {
             let chosen = chosen.filter(|_| role == Role::Admin).and_then(|name| name.parse().ok());
-            chosen.and_then(|name| core.tenant(&name).ok()).map_or_else(|| core.tenant(home), Ok)
+            match chosen.map(|name| core.tenant_for(&name, Demand::Admin)) {
+                Some(Err(gone)) if gone.code == Code::NotFound => core.tenant(home),
+                opened => opened.unwrap_or_else(|| core.tenant(home)),
+            }
         })
     }
 
@@ -183,10 +187,16 @@ impl Context {
 
     /// The tenant's plugins, for an operation that must not block.
     pub async fn plugins(self: &Arc<Self>) -> Result<Arc<Loaded>> {
-        match self.tenant.roster.loaded() {
-            Some(plugins) => Ok(plugins),
-            None => self.run(|context| context.tenant.plugins()).await,
+        if let Some(plugins) = self.tenant.roster.loaded() {
+            return Ok(plugins);
         }
+        let first = Arc::clone(&self.tenant.roster.first_load).lock_owned().await;
+        let tenant = Arc::clone(&self.tenant);
+        super::on_own_thread(move || {
+            let _first = first;
+            tenant.plugins()
+        })
+        .await
     }
 
     /// The pipeline for a file that the caller has sent or asked for.
@@ -239,7 +249,7 @@ impl Context {
     pub(super) fn named_tenant(&self, name: &str) -> Result<Arc<Tenant>> {
         match name {
             own if own.is_empty() || own == self.tenant.name.as_str() => Ok(Arc::clone(&self.tenant)),
-            other if self.is_admin() => self.core.tenant(&parse_name(other)?),
+            other if self.is_admin() => self.core.tenant_for(&parse_name(other)?, Demand::Admin),
             other => Err(Error::no_such("tenant", other)),
         }
     }

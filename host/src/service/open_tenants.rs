@@ -81,10 +81,18 @@ struct Open {
 pub enum Demand {
     /// For a caller with a token.
     Request,
+    /// For an admin, whom no tenant can shut out.
+    Admin,
     /// For a caller without one, who gets only room that nobody else uses.
     Anonymous,
     /// For the server's own work, which bounds itself.
     Background,
+}
+
+impl Demand {
+    fn is_request(self) -> bool {
+        matches!(self, Self::Request | Self::Admin)
+    }
 }
 
 /// The sole right to a tenant's slot. Dropping it leaves the tenant closed.
@@ -134,7 +142,7 @@ impl Table {
 impl Open {
     fn hand_out(&mut self, demand: Demand) -> Arc<Tenant> {
         self.used = Instant::now();
-        self.is_requested |= demand == Demand::Request;
+        self.is_requested |= demand.is_request();
         self.is_leaving = false;
         Arc::clone(&self.tenant)
     }
@@ -152,7 +160,7 @@ impl Claim {
         self.outcome = Some(Open {
             tenant: Arc::clone(&tenant),
             used: now,
-            is_requested: demand == Demand::Request,
+            is_requested: demand.is_request(),
             is_leaving: false,
             spared_until: now,
         });
@@ -204,7 +212,7 @@ impl Core {
         let limit = match demand {
             Demand::Request => self.tenants.max_open,
             Demand::Anonymous => self.tenants.max_kept + SIDE_BY_SIDE,
-            Demand::Background => usize::MAX,
+            Demand::Admin | Demand::Background => usize::MAX,
         };
         let is_at_limit = |table: &Table| {
             let counted = table.open().filter(|open| demand == Demand::Anonymous || open.is_requested);

@@ -43,7 +43,7 @@ const DEFAULT_LIMIT: u32 = 100;
 /// The longest page of any list.
 pub const MAX_LIMIT: u32 = 1000;
 
-fn page(limit: Option<u32>, offset: u32) -> Result<Page> {
+pub fn page(limit: Option<u32>, offset: u32) -> Result<Page> {
     match limit.unwrap_or(DEFAULT_LIMIT) {
         limit @ 1..=MAX_LIMIT => Ok(Page { limit, offset }),
         other => Err(Error::invalid(format!("limit: {other} is not between 1 and {MAX_LIMIT}"))),

@@ -9,6 +9,7 @@ use super::{Tenant, blocking};
 use crate::clock;
 use crate::error::Result;
 use crate::plugins::{Loaded, Scope, State};
+use crate::supervisor::Figures;
 
 /// After an error that is not the plugin's.
 const BACK_OFF: Duration = Duration::from_secs(5);
@@ -57,14 +58,16 @@ impl Tenant {
                 return Ok(Some(Duration::from_secs(time.abs_diff(clock::now()))));
             }
             let journal = self.journals.of(&plugin);
-            let earlier = journal.figures().tripped;
+            let Figures { tripped: earlier, trips, .. } = journal.figures();
             journal.announce("initialize", "trying the plugin again after its circuit breaker tripped");
             let before = self.roster.loaded().and_then(|plugins| plugins.running(&plugin).cloned());
             let started = self.change_plugins(&Scope::Only(plugin.clone()), |_| {}, |_| Ok(()));
             // Where the new start fails, the stopped one keeps its place.
             let after = started.as_ref().ok().and_then(|plugins| plugins.running(&plugin));
             let has_started = after.is_some_and(|new| before.is_none_or(|old| !Arc::ptr_eq(&old, new)));
-            if let Some((build, reason)) = earlier.filter(|_| !has_started) {
+            // A start that fails has put the next try off already.
+            let is_put_off = journal.figures().trips > trips;
+            if let Some((build, reason)) = earlier.filter(|_| !has_started && !is_put_off) {
                 journal.update(|figures| figures.trip(build, reason));
             }
             started?;

@@ -19,13 +19,20 @@ pub struct Roster {
     pub current: watch::Sender<Option<Arc<Loaded>>>,
     /// Held for the whole of a change, so that `shutdown` comes before the next `initialize`.
     changing: Mutex<()>,
+    /// Held for the first load that requests wait for, so that it takes one thread however many they are.
+    pub first_load: Arc<tokio::sync::Mutex<()>>,
     /// The last event before the tenant was opened, where a handler that the first load finds begins.
     opened_at: u64,
 }
 
 impl Roster {
     pub fn new(opened_at: u64) -> Self {
-        Self { current: watch::Sender::new(None), changing: Mutex::default(), opened_at }
+        Self {
+            current: watch::Sender::new(None),
+            changing: Mutex::default(),
+            first_load: Arc::default(),
+            opened_at,
+        }
     }
 
     pub fn loaded(&self) -> Option<Arc<Loaded>> {

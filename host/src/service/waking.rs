@@ -8,8 +8,11 @@ use super::roster::kind_of;
 use super::{Order, Tenant, Trigger, blocking, retry};
 use crate::clock;
 use crate::error::Result;
-use crate::plugins::{Scope, State};
+use crate::plugins::{Plugin, Scope, State};
 use crate::store::Subscriber;
+
+/// A library that cannot be opened is tried again after this long, since its disk or its permissions may be mended.
+const DAMAGE_RETRY_MILLIS: i64 = 60_000;
 
 impl Tenant {
     /// Starts the loops that run for as long as a server has the tenant open.
@@ -59,6 +62,8 @@ impl Tenant {
         let now = Some(clock::now_millis());
         if self.is_waking() {
             return now;
+        } else if self.is_damaged() {
+            return Some(clock::now_millis() + DAMAGE_RETRY_MILLIS);
         }
         let plugins = self.roster.loaded().filter(|_| self.core.is_server())?;
         let takes_events =
@@ -108,6 +113,9 @@ impl Tenant {
                     self.reload_plugins(&Scope::Only(plugin.id))?;
                 }
             }
+            // Scans may have gone without a plugin that this load has tried again.
+            let is_on_trial = |plugin: &Arc<Plugin>| plugin.journal().figures().trips > 0;
+            let may_be_stale = may_be_stale || self.plugins()?.all_running().iter().any(is_on_trial);
             if may_be_stale && !self.library.has_recipe(&self.pipeline()?.recipe())? {
                 self.queue_scan(Order::everything(), Trigger::Settings)?;
             }

@@ -159,6 +159,7 @@ impl Database {
         durability: Durability,
         change: impl FnOnce(&Connection) -> rusqlite::Result<T>,
     ) -> Result<T> {
+        crate::meter::commit();
         let mut writer = self.writer.lock();
         self.named(|| {
             writer.pragma_update(

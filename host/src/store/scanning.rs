@@ -109,17 +109,18 @@ impl Library {
         })
     }
 
-    /// If this is another installation of ffmpeg than last time, makes it owe what the last one failed to give.
-    pub fn adopt_ffmpeg(&self, installation: i64) -> Result<()> {
+    /// If this is another installation of ffmpeg than last time, makes it owe what the last one failed to give. Returns
+    /// whether there is any such thing.
+    pub fn adopt_ffmpeg(&self, installation: i64) -> Result<bool> {
         if self.0.read(|db| db.prepare("SELECT 1 FROM library WHERE ffmpeg = ?")?.exists([installation]))? {
-            return Ok(());
+            return Ok(false);
         }
+        let mut owed = 0;
         for first in (0..=self.last_row()?.0).step_by(PAGE as usize) {
-            self.0.write(Durability::Lazy, |db| retry_videos(db, first))?;
+            owed += self.0.write(Durability::Lazy, |db| retry_videos(db, first))?;
         }
-        self.0.write(Durability::Lazy, |db| {
-            db.execute("UPDATE library SET ffmpeg = ?", [installation]).map(drop)
-        })
+        self.0.write(Durability::Lazy, |db| db.execute("UPDATE library SET ffmpeg = ?", [installation]))?;
+        Ok(owed > 0)
     }
 
     /// Makes every item pending if the recipe has changed, and withdraws the values of plugins that are gone. Pending
@@ -321,8 +322,9 @@ fn withdraw_others(db: &Connection, first: i64, plugins: &[&str]) -> rusqlite::R
     Ok(())
 }
 
-/// For one page of rows from `first`: has the native plugins try again where they gave a video nothing.
-fn retry_videos(db: &Connection, first: i64) -> rusqlite::Result<()> {
+/// For one page of rows from `first`: has the native plugins try again where they gave a video nothing. Returns how
+/// many rows have changed.
+fn retry_videos(db: &Connection, first: i64) -> rusqlite::Result<usize> {
     let videos = "row >= ? AND row < ? AND category = 'video'";
     let calls = format!(
         "UPDATE contributions SET digest = '' WHERE item IN (SELECT row FROM items WHERE {videos})
@@ -331,8 +333,5 @@ fn retry_videos(db: &Connection, first: i64) -> rusqlite::Result<()> {
     let items = format!(
         "UPDATE items SET pending = 1, revision = revision + 1 WHERE {videos} AND pending = 0 AND NOT has_thumbnail"
     );
-    for sql in [calls, items] {
-        db.prepare_cached(&sql)?.execute([first, first + i64::from(PAGE)])?;
-    }
-    Ok(())
+    [calls, items].iter().map(|sql| db.prepare_cached(sql)?.execute([first, first + i64::from(PAGE)])).sum()
 }

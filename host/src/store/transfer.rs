@@ -163,6 +163,12 @@ impl Library {
                 ));
             }
         }
+        // These become parts of files' names.
+        let odd_ids =
+            "SELECT 1 FROM (SELECT id FROM plans UNION ALL SELECT id FROM jobs) WHERE id GLOB '*[^0-9a-f]*'";
+        if library.read(|db| db.prepare(odd_ids)?.exists([]))? {
+            return Err(StoreError::damaged(path, "a plan or a job has an id that Mediacell has not made"));
+        }
         let sql = "UPDATE jobs SET state = 'cancelled', finished = unixepoch() WHERE state IN ('queued', 'running')";
         library.write(Durability::Synced, |db| db.execute(sql, []).map(drop))
     }

@@ -43,13 +43,13 @@ impl Library {
     }
 }
 
-/// The id of the withheld item that a new one's file belongs to: the one at its path, or else one with its content.
+/// The id of the withheld item that a new one's file belongs to: one with its content, or else the one at its path.
 pub(super) fn former_id(db: &Connection, Record { file, .. }: &Record) -> rusqlite::Result<Option<String>> {
     let sql = "SELECT coalesce(
         (SELECT id FROM withheld_items WHERE path = ?1 AND fingerprint = ?2),
-        (SELECT id FROM withheld_items WHERE path = ?1),
         (SELECT id FROM withheld_items WHERE fingerprint = ?2 AND sort_name = ?3),
-        (SELECT id FROM withheld_items WHERE fingerprint = ?2))";
+        (SELECT id FROM withheld_items WHERE fingerprint = ?2),
+        (SELECT id FROM withheld_items WHERE path = ?1))";
     let name = fold(&file.path.file_name().unwrap_or_default().to_string_lossy());
     db.prepare_cached(sql)?.query_one(params![bytes(&file.path), file.fingerprint, name], |row| row.get(0))
 }

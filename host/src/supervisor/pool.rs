@@ -93,6 +93,11 @@ impl Pool {
         self.0.supervisor.metrics.count_failure(&self.0.blueprint.owner, kind);
     }
 
+    /// Ends the calls that no worker has been given yet, with [`CallError::Stopped`].
+    pub fn drop_queued(&self) {
+        self.0.update(|state| state.queue.clear());
+    }
+
     /// Kills the workers. Every unfinished and later call ends with [`CallError::Stopped`].
     pub fn stop(&self) {
         self.0.update(|_| self.0.stopped.send_replace(true));

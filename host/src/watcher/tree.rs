@@ -39,6 +39,8 @@ pub enum Unwatchable {
     NoInstance(Errno),
     #[error("inotify has run out; raise fs.inotify.max_user_watches")]
     Exhausted,
+    #[error("it is watched under another path already")]
+    Duplicate,
     #[error("it has too many folders")]
     TooLarge,
 }
@@ -90,6 +92,10 @@ impl Tree {
             Err(Errno::NOSPC | Errno::NOMEM) => return Err(Unwatchable::Exhausted),
             Err(_) => return Err(Unwatchable::Inaccessible),
         };
+        // The kernel has one watch for both paths of a bind mount.
+        if self.folder(watch).is_some_and(|earlier| *earlier != *folder && is_same_folder(&earlier, folder)) {
+            return Err(Unwatchable::Duplicate);
+        }
         // Another folder may have had this path, and this folder another path.
         self.release(folder);
         if let Some(earlier) = self.folder(watch) {
@@ -153,4 +159,9 @@ impl Tree {
         let mut awaited: Vec<_> = self.inotify.iter().map(|it| PollFd::new(it, PollFlags::IN)).collect();
         let _ = poll(&mut awaited, timeout.try_into().ok().as_ref());
     }
+}
+
+fn is_same_folder(one: &Path, other: &Path) -> bool {
+    let id = |path| crate::mounts::FolderId::of(&crate::files::open_folder(path).ok()?).ok();
+    id(one).is_some_and(|one| Some(one) == id(other))
 }

@@ -43,7 +43,7 @@ pub async fn awaited_download<In: Wire, Answer: Future<Output = Result<Download>
         return Err(Error::invalid("use the Range header in place of offset and length"));
     }
     let message = fields::gather(&mut head, &[]).await?;
-    let Download { file, size, mime_type, file_name, etag } =
+    let Download { content, size, mime_type, file_name, etag } =
         operation(Arc::clone(&context), message).await?;
     let (etag, headers) = (format!("\"{etag}\""), &head.headers);
     preconditions::check(headers, Some(&etag))?;
@@ -77,7 +77,7 @@ pub async fn awaited_download<In: Wire, Answer: Future<Output = Result<Download>
         (header::CONTENT_DISPOSITION, format!("{disposition}; filename*=UTF-8''{name}")),
         (header::ACCEPT_RANGES, "bytes".into()),
     ];
-    let body = Body::from_stream(transfer::send(context, file, range));
+    let body = Body::from_stream(transfer::send(context, content, range)?);
     Ok((status, validators, description, content_range.map(|it| [(header::CONTENT_RANGE, it)]), body)
         .into_response())
 }

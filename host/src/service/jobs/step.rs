@@ -7,7 +7,7 @@ use std::time::Duration;
 use mediacell_proto::v1::ScanReport;
 use tokio_util::sync::CancellationToken;
 
-use super::Job;
+use super::{Job, Order, Trigger};
 use crate::error::{Code, Error, Result};
 use crate::path_text;
 use crate::pipeline::Pipeline;
@@ -46,7 +46,11 @@ pub fn run(tenant: &Tenant, job: &Job, read: Option<ScanReport>, stop: &Cancella
     targets.retain(|target| scan::root_of(&roots, target).is_some());
     let targets = scan::outermost(if job.order.paths.is_empty() { roots.clone() } else { targets });
     let plugins = tenant.plugins()?;
-    tenant.library.adopt_ffmpeg(Ffmpeg::installation(&tenant.core.config().video.ffmpeg))?;
+    let owes_videos =
+        tenant.library.adopt_ffmpeg(Ffmpeg::installation(&tenant.core.config().video.ffmpeg))?;
+    if owes_videos && targets != scan::outermost(roots.clone()) && tenant.core.is_server() {
+        tenant.jobs.defer(Order::everything(), Trigger::Settings);
+    }
     let now = i64::try_from(jiff::Timestamp::now().as_nanosecond()).unwrap_or(i64::MAX);
     let scan = Scan {
         library: &tenant.library,

@@ -1,10 +1,11 @@
 //! The threads that scan. There are few, and the tenants that have scans take turns on them.
 //!
-//! A turn lasts until the tenant's queue is empty. If others have to wait, the longest turn is ended, and that tenant's
-//! next may be twice as long, so that every scan comes to its end.
+//! A turn lasts until the tenant's queue is empty. If others have to wait, the longest turn is ended. A walk that is
+//! cut short starts over, so if it had not come to any new file, that tenant's next turn is twice as long.
 
-use std::collections::{HashMap, HashSet, VecDeque};
+use std::collections::{BTreeSet, HashMap, HashSet, VecDeque};
 use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
@@ -50,8 +51,8 @@ struct Waiter {
     priority: Priority,
     /// It lies ahead after a failure.
     since: Instant,
-    /// How often in a row its turn has been ended, and how often it has failed.
-    interruptions: u32,
+    /// How often its turn has been doubled, and how often in a row it has failed.
+    doublings: u32,
     failures: u32,
 }
 
@@ -80,9 +81,22 @@ impl From<Trigger> for Priority {
     }
 }
 
+impl Priority {
+    /// Whether a turn may begin beside those that are `running`. Each priority gets at least one thread, so none starves.
+    fn has_room(self, running: impl Iterator<Item = Self> + Clone, max_threads: usize) -> bool {
+        let fifths = match self {
+            Self::Routine => 2,
+            Self::Change => 3,
+            Self::Request => 5,
+        };
+        let is_first = running.clone().all(|other| other != self);
+        running.count() < if is_first { max_threads } else { max_threads * fifths / 5 }
+    }
+}
+
 impl Waiter {
     fn new(name: TenantName, priority: Priority) -> Self {
-        Self { name, priority, since: Instant::now(), interruptions: 0, failures: 0 }
+        Self { name, priority, since: Instant::now(), doublings: 0, failures: 0 }
     }
 }
 
@@ -98,7 +112,7 @@ impl Queue {
                     waiter.since = waiter.since.min(new.since);
                 }
                 waiter.priority = waiter.priority.max(new.priority);
-                waiter.interruptions = waiter.interruptions.max(new.interruptions);
+                waiter.doublings = waiter.doublings.max(new.doublings);
                 waiter.failures = waiter.failures.max(new.failures);
             }
         }
@@ -108,32 +122,31 @@ impl Queue {
         waiter.since <= now && !self.running.contains_key(&waiter.name)
     }
 
-    /// The place of the first waiter who may begin. Each priority gets at least one thread, so none starves.
+    /// The place of the first waiter who may begin.
     fn next(&self, max_threads: usize) -> Option<usize> {
-        let has_room = |priority: Priority| {
-            let fifths = match priority {
-                Priority::Routine => 2,
-                Priority::Change => 3,
-                Priority::Request => 5,
-            };
-            let is_first = self.running.values().all(|turn| turn.priority != priority);
-            self.running.len() < if is_first { max_threads } else { max_threads * fifths / 5 }
-        };
         let now = Instant::now();
-        self.waiting.iter().position(|waiter| self.is_ready(waiter, now) && has_room(waiter.priority))
+        let running = || self.running.values().map(|turn| turn.priority);
+        let may_begin = |it: &Waiter| self.is_ready(it, now) && it.priority.has_room(running(), max_threads);
+        self.waiting.iter().position(may_begin)
     }
 
-    /// The turn that should end, if someone has waited too long.
-    fn overdue(&mut self) -> Option<Arc<Jobs>> {
+    /// The turn that should end, if that helps someone who has waited too long.
+    fn overdue(&mut self, max_threads: usize) -> Option<Arc<Jobs>> {
         let now = Instant::now();
-        let has_waited = |waiter: &Waiter| self.is_ready(waiter, now) && now >= waiter.since + WAIT_FOR_TURN;
-        if !self.waiting.iter().any(has_waited) {
-            return None;
-        }
-        let over = self.running.values_mut().filter(|turn| turn.may_end_at.is_some_and(|end| end <= now));
-        let longest = over.min_by_key(|turn| turn.may_end_at)?;
-        longest.may_end_at = None;
-        Some(Arc::clone(&longest.jobs))
+        let has_waited = |waiter: &&Waiter| self.is_ready(waiter, now) && now >= waiter.since + WAIT_FOR_TURN;
+        let waiting: BTreeSet<_> = self.waiting.iter().filter(has_waited).map(|it| it.priority).collect();
+        let is_in_the_way = |name: &TenantName, turn: &Turn| {
+            let others =
+                || self.running.iter().filter(|(other, _)| *other != name).map(|(_, it)| it.priority);
+            waiting.iter().any(|it| *it >= turn.priority || it.has_room(others(), max_threads))
+        };
+        let over = self.running.iter().filter(|(_, turn)| turn.may_end_at.is_some_and(|end| end <= now));
+        let longest =
+            over.filter(|(name, turn)| is_in_the_way(name, turn)).min_by_key(|(_, it)| it.may_end_at);
+        let name = longest?.0.clone();
+        let turn = self.running.get_mut(&name)?;
+        turn.may_end_at = None;
+        Some(Arc::clone(&turn.jobs))
     }
 }
 
@@ -193,7 +206,7 @@ impl Core {
     pub(in crate::service) fn keep_scanning(self: &Arc<Self>) -> Duration {
         let mut queue = self.turns.queue.lock();
         let _ = self.add_thread(&mut queue);
-        let overdue = queue.overdue();
+        let overdue = queue.overdue(self.turns.max_threads);
         let pause = if queue.waiting.is_empty() { Duration::MAX } else { retry::FIRST_PAUSE };
         drop(queue);
         overdue.inspect(|jobs| jobs.end_turn());
@@ -223,19 +236,21 @@ impl Core {
         while let Some((waiter, jobs)) = self.begin_turn() {
             // An earlier turn may have done its scans.
             let has_scans = jobs.has_scans();
-            let outcome = if has_scans { self.take_turn(&waiter.name, &jobs) } else { Ok(()) };
+            let outcome = if has_scans { self.take_turn(&waiter.name, &jobs) } else { Ok(false) };
             if let Err(error) = &outcome {
                 log_failure(&waiter.name, error);
             }
             let has_more = jobs.has_scans();
             let mut queue = self.turns.queue.lock();
-            let was_ended = queue.running.remove(&waiter.name).is_some_and(|turn| turn.may_end_at.is_none());
+            // The call that was to end its last turn may have come only in this one.
+            let was_ended = queue.running.remove(&waiter.name).is_some_and(|turn| turn.may_end_at.is_none())
+                || jobs.is_turn_over.load(SeqCst);
             match outcome {
-                Ok(()) => {
+                Ok(was_in_vain) => {
                     queue.fault.take_if(|_| has_scans);
                     if was_ended && has_more {
-                        let interruptions = waiter.interruptions + 1;
-                        queue.join(Waiter { since: Instant::now(), interruptions, failures: 0, ..waiter });
+                        let doublings = waiter.doublings + u32::from(was_in_vain);
+                        queue.join(Waiter { since: Instant::now(), doublings, failures: 0, ..waiter });
                     }
                 }
                 Err(error) => {
@@ -266,29 +281,37 @@ impl Core {
             }
         };
         jobs.begin_turn();
-        let may_end_at = Some(Instant::now() + FIRST_TURN * (1 << waiter.interruptions.min(16)));
+        let may_end_at = Some(Instant::now() + FIRST_TURN * (1 << waiter.doublings.min(16)));
         let turn = Turn { jobs: Arc::clone(&jobs), priority: waiter.priority, may_end_at };
         queue.running.insert(waiter.name.clone(), turn);
         let _ = self.add_thread(&mut queue);
         Some((waiter, jobs))
     }
 
-    fn take_turn(self: &Arc<Self>, name: &TenantName, jobs: &Jobs) -> Result<()> {
+    /// Returns whether the turn has ended in a walk, and has added nothing.
+    fn take_turn(self: &Arc<Self>, name: &TenantName, jobs: &Jobs) -> Result<bool> {
         let outcome = match self.tenant_for(name, Demand::Background) {
             Err(gone) if gone.code == Code::NotFound => {
                 self.forget_tenant(name);
-                Ok(())
+                Ok(false)
             }
             Err(error) => Err(error),
             Ok(tenant) if tenant.is_damaged() => {
                 // The library may be put back by hand, and then makes up for what it has missed.
                 jobs.clear();
                 jobs.defer(Order::everything(), Trigger::Start);
-                Ok(())
+                Ok(false)
             }
-            Ok(tenant) => tenant.run_scans(),
+            Ok(tenant) => {
+                let newest = || tenant.library.last_row().ok();
+                let before = newest();
+                tenant.run_scans().map(|()| {
+                    let was_reading = jobs.state.lock().is_reading;
+                    was_reading && newest() == before
+                })
+            }
         };
-        outcome.or_else(|error| if self.stopping().is_cancelled() { Ok(()) } else { Err(error) })
+        outcome.or_else(|error| if self.stopping().is_cancelled() { Ok(false) } else { Err(error) })
     }
 }
 
@@ -330,8 +353,21 @@ mod tests {
         fill(&mut queue, Instant::now());
         let long_ago = Instant::now().checked_sub(WAIT_FOR_TURN).unwrap();
         queue.join(Waiter { since: long_ago, ..waiter("slow", Priority::Request) });
-        assert!(queue.overdue().is_none());
+        assert!(queue.overdue(10).is_none());
         queue.join(Waiter { since: long_ago, ..waiter("other", Priority::Routine) });
-        assert!(queue.overdue().is_some() && queue.overdue().is_none());
+        assert!(queue.overdue(10).is_some() && queue.overdue(10).is_none());
+    }
+
+    #[test]
+    fn no_turn_is_ended_that_would_only_begin_again() {
+        let mut queue = Queue::default();
+        let long_ago = Instant::now().checked_sub(WAIT_FOR_TURN).unwrap();
+        (0..5).for_each(|index| {
+            queue.join(Waiter { since: long_ago, ..waiter(&format!("t{index}"), Priority::Routine) })
+        });
+        fill(&mut queue, Instant::now() + Duration::from_hours(1));
+        queue.join(waiter("asked", Priority::Request));
+        fill(&mut queue, long_ago);
+        assert!(queue.running.len() == 5 && queue.overdue(10).is_none());
     }
 }

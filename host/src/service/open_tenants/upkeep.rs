@@ -18,6 +18,8 @@ const TICK: Duration = Duration::from_secs(1);
 const BUSY_TICK: Duration = Duration::from_millis(20);
 /// Idle tenants that stay open although no request has used them.
 const MAX_UNREQUESTED: usize = 8;
+/// Past this many of those, no more are opened just to see what they have due.
+const MAX_IN_REVIEW: usize = 16;
 /// Tenants that open and load their plugins at once, without a request.
 const MAX_WAKING: usize = 3;
 /// Where room is short, a tenant whose handlers are behind gives way after this long, and for this long.
@@ -148,7 +150,7 @@ impl Core {
 
     /// Returns whether a thread has taken the tenant on.
     fn begin_closing(self: &Arc<Self>, table: &mut Table, name: &TenantName, needs_room: bool) -> bool {
-        let is_crowded = table.slots.len() >= self.tenants.max_kept;
+        let is_crowded = table.slots.len() >= self.tenants.max_kept || table.unrequested() >= MAX_IN_REVIEW;
         let Some(open) = table.open_mut(name) else { return false };
         let core = Arc::clone(self);
         let tenant = Arc::clone(&open.tenant);
@@ -166,7 +168,8 @@ impl Core {
     /// Without a `horizon`, the tenant is closed whatever is due, and gets its next turn later.
     fn close_if_idle(self: &Arc<Self>, tenant: Arc<Tenant>, horizon: Option<Duration>) {
         let alarm = tenant.next_due().map(Alarm::At);
-        let is_needed = alarm.zip(horizon).is_some_and(|(alarm, horizon)| alarm.time_left() <= horizon);
+        let is_needed = !tenant.is_damaged()
+            && alarm.zip(horizon).is_some_and(|(alarm, horizon)| alarm.time_left() <= horizon);
         let name = tenant.name.clone();
         let mut table = self.tenants.table.lock();
         let Some(open) = table.open_mut(&name).filter(|open| Arc::ptr_eq(&open.tenant, &tenant)) else {
@@ -210,7 +213,7 @@ impl Core {
         };
         let room = match alarm {
             Alarm::At(_) => self.tenants.max_kept,
-            Alarm::Review => self.tenants.max_kept.min(2 * MAX_UNREQUESTED),
+            Alarm::Review => self.tenants.max_kept.min(MAX_IN_REVIEW),
         };
         let is_starting = |open: &&Open| open.tenant.is_waking() && open.used.elapsed() < TICK;
         let waking = table.opening + table.open().filter(is_starting).count();

@@ -12,8 +12,9 @@ use super::{Context, check_count, tenants};
 use crate::backup::{self, Draft, Staged};
 use crate::error::{Code, Error, Result};
 use crate::service::context::parse_name;
+use crate::service::handover::withhold_foreign_items;
 use crate::service::{Core, Order, Trigger};
-use crate::store::Row;
+use crate::store::{self, Library, Root, Row};
 use crate::tenant::TenantName;
 use crate::text::printable;
 use crate::{files, path_text};
@@ -36,15 +37,17 @@ pub struct Restore {
 pub fn of_server(context: &Context, _: ReadBackupRequest) -> Result<Download> {
     let core = &context.core;
     let (mut draft, tenants) = Draft::of_server(&core.data_dir, &core.server)?;
+    let roots = core.server.roots()?;
     for tenant in &tenants {
         core.check_running()?;
-        match core.read_library(tenant, |library| draft.add_tenant(tenant, library)) {
+        match core.read_library(tenant, |library| draft.add_tenant(tenant, only_own(tenant, library, &roots)))
+        {
             Err(deleted) if deleted.code == Code::NotFound => draft.leave_out(tenant, &deleted),
             added => added?,
         }
     }
     for (tenant, why) in draft.left_out().iter().filter(|_| core.is_server()) {
-        tracing::error!(%tenant, "the backup lacks this tenant's library: {}", printable(why));
+        tracing::error!(%tenant, "the backup of this tenant is not whole: {}", printable(why));
     }
     let left_out: Vec<_> = draft.left_out().keys().cloned().collect();
     let file = draft.finish()?;
@@ -62,11 +65,16 @@ pub fn of_tenant(context: &Context, request: ReadTenantBackupRequest) -> Result<
     let name = parse_name(&request.name)?;
     let file = core.read_library(&name, |library| {
         let mut draft = Draft::of_tenant(&core.data_dir, &core.server, &name)?;
-        draft.add_tenant(&name, library)?;
+        draft.add_tenant(&name, only_own(&name, library, &core.server.roots()?))?;
         draft.finish()
     })?;
     context.audit(&name, "ReadTenantBackup", &json!({}));
     Download::of_file(file, MIME_TYPE, &format!("mediacell-{name}.tar"))
+}
+
+/// A closed tenant has yet to give up the items whose folder has become another's.
+fn only_own(tenant: &TenantName, library: store::Result<Library>, roots: &[Root]) -> store::Result<Library> {
+    library.and_then(|library| withhold_foreign_items(tenant, &library, roots).map(|()| library))
 }
 
 pub fn begin_restore(context: &Context, request: RestoreTenantRequest) -> Result<Restore> {

@@ -2,17 +2,24 @@
 
 use std::fs::File;
 
+use bytes::Bytes;
 use mediacell_proto::v1::{GetMediaRequest, ReadRequest};
 
 use super::{Context, media};
 use crate::error::{Code, Error, Result};
 use crate::library::{Picture, Stamp};
-use crate::store::{Change, Pending};
+use crate::store::{Change, Pending, Record};
 use crate::{files, meter, scan};
+
+/// What a download sends.
+pub enum Content {
+    File(File),
+    Bytes(Bytes),
+}
 
 /// A file to send.
 pub struct Download {
-    pub file: File,
+    pub content: Content,
     pub size: u64,
     pub mime_type: String,
     pub file_name: String,
@@ -26,7 +33,7 @@ impl Download {
             Stamp::from(&rustix::fs::fstat(&file).map_err(std::io::Error::from)?);
         let etag = format!("{size:x}-{modified_ns:x}-{changed_ns:x}");
         Ok(Self {
-            file,
+            content: Content::File(file),
             size: size.unsigned_abs(),
             mime_type: mime_type.into(),
             file_name: file_name.into(),
@@ -34,9 +41,18 @@ impl Download {
         })
     }
 
-    pub(super) fn of_bytes(bytes: &[u8], mime_type: &str, file_name: &str) -> Result<Self> {
-        let etag = format!("{:x}", crate::hash(bytes));
-        Ok(Self { etag, ..Self::of_file(files::sealed(bytes)?, mime_type, file_name)? })
+    /// The bytes count against the caller until they are sent.
+    pub(super) fn of_bytes(bytes: Bytes, mime_type: &str, file_name: &str) -> Self {
+        Self {
+            size: bytes.len() as u64,
+            etag: format!("{:x}", crate::hash(&bytes)),
+            content: Content::Bytes(match meter::lease(bytes.len()) {
+                Some(lease) => lease.attach(bytes),
+                None => bytes,
+            }),
+            mime_type: mime_type.into(),
+            file_name: file_name.into(),
+        }
     }
 }
 
@@ -65,12 +81,8 @@ pub async fn thumbnail(context: Context, request: ReadRequest) -> Result<Downloa
         let why = item.problems.last().map_or("it holds no picture", |problem| &problem.message);
         return Err(Code::NotFound.because(format!("{} has no thumbnail: {why}", item.path)));
     };
-    meter::charge(bytes.len())?;
-    Download::of_bytes(
-        &bytes,
-        &format!("image/{}", format.name()),
-        &format!("{}.{}", request.id, format.name()),
-    )
+    let format = format.name();
+    Ok(Download::of_bytes(bytes.into(), &format!("image/{format}"), &format!("{}.{format}", request.id)))
 }
 
 /// If the item changes meanwhile, the picture is sent and not stored.
@@ -81,11 +93,20 @@ async fn make_thumbnail(context: &Context, id: &str) -> Result<Option<Picture>> 
         && context.tenant.owns(&record.file.path)?
     {
         meter::charge(record.size())?;
+        let before = outline(&record);
         let change = scan::illustrate_now(&context.pipeline().await?, row, record).await;
+        // A write that changes nothing would still make a scan's result for the item stale.
+        let change =
+            change.filter(|it| !matches!(it, Change::Update(_, after, None) if outline(after) == before));
         library.apply(change.as_slice())?;
         if let Some(Change::Update(_, _, Some(picture))) = change {
             return Ok(Some(picture));
         }
     }
     Ok(library.thumbnail(id)?)
+}
+
+/// What is owed, and which calls have been made.
+fn outline(record: &Record) -> (Pending, Vec<(String, i64)>) {
+    (record.pending, record.contributions.iter().map(|it| (it.digest.clone(), it.input)).collect())
 }

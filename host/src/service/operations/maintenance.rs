@@ -51,7 +51,7 @@ pub fn diagnose(context: &Context, _: DiagnoseRequest) -> Result<Diagnosis> {
 
 pub fn metrics(context: &Context, _: ReadMetricsRequest) -> Result<Download> {
     let mime_type = "application/openmetrics-text; version=1.0.0; charset=utf-8";
-    Download::of_bytes(context.core.metrics().text().as_bytes(), mime_type, "metrics.txt")
+    Ok(Download::of_bytes(context.core.metrics().text().into(), mime_type, "metrics.txt"))
 }
 
 /// The default tenant's doctor is the server's, so it also names the other libraries that cannot be opened.

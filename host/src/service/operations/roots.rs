@@ -53,7 +53,10 @@ pub fn remove(context: &Context, request: RemoveRootRequest) -> Result<RootList>
     let is_former_root = request.forget
         && !roots.iter().any(overlaps)
         && (tenant.library.count(&root)? != (0, 0) || tenant.library.count_withheld(&root)? > 0);
-    if !roots.contains(&root) && !is_former_root {
+    let is_absent_disk = tenant.library.volumes()?.contains_key(&root)
+        && scan::root_of(&roots, &root).is_some()
+        && scan::offline_reason(&root).is_some();
+    if !roots.contains(&root) && !is_former_root && !is_absent_disk {
         return Err(Code::NotFound.because(format!("{} is not a root", root.display())));
     }
     let inner: Vec<_> = roots
@@ -65,6 +68,7 @@ pub fn remove(context: &Context, request: RemoveRootRequest) -> Result<RootList>
     if request.forget {
         tenant.library.forget_withheld(&root)?;
     }
+    tenant.library.forget_volume(&root)?;
     context.core.server.remove_root(&tenant.name, &root)?;
     context.audit(
         &tenant.name,

@@ -48,7 +48,7 @@ pub fn create(context: &Context, request: CreateTenantRequest) -> Result<Tenant>
         created?.map_or(Ok(()), |clash| Err(clash.into()))
     })?;
     core.hand_over_roots()?;
-    let tenant = context.core.tenant(&name)?;
+    let tenant = context.named_tenant(name.as_str())?;
     let created = describe(&tenant)?;
     context.audit(&name, "CreateTenant", &json!({"roots": created.roots, "quotas": created.quotas}));
     if context.core.is_server() && !folders.is_empty() {

@@ -56,6 +56,7 @@ impl Upload {
     /// Once the file has arrived, it is added and counted even if the caller leaves.
     pub async fn finish(self) -> Result<Item> {
         let meter = Arc::clone(self.context.meter());
+        meter::commit();
         let adding = tokio::spawn(async move { meter.drive_to_end(self.add()).await? });
         adding.await.map_err(|_| Error::bug())?
     }

@@ -308,10 +308,7 @@ fn a_damaged_library_is_named_stops_nobody_else_and_can_be_restored() {
         }
         assert_contains(&site.run(&["doctor"], 1).0, &way_back);
         assert_eq!(site.array(&["--tenant", other, "list"]).len(), 1);
-        assert_contains(
-            &site.error(&["backup", "rest.tar"]),
-            &format!("every library but that of `{damaged}`"),
-        );
+        assert_contains(&site.error(&["backup", "rest.tar"]), &format!("whole but for `{damaged}`"));
         assert_eq!(fs::read(&library).ok().as_deref(), content);
 
         let elsewhere = Site::new();

@@ -1,0 +1,92 @@
+//! Pages of items. One that is too large to hold is read and sent in parts, so that it still has `limit` items.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::body::Body;
+use axum::extract::Request;
+use axum::http::header;
+use axum::response::{IntoResponse, Response};
+use bytes::Bytes;
+use futures_util::stream::{self, StreamExt};
+use mediacell_proto::v1::{ItemPage, ListMediaRequest};
+
+use super::{fields, json, preconditions};
+use crate::api::routes::Route;
+use crate::api::transfer;
+use crate::error::{Code, Error, Result};
+use crate::service::Context;
+use crate::service::operations::page;
+
+const OPENING: &[u8] = br#"{"items":["#;
+/// After a refusal for want of memory, which the client can no longer be told.
+const RETRY_PAUSE: Duration = Duration::from_millis(100);
+
+/// The next stretch of the page's JSON, and the request for what is left.
+type Part = (Bytes, Option<ListMediaRequest>);
+
+pub async fn item_page<Answer: Future<Output = Result<ItemPage>> + Send + 'static>(
+    route: &Route,
+    context: Arc<Context>,
+    request: Request,
+    list: fn(Arc<Context>, ListMediaRequest) -> Answer,
+) -> Result<Response> {
+    let (mut head, body) = request.into_parts();
+    let request: ListMediaRequest =
+        fields::gather(&mut head, &transfer::whole_body(context.meter(), body).await?).await?;
+    let found = list(Arc::clone(&context), request.clone()).await?;
+    preconditions::check(&head.headers, None)?;
+    if rest_of(&request, &found)?.is_none() {
+        return Ok(json(route.status, &found));
+    }
+    let (first, rest) = encode(&context, OPENING, &request, found)?;
+    let later = stream::try_unfold(rest, move |rest| {
+        let context = Arc::clone(&context);
+        async move {
+            let Some(request) = rest else { return Ok::<_, Error>(None) };
+            read_part(context, request, list).await.map(Some)
+        }
+    });
+    let body = Body::from_stream(stream::iter([Ok(first)]).chain(later));
+    Ok(([(header::CONTENT_TYPE, "application/json")], body).into_response())
+}
+
+async fn read_part<Answer: Future<Output = Result<ItemPage>> + Send + 'static>(
+    context: Arc<Context>,
+    request: ListMediaRequest,
+    list: fn(Arc<Context>, ListMediaRequest) -> Answer,
+) -> Result<Part> {
+    loop {
+        let (caller, request) = (Arc::clone(&context), request.clone());
+        let read = async move {
+            let found = list(Arc::clone(&caller), request.clone()).await?;
+            encode(&caller, if found.items.is_empty() { b"" } else { b"," }, &request, found)
+        };
+        match context.meter().drive_to_end(read).await? {
+            Err(refusal) if refusal.code == Code::RateLimited => tokio::time::sleep(RETRY_PAUSE).await,
+            part => return part,
+        }
+    }
+}
+
+/// The request for the items that a page lacks, if it has ended early.
+fn rest_of(request: &ListMediaRequest, found: &ItemPage) -> Result<Option<ListMediaRequest>> {
+    let count = u32::try_from(found.items.len()).unwrap_or(u32::MAX);
+    let lacking = page(request.limit, 0)?.limit.saturating_sub(count);
+    let cursor = found.next_cursor.clone().filter(|_| lacking > 0);
+    Ok(cursor.map(|cursor| ListMediaRequest { cursor, limit: Some(lacking), offset: 0, ..request.clone() }))
+}
+
+fn encode(context: &Context, start: &[u8], request: &ListMediaRequest, mut found: ItemPage) -> Result<Part> {
+    let rest = rest_of(request, &found)?;
+    let mut text = start.to_vec();
+    for (index, item) in std::mem::take(&mut found.items).into_iter().enumerate() {
+        text.extend((index > 0).then_some(b','));
+        serde_json::to_writer(&mut text, &item).map_err(|_| Error::bug())?;
+    }
+    if rest.is_none() {
+        let empty = serde_json::to_vec(&found).map_err(|_| Error::bug())?;
+        text.extend_from_slice(empty.strip_prefix(OPENING).ok_or_else(Error::bug)?);
+    }
+    Ok((context.meter().hold(text.into()), rest))
+}
