@@ -308,6 +308,39 @@ fn a_disk_beneath_a_root_is_followed_and_keeps_its_items_while_it_is_away() {
 
 #[test]
 #[ignore = "needs root; CI runs it"]
+fn the_items_of_a_disk_that_is_given_up_follow_its_copy() {
+    let site = Site::new();
+    site.write("media/stays.txt", "stays");
+    let disk = Disk::mount(site.path("media/old"));
+    site.write("media/old/letter.txt", "a letter");
+    site.scan();
+    site.run(&["root", "remove", "media/old"], 1);
+    drop(disk);
+    site.run(&["root", "remove", "media/old"], 0);
+    site.write("media/new/letter.txt", "a letter");
+    assert_has(&site.scan(), &json!({"moved": 1, "added": 0, "offline": []}));
+}
+
+#[test]
+#[ignore = "needs root; CI runs it"]
+fn a_folder_stays_watched_when_it_is_bound_elsewhere() {
+    let site = Site::new();
+    site.write("media/album/first.txt", "first");
+    fs::create_dir(site.path("media/twin")).unwrap();
+    let server = site.serve(&["media"]);
+    site.write("media/album/watched.txt", "watched");
+    awaits(&site, &server, "album/watched.txt", "status", "ok");
+    let [album, twin] = ["album", "twin"].map(|name| site.path("media").join(name));
+    assert!(Command::new("mount").arg("--bind").args([&album, &twin]).status().unwrap().success());
+    eventually("the second path is polled", || site.log().contains("under another path").then_some(()));
+    assert!(Command::new("umount").arg("--lazy").arg(&twin).status().unwrap().success());
+    server.settle(&server.admin);
+    site.write("media/album/later.txt", "later");
+    awaits(&site, &server, "album/later.txt", "status", "ok");
+}
+
+#[test]
+#[ignore = "needs root; CI runs it"]
 fn a_disk_that_takes_the_place_of_another_is_watched() {
     let site = Site::new();
     site.write("media/stays.txt", "stays");

@@ -88,7 +88,7 @@ impl<'a> Draft<'a> {
         })?;
         if skipped > 0 {
             self.left_out.entry(tenant.to_string()).or_insert(format!(
-                "{skipped} files that its plugins wrote are past the limits of {WRITTEN_PATH_BYTES} bytes a path, \
+                "{skipped} of the files that its plugins wrote are past the limits of {WRITTEN_PATH_BYTES} bytes a path, \
                  {MAX_DEPTH} folders deep and {} MiB for the list of them",
                 WRITTEN_LIST_BYTES >> 20
             ));

@@ -329,6 +329,8 @@ mod tests {
     use rusqlite::ffi;
 
     use super::*;
+    use crate::error::Code;
+    use crate::meter;
 
     #[test]
     fn only_large_batches_let_the_log_grow() {
@@ -343,6 +345,36 @@ mod tests {
             scratch.path().join("test.db-wal").metadata().unwrap().len() >> 20
         };
         assert!(logged_mb(Durability::Lazy) < 6 && logged_mb(Durability::Bulk) > 10);
+    }
+
+    /// Starts a query that would never end, gives up on it after `wait`, and returns why it has ended.
+    fn end_of_endless_query(wait: Duration) -> Code {
+        let scratch = tempfile::tempdir().unwrap();
+        let database = Database::open(&scratch.path().join("test.db"), &["CREATE TABLE t (a)"]).unwrap();
+        let sql = "WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT count(*) FROM n";
+        let (report, ended) = std::sync::mpsc::channel();
+        let (begin, begun) = tokio::sync::oneshot::channel();
+        let query = async move {
+            let count = || Ok(database.read(|db| db.query_one(sql, [], |row| row.get::<_, i64>(0)))?);
+            begin.send(()).unwrap();
+            report.send(meter::interruptible(count).unwrap_err().code).unwrap();
+        };
+        let meter = meter::Meters::default().of_admins();
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+        let give_up = async { (begun.await, tokio::time::sleep(wait).await) };
+        runtime.block_on(async {
+            tokio::select! {
+                _ = meter.drive(query) => {}
+                _ = give_up => {}
+            }
+        });
+        ended.recv().unwrap()
+    }
+
+    #[test]
+    fn a_query_ends_with_its_caller_or_at_its_deadline() {
+        assert_eq!(end_of_endless_query(Duration::ZERO), Code::Cancelled);
+        assert_eq!(end_of_endless_query(Duration::from_hours(1)), Code::DeadlineExceeded);
     }
 
     #[test]

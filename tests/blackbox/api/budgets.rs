@@ -2,8 +2,11 @@
 
 use std::fs::File;
 
+use mediacell::api::routes::rpc;
+use mediacell_proto::v1::{ReadRequest, WatchEventsRequest};
 use serde_json::Value;
 
+use super::grpc::Grpc;
 use super::wire::Wire;
 use super::{NONE, serving, text};
 use crate::harness::{assert_contains, eventually};
@@ -50,11 +53,19 @@ fn a_client_that_does_not_read_is_dropped_and_a_quiet_stream_is_not() {
     let mut download =
         Wire::head(&server, &viewer, &format!("GET {}/content", server.route_of("large.bin")), "");
     assert_eq!(download.status(), 200);
+    // In HTTP/2, a stream that is read shares its connection with the one that is not.
+    let grpc = Grpc::new(&server, &viewer);
+    let mut events = grpc.follow(&rpc::WatchEvents, WatchEventsRequest::default());
+    let id = text(&server.get(&server.route_of("large.bin"))["id"]);
+    let mut chunks = grpc.follow(&rpc::ReadContent, ReadRequest { id, ..ReadRequest::default() });
+    assert!(chunks.next().unwrap().is_ok());
     let is_open = || server.host.process().open_files().iter().any(|file| file.ends_with("large.bin"));
     assert!(is_open());
     eventually("the download is dropped", || (!is_open()).then_some(()));
     server.ok(&server.admin, "POST /collections", &serde_json::json!({"name": "new"}));
     assert_eq!(stream.events().next().unwrap()["event_type"], "CollectionCreated");
+    assert_eq!(events.next().unwrap().unwrap().event_type, "CollectionCreated");
+    assert!(chunks.any(|chunk| chunk.is_err()));
 }
 
 #[test]

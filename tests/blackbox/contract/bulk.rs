@@ -14,7 +14,7 @@ fn tiny_objects(bytes: usize) -> Value {
 }
 
 #[test]
-fn very_large_items_come_whole_in_shorter_pages_and_all_have_their_tile() {
+fn very_large_items_come_whole_in_full_pages_and_all_have_their_tile() {
     let extra = json!({"wide": tiny_objects(250_000)});
     let reply = script().reply(&json!({"extra": extra}));
     let puppeteer = Puppeteer::new(move |_, _| reply.clone());
@@ -23,15 +23,14 @@ fn very_large_items_come_whole_in_shorter_pages_and_all_have_their_tile() {
     (1..30).for_each(|number| site.write(format!("media/{number}.txt"), number.to_string()));
     let server = start(&site);
     let mut seen = BTreeSet::new();
-    let mut page = server.get("/media");
-    assert!(page["items"].as_array().unwrap().len() < 30);
-    loop {
-        for item in page["items"].as_array().unwrap() {
-            assert!(item["extra"]["wide"] == extra["wide"] && seen.insert(text(&item["id"]).to_owned()));
-        }
-        let Some(cursor) = page["next_cursor"].as_str() else { break };
-        page = server.get(&format!("/media?cursor={cursor}"));
+    let first = server.get("/media?limit=25");
+    let rest = server.get(&format!("/media?cursor={}", text(&first["next_cursor"])));
+    assert_eq!([&first, &rest].map(|page| page["items"].as_array().unwrap().len()), [25, 5]);
+    assert!(rest["next_cursor"].is_null() && first["total_count"] == 30);
+    for item in [&first, &rest].into_iter().flat_map(|page| page["items"].as_array().unwrap()) {
+        assert!(item["extra"]["wide"] == extra["wide"] && seen.insert(text(&item["id"]).to_owned()));
     }
+    assert_eq!(server.items("/media?offset=2").len(), 28);
     assert_eq!(seen.len(), 30);
     let visitor = server.visitor_as(&server.admin);
     assert_eq!(visitor.page("/library").matches("class=\"tile\"").count(), 30);

@@ -357,3 +357,16 @@ fn a_lost_server_database_is_not_replaced_by_a_new_one() {
     site.run(&["restore", "--force", "all.tar"], 0);
     assert_eq!(site.items().len(), 1);
 }
+
+#[test]
+fn a_file_that_a_plugin_wrote_too_deep_is_named_and_spoils_no_restore() {
+    let site = Site::new();
+    site.write("ada/a.txt", "a");
+    site.json(&["--tenant", "ada", "scan", "ada"]);
+    let written = "data/tenants/ada/plugin-files/writer";
+    site.write(format!("{written}/note"), "kept");
+    site.write(format!("{written}/{}note", "d/".repeat(300)), "too deep");
+    assert_contains(&site.error(&["backup", "all.tar"]), "1 of the files that its plugins wrote");
+    site.run(&["--tenant", "ada", "restore", "--force", "all.tar"], 0);
+    assert_eq!(fs::read(site.path(format!("{written}/note"))).unwrap(), b"kept");
+}
