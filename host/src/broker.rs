@@ -136,7 +136,7 @@ impl Broker {
                 },
                 Wish::Service(service) => {
                     let meter = Arc::clone(&asker.meter);
-                    let served = meter.drive_to_end(self.serve(service, asker)).await;
+                    let served = meter.drive_to_end(Box::pin(self.serve(service, asker))).await;
                     served.map_err(Denial::failed)?.map(Grant::Data)
                 }
             }

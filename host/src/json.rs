@@ -83,8 +83,6 @@ pub fn unpack(object: Option<&Object>) -> Result<Map<String, Value>, ParseError>
 
 #[cfg(test)]
 mod tests {
-    use std::collections::BTreeMap;
-
     use serde::de::IgnoredAny;
 
     use super::*;
@@ -114,7 +112,7 @@ mod tests {
         let json = format!(r#"{{"unknown": {wide}, "body": {wide}, "status": 201}}"#);
         let Reply { status, body } = parse(json.as_bytes()).unwrap();
         assert_eq!((status, body.get()), (201, &*wide));
-        assert!(parse::<BTreeMap<String, IgnoredAny>>(json.as_bytes()).is_ok());
+        assert!(parse::<IgnoredAny>(json.as_bytes()).is_ok());
     }
 
     #[test]

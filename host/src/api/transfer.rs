@@ -159,16 +159,15 @@ pub async fn receive<S: Sink>(
 }
 
 /// Reads as the client takes, so a slow one costs a buffer and no thread. It blocks, and so must be [`metered`].
-pub fn send(context: Arc<Context>, content: Content, mut range: Range<u64>) -> Result<Feed<Bytes>> {
-    let transfer =
-        matches!(content, Content::File(_)).then(|| context.meter().open_transfer()).transpose()?;
+pub fn send(context: Arc<Context>, source: Content, mut range: Range<u64>) -> Result<Feed<Bytes>> {
+    let transfer = matches!(source, Content::File(_)).then(|| context.meter().open_transfer()).transpose()?;
     let pieces = std::iter::from_fn(move || {
         let _held = &transfer;
         let left = usize::try_from(range.end.saturating_sub(range.start)).unwrap_or(usize::MAX);
         // Many stalled downloads make the others slower, but stop none.
         let most = if context.meter().has_room_for(CHUNK_BYTES) { CHUNK_BYTES } else { SMALL_BYTES };
         let length = Some(left.min(most)).filter(|length| *length > 0)?;
-        let piece = read_piece(&content, range.start, length);
+        let piece = read_piece(&source, range.start, length);
         range.start = if piece.is_ok() { range.start + length as u64 } else { range.end };
         Some(piece)
     });

@@ -148,7 +148,7 @@ pub fn unfit(what: &str) -> impl FnOnce(StoreError) -> Error {
 }
 
 fn refusal(cause: io::Error) -> Error {
-    let Error { code, message } = cause.into();
+    let Error { code, message, .. } = cause.into();
     code.because(format!("cannot restore the file: {message}"))
 }
 

@@ -88,14 +88,13 @@ impl Pass {
             };
             let answer = plugin.ask(call, check).await;
             self.unfinished |= answer.value.as_ref().is_err_and(Setback::is_passing);
-            match answer.value {
+            if matches!(answer.value, Err(Setback::Stopped)) {
                 // The plugin is passed over. What it said before is better than nothing.
-                Err(Setback::Stopped) => earlier,
-                _ => {
-                    let bytes = answer.value.as_ref().err().and_then(partial).map_or(0, Metadata::size);
-                    let kept = plugin.compute(bytes, || contribution(stage, plugin, answer, earlier)).await;
-                    Some(Contribution { input, ..kept })
-                }
+                earlier
+            } else {
+                let bytes = answer.value.as_ref().err().and_then(partial).map_or(0, Metadata::size);
+                let kept = plugin.compute(bytes, || contribution(stage, plugin, answer, earlier)).await;
+                Some(Contribution { input, ..kept })
             }
         };
         self.done.push(contribution?);

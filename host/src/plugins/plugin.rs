@@ -57,24 +57,19 @@ impl Plugin {
         pool: Pool,
         rules: &config::Plugins,
     ) -> Self {
-        let (timeouts, breaker) =
-            (rules.timeouts.clone(), Breaker::new(rules.max_consecutive_failures.get()).into());
-        let (tripped_by, waiting) = (OnceLock::new(), Arc::new(Semaphore::new(MAX_WAITING)));
-        let tripping = CancellationToken::new();
-        let serving = Semaphore::new(SERVED_PER_CORE * crate::cores().max(2));
         Self {
-            serving,
             package,
             offers,
-            timeouts,
+            timeouts: rules.timeouts.clone(),
             terms,
             owner,
             digest,
             pool,
-            breaker,
-            tripped_by,
-            tripping,
-            waiting,
+            breaker: Breaker::new(rules.max_consecutive_failures.get()).into(),
+            tripped_by: OnceLock::new(),
+            tripping: CancellationToken::new(),
+            waiting: Arc::new(Semaphore::new(MAX_WAITING)),
+            serving: Semaphore::new(SERVED_PER_CORE * crate::cores().max(2)),
         }
     }
 

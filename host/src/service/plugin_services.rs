@@ -216,7 +216,7 @@ impl PluginDesk {
                 _ if text == b"null" => clear.push(name),
                 "extra" => {
                     extra = json::parse(edits::compact_extra(value.get())?.as_bytes())
-                        .map_err(|it| it.of("extra"))?
+                        .map_err(|it| it.of("extra"))?;
                 }
                 _ => drop(fields.insert(name.clone(), json::parse(text).map_err(|error| error.of(&name))?)),
             }

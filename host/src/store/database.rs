@@ -353,15 +353,15 @@ mod tests {
         let database = Database::open(&scratch.path().join("test.db"), &["CREATE TABLE t (a)"]).unwrap();
         let sql = "WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT count(*) FROM n";
         let (report, ended) = std::sync::mpsc::channel();
-        let (begin, begun) = tokio::sync::oneshot::channel();
+        let (start, running) = tokio::sync::oneshot::channel();
         let query = async move {
             let count = || Ok(database.read(|db| db.query_one(sql, [], |row| row.get::<_, i64>(0)))?);
-            begin.send(()).unwrap();
+            start.send(()).unwrap();
             report.send(meter::interruptible(count).unwrap_err().code).unwrap();
         };
         let meter = meter::Meters::default().of_admins();
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
-        let give_up = async { (begun.await, tokio::time::sleep(wait).await) };
+        let give_up = async { (running.await, tokio::time::sleep(wait).await) };
         runtime.block_on(async {
             tokio::select! {
                 _ = meter.drive(query) => {}

@@ -180,7 +180,7 @@ pub(super) fn for_plugins(
     let Description { metadata, has_thumbnail, .. } =
         Description::merge(contributions, &records::edits(db, row)?);
     page_size::charge(metadata.size() * 3)?;
-    Ok(PluginItem { metadata, has_thumbnail, ..read_item(db, row, Detail::Tile)?.0.into() })
+    Ok(PluginItem { has_thumbnail, metadata, ..read_item(db, row, Detail::Tile)?.0.into() })
 }
 
 pub(super) fn delete(db: &Connection, row: Row) -> rusqlite::Result<()> {

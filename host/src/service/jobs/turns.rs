@@ -362,9 +362,9 @@ mod tests {
     fn no_turn_is_ended_that_would_only_begin_again() {
         let mut queue = Queue::default();
         let long_ago = Instant::now().checked_sub(WAIT_FOR_TURN).unwrap();
-        (0..5).for_each(|index| {
-            queue.join(Waiter { since: long_ago, ..waiter(&format!("t{index}"), Priority::Routine) })
-        });
+        for index in 0..5 {
+            queue.join(Waiter { since: long_ago, ..waiter(&format!("t{index}"), Priority::Routine) });
+        }
         fill(&mut queue, Instant::now() + Duration::from_hours(1));
         queue.join(waiter("asked", Priority::Request));
         fill(&mut queue, long_ago);
