@@ -215,6 +215,12 @@ pub fn assert_contains(text: &(impl ToString + ?Sized), part: &str) {
     assert!(text.to_string().contains(part), "`{part}` is not in: {}", text.to_string());
 }
 
+/// An item apart from its revision, which every write raises.
+pub fn unrevised(mut item: Value) -> Value {
+    item.as_object_mut().unwrap().remove("revision").unwrap();
+    item
+}
+
 /// Asserts that `actual` has every field of `expected`.
 #[track_caller]
 pub fn assert_has(actual: &Value, expected: &Value) {

@@ -6,7 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 
 use serde_json::json;
 
-use crate::harness::{Guest, Site, assert_contains, assert_has, strings};
+use crate::harness::{Guest, Site, assert_contains, assert_has, strings, unrevised};
 
 #[test]
 fn a_rescan_reads_only_what_changed_and_deletes_nothing() {
@@ -182,7 +182,7 @@ fn a_removed_root_keeps_its_tags_unless_forgotten() {
     assert_eq!(site.json(&["root", "remove", "media"]), json!([]));
     assert_eq!(site.item("a.txt")["status"], "missing");
     site.scan();
-    assert_eq!(site.item("a.txt"), item);
+    assert_eq!(unrevised(site.item("a.txt")), unrevised(item));
     assert_contains(&site.error(&["root", "remove", "--forget", "."]), "not a root");
     site.json(&["root", "remove", "--forget", "media"]);
     assert!(site.items().is_empty() && site.search("word").is_empty() && site.path("media/a.txt").exists());

@@ -5,7 +5,7 @@ use std::fs;
 
 use serde_json::json;
 
-use crate::harness::{Guest, Site, assert_has, fixture, strings};
+use crate::harness::{Guest, Site, assert_has, fixture, strings, unrevised};
 
 #[test]
 fn a_moved_file_keeps_its_item_even_across_roots_and_scans() {
@@ -136,14 +136,16 @@ fn a_renamed_folder_is_followed_without_calling_a_reader_again() {
     };
     let (calls_at_rest, _) = calls_of_scan();
 
+    let listed = || Value::from_iter(site.items().into_iter().map(unrevised)).to_string();
+
     // Once to a later path, and once to an earlier one.
     for (from, to) in [("alps", "rockies"), ("rockies", "andes")] {
-        let before = json!(site.items()).to_string();
+        let before = listed();
         site.rename(&format!("media/{from}"), &format!("media/{to}"));
         let (calls, report) = calls_of_scan();
         assert_has(&report, &json!({"moved": 251, "added": 0, "updated": 0, "missing": 0}));
         assert_eq!(calls, calls_at_rest);
-        assert_eq!(json!(site.items()).to_string(), before.replace(&format!("/{from}/"), &format!("/{to}/")));
+        assert_eq!(listed(), before.replace(&format!("/{from}/"), &format!("/{to}/")));
         assert_eq!(site.search(&format!("folder:{to} tag:mine")), ["photo.jpg"]);
         assert!(site.search(&format!("folder:{from}")).is_empty());
     }

@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::json;
 
-use crate::harness::{Guest, Site, assert_has, fixture, kinds};
+use crate::harness::{Guest, Site, assert_has, fixture, kinds, unrevised};
 
 fn claimant(name: &str, priority: u32, can_handle: &str) -> Guest {
     let types = json!([{"id": name, "category": "comic", "extensions": ["cbz"], "mime_types": ["application/x-cbz"]}]);
@@ -140,5 +140,5 @@ fn a_rejected_plugin_keeps_its_values_until_it_is_mended() {
     let before = site.item("photo.heic");
     site.configure("settings.heif-support.config.misspelt = 1");
     assert_eq!(site.scan()["plugins"][0]["state"], "rejected");
-    assert_eq!(site.item("photo.heic"), before);
+    assert_eq!(unrevised(site.item("photo.heic")), unrevised(before));
 }

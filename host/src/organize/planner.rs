@@ -39,6 +39,8 @@ pub struct Planner<'a> {
     pub plan: &'a Plan,
     /// The organizer.
     pub plugin: &'a Arc<Plugin>,
+    /// The plan fails once the organizer has crashed on so many files in a row.
+    pub max_failures: usize,
     /// Where files may go.
     pub bounds: &'a Bounds,
     /// Where plugin calls are awaited.
@@ -57,7 +59,7 @@ struct Family {
 }
 
 type Suggestion = Result<Option<Placement>, Setback>;
-type Asked = (Vec<Family>, JoinHandle<Vec<Suggestion>>);
+type Asked = (Vec<Family>, JoinHandle<Result<Vec<Suggestion>>>);
 
 impl Planner<'_> {
     /// Stores a move for every file in the plan's folder.
@@ -74,12 +76,10 @@ impl Planner<'_> {
                 next.iter().map(|it| &it.1).chain([&asked]).for_each(JoinHandle::abort);
                 return Err(Code::Cancelled.because("planning was stopped"));
             };
+            let suggestions =
+                suggestions.inspect_err(|_| next.iter().for_each(|(_, later)| later.abort()))?;
             let mut moves = Vec::new();
             for (family, suggestion) in families.into_iter().zip(suggestions) {
-                if matches!(suggestion, Err(Setback::Stopped)) {
-                    let why = self.plugin.report().reason.unwrap_or_else(|| Setback::Stopped.to_string());
-                    return Err(Code::PluginFailed.because(format!("{}: {why}", self.plugin.name())));
-                }
                 let mut group = self.moves_of(family, &mut position)?;
                 self.place(&mut group, suggestion, &mut claims);
                 self.progress.advance_by(group.len());
@@ -105,7 +105,10 @@ impl Planner<'_> {
                 families.push(Family { id, file, sidecars });
             }
         }
-        Ok(Some((families, self.runtime.spawn(suggest_all(Arc::clone(self.plugin), items)))))
+        Ok(Some((
+            families,
+            self.runtime.spawn(suggest_all(Arc::clone(self.plugin), items, self.max_failures)),
+        )))
     }
 
     fn moves_of(&self, Family { id, file, sidecars }: Family, position: &mut u32) -> Result<Vec<Move>> {
@@ -178,7 +181,11 @@ impl Planner<'_> {
     }
 }
 
-async fn suggest_all(plugin: Arc<Plugin>, items: Vec<(PathBuf, PluginItem)>) -> Vec<Suggestion> {
+async fn suggest_all(
+    plugin: Arc<Plugin>,
+    items: Vec<(PathBuf, PluginItem)>,
+    max_failures: usize,
+) -> Result<Vec<Suggestion>> {
     let open_all = |batch: Vec<(PathBuf, PluginItem)>| async {
         let open =
             || batch.into_iter().map(|(path, item)| (files::open_file(&path), item)).collect::<Vec<_>>();
@@ -188,11 +195,32 @@ async fn suggest_all(plugin: Arc<Plugin>, items: Vec<(PathBuf, PluginItem)>) -> 
         )
     };
     let opened = stream::iter(items).chunks(OPENED_AT_ONCE).then(open_all).flatten();
-    opened
-        .map(|(file, item)| suggest(Arc::clone(&plugin), file, item))
-        .buffered(CALLS_AT_ONCE)
-        .collect()
-        .await
+    let suggestions =
+        opened.map(|(file, item)| suggest(Arc::clone(&plugin), file, item)).buffered(CALLS_AT_ONCE);
+    let mut suggestions = std::pin::pin!(suggestions);
+    let give_up = |why: String| Code::PluginFailed.because(format!("{}: {why}", plugin.name()));
+    let mut all = Vec::new();
+    // The caller has chosen the files, so these failures end the plan and leave the plugin's breaker alone.
+    let mut failures = 0;
+    while let Some(suggestion) = suggestions.next().await {
+        match &suggestion {
+            Ok(_) => failures = 0,
+            Err(stopped @ Setback::Stopped) => {
+                return Err(give_up(plugin.report().reason.unwrap_or_else(|| stopped.to_string())));
+            }
+            Err(failure @ Setback::Failed(..)) => {
+                failures += 1;
+                if failures == max_failures {
+                    return Err(give_up(format!(
+                        "it failed on {failures} files in a row, last with: {failure}"
+                    )));
+                }
+            }
+            Err(_) => {}
+        }
+        all.push(suggestion);
+    }
+    Ok(all)
 }
 
 async fn suggest(plugin: Arc<Plugin>, file: io::Result<File>, item: PluginItem) -> Suggestion {

@@ -26,7 +26,8 @@ impl Tenant {
         let Chore { progress, stop, .. } = chore;
         let (library, bounds, runtime) =
             (&*self.library, &self.bounds_for(&plan, Direction::Apply)?, &self.core.runtime);
-        Planner { library, plan: &plan, plugin, bounds, runtime, progress, stop }.run()?;
+        let max_failures = self.core.config().plugins.max_consecutive_failures.get();
+        Planner { library, plan: &plan, plugin, max_failures, bounds, runtime, progress, stop }.run()?;
         plan.state = PlanState::Planned;
         library.save_plan(&plan)?;
         Ok(json!({"plan_id": plan.id}))

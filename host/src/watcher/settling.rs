@@ -105,7 +105,9 @@ impl Settling {
         for climb in 0..=CLIMBS {
             for (path, Change { activity, latest, due }) in std::mem::take(self).changes {
                 let mut folders = path.ancestors().enumerate();
-                let found = folders.find(|(up, folder)| is_root(folder) || (*up == 1 && climb < CLIMBS));
+                // The folders of an earlier shrinking stay, if the new paths make room enough.
+                let steps = usize::from(climb > 0 || activity != Activity::Unwatched);
+                let found = folders.find(|(up, folder)| is_root(folder) || (*up == steps && climb < CLIMBS));
                 let due = if activity == Activity::Unwatched { due } else { latest + SETTLED_AFTER };
                 if let Some((_, folder)) = found {
                     self.insert(folder, Change { activity: Activity::Unwatched, latest, due });

@@ -38,7 +38,7 @@ fn very_large_items_come_whole_in_full_pages_and_all_have_their_tile() {
 }
 
 #[test]
-fn a_routes_body_and_a_stored_value_may_be_any_json_of_their_full_size() {
+fn a_routes_body_and_a_stored_value_may_be_any_json() {
     let wide = tiny_objects(400_000);
     let reply = script().reply(&json!({"unknown": wide, "body": wide}));
     let puppeteer = Puppeteer::new(move |_, _| reply.clone());
@@ -47,6 +47,8 @@ fn a_routes_body_and_a_stored_value_may_be_any_json_of_their_full_size() {
     site.install(&Guest::new("probe").obeying());
     let server = start(&site);
     assert!(server.get("/plugins/relay/x") == wide);
+    // No more fits a script.
+    let wide = tiny_objects(40_000);
     server.perform("probe", &script().call("kv.set", &json!({"key": "k", "value": wide}))).json();
     assert!(server.perform("probe", &script().call("kv.get", &json!({"key": "k"}))).json()["value"] == wide);
 }
@@ -65,22 +67,26 @@ fn past_its_quota_a_plugins_oldest_events_give_way_unless_a_handler_has_yet_to_g
     site.install(&Guest::new("probe").obeying());
     let server = start(&site);
     let payload = json!({"text": "x".repeat(16_000)}).to_string();
-    let twenty = (0..20).fold(script(), |all, _| all.emit("bulk", &payload));
+    let emit_twenty = || {
+        let outcomes: Vec<_> =
+            (0..20).map(|_| server.perform("probe", &script().emit("bulk", &payload))).collect();
+        outcomes.into_iter().next_back().unwrap()
+    };
     let stored = |kind: &str| {
         server.items("/events?limit=1000").iter().filter(|event| event["event_type"] == kind).count()
     };
 
     server.perform("probe", &script().emit("first", "{}"));
     for _ in 0..3 {
-        assert_eq!(server.perform("probe", &twenty).0, 0);
+        assert_eq!(emit_twenty().0, 0);
     }
-    server.perform("probe", &twenty).assert_refused(-1, "plugins.security.max_events_mb");
+    emit_twenty().assert_refused(-1, "plugins.security.max_events_mb");
     assert_eq!([stored("first"), stored("bulk")], [1, 66]);
 
     gate.set(true);
     for _ in 0..5 {
         server.await_deliveries("handler");
-        assert_eq!(server.perform("probe", &twenty).0, 0);
+        assert_eq!(emit_twenty().0, 0);
     }
     assert!(stored("first") == 0 && (50..=66).contains(&stored("bulk")));
     assert_eq!(stored("MediaImported"), 1);

@@ -62,7 +62,7 @@ fn a_wrong_request_is_refused_with_its_cause() {
 }
 
 #[test]
-fn a_plugin_that_fails_costs_those_files_and_one_that_trips_the_plan() {
+fn a_plugin_that_fails_costs_those_files_and_one_that_keeps_crashing_the_plan() {
     let site = site_with(&["a.txt=1"]);
     for (reply, cause) in [
         (json!(null), "no place for it"),
@@ -77,7 +77,8 @@ fn a_plugin_that_fails_costs_those_files_and_one_that_trips_the_plan() {
     }
     site.install(&Guest::new("probe").kind("organizer").function("organize", "unreachable"));
     let words = ["organize", "media", "--into", "media/out", "--method", "probe", "--apply"];
-    assert_contains(&site.error(&words), "circuit breaker tripped");
+    assert_contains(&site.error(&words), "failed on 5 files in a row");
+    assert_eq!(site.plugin("probe")["state"], "enabled");
     let failed = &site.array(&["organize", "--list"])[0];
     assert_contains(&site.error(&["organize", "--plan", id(failed), "--apply"]), "the plan is failed");
     assert!(!site.path("media/out").exists());

@@ -19,7 +19,7 @@ use crate::files;
 use crate::library::{Finding, PluginItem, Stage};
 use crate::pipeline::{Pipeline, contribution, tidy_metadata};
 use crate::plugins::{Answer, Plugin, Setback, parse_reply};
-use crate::service::{Tenant, Trigger};
+use crate::service::Tenant;
 use crate::store::{Lookup, Provider, Row};
 use crate::supervisor::{Call, Subject};
 
@@ -120,7 +120,7 @@ impl Tenant {
             let (mut artwork, asked_pause) = (Bytes::new(), std::mem::take(&mut pause));
             let ask = async {
                 sleep(asked_pause).await;
-                self.look_up(&plugin, &lookup, run.trigger == Trigger::Request, &mut artwork).await
+                self.look_up(&plugin, &lookup, &mut artwork).await
             };
             // New settings may name another service, and a new build owes every item a look.
             let answer = tokio::select! {
@@ -165,7 +165,6 @@ impl Tenant {
         self: &Arc<Self>,
         plugin: &Plugin,
         Lookup { file, item, .. }: &Lookup,
-        is_on_demand: bool,
         artwork: &mut Bytes,
     ) -> Answer<Option<Finding>> {
         let (tenant, path) = (Arc::clone(self), file.path.clone());
@@ -173,12 +172,8 @@ impl Tenant {
         let opened = tokio::task::spawn_blocking(open).await.ok().flatten();
         let subject = opened.map(|file| Subject { path: item.path.clone(), file: Arc::new(file) });
         let timeout = plugin.timeouts.background_secs.duration();
-        let about_file = |call| Call {
-            subject: subject.clone(),
-            output_path: Some(OUTPUT_PATH.into()),
-            is_on_demand,
-            ..call
-        };
+        let about_file =
+            |call| Call { subject: subject.clone(), output_path: Some(OUTPUT_PATH.into()), ..call };
         let find = || about_file(Call::with("find_matches", item, timeout));
         let best = |found: Option<Matches>, _| {
             let good =

@@ -164,8 +164,8 @@ fn a_copy_beside_its_original_gets_neither_its_roots_nor_its_tokens() {
     assert_contains(&site.run(&[&words[..], &["--without-roots"]].concat(), 0).1, "has them already");
     assert_eq!(server.ok(&ada, "GET /auth/me", NONE)["tenant"], "ada");
     let copy = server.token("copy", "viewer");
-    let content = format!("GET /media/{}/content", text(&server.list(&copy, "/media")[0]["id"]));
-    assert_eq!(server.refusal(&copy, &content, NONE), "404 not_found");
+    // Its files are the original's, so it does not even see what it had read of them.
+    assert!(server.list(&copy, "/media").is_empty() && server.list(&ada, "/media").len() == 1);
 }
 
 #[test]

@@ -131,17 +131,21 @@ fn streams_keep_their_tenants_open_up_to_a_limit_that_is_named() {
     let server = serve_with_few_descriptors(&site);
     let names = create_many(&site, &server);
     let mut streams = Vec::new();
-    let refused = names.iter().find(|name| {
-        let header = format!("x-tenant: {name}\r\n");
-        let mut stream =
-            Wire::head(&server, &server.admin, "GET /events/stream?event_type=CollectionCreated", &header);
+    let tokens: Vec<_> = names.iter().map(|name| server.token(name, "viewer")).collect();
+    let refused = tokens.iter().position(|token| {
+        let mut stream = Wire::head(&server, token, "GET /events/stream?event_type=CollectionCreated", "");
         let status = stream.status();
         streams.push(stream);
         status != 200
     });
-    let answer = server.send(&server.admin, "GET", "/media", &[("x-tenant", refused.unwrap())], b"");
+    let refused = refused.unwrap();
+    let answer = server.send(&tokens[refused], "GET", "/media", &[], b"");
     assert_eq!(answer.status(), 503);
     assert_contains(&String::from_utf8_lossy(answer.body()), "21 tenants are in use at once");
+    assert_eq!(
+        server.send(&server.admin, "GET", "/media", &[("x-tenant", &names[refused])], b"").status(),
+        200
+    );
 
     site.run(&["--tenant", "t0", "collection", "create", "kept"], 0);
     assert_eq!(streams[0].events().next().unwrap()["event_type"], "CollectionCreated");
@@ -289,7 +293,8 @@ fn health_fails_while_nothing_can_be_indexed_and_the_change_is_made_up_for() {
     assert_contains(&fault, "no file can be indexed");
     server.host.limit_descriptors(None);
     eventually("health is back", || (health()["status"] == "ok").then_some(()));
-    assert_eq!(stored_count(&site, "ada", "items WHERE status = 'ok'"), 2);
+    let is_indexed = || stored_count(&site, "ada", "items WHERE status = 'ok'") == 2;
+    eventually("the file is indexed", || is_indexed().then_some(()));
 }
 
 #[test]
