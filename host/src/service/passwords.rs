@@ -45,17 +45,14 @@ impl Passwords {
         }
         // A name that is being hammered must not use up its tenant's tries, nor a flood of names fill the map.
         let mut own = tries.remove(&key).unwrap_or_default();
-        let (is_known, mut fits) = (!own.is_full(now), own.take(TRIES_PER_NAME.0, TRIES_PER_NAME.1, now));
-        fits = fits
-            && tries.entry((tenant.into(), None)).or_default().take(
-                TRIES_PER_TENANT.0,
-                TRIES_PER_TENANT.1,
-                now,
-            );
-        if fits || is_known {
+        let is_known = !own.is_full(now);
+        let admitted = take(&mut own, TRIES_PER_NAME, "name", now).and_then(|()| {
+            take(tries.entry((tenant.into(), None)).or_default(), TRIES_PER_TENANT, "tenant", now)
+        });
+        if admitted.is_ok() || is_known {
             tries.insert(key, own);
         }
-        if fits { Ok(()) } else { Err(too_many()) }
+        admitted
     }
 
     /// After a success, earlier typing errors no longer count.
@@ -68,7 +65,7 @@ impl Passwords {
         static DECOY: LazyLock<String> = LazyLock::new(|| self::hash("no user has this").unwrap_or_default());
         let turn = tokio::time::timeout(PATIENCE, Arc::clone(&self.hashing).acquire_owned())
             .await
-            .map_err(|_| too_many())?;
+            .map_err(|_| crowded())?;
         let verified = tokio::task::spawn_blocking(move || {
             let (_turn, parsed) = (turn, PasswordHash::new(hash.as_deref().unwrap_or_else(|| &DECOY)));
             parsed
@@ -97,10 +94,19 @@ fn normal(password: &str) -> String {
     unicode_normalization::UnicodeNormalization::nfc(password).collect()
 }
 
-fn too_many() -> Error {
-    Code::RateLimited
-        .because("there were too many tries to sign in; wait a minute")
-        .with_retry_after(TRIES_PER_NAME.1)
+fn take(bucket: &mut Bucket, (count, period): (u32, Duration), whose: &str, now: Instant) -> Result<()> {
+    if bucket.take(count, period, now) {
+        return Ok(());
+    }
+    let seconds = period.as_secs();
+    let why = format!("there were too many tries to sign in: a {whose} has {count} in {seconds} seconds");
+    Err(Code::RateLimited.because(why).with_retry_after(period))
+}
+
+fn crowded() -> Error {
+    let seconds = PATIENCE.as_secs();
+    let why = format!("there were too many tries to sign in: this one had no turn within {seconds} seconds");
+    Code::RateLimited.because(why).with_retry_after(PATIENCE)
 }
 
 #[cfg(test)]
