@@ -272,7 +272,7 @@ def hand_over(admin: Client) -> None:
     admin.call("POST /roots", {"paths": [folder]})
     admin.run("POST /scan/trigger")
     admin.run(f"POST /media/{admin.id_of('letter.txt')}/tags", {"tags": ["kept"]})
-    admin.run("DELETE /roots", {"path": folder})
+    admin.run(f"DELETE /roots?path={folder}")
     admin.run("POST /tenants", {"name": "heir", "roots": [folder]})
 
 

@@ -196,11 +196,12 @@ impl Core {
         Ok(())
     }
 
-    /// Empties the caches of libraries that were in use, and have not been since the last call. Returns whether any
+    /// Empties the caches of databases that were in use, and have not been since the last call. Returns whether any
     /// was, or a tenant has been closed since.
-    pub fn rest_idle_tenants(&self) -> bool {
-        let rested = self.open_libraries().iter().filter(|library| library.rest_if_idle()).count();
-        self.has_closed_any() || rested > 0
+    pub fn rest_idle_databases(&self) -> bool {
+        let libraries = self.open_libraries().iter().filter(|library| library.rest_if_idle()).count();
+        let has_server_rested = self.server.rest_if_idle();
+        self.has_closed_any() || has_server_rested || libraries > 0
     }
 
     /// Stops the jobs, shuts the plugins down and waits for their workers. This blocks.

@@ -48,6 +48,11 @@ impl Server {
         Database::open(path, MIGRATIONS).map(Self)
     }
 
+    /// Empties the caches, as [`super::Library::rest_if_idle`] does.
+    pub fn rest_if_idle(&self) -> bool {
+        self.0.rest_if_idle()
+    }
+
     /// The tenant, if it exists.
     pub fn tenant(&self, name: &TenantName) -> Result<Option<TenantRecord>> {
         let sql = "SELECT quotas, created FROM tenants WHERE name = ?";
