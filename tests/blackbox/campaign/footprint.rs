@@ -5,11 +5,10 @@ use std::fmt;
 use std::time::{Duration, Instant};
 
 use super::stage::Stage;
+use crate::harness::server::Server;
 
 /// Fifty tenants' caches, logs and metrics vary by less than this.
 const MEMORY_SLACK_KB: u64 = 6 * 1024;
-/// The server's own database keeps its writer and up to four readers.
-const SERVER_CONNECTIONS: usize = 5;
 
 pub struct Footprint {
     children: usize,
@@ -21,34 +20,33 @@ pub struct Footprint {
 }
 
 impl Footprint {
-    /// Waits until idle workers have ended, only the default tenant is open, and the heap shrinks no more. The
-    /// watcher may wake the host once more, so it must rest twice in a row. If it never does, that shows as a leak.
+    /// Waits until idle workers have ended, only the default tenant is open, both databases have emptied their caches,
+    /// and the heap shrinks no more. The watcher may wake the host once more, so it must rest twice in a row. If it
+    /// never does, that shows as a leak.
     pub fn at_rest(stage: &Stage) -> Self {
         stage.settle();
-        let (start, mut last) = (Instant::now(), Self::now(stage));
+        let start = Instant::now();
+        let next_rest = || {
+            // Asking for the heap's size uses the server's database, and so has to wait.
+            while !is_resting(&stage.server.read()) && start.elapsed() < super::PATIENCE {
+                std::thread::sleep(Duration::from_millis(100));
+            }
+            Self::now(stage)
+        };
+        let mut last = next_rest();
         loop {
-            std::thread::sleep(Duration::from_millis(500));
-            let next = Self::now(stage);
-            let is_settled = last.is_resting() && next.is_resting() && next.memory_kb >= last.memory_kb;
-            if is_settled || start.elapsed() > super::PATIENCE {
+            let next = next_rest();
+            if next.memory_kb >= last.memory_kb || start.elapsed() > super::PATIENCE {
                 return next;
             }
             last = next;
         }
     }
 
-    fn is_resting(&self) -> bool {
-        self.children == 0 && self.descriptors["library.db-wal"] == 1
-    }
-
     pub fn now(stage: &Stage) -> Self {
         let server = stage.server.read();
         let host = &server.host;
-        let (process, mut descriptors) = (host.process(), BTreeMap::new());
-        for target in process.open_files() {
-            let kind = target.rsplit('/').next().unwrap().replace(char::is_numeric, "");
-            *descriptors.entry(kind).or_default() += 1;
-        }
+        let (process, descriptors) = (host.process(), descriptors(&server));
         let kb = |field| process.status(field).unwrap().trim_end_matches(" kB").parse::<u64>().unwrap();
         let metrics =
             server.send(&server.admin, "GET", "/metrics", &[("connection", "close")], b"").into_body();
@@ -72,8 +70,7 @@ impl Footprint {
             let allowed = match kind.as_str() {
                 // SQLite keeps a closed reader's descriptor of the main file for the next. Its log's shows a leak.
                 "library.db" | "server.db" => continue,
-                "library.db-wal" | "library.db-shm" => 1,
-                "server.db-wal" => SERVER_CONNECTIONS,
+                "library.db-wal" | "library.db-shm" | "server.db-wal" => 1,
                 _ => before.descriptors.get(kind).copied().unwrap_or(0),
             };
             if count > allowed {
@@ -85,6 +82,20 @@ impl Footprint {
         }
         leaks
     }
+}
+
+fn is_resting(server: &Server) -> bool {
+    let open = descriptors(server);
+    server.host.children().is_empty() && open["library.db-wal"] == 1 && open["server.db-wal"] == 1
+}
+
+fn descriptors(server: &Server) -> BTreeMap<String, usize> {
+    let mut counts = BTreeMap::new();
+    for target in server.host.process().open_files() {
+        let kind = target.rsplit('/').next().unwrap().replace(char::is_numeric, "");
+        *counts.entry(kind).or_default() += 1;
+    }
+    counts
 }
 
 impl fmt::Display for Footprint {
