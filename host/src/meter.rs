@@ -58,7 +58,7 @@ pub struct Meter {
 /// The right to run on a thread until the work next waits.
 struct Turn {
     booking: Booking,
-    _threads: [Option<OwnedSemaphorePermit>; 2],
+    _permits: [Option<OwnedSemaphorePermit>; 3],
 }
 
 /// What happens to work whose party is past a budget.
@@ -128,6 +128,11 @@ impl Meter {
         }
     }
 
+    /// Counts a piece of a body against the party's share of the cores. Returns how long to wait before the next.
+    pub fn book_received(&self, bytes: usize) -> Duration {
+        self.cpu.book_received(bytes)
+    }
+
     /// Counts memory that is in use already. Past the budget, later work has to wait for it.
     pub fn lease(&self, bytes: usize) -> Lease {
         self.memory.lease(bytes)
@@ -179,7 +184,7 @@ impl Meter {
             };
             let waker = Waker::from(Arc::clone(&wakeup));
             let step = tokio::task::spawn_blocking(move || {
-                let Turn { booking, _threads } = turn;
+                let Turn { booking, _permits } = turn;
                 let polled = account.enter(booking, || work.as_mut().poll(&mut Context::from_waker(&waker)));
                 (polled, work)
             });
@@ -221,9 +226,9 @@ impl Meter {
 
     async fn turn(&self) -> Turn {
         let own = Arc::clone(&self.threads).acquire_owned().await.ok();
-        let booking = self.cpu.book().await;
+        let (booking, lane) = self.cpu.book().await;
         let shared = Arc::clone(&self.all_threads).acquire_owned().await.ok();
-        Turn { booking, _threads: [own, shared] }
+        Turn { booking, _permits: [own, lane, shared] }
     }
 }
 

@@ -49,7 +49,7 @@ pub async fn whole_body(meter: &Arc<Meter>, mut body: Body) -> Result<Bytes> {
     }
     let meter = Arc::clone(meter);
     let read = async move {
-        let start = Instant::now();
+        let mut start = Instant::now();
         let mut whole = Vec::new();
         let mut reserved = None;
         while let Some(frame) = patiently(start, body.frame()).await? {
@@ -60,8 +60,15 @@ pub async fn whole_body(meter: &Arc<Meter>, mut body: Body) -> Result<Bytes> {
             }
             if length > SMALL_BYTES && reserved.is_none() {
                 reserved = Some(meter.reserve(expected).await?);
+                whole.reserve_exact(announced.unwrap_or(0).saturating_sub(whole.len()));
             }
             whole.extend_from_slice(&piece);
+            // This runs on a listener's thread, which all parties share. The pause is not the client's doing.
+            let pause = if reserved.is_some() { meter.book_received(piece.len()) } else { Duration::ZERO };
+            if !pause.is_zero() {
+                tokio::time::sleep(pause).await;
+                start += pause;
+            }
         }
         Ok(meter.hold(whole.into()))
     };

@@ -2,13 +2,15 @@
 //!
 //! CPU time is booked ahead on a clock that runs at the party's share, and a turn starts once the bookings before it
 //! have run out. A turn books what recent ones took and settles the difference, so that waiting turns start one by
-//! one and not in a burst. A tenant that has the host to itself is not slowed at all.
+//! one and not in a burst. Turns differ in length, so those that have had to wait also take one of the party's lanes:
+//! otherwise a few long ones would fill every core at once. A tenant that has the host to itself is not slowed at all.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use rustix::time::{ClockId, clock_gettime};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use crate::tenant::TenantName;
 
@@ -18,8 +20,12 @@ const PARTS: u32 = 4;
 const BURST: Duration = Duration::from_millis(250);
 /// A party counts as being at work for this long after its last turn.
 const ACTIVE: Duration = Duration::from_secs(2);
+/// The turn in a lane may be blocked, so the next starts without one after this long.
+const LANE_PATIENCE: Duration = Duration::from_millis(100);
 /// What a turn costs beside its own thread: the listener's work, and the switches between threads.
 const OVERHEAD: Duration = Duration::from_micros(100);
+/// What a listener spends on a large body, most of it in the kernel's copies and page faults.
+const PER_RECEIVED_BYTE: Duration = Duration::from_nanos(3);
 
 /// When a party is held to its share.
 pub enum Throttle {
@@ -38,6 +44,7 @@ pub struct CpuShare {
     activity: Arc<Activity>,
     cores: u32,
     clock: Mutex<Clock>,
+    lanes: Arc<Semaphore>,
 }
 
 struct Clock {
@@ -54,7 +61,8 @@ impl CpuShare {
     pub fn new(throttle: Throttle, activity: Arc<Activity>) -> Arc<Self> {
         let cores = u32::try_from(crate::cores()).unwrap_or(u32::MAX);
         let clock = Mutex::new(Clock { booked_until: Instant::now(), typical: OVERHEAD });
-        Arc::new(Self { throttle, activity, cores, clock })
+        let lanes = Arc::new(Semaphore::new(cores.div_ceil(PARTS) as usize));
+        Arc::new(Self { throttle, activity, cores, clock, lanes })
     }
 
     /// Notes that the party is at work, and returns whether it is held to its share now.
@@ -69,14 +77,24 @@ impl CpuShare {
         }
     }
 
-    /// Books a turn, and waits until it may start.
-    pub async fn book(&self) -> Booking {
+    /// Books a turn, and waits until it may start. The turn must hold the lane, if it is given one.
+    pub async fn book(&self) -> (Booking, Option<OwnedSemaphorePermit>) {
         let typical = self.clock.lock().typical;
         let wait = self.spend(typical);
-        if !wait.is_zero() {
-            tokio::time::sleep(wait).await;
+        if wait.is_zero() {
+            return (Booking(typical), None);
         }
-        Booking(typical)
+        tokio::time::sleep(wait).await;
+        (Booking(typical), self.lane().await)
+    }
+
+    async fn lane(&self) -> Option<OwnedSemaphorePermit> {
+        tokio::time::timeout(LANE_PATIENCE, Arc::clone(&self.lanes).acquire_owned()).await.ok()?.ok()
+    }
+
+    /// Books what a listener has spent on receiving `bytes`, and returns how long to wait before it reads on.
+    pub fn book_received(&self, bytes: usize) -> Duration {
+        self.spend(PER_RECEIVED_BYTE.saturating_mul(bytes.try_into().unwrap_or(u32::MAX)))
     }
 
     /// Books what a running turn has `used` beyond its booking, and returns how long it should pause.
@@ -156,5 +174,27 @@ mod tests {
         assert!(share.spend(Duration::ZERO) > hour * (PARTS - 1));
         share.settle(booking, Duration::ZERO);
         assert_eq!(share.spend(Duration::ZERO), Duration::ZERO);
+    }
+
+    #[test]
+    fn received_bytes_use_the_share_up() {
+        let share = CpuShare::new(Throttle::Always, Arc::default());
+        let waits: Vec<_> = (0..share.cores * 100).map(|_| share.book_received(1 << 30)).collect();
+        assert!(waits[0].is_zero() && waits[waits.len() - 1] > Duration::from_mins(1));
+    }
+
+    #[test]
+    fn a_turn_within_the_share_needs_no_lane_and_none_waits_for_one_without_end() {
+        let share = CpuShare::new(Throttle::Always, Arc::default());
+        tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
+            assert!(share.book().await.1.is_none());
+            let mut held = Vec::new();
+            for _ in 0..share.cores.div_ceil(PARTS) {
+                held.push(share.lane().await.unwrap());
+            }
+            assert!(share.lane().await.is_none());
+            held.pop();
+            assert!(share.lane().await.is_some());
+        });
     }
 }

@@ -11,6 +11,9 @@ use crate::error::{Error, Result};
 use crate::service::blocking;
 use crate::service::operations::sessions;
 
+/// A larger form is not shown again with what was typed. Anyone can send one, and escaping makes it up to six times as long.
+const SHOWN_AGAIN_BYTES: usize = 64 * 1024;
+
 #[derive(Clone, Default, Deserialize)]
 #[serde(default)]
 struct Fields {
@@ -61,6 +64,7 @@ pub async fn submit(visit: &Visit) -> Result<Reply> {
         Ok(session) => Reply::redirect(fields.next)
             .with_cookie(SESSION_COOKIE, session.token)
             .with_cookie(TENANT_COOKIE, None),
+        Err(error) if visit.body.len() > SHOWN_AGAIN_BYTES => return Err(error),
         Err(error) => Page {
             status: errors::status(&error),
             ..Page::new("Sign in", forms(visit, &fields, Some(&error)))

@@ -22,6 +22,14 @@ fn a_password_opens_a_session_in_its_tenant_until_signing_out() {
             && refused.body.contains("password is wrong")
             && !refused.body.contains(PASSWORD)
     );
+    assert_contains(&refused.body, r#"value="grace""#);
+    let flood = grace.post("/sign-in", &[("username", &"<".repeat(300_000)), ("password", PASSWORD)]);
+    assert!(
+        flood.status == 400 && flood.body.len() < 10_000,
+        "{} of {} bytes",
+        flood.status,
+        flood.body.len()
+    );
 
     let fields = [("username", "grace"), ("password", PASSWORD), ("tenant", "ada"), ("next", "/search?q=a")];
     let accepted = grace.post("/sign-in", &fields);
