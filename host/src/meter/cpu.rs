@@ -2,8 +2,9 @@
 //!
 //! CPU time is booked ahead on a clock that runs at the party's share, and a turn starts once the bookings before it
 //! have run out. A turn books what recent ones took and settles the difference, so that waiting turns start one by
-//! one and not in a burst. Turns differ in length, so those that have had to wait also take one of the party's lanes:
-//! otherwise a few long ones would fill every core at once. A tenant that has the host to itself is not slowed at all.
+//! one and not in a burst. Turns differ in length, so near the end of the share each also takes one of the party's
+//! lanes: otherwise a few long ones would fill every core at once. A tenant that has the host to itself is not
+//! slowed at all.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -80,11 +81,14 @@ impl CpuShare {
     /// Books a turn, and waits until it may start. The turn must hold the lane, if it is given one.
     pub async fn book(&self) -> (Booking, Option<OwnedSemaphorePermit>) {
         let typical = self.clock.lock().typical;
-        let wait = self.spend(typical);
-        if wait.is_zero() {
+        let backlog = self.spend(typical);
+        // A party that keeps its share full hovers around the end of its burst, so the lanes begin earlier.
+        if backlog < BURST / 2 {
             return (Booking(typical), None);
         }
-        tokio::time::sleep(wait).await;
+        if backlog > BURST {
+            tokio::time::sleep(backlog.saturating_sub(BURST)).await;
+        }
         (Booking(typical), self.lane().await)
     }
 
@@ -95,13 +99,14 @@ impl CpuShare {
     /// Books what a listener has spent on receiving `bytes`, and returns how long to wait before it reads on.
     pub fn book_received(&self, bytes: usize) -> Duration {
         self.spend(PER_RECEIVED_BYTE.saturating_mul(bytes.try_into().unwrap_or(u32::MAX)))
+            .saturating_sub(BURST)
     }
 
     /// Books what a running turn has `used` beyond its booking, and returns how long it should pause.
     pub fn extend(&self, booking: &mut Booking, used: Duration) -> Duration {
         let more = used.saturating_sub(booking.0);
         booking.0 += more;
-        if more.is_zero() { Duration::ZERO } else { self.spend(more) }
+        if more.is_zero() { Duration::ZERO } else { self.spend(more).saturating_sub(BURST) }
     }
 
     /// Ends a turn that has `used` so much.
@@ -114,13 +119,14 @@ impl CpuShare {
         clock.booked_until = until.checked_sub(self.stretch(booked)).unwrap_or(until);
     }
 
+    /// Returns how far ahead the party had booked, if it is held to its share.
     fn spend(&self, cpu_time: Duration) -> Duration {
         let is_throttled = self.note_activity();
         let now = Instant::now();
         let mut clock = self.clock.lock();
         let start = if is_throttled { clock.booked_until.max(now) } else { now };
         clock.booked_until = start + self.stretch(cpu_time);
-        start.saturating_duration_since(now + BURST)
+        start - now
     }
 
     /// The wall time in which the party's share yields this much CPU time.
