@@ -136,7 +136,7 @@ fn a_renamed_folder_is_followed_without_calling_a_reader_again() {
     };
     let (calls_at_rest, _) = calls_of_scan();
 
-    let listed = || Value::from_iter(site.items().into_iter().map(unrevised)).to_string();
+    let listed = || site.items().into_iter().map(unrevised).collect::<Value>().to_string();
 
     // Once to a later path, and once to an earlier one.
     for (from, to) in [("alps", "rockies"), ("rockies", "andes")] {
