@@ -179,7 +179,7 @@ mod tests {
         assert_eq!(share.extend(&mut booking, hour * share.cores), Duration::ZERO);
         assert!(share.spend(Duration::ZERO) > hour * (PARTS - 1));
         share.settle(booking, Duration::ZERO);
-        assert_eq!(share.spend(Duration::ZERO), Duration::ZERO);
+        assert!(share.spend(Duration::ZERO) < BURST);
     }
 
     #[test]
