@@ -9,6 +9,8 @@ use crate::harness::server::Server;
 
 /// Fifty tenants' caches, logs and metrics vary by less than this.
 const MEMORY_SLACK_KB: u64 = 6 * 1024;
+/// Idle threads end after ten seconds. Until then, what the allocator caches for each counts as allocated.
+const IDLE_THREAD_LIFE: Duration = Duration::from_secs(12);
 
 pub struct Footprint {
     children: usize,
@@ -20,7 +22,7 @@ pub struct Footprint {
 }
 
 impl Footprint {
-    /// Waits until idle workers have ended, only the default tenant is open, both databases have emptied their caches,
+    /// Waits until idle workers and threads have ended, only the default tenant is open, both databases have emptied their caches,
     /// and the heap shrinks no more. The watcher may wake the host once more, so it must rest twice in a row. If it
     /// never does, that shows as a leak.
     pub fn at_rest(stage: &Stage) -> Self {
@@ -33,6 +35,8 @@ impl Footprint {
             }
             Self::now(stage)
         };
+        next_rest();
+        std::thread::sleep(IDLE_THREAD_LIFE);
         let mut last = next_rest();
         loop {
             let next = next_rest();
