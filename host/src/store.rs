@@ -57,7 +57,7 @@ pub use self::plugin_store::StoredPage;
 pub use self::records::{FileFacts, Pending, Record, Row};
 pub use self::scanning::{Applied, Change, Known, Rename};
 pub use self::schedules::Schedule;
-pub use self::server::{Clash, Root, Server};
+pub use self::server::{Clash, Root, Server, TenantRecord};
 pub use self::subscriptions::{Channel, Parcel, Subscriber};
 pub use self::tokens::{Maker, Token};
 pub use self::transfer::Accounts;

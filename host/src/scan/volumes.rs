@@ -109,7 +109,7 @@ impl Volume {
     /// Returns what is gone of a file's path, or `None` if the file is there or the disk does not say.
     pub fn loss(&self, file: &Path) -> Option<Loss> {
         let flags = OFlags::PATH | OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
-        let is_gone = |error| matches!(error, Errno::NOENT | Errno::NOTDIR | Errno::LOOP);
+        let is_gone = |error: Errno| files::is_gone(&error.into());
         let mut folder = None;
         for name in file.parent()?.strip_prefix(&self.path).ok()? {
             match openat(folder.as_ref().unwrap_or(&self.handle), name, flags, Mode::empty()) {

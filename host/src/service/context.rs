@@ -239,7 +239,7 @@ impl Context {
         // A stopping server closes all tenants, and still finishes their requests.
         if self.tenant.closing.is_cancelled() && !self.core.stopping().is_cancelled() {
             let name = &self.tenant.name;
-            self.core.server.tenant(name)?.ok_or_else(|| Error::no_such("tenant", name.as_str()))?;
+            self.core.tenant_record(name)?;
             return Err(Code::Unavailable.because("the tenant has been restored; try again"));
         }
         valid_token(&self.core, self.identity.credential).map(drop)

@@ -17,11 +17,11 @@ use super::tasks::Pace;
 use crate::broker::{AllRoots, Closed};
 use crate::config::Config;
 use crate::data_dir::DataDir;
-use crate::error::{Code, Result};
+use crate::error::{Code, Error, Result};
 use crate::metrics::Metrics;
 use crate::plugins::{self, Launcher, Loaded, Scope};
 use crate::shortage::Lookout;
-use crate::store::{Channel, Page, Root, Server};
+use crate::store::{Channel, Page, Root, Server, TenantRecord};
 use crate::supervisor::{Cgroups, Placement, Supervisor};
 use crate::tenant::TenantName;
 use crate::text::printable;
@@ -135,6 +135,11 @@ impl Core {
     /// Cancelled when the core begins to stop. That pauses jobs and ends streams.
     pub fn stopping(&self) -> &CancellationToken {
         &self.stopping
+    }
+
+    /// A tenant as it is stored. It fails if there is none of that name.
+    pub(super) fn tenant_record(&self, name: &TenantName) -> Result<TenantRecord> {
+        self.server.tenant(name)?.ok_or_else(|| Error::no_such("tenant", name.as_str()))
     }
 
     /// Every tenant's roots, as last seen.

@@ -153,7 +153,7 @@ impl Claim {
         let core = Arc::clone(&self.core);
         core.check_running()?;
         let name = &self.name;
-        let record = core.server.tenant(name)?.ok_or_else(|| Error::no_such("tenant", name.as_str()))?;
+        let record = core.tenant_record(name)?;
         let handovers = core.handovers.load(SeqCst);
         let tenant = Tenant::open(Arc::clone(&core), name.clone(), record.quotas)?;
         let now = Instant::now();
@@ -194,20 +194,16 @@ impl Core {
     }
 
     /// The same, if the tenant is open already. This does not block.
-    pub fn tenant_if_open(&self, name: &TenantName) -> Option<Arc<Tenant>> {
-        self.tenant_if_open_for(name, Demand::Request)
-    }
-
-    pub(super) fn tenant_if_open_for(&self, name: &TenantName, demand: Demand) -> Option<Arc<Tenant>> {
+    pub(super) fn tenant_if_open(&self, name: &TenantName, demand: Demand) -> Option<Arc<Tenant>> {
         self.tenants.table.lock().open_mut(name).map(|open| open.hand_out(demand))
     }
 
     pub(super) fn tenant_for(self: &Arc<Self>, name: &TenantName, demand: Demand) -> Result<Arc<Tenant>> {
-        if let Some(tenant) = self.tenant_if_open_for(name, demand) {
+        if let Some(tenant) = self.tenant_if_open(name, demand) {
             return Ok(tenant);
         }
         // A name that is nobody's must not close others.
-        self.server.tenant(name)?.ok_or_else(|| Error::no_such("tenant", name.as_str()))?;
+        self.tenant_record(name)?;
         let mut table = self.tenants.table.lock();
         let limit = match demand {
             Demand::Request => self.tenants.max_open,

@@ -116,10 +116,7 @@ impl Server {
 
     /// One tenant's roots, by path.
     pub fn roots_of(&self, tenant: &TenantName) -> Result<Vec<PathBuf>> {
-        let sql = "SELECT path FROM roots WHERE tenant = ? ORDER BY path";
-        self.0.read(|db| {
-            db.prepare_cached(sql)?.query_map([tenant.as_str()], |row| columns::path(row, 0))?.collect()
-        })
+        self.0.read(|db| roots_of(db, tenant))
     }
 
     /// The first of these folders that overlaps a root of another tenant.
@@ -155,6 +152,11 @@ type StandsAlone = fn(&Path, &Path) -> bool;
 fn roots(db: &Connection) -> rusqlite::Result<Vec<Root>> {
     let mut statement = db.prepare_cached("SELECT path, tenant FROM roots ORDER BY path")?;
     statement.query_map([], |row| Ok(Root { path: columns::path(row, 0)?, tenant: row.get(1)? }))?.collect()
+}
+
+pub(super) fn roots_of(db: &Connection, tenant: &TenantName) -> rusqlite::Result<Vec<PathBuf>> {
+    let sql = "SELECT path FROM roots WHERE tenant = ? ORDER BY path";
+    db.prepare_cached(sql)?.query_map([tenant.as_str()], |row| columns::path(row, 0))?.collect()
 }
 
 pub(super) fn overlap(

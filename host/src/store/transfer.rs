@@ -194,8 +194,7 @@ fn read_accounts(db: &Connection, tenant: &TenantName) -> rusqlite::Result<Optio
     let record =
         db.query_one("SELECT quotas, created FROM tenants WHERE name = ?", name, |row| row.try_into());
     let Some((Json(quotas), created)) = record.optional()? else { return Ok(None) };
-    let mut roots = db.prepare("SELECT path FROM roots WHERE tenant = ? ORDER BY path")?;
-    let roots = roots.query_map(name, |row| columns::path(row, 0))?.collect::<rusqlite::Result<_>>()?;
+    let roots = server::roots_of(db, tenant)?;
     let mut tables = Vec::new();
     for (table, condition) in TABLES {
         let columns = column_names(db, table)?;

@@ -155,7 +155,7 @@ impl Core {
     pub fn queue_scan(self: &Arc<Self>, name: &TenantName, order: Order, trigger: Trigger) {
         self.retained(name).jobs.defer(order, trigger);
         // If this fails, the tenant's turn tries again and says why.
-        let _ = self.tenant_if_open_for(name, Demand::Background).map(|tenant| tenant.store_deferred_scans());
+        let _ = self.tenant_if_open(name, Demand::Background).map(|tenant| tenant.store_deferred_scans());
         let _ = self.ask_for_turn(name, trigger.into());
     }
 

@@ -86,7 +86,7 @@ pub fn delete(context: &Context, request: DeleteTenantRequest) -> Result<Done> {
     }
     let trash = core.data_dir.scratch()?;
     core.while_closed(&name, || {
-        core.server.tenant(&name)?.ok_or_else(|| Error::no_such("tenant", name.as_str()))?;
+        core.tenant_record(&name)?;
         // Its files go first, so that no later tenant of this name inherits them.
         let (folder, trashed) = (core.data_dir.tenant(&name), trash.path().join("tenant"));
         match std::fs::rename(&folder, &trashed) {
@@ -121,7 +121,7 @@ fn describe(tenant: &service::Tenant) -> Result<Tenant> {
 }
 
 fn assemble(core: &Core, name: &TenantName, uploaded_bytes: Result<u64>) -> Result<Tenant> {
-    let record = core.server.tenant(name)?.ok_or_else(|| Error::no_such("tenant", name.as_str()))?;
+    let record = core.tenant_record(name)?;
     let quotas = core.config().quotas.with(&record.quotas);
     Ok(Tenant {
         name: name.to_string(),
