@@ -4,12 +4,12 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use mediacell_sdk::serde_json::{Value, json};
 use mediacell_sdk::{Failure, Item, Result, library};
 
+use crate::api_error::{ApiError, Remedy};
 use crate::settings::{Model, Settings};
 use crate::summary::Summary;
 use crate::text;
-use crate::trouble::{Remedy, Trouble};
 
-/// Leaves a model room to think first, and stops one that repeats itself.
+/// This limit leaves a model room to reason first, and stops one that repeats itself.
 const MAX_TOKENS: u32 = 2048;
 const MAX_REQUESTS: usize = 4;
 const PICTURE_BYTES: usize = 8_000_000;
@@ -20,9 +20,9 @@ enum Attachment<'a> {
     Text(&'a str),
 }
 
-/// What an item's thumbnail shows.
+/// Asks the model to describe an item's thumbnail.
 pub fn describe(model: &Model, item: &Item, settings: &Settings) -> Result<Summary> {
-    // A scan may be making it anew.
+    // The failure is transient, because a scan may be replacing the thumbnail.
     let picture = library::thumbnail(&item.id).map_err(|failure| Failure::io(failure.message))?;
     if picture.bytes.len() > PICTURE_BYTES {
         return Err(Failure::too_large(format!("a thumbnail of over {PICTURE_BYTES} bytes is not sent")));
@@ -32,14 +32,16 @@ pub fn describe(model: &Model, item: &Item, settings: &Settings) -> Result<Summa
     ask(model, what, Attachment::Picture(url), settings)
 }
 
-/// What a text is about, going by its start.
+/// Asks the model to summarise the start of a text. `what` names the sort of text in the prompt.
 pub fn classify(model: &Model, what: &str, text: &str, settings: &Settings) -> Result<Summary> {
     ask(model, what, Attachment::Text(text::start(text, settings.max_text_characters)), settings)
 }
 
 fn ask(model: &Model, what: &str, mut attachment: Attachment, settings: &Settings) -> Result<Summary> {
     let task = task(what, settings);
-    let (mut has_options, mut had_junk, mut requests) = (true, false, 0);
+    let mut has_options = true;
+    let mut had_invalid_answer = false;
+    let mut requests = 0;
     loop {
         let request = model.endpoint.post().json(&body(model, &task, &attachment, has_options))?;
         requests += 1;
@@ -48,7 +50,7 @@ fn ask(model: &Model, what: &str, mut attachment: Attachment, settings: &Setting
             Ok(message) => match Summary::find(&content(&message), &settings.topics) {
                 Some(summary) => return Ok(summary),
                 // Models sample, so a second answer may be better.
-                None if may_repeat && !had_junk => had_junk = true,
+                None if may_repeat && !had_invalid_answer => had_invalid_answer = true,
                 None => {
                     return Err(Failure::new(format!(
                         "the model {} gave no description as JSON",
@@ -56,7 +58,7 @@ fn ask(model: &Model, what: &str, mut attachment: Attachment, settings: &Setting
                     )));
                 }
             },
-            Err(Trouble { failure, remedy }) => match (remedy.filter(|_| may_repeat), &mut attachment) {
+            Err(ApiError { failure, remedy }) => match (remedy.filter(|_| may_repeat), &mut attachment) {
                 (Some(Remedy::NoOptions), _) if has_options => has_options = false,
                 (Some(Remedy::LessText), Attachment::Text(text)) => {
                     *text = text::start(text, text.chars().count().div_ceil(2));
@@ -81,7 +83,7 @@ fn task(what: &str, Settings { language, topics, .. }: &Settings) -> String {
     )
 }
 
-/// One message of the user's, since some models' templates refuse a system message.
+/// Builds the request. It has a single user message, since some models' templates refuse a system message.
 fn body(model: &Model, task: &str, attachment: &Attachment, has_options: bool) -> Value {
     let content = match attachment {
         Attachment::Picture(url) => {
@@ -98,7 +100,7 @@ fn body(model: &Model, task: &str, attachment: &Attachment, has_options: bool) -
     body
 }
 
-/// A message holds its text whole, or in parts.
+/// Returns a message's text, which the API gives either as one string or as a list of parts.
 fn content(message: &Value) -> String {
     match &message["content"] {
         Value::Array(parts) => parts.iter().filter_map(|part| part["text"].as_str()).collect(),

@@ -6,12 +6,13 @@ use mediacell_sdk::Failure;
 use mediacell_sdk::http::{self, Request};
 use mediacell_sdk::serde_json::Value;
 
-use crate::trouble::Trouble;
+use crate::api_error::ApiError;
 
-/// More than the longest transcript that an item keeps, and little enough to parse in the plugin's memory.
+/// The size limit of a response. It exceeds the longest transcript that an item keeps, yet can be parsed in
+/// the plugin's memory.
 const ANSWER_BYTES: usize = 2 << 20;
 
-/// It has no `Debug`, as it holds the key.
+/// A URL and its API key, with the names of the settings that they came from. It has no `Debug`, as it holds the key.
 #[derive(Clone)]
 pub struct Endpoint {
     pub url: String,
@@ -22,7 +23,8 @@ pub struct Endpoint {
 }
 
 impl Endpoint {
-    /// A redirect would send the user's files to a server that they did not choose.
+    /// Starts a request. Redirects are off, because one would send the user's files to a server that they did
+    /// not choose.
     pub fn post(&self) -> Request {
         let request = http::post(&self.url).no_redirects().timeout(self.timeout);
         match &self.key {
@@ -31,9 +33,9 @@ impl Endpoint {
         }
     }
 
-    /// The value at `pointer` in the server's answer.
-    pub fn send(&self, request: Request, pointer: &str) -> Result<Value, Trouble> {
-        // An address that the policy closes is no fault of the item's either.
+    /// Sends a request, and returns the value at the JSON pointer `pointer` in the response.
+    pub fn send(&self, request: Request, pointer: &str) -> Result<Value, ApiError> {
+        // Every failure here has kind `io`, because even an address that the policy forbids is not the item's fault.
         let response = request.send().map_err(|failure| Failure::io(failure.message))?;
         if response.bytes().len() > ANSWER_BYTES && response.is_success() {
             return Err(
@@ -46,7 +48,7 @@ impl Endpoint {
         // llama.cpp and whisper.cpp may report an error with status 200.
         if !response.is_success() || !body["error"].is_null() {
             let settings = [self.url_setting, self.key_setting];
-            return Err(Trouble::of(&response, &body, self.key.as_deref(), settings));
+            return Err(ApiError::of(&response, &body, self.key.as_deref(), settings));
         }
         body.pointer_mut(pointer).map(Value::take).ok_or_else(|| {
             Failure::io(format!(

@@ -1,27 +1,27 @@
 //! Mediacell plugin: descriptions, transcripts and topics from an OpenAI-compatible server.
 //!
-//! An item's [`material`] goes to [`speech`] or [`chat`], and the model's [`summary`] becomes its [`findings`].
+//! An item's [`input`] goes to [`speech`] or [`chat`], and the model's [`summary`] becomes the item's [`findings`].
 
 #![forbid(unsafe_code)]
 
+mod api_error;
 mod chat;
 mod endpoint;
 mod findings;
-mod material;
+mod input;
 mod settings;
 mod speech;
 mod summary;
 #[cfg(test)]
 mod tests;
 mod text;
-mod trouble;
 
 use mediacell_sdk::{
     FailureKind, FetchRequest, Health, Item, Match, Metadata, MetadataProvider, Organizer, Placement, Plugin,
     Result, export_plugin, log,
 };
 
-use crate::material::Material;
+use crate::input::Input;
 use crate::settings::Settings;
 
 struct AiDescribe;
@@ -32,24 +32,25 @@ impl Plugin for AiDescribe {
     }
 
     fn health_check() -> Health {
-        match Settings::read().map(|settings| settings.lack) {
+        match Settings::read().map(|settings| settings.missing_setting) {
             Ok(None) => Health::healthy(),
-            Ok(Some(lack)) => Health::unhealthy(lack),
+            Ok(Some(missing_setting)) => Health::unhealthy(missing_setting),
             Err(failure) => Health::unhealthy(failure.message),
         }
     }
 
     fn supported_types() -> Vec<String> {
-        Settings::read().map(|settings| material::media_types(&settings)).unwrap_or_default()
+        Settings::read().map(|settings| input::media_types(&settings)).unwrap_or_default()
     }
 }
 
 impl MetadataProvider for AiDescribe {
-    /// A transcript travels as the match's id, so that a busy chat server never costs a second transcription.
+    /// Transcribes audio, and returns the transcript as the match's id. A retry of `fetch_metadata` after a
+    /// busy chat server then needs no second transcription.
     fn find_matches(item: Item) -> Result<Vec<Match>> {
         let settings = Settings::read()?;
-        let id = match Material::of(&item, &settings) {
-            Some(Material::Sound(model, ending)) => speech::transcribe(model, &item, ending, &settings)?,
+        let id = match Input::of(&item, &settings) {
+            Some(Input::Audio(model, extension)) => speech::transcribe(model, &item, extension, &settings)?,
             Some(_) => Some(item.id.clone()),
             None => None,
         };
@@ -58,12 +59,12 @@ impl MetadataProvider for AiDescribe {
 
     fn fetch_metadata(FetchRequest { id, item, .. }: FetchRequest) -> Result<Metadata> {
         let settings = Settings::read()?;
-        let (summary, transcript) = match Material::of(&item, &settings) {
-            Some(Material::Picture(model)) => (Some(chat::describe(model, &item, &settings)?), None),
-            Some(Material::Text(model, text)) => {
+        let (summary, transcript) = match Input::of(&item, &settings) {
+            Some(Input::Picture(model)) => (Some(chat::describe(model, &item, &settings)?), None),
+            Some(Input::Text(model, text)) => {
                 (Some(chat::classify(model, "document", text, &settings)?), None)
             }
-            Some(Material::Sound(..)) => {
+            Some(Input::Audio(..)) => {
                 let classify = |model| chat::classify(model, "transcript of a recording", &id, &settings);
                 let summary = match settings.text.as_ref().map(classify).transpose() {
                     Err(failure) if failure.kind != FailureKind::Io => {

@@ -1,4 +1,4 @@
-//! The settings, checked.
+//! Reads and validates the settings.
 
 use std::time::Duration;
 
@@ -23,8 +23,8 @@ pub struct Settings {
     pub vision: Option<Model>,
     pub text: Option<Model>,
     pub audio: Option<Model>,
-    /// The setting that is missing.
-    pub lack: Option<String>,
+    /// A message that names a missing setting, for the health check.
+    pub missing_setting: Option<String>,
     pub language: String,
     pub topics: Vec<String>,
     pub max_audio_mb: u64,
@@ -43,18 +43,19 @@ impl Settings {
         // Each key goes to its own server alone.
         let speech =
             endpoint("audio_url", "audio_api_key", SPEECH_PATH)?.or(endpoint("url", "api_key", SPEECH_PATH)?);
-        let mut lack = None;
+        let mut missing_setting = None;
         let mut model = |key, endpoint: Option<Endpoint>| -> Result<_> {
-            let name = word(key, NAME_BYTES)?;
+            let name = text_setting(key, NAME_BYTES)?;
             if name.is_some() && endpoint.is_none() {
-                lack = Some(format!("`{key}` is not used until `url` holds the server's address"));
+                missing_setting = Some(format!("`{key}` is not used until `url` holds the server's address"));
             }
             Ok(name.zip(endpoint).map(|(name, endpoint)| Model { name, endpoint }))
         };
-        let (vision, text) = (model("vision_model", chat.clone())?, model("text_model", chat)?);
+        let vision = model("vision_model", chat.clone())?;
+        let text = model("text_model", chat)?;
         let audio = model("audio_model", speech)?;
         if vision.is_none() && text.is_none() && audio.is_none() {
-            lack.get_or_insert(
+            missing_setting.get_or_insert(
                 "nothing is described without `url` and `vision_model`, `text_model` or `audio_model`".into(),
             );
         }
@@ -62,8 +63,8 @@ impl Settings {
             vision,
             text,
             audio,
-            lack,
-            language: word("language", NAME_BYTES)?.unwrap_or_else(|| "English".into()),
+            missing_setting,
+            language: text_setting("language", NAME_BYTES)?.unwrap_or_else(|| "English".into()),
             topics: topics()?,
             max_audio_mb: setting("max_audio_mb")?,
             max_text_characters: setting("max_text_characters")?,
@@ -71,7 +72,7 @@ impl Settings {
     }
 }
 
-/// The path goes before a query, and is not added to an address that is whole already.
+/// Inserts `path` into `base` before any query, unless `base` already names the endpoint.
 fn address(base: &str, path: &str) -> String {
     let (base, query) = base.split_at(base.find(['?', '#']).unwrap_or(base.len()));
     let base = base.trim_end_matches('/');
@@ -79,7 +80,7 @@ fn address(base: &str, path: &str) -> String {
     [base, if is_whole { "" } else { path }, query].concat()
 }
 
-fn word(key: &str, max_bytes: usize) -> Result<Option<String>> {
+fn text_setting(key: &str, max_bytes: usize) -> Result<Option<String>> {
     // Serde's message would quote the value.
     let wrong = || Failure::new(format!("setting `{key}` must be a text of up to {max_bytes} bytes"));
     let value = setting::<Option<String>>(key).map_err(|_| wrong())?.unwrap_or_default();
@@ -91,7 +92,7 @@ fn word(key: &str, max_bytes: usize) -> Result<Option<String>> {
 }
 
 fn key(name: &str) -> Result<Option<String>> {
-    let key = word(name, KEY_BYTES)?;
+    let key = text_setting(name, KEY_BYTES)?;
     if key.as_ref().is_some_and(|key| !key.bytes().all(|byte| byte.is_ascii_graphic())) {
         return Err(Failure::new(format!(
             "setting `{name}` must be ASCII without spaces; give the key alone"

@@ -1,4 +1,4 @@
-//! What a model says of an item, picked out of whatever it wrote.
+//! Extracts an item's summary from a model's free-form answer.
 
 use mediacell_sdk::serde_json::{Deserializer, Map, Value};
 
@@ -21,7 +21,8 @@ pub struct Summary {
 }
 
 impl Summary {
-    /// The first JSON object that describes something, whatever prose, fences or thoughts surround it.
+    /// Returns the first JSON object that has a description or tags, ignoring any prose, code fences or
+    /// reasoning around it.
     pub fn find(answer: &str, topics: &[String]) -> Option<Self> {
         let answer =
             answer.rsplit("</think>").next().filter(|rest| !rest.trim_start().starts_with("<think>"))?;
@@ -53,7 +54,7 @@ impl Summary {
     }
 }
 
-/// Without colons, so that none passes for another plugin's `year:` or `location:`.
+/// Returns the cleaned tags. Colons are removed, so that no tag passes for another plugin's `year:` or `location:`.
 fn tags(value: &Value) -> Vec<String> {
     let named: Vec<_> = match value {
         Value::Array(list) => list.iter().filter_map(Value::as_str).collect(),

@@ -53,7 +53,7 @@ fn folder(date: Date, format: &str) -> Result<String> {
     date.format(format.trim().trim_end_matches('/')).map_err(|fault| fault.in_setting("date_format"))
 }
 
-/// The leading folders that a year can fill, with one for the year if none of them names it.
+/// Cuts a format down to the leading folders that need only a year. Appends `%Y` if none of them shows the year.
 fn down_to_the_year(format: &str) -> String {
     let mut folders: Vec<_> = format.split_terminator('/').take_while(|it| Date::year_suffices(it)).collect();
     if !folders.iter().any(|it| it.contains("%Y") || it.contains("%y")) {

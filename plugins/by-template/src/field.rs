@@ -1,14 +1,15 @@
 //! The values of an item that a template can name.
 
-use mediacell_naming::{Date, category_folder, split_ending};
+use mediacell_naming::{Date, category_folder, split_extension};
 use mediacell_sdk::Item;
 use mediacell_sdk::serde_json::Value;
 
+/// Where a field's value comes from.
 #[derive(Clone, Copy)]
 pub enum Source<'a> {
     Item(fn(&Item) -> Option<String>),
     Extra(&'a str),
-    /// With its format.
+    /// The item's date, written in this format.
     Date(&'a str),
 }
 
@@ -26,14 +27,14 @@ pub const FIELDS: &[(&str, Source)] = &[
     ("date", Source::Date("%F")),
     ("width", Source::Item(|item| item.metadata.width.map(|it| it.to_string()))),
     ("height", Source::Item(|item| item.metadata.height.map(|it| it.to_string()))),
-    ("name", Source::Item(|item| Some(split_ending(&item.file_name).0.into()))),
-    ("ext", Source::Item(|item| split_ending(&item.file_name).1.get(1..).map(Into::into))),
+    ("name", Source::Item(|item| Some(split_extension(&item.file_name).0.into()))),
+    ("ext", Source::Item(|item| split_extension(&item.file_name).1.get(1..).map(Into::into))),
     ("type", Source::Item(|item| Some(item.media_type.clone()))),
     ("category", Source::Item(|item| category_folder(&item.category))),
 ];
 
 pub struct Field<'a> {
-    /// Without `extra.`.
+    /// The field's name, without any `extra.` prefix.
     pub name: &'a str,
     pub source: Source<'a>,
 }
@@ -46,7 +47,7 @@ impl<'a> Field<'a> {
         }
     }
 
-    /// What the item says.
+    /// Returns the item's value for this field, if it has one.
     pub fn value(&self, item: &Item) -> Option<String> {
         match self.source {
             Source::Item(read) => read(item),
@@ -58,14 +59,14 @@ impl<'a> Field<'a> {
         }
     }
 
-    /// A date from the modification time, unless the item is of another year.
+    /// Guesses a date field from the modification time, unless the item states another year.
     pub fn guess(&self, item: &Item) -> Option<String> {
         let Source::Date(format) = self.source else { return None };
         let agrees = |modified: &Date| Date::year_of(item).is_none_or(|stated| stated.year == modified.year);
         Date::parse(&item.modified_at).filter(agrees)?.format(format).ok()
     }
 
-    /// Like `Unknown Album Artist`.
+    /// Returns the placeholder for a missing value, like `Unknown Album Artist`.
     pub fn unknown(&self) -> String {
         category_folder(&format!("unknown {}", self.name)).unwrap_or_default()
     }

@@ -1,17 +1,17 @@
 //! Fills a template in for one item.
 
-use mediacell_naming::{path_part, split_ending, with_ending_of};
+use mediacell_naming::{path_part, split_extension, with_extension_of};
 use mediacell_sdk::{Item, Placement};
 
 use crate::field::{Field, Source};
 use crate::template::{Piece, Slot, Template};
 
-/// What each doubt leaves of the confidence.
-const DOUBT: f64 = 0.5;
+/// The confidence is multiplied by this for each missing field, and once if a date was guessed.
+const PENALTY: f64 = 0.5;
 
 struct Filling<'a> {
     item: &'a Item,
-    /// The fields that the item lacks, as often as they were asked for.
+    /// The fields that the item lacks, once for each time that the template uses them.
     missing: Vec<&'a str>,
     has_guessed_date: bool,
 }
@@ -22,29 +22,33 @@ pub fn place(template: &Template, item: &Item) -> Placement {
     let filename = filling.name(&template.name);
     let missing = &filling.missing;
     let distinct = missing.iter().enumerate().filter(|(index, name)| !missing[..*index].contains(name));
-    let confidence = distinct.fold(if filling.has_guessed_date { DOUBT } else { 1.0 }, |it, _| it * DOUBT);
+    let confidence =
+        distinct.fold(if filling.has_guessed_date { PENALTY } else { 1.0 }, |it, _| it * PENALTY);
     Placement { folder: folders.join("/"), filename, confidence }
 }
 
 impl<'a> Filling<'a> {
-    /// `None` keeps the present name, which tells files apart better than `Unknown Title` does.
+    /// Returns the new file name, or `None` to keep the current one. If a field is missing, the current name
+    /// tells files apart better than `Unknown Title` would.
     fn name(&mut self, pieces: &[Piece<'a>]) -> Option<String> {
         let missing_before = self.missing.len();
         let name = self.write(pieces);
         let is_whole = !name.is_empty() && self.missing.len() == missing_before;
-        (is_whole && !self.is_named_already(pieces)).then(|| with_ending_of(&self.item.file_name, name))
+        (is_whole && !self.is_named_already(pieces)).then(|| with_extension_of(&self.item.file_name, name))
     }
 
-    /// Without this, `{date} {name}` would add the date again on every run.
+    /// Returns whether the file name already has the text that the template puts around `{name}`. Without
+    /// this check, `{date} {name}` would add the date again on every run.
     fn is_named_already(&mut self, pieces: &[Piece<'a>]) -> bool {
         let is_name = |field: &Field| field.name == "name" && matches!(field.source, Source::Item(_));
         let holds_name =
             |piece: &Piece| matches!(piece, Piece::Slot(slot) if slot.fields.iter().all(is_name));
         let Some(index) = pieces.iter().position(holds_name) else { return false };
-        let (before, after) = (self.write(&pieces[..index]), self.write(&pieces[index + 1..]));
+        let before = self.write(&pieces[..index]);
+        let after = self.write(&pieces[index + 1..]);
         let whole = self.item.file_name.as_str();
         let fits = |name: &str| name.strip_prefix(&before).is_some_and(|rest| rest.ends_with(&after));
-        fits(whole) || fits(split_ending(whole).0)
+        fits(whole) || fits(split_extension(whole).0)
     }
 
     fn write(&mut self, pieces: &[Piece<'a>]) -> String {
@@ -73,7 +77,7 @@ impl<'a> Filling<'a> {
     }
 }
 
-/// Fills a number with zeros, and takes `3/12` for track 3. Other text stays as it is.
+/// Pads a number with zeros to `width`, reading `3/12` as track 3. Other text stays as it is.
 fn padded(value: String, width: usize) -> String {
     match value.split('/').next().and_then(|it| it.trim().parse::<u32>().ok()) {
         Some(number) if width > 0 => format!("{number:0width$}"),

@@ -1,4 +1,6 @@
-//! Reads a template, and names what is wrong with it.
+//! Parses a template, and explains what is wrong with an invalid one.
+//!
+//! The syntax is this plugin's own. `docs/first-party-plugins.md` describes it under "by-template".
 
 use mediacell_naming::Date;
 use mediacell_sdk::{Failure, Result};
@@ -10,7 +12,7 @@ const MAX_PARTS: usize = 16;
 
 pub struct Template<'a> {
     pub folders: Vec<Vec<Piece<'a>>>,
-    /// Empty keeps the present name.
+    /// The pieces of the file name. If there are none, files keep their names.
     pub name: Vec<Piece<'a>>,
 }
 
@@ -19,12 +21,13 @@ pub enum Piece<'a> {
     Slot(Slot<'a>),
 }
 
-/// What stands between braces.
+/// A placeholder between braces.
 pub struct Slot<'a> {
-    /// At least one. The first that the item has counts.
+    /// One or more alternatives. The first field that the item has is used.
     pub fields: Vec<Field<'a>>,
+    /// The quoted text to use when the item has none of the fields.
     pub stand_in: Option<&'a str>,
-    /// The least digits of a number.
+    /// The minimum number of digits for a number, or 0 for no padding.
     pub width: usize,
 }
 
@@ -50,8 +53,10 @@ impl<'a> Template<'a> {
     }
 }
 
+/// Parses the text between two slashes.
 fn part(text: &str) -> Result<Vec<Piece<'_>>> {
-    let (mut pieces, mut rest) = (Vec::new(), text.trim());
+    let mut pieces = Vec::new();
+    let mut rest = text.trim();
     if rest.starts_with('.') {
         return Err(fault(&format!("has the part `{text}`, which must not start with a dot")));
     }
@@ -75,7 +80,7 @@ fn part(text: &str) -> Result<Vec<Piece<'_>>> {
     Ok(pieces)
 }
 
-/// `field|field|"stand-in":format`
+/// Parses the text between braces: `field|field|"stand-in":format`.
 fn slot(inside: &str) -> Result<Slot<'_>> {
     let wrong = |what: &str| fault(&format!("has `{{{inside}}}`, {what}"));
     let (names, stand_in, format) = match inside.split_once('"') {

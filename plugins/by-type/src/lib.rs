@@ -12,7 +12,7 @@ impl Plugin for ByType {}
 impl Organizer for ByType {
     fn organize(item: Item) -> Result<Option<Placement>> {
         let (folder, confidence) = match category_folder(&item.category) {
-            // Its type may rest on its name alone.
+            // The file could not be read, so its type may have been detected from its name alone.
             Some(folder) if item.status == "failed" => (folder, 0.6),
             Some(folder) => (folder, 1.0),
             None => ("Other".into(), 0.2),

@@ -6,33 +6,33 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Credentials {
-    /// As it was typed.
+    /// The name, exactly as the user typed it.
     pub username: String,
-    /// Never empty.
+    /// The password, which is never empty.
     pub password: String,
 }
 
 /// The reply of `authenticate`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Authentication {
-    /// Whether the credentials are right.
+    /// Whether the credentials are valid.
     pub authenticated: bool,
-    /// What the user may do.
+    /// The role that the user gets.
     #[serde(default, deserialize_with = "crate::null_as_empty")]
     pub role: Role,
 }
 
-/// What a user may do. Each role may do all that those before it may.
+/// A user's level of access. Each role includes the rights of the roles before it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Role {
-    /// Reads the library.
+    /// May read the library.
     #[default]
     #[serde(alias = "")]
     Viewer,
-    /// Also edits, uploads and scans.
+    /// May also edit, upload and scan.
     Editor,
-    /// Also chooses plugins and manages users. No plugin can grant more.
+    /// May also choose plugins and manage users. No plugin can grant more.
     #[serde(alias = "admin")]
     Owner,
 }

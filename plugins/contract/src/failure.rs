@@ -6,16 +6,16 @@ use serde::{Deserialize, Serialize};
 
 use crate::Metadata;
 
-/// `{"error": "message"}`: the plugin is well, and could not do this one thing.
+/// A clean failure, sent as `{"error": "message"}`. The plugin still works, but could not serve this request.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Failure {
-    /// The cause, in words for the file's owner.
+    /// The cause, worded for the user who owns the file.
     #[serde(rename = "error")]
     pub message: String,
-    /// The problem kind that the item gets.
+    /// The kind of the problem that the host records on the item.
     #[serde(default)]
     pub kind: FailureKind,
-    /// What `extract_metadata` could read from a damaged file. The item keeps it.
+    /// The metadata that `extract_metadata` could still read from a damaged file. The item keeps it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub partial: Option<Box<Metadata>>,
     /// How long the host should wait before it repeats a look-up or an event.
@@ -23,43 +23,43 @@ pub struct Failure {
     pub retry_after_secs: Option<u32>,
 }
 
-/// The problem kinds that a plugin may name itself.
+/// The kinds of problem that a plugin may report.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum FailureKind {
-    /// The file is past a stated limit.
+    /// The file exceeds a stated limit.
     TooLarge,
     /// A file or a server could not be reached. The host tries again later.
     Io,
-    /// Anything else, such as a damaged file.
+    /// Any other failure, such as a damaged file.
     #[default]
     #[serde(other)]
     PluginError,
 }
 
 impl Failure {
-    /// A failure of kind `plugin_error`.
+    /// Creates a failure of kind `plugin_error`.
     pub fn new(message: impl fmt::Display) -> Self {
         let message = message.to_string();
         Self { message, kind: FailureKind::PluginError, partial: None, retry_after_secs: None }
     }
 
-    /// A failure of kind `too_large`.
+    /// Creates a failure of kind `too_large`.
     pub fn too_large(message: impl fmt::Display) -> Self {
         Self { kind: FailureKind::TooLarge, ..Self::new(message) }
     }
 
-    /// A failure of kind `io`.
+    /// Creates a failure of kind `io`.
     pub fn io(message: impl fmt::Display) -> Self {
         Self { kind: FailureKind::Io, ..Self::new(message) }
     }
 
-    /// A failure of kind `io`, from a server that asks to be left alone for so long.
+    /// Creates a failure of kind `io` that asks the host to wait `retry_after_secs` before it tries again.
     pub fn busy(message: impl fmt::Display, retry_after_secs: u32) -> Self {
         Self { retry_after_secs: Some(retry_after_secs), ..Self::io(message) }
     }
 
-    /// Attaches what could be read before the failure.
+    /// Attaches the metadata that was read before the failure, so that the item keeps it.
     #[must_use]
     pub fn keeping(self, partial: Metadata) -> Self {
         Self { partial: Some(Box::new(partial)), ..self }

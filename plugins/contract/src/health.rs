@@ -7,23 +7,23 @@ use serde_json::{Map, Value};
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Health {
-    /// Whether it can.
+    /// Whether the plugin is able to serve calls.
     pub healthy: bool,
-    /// Why it cannot.
+    /// The reason why the plugin is unhealthy.
     #[serde(default)]
     pub message: Option<String>,
-    /// Figures for the operator.
+    /// Any metrics that the plugin wants to show the operator.
     #[serde(default, deserialize_with = "crate::null_as_empty")]
     pub metrics: Map<String, Value>,
 }
 
 impl Health {
-    /// All is well.
+    /// Reports that the plugin can do its work.
     pub fn healthy() -> Self {
         Self { healthy: true, message: None, metrics: Map::new() }
     }
 
-    /// The plugin cannot work, for this reason.
+    /// Reports that the plugin cannot do its work, with `message` as the reason.
     pub fn unhealthy(message: impl Into<String>) -> Self {
         Self { healthy: false, message: Some(message.into()), metrics: Map::new() }
     }

@@ -8,29 +8,29 @@ use crate::Metadata;
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Item {
-    /// Opaque, and kept when the file moves.
+    /// An opaque identifier, which stays the same when the file moves.
     pub id: String,
-    /// Absolute.
+    /// The file's absolute path.
     pub path: String,
     /// The last part of the path.
     pub file_name: String,
-    /// In bytes.
+    /// The file's size in bytes.
     pub file_size: u64,
     /// A format's name, such as `jpeg`, or `other`.
     pub media_type: String,
     /// The file's MIME type.
     pub mime_type: String,
-    /// `document`, `image`, `audio` and so on.
+    /// The media type's category: `document`, `image`, `audio` and so on.
     pub category: String,
-    /// `ok`, `failed` or `missing`.
+    /// The item's state: `ok`, `failed` or `missing`.
     pub status: String,
     /// Whether a thumbnail is stored.
     pub has_thumbnail: bool,
     /// The file's modification time, like `2026-01-31T12:00:00Z`.
     pub modified_at: String,
-    /// When it joined the library.
+    /// The time at which the item was added to the library.
     pub added_at: String,
-    /// Its descriptive fields, with users' edits. Lists of items leave out `text`.
+    /// The descriptive fields, including users' edits. Lists of items leave out `text`.
     #[serde(flatten)]
     pub metadata: Metadata,
 }
@@ -38,6 +38,6 @@ pub struct Item {
 /// A request that names one thing: an item, a theme or a task.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Id {
-    /// Its id.
+    /// The id of the item, theme or task.
     pub id: String,
 }

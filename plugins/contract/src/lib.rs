@@ -1,6 +1,6 @@
 //! The JSON requests and replies between Mediacell and its plugins, API 1.0.
 //!
-//! Unknown fields are ignored both ways, so either side may be the newer one.
+//! Both sides ignore unknown fields, so either the host or the plugin may be the newer one.
 
 #![forbid(unsafe_code)]
 
@@ -37,7 +37,7 @@ pub use self::task::{Task, Trigger};
 pub use self::theme::{Theme, ThemeStyle};
 pub use self::thumbnail::{ThumbnailFormat, ThumbnailReply, ThumbnailRequest};
 
-/// Go and others write an empty list or map as `null`.
+/// Reads `null` as the default value, because Go and other languages write an empty list or map that way.
 fn null_as_empty<'de, D: Deserializer<'de>, T: Deserialize<'de> + Default>(from: D) -> Result<T, D::Error> {
     Ok(Option::deserialize(from)?.unwrap_or_default())
 }

@@ -10,10 +10,10 @@ pub struct MediaType {
     /// The name shown to people.
     #[serde(default)]
     pub name: String,
-    /// `image`, `audio`, `document` and so on, or the plugin's own. `other` when absent.
+    /// The category: `image`, `audio`, `document` and so on, or one that the plugin defines. The default is `other`.
     #[serde(default)]
     pub category: Option<String>,
-    /// File name endings without the dot, such as `jpg` or `tar.gz`.
+    /// File extensions without the dot, such as `jpg` or `tar.gz`.
     #[serde(default)]
     pub extensions: Vec<String>,
     /// MIME types, the preferred one first.
@@ -27,9 +27,9 @@ pub struct MediaType {
 /// The request of `can_handle`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct CanHandleRequest {
-    /// The file, readable during the call.
+    /// The path of the file, which the plugin may read during the call.
     pub path: String,
-    /// What built-in detection found; `application/octet-stream` for an unknown file.
+    /// The MIME type that built-in detection found, or `application/octet-stream` for an unknown file.
     #[serde(default)]
     pub mime_type: String,
 }
@@ -41,7 +41,7 @@ pub struct CanHandleReply {
     pub can_handle: bool,
 }
 
-/// What a file is.
+/// The result of detecting a file's type.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Detection {
     /// A media type's id.
@@ -53,7 +53,7 @@ pub struct Detection {
 }
 
 impl Default for Detection {
-    /// A file that nothing recognises.
+    /// Returns the detection of a file that nothing recognises.
     fn default() -> Self {
         Self {
             media_type: "other".into(),

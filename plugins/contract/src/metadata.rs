@@ -6,11 +6,11 @@ use serde_json::{Map, Value};
 /// The request of `extract_metadata`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ExtractRequest {
-    /// The file, readable during the call.
+    /// The path of the file, which the plugin may read during the call.
     pub path: String,
     /// The id of the file's media type.
     pub media_type: String,
-    /// What the extractors before this one found.
+    /// The merged metadata of the extractors that ran before this one.
     #[serde(default)]
     pub metadata: Metadata,
 }
@@ -25,10 +25,10 @@ pub struct Metadata {
     /// The performer, photographer or author.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub artist: Option<String>,
-    /// The album.
+    /// The title of the album that the work belongs to.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub album: Option<String>,
-    /// The genre.
+    /// The genre, as free text.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub genre: Option<String>,
     /// The year of release or capture.
@@ -37,22 +37,23 @@ pub struct Metadata {
     /// A caption, summary or comment.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub description: Option<String>,
-    /// Playing time.
+    /// The playing time in seconds.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub duration_secs: Option<f64>,
-    /// Pixels across as displayed, after rotation.
+    /// The displayed width in pixels, after rotation.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub width: Option<u32>,
-    /// Pixels down as displayed, after rotation.
+    /// The displayed height in pixels, after rotation.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub height: Option<u32>,
-    /// Local time as written, like `2008-10-22T16:28:39`. Its offset goes in `extra.utc_offset`.
+    /// The local time of capture as the file states it, like `2008-10-22T16:28:39`. Its offset from UTC goes
+    /// in `extra.utc_offset`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub taken_at: Option<String>,
-    /// Tags to add.
+    /// Tags to add to the item.
     #[serde(skip_serializing_if = "Vec::is_empty", deserialize_with = "crate::null_as_empty")]
     pub tags: Vec<String>,
-    /// Anything else. Its values are searchable.
+    /// Any values that have no field of their own. They are searchable.
     #[serde(skip_serializing_if = "Map::is_empty", deserialize_with = "crate::null_as_empty")]
     pub extra: Map<String, Value>,
     /// The content as plain text, for search.
@@ -61,7 +62,8 @@ pub struct Metadata {
 }
 
 impl Metadata {
-    /// Lays a later extractor's reply over this one: its fields win, `extra` merges by key, tags add up.
+    /// Merges a later extractor's reply into this one. The later fields win, `extra` merges by key, and new
+    /// tags are appended.
     pub fn merge(&mut self, later: Self) {
         macro_rules! overlay {
             ($($field:ident),*) => { $(self.$field = later.$field.or(self.$field.take());)* };

@@ -2,15 +2,15 @@
 
 use serde::{Deserialize, Serialize};
 
-/// The reply of `organize`. `null` leaves the file where it is.
+/// The reply of `organize`. A reply of `null` instead leaves the file where it is.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Placement {
-    /// Relative to the destination, with `/` between folders.
+    /// The target folder, relative to the destination, with `/` between its parts.
     #[serde(default, deserialize_with = "crate::null_as_empty")]
     pub folder: String,
-    /// The file's present name when absent.
+    /// The file's new name. When it is absent, the file keeps its name.
     #[serde(default)]
     pub filename: Option<String>,
-    /// From 0 to 1.
+    /// How sure the plugin is of this placement, from 0 to 1.
     pub confidence: f64,
 }

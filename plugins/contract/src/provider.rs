@@ -8,33 +8,35 @@ use crate::Item;
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Matches {
-    /// The host fetches the best, if it scores at least [`Match::GOOD_ENOUGH`].
+    /// The candidates. The host fetches the best one, if it scores at least [`Match::GOOD_ENOUGH`].
     #[serde(deserialize_with = "crate::null_as_empty")]
     pub matches: Vec<Match>,
 }
 
-/// What an item might be.
+/// A record in the provider's source that may describe the item.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Match {
-    /// Anything by which the plugin finds it again.
+    /// Any text by which the plugin can find the record again. It comes back in [`FetchRequest::id`].
     pub id: String,
     /// How sure the plugin is, from 0 to 1.
     pub score: f64,
 }
 
 impl Match {
-    /// The least score of a match that is fetched.
+    /// The lowest score at which the host fetches a match.
     pub const GOOD_ENOUGH: f64 = 0.5;
 }
 
-/// The request of `fetch_metadata`. Its reply is [`Metadata`](crate::Metadata), which wins over the file's.
+/// The request of `fetch_metadata`. The reply is [`Metadata`](crate::Metadata), whose fields override those
+/// read from the file.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct FetchRequest {
     /// The match's id.
     pub id: String,
-    /// The item, without what this plugin gave it earlier.
+    /// The item, without the fields that this plugin gave it earlier.
     pub item: Item,
-    /// Where to write artwork, in any built-in image format. It becomes the thumbnail of an item that has none.
+    /// The path to write artwork to, in any built-in image format. The artwork becomes the thumbnail of an
+    /// item that has none.
     pub output_path: String,
 }

@@ -10,33 +10,33 @@ use crate::Role;
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct RouteRequest {
-    /// In upper case.
+    /// The HTTP method, in upper case.
     pub method: String,
-    /// What follows `/api/v1/plugins/NAME`, decoded. It starts with a slash.
+    /// The decoded part of the path after `/api/v1/plugins/NAME`. It starts with a slash.
     pub path: String,
-    /// Of a name that is given twice, the last value.
+    /// The query parameters. A repeated parameter keeps its last value.
     pub query: BTreeMap<String, String>,
     /// The body, if it is UTF-8.
     pub body: String,
-    /// The body, if it is not.
+    /// The body in Base64, if it is not UTF-8.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub body_base64: Option<String>,
-    /// The body's type.
+    /// The body's MIME type.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub content_type: Option<String>,
-    /// Who asks.
+    /// The user who made the request.
     pub user: User,
 }
 
-/// Whoever calls a route.
+/// The user who calls a route.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct User {
-    /// Unique in the tenant: `user:NAME`, `PROVIDER/NAME`, a token's id, or `local`.
+    /// An id that is unique in the tenant: `user:NAME`, `PROVIDER/NAME`, a token's id, or `local`.
     pub id: String,
-    /// The name that was signed in with, or else the id.
+    /// The name that the user signed in with, or else the id.
     pub name: String,
-    /// An admin counts as an owner.
+    /// The user's role. An admin counts as an owner.
     pub role: Role,
 }
 
@@ -44,13 +44,13 @@ pub struct User {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct RouteReply {
-    /// 200 to 599.
+    /// The HTTP status, from 200 to 599.
     pub status: u16,
-    /// The body's type.
+    /// The body's MIME type.
     pub content_type: String,
-    /// The body as text. Any other JSON value is sent as JSON.
+    /// The body. A string is sent as it is, and any other value as JSON.
     pub body: serde_json::Value,
-    /// Bytes to send in place of `body`.
+    /// Bytes in Base64, which are sent in place of `body`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub body_base64: Option<String>,
 }

@@ -8,9 +8,9 @@ use serde::{Deserialize, Serialize};
 pub struct SearchRequest {
     /// What the user typed, without filters such as `tag:` and `year:`, which the host applies to the results.
     pub query: String,
-    /// How many results at most.
+    /// The most results to return.
     pub limit: u32,
-    /// How many of the best to skip.
+    /// The number of top results to skip.
     pub offset: u32,
 }
 
@@ -28,9 +28,10 @@ pub struct SearchReply {
 /// One item that matches.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct SearchHit {
-    /// The item's id. The host drops an unknown one.
+    /// The item's id. The host drops a hit whose id it does not know.
     pub id: String,
-    /// Higher is better. The best built-in hit has 1, and scores outside 0 to 1 are scaled to fit.
+    /// The relevance, where higher is better. The best built-in hit has 1, and the host scales scores outside
+    /// 0 to 1 into that range.
     #[serde(default)]
     pub score: f64,
     /// Plain text that shows the match.

@@ -9,14 +9,14 @@ pub mod library;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-/// The longest reason for a refusal.
+/// The maximum length in bytes of the reason for a refusal.
 pub const REASON_BYTES: usize = 1024;
 
 /// A request of `host_call`.
 pub trait Service: Serialize + DeserializeOwned {
     /// The name that `host_call` takes.
     const NAME: &str;
-    /// What it yields.
+    /// The type of the service's reply.
     type Reply: Serialize + DeserializeOwned;
 }
 
@@ -49,19 +49,19 @@ services! {
     "time.sleep": Sleep => Done,
 }
 
-/// The reply of a service that has nothing to tell.
+/// The empty reply of a service that returns no data.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Done {}
 
-/// Reports how far a task has come. Outside a task it does nothing.
+/// Reports a task's progress. Outside a task, the request does nothing.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Progress {
-    /// Steps done.
+    /// The number of steps completed.
     pub done: u64,
-    /// Steps in all, if known.
+    /// The total number of steps, if known.
     pub total: Option<u64>,
-    /// What is being done.
+    /// A description of the current step.
     pub message: Option<String>,
 }
 
@@ -72,7 +72,7 @@ pub struct Cancelled {}
 /// Whether the running task should stop.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct TaskState {
-    /// A task that has not returned two seconds later is killed.
+    /// Whether the task was cancelled. The host kills a task that has not returned two seconds later.
     pub cancelled: bool,
 }
 
@@ -80,18 +80,18 @@ pub struct TaskState {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Now {}
 
-/// The time.
+/// The current time on the host's clock.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Time {
-    /// Since 1970.
+    /// Milliseconds since the Unix epoch.
     pub unix_millis: i64,
-    /// Like `2026-01-31T12:00:00Z`.
+    /// The same time as text, like `2026-01-31T12:00:00Z`.
     pub utc: String,
 }
 
-/// Waits without burning fuel. It counts against the call's deadline, and ends early when a task is cancelled.
+/// Waits without using fuel. The wait counts against the call's deadline, and ends early when a task is cancelled.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Sleep {
-    /// How long.
+    /// The time to wait, in milliseconds.
     pub millis: u32,
 }

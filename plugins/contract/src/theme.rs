@@ -7,15 +7,15 @@ use serde::{Deserialize, Serialize};
 /// One entry in the reply of `get_themes`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Theme {
-    /// 1 to 64 letters, digits, `-` and `_`.
+    /// An identifier of 1 to 64 letters, digits, `-` and `_`.
     pub id: String,
     /// The name shown to people.
     #[serde(default)]
     pub name: String,
-    /// What it looks like.
+    /// A description of the theme's look.
     #[serde(default)]
     pub description: Option<String>,
-    /// Whether it has light text on a dark ground.
+    /// Whether the theme has light text on a dark background.
     #[serde(default)]
     pub dark: bool,
 }
@@ -28,7 +28,7 @@ pub struct ThemeStyle {
     /// `warning` and `danger`.
     #[serde(deserialize_with = "crate::null_as_empty")]
     pub colors: BTreeMap<String, String>,
-    /// Further rules.
+    /// CSS rules to apply in addition to the colours.
     #[serde(deserialize_with = "crate::null_as_empty")]
     pub css: String,
 }

@@ -5,29 +5,29 @@ use serde::{Deserialize, Serialize};
 /// The request of `generate_thumbnail`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ThumbnailRequest {
-    /// The file, readable during the call.
+    /// The path of the file, which the plugin may read during the call.
     pub source_path: String,
-    /// Where to write the picture, writable during the call.
+    /// The path to write the picture to, which is writable during the call.
     pub output_path: String,
     /// The id of the file's media type.
     #[serde(default)]
     pub media_type: String,
-    /// The picture must be no wider.
+    /// The picture's maximum width in pixels.
     pub max_width: u32,
-    /// The picture must be no taller.
+    /// The picture's maximum height in pixels.
     pub max_height: u32,
     /// The preferred format. The reply may name another.
     pub format: ThumbnailFormat,
 }
 
-/// The reply of `generate_thumbnail`. A file that holds no picture gets `null` instead, which is no problem.
+/// The reply of `generate_thumbnail`. For a file that holds no picture, reply `null` instead; that is not a failure.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ThumbnailReply {
     /// The request's `output_path`.
     pub path: String,
-    /// Pixels across.
+    /// The picture's width in pixels.
     pub width: u32,
-    /// Pixels down.
+    /// The picture's height in pixels.
     pub height: u32,
     /// The format that was written.
     pub format: ThumbnailFormat,
@@ -41,14 +41,14 @@ pub enum ThumbnailFormat {
     #[default]
     #[serde(alias = "jpg")]
     Jpeg,
-    /// PNG.
+    /// PNG, which keeps transparency.
     Png,
-    /// WebP.
+    /// WebP, which keeps transparency.
     Webp,
 }
 
 impl ThumbnailFormat {
-    /// The format's name in JSON, which is also its file name ending and MIME subtype.
+    /// Returns the format's name in JSON, which is also its file extension and MIME subtype.
     pub fn name(self) -> &'static str {
         match self {
             Self::Jpeg => "jpeg",

@@ -1,6 +1,6 @@
 //! Mediacell plugin: tags for camera, date and place.
 //!
-//! It never opens the file, but works from what the readers before it found.
+//! The plugin never opens the file. It works from the metadata that earlier extractors found.
 
 #![forbid(unsafe_code)]
 
@@ -15,7 +15,7 @@ struct ExifTagger;
 
 impl Plugin for ExifTagger {
     fn initialize() -> Result<()> {
-        written(Date::default()).map(drop)
+        format_date(Date::default()).map(drop)
     }
 
     fn supported_types() -> Vec<String> {
@@ -36,8 +36,10 @@ impl MetadataExtractor for ExifTagger {
 
         let taken = taken_at.as_deref().and_then(Date::parse);
         if let Some(taken) = taken {
-            let date = written(taken)?;
-            tags.extend((!date.is_empty()).then(|| format!("date:{date}")));
+            let date = format_date(taken)?;
+            if !date.is_empty() {
+                tags.push(format!("date:{date}"));
+            }
         }
         tags.extend(taken.map(|taken| taken.year.into()).or(year).map(|year: i32| format!("year:{year}")));
 
@@ -49,7 +51,7 @@ impl MetadataExtractor for ExifTagger {
     }
 }
 
-fn written(date: Date) -> Result<String> {
+fn format_date(date: Date) -> Result<String> {
     date.format(&setting::<String>("date_format")?).map_err(|fault| fault.in_setting("date_format"))
 }
 

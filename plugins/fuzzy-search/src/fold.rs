@@ -1,4 +1,4 @@
-//! Text as it is compared.
+//! Normalises text for comparison.
 
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
@@ -6,7 +6,7 @@ use unicode_normalization::char::is_combining_mark;
 /// Bounds what one item adds to the index, and so to the time of every search.
 const MAX_BYTES: usize = 200;
 
-/// Lower-case words of letters and digits, without accents, with one space between them.
+/// Returns the text as lower-case words of letters and digits, without accents, separated by single spaces.
 pub fn fold(text: &str) -> String {
     let mut folded = String::new();
     for character in text.nfkd().flat_map(char::to_lowercase).filter(|&it| !is_combining_mark(it)) {
@@ -32,7 +32,7 @@ pub fn fold(text: &str) -> String {
     folded.trim_end().into()
 }
 
-/// The words of folded text.
+/// Splits folded text into words.
 pub fn words(folded: &str) -> std::str::SplitAsciiWhitespace<'_> {
     folded.split_ascii_whitespace()
 }

@@ -1,7 +1,7 @@
 //! Every item's words, in the key-value store.
 //!
-//! Items are spread over a fixed number of values by a hash of their id. So a change rewrites one small value,
-//! which needs no repair after a crash, and a search reads them all in a few calls.
+//! Items are sharded over a fixed number of values by a hash of their id. A change therefore rewrites one
+//! small value, which needs no repair after a crash, and a search reads all shards in a few calls.
 
 use mediacell_sdk::{Result, kv};
 
@@ -16,7 +16,7 @@ pub struct Entry<'a> {
 }
 
 impl<'a> Entry<'a> {
-    /// Folded text has no bar. The id might, so it comes last.
+    /// Joins the fields with `|`. Folded text never contains one, but the id might, so the id comes last.
     fn to_record(&self) -> String {
         [self.title, self.artist, self.id].join("|")
     }
@@ -48,15 +48,17 @@ fn replace(id: &str, record: Option<String>) -> Result<()> {
     let mut records: Vec<String> = kv::get(&key)?.unwrap_or_default();
     let place =
         records.iter().position(|record| Entry::from_record(record).is_some_and(|entry| entry.id == id));
+    let previous = place.map(|place| records.swap_remove(place));
     // Most changes to an item leave its words alone, and need no transaction.
-    if place.map(|place| records.swap_remove(place)) == record {
+    if previous == record {
         return Ok(());
     }
     records.extend(record);
     if records.is_empty() { kv::delete(&key) } else { kv::set(&key, &records) }
 }
 
-/// By FNV-1a, since the standard library's hash may change between releases and the store outlives them.
+/// Returns the key of an id's shard. The hash is FNV-1a, because the standard library's hash may change
+/// between releases and the store outlives them.
 fn shard_key(id: &str) -> String {
     let hash =
         id.bytes().fold(0x811c_9dc5_u32, |hash, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193));

@@ -12,7 +12,7 @@ mod term;
 #[cfg(test)]
 mod tests;
 
-use mediacell_naming::split_ending;
+use mediacell_naming::split_extension;
 use mediacell_sdk::serde_json::{Value, json};
 use mediacell_sdk::{
     Item, Plugin, Result, SearchBackend, SearchHit, SearchReply, SearchRequest, export_plugin,
@@ -29,9 +29,11 @@ impl Plugin for FuzzySearch {}
 impl SearchBackend for FuzzySearch {
     fn search(request: SearchRequest) -> Result<SearchReply> {
         let Some(mut query) = Query::parse(&request.query) else { return Ok(SearchReply::default()) };
-        let (offset, limit) = (request.offset as usize, request.limit as usize);
+        let offset = request.offset as usize;
+        let limit = request.limit as usize;
         let wanted = offset.saturating_add(limit);
-        let (mut best, mut total_count) = (Vec::<SearchHit>::new(), 0);
+        let mut best = Vec::<SearchHit>::new();
+        let mut total_count = 0;
         index::for_each(|entry| {
             let Some(score) = query.score(&entry) else { return };
             total_count += 1;
@@ -47,7 +49,7 @@ impl SearchBackend for FuzzySearch {
     fn index_item(item: Item) -> Result<()> {
         let mut title = fold(item.metadata.title.as_deref().unwrap_or_default());
         if title.is_empty() {
-            title = fold(split_ending(&item.file_name).0);
+            title = fold(split_extension(&item.file_name).0);
         }
         let artist = fold(item.metadata.artist.as_deref().unwrap_or_default());
         index::put(&Entry { title: &title, artist: &artist, id: &item.id })

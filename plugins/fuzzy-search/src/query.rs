@@ -1,15 +1,15 @@
-//! The built-in search's syntax, with errors forgiven in each word.
+//! Parses the built-in search's syntax, and scores items while tolerating typing errors in each word.
 
 use crate::fold::{fold, words};
 use crate::index::Entry;
 use crate::term::Term;
 
-/// More words than this are pasted rather than typed, and would only cost time.
+/// A query with more words than this was pasted rather than typed, and would only cost time.
 const MAX_TERMS: usize = 32;
-/// The part of a score that is for having few words besides those asked for.
+/// The share of a score that rewards a field for having few words besides those in the query.
 const BREVITY: f64 = 0.2;
 
-/// An item must have every phrase.
+/// A parsed query. An item must match every phrase.
 pub struct Query(Vec<Phrase>);
 
 /// Words that follow one another in one field. Most phrases are a single word.
@@ -20,7 +20,7 @@ struct Phrase {
 }
 
 impl Query {
-    /// `None` for a query that this index cannot answer.
+    /// Parses a query. Returns `None` if this index cannot answer it.
     pub fn parse(query: &str) -> Option<Self> {
         let parts: Vec<_> = parts(query).map(field_and_text).collect::<Option<_>>()?;
         let is_alone = parts.iter().map(|(_, text)| words(&fold(text)).count()).sum::<usize>() == 1;
@@ -41,10 +41,13 @@ impl Query {
         (1..=MAX_TERMS).contains(&terms).then_some(Self(phrases))
     }
 
-    /// Above 0, and 1 for all of a title or an artist without an error.
+    /// Returns an entry's score, or `None` if it does not match. A score is above 0, and an exact match of a
+    /// whole title or artist has 1.
     pub fn score(&mut self, entry: &Entry<'_>) -> Option<f64> {
         let fields = [entry.title, entry.artist];
-        let (mut similarity, mut terms, mut is_used) = (0.0, 0, [false; 2]);
+        let mut similarity = 0.0;
+        let mut terms = 0;
+        let mut is_used = [false; 2];
         for phrase in &mut self.0 {
             let (best, field) = phrase.best_in(fields)?;
             similarity += best;
@@ -52,13 +55,13 @@ impl Query {
             is_used[field] = true;
         }
         let present = (0..2).filter(|&field| is_used[field]).map(|field| words(fields[field]).count()).sum();
-        let coverage = (real(terms) / real(present)).min(1.0);
-        Some(similarity / real(terms) * (1.0 - BREVITY * (1.0 - coverage)))
+        let coverage = (to_f64(terms) / to_f64(present)).min(1.0);
+        Some(similarity / to_f64(terms) * (1.0 - BREVITY * (1.0 - coverage)))
     }
 }
 
 impl Phrase {
-    /// The greatest sum of its terms' similarities, and the field that has it.
+    /// Returns the highest sum of the terms' similarities, and the index of the field where it was found.
     fn best_in(&mut self, fields: [&str; 2]) -> Option<(f64, usize)> {
         let (first, others) = self.terms.split_first_mut()?;
         let mut best = None;
@@ -79,13 +82,13 @@ impl Phrase {
     }
 }
 
-/// Whether to look in the title and in the artist, and for what.
+/// Splits off a prefix such as `title:`. Returns whether to search the title and the artist, and the text to find.
 fn field_and_text(part: &str) -> Option<([bool; 2], &str)> {
     let (name, rest) = part.split_once(':').unwrap_or_default();
     match name.to_ascii_lowercase().as_str() {
         "title" => Some(([true, false], rest)),
         "artist" | "author" => Some(([false, true], rest)),
-        // Passing over these would find items that do not meet them.
+        // The index lacks these fields, and ignoring them would return items that do not match.
         "album" | "genre" | "name" | "folder" | "text" => None,
         _ => Some(([true, true], part)),
     }
@@ -103,6 +106,6 @@ fn parts(query: &str) -> impl Iterator<Item = &str> {
 }
 
 #[expect(clippy::cast_precision_loss, reason = "counts of words are small")]
-fn real(count: usize) -> f64 {
+fn to_f64(count: usize) -> f64 {
     count as f64
 }

@@ -1,22 +1,24 @@
-//! One typed word, and how near other words come to it.
+//! One word of a query, and its similarity to indexed words.
 
 use std::collections::HashMap;
 
 pub struct Term {
     word: String,
     length: u32,
+    /// A bit set of the word's letters, which rules out most words cheaply.
     letters: u64,
     /// How many letters may be wrong, missing, extra or swapped with the next.
     errors: u32,
     is_prefix: bool,
-    /// A library repeats its words, and the edit distance is the dear part.
-    known: HashMap<String, Option<f64>>,
+    /// The similarities computed so far. A library repeats its words, and the edit distance is expensive.
+    cache: HashMap<String, Option<f64>>,
 }
 
 impl Term {
-    /// With three letters, an error leads to too many other words unless the query has more to go by.
+    /// Creates a term, and chooses how many errors it tolerates. `is_alone` means that the query has no other
+    /// word, in which case an error in three letters would match too many words.
     pub fn new(word: &str, is_prefix: bool, is_alone: bool) -> Self {
-        let (length, letters) = outline(word);
+        let (length, letters) = length_and_letters(word);
         let errors = match length {
             // 1998 is no misspelling of 1999.
             _ if word.bytes().all(|byte| byte.is_ascii_digit()) => 0,
@@ -27,10 +29,10 @@ impl Term {
             3..7 => 1,
             _ => 2,
         };
-        Self { word: word.into(), length, letters, errors, is_prefix, known: HashMap::new() }
+        Self { word: word.into(), length, letters, errors, is_prefix, cache: HashMap::new() }
     }
 
-    /// From 1 for the same word downwards, or `None` for one that is too far off.
+    /// Returns the similarity to a word, which is 1 for an exact match, or `None` if the word has too many errors.
     pub fn similarity(&mut self, whole: &str) -> Option<f64> {
         if !self.is_prefix {
             return self.compare(whole);
@@ -47,26 +49,26 @@ impl Term {
         if self.errors == 0 || word.len() < (self.length - self.errors) as usize {
             return None;
         }
-        // An error changes the length by at most one, and loses and brings at most one letter.
-        let (length, letters) = outline(word);
-        let (lost, brought) =
-            ((self.letters & !letters).count_ones(), (letters & !self.letters).count_ones());
-        if length.abs_diff(self.length).max(lost).max(brought) > self.errors {
+        // One error changes the length by at most one, and removes and adds at most one letter.
+        let (length, letters) = length_and_letters(word);
+        let removed = (self.letters & !letters).count_ones();
+        let added = (letters & !self.letters).count_ones();
+        if length.abs_diff(self.length).max(removed).max(added) > self.errors {
             return None;
         }
-        if let Some(&known) = self.known.get(word) {
-            return known;
+        if let Some(&similarity) = self.cache.get(word) {
+            return similarity;
         }
         let errors =
             u32::try_from(strsim::osa_distance(&self.word, word)).ok().filter(|&it| it <= self.errors);
         let similarity = errors.map(|errors| 1.0 - f64::from(errors) / f64::from(length.max(self.length)));
-        self.known.insert(word.into(), similarity);
+        self.cache.insert(word.into(), similarity);
         similarity
     }
 }
 
-/// A word's length, and a bit for each letter that it has. Some letters share one.
-fn outline(word: &str) -> (u32, u64) {
+/// Returns a word's length, and a bit set of its letters. Some letters share a bit.
+fn length_and_letters(word: &str) -> (u32, u64) {
     word.chars()
         .fold((0, 0), |(length, letters), letter| (length + 1, letters | 1 << (u32::from(letter) % 64)))
 }

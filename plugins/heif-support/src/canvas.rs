@@ -15,7 +15,7 @@ impl Canvas {
         Self { size, pixels: vec![colour; size.0 as usize * size.1 as usize] }
     }
 
-    /// Lays a picture over `place`, which has its size.
+    /// Composites `layer` over the area `place`, which must have the layer's size.
     pub fn draw(&mut self, layer: &Self, place: &Rect) {
         let rows = self.pixels.chunks_exact_mut(self.size.0 as usize).skip(place.y.start as usize);
         for (row, layer_row) in rows.zip(layer.pixels.chunks_exact(layer.size.0 as usize)) {
@@ -50,7 +50,7 @@ impl Canvas {
         Self { size: orientation.size(self.size), pixels: upright.as_chunks().0.to_vec() }
     }
 
-    /// Each new pixel is the mean of the area that it covers.
+    /// Shrinks the picture. Each new pixel is the mean of the area that it covers.
     pub fn shrunk(self, size: Size) -> Self {
         if size == self.size {
             return self;
@@ -90,7 +90,7 @@ impl Mix {
     }
 }
 
-/// For each of `to` new pixels along an axis, the old ones under it and their shares.
+/// Returns, for each of `to` new pixels along an axis, the old pixels that it covers and their shares.
 #[expect(clippy::cast_precision_loss, reason = "a share needs only a few digits")]
 fn coverage(from: u32, to: u32) -> Vec<Vec<(usize, f32)>> {
     // In these units an old pixel is `to` long and a new one `from`, so all edges are whole numbers.

@@ -1,4 +1,4 @@
-//! From coded samples to sRGB. The numbers that name primaries, transfers and matrices are ITU-T H.273's.
+//! Converts coded samples to sRGB. ITU-T H.273 defines the numbers that name primaries, transfers and matrices.
 
 #![expect(
     clippy::cast_possible_truncation,
@@ -24,7 +24,7 @@ const FROM_P3: [Rgb; 3] = [[1.2249, -0.2249, 0.0], [-0.0421, 1.0421, 0.0], [-0.0
 const FROM_BT2020: [Rgb; 3] =
     [[1.6605, -0.5876, -0.0729], [-0.1246, 1.1329, -0.0083], [-0.0182, -0.1006, 1.1188]];
 
-/// What samples mean.
+/// The colour space and range of a picture's samples, as H.273 code points.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Signal {
     pub primaries: u16,
@@ -36,7 +36,7 @@ pub struct Signal {
 impl Signal {
     pub const UNSPECIFIED: Self = Self { primaries: 2, transfer: 2, matrix: 2, full_range: false };
 
-    /// Fills in what this leaves unspecified.
+    /// Fills in from `other` the code points that `self` leaves unspecified.
     pub fn or(self, other: Self) -> Self {
         let pick = |own, other| if own == 2 { other } else { own };
         Self {
@@ -51,7 +51,7 @@ impl Signal {
         matches!(self.transfer, PQ | HLG)
     }
 
-    /// Turns luma from 0 to 1 and chroma from -0.5 to 0.5 into red, green and blue.
+    /// Returns the matrix that turns luma from 0 to 1 and chroma from -0.5 to 0.5 into red, green and blue.
     fn to_rgb(self) -> [Rgb; 3] {
         let (red, blue) = match self.matrix {
             0 => return [[0.0, 0.0, 1.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]],
@@ -61,7 +61,9 @@ impl Signal {
             9 | 10 => (0.2627, 0.0593),
             _ => (0.299, 0.114),
         };
-        let (red_gain, blue_gain, green) = (2.0 * (1.0 - red), 2.0 * (1.0 - blue), 1.0 - red - blue);
+        let red_gain = 2.0 * (1.0 - red);
+        let blue_gain = 2.0 * (1.0 - blue);
+        let green = 1.0 - red - blue;
         [
             [1.0, 0.0, red_gain],
             [1.0, -blue_gain * blue / green, -red_gain * red / green],
@@ -69,7 +71,7 @@ impl Signal {
         ]
     }
 
-    /// The code of zero, and the span of codes that makes one.
+    /// Returns the sample value that stands for 0, and the distance from there to the value that stands for 1.
     fn levels(self, bit_depth: u8, is_chroma: bool) -> (f32, f32) {
         let unit = f32::from(1_u16 << (bit_depth - 8));
         match (is_chroma && self.matrix != 0, self.full_range) {
@@ -84,23 +86,25 @@ impl Signal {
 /// A picture as it was coded: luma, then two planes of chroma of the same size unless it is monochrome.
 pub struct Planes {
     pub samples: Vec<Vec<f32>>,
-    /// Of luma and of chroma.
+    /// The bit depths of luma and of chroma.
     pub bit_depths: [u8; 2],
 }
 
 impl Planes {
-    /// Without a `screen`, the pixels stay in the picture's own colour space.
-    pub fn to_pixels(&self, signal: Signal, screen: Option<&Screen>) -> Vec<Pixel> {
+    /// Converts the planes to RGBA. Without a `converter`, the pixels stay in the picture's own colour space.
+    pub fn to_pixels(&self, signal: Signal, converter: Option<&SrgbConverter>) -> Vec<Pixel> {
         let luma = signal.levels(self.bit_depths[0], false);
         let level = |code: f32, (zero, span): (f32, f32)| (code - zero) / span;
         let pixel = |rgb: Rgb| {
-            let [red, green, blue] = screen.map_or_else(|| rgb.map(byte), |screen| screen.show(rgb));
+            let [red, green, blue] =
+                converter.map_or_else(|| rgb.map(byte), |converter| converter.convert(rgb));
             [red, green, blue, u8::MAX]
         };
         let [y, cb, cr] = self.samples.as_slice() else {
             return self.samples.iter().flatten().map(|&y| pixel([level(y, luma); 3])).collect();
         };
-        let (matrix, chroma) = (signal.to_rgb(), signal.levels(self.bit_depths[1], true));
+        let matrix = signal.to_rgb();
+        let chroma = signal.levels(self.bit_depths[1], true);
         (y.iter().zip(cb).zip(cr))
             .map(|((&y, &cb), &cr)| {
                 pixel(multiply(&matrix, [level(y, luma), level(cb, chroma), level(cr, chroma)]))
@@ -109,16 +113,16 @@ impl Planes {
     }
 }
 
-/// Shows wide-gamut and HDR colours on an sRGB screen.
-pub struct Screen {
+/// Maps wide-gamut and HDR colours to sRGB.
+pub struct SrgbConverter {
     to_light: Vec<f32>,
     primaries: [Rgb; 3],
     is_hdr: bool,
     to_srgb: Vec<u8>,
 }
 
-impl Screen {
-    /// `None` for a signal that is as good as sRGB already.
+impl SrgbConverter {
+    /// Returns `None` for a signal that is close enough to sRGB to need no conversion.
     pub fn new(signal: Signal) -> Option<Self> {
         let primaries = match signal.primaries {
             9 => FROM_BT2020,
@@ -135,13 +139,14 @@ impl Screen {
         })
     }
 
-    fn show(&self, rgb: Rgb) -> [u8; 3] {
+    fn convert(&self, rgb: Rgb) -> [u8; 3] {
         let step = |value: f32| usize::from(((value * f32::from(TABLE_STEPS) + 0.5) as u16).min(TABLE_STEPS));
         let mut light = multiply(&self.primaries, rgb.map(|code| self.to_light[step(code)]));
         let peak = light[0].max(light[1]).max(light[2]);
         if self.is_hdr && peak > KNEE {
-            // All three are scaled alike, which keeps the hue.
-            let (excess, room) = (peak - KNEE, 1.0 - KNEE);
+            // All three channels are scaled alike, which keeps the hue.
+            let excess = peak - KNEE;
+            let room = 1.0 - KNEE;
             let gain = (KNEE + room * excess / (excess + room)) / peak;
             light = light.map(|channel| channel * gain);
         }
@@ -149,7 +154,7 @@ impl Screen {
     }
 }
 
-/// The light that a code from 0 to 1 stands for, where white is 1.
+/// Returns the linear light that a coded value from 0 to 1 stands for, where white is 1.
 fn light(code: f32, transfer: u16) -> f32 {
     match transfer {
         LINEAR => code,
@@ -180,7 +185,7 @@ fn multiply(matrix: &[Rgb; 3], by: Rgb) -> Rgb {
     matrix.map(|row| row[0] * by[0] + row[1] * by[1] + row[2] * by[2])
 }
 
-/// A value from 0 to 1 in eight bits.
+/// Converts a value from 0 to 1 to eight bits.
 pub fn byte(value: f32) -> u8 {
     (value * 255.0 + 0.5) as u8
 }

@@ -11,13 +11,14 @@ pub const EXTENSIONS: [&str; 5] = ["heic", "heif", "hif", "heics", "heifs"];
 pub const MIME_TYPES: [&str; 4] = ["image/heic", "image/heif", "image/heic-sequence", "image/heif-sequence"];
 
 const HEVC_BRANDS: [&[u8; 4]; 8] = [b"heic", b"heix", b"heim", b"heis", b"hevc", b"hevx", b"hevm", b"hevs"];
-/// These name no codec, so AVIF has them too.
+/// These brands name no codec, so AVIF files have them too.
 const GENERAL_BRANDS: [&[u8; 4]; 3] = [b"mif1", b"mif2", b"msf1"];
 const AVIF_BRANDS: [&[u8; 4]; 2] = [b"avif", b"avis"];
-/// What detection says about content that has no signature.
+/// The MIME types that built-in detection gives to content without a signature.
 const GUESSES: [&str; 3] = ["", "application/octet-stream", "text/plain"];
 
-/// HEIF under any name; and a file named as HEIF that is nothing else, so that its owner hears what is wrong.
+/// Returns whether the plugin claims a file. It claims HEIF content under any name. It also claims an
+/// unrecognised file with a HEIF extension, so that the user learns what is wrong with it.
 pub fn is_ours(request: &CanHandleRequest) -> Result<bool> {
     if let Some(file_type) = file_type(&File::open(&request.path)?)? {
         let has = |brands: &[&[u8; 4]]| brands.iter().any(|brand| file_type.has_brand(brand));

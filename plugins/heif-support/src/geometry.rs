@@ -7,7 +7,7 @@ use mediacell_imaging::Orientation;
 /// Width and height.
 pub type Size = (u32, u32);
 
-/// Columns and rows.
+/// A rectangle, as ranges of columns and rows.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Rect {
     pub x: Range<u32>,
@@ -27,7 +27,7 @@ impl Rect {
         self.x.is_empty() || self.y.is_empty()
     }
 
-    /// The part within `bounds`, counted from `origin`.
+    /// Returns the rectangle relative to `origin`, clipped to `bounds`.
     pub fn seen_from(&self, origin: (i64, i64), bounds: Size) -> Self {
         let axis = |range: &Range<u32>, origin: i64, bound: u32| {
             let shift = |at: u32| u32::try_from((i64::from(at) - origin).max(0)).unwrap_or(bound).min(bound);
@@ -36,14 +36,14 @@ impl Rect {
         Self { x: axis(&self.x, origin.0, bounds.0), y: axis(&self.y, origin.1, bounds.1) }
     }
 
-    /// The same part of a picture that was resized. Neighbours stay neighbours, without gap or overlap.
+    /// Returns the same part of a resized picture. Adjacent rectangles stay adjacent, without gap or overlap.
     pub fn scaled(&self, from: Size, to: Size) -> Self {
         let axis = |range: &Range<u32>, from, to| scale(range.start, from, to)..scale(range.end, from, to);
         Self { x: axis(&self.x, from.0, to.0), y: axis(&self.y, from.1, to.1) }
     }
 }
 
-/// `at * to / from`, rounded.
+/// Returns `at * to / from`, rounded.
 pub fn scale(at: u32, from: u32, to: u32) -> u32 {
     let scaled = (u64::from(at) * u64::from(to) + u64::from(from / 2)) / u64::from(from);
     u32::try_from(scaled).unwrap_or(u32::MAX)
@@ -64,7 +64,7 @@ impl View {
         Self { rect: Rect::whole(stored), transposed: false, reversed: [false; 2] }
     }
 
-    /// The size as displayed.
+    /// Returns the size as displayed.
     pub fn size(&self) -> Size {
         self.orientation().size(self.rect.size())
     }
@@ -87,7 +87,7 @@ impl View {
         }
     }
 
-    /// Keeps a window of what is displayed. Whatever of it lies outside is ignored.
+    /// Crops to a window of the displayed picture. Any part of the window outside the picture is ignored.
     pub fn crop(&mut self, window: &Rect) {
         let Rect { x, y } = window.seen_from((0, 0), self.size());
         let (x, y) = if self.transposed { (y, x) } else { (x, y) };
@@ -103,8 +103,8 @@ impl View {
     }
 }
 
-/// One axis of a clean aperture, which is given as fractions: a length, and its middle's offset from the
-/// middle of `whole`. `None` if that is not a part of `whole`.
+/// Returns the range of one axis of a clean aperture, or `None` if it is not a part of `whole`. `length` and
+/// `offset` are fractions, and `offset` leads from the middle of `whole` to the middle of the aperture.
 pub fn aperture(whole: u32, length: (u32, u32), offset: (i32, u32)) -> Option<Range<u32>> {
     let length = length.0.checked_div(length.1)?.min(whole);
     let twice_offset = (2 * i64::from(offset.0)).checked_div(offset.1.into())?;

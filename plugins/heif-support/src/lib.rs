@@ -71,7 +71,8 @@ impl ThumbnailGenerator for Heif {
         let bound =
             |asked: u32, key| setting(key).map(|most: u64| most.try_into().unwrap_or(asked).min(asked));
         let bounds = (bound(request.max_width, "max_width")?, bound(request.max_height, "max_height")?);
-        let (format, quality) = (setting("thumbnail_format")?, setting("thumbnail_quality")?);
+        let format = setting("thumbnail_format")?;
+        let quality = setting("thumbnail_quality")?;
 
         let picture = thumbnail::draw(&Container::open(&request.source_path)?, bounds)?;
         let bytes = encode(picture.pixels.as_flattened(), picture.size, format, quality)?;
@@ -86,7 +87,8 @@ export_plugin!(Heif: media_type, metadata_extractor, thumbnail_generator);
 /// Fills `found` step by step, so that a damaged file keeps what came before the damage.
 fn describe(container: &Container, found: &mut Metadata) -> Result<()> {
     let (width, height) = container.primary()?.view()?.size();
-    (found.width, found.height) = (Some(width), Some(height));
+    found.width = Some(width);
+    found.height = Some(height);
     if setting("extract_exif")?
         && let Some(exif) = container.exif()
     {

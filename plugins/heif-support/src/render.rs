@@ -4,24 +4,24 @@ use mediacell_imaging::to_srgb;
 use mediacell_sdk::{Failure, Result};
 
 use crate::canvas::Canvas;
-use crate::colour::{Screen, Signal};
+use crate::colour::{Signal, SrgbConverter};
 use crate::container::{Item, Layers};
 use crate::damage::damaged;
 use crate::geometry::{Rect, Size};
 use crate::hevc::Stream;
 
-/// Real files go three deep. The bound also ends an image that is made of itself.
+/// Real files nest three deep. The limit also stops an image that is derived from itself.
 const MAX_DEPTH: u8 = 6;
 /// The most pixels to decode for one picture, alpha included.
 const MAX_WORK: u64 = 300_000_000;
-/// What any step counts as, so that swarms of tiny images end too.
+/// The fixed cost of each step, so that a huge number of tiny images also reaches `MAX_WORK`.
 const STEP_WORK: u64 = 64 * 64;
 const MAX_DRAFT_AREA: u64 = 2048 * 2048;
 
 struct Renderer {
     has_icc_profile: bool,
-    /// Kept from tile to tile, since its tables are costly.
-    screen: Option<(Signal, Option<Screen>)>,
+    /// The converter for the latest signal. It is kept from tile to tile, since its tables are costly.
+    converter: Option<(Signal, Option<SrgbConverter>)>,
     work: u64,
 }
 
@@ -37,17 +37,18 @@ struct Context {
 pub fn render(image: Item<'_>, icc_profile: Option<&[u8]>, size: Size) -> Result<Canvas> {
     let whole = image.view()?.size();
     check_area(u64::from(whole.0) * u64::from(whole.1))?;
-    let mut renderer = Renderer { has_icc_profile: icc_profile.is_some(), screen: None, work: 0 };
+    let mut renderer = Renderer { has_icc_profile: icc_profile.is_some(), converter: None, work: 0 };
     let draft = draft_size(whole, size);
     let mut canvas = renderer.displayed(image, &Rect::whole(whole), draft, Context::default())?.shrunk(size);
     // HDR has been mapped to sRGB already, whatever the profile says.
-    if let (Some(profile), None) = (icc_profile, renderer.screen) {
+    if let (Some(profile), None) = (icc_profile, renderer.converter) {
         to_srgb(canvas.pixels.as_flattened_mut(), profile);
     }
     Ok(canvas)
 }
 
-/// Tiles are shrunk by a whole factor, which is fast, to at least twice the final size, which hides their seams.
+/// Returns the intermediate size to draw at. Tiles are shrunk by a whole factor, which is fast, to at least
+/// twice the final size, which hides their seams.
 fn draft_size(whole: Size, size: Size) -> Size {
     let wanted = (whole.0.max(whole.1) / size.0.max(size.1) / 2).max(1);
     let by = |factor| (whole.0.div_ceil(factor), whole.1.div_ceil(factor));
@@ -56,7 +57,7 @@ fn draft_size(whole: Size, size: Size) -> Size {
 }
 
 impl Renderer {
-    /// A window of an image as it is displayed: with its alpha, cropped and turned.
+    /// Draws a window of an image as it is displayed: with its alpha, cropped and turned.
     fn displayed(&mut self, image: Item<'_>, window: &Rect, size: Size, context: Context) -> Result<Canvas> {
         let mut view = image.view()?;
         view.crop(window);
@@ -73,7 +74,7 @@ impl Renderer {
         Ok(canvas.turned(view.orientation()))
     }
 
-    /// A window of an image as it is stored.
+    /// Draws a window of an image as it is stored.
     fn stored(&mut self, image: Item<'_>, window: &Rect, size: Size, outer: Context) -> Result<Canvas> {
         let context = Context { depth: outer.depth + 1, signal: image.signal().or(outer.signal), ..outer };
         if context.depth > MAX_DEPTH {
@@ -105,21 +106,23 @@ impl Renderer {
 
         let coded = stream.signal()?;
         let signal = context.signal.map_or(coded, |signal| signal.or(coded));
-        let screen = if context.is_alpha {
+        let converter = if context.is_alpha {
             planes.samples.truncate(1);
             None
         } else {
-            self.screen_for(signal)
+            self.converter_for(signal)
         };
-        Ok(Canvas { size, pixels: planes.to_pixels(signal, screen) })
+        Ok(Canvas { size, pixels: planes.to_pixels(signal, converter) })
     }
 
-    fn screen_for(&mut self, signal: Signal) -> Option<&Screen> {
+    fn converter_for(&mut self, signal: Signal) -> Option<&SrgbConverter> {
         if self.has_icc_profile && !signal.is_hdr() {
             return None;
         }
-        self.screen.take_if(|(made_for, _)| *made_for != signal);
-        self.screen.get_or_insert_with(|| (signal, Screen::new(signal))).1.as_ref()
+        if self.converter.as_ref().is_some_and(|(made_for, _)| *made_for != signal) {
+            self.converter = None;
+        }
+        self.converter.get_or_insert_with(|| (signal, SrgbConverter::new(signal))).1.as_ref()
     }
 
     fn charge(&mut self, pixels: u64) -> Result<()> {

@@ -19,10 +19,10 @@ pub fn draw(container: &Container, bounds: Size) -> Result<Canvas> {
         render(source, source.icc_profile().or(inherited), size)
     };
 
-    let previews = faithful_previews(image, &view);
+    let previews = matching_previews(image, &view);
     // The shapes agree, so the longer side decides; writers round the shorter one in different ways.
-    let will_do = |own: Size| own.0.max(own.1) >= size.0.max(size.1);
-    if let Some(&(_, preview)) = previews.iter().find(|(own, _)| will_do(*own)) {
+    let is_large_enough = |own: Size| own.0.max(own.1) >= size.0.max(size.1);
+    if let Some(&(_, preview)) = previews.iter().find(|(own, _)| is_large_enough(*own)) {
         match draw(preview, size) {
             Ok(canvas) => return Ok(canvas),
             Err(failure) => log::debug(format_args!("passing over the preview: {failure}")),
@@ -37,9 +37,9 @@ pub fn draw(container: &Container, bounds: Size) -> Result<Canvas> {
     })
 }
 
-/// Previews that show what the image shows, with their sizes, the smallest first. Some cameras pad theirs to
-/// another shape, and some writers forget the turn or the alpha.
-fn faithful_previews<'a>(image: Item<'a>, view: &View) -> Vec<(Size, Item<'a>)> {
+/// Returns the previews that show what the image shows, with their sizes, the smallest first. Some cameras
+/// pad a preview to another shape, and some writers omit its rotation or alpha.
+fn matching_previews<'a>(image: Item<'a>, view: &View) -> Vec<(Size, Item<'a>)> {
     let shape = |(width, height): Size| f64::from(width) / f64::from(height);
     let mut previews: Vec<_> = image
         .previews()

@@ -13,7 +13,7 @@ use mediacell_sdk::{
     AuthProvider, Credentials, Failure, Health, Plugin, Result, Role, export_plugin, setting,
 };
 
-/// Somebody is waiting at the sign-in page.
+/// The timeout is short, because a user is waiting at the sign-in page.
 const TIMEOUT: Duration = Duration::from_secs(10);
 
 struct HttpAuth;
@@ -35,7 +35,7 @@ impl AuthProvider for HttpAuth {
         if !fits_basic(&credentials) {
             return Ok(None);
         }
-        // Followed, a redirect to a sign-in page would end in a 200, and admit anybody.
+        // Following a redirect to a sign-in page would end in status 200, and admit anybody.
         let response = http::get(&url)
             .no_redirects()
             .timeout(TIMEOUT)
@@ -56,16 +56,18 @@ fn endpoint() -> Result<String> {
         .ok_or_else(|| Failure::new("nobody can sign in through http-auth until `url` is set"))
 }
 
-/// Whether the endpoint would check the very name that the user gets here.
+/// Returns whether HTTP Basic can carry the credentials so that the endpoint checks the same name that signs in here.
 ///
-/// It splits at the first colon, so `ann:x` with the password `y` would pass as `ann` with `x:y`. RFC 7617 also
-/// forbids control characters, and some directories take an empty password as an anonymous success.
+/// The endpoint splits at the first colon, so `ann:x` with the password `y` would pass as `ann` with `x:y`.
+/// RFC 7617 also forbids control characters, and some directories take an empty password as an anonymous
+/// success.
 fn fits_basic(Credentials { username, password }: &Credentials) -> bool {
     !username.contains(':')
         && [username, password].iter().all(|text| !text.is_empty() && !text.contains(char::is_control))
 }
 
-/// A role that cannot be read is a failure, because the default may grant more than was meant.
+/// Returns the role that a JSON response names, if any. An unreadable role is a failure, because the default
+/// role may grant more than the endpoint meant.
 fn named_role(response: &Response) -> Result<Option<Role>> {
     let text = response.text();
     let text = text.trim_start_matches('\u{feff}').trim_start();

@@ -18,7 +18,7 @@ use crate::summary::Summary;
 
 /// The task's id, and the key of its result.
 const SUMMARY: &str = "summary";
-/// Few enough items that a cancellation is seen well within its two seconds.
+/// The page size, which is small enough for the task to notice a cancellation well within its two seconds.
 const PAGE: u32 = 500;
 
 struct LibraryReport;

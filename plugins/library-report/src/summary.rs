@@ -1,4 +1,4 @@
-//! The figures, gathered one item at a time.
+//! The library's statistics, gathered one item at a time.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -7,25 +7,25 @@ use mediacell_sdk::Item;
 use mediacell_sdk::serde_json::{Value, json};
 use serde::Serialize;
 
-/// How long each ranking is.
+/// The number of entries in each ranking.
 const TOP: usize = 10;
 
 #[derive(Default)]
 pub struct Summary {
-    all: Share,
+    all: Totals,
     duration_secs: f64,
     untagged: u64,
     by_status: BTreeMap<String, u64>,
-    by_category: BTreeMap<String, Share>,
-    by_media_type: BTreeMap<String, Share>,
+    by_category: BTreeMap<String, Totals>,
+    by_media_type: BTreeMap<String, Totals>,
     by_year: BTreeMap<i32, u64>,
     by_artist: BTreeMap<String, u64>,
-    /// Largest first.
+    /// The largest files so far, the largest first.
     largest: Vec<File>,
 }
 
 #[derive(Default, Serialize)]
-struct Share {
+struct Totals {
     items: u64,
     bytes: u64,
 }
@@ -46,13 +46,13 @@ impl Summary {
             return;
         }
         let bytes = item.file_size;
-        for share in [
+        for totals in [
             &mut self.all,
             self.by_category.entry(item.category).or_default(),
             self.by_media_type.entry(item.media_type).or_default(),
         ] {
-            share.items += 1;
-            share.bytes = share.bytes.saturating_add(bytes);
+            totals.items += 1;
+            totals.bytes = totals.bytes.saturating_add(bytes);
         }
         self.duration_secs += item.metadata.duration_secs.unwrap_or(0.0);
         self.untagged += u64::from(item.metadata.tags.is_empty());

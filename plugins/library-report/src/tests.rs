@@ -37,7 +37,8 @@ fn the_route_serves_what_the_task_counted() {
         host.add_item(from_value(photo).unwrap());
     }
     assert_eq!(LibraryReport::run_task("summary"), Ok(json!({"items": 3, "bytes": 41})));
-    let (songs, photos) = (json!({"items": 2, "bytes": 1}), json!({"items": 1, "bytes": 40}));
+    let songs = json!({"items": 2, "bytes": 1});
+    let photos = json!({"items": 1, "bytes": 40});
     let expected = json!({
         "generated_at": "2001-09-09T01:46:40Z", "items": 3, "bytes": 41, "duration_secs": 3.0, "untagged": 2,
         "by_status": {"ok": 2, "failed": 1, "missing": 1},

@@ -35,6 +35,7 @@ impl Syntax {
     }
 }
 
+/// What ended the search for the closing fence.
 #[derive(PartialEq, Eq)]
 enum End {
     Fence,
@@ -53,7 +54,7 @@ pub struct Block {
 }
 
 impl Block {
-    /// `None` when the file does not begin with front matter.
+    /// Reads the front matter. Returns `None` if the file does not begin with any.
     pub fn read(file: &File) -> Result<Option<Self>> {
         let mut head = Vec::new();
         loop {
@@ -63,7 +64,7 @@ impl Block {
             head.extend(more);
             match Self::decode(&head, is_whole) {
                 Some(block) if block.end == End::Unseen && head.len() < MAX_READ => {}
-                block => return Ok(block.filter(|block| block.end == End::Fence || block.is_meant())),
+                block => return Ok(block.filter(|block| block.end == End::Fence || block.is_intentional())),
             }
         }
     }
@@ -77,7 +78,7 @@ impl Block {
         };
         let find = |encoding: &'static Encoding| Self::find(&encoding.decode(head).0, is_whole);
         let block = find(unicode)?;
-        if unicode != UTF_8 || is_mostly_sound(&block.text) {
+        if unicode != UTF_8 || is_mostly_utf8(&block.text) {
             return Some(block);
         }
         let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
@@ -105,9 +106,11 @@ impl Block {
         Some(block)
     }
 
-    /// The text between the fences.
+    /// Returns the text between the fences. Fails if no closing fence was found.
     pub fn closed_text(&self) -> Result<&str> {
-        let (name, fence, line) = (self.syntax.name(), self.syntax.fence(), self.fence_line);
+        let name = self.syntax.name();
+        let fence = self.syntax.fence();
+        let line = self.fence_line;
         let unclosed = format!("the {name} front matter that opens at line {line} has no closing `{fence}`");
         match self.end {
             End::Fence => Ok(&self.text),
@@ -116,9 +119,10 @@ impl Block {
         }
     }
 
-    /// Whether the writer meant front matter. In Markdown, `---` is also a horizontal rule, so YAML has to
-    /// begin with a key. A capitalised word after a gap, as in `Note: …`, is taken for prose.
-    pub fn is_meant(&self) -> bool {
+    /// Returns whether the writer meant the block as front matter. In Markdown, `---` is also a horizontal
+    /// rule, so YAML has to begin with a key. A capitalised word after a gap, as in `Note: …`, is taken for
+    /// prose.
+    pub fn is_intentional(&self) -> bool {
         let mut lines = self.text.lines().map(str::trim).enumerate();
         let first = lines.find(|(_, line)| !line.is_empty() && !line.starts_with('#'));
         let begins_with_key = first.is_some_and(|(gap, line)| {
@@ -131,8 +135,9 @@ impl Block {
     }
 }
 
-/// Whether text that was read as UTF-8 really is: a stray byte among many good characters is no code page.
-fn is_mostly_sound(text: &str) -> bool {
+/// Returns whether text that was decoded as UTF-8 really is UTF-8. One stray byte among many valid characters
+/// does not indicate a legacy encoding.
+fn is_mostly_utf8(text: &str) -> bool {
     let broken = text.matches(char::REPLACEMENT_CHARACTER).count();
     broken * 4 <= text.chars().filter(|c| !c.is_ascii()).count()
 }

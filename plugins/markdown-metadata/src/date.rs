@@ -1,4 +1,6 @@
-//! Dates as people write them in front matter. One that could mean two days, like `01/02/2024`, is not read.
+//! Parses dates as people write them in front matter. An ambiguous date, like `01/02/2024`, is not read.
+//!
+//! The spellings follow no one specification; the tests below list those that are understood.
 
 use toml::value::Datetime;
 
@@ -20,7 +22,7 @@ const MONTHS: [&str; 12] = [
 #[derive(Debug, PartialEq, Eq)]
 pub struct Date {
     pub year: i32,
-    /// Midnight when only the day is given, and `None` when only the year is.
+    /// The date and time. The time is midnight if only the day is given, and the field is `None` if only the year is.
     pub local_time: Option<String>,
     pub utc_offset: Option<String>,
 }
@@ -35,7 +37,7 @@ impl Date {
             .find(':')
             .map_or(text.len(), |colon| text[..colon].trim_end_matches(|c: char| c.is_ascii_digit()).len());
         let (day, time) = text.split_at(time_at);
-        let (year, month, day) = calendar_day(day.trim_end_matches(['T', 't']))?;
+        let CalendarDay { year, month, day } = calendar_day(day.trim_end_matches(['T', 't']))?;
         let (clock, zone) =
             time.split_at(time.find(|c| !matches!(c, '0'..='9' | ':' | '.')).unwrap_or(time.len()));
         let (hour, minute, second) = if clock.is_empty() { (0, 0, 0) } else { time_of_day(clock)? };
@@ -46,7 +48,7 @@ impl Date {
         };
 
         let local_time = format!("{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}");
-        // TOML's dates know the calendar, leap years included.
+        // The TOML parser rejects dates that do not exist, such as 29 February outside a leap year.
         local_time.parse::<Datetime>().ok()?;
         Some(Self { year, local_time: Some(local_time), utc_offset: utc_offset(zone.trim()) })
     }
@@ -61,31 +63,44 @@ fn named_month(word: &str) -> Option<u8> {
     (1..).zip(MONTHS).find(|(_, name)| word.len() >= 3 && name.starts_with(&word)).map(|(number, _)| number)
 }
 
-fn calendar_day(text: &str) -> Option<(i32, u8, u8)> {
+struct CalendarDay {
+    year: i32,
+    month: u8,
+    day: u8,
+}
+
+fn calendar_day(text: &str) -> Option<CalendarDay> {
     let words: Vec<_> = text.split([' ', '-', '/', '.', ',']).filter(|word| !word.is_empty()).collect();
     // A weekday may come first.
     let (&[first, second, third] | &[_, first, second, third]) = words.as_slice() else { return None };
     let number = |word: &str| word.trim_end_matches(char::is_alphabetic).parse::<u8>().ok();
     if let Some(year) = year(first) {
-        return Some((year, named_month(second).or(number(second))?, number(third)?));
+        return Some(CalendarDay {
+            year,
+            month: named_month(second).or(number(second))?,
+            day: number(third)?,
+        });
     }
     let (month, day) = match (named_month(first), named_month(second)) {
         (Some(month), _) => (month, number(second)?),
         (_, Some(month)) => (month, number(first)?),
         _ => {
-            let (a, b) = (number(first)?, number(second)?);
+            // Without a month's name, the order is known only if the numbers are equal or one exceeds 12.
+            let a = number(first)?;
+            let b = number(second)?;
             (a == b || a.max(b) > 12).then_some((a.min(b), a.max(b)))?
         }
     };
-    Some((year(third)?, month, day))
+    Some(CalendarDay { year: year(third)?, month, day })
 }
 
+/// Returns the hour, minute and second.
 fn time_of_day(clock: &str) -> Option<(u8, u8, u8)> {
     let mut parts = clock.split([':', '.']).map(|part| part.parse().ok());
     Some((parts.next()??, parts.next()??, parts.next().unwrap_or(Some(0))?))
 }
 
-/// `Z`, `-5`, `+0530` or `+05:30` as `±HH:MM`. Names such as `CST` are ambiguous and give none.
+/// Converts `Z`, `-5`, `+0530` or `+05:30` to `±HH:MM`. Returns `None` for ambiguous names such as `CST`.
 fn utc_offset(zone: &str) -> Option<String> {
     if matches!(zone, "Z" | "UTC" | "GMT") {
         return Some("+00:00".into());

@@ -7,7 +7,7 @@ use crate::date::Date;
 
 type Table = Map<String, Value>;
 
-pub fn sort(mut table: Table, extract_tags: bool) -> Metadata {
+pub fn to_metadata(mut table: Table, extract_tags: bool) -> Metadata {
     let mut found = Metadata {
         title: take(&mut table, &["title"], text),
         artist: take(&mut table, &["author", "authors"], names),
@@ -17,7 +17,9 @@ pub fn sort(mut table: Table, extract_tags: bool) -> Metadata {
     if let Some(date) = take(&mut table, &["date", "pubDate", "created"], |date| Date::parse(&text(date)?)) {
         found.year = Some(date.year);
         found.taken_at = date.local_time;
-        table.extend(date.utc_offset.map(|offset| ("utc_offset".into(), offset.into())));
+        if let Some(offset) = date.utc_offset {
+            table.insert("utc_offset".into(), offset.into());
+        }
     }
     if extract_tags {
         found.tags = take_tags(&mut table);
@@ -60,7 +62,7 @@ fn text(value: &Value) -> Option<String> {
     }
 }
 
-/// A name, a table with a `name`, or a list of either.
+/// Reads a name, a table with a `name`, or a list of either. Several names are joined by semicolons.
 fn names(value: &Value) -> Option<String> {
     match value {
         Value::Array(people) => people.iter().filter_map(names).reduce(|all, name| all + "; " + &name),
@@ -69,7 +71,7 @@ fn names(value: &Value) -> Option<String> {
     }
 }
 
-/// A list, or one string. That is split at commas, or at spaces if it has none, as Jekyll does.
+/// Reads tags from a list or from one string. A string is split at commas, or at spaces if it has none, as Jekyll does.
 fn tags(value: &Value) -> Option<Vec<String>> {
     let clean = |tag: &str| tag.trim().trim_start_matches('#').to_owned();
     if let Value::Array(list) = value {

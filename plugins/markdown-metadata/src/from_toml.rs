@@ -1,26 +1,28 @@
-//! TOML as JSON.
+//! Converts TOML to JSON.
 
 use serde_json::Value;
 use toml_parser::Source;
 use toml_parser::lexer::TokenKind;
 
-use crate::flaw::{Flaw, MAX_DEPTH};
+use crate::parse_error::{MAX_DEPTH, ParseError};
 
-pub fn parse(text: &str) -> Result<Value, Flaw> {
+pub fn parse(text: &str) -> Result<Value, ParseError> {
     let line_at = |offset| 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
     if let Some(offset) = too_deep_at(text) {
-        return Err(Flaw::too_deep(line_at(offset)));
+        return Err(ParseError::too_deep(line_at(offset)));
     }
-    let table = text.parse().map_err(|error: toml::de::Error| Flaw {
+    let table = text.parse().map_err(|error: toml::de::Error| ParseError {
         line: line_at(error.span().map_or(0, |span| span.start)),
         cause: error.message().into(),
     })?;
     Ok(convert(toml::Value::Table(table)))
 }
 
-/// The parser bounds brackets and dotted keys each alone, but together they nest deep enough to end the stack.
+/// Returns the offset at which nesting exceeds `MAX_DEPTH`, if it does. The parser limits brackets and dotted
+/// keys separately, but together they can nest deep enough to overflow the stack.
 fn too_deep_at(text: &str) -> Option<usize> {
-    let (mut open, mut depth) = (Vec::new(), 0);
+    let mut open = Vec::new();
+    let mut depth = 0;
     for token in Source::new(text).lex() {
         match token.kind() {
             TokenKind::Dot => depth += 1,

@@ -1,18 +1,18 @@
-//! YAML as JSON, built from the parser's events so that nesting and aliases can be bounded.
+//! Converts YAML to JSON. The value is built from the parser's events, so that nesting and aliases can be bounded.
 
 use std::collections::HashMap;
 
 use saphyr_parser::{Event, Parser, ScalarStyle, StrInput};
 use serde_json::{Map, Number, Value};
 
-use crate::flaw::{Flaw, MAX_DEPTH};
+use crate::parse_error::{MAX_DEPTH, ParseError};
 
 /// Roughly how many bytes of memory the values may take, counting every copy that an anchor or alias makes.
 const MAX_WEIGHT: usize = 8 << 20;
 const NODE_WEIGHT: usize = 128;
 
-/// The first document's value; null if there is none.
-pub fn parse(text: &str) -> Result<Value, Flaw> {
+/// Returns the first document's value, or null if there is none.
+pub fn parse(text: &str) -> Result<Value, ParseError> {
     // Text pasted from a web page has no-break spaces, which YAML does not take for spaces.
     let text = &text.replace(":\u{a0}", ": ");
     let mut loader =
@@ -31,7 +31,7 @@ struct Loader<'a> {
 }
 
 impl<'a> Loader<'a> {
-    fn event(&mut self) -> Result<Event<'a>, Flaw> {
+    fn event(&mut self) -> Result<Event<'a>, ParseError> {
         loop {
             match self.events.next() {
                 Some(Ok((Event::StreamStart | Event::DocumentStart(_), _))) => {}
@@ -40,21 +40,21 @@ impl<'a> Loader<'a> {
                     return Ok(event);
                 }
                 Some(Err(error)) => {
-                    return Err(Flaw { line: error.marker().line(), cause: error.info().into() });
+                    return Err(ParseError { line: error.marker().line(), cause: error.info().into() });
                 }
                 None => return Ok(Event::StreamEnd),
             }
         }
     }
 
-    /// The next value, or `None` where the enclosing list or table ends.
-    fn node(&mut self, depth: usize) -> Result<Option<Value>, Flaw> {
+    /// Returns the next value, or `None` at the end of the enclosing list or table.
+    fn node(&mut self, depth: usize) -> Result<Option<Value>, ParseError> {
         let event = self.event()?;
         let (value, anchor) = match event {
             Event::Scalar(text, ScalarStyle::Plain, anchor, None) => (typed(&text), anchor),
             Event::Scalar(text, _, anchor, _) => (text.into(), anchor),
             Event::SequenceStart(..) | Event::MappingStart(..) if depth >= MAX_DEPTH => {
-                return Err(Flaw::too_deep(self.line));
+                return Err(ParseError::too_deep(self.line));
             }
             Event::SequenceStart(anchor, _) => (self.list(depth + 1)?, anchor),
             Event::MappingStart(anchor, _) => (self.table(depth + 1)?, anchor),
@@ -73,11 +73,11 @@ impl<'a> Loader<'a> {
         Ok(Some(value))
     }
 
-    fn list(&mut self, depth: usize) -> Result<Value, Flaw> {
+    fn list(&mut self, depth: usize) -> Result<Value, ParseError> {
         std::iter::from_fn(|| self.node(depth).transpose()).collect()
     }
 
-    fn table(&mut self, depth: usize) -> Result<Value, Flaw> {
+    fn table(&mut self, depth: usize) -> Result<Value, ParseError> {
         let mut table = Map::new();
         while let Some(key) = self.node(depth)? {
             let value = self.node(depth)?.unwrap_or_default();
@@ -93,10 +93,10 @@ impl<'a> Loader<'a> {
     }
 
     /// Accounts for a copy of `value` placed at `depth`.
-    fn weigh(&mut self, value: &Value, depth: usize) -> Result<(), Flaw> {
+    fn weigh(&mut self, value: &Value, depth: usize) -> Result<(), ParseError> {
         self.charge(NODE_WEIGHT + value.as_str().map_or(0, str::len))?;
         match value {
-            _ if depth > MAX_DEPTH => Err(Flaw::too_deep(self.line)),
+            _ if depth > MAX_DEPTH => Err(ParseError::too_deep(self.line)),
             Value::Array(list) => list.iter().try_for_each(|value| self.weigh(value, depth + 1)),
             Value::Object(table) => table.iter().try_for_each(|(key, value)| {
                 self.charge(NODE_WEIGHT + key.len())?;
@@ -106,16 +106,16 @@ impl<'a> Loader<'a> {
         }
     }
 
-    fn charge(&mut self, weight: usize) -> Result<(), Flaw> {
+    fn charge(&mut self, weight: usize) -> Result<(), ParseError> {
         self.weight += weight;
         if self.weight > MAX_WEIGHT {
-            return Err(Flaw { line: self.line, cause: "it expands to too many values".into() });
+            return Err(ParseError { line: self.line, cause: "it expands to too many values".into() });
         }
         Ok(())
     }
 }
 
-/// A merge key: the table's own keys win, then the earlier source.
+/// Applies a merge key (`<<`). The table's own keys win, and then those of the earlier source.
 fn inherit(table: &mut Map<String, Value>, source: Value) {
     match source {
         Value::Array(sources) => sources.into_iter().for_each(|source| inherit(table, source)),
@@ -128,7 +128,7 @@ fn inherit(table: &mut Map<String, Value>, source: Value) {
     }
 }
 
-/// An unquoted scalar. It is a number only if that loses nothing, so `1.10` and `007` stay as written.
+/// Converts an unquoted scalar. It becomes a number only if that loses nothing, so `1.10` and `007` stay as written.
 fn typed(text: &str) -> Value {
     match text {
         "" | "~" | "null" | "Null" | "NULL" => Value::Null,

@@ -8,9 +8,9 @@
 mod block;
 mod date;
 mod fields;
-mod flaw;
 mod from_toml;
 mod from_yaml;
+mod parse_error;
 #[cfg(test)]
 mod tests;
 
@@ -21,7 +21,7 @@ use mediacell_sdk::{
 use serde_json::{Map, Value};
 
 use crate::block::{Block, Syntax};
-use crate::flaw::Flaw;
+use crate::parse_error::ParseError;
 
 /// The host takes replies of up to 1 MiB.
 const MAX_REPLY: usize = 1_000_000;
@@ -37,14 +37,15 @@ impl Plugin for FrontMatter {
 impl MetadataExtractor for FrontMatter {
     fn extract_metadata(request: ExtractRequest) -> Result<Metadata> {
         let file = File::open(&request.path)?;
-        let (size, limit) = (file.size(), setting::<u64>("max_file_size")?);
+        let size = file.size();
+        let limit = setting::<u64>("max_file_size")?;
         if size > limit {
             return Err(Failure::too_large(format!(
                 "the file has {size} bytes; raise max_file_size ({limit}) to read its front matter"
             )));
         }
         let Some(block) = Block::read(&file)? else { return Ok(Metadata::default()) };
-        let metadata = fields::sort(parse(&block)?, setting("extract_tags")?);
+        let metadata = fields::to_metadata(parse(&block)?, setting("extract_tags")?);
         if serde_json::to_vec(&metadata).is_ok_and(|reply| reply.len() > MAX_REPLY) {
             return Err(Failure::too_large("the front matter holds more than 1 MB of values"));
         }
@@ -54,19 +55,21 @@ impl MetadataExtractor for FrontMatter {
 
 export_plugin!(FrontMatter: metadata_extractor);
 
-/// The block's keys; none when its syntax is switched off, or when it is prose under a horizontal rule.
+/// Returns the block's keys and values. There are none if its syntax is switched off, or if it is prose under
+/// a horizontal rule.
 fn parse(block: &Block) -> Result<Map<String, Value>> {
     let parsed = match block.syntax {
         Syntax::Yaml if setting("parse_yaml")? => from_yaml::parse(block.closed_text()?),
         Syntax::Toml if setting("parse_toml")? => from_toml::parse(block.closed_text()?),
         _ => return Ok(Map::new()),
     };
-    let Flaw { line, cause } = match parsed {
+    let ParseError { line, cause } = match parsed {
         Ok(Value::Object(table)) => return Ok(table),
-        _ if !block.is_meant() => return Ok(Map::new()),
-        Ok(_) => Flaw { line: 1, cause: "a key's colon needs a space after it".into() },
-        Err(flaw) => flaw,
+        _ if !block.is_intentional() => return Ok(Map::new()),
+        Ok(_) => ParseError { line: 1, cause: "a key's colon needs a space after it".into() },
+        Err(error) => error,
     };
-    let (name, line) = (block.syntax.name(), block.fence_line + line);
+    let name = block.syntax.name();
+    let line = block.fence_line + line;
     Err(Failure::new(format!("the {name} front matter is broken at line {line}: {cause}")))
 }

@@ -21,7 +21,8 @@ fn host() -> TestHost {
 
 fn extract(host: &TestHost, content: impl Into<Vec<u8>>) -> Result<Metadata> {
     host.add_file("/a.md", content);
-    let (path, media_type) = ("/a.md".into(), "markdown".into());
+    let path = "/a.md".into();
+    let media_type = "markdown".into();
     FrontMatter::extract_metadata(ExtractRequest { path, media_type, metadata: Metadata::default() })
 }
 
@@ -188,7 +189,8 @@ fn each_switch_turns_off_its_own_part() {
 #[test]
 fn mutated_files_are_read_or_refused_with_a_line() {
     const SPICE: &[u8] = b"-+:.,[]{}&*!|>'\"#%\n\r\t 09TZ\0\xc3\xff";
-    let (host, mut random) = (host(), fastrand::Rng::with_seed(1));
+    let host = host();
+    let mut random = fastrand::Rng::with_seed(1);
     let mut refused = 0;
     for text in [YAML, TOML].repeat(2500) {
         let mut bytes = text.as_bytes().to_vec();

@@ -1,12 +1,12 @@
 //! What an item tells about its recording, and how well a candidate fits that.
 
-use mediacell_naming::split_ending;
+use mediacell_naming::split_extension;
 use mediacell_sdk::Item;
 
 use crate::recording::Recording;
 use crate::text::{present, same_name};
 
-/// What Lucene's query syntax gives a meaning.
+/// The characters that have a meaning in Lucene's query syntax.
 const SPECIAL: &str = r#"+-&|!(){}[]^"~*?:\/"#;
 
 pub struct Clues<'a> {
@@ -17,11 +17,11 @@ pub struct Clues<'a> {
 }
 
 impl<'a> Clues<'a> {
-    /// `None` without a title and an artist or album: a title alone fits too many recordings.
+    /// Returns `None` unless the item has a title and also an artist or album. A title alone fits too many recordings.
     pub fn of(item: &'a Item) -> Option<Self> {
         let own = &item.metadata;
         let (named_artist, named_title) = from_file_name(&item.file_name);
-        // The readers join several artists with a semicolon, which no credit has.
+        // The built-in readers join several artists with a semicolon, which no MusicBrainz credit has.
         let artist = present(own.artist.as_ref()).and_then(|artists| artists.split("; ").next());
         let clues = Self {
             title: present(own.title.as_ref()).or(named_title)?,
@@ -38,14 +38,15 @@ impl<'a> Clues<'a> {
             query = format!("{query} AND {}", phrase("artist", artist));
         }
         if let Some(album) = self.album {
-            // Without AND it only ranks: the album may be a compilation that the database lacks.
+            // Without AND, the album only affects the ranking. It may be a compilation that the database lacks.
             let joint = if self.artist.is_some() { " " } else { " AND " };
             query = [query, phrase("release", album)].join(joint);
         }
         query
     }
 
-    /// The server's score is relative, so that the best of a bad lot has 100. The item's facts temper it.
+    /// Scores a candidate from 0 to 1. The server's score is relative, so even the best of several poor
+    /// matches has 100. It is therefore lowered when the title, length or album differs from the item's.
     pub fn score(&self, recording: &Recording) -> f64 {
         let title = if same_name(self.title, &recording.title) { 1.0 } else { 0.55 };
         let length = match self
@@ -64,16 +65,18 @@ impl<'a> Clues<'a> {
     }
 }
 
-/// The artist and title in `Artist - Title.mp3`, `03 - Title.mp3` or `03. Artist - Title.mp3`.
+/// Returns the artist and title in `Artist - Title.mp3`, `03 - Title.mp3` or `03. Artist - Title.mp3`.
 fn from_file_name(name: &str) -> (Option<&str>, Option<&str>) {
-    let stem = split_ending(name).0;
+    let stem = split_extension(name).0;
     let after_number = stem.trim_start_matches(|character: char| character.is_ascii_digit());
     let unnumbered = [" - ", ". "].into_iter().find_map(|mark| after_number.strip_prefix(mark));
     // A bare number may belong to the name, as in "10 Years", unless it is padded.
     let unnumbered = unnumbered.or(after_number.strip_prefix(' ').filter(|_| stem.starts_with('0')));
     let mut parts = unnumbered.unwrap_or(stem).split(" - ").map(str::trim).filter(|part| !part.is_empty());
     let title = parts.clone().last();
-    (parts.next().filter(|_| parts.next().is_some()), title)
+    let first = parts.next();
+    let has_more_parts = parts.next().is_some();
+    (first.filter(|_| has_more_parts), title)
 }
 
 fn phrase(field: &str, text: &str) -> String {

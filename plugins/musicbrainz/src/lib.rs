@@ -1,7 +1,7 @@
 //! Mediacell plugin: recordings and covers from MusicBrainz.
 //!
-//! An item gives [`clues`], for which the [`server`] returns [`recording`]s. Each call asks MusicBrainz once, so
-//! the host's second between calls keeps that service's rate limit.
+//! The [`clues`] in an item form a query, for which the [`server`] returns [`recording`]s. Each call asks
+//! MusicBrainz once, so the second that the host leaves between calls keeps to that service's rate limit.
 
 #![forbid(unsafe_code)]
 #![expect(clippy::doc_markdown, reason = "MusicBrainz is a name, not code")]
@@ -67,13 +67,14 @@ impl MetadataProvider for MusicBrainz {
             fs::write(&request.output_path, &cover)?;
         }
         let found = recording.metadata(release);
-        Ok(if setting("overwrite")? { found } else { only_lacking(found, own) })
+        Ok(if setting("overwrite")? { found } else { only_missing(found, own) })
     }
 }
 
 export_plugin!(MusicBrainz: metadata_provider);
 
-fn only_lacking(found: Metadata, own: &Metadata) -> Metadata {
+/// Keeps only those fields of `found` that the item's own metadata lacks.
+fn only_missing(found: Metadata, own: &Metadata) -> Metadata {
     let fill =
         |found: Option<String>, own: &Option<String>| found.filter(|_| present(own.as_ref()).is_none());
     Metadata {

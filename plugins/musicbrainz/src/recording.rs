@@ -10,9 +10,9 @@ use crate::text::{present, same_name};
 pub struct Recording {
     pub id: String,
     pub title: String,
-    /// In a search, from 0 to 100.
+    /// The relevance in a search, from 0 to 100.
     pub score: f64,
-    /// In milliseconds.
+    /// The duration in milliseconds.
     pub length: Option<f64>,
     artist_credit: Vec<Credit>,
     first_release_date: Option<String>,
@@ -31,7 +31,7 @@ struct Credit {
 #[serde(default)]
 struct Genre {
     name: String,
-    /// Votes.
+    /// The number of votes for the genre.
     count: i64,
 }
 
@@ -50,14 +50,14 @@ pub struct Release {
 #[serde(default, rename_all = "kebab-case")]
 struct Group {
     primary_type: Option<String>,
-    /// Such as `Compilation` and `Live`.
+    /// Further types, such as `Compilation` and `Live`.
     secondary_types: Vec<String>,
 }
 
 impl Recording {
-    /// The first official studio album, or the nearest to that.
+    /// Returns the earliest official studio album, or the release that comes nearest to that.
     ///
-    /// Of an item that names its album, no other is taken: its cover would be the wrong one.
+    /// If the item names its `album`, only releases with that title count, because another would give the wrong cover.
     pub fn release(&self, album: Option<&str>) -> Option<&Release> {
         let named =
             self.releases.iter().filter(|release| album.is_none_or(|album| same_name(album, &release.title)));

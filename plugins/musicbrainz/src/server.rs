@@ -9,7 +9,7 @@ use serde::Deserialize;
 use crate::recording::Recording;
 use crate::text::present;
 
-/// How long to stay away after a 503 that names no time. The rate is measured over several seconds.
+/// The wait after a 429 or 503 that has no `Retry-After`. The server measures the rate over several seconds.
 const PAUSE_SECS: u32 = 10;
 /// Two requests must fit in a call's 30 seconds.
 const TIMEOUT: Duration = Duration::from_secs(12);
@@ -21,7 +21,8 @@ pub struct Server {
 }
 
 impl Server {
-    /// `None` until there is a contact, since the service throttles and blocks anonymous clients.
+    /// Reads the settings. Returns `None` until `contact` is set, since the service throttles and blocks
+    /// anonymous clients.
     pub fn configured() -> Result<Option<Self>> {
         let url = base_url("url")?.ok_or_else(|| Failure::new("setting `url` must not be empty"))?;
         let cover_art_url = base_url("cover_art_url")?;
@@ -45,9 +46,10 @@ impl Server {
         Ok(accepted("MusicBrainz", response)?.json::<Found>()?.recordings)
     }
 
-    /// `None` for one that was removed since the search index was made.
+    /// Fetches a recording. Returns `None` if it was removed after the server built its search index.
     pub fn recording(&self, id: &str) -> Result<Option<Recording>> {
-        let (url, id) = (&self.url, http::encode(id));
+        let url = &self.url;
+        let id = http::encode(id);
         let url =
             format!("{url}/ws/2/recording/{id}?inc=artist-credits+releases+release-groups+genres&fmt=json");
         match self.get(&url).send()? {
@@ -56,7 +58,8 @@ impl Server {
         }
     }
 
-    /// Fails only when told to come back later. Other trouble with a cover must not cost the item its fields.
+    /// Fetches a release's cover, if it has one. Fails only when the server asks for a later retry; any other
+    /// error is logged, so that the item still gets its fields.
     pub fn front_cover(&self, release: &str) -> Result<Option<Vec<u8>>> {
         let Some(url) = &self.cover_art_url else { return Ok(None) };
         let cover = match self.get(&format!("{url}/release/{}/front-500", http::encode(release))).send() {
@@ -95,7 +98,7 @@ fn accepted(server: &str, response: Response) -> Result<Response> {
     response.error_for_status()
 }
 
-/// A proxy's error page can come with status 200.
+/// Returns the body, unless it is text or empty. A proxy's error page can come with status 200.
 fn picture(response: &Response) -> Result<Vec<u8>> {
     let is_text = response.header("content-type").is_some_and(|it| it.starts_with("text/"));
     if is_text || response.bytes().is_empty() {

@@ -1,11 +1,12 @@
 //! Names and titles, as files and the database write them.
 
-/// A field's text, unless it is blank.
+/// Returns a field's trimmed text, unless it is blank.
 pub fn present(field: Option<&String>) -> Option<&str> {
     field.map(|text| text.trim()).filter(|text| !text.is_empty())
 }
 
-/// Ignores case and punctuation, since the database has typographic quotes and dashes and files rarely do.
+/// Compares names without regard to case and punctuation, since the database has typographic quotes and
+/// dashes and files rarely do.
 pub fn same_name(one: &str, other: &str) -> bool {
     let letters =
         |name: &str| name.to_lowercase().replace(|character: char| !character.is_alphanumeric(), "");

@@ -2,7 +2,8 @@
 
 use crate::path_part;
 
-/// `Images` for `image`, and `Sheet Music` for a plugin's `sheet_music`. `None` for a file that nothing recognised.
+/// Returns a category's folder name, such as `Images` for `image` or `Sheet Music` for a plugin's
+/// `sheet_music`. Returns `None` for the category of unrecognised files.
 pub fn category_folder(category: &str) -> Option<String> {
     let known = match category {
         "other" => return None,
@@ -18,14 +19,15 @@ pub fn category_folder(category: &str) -> Option<String> {
     Some(known.into())
 }
 
-/// Only in ASCII, because Unicode's case tables would add much to each module.
+/// Splits at `_` and `-` and capitalises each word. Only ASCII is changed, because Unicode's case tables
+/// would add much to each module.
 fn capitalised(category: &str) -> String {
-    let mut before = ' ';
-    let letters = category.chars().map(|letter| if matches!(letter, '_' | '-') { ' ' } else { letter });
-    letters
-        .map(|letter| {
-            let starts_word = std::mem::replace(&mut before, letter) == ' ';
-            if starts_word { letter.to_ascii_uppercase() } else { letter }
-        })
-        .collect()
+    let mut words = String::new();
+    let mut starts_word = true;
+    for letter in category.chars() {
+        let letter = if matches!(letter, '_' | '-') { ' ' } else { letter };
+        words.push(if starts_word { letter.to_ascii_uppercase() } else { letter });
+        starts_word = letter == ' ';
+    }
+    words
 }

@@ -1,22 +1,24 @@
-//! The few `strftime` directives that suit a name. A date library would add much to a module that every server compiles.
+//! Parses the contract's ISO 8601 times, and formats them with the few `strftime` directives that suit a file name.
+//!
+//! This is written by hand because a date library would add much to a module that every server compiles.
 
 use mediacell_contract::{Failure, Item};
 
 const MONTHS: &str = "January February March April May June July August September October November December";
 
-/// What a clock that was never set says: the first days of MP4, Unix and FAT.
+/// The times that a clock shows when it was never set: the epochs of MP4, Unix and FAT.
 const EPOCHS: [&str; 3] = ["1904-01-01T00:00:00", "1970-01-01T00:00:00", "1980-01-01T00:00:00"];
 
 fn is_epoch(time: &str) -> bool {
     EPOCHS.iter().any(|epoch| time.starts_with(epoch))
 }
 
-/// What follows a `%` and means nothing.
+/// The unsupported character after a `%`, or `None` if the format ends there.
 #[derive(Debug)]
 pub struct UnknownDirective(Option<char>);
 
 impl UnknownDirective {
-    /// The failure of the setting that holds it.
+    /// Returns the failure to report when the format came from the setting `key`.
     pub fn in_setting(self, key: &str) -> Failure {
         Failure::new(format!(
             "setting `{key}` has the unknown directive `%{}`; use %Y %y %m %B %b %d %H %M %S %F or %%",
@@ -28,7 +30,7 @@ impl UnknownDirective {
 /// A day and a time, without a zone.
 #[derive(Clone, Copy, Default)]
 pub struct Date {
-    /// In full.
+    /// The full year, such as 2008.
     pub year: u16,
     month: u16,
     day: u16,
@@ -38,28 +40,30 @@ pub struct Date {
 }
 
 impl Date {
-    /// Reads `2008-10-22T16:28:39`. A day without a time is midnight.
+    /// Parses `2008-10-22T16:28:39`. A date without a time means midnight.
     pub fn parse(text: &str) -> Option<Self> {
         let number = |start, end| text.get(start..end)?.parse::<u16>().ok();
         let time = |start| number(start, start + 2).unwrap_or(0);
-        let (year, month, day) = (number(0, 4)?, number(5, 7)?, number(8, 10)?);
+        let year = number(0, 4)?;
+        let month = number(5, 7)?;
+        let day = number(8, 10)?;
         let date = Self { year, month, day, hour: time(11), minute: time(14), second: time(17) };
         ((1..=12).contains(&month) && (1..=31).contains(&day)).then_some(date)
     }
 
-    /// When an item was captured, unless the camera's clock was never set.
+    /// Returns when an item was captured, unless the camera's clock was never set.
     pub fn taken(item: &Item) -> Option<Self> {
         item.metadata.taken_at.as_deref().filter(|time| !is_epoch(time)).and_then(Self::parse)
     }
 
-    /// The first moment of an item's `year`, if that has one to four digits and is not an unset clock's.
+    /// Returns the start of an item's `year`, if the year has one to four digits and does not come from an unset clock.
     pub fn year_of(item: &Item) -> Option<Self> {
         let year = u16::try_from(item.metadata.year?).ok().filter(|year| (1..=9999).contains(year))?;
         let unset = item.metadata.taken_at.as_deref().filter(|time| is_epoch(time)).and_then(Self::parse);
         unset.is_none_or(|it| it.year != year).then_some(Self { year, month: 1, day: 1, ..Self::default() })
     }
 
-    /// Whether a format asks for nothing finer than the year.
+    /// Returns whether a format uses no directive finer than the year.
     pub fn year_suffices(format: &str) -> bool {
         let mut characters = format.chars();
         while characters.any(|character| character == '%') {
@@ -70,7 +74,7 @@ impl Date {
         true
     }
 
-    /// Writes `%Y %y %m %B %b %d %H %M %S %F` and `%%`.
+    /// Formats the date. The directives are `%Y %y %m %B %b %d %H %M %S %F` and `%%`.
     pub fn format(&self, format: &str) -> Result<String, UnknownDirective> {
         let mut written = String::new();
         let mut characters = format.trim().chars();

@@ -8,4 +8,4 @@ mod name;
 
 pub use category::category_folder;
 pub use date::{Date, UnknownDirective};
-pub use name::{path_part, split_ending, with_ending_of};
+pub use name::{path_part, split_extension, with_extension_of};

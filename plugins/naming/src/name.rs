@@ -1,10 +1,11 @@
 //! The names of files and folders.
 
-/// Two such values and an ending still fit the 255 bytes of a name.
+/// The maximum length of one value. Two such values and an extension still fit the 255 bytes of a file name.
 const VALUE_BYTES: usize = 120;
-const ENDING_BYTES: usize = 10;
+const EXTENSION_BYTES: usize = 10;
 
-/// A value as one visible name: `AC/DC` is `AC-DC`. `None` if nothing is left of it.
+/// Turns a value into one path component that is not hidden: `AC/DC` becomes `AC-DC`. Returns `None` if
+/// nothing is left of the value.
 pub fn path_part(value: &str) -> Option<String> {
     let mut part = String::new();
     for letter in value.chars() {
@@ -17,9 +18,9 @@ pub fn path_part(value: &str) -> Option<String> {
             break;
         }
         // A leading dot would hide the file from scans.
-        let is_spare =
+        let is_skipped =
             if part.is_empty() { matches!(letter, '.' | ' ') } else { letter == ' ' && part.ends_with(' ') };
-        if !is_spare {
+        if !is_skipped {
             part.push(letter);
         }
     }
@@ -27,13 +28,14 @@ pub fn path_part(value: &str) -> Option<String> {
     (!part.is_empty()).then_some(part)
 }
 
-/// `a.tar.gz` is `a` and `.tar.gz`; `Dr. No` has no ending.
-pub fn split_ending(file_name: &str) -> (&str, &str) {
-    let is_ending = |it: &str| {
-        (1..=ENDING_BYTES).contains(&it.len()) && it.bytes().all(|byte| byte.is_ascii_alphanumeric())
+/// Splits a file name into its stem and extension: `a.tar.gz` gives `a` and `.tar.gz`. `Dr. No` has no extension.
+pub fn split_extension(file_name: &str) -> (&str, &str) {
+    let is_extension = |it: &str| {
+        (1..=EXTENSION_BYTES).contains(&it.len()) && it.bytes().all(|byte| byte.is_ascii_alphanumeric())
     };
     let stem = match file_name.rsplit_once('.') {
-        Some((stem, ending)) if !stem.is_empty() && is_ending(ending) => match stem.rsplit_once('.') {
+        Some((stem, extension)) if !stem.is_empty() && is_extension(extension) => match stem.rsplit_once('.')
+        {
             Some((inner, tar)) if !inner.is_empty() && tar.eq_ignore_ascii_case("tar") => inner,
             _ => stem,
         },
@@ -42,11 +44,11 @@ pub fn split_ending(file_name: &str) -> (&str, &str) {
     file_name.split_at(stem.len())
 }
 
-/// A new name that ends as the present one does.
-pub fn with_ending_of(file_name: &str, mut name: String) -> String {
-    let (_, ending) = split_ending(file_name);
-    if !split_ending(&name).1.eq_ignore_ascii_case(ending) {
-        name += ending;
+/// Appends the extension of `file_name` to `name`, unless `name` already has it.
+pub fn with_extension_of(file_name: &str, mut name: String) -> String {
+    let (_, extension) = split_extension(file_name);
+    if !split_extension(&name).1.eq_ignore_ascii_case(extension) {
+        name += extension;
     }
     name
 }
@@ -65,12 +67,12 @@ mod tests {
 
     #[test]
     fn an_ending_is_found_and_never_doubled() {
-        for (stem, ending) in
+        for (stem, extension) in
             [("a.b", ".JPG"), ("a", ".tar.gz"), ("Dr. No", ""), (".profile", ""), ("a.", "")]
         {
-            assert_eq!(split_ending(&format!("{stem}{ending}")), (stem, ending));
+            assert_eq!(split_extension(&format!("{stem}{extension}")), (stem, extension));
         }
-        assert_eq!(with_ending_of("a.tar.gz", "Vol.2".into()), "Vol.2.tar.gz");
-        assert_eq!(with_ending_of("a.JPG", "b.jpg".into()), "b.jpg");
+        assert_eq!(with_extension_of("a.tar.gz", "Vol.2".into()), "Vol.2.tar.gz");
+        assert_eq!(with_extension_of("a.JPG", "b.jpg".into()), "b.jpg");
     }
 }

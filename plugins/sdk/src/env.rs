@@ -3,7 +3,7 @@
 use crate::host::{self, Refusal};
 use crate::{Failure, Result};
 
-/// A variable's value, or `None` if it is not set.
+/// Returns a variable's value, or `None` if it is not set. Fails if the manifest does not name the variable.
 pub fn var(name: &str) -> Result<Option<String>> {
     match host::env(name) {
         Ok(value) => String::from_utf8(value)

@@ -1,20 +1,22 @@
-//! Files, through the host. A call may read the file it is about and write its `output_path`;
-//! any other path needs a grant in the manifest.
+//! File access through the host.
+//!
+//! A call may read the file that it processes and write its `output_path`. Any other path needs a grant in
+//! the manifest.
 
 use std::io::{self, Read, Seek, SeekFrom};
 
 use crate::host::{self, Refusal};
 use crate::{Failure, Result};
 
-/// The most that the host reads in one call.
+/// The most bytes that the host reads in one call.
 const MAX_RANGE: usize = 64 << 20;
 
-/// Reads a whole file. One that is bigger than the plugin's memory fails; use [`File`] for those.
+/// Reads a whole file. Fails if the file is larger than the plugin's memory; use [`File`] for such files.
 pub fn read(path: &str) -> Result<Vec<u8>> {
     host::read_file(path).map_err(|refusal| failure(refusal, "read", path))
 }
 
-/// A file's size in bytes.
+/// Returns a file's size in bytes.
 pub fn size(path: &str) -> Result<u64> {
     host::file_size(path).map_err(|refusal| failure(refusal, "read", path))
 }
@@ -27,7 +29,7 @@ pub fn write(path: &str, content: &[u8]) -> Result<()> {
 fn failure(refusal: Refusal, verb: &str, path: &str) -> Failure {
     match refusal {
         Refusal::Failed => Failure::io(format!("cannot {verb} {path}")),
-        // Not `io`, because trying again at the next scan would not help.
+        // The kind is not `io`, because trying again at the next scan would not help.
         Refusal::NotPermitted => {
             Failure::new(format!("may not {verb} {path}; grant it in [capabilities.filesystem]"))
         }
@@ -49,12 +51,12 @@ impl File {
         Ok(Self { path: path.into(), size: size(path)?, position: 0 })
     }
 
-    /// The size in bytes when the file was opened.
+    /// Returns the size in bytes that the file had when it was opened.
     pub fn size(&self) -> u64 {
         self.size
     }
 
-    /// Reads `len` bytes from `offset`, or fewer where the file ends. The position stays.
+    /// Reads `len` bytes from `offset`, or fewer at the end of the file. The seek position does not change.
     pub fn read_range(&self, offset: u64, len: usize) -> Result<Vec<u8>> {
         let mut bytes = vec![0; self.available(offset, len)];
         let mut filled = 0;

@@ -1,6 +1,7 @@
 //! A persistent store of JSON values, private to the tenant and the plugin.
 //!
-//! A key has 1 to 1,024 bytes, and a value up to 1 MiB. Each write is a transaction; a [`Batch`] makes many in one.
+//! A key has 1 to 1,024 bytes, and a value up to 1 MiB. Each write is a transaction of its own; a [`Batch`]
+//! makes many writes in one.
 
 use std::collections::{BTreeMap, btree_map};
 
@@ -10,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Failure, Result, service};
 
-/// A key's value, or `None` if it has none.
+/// Returns a key's value, or `None` if the key has none.
 pub fn get<T: DeserializeOwned>(key: &str) -> Result<Option<T>> {
     #[derive(Deserialize)]
     struct Found<T> {
@@ -19,7 +20,7 @@ pub fn get<T: DeserializeOwned>(key: &str) -> Result<Option<T>> {
     read(&kv::Get { key: key.into() }).map(|found: Found<T>| found.value)
 }
 
-/// Stores a value. Fails if that would pass the quota.
+/// Stores a value. Fails if that would exceed the quota.
 pub fn set(key: &str, value: &(impl Serialize + ?Sized)) -> Result<()> {
     service::call(&kv::Set { key: key.into(), value: service::to_value(value)? }).map(drop)
 }
@@ -29,18 +30,19 @@ pub fn delete(key: &str) -> Result<()> {
     service::call(&kv::Delete { key: key.into() }).map(drop)
 }
 
-/// The entries whose keys start with `prefix`, in byte order. They are fetched page by page.
+/// Returns the entries whose keys start with `prefix`, in the byte order of their keys. The iterator fetches
+/// them page by page.
 pub fn list<T: DeserializeOwned>(prefix: &str) -> Entries<T> {
     let first = kv::List { prefix: prefix.into(), ..kv::List::default() };
     Entries { page: BTreeMap::new().into_iter(), next: Some(first) }
 }
 
-/// Reads values straight into their type, which is far cheaper than by way of a `Value`.
+/// Calls a service and parses values straight into their type, which is far cheaper than going through a `Value`.
 fn read<R: DeserializeOwned>(request: &impl Service) -> Result<R> {
     service::call_as(request, |denial| Failure::new(denial.reason))
 }
 
-/// The keys and values of [`list`]. It ends after a failure.
+/// The iterator that [`list`] returns. It ends after a failure.
 #[derive(Debug)]
 #[must_use]
 pub struct Entries<T> {
@@ -77,30 +79,30 @@ impl<T: DeserializeOwned> Iterator for Entries<T> {
     }
 }
 
-/// Up to 10,000 changes that are made all or not at all. Of two changes to one key, the later counts.
+/// Up to 10,000 changes that are applied atomically. If a key is changed twice, the later change wins.
 #[derive(Clone, Debug, Default)]
 #[must_use = "nothing changes until `commit`"]
 pub struct Batch(kv::Batch);
 
 impl Batch {
-    /// A batch without changes.
+    /// Creates an empty batch.
     pub fn new() -> Self {
         Self::default()
     }
 
-    /// Will store a value.
+    /// Queues storing a value.
     pub fn set(&mut self, key: &str, value: &(impl Serialize + ?Sized)) -> Result<()> {
         self.0.set.insert(key.into(), service::to_value(value)?);
         Ok(())
     }
 
-    /// Will remove a value.
+    /// Queues removing a value.
     pub fn delete(&mut self, key: &str) {
         self.0.set.remove(key);
         self.0.delete.push(key.into());
     }
 
-    /// Makes the changes.
+    /// Applies all the queued changes, or none of them if it fails.
     pub fn commit(self) -> Result<()> {
         service::call(&self.0).map(drop)
     }

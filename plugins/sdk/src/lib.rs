@@ -22,8 +22,9 @@
 //! export_plugin!(ByteCount: metadata_extractor);
 //! ```
 //!
-//! Built for wasm, the modules and [`setting`] call the host, and a plugin carries only those that it uses.
-//! Built natively, they call the in-memory host in [`testing`], so that plain `cargo test` runs a plugin's logic.
+//! In a wasm build, this crate's modules and [`setting`] call the host, and a plugin includes only those that
+//! it uses. In a native build, they call the in-memory host in [`testing`], so that plain `cargo test` runs a
+//! plugin's logic.
 
 pub mod env;
 pub mod events;

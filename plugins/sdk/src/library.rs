@@ -8,18 +8,18 @@ use serde_json::Value;
 
 use crate::{Item, Result, service};
 
-/// One item, with its text. Fails if there is none with this id.
+/// Returns an item, with its text. Fails if no item has this id.
 pub fn get(id: &str) -> Result<Item> {
     service::call(&library::Get { id: id.into() })
 }
 
-/// An item's stored thumbnail. Fails unless the item `has_thumbnail`.
+/// Returns an item's stored thumbnail. Fails unless the item's `has_thumbnail` is true.
 pub fn thumbnail(id: &str) -> Result<Thumbnail> {
     let picture = service::call(&library::Thumbnail { id: id.into() })?;
     Ok(Thumbnail { bytes: service::from_base64(&picture.base64)?, mime_type: picture.mime_type })
 }
 
-/// Every item, without its text.
+/// Returns an iterator over all items, without their text.
 pub fn items() -> Items {
     search("").items()
 }
@@ -29,7 +29,7 @@ pub fn search(query: &str) -> Search {
     Search(library::Search { query: query.into(), ..library::Search::default() })
 }
 
-/// Starts an edit. What a user typed stays, unless the plugin acts for a user through a route.
+/// Starts an edit. Values that a user typed are kept, unless the plugin acts for a user through a route.
 pub fn edit(id: &str) -> Edit {
     Edit(library::Edit { id: id.into(), ..library::Edit::default() })
 }
@@ -38,7 +38,7 @@ pub fn edit(id: &str) -> Edit {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Thumbnail {
-    /// Such as `image/jpeg`.
+    /// The picture's MIME type, such as `image/jpeg`.
     pub mime_type: String,
     /// The picture as a file would hold it.
     pub bytes: Vec<u8>,
@@ -50,22 +50,22 @@ pub struct Thumbnail {
 pub struct Search(library::Search);
 
 impl Search {
-    /// Orders by a field as in the API, such as `title` or `-added`.
+    /// Sets the sort order as the HTTP API spells it, such as `title` or `-added`.
     pub fn sort(self, field: &str) -> Self {
         Self(library::Search { sort: field.into(), ..self.0 })
     }
 
-    /// Fetches 1 to 1,000 items at a time, instead of 100.
+    /// Sets how many items are fetched at a time, from 1 to 1,000. The default is 100.
     pub fn page_size(self, items: u32) -> Self {
         Self(library::Search { limit: Some(items), ..self.0 })
     }
 
-    /// Skips so many items.
+    /// Skips the first `offset` items.
     pub fn offset(self, offset: u32) -> Self {
         Self(library::Search { offset, ..self.0 })
     }
 
-    /// Goes on from a page's `next_cursor`, in place of any offset.
+    /// Continues from a page's `next_cursor`, and clears any offset.
     pub fn cursor(self, cursor: &str) -> Self {
         Self(library::Search { cursor: Some(cursor.into()), offset: 0, ..self.0 })
     }
@@ -75,13 +75,13 @@ impl Search {
         service::call(&self.0)
     }
 
-    /// The items of all pages, each fetched when it is needed.
+    /// Returns an iterator over the items of all pages, which fetches each page when it is needed.
     pub fn items(self) -> Items {
         Items { page: Vec::new().into_iter(), next: Some(self), total_count: None }
     }
 }
 
-/// The items of a search, without their text. It ends after a failure.
+/// An iterator over the items of a search, without their text. It ends after a failure.
 #[derive(Debug)]
 #[must_use]
 pub struct Items {
@@ -91,7 +91,7 @@ pub struct Items {
 }
 
 impl Items {
-    /// How many items match, once the first has been asked for.
+    /// Returns the number of matching items, or `None` until the first page has been fetched.
     pub fn total_count(&self) -> Option<u64> {
         self.total_count
     }
@@ -121,7 +121,7 @@ impl Iterator for Items {
 pub struct Edit(library::Edit);
 
 impl Edit {
-    /// Sets a descriptive field such as `title`. Null empties it.
+    /// Sets a descriptive field such as `title`. Null clears the field.
     pub fn set(mut self, field: &str, value: impl Into<Value>) -> Self {
         self.0.set.insert(field.into(), value.into());
         self
@@ -149,7 +149,7 @@ impl Edit {
         self
     }
 
-    /// Makes the changes, and returns the item as it now is.
+    /// Applies the changes, and returns the updated item.
     pub fn save(self) -> Result<Item> {
         service::call(&self.0)
     }

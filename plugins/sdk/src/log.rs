@@ -4,17 +4,17 @@ use std::fmt::Display;
 
 use crate::host;
 
-/// How much a line matters.
+/// The severity of a log line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Level {
-    /// Something failed. If the call then traps, the problem quotes the last such line.
+    /// Something failed. If the call then traps, the host quotes the last such line in the problem that it records.
     Error = 0,
     /// Something looks wrong, and the call goes on.
     Warn = 1,
-    /// Worth knowing in normal use.
+    /// The line is worth reading in normal use.
     Info = 2,
-    /// For the plugin's author.
+    /// The line is meant for the plugin's author.
     Debug = 3,
 }
 

@@ -2,10 +2,13 @@
 
 use crate::{Health, Result};
 
-/// The lifecycle. No function takes `self`, because every call runs in a fresh instance and nothing is kept.
+/// The lifecycle of a plugin. No function takes `self`, because every call runs in a fresh instance that
+/// keeps no state.
 pub trait Plugin {
-    /// Runs when the plugin is enabled or reloaded. A failure rejects the plugin, so fail for a setting that
-    /// is wrong, and leave one that is only missing to [`health_check`](Self::health_check).
+    /// Runs when the plugin is enabled or reloaded.
+    ///
+    /// A failure rejects the plugin. Fail for an invalid setting, but report a missing one from
+    /// [`health_check`](Self::health_check).
     fn initialize() -> Result<()> {
         Ok(())
     }
@@ -20,9 +23,9 @@ pub trait Plugin {
         Health::healthy()
     }
 
-    /// The ids of the media types that the plugin is called for. `*`, the default, stands for all.
+    /// Returns the ids of the media types that the plugin is called for. The default, `*`, stands for all.
     ///
-    /// The host asks once for all of a plugin's kinds, so they share this answer.
+    /// The host asks once, so the answer applies to all of the plugin's kinds.
     fn supported_types() -> Vec<String> {
         vec!["*".into()]
     }

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use crate::{Result, RouteReply, RouteRequest, service};
 
-/// A request's body, whether or not it is text.
+/// Returns a request's body as bytes, whether or not it is text.
 pub fn body(request: &RouteRequest) -> Result<Vec<u8>> {
     request.body_base64.as_deref().map_or_else(|| Ok(request.body.clone().into()), service::from_base64)
 }

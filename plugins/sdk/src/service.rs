@@ -1,4 +1,4 @@
-//! `host_call`, with types.
+//! Typed calls of `host_call`, and the JSON and Base64 conversions that they need.
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use mediacell_contract::services::Service;
@@ -8,12 +8,12 @@ use serde::de::DeserializeOwned;
 use crate::host::{self, Denial};
 use crate::{Failure, Result};
 
-/// Calls a service whose refusals are not worth another try.
+/// Calls a service. A refusal becomes a failure of kind `plugin_error`.
 pub fn call<S: Service>(request: &S) -> Result<S::Reply> {
     call_as(request, |denial| Failure::new(denial.reason))
 }
 
-/// Calls a service, and reads its reply as any type of the same shape.
+/// Calls a service, and parses its reply as any type of the same shape. `refused` turns a refusal into a failure.
 pub fn call_as<S: Service, R: DeserializeOwned>(request: &S, refused: fn(Denial) -> Failure) -> Result<R> {
     let reply = host::call(S::NAME, to_json(request)?.as_bytes()).map_err(refused)?;
     serde_json::from_slice(&reply)

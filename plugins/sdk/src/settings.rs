@@ -4,7 +4,7 @@ use serde::de::DeserializeOwned;
 
 use crate::{Failure, Result, host};
 
-/// The tenant's value for a setting, or else the manifest's default.
+/// Returns the tenant's value for a setting, or else the manifest's default.
 ///
 /// Ask for an `Option` to get `None` instead of a failure when there is neither.
 pub fn setting<T: DeserializeOwned>(key: &str) -> Result<T> {

@@ -1,4 +1,4 @@
-//! Progress and cancellation of a [`ScheduledTask`](crate::ScheduledTask). Outside one, they do nothing.
+//! Progress and cancellation of a [`ScheduledTask`](crate::ScheduledTask). Outside a task, these functions do nothing.
 //!
 //! A task that is still running two seconds after it was cancelled is killed.
 
@@ -6,7 +6,8 @@ use mediacell_contract::services::{Cancelled, Progress};
 
 use crate::{Failure, Result, service};
 
-/// Reports the steps done, of how many if that is known, and what is being done if `message` is not empty.
+/// Reports that `done` steps are complete, out of `total` if that is known. `message` describes the current
+/// step, and may be empty.
 ///
 /// Fails once the task is cancelled, so that `?` ends it.
 pub fn progress(done: u64, total: Option<u64>, message: &str) -> Result<()> {
@@ -17,7 +18,7 @@ pub fn progress(done: u64, total: Option<u64>, message: &str) -> Result<()> {
     Ok(())
 }
 
-/// Whether the task should stop.
+/// Returns whether the task was cancelled and should stop.
 pub fn is_cancelled() -> Result<bool> {
     Ok(service::call(&Cancelled {})?.cancelled)
 }

@@ -1,4 +1,4 @@
-//! The host's clock. `std::time` has none in wasm.
+//! The host's clock. Use it in place of `std::time`, which has no clock in wasm.
 
 use std::time::Duration;
 
@@ -7,12 +7,12 @@ use mediacell_contract::services::{Now, Sleep};
 
 use crate::{Result, service};
 
-/// The present.
+/// Returns the current time.
 pub fn now() -> Result<Time> {
     service::call(&Now {})
 }
 
-/// Waits without using CPU time. It counts against the call's deadline, and ends early if a task is cancelled.
+/// Waits without using CPU time. The wait counts against the call's deadline, and ends early if a task is cancelled.
 pub fn sleep(duration: Duration) -> Result<()> {
     service::call(&Sleep { millis: duration.as_millis().try_into().unwrap_or(u32::MAX) }).map(drop)
 }

@@ -60,7 +60,7 @@ fn url() -> Result<String> {
 
 fn event_types() -> Result<Vec<String>> {
     let types: Vec<String> = setting("events")?;
-    // These would never match, and the user would wait for events in vain.
+    // Such entries would never match, and the user would wait for events in vain.
     let is_wrong = |name: &&String| name.is_empty() || (*name != "*" && name.contains([' ', ',', '*']));
     match types.iter().find(is_wrong) {
         Some(name) => Err(Failure::new(format!(

@@ -1,6 +1,7 @@
 //! Sizes and orientation. A size is `(width, height)`.
 
-/// The largest size with the shape of `size` within `bounds`. It is never enlarged, and no side is 0.
+/// Returns the largest size within `bounds` that has the aspect ratio of `size`. The result is never larger
+/// than `size`, and no side is 0.
 pub fn fit(size: (u32, u32), bounds: (u32, u32)) -> (u32, u32) {
     let (width, height) = (size.0.max(1), size.1.max(1));
     let (max_width, max_height) = (bounds.0.clamp(1, width), bounds.1.clamp(1, height));
@@ -27,7 +28,7 @@ pub struct Orientation {
 }
 
 impl Orientation {
-    /// The meaning of EXIF's `Orientation` tag. Values outside 1 to 8 mean upright.
+    /// Converts the value of EXIF's `Orientation` tag. Values outside 1 to 8 mean upright.
     pub fn from_exif(value: u32) -> Self {
         Self {
             transpose: matches!(value, 5..=8),
@@ -36,7 +37,7 @@ impl Orientation {
         }
     }
 
-    /// The displayed size of a stored size, and the other way round.
+    /// Converts a stored size to the displayed size, or the other way round.
     pub fn size(self, (width, height): (u32, u32)) -> (u32, u32) {
         if self.transpose { (height, width) } else { (width, height) }
     }
@@ -45,7 +46,7 @@ impl Orientation {
     ///
     /// # Panics
     ///
-    /// If `rgba` holds fewer pixels than `stored` says.
+    /// Panics if `rgba` holds fewer pixels than `stored` says.
     pub fn apply(self, rgba: Vec<u8>, stored: (u32, u32)) -> Vec<u8> {
         if self == Self::default() {
             return rgba;

@@ -26,7 +26,8 @@ fn a_picture_is_described_from_its_thumbnail_and_then_placed() {
 
 #[test]
 fn what_an_item_says_already_stays() {
-    let (host, mut item) = (host(), memo());
+    let host = host();
+    let mut item = memo();
     for field in ["title", "description", "text"] {
         item[field] = "mine".into();
     }
@@ -64,7 +65,8 @@ fn audio_goes_to_its_own_server_without_the_other_ones_key() {
 
 #[test]
 fn audio_over_the_limit_is_not_sent() {
-    let (host, mut item) = (host(), memo());
+    let host = host();
+    let mut item = memo();
     item["file_size"] = 25_000_001.into();
     assert_eq!(look_up(item).unwrap_err().kind, FailureKind::TooLarge);
     assert!(host.requests().is_empty());

@@ -37,7 +37,7 @@ fn memo() -> Value {
     json!({"media_type": "opus", "category": "audio", "path": "/a", "mime_type": "audio/ogg"})
 }
 
-/// Both calls, as the host makes them. Null without a match.
+/// Makes both calls as the host does, and returns the metadata, or null if there is no match.
 fn look_up(item: Value) -> Result<Value> {
     let item: Item = from_value(item).unwrap();
     let Some(Match { id, .. }) = AiDescribe::find_matches(item.clone())?.pop() else {

@@ -1,38 +1,39 @@
-//! HTTP, made by the host. It needs the capability `network`.
+//! HTTP requests, which the host makes for the plugin. They need the capability `network`.
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-/// One request. Any status is a reply; only no answer at all is an error.
+/// An HTTP request. A response with any status is a reply; the service fails only when there is no response.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Request {
-    /// `GET` when empty.
+    /// The HTTP method. An empty one means `GET`.
     pub method: String,
-    /// `http` or `https`.
+    /// An `http` or `https` URL.
     pub url: String,
-    /// They are not sent on to another origin.
+    /// The headers. A redirect to another origin keeps only `user-agent`, `accept` and `content-type`.
     pub headers: BTreeMap<String, String>,
-    /// What to send.
+    /// The body to send, if any.
     pub body: Option<Body>,
-    /// Gives a redirect as the reply, instead of following up to five.
+    /// Whether to return a redirect as the reply, instead of following up to five.
     pub no_redirects: bool,
-    /// For all of it. 30 when absent, and always less than what is left of the call's time.
+    /// The time limit for the whole exchange, 30 seconds by default. The host keeps it below the time that
+    /// the call has left.
     pub timeout_secs: Option<u32>,
 }
 
-/// `{"text": …}`, `{"base64": …}`, `{"file": …}` or `{"form": […]}`.
+/// The body of a request: `{"text": …}`, `{"base64": …}`, `{"file": …}` or `{"form": […]}`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Body {
-    /// Text.
+    /// Text, which is sent as UTF-8.
     Text(String),
-    /// Bytes.
+    /// Bytes in Base64, which are sent decoded.
     Base64(String),
-    /// The file being processed, or a granted one. The host streams it.
+    /// The path of the file being processed, or of a granted file. The host streams its content.
     File(String),
-    /// `multipart/form-data`. A part is no form itself.
+    /// A `multipart/form-data` form. Forms cannot be nested.
     Form(Vec<Part>),
 }
 
@@ -41,27 +42,27 @@ pub enum Body {
 pub struct Part {
     /// The field's name.
     pub name: String,
-    /// What it holds.
+    /// The field's content.
     pub body: Body,
-    /// Makes it a file upload. For a file, the file's own name when absent.
+    /// A file name, which makes the part a file upload. For [`Body::File`], the default is the file's own name.
     #[serde(default)]
     pub file_name: Option<String>,
-    /// Its type.
+    /// The content's MIME type.
     #[serde(default)]
     pub content_type: Option<String>,
 }
 
-/// What the server answered.
+/// The server's response.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Response {
     /// The status code.
     pub status: u16,
-    /// With names in lower case. Repeated ones are joined by commas.
+    /// The headers, with names in lower case. The values of a repeated header are joined by commas.
     pub headers: BTreeMap<String, String>,
     /// The body, if it is text.
     pub body: String,
-    /// The body, if it is not.
+    /// The body in Base64, if it is not text.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub body_base64: Option<String>,
 }

@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-/// The longest key. None is empty.
+/// The maximum length of a key in bytes. A key must not be empty.
 pub const KEY_BYTES: usize = 1024;
-/// The largest value, as JSON.
+/// The maximum size of a value in bytes, written as JSON.
 pub const VALUE_BYTES: usize = 1 << 20;
 /// The most keys in one batch or page.
 pub const MAX_KEYS: usize = 10_000;
@@ -15,40 +15,40 @@ pub const MAX_KEYS: usize = 10_000;
 /// Reads one value.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Get {
-    /// Its key.
+    /// The key to read.
     pub key: String,
 }
 
-/// A value that was asked for.
+/// The reply to [`Get`].
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Found {
-    /// Null if there is none.
+    /// The stored value, or null if the key has none.
     pub value: Value,
 }
 
 /// Stores one value.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Set {
-    /// Its key.
+    /// The key to write.
     pub key: String,
-    /// Any JSON.
+    /// The value to store, which may be any JSON.
     pub value: Value,
 }
 
 /// Removes one value, if it is there.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Delete {
-    /// Its key.
+    /// The key to remove.
     pub key: String,
 }
 
-/// Makes several changes, all or none.
+/// Makes several changes atomically.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Batch {
-    /// These go first.
+    /// The keys to remove. They are removed before `set` is applied.
     pub delete: Vec<String>,
-    /// Values by key.
+    /// The values to store, by key.
     pub set: BTreeMap<String, Value>,
 }
 
@@ -56,19 +56,19 @@ pub struct Batch {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct List {
-    /// What the keys start with.
+    /// Only keys that start with this prefix are listed.
     pub prefix: String,
-    /// The last key of the page before.
+    /// The last key of the previous page.
     pub after: Option<String>,
-    /// 1,000 when absent. A page also ends once it holds 4 MiB.
+    /// The most entries to return, 1,000 by default. A page also ends once it holds 4 MiB.
     pub limit: Option<u32>,
 }
 
-/// Some entries.
+/// One page of the entries that [`List`] asked for.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Page {
     /// Values by key.
     pub entries: BTreeMap<String, Value>,
-    /// Whether more follow.
+    /// Whether more entries follow this page.
     pub has_more: bool,
 }

@@ -9,44 +9,44 @@ use crate::Item;
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Search {
-    /// Words and filters, as users type them. All items when empty.
+    /// Words and filters, as users type them. An empty query matches all items.
     pub query: String,
-    /// As in the API, such as `-added`.
+    /// The sort order as the HTTP API spells it, such as `-added`.
     pub sort: String,
-    /// 1 to 1,000; 100 when absent.
+    /// The most items to return, from 1 to 1,000. The default is 100.
     pub limit: Option<u32>,
-    /// How many to skip.
+    /// The number of items to skip.
     pub offset: u32,
-    /// The `next_cursor` of the page before.
+    /// The `next_cursor` of the previous page.
     pub cursor: Option<String>,
 }
 
-/// Some items.
+/// One page of the items that a search found.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Page {
-    /// Without their text.
+    /// The items, without their `text`.
     pub items: Vec<Item>,
-    /// How many match.
+    /// The number of matching items on all pages.
     pub total_count: u64,
-    /// Absent on the last page.
+    /// The cursor of the next page. The last page has none.
     pub next_cursor: Option<String>,
 }
 
 /// Reads one item, with its text.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Get {
-    /// The item.
+    /// The id of the item to read.
     pub id: String,
 }
 
-/// Edits an item. What a user typed stays, unless the plugin acts for a user through a route.
+/// Edits an item. Values that a user typed are kept, unless the plugin acts for a user through a route.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Edit {
-    /// The item.
+    /// The id of the item to edit.
     pub id: String,
-    /// Descriptive fields such as `title`, and `extra`, which merges by key. Null empties one.
+    /// New values for the fields in [`Edit::FIELDS`], and for `extra`, which merges by key. Null clears a field.
     pub set: Map<String, Value>,
     /// Tags to add.
     pub add_tags: Vec<String>,
@@ -73,15 +73,15 @@ impl Edit {
 /// Reads an item's stored thumbnail.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Thumbnail {
-    /// The item.
+    /// The id of the item whose thumbnail is read.
     pub id: String,
 }
 
 /// An encoded picture.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Picture {
-    /// Such as `image/jpeg`.
+    /// The picture's MIME type, such as `image/jpeg`.
     pub mime_type: String,
-    /// Its bytes.
+    /// The picture's bytes in Base64.
     pub base64: String,
 }

@@ -34,7 +34,7 @@ impl<'a> Item<'a> {
         self.entry.properties.iter().filter_map(|link| all.get(usize::from(link.index).checked_sub(1)?))
     }
 
-    /// The size before cropping and turning.
+    /// Returns the size before cropping and rotation.
     pub fn stored_size(self) -> Result<Size> {
         let size = self.properties().find_map(|property| match *property {
             Property::ImageSize { width, height } if width > 0 && height > 0 => Some((width, height)),
@@ -79,7 +79,7 @@ impl<'a> Item<'a> {
         })
     }
 
-    /// The image's own profile, or else its first tile's.
+    /// Returns the image's own ICC profile, or else that of its first tile.
     pub fn icc_profile(self) -> Option<&'a [u8]> {
         let first_input = self.inputs().next().and_then(Result::ok);
         [self].into_iter().chain(first_input).flat_map(Self::properties).find_map(|property| match property {
@@ -88,7 +88,7 @@ impl<'a> Item<'a> {
         })
     }
 
-    /// The images that this one is made of.
+    /// Returns the images that this one is derived from.
     pub fn inputs(self) -> impl Iterator<Item = Result<Self>> {
         self.targets(*b"dimg").map(|id| self.container.item(id))
     }
@@ -123,7 +123,7 @@ impl<'a> Item<'a> {
             .filter_map(|link| self.container.item(link.from).ok())
     }
 
-    /// Where in the file the data lies; nowhere for an item that is spliced from other items.
+    /// Returns the byte ranges of the item's data in the file. An item that is spliced from other items has none.
     pub(super) fn spans(self) -> Result<Vec<Range<u64>>> {
         let size = self.container.file.size();
         let location = self.entry.location.iter();

@@ -1,4 +1,7 @@
 //! Images that are made of other images: grids, overlays and plain references.
+//!
+//! ISO/IEC 23008-12 calls them derived images. The overlay (`iovl`) is parsed here, because `heifer-isobmff`
+//! has no parser for it.
 
 use heifer_isobmff::boxes::Grid;
 use mediacell_sdk::{Failure, Result};
@@ -9,12 +12,12 @@ use crate::damage::damaged;
 
 pub struct Layers<'a> {
     pub background: Pixel,
-    /// From the bottom up, each with the place of its top left corner.
+    /// The layers from the bottom up, each with the position of its top left corner.
     pub images: Vec<(Item<'a>, (i64, i64))>,
 }
 
 impl<'a> Layers<'a> {
-    /// Fails for a coded image, naming its codec.
+    /// Returns the layers of a derived image. Fails for a coded image, naming its codec.
     pub fn of(item: Item<'a>) -> Result<Self> {
         let inputs = item.inputs().collect::<Result<Vec<_>>>()?;
         match (item.kind(), inputs.first()) {

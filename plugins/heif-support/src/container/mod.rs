@@ -64,7 +64,7 @@ impl Container {
         self.item(self.index.primary)
     }
 
-    /// The primary image's EXIF. Some writers tie it to no image, or to a tile.
+    /// Returns the primary image's EXIF, or else any EXIF item. Some writers link it to no image, or to a tile.
     pub fn exif(&self) -> Option<Item<'_>> {
         let own = self.primary().ok()?.referrers(*b"cdsc");
         own.chain(self.items()).find(|item| item.kind() == b"Exif")
@@ -87,7 +87,8 @@ impl Container {
 
 impl Index {
     fn of_stills(file: &File, ftyp: &TopBox, meta: &TopBox) -> Result<Self> {
-        let (ftyp_bytes, meta_bytes) = (ftyp.read(file)?, meta.read(file)?);
+        let ftyp_bytes = ftyp.read(file)?;
+        let meta_bytes = meta.read(file)?;
         let both = [ftyp_bytes.as_slice(), &meta_bytes].concat();
         let HeifFile { primary_id, mut items, properties, references, .. } =
             HeifFile::parse(&both).map_err(damaged)?;
@@ -123,9 +124,11 @@ impl TopBox {
     }
 }
 
-/// Stops quietly at the first thing that is no box, since phones append trailers of their own.
+/// Lists the top-level boxes. Stops without an error at the first bytes that are not a box, since phones
+/// append trailers of their own.
 fn top_boxes(file: &File) -> Result<Vec<TopBox>> {
-    let (mut boxes, mut offset) = (Vec::new(), 0);
+    let mut boxes = Vec::new();
+    let mut offset = 0;
     while boxes.len() < MAX_TOP_LEVEL_BOXES
         && let Ok(header) = read_box_header(&file.read_range(offset, 32)?)
     {
@@ -136,7 +139,7 @@ fn top_boxes(file: &File) -> Result<Vec<TopBox>> {
     Ok(boxes)
 }
 
-/// Where the content of `idat` starts within a `meta` box, and its length.
+/// Returns the offset and length of the content of `idat` within a `meta` box.
 fn idat_span(meta: &[u8]) -> Option<(u64, u64)> {
     let children = BoxIter::new(meta).next()?.ok()?.content.get(4..)?;
     let idat = BoxIter::new(children).flatten().find(|child| child.header.box_type.0 == *b"idat")?;

@@ -1,4 +1,6 @@
-//! A sequence that has no still image: its first sample is presented as one.
+//! Presents the first sample of an image sequence as a still image, for files that have no other.
+//!
+//! The track's boxes are read here, because `heifer-isobmff` does not parse `moov`. ISO/IEC 14496-12 defines them.
 
 use heifer_isobmff::boxes::{
     ConstructionMethod, Extent, ItemLocation, Property, PropertyAssociation, parse_handler,
@@ -12,7 +14,7 @@ use crate::damage::damaged;
 /// The length of a visual sample entry's own fields, before its child boxes.
 const SAMPLE_ENTRY_FIELDS: usize = 78;
 
-/// `moov` is the whole box, header included.
+/// Returns an index that holds the sequence's first image. `moov` is the whole box, header included.
 pub fn first_image(moov: &[u8]) -> Result<Index> {
     let tracks = descend(moov, &[b"moov"]).into_iter().flat_map(BoxIter::new).flatten();
     tracks
@@ -55,7 +57,7 @@ fn first_sample(track: &[u8]) -> Option<Index> {
     Some(Index { primary: item.id, items: [(item.id, item)].into(), properties, references: Vec::new() })
 }
 
-/// The first sample begins the first chunk.
+/// Returns the location of the first sample, which begins the first chunk.
 fn first_extent(table: &[u8]) -> Option<Extent> {
     let offset = match descend(table, &[b"stco"]) {
         Some(chunks) => u32::from_be_bytes(field(chunks, 8)?).into(),
@@ -69,7 +71,8 @@ fn first_extent(table: &[u8]) -> Option<Extent> {
     Some(Extent { offset, length: length.into(), index: 0 })
 }
 
-/// The track header ends with a 3 × 3 matrix and a size. The matrix's first row tells the turn.
+/// Returns a track's rotation. The track header ends with a 3 × 3 matrix and a size, and the matrix's first
+/// row gives the angle.
 fn rotation(header: &[u8]) -> Option<Property> {
     let matrix = header.last_chunk::<44>()?;
     let [a, b] = [0, 4].map(|at| field(matrix, at).map(i32::from_be_bytes));
@@ -81,7 +84,7 @@ fn rotation(header: &[u8]) -> Option<Property> {
     }
 }
 
-/// The content of the box at the end of a path of nested boxes.
+/// Returns the content of the box at the end of a path of nested boxes.
 fn descend<'a>(boxes: &'a [u8], path: &[&[u8; 4]]) -> Option<&'a [u8]> {
     path.iter().try_fold(boxes, |boxes, kind| {
         Some(BoxIter::new(boxes).flatten().find(|found| found.header.box_type.0 == **kind)?.content)

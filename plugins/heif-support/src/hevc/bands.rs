@@ -16,12 +16,12 @@ pub struct Bands<'a> {
     shrinker: &'a mut Shrinker,
     /// The picture's row at which the lower band begins.
     top: u32,
-    /// Where the current slice begins in the picture. Prediction does not reach into earlier ones.
+    /// Where the current slice begins in the picture. Prediction does not reach into earlier slices.
     slice_start: (u32, u32),
 }
 
 impl<'a> Bands<'a> {
-    /// A picture's parameters, cut to the height that [`Self::new`] needs.
+    /// Returns a picture's parameters with the height cut to two bands, as [`Self::new`] needs them.
     pub fn parameters(picture: &Sps) -> Sps {
         Sps { pic_height_in_luma_samples: 2 * picture.ctb_size(), ..picture.clone() }
     }
@@ -40,15 +40,16 @@ impl<'a> Bands<'a> {
     }
 
     pub fn finish(mut self) {
-        self.hand_on();
+        self.flush_band();
     }
 
-    fn hand_on(&mut self) {
+    /// Passes the finished lower band to the shrinker.
+    fn flush_band(&mut self) {
         let band = self.sps.ctb_size();
         self.shrinker.take(&self.frame.frame, band, self.top..self.top + band);
     }
 
-    /// The frame's row for a row of the picture, moving on to the next band if it lies there.
+    /// Returns the frame's row for a row of the picture. Advances to the next band first if the row lies there.
     fn place(&mut self, row: u32) -> u32 {
         let band = self.sps.ctb_size();
         if row >= self.top + band {
@@ -58,13 +59,15 @@ impl<'a> Bands<'a> {
     }
 
     fn advance(&mut self) {
-        self.hand_on();
+        self.flush_band();
         let frame = &mut self.frame.frame;
         for (plane, width) in frame.planes.iter_mut().zip(frame.widths) {
-            let (end, width) = (plane.len(), width as usize);
+            let end = plane.len();
+            let width = width as usize;
             plane.copy_within(end - width.., end / 2 - width);
         }
-        let (width, band) = (self.sps.pic_width_in_luma_samples, self.sps.ctb_size());
+        let width = self.sps.pic_width_in_luma_samples;
+        let band = self.sps.ctb_size();
         self.frame.set_reconstructed(0, band - 1, width, band + 1, false);
         let (slice_x, slice_y) = self.slice_start;
         if slice_y <= self.top {

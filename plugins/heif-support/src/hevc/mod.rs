@@ -18,7 +18,7 @@ use crate::colour::{Planes, Signal};
 use crate::damage::damaged;
 use crate::geometry::{Rect, Size};
 
-/// What one picture may take of the manifest's 256 MiB.
+/// The memory that one picture may use, out of the manifest's 256 MiB.
 const MAX_MEMORY: u64 = 208 << 20;
 const MAX_SIDE: u32 = 1 << 16;
 
@@ -75,13 +75,13 @@ impl<'a> Stream<'a> {
         self.sets.get(first.slice_pic_parameter_set_id.into()).map_err(failure)
     }
 
-    /// How many pixels decoding has to go through.
+    /// Returns the number of pixels that must be decoded.
     pub fn area(&self) -> Result<u64> {
         let (_, sps) = self.parameters()?;
         Ok(u64::from(sps.pic_width_in_luma_samples) * u64::from(sps.pic_height_in_luma_samples))
     }
 
-    /// What the stream itself says about its colours.
+    /// Returns the colour space that the stream itself declares.
     pub fn signal(&self) -> Result<Signal> {
         Ok(self.parameters()?.1.vui.as_ref().map_or(Signal::UNSPECIFIED, |vui| Signal {
             primaries: vui.colour_primaries.into(),
@@ -120,7 +120,7 @@ impl<'a> Stream<'a> {
         start_slice: fn(&mut S, &SliceHeader),
     ) -> Result<(), Error> {
         for (header, unit) in &self.slices {
-            // The blocks must arrive in order and each once, or bands would be handed on too early.
+            // The blocks must arrive in order and each once, or bands would be flushed too early.
             if picture.pps.tiles.is_none() && header.slice_segment_address != picture.decoded_ctbs {
                 return Err(Error::Invalid("a slice is missing"));
             }
@@ -132,7 +132,8 @@ impl<'a> Stream<'a> {
     }
 
     fn check_memory(&self, sps: &Sps, in_bands: bool) -> Result<()> {
-        // Bytes per 16 pixels. A whole frame has its own bookkeeping, luma, a filter's copy of that, and chroma.
+        // These costs are in bytes per 16 pixels. A whole frame needs bookkeeping, luma, a filter's copy of
+        // the luma, and chroma.
         let parser = 8;
         let frame = 9 + 32 + 32 + [0, 16, 32, 64][usize::from(sps.chroma_format_idc & 3)];
         let per_block = if in_bands { parser } else { parser + frame };

@@ -74,7 +74,7 @@ impl Shrinker {
 }
 
 impl Plane {
-    /// A row of subsampled chroma can belong to more than one row of boxes.
+    /// Adds one row of samples. A row of subsampled chroma can belong to more than one row of boxes.
     #[expect(clippy::cast_precision_loss, reason = "a mean needs 16 of the 24 bits")]
     fn add(&mut self, row: usize, line: &[u16]) {
         while let Some(rows) = self.rows.get(self.rows_done).filter(|rows| rows.contains(&row)) {

@@ -12,7 +12,8 @@ fn thumbnail_failure(content: impl Into<Vec<u8>>) -> String {
 
 #[test]
 fn each_failure_names_its_cause() {
-    let (photo, grid) = (fixture("photo.heic"), fixture("grid-turned.heic"));
+    let photo = fixture("photo.heic");
+    let grid = fixture("grid-turned.heic");
     assert_eq!(thumbnail_failure(""), "the file is empty");
     assert!(thumbnail_failure("just some words").contains("not HEIF"));
     assert!(thumbnail_failure(&photo[..100]).contains("cut short within its `meta` box"));

@@ -43,7 +43,8 @@ fn patch(mut file: Vec<u8>, marker: &[u8], distance: usize, bytes: &[u8]) -> Vec
 }
 
 fn extract() -> Result<Metadata> {
-    let (path, media_type) = (SOURCE.into(), "heif".into());
+    let path = SOURCE.into();
+    let media_type = "heif".into();
     Heif::extract_metadata(ExtractRequest { path, media_type, metadata: Metadata::default() })
 }
 
@@ -58,7 +59,7 @@ fn generate(side: u32) -> Result<Option<ThumbnailReply>> {
     })
 }
 
-/// A file's thumbnail, written as PNG and read back.
+/// Returns a file's thumbnail, written as PNG and read back.
 fn thumbnail(content: Vec<u8>, side: u32) -> Canvas {
     let host = host_with(content);
     host.set("thumbnail_format", "png");

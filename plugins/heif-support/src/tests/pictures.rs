@@ -66,7 +66,8 @@ fn a_sequence_is_turned_by_its_matrix() {
 
 #[test]
 fn alpha_is_kept_and_turned_with_the_picture() {
-    let (half, clear) = ([40, 160, 60, 128], [0; 4]);
+    let half = [40, 160, 60, 128];
+    let clear = [0; 4];
     assert_quadrants(&thumbnail(fixture("alpha.heic"), 32), [RED, half, clear, YELLOW]);
     assert_quadrants(&thumbnail(fixture("alpha-turned.heic"), 32), [clear, RED, YELLOW, half]);
 }

@@ -1,4 +1,4 @@
-//! Between the contract's requests and replies, and the plainer types of the traits.
+//! Adapters between the contract's requests and replies and the simpler signatures of the traits.
 
 #![expect(missing_docs, reason = "each function is the trait's of the same name")]
 #![expect(clippy::needless_pass_by_value, reason = "every handler is given its request")]
@@ -49,7 +49,7 @@ pub fn authenticate<P: AuthProvider>(credentials: Credentials) -> Result<Authent
     Ok(Authentication { authenticated: role.is_some(), role: role.unwrap_or_default() })
 }
 
-/// The contract wants an object, whatever the plugin returned.
+/// Wraps a plugin's result in an object if it is not one, because the contract requires an object.
 fn object(value: Value) -> Map<String, Value> {
     match value {
         Value::Object(object) => object,

@@ -9,8 +9,10 @@ use serde::de::{DeserializeOwned, IgnoredAny};
 
 use crate::{Failure, Result, host, log};
 
-/// Exports a type as the module's plugin. After the colon come the manifest's kinds:
-/// `export_plugin!(Comics: media_type, metadata_extractor)`. A `general` plugin names none.
+/// Exports a type as the module's plugin.
+///
+/// List the manifest's kinds after the colon: `export_plugin!(Comics: media_type, metadata_extractor)`. A
+/// `general` plugin lists none.
 #[macro_export]
 macro_rules! export_plugin {
     ($plugin:ty $(: $($kind:ident),+ $(,)?)?) => {
@@ -23,7 +25,7 @@ macro_rules! export_plugin {
     };
 }
 
-/// The functions of each kind.
+/// Exports the functions of one kind.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __export_kind {
@@ -81,7 +83,8 @@ macro_rules! __export_kind {
     };
 }
 
-/// One exported function. Native builds only check its types: there, `shutdown` is the C library's symbol.
+/// Exports one function. Native builds only check its types, because there `shutdown` would clash with the C
+/// library's symbol.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __export {
@@ -100,11 +103,11 @@ macro_rules! __export {
 }
 
 thread_local! {
-    /// Where the host puts the request. Keeping it here spares turning a raw pointer back into a slice.
+    /// The buffer that the host writes the request to. Owning it here avoids turning a raw pointer back into a slice.
     static REQUEST: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
 }
 
-/// Makes room for a request.
+/// Allocates the buffer for a request, and returns its address to the host.
 pub fn alloc(size: usize) -> *mut u8 {
     REQUEST.with_borrow_mut(|request| {
         *request = vec![0; size];
@@ -112,18 +115,24 @@ pub fn alloc(size: usize) -> *mut u8 {
     })
 }
 
-/// Runs a lifecycle function, whose reply is a status code.
+/// Runs a lifecycle function. Returns 0 on success; on failure, logs the reason and returns 1.
 pub fn run(function: fn() -> Result<()>) -> i32 {
     log_panics();
-    i32::from(function().inspect_err(|failure| log::error(failure)).is_err())
+    match function() {
+        Ok(()) => 0,
+        Err(failure) => {
+            log::error(&failure);
+            1
+        }
+    }
 }
 
-/// Answers a call whose request holds nothing.
+/// Answers a call that takes no arguments.
 pub fn query<R: Serialize>(len: usize, handler: fn() -> R) {
     call(len, |_: IgnoredAny| Ok(handler()));
 }
 
-/// Answers a call whose request holds nothing, and which may fail.
+/// Answers a call that takes no arguments and may fail.
 pub fn try_query<R: Serialize>(len: usize, handler: fn() -> Result<R>) {
     call(len, |_: IgnoredAny| handler());
 }
@@ -146,7 +155,8 @@ pub fn call<Q: DeserializeOwned, R: Serialize>(len: usize, handler: impl FnOnce(
     }
 }
 
-/// In wasm a panic is a bare trap, so its message has to reach the host first.
+/// Installs a hook that logs panics. In wasm a panic is a trap without a message, so the message must reach
+/// the host first.
 fn log_panics() {
     if cfg!(target_family = "wasm") {
         std::panic::set_hook(Box::new(|panic| {

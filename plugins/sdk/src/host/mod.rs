@@ -1,4 +1,4 @@
-//! The host functions, with slices for pointers: the real ones in wasm, an in-memory host elsewhere.
+//! Safe wrappers of the host functions. They call the real host in wasm, and an in-memory host in native builds.
 
 #[cfg(not(target_family = "wasm"))]
 mod memory;
@@ -17,7 +17,7 @@ pub(crate) enum Refusal {
     NotPermitted,
 }
 
-/// A refusal that the host has explained.
+/// A refusal, with the reason that the host gave for it.
 #[derive(Debug)]
 pub(crate) struct Denial {
     pub refusal: Refusal,

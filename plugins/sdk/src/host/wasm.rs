@@ -1,4 +1,4 @@
-//! The imports from `env`.
+//! The host functions, imported from the wasm module `env`.
 
 #![expect(unsafe_code, reason = "the one place that hands pointers to the host")]
 
@@ -68,11 +68,12 @@ pub(crate) fn call(name: &str, json: &[u8]) -> Result<Vec<u8>, Denial> {
         .map_err(explained)
 }
 
+/// Adds the reason that the host left in the exchange buffer to a refusal.
 fn explained(refusal: Refusal) -> Denial {
     Denial { refusal, reason: String::from_utf8_lossy(&take_buffer(REASON_BYTES)).into_owned() }
 }
 
-/// Splits a return value into a length or one of the negative codes.
+/// Converts a host function's return value to a length, or to the refusal that a negative code stands for.
 fn status<T: TryFrom<i64>>(code: impl Into<i64>) -> Result<T, Refusal> {
     match code.into() {
         -3 | -2 => Err(Refusal::NotPermitted),

@@ -1,4 +1,4 @@
-//! HTTP, made by the host. It needs the capability `network`.
+//! HTTP requests, which the host makes for the plugin. They need the capability `network`.
 //!
 //! ```no_run
 //! use mediacell_sdk::{http, serde_json::Value};

@@ -10,27 +10,27 @@ use crate::service;
 pub struct Part(pub(super) http::Part);
 
 impl Part {
-    /// A field of text.
+    /// Creates a text field.
     pub fn text(name: &str, text: impl Into<String>) -> Self {
         Self::new(name, Body::Text(text.into()))
     }
 
-    /// A field of bytes.
+    /// Creates a binary field.
     pub fn bytes(name: &str, bytes: &[u8]) -> Self {
         Self::new(name, Body::Base64(service::to_base64(bytes)))
     }
 
-    /// An upload of the call's file or a granted one, which the host streams.
+    /// Creates an upload of the file being processed, or of a granted file. The host streams its content.
     pub fn file(name: &str, path: &str) -> Self {
         Self::new(name, Body::File(path.into()))
     }
 
-    /// Makes the field an upload with this name.
+    /// Makes the field a file upload with this file name.
     pub fn file_name(self, name: &str) -> Self {
         Self(http::Part { file_name: Some(name.into()), ..self.0 })
     }
 
-    /// States the field's type.
+    /// Sets the field's MIME type.
     pub fn content_type(self, content_type: &str) -> Self {
         Self(http::Part { content_type: Some(content_type.into()), ..self.0 })
     }

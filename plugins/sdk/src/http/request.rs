@@ -20,7 +20,7 @@ impl Request {
         Self(http::Request { method: method.into(), url: url.into(), ..http::Request::default() })
     }
 
-    /// Adds a parameter to the URL, encoded.
+    /// Appends a query parameter to the URL, percent-encoding its name and value.
     pub fn query(mut self, name: &str, value: &str) -> Self {
         // A fragment is never sent, and would swallow the parameter.
         let url = self.0.url.split('#').next().unwrap_or_default();
@@ -35,7 +35,7 @@ impl Request {
         self
     }
 
-    /// Sends a name and a password. The server takes the name to end at its first colon.
+    /// Sets HTTP Basic credentials. The name should have no colon, because the server splits at the first one.
     pub fn basic_auth(self, username: &str, password: &str) -> Self {
         self.header(
             "authorization",
@@ -43,59 +43,61 @@ impl Request {
         )
     }
 
-    /// Sends a token.
+    /// Sets a bearer token as the `Authorization` header.
     pub fn bearer_auth(self, token: &str) -> Self {
         self.header("authorization", format!("Bearer {token}"))
     }
 
-    /// Sends text of the given type.
+    /// Sets the body to text of the given MIME type.
     pub fn text(self, content_type: &str, text: impl Into<String>) -> Self {
         self.body(content_type, Body::Text(text.into()))
     }
 
-    /// Sends bytes of the given type.
+    /// Sets the body to bytes of the given MIME type.
     pub fn bytes(self, content_type: &str, bytes: &[u8]) -> Self {
         self.body(content_type, Body::Base64(service::to_base64(bytes)))
     }
 
-    /// Sends the call's file or a granted one, which the host streams.
+    /// Sets the body to the file being processed, or to a granted file. The host streams its content.
     pub fn file(self, content_type: &str, path: &str) -> Self {
         self.body(content_type, Body::File(path.into()))
     }
 
-    /// Sends a value as JSON.
+    /// Sets the body to a value written as JSON.
     pub fn json(self, value: &(impl Serialize + ?Sized)) -> Result<Self> {
         Ok(self.text("application/json", service::to_json(value)?))
     }
 
-    /// Sends names and values as a URL-encoded form.
+    /// Sets the body to a URL-encoded form of names and values.
     pub fn form(self, fields: &[(&str, &str)]) -> Self {
         let pairs: Vec<_> = fields.iter().map(|(name, value)| pair(name, value)).collect();
         self.text("application/x-www-form-urlencoded", pairs.join("&"))
     }
 
-    /// Sends a `multipart/form-data` form.
+    /// Sets the body to a `multipart/form-data` form.
     pub fn multipart(mut self, parts: impl IntoIterator<Item = Part>) -> Self {
-        // The host writes the type, with its boundary.
+        // The host sets the content type, which must name the boundary that it chooses.
         self.0.headers.remove("content-type");
         self.0.body = Some(Body::Form(parts.into_iter().map(|part| part.0).collect()));
         self
     }
 
-    /// Takes a redirect as the response, instead of following up to five.
+    /// Makes a redirect the response, instead of following up to five.
     pub fn no_redirects(self) -> Self {
         Self(http::Request { no_redirects: true, ..self.0 })
     }
 
-    /// Waits so long for all of it, in whole seconds, instead of 30. The call's own deadline still holds.
+    /// Sets the time limit for the whole exchange, rounded up to whole seconds. The default is 30 seconds,
+    /// and the call's own deadline still applies.
     pub fn timeout(self, timeout: Duration) -> Self {
         let secs = timeout.as_millis().div_ceil(1000).try_into().unwrap_or(u32::MAX);
         Self(http::Request { timeout_secs: Some(secs), ..self.0 })
     }
 
-    /// Sends the request. Any status is a response.
+    /// Sends the request and returns the response, whatever its status.
     ///
-    /// No answer is a failure of kind `io`, which is worth another try. A request that is not permitted is not.
+    /// If no response arrives, the failure has kind `io`, which marks it as worth retrying. If the request is
+    /// not permitted, the failure has kind `plugin_error`.
     pub fn send(self) -> Result<Response> {
         Response::new(service::call_as(&self.0, |denial| match denial.refusal {
             Refusal::Failed => Failure::io(denial.reason),

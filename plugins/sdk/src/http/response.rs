@@ -1,4 +1,4 @@
-//! What a server answered.
+//! Reading a response.
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 
 use crate::{Failure, Result, service, time};
 
-/// A server's answer, whatever its status.
+/// A server's response, whatever its status.
 #[derive(Clone, Debug)]
 pub struct Response {
     status: u16,
@@ -26,38 +26,38 @@ impl Response {
         Ok(Self { status: answer.status, headers: answer.headers, body })
     }
 
-    /// The status code.
+    /// Returns the status code.
     pub fn status(&self) -> u16 {
         self.status
     }
 
-    /// Whether the status is 2xx.
+    /// Returns whether the status is 2xx.
     pub fn is_success(&self) -> bool {
         (200..300).contains(&self.status)
     }
 
-    /// A header, by its name in any case. Repeated ones are joined by commas.
+    /// Returns a header's value, ignoring the case of `name`. The values of a repeated header are joined by commas.
     pub fn header(&self, name: &str) -> Option<&str> {
         self.headers.get(&name.to_ascii_lowercase()).map(String::as_str)
     }
 
-    /// The body.
+    /// Returns the body as bytes.
     pub fn bytes(&self) -> &[u8] {
         &self.body
     }
 
-    /// The body as UTF-8, with U+FFFD for what is not.
+    /// Returns the body as text, with U+FFFD in place of invalid UTF-8.
     pub fn text(&self) -> Cow<'_, str> {
         String::from_utf8_lossy(&self.body)
     }
 
-    /// The body as JSON.
+    /// Parses the body as JSON.
     pub fn json<T: DeserializeOwned>(&self) -> Result<T> {
         serde_json::from_slice(&self.body)
             .map_err(|error| Failure::new(format!("the server's answer is not the expected JSON: {error}")))
     }
 
-    /// How long `Retry-After` asks to wait, whether it holds seconds or a date.
+    /// Returns the wait that `Retry-After` asks for, whether the header holds seconds or a date.
     pub fn retry_after_secs(&self) -> Option<u32> {
         let value = self.header("retry-after")?.trim_ascii();
         let secs: u64 = value.parse().ok().or_else(|| {
@@ -68,7 +68,7 @@ impl Response {
         Some(secs.try_into().unwrap_or(u32::MAX))
     }
 
-    /// Fails unless the status is 2xx. With 408, 429 and 5xx the kind is `io`, and `Retry-After` is passed on.
+    /// Fails unless the status is 2xx. For 408, 429 and 5xx, the failure has kind `io` and carries `Retry-After`.
     ///
     /// The message leaves out the URL, which may hold a secret.
     pub fn error_for_status(self) -> Result<Self> {

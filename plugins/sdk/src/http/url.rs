@@ -1,4 +1,4 @@
-//! Addresses.
+//! Encoding and validating URLs.
 
 use ::http::Uri;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
@@ -12,9 +12,9 @@ pub fn encode(text: &str) -> String {
     utf8_percent_encode(text, RESERVED).collect()
 }
 
-/// A setting that holds an `http` or `https` address, or `None` if it is unset or empty.
+/// Returns a setting that holds an `http` or `https` URL, or `None` if it is unset or empty.
 ///
-/// Fails for anything else, without quoting it: an address may hold a secret.
+/// Fails for any other value. The message does not quote the value, because a URL may hold a secret.
 pub fn url_setting(key: &str) -> Result<Option<String>> {
     let url = setting::<Option<String>>(key)?.unwrap_or_default();
     let url = url.trim_ascii();

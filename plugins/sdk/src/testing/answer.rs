@@ -6,28 +6,28 @@ use serde_json::Value;
 use crate::host::Denial;
 use crate::service;
 
-/// What becomes of one HTTP request. A redirect is handed to the plugin, not followed.
+/// The scripted result of one HTTP request. A redirect is handed to the plugin, not followed.
 #[derive(Debug)]
 #[must_use]
 pub struct Answer(pub(super) Result<Response, Denial>);
 
 impl Answer {
-    /// A status, without a body.
+    /// Creates a response with this status and no body.
     pub fn status(status: u16) -> Self {
         Self(Ok(Response { status, ..Response::default() }))
     }
 
-    /// Status 200 with JSON.
+    /// Creates a response with status 200 and a JSON body.
     pub fn json(body: &Value) -> Self {
         Self::status(200).header("content-type", "application/json").body(body.to_string())
     }
 
-    /// The server does not answer.
+    /// Simulates a server that does not answer.
     pub fn unreachable() -> Self {
         Self(Err(Denial::failed("the server cannot be reached")))
     }
 
-    /// The manifest or the policy does not allow the server's address.
+    /// Simulates an address that the manifest or the policy does not allow.
     pub fn not_allowed() -> Self {
         Self(Err(Denial::not_permitted("the host is not allowed")))
     }

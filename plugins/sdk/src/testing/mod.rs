@@ -15,23 +15,23 @@ use crate::Item;
 use crate::host::STATE;
 use crate::log::Level;
 
-/// The host that this thread's SDK calls reach. Making one forgets the previous one's state.
+/// The host that this thread's SDK calls reach. Creating one discards the state of the previous one.
 #[derive(Debug)]
 pub struct TestHost(PhantomData<*const ()>);
 
 impl TestHost {
-    /// An empty host that grants every capability. Its clock stands at the start of 1970.
+    /// Creates an empty host that grants every capability. Its clock starts at the Unix epoch.
     pub fn new() -> Self {
         STATE.take();
         Self(PhantomData)
     }
 
-    /// A host whose settings are the defaults in the text of a `plugin.toml`, and which grants `network`,
-    /// `library` and `environment` only as that asks.
+    /// Creates a host from the text of a `plugin.toml`. The settings are the manifest's defaults, and
+    /// `network`, `library` and `environment` are granted only as the manifest asks.
     ///
     /// # Panics
     ///
-    /// If the text is not TOML.
+    /// Panics if the text is not TOML.
     pub fn with_manifest(manifest: &str) -> Self {
         let manifest: Value = toml::from_str(manifest).expect("the manifest is TOML");
         let host = Self::new();
@@ -55,22 +55,22 @@ impl TestHost {
         STATE.with_borrow_mut(|state| state.files.insert(path.into(), content.into()));
     }
 
-    /// Puts a path outside the plugin's grant.
+    /// Makes reads and writes of a path fail as not permitted.
     pub fn forbid(&self, path: &str) {
         STATE.with_borrow_mut(|state| state.forbidden.insert(path.into()));
     }
 
-    /// The content of a file that was added, or that the plugin wrote.
+    /// Returns the content of a file that the test added or the plugin wrote.
     pub fn file(&self, path: &str) -> Option<Vec<u8>> {
         STATE.with_borrow(|state| state.files.get(path).cloned())
     }
 
-    /// How many bytes the plugin has read from files.
+    /// Returns how many bytes the plugin has read from files.
     pub fn bytes_read(&self) -> usize {
         STATE.with_borrow(|state| state.bytes_read)
     }
 
-    /// The lines that the plugin has logged.
+    /// Returns the lines that the plugin has logged.
     pub fn log(&self) -> Vec<(Level, String)> {
         STATE.with_borrow(|state| state.log.clone())
     }
@@ -80,61 +80,62 @@ impl TestHost {
         STATE.with_borrow_mut(|state| state.environment.insert(key.into(), value.into()));
     }
 
-    /// The type and payload of each event that the plugin has emitted.
+    /// Returns the type and payload of each event that the plugin has emitted.
     pub fn events(&self) -> Vec<(String, Value)> {
         STATE.with_borrow(|state| state.events.clone())
     }
 
-    /// All that the key-value store holds.
+    /// Returns every entry of the key-value store.
     pub fn store(&self) -> BTreeMap<String, Value> {
         STATE.with_borrow(|state| state.store.entries.clone())
     }
 
-    /// Limits the store's keys and values to so many bytes, instead of 256 MiB.
+    /// Limits the total size of the store's keys and values. The default is 256 MiB.
     pub fn set_quota(&self, bytes: usize) {
         STATE.with_borrow_mut(|state| state.store.quota = bytes);
     }
 
-    /// Queues the answer to an HTTP request. A request that finds none left fails as unreachable.
+    /// Queues the answer to an HTTP request. When the queue is empty, a request fails as if the server were
+    /// unreachable.
     pub fn answer(&self, answer: Answer) {
         STATE.with_borrow_mut(|state| state.answers.push_back(answer.0));
     }
 
-    /// The HTTP requests that the plugin has made.
+    /// Returns the HTTP requests that the plugin has made.
     pub fn requests(&self) -> Vec<SentRequest> {
         STATE.with_borrow(|state| state.requests.clone())
     }
 
     /// Adds an item to the library, or replaces the one with its id.
     ///
-    /// A search knows plain words, `tag:`, `type:`, `category:` and `status:`, and lists items by id.
+    /// The test host's search supports plain words, `tag:`, `type:`, `category:` and `status:`, and orders items by id.
     pub fn add_item(&self, item: Item) {
         STATE.with_borrow_mut(|state| state.library.items.insert(item.id.clone(), item));
     }
 
-    /// An item, with the plugin's edits.
+    /// Returns an item, including the plugin's edits.
     pub fn item(&self, id: &str) -> Option<Item> {
         STATE.with_borrow(|state| state.library.items.get(id).cloned())
     }
 
-    /// Gives an item that was added a thumbnail.
+    /// Stores a thumbnail for an item. Does nothing unless the item was added before.
     pub fn add_thumbnail(&self, id: &str, mime_type: &str, content: impl AsRef<[u8]>) {
         STATE.with_borrow_mut(|state| state.library.add_thumbnail(id, mime_type, content.as_ref()));
     }
 
-    /// Sets the clock to so long after the start of 1970. Only sleeping moves it on.
+    /// Sets the clock, as a time since the Unix epoch. The clock advances only when the plugin sleeps.
     pub fn set_time(&self, since_epoch: Duration) {
         STATE.with_borrow_mut(|state| {
             state.unix_millis = since_epoch.as_millis().try_into().unwrap_or(i64::MAX);
         });
     }
 
-    /// The progress that the task has reported.
+    /// Returns the progress reports that the task has made.
     pub fn progress(&self) -> Vec<Progress> {
         STATE.with_borrow(|state| state.progress.clone())
     }
 
-    /// Cancels the task once it has reported progress so many more times. With 0 it is cancelled now.
+    /// Cancels the task after `reports` more progress reports, or at once if `reports` is 0.
     pub fn cancel_after(&self, reports: usize) {
         STATE.with_borrow_mut(|state| state.cancel_after = Some(state.progress.len() + reports));
     }

@@ -36,7 +36,7 @@ impl Fields<'_> {
         self.value(tag)?.get_uint(0)
     }
 
-    /// One of a field's numbers. A zero denominator stands for an unknown value.
+    /// Returns one of a field's numbers. A zero denominator stands for an unknown value, and gives `None`.
     pub fn number(&self, tag: Tag, index: usize) -> Option<f64> {
         let number = match self.value(tag)? {
             Value::Rational(numbers) => numbers.get(index)?.to_f64(),

@@ -1,4 +1,4 @@
-//! EXIF as an item's fields. Whatever is broken, blank or a camera's filler is left out.
+//! Converts EXIF to an item's fields. Broken and blank values, and a camera's placeholders, are left out.
 
 mod fields;
 mod text;
@@ -11,16 +11,16 @@ use serde_json::Value;
 use self::fields::Fields;
 use crate::Orientation;
 
-// What Windows Explorer writes, in UTF-16.
+// Windows Explorer writes these tags, in UTF-16.
 const XP_TITLE: Tag = Tag(Context::Tiff, 0x9c9b);
 const XP_COMMENT: Tag = Tag(Context::Tiff, 0x9c9c);
 const XP_AUTHOR: Tag = Tag(Context::Tiff, 0x9c9d);
 const XP_KEYWORDS: Tag = Tag(Context::Tiff, 0x9c9e);
 
-/// What a picture's EXIF says.
+/// The metadata and orientation read from a picture's EXIF.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct ExifFacts {
-    /// Time, place, camera and captions. The size is left to the caller, as EXIF's is often stale.
+    /// The time, place, camera and captions. The caller must add the size, as the one in EXIF is often stale.
     pub metadata: Metadata,
     /// How to turn the stored pixels. HEIF has its own rotation, which replaces this one.
     pub orientation: Orientation,
@@ -53,7 +53,8 @@ impl ExifFacts {
         };
         let mut utc_offset = None;
         if let Some((taken, offset)) = capture_time(fields) {
-            (metadata.year, metadata.taken_at) = (Some(taken.year()), Some(taken.to_string()));
+            metadata.year = Some(taken.year());
+            metadata.taken_at = Some(taken.to_string());
             utc_offset = offset;
         }
         let extra = [("utc_offset", utc_offset.map(Value::from))];
@@ -77,7 +78,7 @@ fn description(fields: &Fields<'_>) -> Option<String> {
         .find(|caption| !text::is_filler(caption))
 }
 
-/// The time that is closest to the shutter's release, and its offset from UTC.
+/// Returns the recorded time that is closest to the shutter's release, and its offset from UTC.
 fn capture_time(fields: &Fields<'_>) -> Option<(time::LocalTime, Option<String>)> {
     [
         (Tag::DateTimeOriginal, Tag::OffsetTimeOriginal),

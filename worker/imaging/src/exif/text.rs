@@ -8,7 +8,7 @@ const FILLERS: &[&str] = &[
 const FILLER_STARTS: &[&str] = &["exif_jpeg", "<digimax", "<samsung", "<kenox", "<vluu", "dcim\\", "dcim/"];
 const FILLER_ENDS: &[&str] = &["DIGITAL CAMERA", "DIGITAL STILL CAMERA"];
 
-/// A field that should be ASCII, and in practice is UTF-8 or Latin-1 with padding.
+/// Decodes a field that should be ASCII, and in practice is UTF-8 or Latin-1 with padding.
 pub fn narrow(bytes: &[u8]) -> Option<String> {
     let bytes = bytes.split(|&byte| byte == 0).next()?;
     match str::from_utf8(bytes) {
@@ -17,13 +17,13 @@ pub fn narrow(bytes: &[u8]) -> Option<String> {
     }
 }
 
-/// UTF-16 in the given byte order.
+/// Decodes UTF-16, in the byte order that `unit` reads.
 pub fn wide(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Option<String> {
     let units = bytes.as_chunks().0.iter().copied().map(unit).take_while(|&unit| unit != 0);
     tidy(&char::decode_utf16(units).flatten().collect::<String>())
 }
 
-/// `UserComment`, whose first eight bytes name its encoding.
+/// Decodes `UserComment`, whose first eight bytes name its encoding.
 pub fn user_comment(bytes: &[u8]) -> Option<String> {
     match bytes.split_first_chunk()? {
         (b"ASCII\0\0\0" | b"\0\0\0\0\0\0\0\0", text) => narrow(text),
@@ -46,7 +46,7 @@ fn tidy(text: &str) -> Option<String> {
     (has_words && !is_binary).then(|| text.to_owned())
 }
 
-/// Whether a caption is the camera's own.
+/// Returns whether a caption is a placeholder that the camera wrote.
 pub fn is_filler(caption: &str) -> bool {
     let lower = caption.to_ascii_lowercase();
     FILLERS.contains(&lower.as_str())

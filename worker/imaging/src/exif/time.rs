@@ -1,4 +1,4 @@
-//! Dates and times.
+//! Parses EXIF's `DateTime` and `OffsetTime` fields, leniently enough for writers that use other separators.
 
 use std::fmt;
 
@@ -42,7 +42,7 @@ fn days_in(year: u16, month: u16) -> u16 {
     }
 }
 
-/// Whether `text` is an offset from UTC such as `+02:00`.
+/// Returns whether `text` is an offset from UTC such as `+02:00`.
 pub fn is_offset(text: &str) -> bool {
     matches!(text.as_bytes(), [b'+' | b'-', b'0' | b'1', b'0'..=b'9', b':', b'0'..=b'5', b'0'..=b'9'])
 }

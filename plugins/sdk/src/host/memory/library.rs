@@ -72,6 +72,7 @@ impl Library {
     }
 }
 
+/// Returns whether an item matches one word or filter of a query.
 fn has(item: &Item, part: &str) -> bool {
     let found = &item.metadata;
     match part.split_once(':') {

@@ -23,7 +23,7 @@ pub(crate) struct State {
     pub log: Vec<(Level, String)>,
     pub bytes_read: usize,
     pub result: Vec<u8>,
-    /// The manifest's `[capabilities]`. Without a manifest, all is granted.
+    /// The manifest's `[capabilities]`. Without a manifest, every capability is granted.
     pub capabilities: Option<Value>,
     pub environment: HashMap<String, String>,
     pub events: Vec<(String, Value)>,
@@ -33,7 +33,7 @@ pub(crate) struct State {
     pub requests: Vec<http::Request>,
     pub unix_millis: i64,
     pub progress: Vec<Progress>,
-    /// How many reports of progress it takes until the task is cancelled.
+    /// The number of progress reports after which the task is cancelled.
     pub cancel_after: Option<usize>,
 }
 

@@ -1,4 +1,4 @@
-//! `host_call`, by way of the same JSON as in wasm.
+//! The in-memory host's `host_call`. Requests and replies pass through JSON, as they do in wasm.
 
 use jiff::Timestamp;
 use mediacell_contract::services::{
@@ -53,9 +53,10 @@ impl State {
             }
             _ => return Ok(()),
         };
-        is_granted
-            .then_some(())
-            .ok_or_else(|| Denial::not_permitted(format!("{name} needs {line} in [capabilities]")))
+        if !is_granted {
+            return Err(Denial::not_permitted(format!("{name} needs {line} in [capabilities]")));
+        }
+        Ok(())
     }
 
     fn task(&self) -> TaskState {

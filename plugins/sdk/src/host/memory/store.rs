@@ -57,7 +57,8 @@ impl Store {
     pub(super) fn list(&self, list: &kv::List) -> kv::Page {
         let limit = list.limit.map_or(1000, |limit| limit as usize).min(kv::MAX_KEYS);
         let wanted = |key: &String| key.starts_with(&list.prefix) && Some(key) > list.after.as_ref();
-        let (mut page, mut bytes) = (kv::Page::default(), 0);
+        let mut page = kv::Page::default();
+        let mut bytes = 0;
         for (key, value) in self.entries.iter().filter(|(key, _)| wanted(key)) {
             if page.entries.len() == limit || bytes >= PAGE_BYTES {
                 page.has_more = true;

@@ -1,7 +1,7 @@
 //! What a server's error means for the item.
 //!
-//! A fault of the server or the settings is of kind `io`: the host then soon gives up for now, and no item is passed
-//! over for good.
+//! An error of the server or the settings has kind `io`. The host then soon stops for now and tries again
+//! later, so that no item is skipped permanently.
 
 use mediacell_sdk::Failure;
 use mediacell_sdk::http::Response;
@@ -10,35 +10,37 @@ use mediacell_sdk::serde_json::Value;
 use crate::text;
 
 const QUOTE_CHARACTERS: usize = 300;
-/// Rate limits count by the minute, which the host's tries then span.
+/// The default wait after status 429. Rate limits count by the minute, and the host's retries then span one.
 const RATE_LIMIT_SECS: u32 = 30;
-/// Servers that mask a key still show this much of its ends.
+/// Servers that mask a key still show this many bytes at each end.
 const KEY_END_BYTES: usize = 4;
 const CONTEXT_WORDS: [&str; 4] = ["context size", "context length", "context_length", "context window"];
 const OPTIONS: [&str; 2] = ["response_format", "max_tokens"];
 
-pub struct Trouble {
+/// A failed request, with the change that might make another attempt succeed.
+pub struct ApiError {
     pub failure: Failure,
     pub remedy: Option<Remedy>,
 }
 
-/// How another request might fare better.
+/// A change to the request that may avoid the error.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Remedy {
     LessText,
     NoOptions,
 }
 
-impl From<Failure> for Trouble {
+impl From<Failure> for ApiError {
     fn from(failure: Failure) -> Self {
         Self { failure, remedy: None }
     }
 }
 
-impl Trouble {
-    /// `settings` names those of the request's address and of its `key`.
+impl ApiError {
+    /// Classifies an error response. `settings` holds the names of the settings for the URL and for `key`.
     pub fn of(response: &Response, body: &Value, key: Option<&str>, settings: [&str; 2]) -> Self {
-        let (error, [url_setting, key_setting]) = (&body["error"], settings);
+        let error = &body["error"];
+        let [url_setting, key_setting] = settings;
         let own_status =
             error["code"].as_u64().filter(|code| response.is_success() && (400..600).contains(code));
         let status = own_status.unwrap_or(response.status().into());
@@ -62,7 +64,7 @@ impl Trouble {
                 (Failure::io(format!("{message}; the account has no credit left")), None)
             }
             429 => (Failure::busy(message, RATE_LIMIT_SECS), None),
-            // llama.cpp says this with 400 or 500.
+            // llama.cpp reports an exceeded context with status 400 or 500.
             _ if status == 413 || mentions(&CONTEXT_WORDS) => {
                 (Failure::too_large(message), Some(Remedy::LessText))
             }
@@ -75,7 +77,7 @@ impl Trouble {
     }
 }
 
-/// A server's words, without any that hold an end of the key.
+/// Returns a server's message, hiding each word that contains the start or end of the key.
 fn quote(said: &str, key: Option<&str>) -> Option<String> {
     let ends =
         key.map(|key| [text::start(key, KEY_END_BYTES), &key[key.len().saturating_sub(KEY_END_BYTES)..]]);

@@ -1,4 +1,4 @@
-//! What of an item a model gets.
+//! Chooses which part of an item is sent to which model.
 
 use mediacell_sdk::Item;
 
@@ -8,8 +8,8 @@ const PICTURES: &[&str] =
     &["jpeg", "png", "gif", "bmp", "tiff", "webp", "heif", "mp4", "mov", "mkv", "webm", "avi", "wmv"];
 const TEXTS: &[&str] =
     &["text", "markdown", "pdf", "docx", "pptx", "csv", "tsv", "xlsx", "xls", "ods", "epub"];
-/// The formats that the transcription API takes, each with the ending by which it knows them.
-const SOUNDS: &[(&str, &str)] = &[
+/// The media types that the transcription API takes, each with the file extension that the API expects.
+const AUDIO: &[(&str, &str)] = &[
     ("flac", "flac"),
     ("m4a", "m4a"),
     ("mp3", "mp3"),
@@ -20,17 +20,17 @@ const SOUNDS: &[(&str, &str)] = &[
     ("webm", "webm"),
 ];
 
-pub enum Material<'a> {
+pub enum Input<'a> {
     /// The thumbnail.
     Picture(&'a Model),
     /// The extracted text.
     Text(&'a Model, &'a str),
-    /// The file, under this ending.
-    Sound(&'a Model, &'static str),
+    /// The whole file, uploaded with this extension.
+    Audio(&'a Model, &'static str),
 }
 
-impl<'a> Material<'a> {
-    /// `None` if there is nothing to send, or no model for it.
+impl<'a> Input<'a> {
+    /// Returns `None` if the item has nothing to send, or no model is set for it.
     pub fn of(item: &'a Item, settings: &'a Settings) -> Option<Self> {
         let media_type = item.media_type.as_str();
         if TEXTS.contains(&media_type) {
@@ -38,9 +38,9 @@ impl<'a> Material<'a> {
             return Some(Self::Text(settings.text.as_ref()?, text));
         }
         // Voice recorders write MP4 and WebM without a picture.
-        let is_sound = item.category == "audio" || item.metadata.width.is_none();
-        if let Some((_, ending)) = SOUNDS.iter().find(|it| is_sound && it.0 == media_type) {
-            return Some(Self::Sound(settings.audio.as_ref()?, ending));
+        let is_audio = item.category == "audio" || item.metadata.width.is_none();
+        if let Some((_, extension)) = AUDIO.iter().find(|it| is_audio && it.0 == media_type) {
+            return Some(Self::Audio(settings.audio.as_ref()?, extension));
         }
         // The host asks again once an item has its thumbnail.
         let has_picture = item.has_thumbnail && PICTURES.contains(&media_type);
@@ -48,11 +48,12 @@ impl<'a> Material<'a> {
     }
 }
 
-/// Those for which there is a model, since each item that the host offers takes its turn in the rate limit.
+/// Returns the media types for which a model is set. Others are left out, since each item that the host
+/// offers uses a turn in the rate limit.
 pub fn media_types(Settings { vision, text, audio, .. }: &Settings) -> Vec<String> {
     let pictures = PICTURES.iter().filter(|_| vision.is_some());
     let texts = TEXTS.iter().filter(|_| text.is_some());
-    let sounds = SOUNDS.iter().map(|it| &it.0).filter(|_| audio.is_some());
+    let sounds = AUDIO.iter().map(|it| &it.0).filter(|_| audio.is_some());
     let mut all: Vec<_> = pictures.chain(texts).chain(sounds).map(|&id| String::from(id)).collect();
     all.sort();
     all.dedup();
