@@ -1,4 +1,4 @@
-//! Takes the fields of a binary record one after the other.
+//! A cursor that reads the fields of a binary record in order.
 
 use crate::error::{Error, Result};
 
@@ -30,7 +30,7 @@ impl<'a> Bytes<'a> {
         taken.ok_or_else(|| Error::damaged("a record is shorter than its fields"))
     }
 
-    /// The next bytes as a record of their own.
+    /// Takes the next `count` bytes and returns a cursor over them alone.
     pub fn part(&mut self, count: impl TryInto<usize>) -> Result<Self> {
         Ok(Self::new(self.take(count)?, self.is_big_endian))
     }
@@ -40,7 +40,7 @@ impl<'a> Bytes<'a> {
         Ok(self)
     }
 
-    /// An unsigned number of up to eight bytes.
+    /// Reads an unsigned number that is `width` bytes wide, at most eight.
     pub fn uint(&mut self, width: impl TryInto<usize>) -> Result<u64> {
         let bytes = self.take(width)?.iter();
         let append = |number: u64, &byte: &u8| number << 8 | u64::from(byte);
@@ -63,13 +63,13 @@ impl<'a> Bytes<'a> {
         self.ordered().map(u64::from_le_bytes)
     }
 
-    /// A field that follows its length, which is so many bytes wide.
+    /// Reads a length of `width` bytes, and then that many bytes.
     pub fn counted(&mut self, width: usize) -> Result<&'a [u8]> {
         let count = self.uint(width)?;
         self.take(count)
     }
 
-    /// The next bytes, least significant first.
+    /// Reads `N` bytes and returns them in little-endian order.
     fn ordered<const N: usize>(&mut self) -> Result<[u8; N]> {
         let mut bytes = [0; N];
         bytes.copy_from_slice(self.take(N)?);
@@ -80,12 +80,12 @@ impl<'a> Bytes<'a> {
     }
 }
 
-/// Where `needle` first stands in `bytes`.
+/// Returns the offset of the first `needle` in `bytes`.
 pub fn find(bytes: &[u8], needle: &[u8]) -> Option<usize> {
     memchr::memmem::find(bytes, needle)
 }
 
-/// A count or size as a factor in a ratio.
+/// Converts a count or size to a float, for use in a ratio.
 #[expect(clippy::cast_precision_loss, reason = "exact up to eight petabytes")]
 pub fn float(number: u64) -> f64 {
     number as f64

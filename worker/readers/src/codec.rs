@@ -44,7 +44,7 @@ const NAMES: &[(&str, &[&str])] = &[
     ("webvtt", &["wvtt", "s_text/webvtt", "d_webvtt/subtitles"]),
 ];
 
-/// An unknown code is its own name, without a Matroska prefix or profile.
+/// Returns the name for a codec's code. An unknown code is returned without its Matroska prefix and profile.
 pub fn name(code: &[u8]) -> Option<String> {
     let code = label(&String::from_utf8_lossy(code))?.to_lowercase();
     let known = NAMES.iter().find(|(_, codes)| codes.contains(&code.as_str())).map(|(name, _)| *name);
@@ -53,7 +53,7 @@ pub fn name(code: &[u8]) -> Option<String> {
     Some(known.unwrap_or_else(bare).into())
 }
 
-/// The name for a Windows format number.
+/// Returns the name for a `WAVEFORMATEX` format tag.
 pub fn of_wave_format(number: u32) -> Option<String> {
     name(format!("{number:#06x}").as_bytes())
 }

@@ -38,7 +38,7 @@ pub fn detect(file_name: &str, input: &mut Input<'_>) -> Detection {
     }
 }
 
-/// The format with the longest matching extension, so that `tar.gz` comes before `gz`.
+/// Returns the format with the longest matching extension, so that `tar.gz` wins over `gz`.
 fn by_name(name: &str) -> Option<&'static Format> {
     ALL.iter()
         .flat_map(|format| format.extensions.iter().map(move |extension| (format, extension)))
@@ -55,7 +55,8 @@ fn is_printable(head: &[u8]) -> bool {
     head.iter().all(|&byte| byte >= b' ' || byte.is_ascii_whitespace())
 }
 
-/// Media without a reader, which are not damaged audio or pictures just because of their names.
+/// Returns whether the content is a media container that no reader claimed. Such a file must not be reported
+/// as damaged audio or a damaged picture just because of its extension.
 fn is_other_media(input: &mut Input<'_>) -> bool {
     input.has(0, video::matroska::MAGIC)
         || input.has(0, video::asf::MAGIC)

@@ -1,4 +1,4 @@
-//! What can be wrong with a file, and how that is put to its owner.
+//! What can be wrong with a file, and the messages that users see for it.
 
 use std::fmt::{self, Display};
 use std::io;
@@ -15,11 +15,11 @@ pub enum Error {
     Truncated,
     /// The content needs a password or a key.
     Encrypted,
-    /// The content breaks the format's rules in this way.
+    /// The content breaks the format's rules. The text says how.
     Damaged(String),
-    /// The file is sound, and uses this feature.
+    /// The file is valid, but uses the named feature, which the reader lacks.
     Unsupported(String),
-    /// The file is past a limit in this way.
+    /// The file exceeds a limit. The text says which.
     TooLarge(String),
 }
 
@@ -28,7 +28,7 @@ impl Error {
         Self::Damaged(cause.to_string())
     }
 
-    /// A decoder's error, told by its deepest cause.
+    /// Converts a decoder's error, using the message of its root cause.
     pub fn from_decoder(mut error: &(dyn std::error::Error + 'static)) -> Self {
         while let Some(cause) = error.source() {
             error = cause;
@@ -39,7 +39,7 @@ impl Error {
         }
     }
 
-    /// Words the error for a file of the named format.
+    /// Builds the user-facing failure. `name` is the format's name, such as `JPEG`.
     pub fn into_failure(self, name: &str) -> Failure {
         match self {
             Self::WrongFormat => Failure::new(format!("not {} {name} file", article(name))),
@@ -54,28 +54,28 @@ impl Error {
     }
 }
 
-/// A real read error is remembered by `Input` and overrides this one.
+/// Treats an I/O error as damage. If the disk really failed, `Input` has recorded that, and its error wins.
 impl From<io::Error> for Error {
     fn from(error: io::Error) -> Self {
-        error.downcast::<Carried>().map_or_else(|error| Self::from_decoder(&error), |carried| carried.0)
+        error.downcast::<Wrapped>().map_or_else(|error| Self::from_decoder(&error), |wrapped| wrapped.0)
     }
 }
 
-/// An error on its way through a decoder that passes on only read errors.
+/// Wraps an [`Error`] so that it can pass through a decoder that forwards only `io::Error`.
 #[derive(Debug)]
-struct Carried(Error);
+struct Wrapped(Error);
 
-impl Display for Carried {
+impl Display for Wrapped {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Debug::fmt(&self.0, formatter)
     }
 }
 
-impl std::error::Error for Carried {}
+impl std::error::Error for Wrapped {}
 
 impl From<Error> for io::Error {
     fn from(error: Error) -> Self {
-        Self::other(Carried(error))
+        Self::other(Wrapped(error))
     }
 }
 

@@ -1,4 +1,4 @@
-//! Puts what a reader finds into `extra`, tidy and small enough that the host keeps it.
+//! Stores a reader's findings in `Metadata::extra`, tidied and small enough that the host keeps them.
 
 use mediacell_contract::Metadata;
 use serde_json::Value;
@@ -36,12 +36,12 @@ impl Facts for Metadata {
     }
 }
 
-/// A title or a name on one line, unless it is blank.
+/// Normalises a title or name to one line of bounded length. Returns `None` if it is blank.
 pub fn label(text: &str) -> Option<String> {
     one_line(text, LABEL_CHARACTERS)
 }
 
-/// A number without the noise in its last digits.
+/// Rounds a number to `decimals` decimal places.
 pub fn rounded(number: f64, decimals: i32) -> f64 {
     (number * 10_f64.powi(decimals)).round() / 10_f64.powi(decimals)
 }

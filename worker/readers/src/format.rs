@@ -4,7 +4,7 @@ use mediacell_contract::{Detection, Failure, MediaType, Metadata};
 
 use crate::error::Result;
 use crate::input::{Input, Source};
-use crate::picture::{Goal, Picture};
+use crate::picture::{Picture, ThumbnailSpec};
 use crate::{Limits, archive, audio, cad, document, image, science, sheet, text, video};
 
 pub const ALL: &[Format] = &[
@@ -58,26 +58,26 @@ pub const ALL: &[Format] = &[
     video::asf::FORMAT,
 ];
 
-pub type Draw = fn(&mut Input<'_>, &Goal<'_>) -> Result<Option<Picture>>;
+pub type Draw = fn(&mut Input<'_>, &ThumbnailSpec<'_>) -> Result<Option<Picture>>;
 
-/// Whether the content is of a format, surely enough to overrule the file's name.
+/// A test of a file's content that is reliable enough to overrule the file's name.
 pub enum Signature {
     /// The format is known by its name alone, and its files may be empty.
     None,
-    /// Does not count in a file that begins with printable text.
+    /// The test is skipped for a file that begins with printable text.
     Binary(fn(&mut Input<'_>) -> bool),
-    /// Strict enough to tell the format from prose.
+    /// The test is strict enough to tell the format from prose, so it also runs on printable text.
     Text(fn(&mut Input<'_>) -> bool),
 }
 
 pub struct Format {
     pub id: &'static str,
-    /// As in "not a JPEG file".
+    /// The name in messages, as in "not a JPEG file".
     pub name: &'static str,
     pub category: &'static str,
-    /// In lower case and without the first dot, like `jpg` or `tar.gz`.
+    /// The extensions, in lower case and without the first dot, like `jpg` or `tar.gz`.
     pub extensions: &'static [&'static str],
-    /// The preferred one first.
+    /// The MIME types, with the preferred one first.
     pub mime_types: &'static [&'static str],
     pub signature: Signature,
     /// Fills in the fields as it goes, so that an error keeps what came before it.
@@ -98,7 +98,7 @@ impl Format {
         }
     }
 
-    /// Runs one of this format's functions on a file, and words what goes wrong.
+    /// Runs `reader` on a file, and turns its error into a failure that names this format.
     pub fn read<T>(
         &self,
         source: &mut dyn Source,

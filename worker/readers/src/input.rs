@@ -15,10 +15,10 @@ const HEAD_BYTES: u64 = 4096;
 
 /// A buffered [`Source`] that keeps its buffer across seeks and remembers read errors.
 ///
-/// Decoders wrap, reword or swallow errors, so only the memory tells a failing disk from a damaged file.
+/// Decoders wrap, reword or swallow errors, so only the error recorded here tells a failing disk from a damaged file.
 pub struct Input<'a> {
     reader: BufReader<&'a mut dyn Source>,
-    /// May be past the end, where `reader` never goes.
+    /// The logical position. It may be past the end of the file, although `reader` stops at the end.
     position: u64,
     length: u64,
     head: Vec<u8>,
@@ -45,17 +45,17 @@ impl<'a> Input<'a> {
         self.length
     }
 
-    /// The file's first few kilobytes.
+    /// Returns the file's first few kilobytes.
     pub fn head(&self) -> &[u8] {
         &self.head
     }
 
-    /// Whether the file's head has these bytes at this offset.
+    /// Returns whether the file's head holds `bytes` at `offset`.
     pub fn has(&self, offset: usize, bytes: &[u8]) -> bool {
         self.head.get(offset..).is_some_and(|rest| rest.starts_with(bytes))
     }
 
-    /// The `count` bytes at `offset`, or as many as there are.
+    /// Reads `count` bytes at `offset`, or fewer if the file ends first.
     pub fn up_to(&mut self, offset: u64, count: u64) -> io::Result<Vec<u8>> {
         let count = count.min(self.length.saturating_sub(offset));
         let mut bytes = vec![0; usize::try_from(count).map_err(io::Error::other)?];
@@ -64,13 +64,13 @@ impl<'a> Input<'a> {
         Ok(bytes)
     }
 
-    /// The `count` bytes at `offset`.
+    /// Reads exactly `count` bytes at `offset`.
     pub fn bytes(&mut self, offset: u64, count: u64) -> Result<Vec<u8>> {
         self.require(offset, count)?;
         Ok(self.up_to(offset, count)?)
     }
 
-    /// The `N` bytes at `offset`.
+    /// Reads exactly `N` bytes at `offset`.
     pub fn array<const N: usize>(&mut self, offset: u64) -> Result<[u8; N]> {
         let mut bytes = [0; N];
         self.seek(SeekFrom::Start(offset))?;
@@ -78,16 +78,16 @@ impl<'a> Input<'a> {
         Ok(bytes)
     }
 
-    /// The last `count` bytes, or as many as there are.
+    /// Reads the last `count` bytes, or the whole file if it is shorter.
     pub fn tail(&mut self, count: u64) -> Result<Vec<u8>> {
         Ok(self.up_to(self.length.saturating_sub(count), count)?)
     }
 
-    /// Where a mark stands in the file's last megabytes, the last place first.
-    pub fn places_from_end(&mut self, mark: &[u8]) -> impl Iterator<Item = u64> {
+    /// Yields the offsets of `mark` in the file's last 32 MiB or so, from the end backwards.
+    pub fn rfind_all(&mut self, mark: &[u8]) -> impl Iterator<Item = u64> {
         const STEP: u64 = 256 << 10;
-        const MOST_STEPS: usize = 128;
-        let starts = (0..self.length.div_ceil(STEP)).rev().take(MOST_STEPS).map(|step| step * STEP);
+        const MAX_STEPS: usize = 128;
+        let starts = (0..self.length.div_ceil(STEP)).rev().take(MAX_STEPS).map(|step| step * STEP);
         starts.flat_map(move |start| {
             let piece = self.up_to(start, STEP + mark.len() as u64 - 1).unwrap_or_default();
             memchr::memmem::rfind_iter(&piece, mark).map(|at| start + at as u64).collect::<Vec<_>>()
@@ -99,7 +99,7 @@ impl<'a> Input<'a> {
         if offset.saturating_add(count) <= self.length { Ok(()) } else { Err(Error::Truncated) }
     }
 
-    /// Reads stop at the length that was measured, even if the file has grown since.
+    /// Returns the bytes left before the length measured at opening. Reads stop there even if the file has grown.
     fn remaining(&self) -> usize {
         usize::try_from(self.length.saturating_sub(self.position)).unwrap_or(usize::MAX)
     }

@@ -1,4 +1,5 @@
-//! The box structure that MP4, M4A, HEIF and AVIF share.
+//! The box structure that MP4, M4A, HEIF and AVIF share (ISO/IEC 14496-12, "Object-structured file
+//! organization"). See `video::mp4` for why it is parsed here.
 
 use std::ops::Range;
 
@@ -8,9 +9,9 @@ use crate::input::Input;
 pub type Name = [u8; 4];
 
 /// How many boxes within one parent are looked at.
-const MOST_BOXES: usize = 4096;
+const MAX_BOXES: usize = 4096;
 
-/// The brands in a file's `ftyp` box, the main one first.
+/// Returns the brands in a file's `ftyp` box, with the major brand first.
 pub fn brands(head: &[u8]) -> &[Name] {
     let (words, _) = head.as_chunks();
     match words {
@@ -38,12 +39,12 @@ pub fn heif_mime_type(head: &[u8]) -> Option<&'static str> {
     }
 }
 
-/// The oldest movies have no brands.
+/// Returns whether the file starts with a known top-level box. The oldest movies have no `ftyp` box.
 pub fn is_movie(input: &Input<'_>) -> bool {
     [b"ftyp", b"moov", b"mdat", b"wide", b"free", b"skip", b"pnot"].iter().any(|name| input.has(4, *name))
 }
 
-/// Whether there is a track with this handler, such as `soun` or `vide`.
+/// Returns whether the file has a track with this handler type, such as `soun` or `vide`.
 pub fn has_track(input: &mut Input<'_>, handler: Name) -> bool {
     if !is_movie(input) {
         return false;
@@ -62,24 +63,24 @@ pub fn check_complete(input: &mut Input<'_>) -> Result<()> {
     check_complete_from(input, 0)
 }
 
-/// Checks the same for the boxes from the one at `start` on.
+/// Checks that the `moov`, `moof` and `mdat` boxes from offset `start` on end within the file.
 pub fn check_complete_from(input: &mut Input<'_>, start: u64) -> Result<()> {
     let boxes = children(input, start..input.len());
-    let is_cut = |(name, content): &(Name, Range<u64>)| {
+    let is_truncated = |(name, content): &(Name, Range<u64>)| {
         matches!(name, b"moov" | b"moof" | b"mdat") && content.end > input.len()
     };
-    if boxes.iter().any(is_cut) { Err(Error::Truncated) } else { Ok(()) }
+    if boxes.iter().any(is_truncated) { Err(Error::Truncated) } else { Ok(()) }
 }
 
-/// The names and contents of the boxes in a range, up to the first broken one.
+/// Returns the name and content range of each box in `within`, up to the first broken one.
 pub fn children(input: &mut Input<'_>, mut within: Range<u64>) -> Vec<(Name, Range<u64>)> {
-    std::iter::from_fn(|| next_box(input, &mut within)).take(MOST_BOXES).collect()
+    std::iter::from_fn(|| next_box(input, &mut within)).take(MAX_BOXES).collect()
 }
 
-/// The content of the first box at a path of names.
+/// Follows a path of box names and returns the content range of the box at its end.
 pub fn descend(input: &mut Input<'_>, within: &Range<u64>, path: &[&Name]) -> Option<Range<u64>> {
     path.iter().try_fold(within.clone(), |mut parent, wanted| {
-        let mut boxes = std::iter::from_fn(|| next_box(input, &mut parent)).take(MOST_BOXES);
+        let mut boxes = std::iter::from_fn(|| next_box(input, &mut parent)).take(MAX_BOXES);
         boxes.find(|(name, _)| name == *wanted).map(|(_, content)| content)
     })
 }

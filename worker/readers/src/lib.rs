@@ -1,7 +1,11 @@
 //! Mediacell's built-in format readers.
 //!
-//! They work on an open file, on the calling thread, and touch nothing else, so they can run in the jail.
+//! The readers work on an open file, on the calling thread, and touch nothing else, so they can run in the jail.
 //! To add a format, describe it as a `Format` in a file of its own and list that in `format::ALL`.
+//!
+//! Crates do the decoding (PDF, XML, CSV, 7z, tar, compression, compound files). Zip, RAR, spreadsheet, HDF5
+//! and video headers are parsed here, because the crates for them load whole indexes or sheets, need to own
+//! their source, or return nothing for a truncated file.
 
 #![forbid(unsafe_code)]
 
@@ -35,27 +39,27 @@ use crate::format::Format;
 use crate::input::Input;
 pub use crate::input::Source;
 pub use crate::limits::Limits;
-use crate::picture::Goal;
+use crate::picture::ThumbnailSpec;
 
 /// An encoded picture: upright, in sRGB and within the requested size.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Thumbnail {
-    /// The picture's file.
+    /// The encoded image, ready to be written to a file.
     pub bytes: Vec<u8>,
-    /// Pixels across.
+    /// The width in pixels.
     pub width: u32,
-    /// Pixels down.
+    /// The height in pixels.
     pub height: u32,
     /// How `bytes` is encoded.
     pub format: ThumbnailFormat,
 }
 
-/// The media types that [`extract`] reads.
+/// Returns the media types that [`extract`] reads.
 pub fn media_types() -> Vec<MediaType> {
     format::ALL.iter().map(Format::media_type).collect()
 }
 
-/// The ids of the media types for which [`thumbnail`] may yield a picture.
+/// Returns the ids of the media types for which [`thumbnail`] may yield a picture.
 pub fn thumbnail_types() -> Vec<&'static str> {
     format::ALL.iter().filter(|format| format.picture.is_some()).map(|format| format.id).collect()
 }
@@ -68,7 +72,7 @@ pub fn detect(file_name: &str, source: &mut dyn Source) -> Result<Detection, Fai
     Ok(detection)
 }
 
-/// Reads a file's fields. The failure for a damaged file keeps those that could be read.
+/// Reads a file's metadata. The failure for a damaged file carries the fields that could be read.
 pub fn extract(media_type: &str, source: &mut dyn Source, limits: &Limits) -> Result<Metadata, Failure> {
     let format = Format::by_id(media_type)?;
     let mut metadata = Metadata::default();
@@ -87,8 +91,8 @@ pub fn thumbnail(
 ) -> Result<Option<Thumbnail>, Failure> {
     let format = Format::by_id(&request.media_type)?;
     let Some(draw) = format.picture else { return Ok(None) };
-    let goal = Goal { bounds: (request.max_width, request.max_height), limits };
-    let Some(picture) = format.read(source, |input| draw(input, &goal))? else { return Ok(None) };
+    let spec = ThumbnailSpec { bounds: (request.max_width, request.max_height), limits };
+    let Some(picture) = format.read(source, |input| draw(input, &spec))? else { return Ok(None) };
     let bytes =
         mediacell_imaging::encode(&picture.rgba, picture.size, request.format, limits.thumbnail_quality)?;
     Ok(Some(Thumbnail { bytes, width: picture.size.0, height: picture.size.1, format: request.format }))

@@ -1,4 +1,4 @@
-//! How much a reader may take on.
+//! The limits on a reader's memory, work and output.
 
 use serde::{Deserialize, Serialize};
 
@@ -86,13 +86,13 @@ impl Default for Limits {
 }
 
 impl Limits {
-    /// The bytes that a reader's large buffers may take together. The rest is the worker's own.
+    /// Returns the bytes that a reader's large buffers may take together. A quarter is left for the worker itself.
     pub(crate) fn memory(&self) -> usize {
         usize::try_from(self.max_memory_mb.saturating_mul(MB / 4 * 3)).unwrap_or(usize::MAX)
     }
 
-    /// Checks that buffers of so many bytes fit in memory.
-    pub(crate) fn afford(&self, bytes: u64) -> Result<usize> {
+    /// Checks that buffers of `bytes` in total fit in memory, and returns that size as a `usize`.
+    pub(crate) fn check_memory(&self, bytes: u64) -> Result<usize> {
         usize::try_from(bytes)
             .ok()
             .filter(|&bytes| bytes <= self.memory())
@@ -104,13 +104,13 @@ impl Limits {
     }
 
     /// Checks that a file of this length may be loaded whole.
-    pub(crate) fn admit_file(&self, length: u64) -> Result<()> {
-        self.admit_pass(length)?;
-        self.afford(length).map(drop)
+    pub(crate) fn check_loadable(&self, length: u64) -> Result<()> {
+        self.check_file_size(length)?;
+        self.check_memory(length).map(drop)
     }
 
     /// Checks that a file of this length may be read from end to end.
-    pub(crate) fn admit_pass(&self, length: u64) -> Result<()> {
+    pub(crate) fn check_file_size(&self, length: u64) -> Result<()> {
         if length > self.max_file_size_mb.saturating_mul(MB) {
             return Err(Error::TooLarge(format!(
                 "it is over {} MB (max_file_size_mb)",
@@ -120,12 +120,12 @@ impl Limits {
         Ok(())
     }
 
-    /// The bytes that may be unpacked from one file.
+    /// Returns the bytes that may be unpacked from one file.
     pub(crate) fn unpacked(&self) -> u64 {
         self.max_unpacked_mb.saturating_mul(MB)
     }
 
-    pub(crate) fn unpacks_too_far(&self) -> Error {
+    pub(crate) fn unpack_limit_exceeded(&self) -> Error {
         Error::TooLarge(format!("it unpacks to more than {} MB (max_unpacked_mb)", self.max_unpacked_mb))
     }
 
@@ -133,14 +133,14 @@ impl Limits {
         unpacked > packed.saturating_mul(self.max_compression_ratio)
     }
 
-    /// Checks that a picture of this size may be decoded, and gives its number of pixels.
-    pub(crate) fn admit_picture(&self, (width, height): (u32, u32)) -> Result<u64> {
-        let most = self.max_megapixels;
+    /// Checks that a picture of this size may be decoded, and returns its number of pixels.
+    pub(crate) fn check_pixel_count(&self, (width, height): (u32, u32)) -> Result<u64> {
+        let max = self.max_megapixels;
         match u64::from(width) * u64::from(height) {
             0 => Err(Error::damaged("its picture has no pixels")),
-            pixels if pixels <= most.saturating_mul(1_000_000) => Ok(pixels),
+            pixels if pixels <= max.saturating_mul(1_000_000) => Ok(pixels),
             _ => {
-                Err(Error::TooLarge(format!("{width} × {height} is over {most} megapixels (max_megapixels)")))
+                Err(Error::TooLarge(format!("{width} × {height} is over {max} megapixels (max_megapixels)")))
             }
         }
     }

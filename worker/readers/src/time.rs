@@ -1,22 +1,22 @@
-//! The ways in which files count time.
+//! The timestamp encodings that file formats use.
 
 use jiff::SignedDuration;
 use jiff::civil::{DateTime, date};
 
 /// A moment as a file stores it. Zero stands for none.
 #[derive(Clone, Copy)]
-pub enum Stamp {
+pub enum Timestamp {
     /// Seconds since 1970, in UTC.
     Unix(i64),
     /// Seconds since 1904, in UTC.
     Macintosh(u64),
     /// Tenths of a microsecond since 1601, in UTC.
     Windows(u64),
-    /// A date above a local time, in bit fields.
+    /// A local time in MS-DOS bit fields: the date in the high 16 bits, the time in the low 16.
     Dos(u32),
 }
 
-impl Stamp {
+impl Timestamp {
     pub fn civil(self) -> Option<DateTime> {
         match self {
             Self::Unix(0) | Self::Macintosh(0) | Self::Windows(0) => None,
@@ -32,7 +32,7 @@ impl Stamp {
         }
     }
 
-    /// ISO 8601, with a `Z` unless the time is local.
+    /// Formats the time as ISO 8601, with a `Z` unless it is local.
     pub fn text(self) -> Option<String> {
         let zone = if matches!(self, Self::Dos(_)) { "" } else { "Z" };
         self.civil().map(|time| format!("{time}{zone}"))
@@ -43,7 +43,7 @@ pub fn after(epoch: DateTime, seconds: i64) -> Option<DateTime> {
     epoch.checked_add(SignedDuration::from_secs(seconds)).ok()
 }
 
-/// The year with which a date like `2019-03-01` or `20190301` begins.
+/// Returns the year with which a date like `2019-03-01` or `20190301` begins.
 pub fn year(date: &str) -> Option<i32> {
     date.get(..4)?.parse().ok().filter(|year| (1000..3000).contains(year))
 }

@@ -14,7 +14,7 @@ use crate::error::{Error, Result};
 use crate::facts::{Facts, label, rounded};
 use crate::input::Input;
 use crate::text::encoding;
-use crate::time::Stamp;
+use crate::time::Timestamp;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -26,12 +26,12 @@ pub enum Kind {
 }
 
 impl Kind {
-    /// The kind in a Unix mode, where it is not an ordinary file.
+    /// Returns the kind that a Unix mode names, or `None` for an ordinary file.
     fn from_mode(mode: u64) -> Option<Self> {
         match mode >> 12 & 0xf {
             0x4 => Some(Self::Folder),
             0xa => Some(Self::Link),
-            // Not pipes: zip marks what it read from standard input as one.
+            // Pipes are left out, because zip marks what it read from standard input as a pipe.
             0x2 | 0x6 | 0xc => Some(Self::Special),
             _ => None,
         }
@@ -51,17 +51,17 @@ pub struct Entry {
     pub name: String,
     pub kind: Kind,
     pub size: u64,
-    /// Unknown where entries are compressed together.
+    /// The compressed size, which is unknown where entries are compressed together.
     pub packed_size: Option<u64>,
-    pub modified: Option<Stamp>,
+    pub modified: Option<Timestamp>,
     pub is_encrypted: bool,
 }
 
-/// Counts all entries and keeps the first.
+/// Counts all entries and keeps the first `max_rows` of them.
 #[derive(Default)]
 struct Listing {
     rows: Vec<Value>,
-    most_rows: usize,
+    max_rows: usize,
     files: u64,
     folders: u64,
     unpacked: u64,
@@ -76,13 +76,13 @@ impl Listing {
         self.folders += u64::from(entry.kind == Kind::Folder);
         self.unpacked = self.unpacked.saturating_add(entry.size);
         self.is_encrypted |= entry.is_encrypted;
-        if self.rows.len() < self.most_rows {
+        if self.rows.len() < self.max_rows {
             self.rows.push(json!({
                 "name": label(&entry.name),
                 "type": entry.kind.name(),
                 "size": entry.size,
                 "packed_size": entry.packed_size,
-                "modified": entry.modified.and_then(Stamp::text),
+                "modified": entry.modified.and_then(Timestamp::text),
             }));
         }
     }
@@ -95,11 +95,11 @@ fn describe(
     metadata: &mut Metadata,
     read: impl FnOnce(&mut Input<'_>, &mut Listing) -> Result<()>,
 ) -> Result<()> {
-    let mut listing = Listing { most_rows: limits.archive_entries, ..Listing::default() };
+    let mut listing = Listing { max_rows: limits.archive_entries, ..Listing::default() };
     let outcome = read(input, &mut listing);
     metadata.put("variant", listing.variant);
     metadata.description = listing.comment;
-    // Totals of a part would pass for those of the whole.
+    // The totals of a partial listing would be mistaken for those of the whole archive.
     if outcome.is_ok() {
         metadata.put("entry_count", listing.files);
         metadata.put("folder_count", listing.folders);
@@ -109,10 +109,8 @@ fn describe(
     metadata.put_table("entries", listing.rows);
     let gigabytes = listing.unpacked >> 30;
     if gigabytes >= limits.max_archive_gb && limits.is_highly_compressed(listing.unpacked, input.len()) {
-        let most = limits.max_archive_gb;
-        return Err(Error::TooLarge(format!(
-            "it unpacks to {gigabytes} GB, over {most} GB (max_archive_gb)"
-        )));
+        let max = limits.max_archive_gb;
+        return Err(Error::TooLarge(format!("it unpacks to {gigabytes} GB, over {max} GB (max_archive_gb)")));
     }
     outcome.and(if listing.is_encrypted { Err(Error::Encrypted) } else { Ok(()) })
 }

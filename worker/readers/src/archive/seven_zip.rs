@@ -11,7 +11,7 @@ use crate::bytes::Bytes;
 use crate::error::{Error, Result, require_format};
 use crate::format::{Format, Signature};
 use crate::input::Input;
-use crate::time::Stamp;
+use crate::time::Timestamp;
 
 pub const FORMAT: Format = Format {
     id: "7z",
@@ -37,7 +37,7 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
     // The limit holds for each buffer, and the parsed index is a few times its own size.
     let kilobytes = limits.memory() / 4 / 1024;
     let archive = Archive::read_with_memory_limit(input, &Password::empty(), kilobytes);
-    let archive = archive.map_err(|error| explain(error, limits))?;
+    let archive = archive.map_err(|error| convert_error(error, limits))?;
     super::describe(input, limits, metadata, |_, listing| {
         for (index, file) in archive.files.iter().enumerate().filter(|(_, file)| !file.is_anti_item) {
             let special = Kind::from_mode((file.windows_attributes >> 16).into());
@@ -45,9 +45,9 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
                 name: file.name.replace('\\', "/"),
                 kind: if file.is_directory { Kind::Folder } else { special.unwrap_or(Kind::File) },
                 size: file.size,
-                // As in 7-Zip's own list, a solid block's size stands by its first file.
+                // As in 7-Zip's own listing, a solid block's packed size is shown on its first file.
                 packed_size: Some(file.compressed_size).filter(|&size| size > 0 || !file.has_stream),
-                modified: Some(Stamp::Windows(file.last_modified_date.into())),
+                modified: Some(Timestamp::Windows(file.last_modified_date.into())),
                 is_encrypted: archive.is_file_encrypted(index),
             });
         }
@@ -55,7 +55,7 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
     })
 }
 
-fn explain(error: SevenZipError, limits: &Limits) -> Error {
+fn convert_error(error: SevenZipError, limits: &Limits) -> Error {
     match error {
         SevenZipError::PasswordRequired => Error::Encrypted,
         SevenZipError::UnsupportedCompressionMethod(method) if method.contains("AES") => Error::Encrypted,

@@ -16,7 +16,7 @@ pub const FORMAT: Format = Format {
     mime_types: &["audio/aiff"],
     signature: Signature::Binary(signature),
     extract,
-    picture: Some(|input, goal| super::cover(input, FileType::Aiff, goal)),
+    picture: Some(|input, spec| super::cover(input, FileType::Aiff, spec)),
 };
 
 fn signature(input: &mut Input<'_>) -> bool {

@@ -16,7 +16,7 @@ pub const FORMAT: Format = Format {
     mime_types: &["audio/flac"],
     signature: Signature::Binary(signature),
     extract,
-    picture: Some(|input, goal| super::cover(input, FileType::Flac, goal)),
+    picture: Some(|input, spec| super::cover(input, FileType::Flac, spec)),
 };
 
 fn signature(input: &mut Input<'_>) -> bool {
@@ -54,7 +54,7 @@ fn check_complete(input: &mut Input<'_>) -> Result<()> {
     }
 }
 
-/// The number of a frame's first sample, if `bytes` begin with a frame header.
+/// Returns the number of a frame's first sample, if `bytes` begin with a frame header.
 fn first_sample(bytes: &[u8], block: u64) -> Option<u64> {
     let [0xff, strategy @ (0xf8 | 0xf9), sizes, _, lead, ..] = *bytes else { return None };
     // The number is coded as a character is in UTF-8.
@@ -64,8 +64,8 @@ fn first_sample(bytes: &[u8], block: u64) -> Option<u64> {
     let number = bytes.get(5..end)?.iter().fold(high, |number, byte| number << 6 | u64::from(byte & 0x3f));
     let block_bytes = usize::from(sizes >> 4 == 6) + 2 * usize::from(sizes >> 4 == 7);
     let rate_bytes = usize::from(sizes & 15 == 12) + 2 * usize::from(matches!(sizes & 15, 13 | 14));
-    let is_sound = crc8(bytes.get(..=end + block_bytes + rate_bytes)?) == 0;
-    is_sound.then_some(if strategy == 0xf8 { number * block } else { number })
+    let is_valid = crc8(bytes.get(..=end + block_bytes + rate_bytes)?) == 0;
+    is_valid.then_some(if strategy == 0xf8 { number * block } else { number })
 }
 
 fn crc8(bytes: &[u8]) -> u8 {

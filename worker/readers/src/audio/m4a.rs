@@ -19,7 +19,7 @@ pub const FORMAT: Format = Format {
     mime_types: &["audio/mp4", "audio/x-m4a"],
     signature: Signature::Binary(signature),
     extract,
-    picture: Some(|input, goal| super::cover(input, FileType::Mp4, goal)),
+    picture: Some(|input, spec| super::cover(input, FileType::Mp4, spec)),
 };
 
 fn signature(input: &mut Input<'_>) -> bool {

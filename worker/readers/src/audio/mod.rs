@@ -19,9 +19,9 @@ use crate::bytes::float;
 use crate::error::{Error, Result};
 use crate::facts::{Facts, rounded};
 use crate::input::{Input, Source};
-use crate::picture::{Goal, Picture};
+use crate::picture::{Picture, ThumbnailSpec};
 
-/// Where the audio starts, after any ID3 tags.
+/// Returns the offset at which the audio starts, after any ID3 tags.
 fn after_id3(input: &mut Input<'_>) -> u64 {
     let mut at = 0;
     while let Ok([b'I', b'D', b'3', 2..=4, _, flags, size @ ..]) = input.array::<10>(at) {
@@ -31,7 +31,7 @@ fn after_id3(input: &mut Input<'_>) -> u64 {
     at
 }
 
-/// Options for tags and properties, without covers.
+/// Returns the options for reading tags and properties without covers. Also sets `lofty`'s allocation limit.
 fn options(limits: &Limits) -> ParseOptions {
     // A cover is copied a few times on its way out of a tag.
     apply_global_options(
@@ -40,8 +40,8 @@ fn options(limits: &Limits) -> ParseOptions {
     ParseOptions::new().parsing_mode(ParsingMode::Relaxed).max_junk_bytes(64 << 10).read_cover_art(false)
 }
 
-fn cover_options(goal: &Goal<'_>) -> ParseOptions {
-    options(goal.limits).read_properties(false).read_cover_art(true)
+fn cover_options(spec: &ThumbnailSpec<'_>) -> ParseOptions {
+    options(spec.limits).read_properties(false).read_cover_art(true)
 }
 
 fn parse(source: &mut dyn Source, kind: FileType, options: ParseOptions) -> Result<TaggedFile> {
@@ -49,14 +49,19 @@ fn parse(source: &mut dyn Source, kind: FileType, options: ParseOptions) -> Resu
     Probe::with_file_type(source, kind).options(options).read().map_err(|error| Error::from_decoder(&error))
 }
 
-/// Records a file's tags and properties. If one half is damaged, the other is kept.
+/// Records a file's tags and properties. If only one of the two is damaged, the other is kept.
 fn describe(source: &mut dyn Source, kind: FileType, limits: &Limits, metadata: &mut Metadata) -> Result<()> {
     let options = options(limits);
     let mut read = |options| parse(source, kind, options).map(|file| record(&file, metadata));
-    read(options).inspect_err(|_| {
-        let halves = [options.clone().read_properties(false), options.clone().read_tags(false)];
-        halves.into_iter().any(|half| read(half).is_ok());
-    })
+    let outcome = read(options);
+    if outcome.is_err() {
+        let tags_only = options.clone().read_properties(false);
+        let properties_only = options.clone().read_tags(false);
+        if read(tags_only).is_err() {
+            _ = read(properties_only);
+        }
+    }
+    outcome
 }
 
 fn record(file: &TaggedFile, metadata: &mut Metadata) {
@@ -74,7 +79,7 @@ fn count(metadata: &mut Metadata, key: &str, number: Option<u32>) {
     metadata.put(key, number.filter(|&number| number > 0));
 }
 
-/// A duration to the millisecond, from a count of samples or bytes.
+/// Converts a count of samples or bytes to seconds, rounded to the millisecond.
 fn seconds(amount: u64, per_second: u32) -> Option<f64> {
     (per_second > 0).then(|| rounded(float(amount) / f64::from(per_second), 3))
 }
@@ -83,7 +88,7 @@ fn name_codec(metadata: &mut Metadata, codec: &str) {
     metadata.put("audio_codec", codec);
 }
 
-fn cover(source: &mut dyn Source, kind: FileType, goal: &Goal<'_>) -> Result<Option<Picture>> {
-    let file = parse(source, kind, cover_options(goal))?;
-    tags::cover(file.tags(), goal)
+fn cover(source: &mut dyn Source, kind: FileType, spec: &ThumbnailSpec<'_>) -> Result<Option<Picture>> {
+    let file = parse(source, kind, cover_options(spec))?;
+    tags::cover(file.tags(), spec)
 }

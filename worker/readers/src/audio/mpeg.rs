@@ -16,7 +16,7 @@ pub const MP3: Format = Format {
     mime_types: &["audio/mpeg"],
     signature: Signature::Binary(|input| starts_with_frames(input, mpeg_frame_length)),
     extract: extract_mp3,
-    picture: Some(|input, goal| super::cover(input, FileType::Mpeg, goal)),
+    picture: Some(|input, spec| super::cover(input, FileType::Mpeg, spec)),
 };
 
 pub const AAC: Format = Format {
@@ -27,22 +27,24 @@ pub const AAC: Format = Format {
     mime_types: &["audio/aac"],
     signature: Signature::Binary(|input| starts_with_frames(input, adts_frame_length)),
     extract: |input, limits, metadata| describe(input, FileType::Aac, "aac", limits, metadata),
-    picture: Some(|input, goal| super::cover(input, FileType::Aac, goal)),
+    picture: Some(|input, spec| super::cover(input, FileType::Aac, spec)),
 };
 
 const ID3V1_LENGTH: u64 = 128;
 
 type FrameHeader = [u8; 6];
 
-/// One frame header is a few bits that any file may have, so several must follow each other.
+/// Returns whether the audio starts with four frames in a row. Any file may hold one frame header by chance.
 fn starts_with_frames(input: &mut Input<'_>, frame_length: fn(FrameHeader) -> Option<u32>) -> bool {
     let mut at = super::after_id3(input);
-    (0..4).all(|_| {
-        input.array(at).ok().and_then(frame_length).inspect(|&length| at += u64::from(length)).is_some()
-    })
+    for _ in 0..4 {
+        let Some(length) = input.array(at).ok().and_then(frame_length) else { return false };
+        at += u64::from(length);
+    }
+    true
 }
 
-/// The length of a frame of layer II or III.
+/// Returns the length of a frame of layer II or III.
 fn mpeg_frame_length(header: FrameHeader) -> Option<u32> {
     const LAYER_2: [u32; 14] = [32, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384];
     const LAYER_3: [u32; 14] = [32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320];
@@ -98,7 +100,7 @@ fn describe(
     }
 }
 
-/// The stream's length in bytes, from the Xing header that most encoders put in the first frame.
+/// Returns the stream's length in bytes, from the Xing header that most encoders put in the first frame.
 fn stated_length(frame: &[u8]) -> Option<u32> {
     const HAS_FRAMES_AND_BYTES: u8 = 3;
     let at = frame.windows(4).position(|name| matches!(name, b"Xing" | b"Info"))?;

@@ -11,7 +11,7 @@ use crate::Limits;
 use crate::error::{Error, Result, require_format};
 use crate::format::{Format, Signature};
 use crate::input::Input;
-use crate::picture::{Goal, Picture};
+use crate::picture::{Picture, ThumbnailSpec};
 
 pub const OGG: Format = Format {
     id: "ogg",
@@ -40,9 +40,9 @@ pub const OPUS: Format = Format {
 /// Opus always decodes at this rate. Its header only notes that of the original.
 const OPUS_RATE: u32 = 48_000;
 const PAGE_HEADER: usize = 27;
-const LONGEST_PAGE: u64 = 65_307;
+const MAX_PAGE_BYTES: u64 = 65_307;
 
-/// Every stream's first packet is at the start of the file, alone on its page.
+/// Yields each stream's first packet. These lie at the start of the file, each alone on its page.
 fn first_packets<'a>(input: &'a Input<'_>) -> impl Iterator<Item = &'a [u8]> {
     let head = if input.has(0, b"OggS") { input.head() } else { &[] };
     (0..head.len()).filter_map(|at| head[at..].strip_prefix(b"OggS\0\x02")?.get(PAGE_HEADER - 5..))
@@ -84,31 +84,32 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
     Ok(())
 }
 
-fn picture(input: &mut Input<'_>, goal: &Goal<'_>) -> Result<Option<Picture>> {
+fn picture(input: &mut Input<'_>, spec: &ThumbnailSpec<'_>) -> Result<Option<Picture>> {
     match codec(input)?.0 {
-        FileType::Flac => super::cover(&mut flac_headers(input, goal.limits)?, FileType::Flac, goal),
-        kind => super::cover(input, kind, goal),
+        FileType::Flac => super::cover(&mut flac_headers(input, spec.limits)?, FileType::Flac, spec),
+        kind => super::cover(input, kind, spec),
     }
 }
 
-/// Without the pages around them, the header packets are the start of an ordinary FLAC file.
+/// Returns the header packets without their Ogg pages, which makes them the start of an ordinary FLAC file.
 fn flac_headers(input: &mut Input<'_>, limits: &Limits) -> Result<Cursor<Vec<u8>>> {
     const MAPPING_HEADER: usize = 9;
-    let (mut at, mut packets) = (0, Vec::new());
+    let mut at = 0;
+    let mut packets = Vec::new();
     while at < input.len() && i64::from_le_bytes(input.array(at + 6)?) <= 0 {
         let [segments] = input.array(at + 26)?;
         let body = at + PAGE_HEADER as u64 + u64::from(segments);
         let length = input.bytes(at + PAGE_HEADER as u64, segments.into())?.into_iter().map(u64::from).sum();
         packets.extend(input.bytes(body, length)?);
-        limits.afford(packets.len() as u64 * 8)?;
+        limits.check_memory(packets.len() as u64 * 8)?;
         at = body + length;
     }
     Ok(Cursor::new(packets.split_off(MAPPING_HEADER.min(packets.len()))))
 }
 
-/// The number of samples up to the end of the last whole page.
+/// Returns the number of samples up to the end of the last whole page.
 fn last_position(input: &mut Input<'_>) -> Result<Option<u64>> {
-    let tail = input.tail(2 * LONGEST_PAGE)?;
+    let tail = input.tail(2 * MAX_PAGE_BYTES)?;
     let position = |at: usize| {
         let (header, rest) = tail[at..].split_first_chunk::<PAGE_HEADER>()?;
         let samples = i64::from_le_bytes(*header.strip_prefix(b"OggS\0")?[1..].first_chunk()?);

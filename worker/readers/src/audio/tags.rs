@@ -8,7 +8,7 @@ use mediacell_contract::Metadata;
 use crate::error::Result;
 use crate::facts::Facts;
 use crate::image;
-use crate::picture::{Goal, Picture};
+use crate::picture::{Picture, ThumbnailSpec};
 
 const DATES: &[ItemKey] =
     &[ItemKey::RecordingDate, ItemKey::Year, ItemKey::ReleaseDate, ItemKey::OriginalReleaseDate];
@@ -28,7 +28,7 @@ const EXTRA_NUMBERS: &[(&str, ItemKey)] = &[
     ("disc_total", ItemKey::DiscTotal),
 ];
 
-/// Each field comes from the most expressive tag that has it.
+/// Records the tags. Each field comes from the richest kind of tag that has it.
 pub fn record(tags: &[Tag], metadata: &mut Metadata) {
     let mut tags: Vec<_> = tags.iter().collect();
     tags.sort_by_key(|tag| match tag.tag_type() {
@@ -68,15 +68,15 @@ pub fn record(tags: &[Tag], metadata: &mut Metadata) {
     }
 }
 
-/// A key's distinct values, without padding.
+/// Returns a key's distinct values, without padding.
 fn values(tag: &Tag, key: ItemKey) -> Vec<&str> {
-    const MOST: usize = 64;
+    const MAX_VALUES: usize = 64;
     // iTunes keeps gain and gap data in comments that it names `iTunNORM` and the like.
     let items = tag.get_items(key).filter(|item| !item.description().starts_with("iTun"));
     let texts = items.filter_map(|item| item.value().text()).flat_map(|text| text.split('\0'));
     let mut values = Vec::new();
     for value in
-        texts.map(|text| text.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}')).take(MOST)
+        texts.map(|text| text.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}')).take(MAX_VALUES)
     {
         if !value.is_empty() && !values.contains(&value) {
             values.push(value);
@@ -85,24 +85,24 @@ fn values(tag: &Tag, key: ItemKey) -> Vec<&str> {
     values
 }
 
-/// Resolves the first ID3 version's numbers, as in `17` or `(17)`.
+/// Resolves an `ID3v1` genre number, written as `17` or `(17)`, to its name.
 fn genre_name(genre: &str) -> &str {
     let number = genre.trim_start_matches('(').trim_end_matches(')').parse::<usize>();
     number.ok().and_then(|number| GENRES.get(number).copied()).unwrap_or(genre)
 }
 
-/// The year in `2019-05-04`, `20190504` or `4 May 2019`.
+/// Finds the year in a date like `2019-05-04`, `20190504` or `4 May 2019`.
 fn year_in(date: &str) -> Option<i32> {
     let digits = date.split(|c: char| !c.is_ascii_digit()).find(|digits| digits.len() >= 4)?;
     digits[..4].parse().ok().filter(|&year| year >= 1000)
 }
 
-pub fn cover(tags: &[Tag], goal: &Goal<'_>) -> Result<Option<Picture>> {
-    best_cover(tags.iter().flat_map(Tag::pictures).collect(), goal)
+pub fn cover(tags: &[Tag], spec: &ThumbnailSpec<'_>) -> Result<Option<Picture>> {
+    best_cover(tags.iter().flat_map(Tag::pictures).collect(), spec)
 }
 
-/// The front cover, or else the first other picture that can be shown.
-pub fn best_cover(mut covers: Vec<&Cover>, goal: &Goal<'_>) -> Result<Option<Picture>> {
+/// Makes a thumbnail of the front cover, or else of the first other picture that can be decoded.
+pub fn best_cover(mut covers: Vec<&Cover>, spec: &ThumbnailSpec<'_>) -> Result<Option<Picture>> {
     covers.sort_by_key(|cover| match cover.pic_type() {
         PictureType::CoverFront => 0,
         PictureType::Other => 1,
@@ -111,7 +111,7 @@ pub fn best_cover(mut covers: Vec<&Cover>, goal: &Goal<'_>) -> Result<Option<Pic
     });
     let mut damage = None;
     for bytes in covers.into_iter().map(Cover::data) {
-        match image::embedded(bytes, goal) {
+        match image::embedded(bytes, spec) {
             Ok(Some(picture)) => return Ok(Some(picture)),
             Ok(None) => {}
             Err(error) => damage = damage.or(Some(error)),

@@ -14,7 +14,7 @@ use crate::error::{Error, Result, require_format};
 use crate::facts::Facts;
 use crate::format::{Format, Signature};
 use crate::input::Input;
-use crate::picture::{Goal, Picture};
+use crate::picture::{Picture, ThumbnailSpec};
 use crate::text::encoding;
 use crate::{Limits, codec};
 
@@ -43,14 +43,15 @@ fn signature(input: &mut Input<'_>) -> bool {
     [b"RIFF", b"RF64", b"BW64"].iter().any(|magic| input.has(0, *magic)) && input.has(8, b"WAVE")
 }
 
-/// The chunks from `at` to `end`, up to the first broken one.
+/// Returns the chunks from `at` to `end`, up to the first broken one.
 fn chunks(input: &mut Input<'_>, mut at: u64, end: u64) -> Vec<Chunk> {
-    const MOST: usize = 256;
+    const MAX_CHUNKS: usize = 256;
     let next = || {
         // The padding after a chunk of odd length is sometimes left out.
         at = at.saturating_add((input.array(at).ok()? == [0]).into());
         let name: [u8; 4] = input.array(at).ok().filter(|name| at < end && name.is_ascii())?;
-        let (offset, mut length) = (at + 8, u32::from_le_bytes(input.array(at + 4).ok()?).into());
+        let offset = at + 8;
+        let mut length = u32::from_le_bytes(input.array(at + 4).ok()?).into();
         if name == *b"data" {
             let rest = input.len() - offset;
             if input.has(12, b"ds64") && length == u64::from(u32::MAX) {
@@ -64,7 +65,7 @@ fn chunks(input: &mut Input<'_>, mut at: u64, end: u64) -> Vec<Chunk> {
         at = offset.saturating_add(length);
         Some(Chunk { name, offset, length })
     };
-    std::iter::from_fn(next).take(MOST).collect()
+    std::iter::from_fn(next).take(MAX_CHUNKS).collect()
 }
 
 fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> Result<()> {
@@ -82,8 +83,10 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
         return input.require(8, stated.into()).and(Err(Error::damaged("it holds no audio")));
     };
     let mut short = |offset| input.array(format.offset + offset).map(u16::from_le_bytes).map(u32::from);
-    let (channels, bits) = (short(2)?, short(14)?);
-    let (sample_rate, byte_rate) = (short(4)? | short(6)? << 16, short(8)? | short(10)? << 16);
+    let channels = short(2)?;
+    let bits = short(14)?;
+    let sample_rate = short(4)? | short(6)? << 16;
+    let byte_rate = short(8)? | short(10)? << 16;
     let number = match short(0)? {
         0xfffe => short(24)?,
         number => number,
@@ -103,20 +106,20 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
     input.require(data.offset, data.length)
 }
 
-fn picture(input: &mut Input<'_>, goal: &Goal<'_>) -> Result<Option<Picture>> {
+fn picture(input: &mut Input<'_>, spec: &ThumbnailSpec<'_>) -> Result<Option<Picture>> {
     require_format(signature(input))?;
     let chunks = chunks(input, 12, input.len());
-    let tags = id3(input, &chunks, goal.limits, super::cover_options(goal))?;
-    super::tags::cover(&tags, goal)
+    let tags = id3(input, &chunks, spec.limits, super::cover_options(spec))?;
+    super::tags::cover(&tags, spec)
 }
 
 fn info(input: &mut Input<'_>, list: &Chunk) -> Result<Tag> {
-    const LONGEST_TEXT: u64 = 8 << 10;
+    const MAX_TEXT_BYTES: u64 = 8 << 10;
     require_format(input.array(list.offset)? == *b"INFO")?;
     let mut tag = Tag::new(TagType::RiffInfo);
     for item in chunks(input, list.offset + 4, list.offset + list.length) {
         if let Some(key) = ItemKey::from_key(TagType::RiffInfo, &String::from_utf8_lossy(&item.name)) {
-            let bytes = input.up_to(item.offset, item.length.min(LONGEST_TEXT))?;
+            let bytes = input.up_to(item.offset, item.length.min(MAX_TEXT_BYTES))?;
             let text = bytes.split(|&byte| byte == 0).next().unwrap_or_default();
             tag.push_unchecked(TagItem::new(key, ItemValue::Text(encoding::decode(text, true))));
         }
@@ -134,7 +137,7 @@ fn id3(
     let Some(chunk) = chunks.iter().find(|chunk| chunk.name.eq_ignore_ascii_case(b"id3 ")) else {
         return Ok(Vec::new());
     };
-    limits.afford(chunk.length * 8)?;
+    limits.check_memory(chunk.length * 8)?;
     let file =
         [b"RIFF\0\0\0\0WAVE".as_slice(), &input.bytes(chunk.offset - 8, chunk.length + 8)?, &[0]].concat();
     Ok(super::parse(&mut Cursor::new(file), FileType::Wav, options.read_properties(false))?.tags().to_vec())

@@ -1,4 +1,6 @@
-//! DWG: the version, and the properties that lie unpacked near the start. The drawing itself is not decoded.
+//! DWG: the version, and the properties that lie uncompressed near the start. The drawing itself is not decoded.
+//!
+//! See the Open Design Alliance's "Open Design Specification for .dwg files".
 
 use mediacell_contract::Metadata;
 
@@ -39,12 +41,15 @@ fn extract(input: &mut Input<'_>, _: &Limits, metadata: &mut Metadata) -> Result
         return check_sections(input, &header);
     }
     let mut fields = Bytes::little(&header);
-    let (security, properties_at) = (fields.skip(0x18)?.u32()?, fields.skip(4)?.uint(4)?);
+    let security = fields.skip(0x18)?.u32()?;
+    let properties_at = fields.skip(4)?.uint(4)?;
     if properties_at != 0 && security & ENCRYPTED_PROPERTIES == 0 {
         let bytes = input.up_to(properties_at, 16 << 10)?;
-        // Some writers pack them after all, and then they are passed over.
+        // Some writers compress the properties, which are then skipped.
         if let Some([title, subject, author, keywords, comments]) = properties(&bytes, version != "AC1018") {
-            (metadata.title, metadata.artist, metadata.description) = (title, author, comments);
+            metadata.title = title;
+            metadata.artist = author;
+            metadata.description = comments;
             metadata.put("subject", subject);
             metadata.put("keywords", keywords);
         }
@@ -66,14 +71,15 @@ fn properties(bytes: &[u8], is_wide: bool) -> Option<[Option<String>; 5]> {
     Some([next()?, next()?, next()?, next()?, next()?])
 }
 
-/// Up to release 2000, the header lists each section's place.
+/// Checks that each section ends within the file. Up to release 2000, the header lists them all.
 fn check_sections(input: &Input<'_>, header: &[u8]) -> Result<()> {
     let mut fields = Bytes::little(header);
     let count = fields.skip(0x15)?.u32()?.min(6);
     (0..count).try_for_each(|_| input.require(fields.skip(1)?.uint(4)?, fields.uint(4)?))
 }
 
-/// Later, a masked part of the header says where its copy follows the last page. Release 2007 alone has another.
+/// Checks that the file reaches its last page. From release 2004 on, a masked part of the header gives the
+/// offset of its own copy, which follows that page. Release 2007 has a different header, and is not checked.
 fn check_pages(input: &Input<'_>, header: &[u8]) -> Result<()> {
     let mut state = 1_u32;
     let unmask = |byte: &u8| {

@@ -1,4 +1,6 @@
 //! IGES: lines of 80 columns, each ending in its section's letter and its number.
+//!
+//! See IGES 5.3, chapter 2, "Data Form".
 
 use std::io::{BufRead, Read};
 
@@ -39,7 +41,8 @@ const TEXTS: [(usize, &str); 7] = [
 ];
 const NUMBERS: [(usize, &str); 3] = [(13, "scale"), (19, "resolution"), (20, "largest_coordinate")];
 const TIMES: [(usize, &str); 2] = [(18, "created"), (25, "modified")];
-/// By parameter 14, in the words of DXF. With 3, the next parameter names the unit.
+/// The units, in the order of global parameter 14 and named as for DXF. The value 3 means that parameter 15
+/// names the unit.
 const UNITS: &str = "inches,millimetres,,feet,miles,metres,kilometres,mils,microns,centimetres,microinches";
 const VERSIONS: [&str; 11] = [
     "1.0",
@@ -61,9 +64,10 @@ const ENTITIES: &str = "100 circular arc,102 composite curve,104 conic arc,106 c
     141 boundary,142 curve on surface,143 bounded surface,144 trimmed surface,186 solid,190 plane surface,\
     212 note,308 subfigure,314 colour,402 associativity,404 drawing,406 property,408 subfigure instance,\
     410 view,502 vertex list,504 edge list,508 loop,510 face,514 shell";
-const LONGEST_SECTION: usize = 32 << 10;
+const MAX_SECTION_BYTES: usize = 32 << 10;
 
-/// A line's content and section. The letter is found from the end, since columns shift with the encoding.
+/// Splits a line into its content and its section's index. The section letter is found from the end, since
+/// columns shift with the encoding.
 fn split(line: &[u8]) -> Option<(&[u8], usize)> {
     let line = line.trim_ascii_end();
     let at = line.iter().rposition(|byte| !byte.is_ascii_digit() && *byte != b' ')?;
@@ -71,7 +75,7 @@ fn split(line: &[u8]) -> Option<(&[u8], usize)> {
     (2..=8).contains(&(line.len() - at)).then(|| (&line[..at], section))
 }
 
-/// Some writers end no line.
+/// Reads the next line. Some writers put no line endings, and then a line is 80 bytes.
 fn next_line(source: &mut impl BufRead, has_endings: bool, line: &mut Vec<u8>) -> Result<bool> {
     if has_endings { stream::read_line(source, line) } else { stream::read_line(&mut source.take(80), line) }
 }
@@ -81,7 +85,8 @@ fn has_endings(head: &str) -> bool {
 }
 
 fn signature(input: &mut Input<'_>) -> bool {
-    let (head, mut line) = (stream::head(input), Vec::new());
+    let head = stream::head(input);
+    let mut line = Vec::new();
     let is_read =
         next_line(&mut head.trim_start_matches(['\r', '\n']).as_bytes(), has_endings(&head), &mut line)
             .is_ok();
@@ -95,7 +100,7 @@ fn signature(input: &mut Input<'_>) -> bool {
 #[derive(Default)]
 struct Model {
     /// The content of the start and global sections.
-    prose: [Vec<u8>; 2],
+    text: [Vec<u8>; 2],
     lines: [u64; 5],
     entities: Tally,
 }
@@ -104,7 +109,7 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
     require_format(signature(input))?;
     let mut model = Model::default();
     let outcome = read(input, limits, &mut model);
-    let [start, global] = model.prose.map(|bytes| encoding::field(&bytes, None));
+    let [start, global] = model.text.map(|bytes| encoding::field(&bytes, None));
     metadata.description = label(&start);
     record_global(&parameters(&global), metadata);
     let name = |number: &[u8]| {
@@ -120,8 +125,10 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
 }
 
 fn read(input: &mut Input<'_>, limits: &Limits, model: &mut Model) -> Result<()> {
-    let (admitted, has_endings) = (limits.admit_pass(input.len()), has_endings(&stream::head(input)));
-    let (mut source, mut line) = (stream::narrowed(input)?, Vec::new());
+    let size_check = limits.check_file_size(input.len());
+    let has_endings = has_endings(&stream::head(input));
+    let mut source = stream::without_utf16(input)?;
+    let mut line = Vec::new();
     while next_line(&mut source, has_endings, &mut line)? {
         let Some((content, section)) = split(&line) else {
             if line.trim_ascii().is_empty() || source.fill_buf()?.is_empty() {
@@ -131,10 +138,10 @@ fn read(input: &mut Input<'_>, limits: &Limits, model: &mut Model) -> Result<()>
         };
         model.lines[section] += 1;
         match section {
-            0 | 1 if model.prose[section].len() < LONGEST_SECTION => model.prose[section].extend(content),
+            0 | 1 if model.text[section].len() < MAX_SECTION_BYTES => model.text[section].extend(content),
             // An entry has two lines.
             2 if model.lines[2] % 2 == 1 => {
-                admitted.clone()?;
+                size_check.clone()?;
                 model.entities.add(content[..content.len().min(8)].trim_ascii(), 1);
             }
             4 => return Ok(()),
@@ -164,32 +171,35 @@ fn record_global(parameters: &[String], metadata: &mut Metadata) {
     metadata.year = value(18).filter(|it| full_time(it).is_some()).as_deref().and_then(time::year);
 }
 
-/// Two digits of a year mean the twentieth century, but many writers went on using them; so those are not read.
+/// Parses a time with a four-digit year. Two digits should mean 19xx, but many writers went on using them, so
+/// such times are not parsed.
 fn full_time(text: &str) -> Option<DateTime> {
     DateTime::strptime("%Y%m%d.%H%M%S", text).ok().filter(|_| text.len() == 15)
 }
 
-/// The first two parameters may change the marks that end a parameter and the list.
+/// Splits the global section into its parameters. The first two may redefine the parameter and record delimiters.
 fn parameters(mut rest: &str) -> Vec<String> {
-    let (mut marks, mut values) = ([',', ';'], Vec::new());
+    let mut delimiters = [',', ';'];
+    let mut values = Vec::new();
     loop {
         let (string, after) =
-            counted_string(rest.trim_start(), marks, values.is_empty()).unwrap_or(("", rest));
-        if let (Some(mark), Some(chosen)) = (marks.get_mut(values.len()), string.chars().next()) {
-            *mark = chosen;
+            hollerith_string(rest.trim_start(), delimiters, values.is_empty()).unwrap_or(("", rest));
+        if let (Some(delimiter), Some(chosen)) = (delimiters.get_mut(values.len()), string.chars().next()) {
+            *delimiter = chosen;
         }
-        let end = after.find(marks).unwrap_or(after.len());
+        let end = after.find(delimiters).unwrap_or(after.len());
         values.push(if string.is_empty() { &after[..end] } else { string }.into());
-        let Some(next) = after[end..].strip_prefix(marks[0]) else { return values };
+        let Some(next) = after[end..].strip_prefix(delimiters[0]) else { return values };
         rest = next;
     }
 }
 
-/// A string like `5Hhello`, and what follows it. Writers count either characters or bytes.
-fn counted_string(text: &str, marks: [char; 2], is_first: bool) -> Option<(&str, &str)> {
+/// Parses a Hollerith string like `5Hhello`, and returns it with the text after it. Writers count either
+/// characters or bytes.
+fn hollerith_string(text: &str, delimiters: [char; 2], is_first: bool) -> Option<(&str, &str)> {
     let (count, rest) = text.split_once('H')?;
     let count: usize = count.parse().ok()?;
     let by_characters = rest.char_indices().nth(count).map(|(at, _)| rest.split_at(at));
-    let ends_well = |(_, after): &(&str, &str)| is_first || after.trim_start().starts_with(marks);
+    let ends_well = |(_, after): &(&str, &str)| is_first || after.trim_start().starts_with(delimiters);
     rest.split_at_checked(count).filter(ends_well).or(by_characters)
 }

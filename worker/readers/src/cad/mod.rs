@@ -18,27 +18,27 @@ struct Tally {
 }
 
 impl Tally {
-    /// Adding nothing still lists the name.
+    /// Adds `amount` to a name's count. An amount of zero still lists the name.
     fn add(&mut self, name: &[u8], amount: u64) {
-        const MOST_NAMES: usize = 50_000;
+        const MAX_NAMES: usize = 50_000;
         let name = &name[..name.len().min(256)];
         self.total += amount;
         if let Some(count) = self.counts.get_mut(name) {
             *count += amount;
-        } else if self.counts.len() < MOST_NAMES {
+        } else if self.counts.len() < MAX_NAMES {
             self.counts.insert(name.into(), amount);
         }
     }
 
-    /// The most frequent first, each with its count under `key`.
-    fn rows(&self, most: usize, key: &str, decode: impl Fn(&[u8]) -> String) -> Vec<Value> {
+    /// Returns table rows for the `max` most frequent names, each with its count under `key`.
+    fn rows(&self, max: usize, key: &str, decode: impl Fn(&[u8]) -> String) -> Vec<Value> {
         let mut counts: Vec<_> = self.counts.iter().collect();
         counts.sort_by_key(|&(name, count)| (Reverse(count), name));
-        counts.into_iter().take(most).map(|(name, count)| json!({"name": decode(name), key: count})).collect()
+        counts.into_iter().take(max).map(|(name, count)| json!({"name": decode(name), key: count})).collect()
     }
 }
 
-/// The `AutoCAD` release that brought in a version of DXF and DWG.
+/// Returns the `AutoCAD` release that introduced a version of DXF and DWG.
 fn release(version: &str) -> Option<String> {
     let release = match version {
         "AC1002" => "2.5",

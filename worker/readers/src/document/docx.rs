@@ -9,7 +9,7 @@ use crate::facts::Facts;
 use crate::format::{Format, Signature};
 use crate::input::Input;
 use crate::package::Package;
-use crate::package::office::{self, Links, Prose};
+use crate::package::office::{self, Relationships, TextCollector};
 use crate::text::excerpt::Excerpt;
 
 pub const FORMAT: Format = Format {
@@ -26,17 +26,18 @@ pub const FORMAT: Format = Format {
 fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> Result<()> {
     let mut package = Package::open(input, limits)?;
     let main = office::begin(&mut package, "word/document.xml", metadata);
-    let (mut prose, mut text) = (Prose::default(), Excerpt::new(limits.document_characters));
+    let mut collector = TextCollector::default();
+    let mut text = Excerpt::new(limits.document_characters);
     package.walk(&main, |node| {
-        prose.visit(node, &mut text);
+        collector.visit(node, &mut text);
         true
     });
-    let links = Links::of(&mut package, &main);
+    let relationships = Relationships::of(&mut package, &main);
     for kind in ["footnotes", "endnotes", "header", "footer", "comments", "diagramData"] {
-        links.by_kind(kind).for_each(|part| Prose::add_part(&mut package, part, &mut text));
+        relationships.by_kind(kind).for_each(|part| TextCollector::add_part(&mut package, part, &mut text));
     }
     metadata.text = text.finish();
     package.close()?;
-    metadata.put("paragraph_count", prose.paragraphs);
+    metadata.put("paragraph_count", collector.paragraphs);
     Ok(())
 }

@@ -10,7 +10,7 @@ use crate::format::{Format, Signature};
 use crate::input::Input;
 use crate::package::properties::Properties;
 use crate::package::{self, Package};
-use crate::picture::{Goal, Picture};
+use crate::picture::{Picture, ThumbnailSpec};
 use crate::text::excerpt::Excerpt;
 use crate::xml::{self, Attributes, Node};
 use crate::{Limits, image};
@@ -26,7 +26,7 @@ pub const FORMAT: Format = Format {
     picture: Some(picture),
 };
 
-const MOST_ITEMS: usize = 20_000;
+const MAX_ITEMS: usize = 20_000;
 /// Elements that may stand within a word.
 const INLINE: &[&str] = &[
     "a", "abbr", "b", "big", "cite", "code", "em", "font", "i", "rb", "ruby", "small", "span", "strong", "u",
@@ -44,7 +44,7 @@ struct Book {
     items: Vec<Item>,
     /// The ids of the chapters, in reading order.
     spine: Vec<String>,
-    /// The ids or parts that claim to be the cover, the surest first.
+    /// The ids or parts that claim to be the cover, the most reliable first.
     covers: [Option<String>; 3],
     /// The parts under digital rights management, and any obfuscated fonts.
     locked: Vec<String>,
@@ -52,7 +52,8 @@ struct Book {
 
 impl Book {
     fn read(package: &mut Package<'_, '_>) -> Self {
-        let (mut book, mut root) = (Self::default(), None);
+        let mut book = Self::default();
+        let mut root = None;
         package.walk("META-INF/container.xml", |node| {
             if let Node::Open("rootfile", attributes) = node {
                 root = link("", attributes, "full-path");
@@ -60,25 +61,25 @@ impl Book {
             root.is_none()
         });
         let Some(root) = root else {
-            package.note(Error::damaged("it names no package document"));
+            package.record_error(Error::damaged("it names no package document"));
             return book;
         };
         package.walk(&root, |node| {
             book.properties.visit(node);
             if let Node::Open(name, attributes) = node {
-                book.note(name, attributes, &root);
+                book.visit_element(name, attributes, &root);
             }
-            book.items.len().max(book.spine.len()) < MOST_ITEMS
+            book.items.len().max(book.spine.len()) < MAX_ITEMS
         });
         package.walk_optional("META-INF/encryption.xml", |node| {
-            if let (Node::Open("CipherReference", attributes), ..MOST_ITEMS) = (node, book.locked.len()) {
+            if let (Node::Open("CipherReference", attributes), ..MAX_ITEMS) = (node, book.locked.len()) {
                 book.locked.extend(link("", attributes, "URI"));
             }
         });
         book
     }
 
-    fn note(&mut self, element: &str, attributes: Attributes<'_>, root: &str) {
+    fn visit_element(&mut self, element: &str, attributes: Attributes<'_>, root: &str) {
         let says =
             |name, word| attributes.get(name).is_some_and(|it| it.split([' ', '/']).any(|it| it == word));
         let id = |name| attributes.get(name).filter(|id| id.len() <= 1024);
@@ -118,7 +119,7 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
         if text.is_full() {
             break;
         } else if book.locked.contains(&chapter.part) {
-            package.note(Error::Encrypted);
+            package.record_error(Error::Encrypted);
         } else {
             package.walk(&chapter.part, html_text(&mut text));
         }
@@ -127,7 +128,7 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
     package.close()
 }
 
-/// A visitor that gathers what a browser would show.
+/// Returns a visitor that gathers the text that a browser would show.
 fn html_text(text: &mut Excerpt) -> impl FnMut(Node<'_>) -> bool {
     let mut hidden = 0_usize;
     move |node| {
@@ -142,7 +143,7 @@ fn html_text(text: &mut Excerpt) -> impl FnMut(Node<'_>) -> bool {
     }
 }
 
-/// Shops and Calibre put HTML in a description.
+/// Strips the HTML that shops and Calibre put in a description.
 fn without_markup(description: &str) -> Option<String> {
     let mut text = Excerpt::new(description.len());
     let is_html = description.contains("</")
@@ -150,8 +151,8 @@ fn without_markup(description: &str) -> Option<String> {
     if is_html { text.finish() } else { Some(description.into()) }
 }
 
-fn picture(input: &mut Input<'_>, goal: &Goal<'_>) -> Result<Option<Picture>> {
-    let mut package = Package::open(input, goal.limits)?;
+fn picture(input: &mut Input<'_>, spec: &ThumbnailSpec<'_>) -> Result<Option<Picture>> {
+    let mut package = Package::open(input, spec.limits)?;
     let book = Book::read(&mut package);
     let declared = book.covers.iter().flatten().filter_map(|cover| book.item(cover));
     let is_named_so = |item: &&Item| item.is_image && item.part.to_lowercase().contains("cover");
@@ -167,7 +168,7 @@ fn picture(input: &mut Input<'_>, goal: &Goal<'_>) -> Result<Option<Picture>> {
             first_image(&mut package, &item.part).filter(|part| is_readable(&package, part))
         };
         if let Some(bytes) = part.and_then(|part| package.bytes(&part))
-            && let Some(picture) = image::embedded(&bytes, goal)?
+            && let Some(picture) = image::embedded(&bytes, spec)?
         {
             return Ok(Some(picture));
         }

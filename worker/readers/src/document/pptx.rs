@@ -10,7 +10,7 @@ use crate::facts::{Facts, LABEL_CHARACTERS, label};
 use crate::format::{Format, Signature};
 use crate::input::Input;
 use crate::package::Package;
-use crate::package::office::{self, Links, Prose};
+use crate::package::office::{self, Relationships, TextCollector};
 use crate::text::excerpt::Excerpt;
 use crate::xml::Node;
 
@@ -25,21 +25,24 @@ pub const FORMAT: Format = Format {
     picture: None,
 };
 
-const MOST_SLIDES: usize = 10_000;
+const MAX_SLIDES: usize = 10_000;
 
 fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> Result<()> {
     let mut package = Package::open(input, limits)?;
     let main = office::begin(&mut package, "ppt/presentation.xml", metadata);
     let (parts, is_listed_whole) = slide_parts(&mut package, &main);
-    let (mut text, mut rows) = (Excerpt::new(limits.document_characters), Vec::new());
+    let mut text = Excerpt::new(limits.document_characters);
+    let mut rows = Vec::new();
     for (number, part) in (1..).zip(&parts) {
         if text.is_full() {
             break;
         }
         let (title, mut body) = shapes(&mut package, part, limits);
-        let links = Links::of(&mut package, part);
-        links.by_kind("diagramData").for_each(|part| Prose::add_part(&mut package, part, &mut body));
-        let notes = links.by_kind("notesSlide").find(|part| package.has(part));
+        let relationships = Relationships::of(&mut package, part);
+        relationships
+            .by_kind("diagramData")
+            .for_each(|part| TextCollector::add_part(&mut package, part, &mut body));
+        let notes = relationships.by_kind("notesSlide").find(|part| package.has(part));
         let notes = notes.and_then(|part| shapes(&mut package, part, limits).1.finish());
         let pieces = [title, body.finish(), notes].map(Option::unwrap_or_default);
         for piece in &pieces {
@@ -51,23 +54,26 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
     metadata.text = text.finish();
     metadata.put_table("slides", rows);
     let outcome = package.close();
-    if is_listed_whole || outcome.is_ok() && parts.len() < MOST_SLIDES {
+    if is_listed_whole || outcome.is_ok() && parts.len() < MAX_SLIDES {
         metadata.put("page_count", parts.len());
     }
     outcome
 }
 
-/// In the order of the show, which need not be that of the parts' names; and whether their list was read to its end.
+/// Returns the slides' parts in presentation order, which need not be the order of their names, and whether
+/// the list of slides was read to its end.
 fn slide_parts(package: &mut Package<'_, '_>, main: &str) -> (Vec<String>, bool) {
-    let links = Links::of(package, main);
-    let (mut parts, mut count, mut has_ended) = (Vec::new(), 0, false);
+    let relationships = Relationships::of(package, main);
+    let mut parts = Vec::new();
+    let mut count = 0;
+    let mut has_ended = false;
     package.walk(main, |node| {
         if let Node::Open("sldId", attributes) = node {
-            parts.extend(attributes.get(":id").and_then(|id| links.by_id(&id)).map(String::from));
+            parts.extend(attributes.get(":id").and_then(|id| relationships.by_id(&id)).map(String::from));
             count += 1;
         }
         has_ended = matches!(node, Node::Close("sldIdLst"));
-        count < MOST_SLIDES && !has_ended
+        count < MAX_SLIDES && !has_ended
     });
     let is_listed_whole = has_ended && parts.len() == count;
     if parts.is_empty() {
@@ -78,17 +84,19 @@ fn slide_parts(package: &mut Package<'_, '_>, main: &str) -> (Vec<String>, bool)
     (parts, is_listed_whole)
 }
 
-/// A slide's title and its other text.
+/// Returns a slide's title and its other text.
 fn shapes(package: &mut Package<'_, '_>, part: &str, limits: &Limits) -> (Option<String>, Excerpt) {
-    let (mut title, mut body) = (Excerpt::new(LABEL_CHARACTERS), Excerpt::new(limits.document_characters));
-    let (mut prose, mut placeholder) = (Prose::default(), None);
+    let mut title = Excerpt::new(LABEL_CHARACTERS);
+    let mut body = Excerpt::new(limits.document_characters);
+    let mut collector = TextCollector::default();
+    let mut placeholder = None;
     package.walk(part, |node| {
         match (node, placeholder.as_deref()) {
             (Node::Open("ph", attributes), _) => placeholder = attributes.get("type"),
             (Node::Close("sp" | "pic" | "graphicFrame"), _) => placeholder = None,
-            (_, Some("title" | "ctrTitle")) => prose.visit(node, &mut title),
+            (_, Some("title" | "ctrTitle")) => collector.visit(node, &mut title),
             (_, Some("sldNum")) => {}
-            _ => prose.visit(node, &mut body),
+            _ => collector.visit(node, &mut body),
         }
         true
     });

@@ -1,4 +1,6 @@
 //! BMP, from Windows and OS/2, read a row at a time.
+//!
+//! See Microsoft's "Bitmap Storage" and the `BITMAPINFOHEADER` structure.
 
 use std::io::{Read, Seek, SeekFrom};
 
@@ -10,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::format::{Format, Signature};
 use crate::input::Input;
 use crate::picture::samples::{scale, unpack};
-use crate::picture::{Canvas, Channels, Goal, Picture};
+use crate::picture::{Canvas, Channels, Picture, ThumbnailSpec};
 
 pub const FORMAT: Format = Format {
     id: "bmp",
@@ -26,7 +28,7 @@ pub const FORMAT: Format = Format {
 /// The length of the first OS/2 header, which has narrower fields than all later ones.
 const CORE_HEADER: u32 = 12;
 
-/// Two letters prove little, so the header's length and its count of planes must be right too.
+/// Checks the magic. Two letters prove little, so the header's length and plane count must be right too.
 fn signature(input: &mut Input<'_>) -> bool {
     input.has(0, b"BM")
         && match input.array(14).map(u32::from_le_bytes) {
@@ -49,7 +51,7 @@ struct Header {
 
 impl Header {
     fn read(input: &mut Input<'_>) -> Result<Self> {
-        super::expect(input, signature)?;
+        super::require_signature(input, signature)?;
         let mut word = |offset| input.array(offset).map(u32::from_le_bytes);
         let length = word(14)?;
         let (width, height, bits) = match length {
@@ -57,7 +59,8 @@ impl Header {
             _ => (word(18)?, word(22)?, word(26)? >> 16),
         };
         let (compression, packed_length) = if length >= 40 { (word(30)?, word(34)?.into()) } else { (0, 0) };
-        let (size, is_top_down) = ((width, height.cast_signed().unsigned_abs()), height.cast_signed() < 0);
+        let size = (width, height.cast_signed().unsigned_abs());
+        let is_top_down = height.cast_signed() < 0;
         Ok(Self { length, size, is_top_down, bits, compression, pixels_at: word(10)?.into(), packed_length })
     }
 
@@ -69,7 +72,7 @@ impl Header {
         (u64::from(self.size.0) * u64::from(self.bits)).div_ceil(8)
     }
 
-    /// Rows are padded to four bytes, though not always the last one.
+    /// Returns a row's offset. Rows are padded to four bytes, though not always the last one.
     fn offset_of(&self, row: u32) -> u64 {
         self.row_length().next_multiple_of(4).saturating_mul(row.into()).saturating_add(self.pixels_at)
     }
@@ -89,7 +92,7 @@ impl Header {
         Ok(palette)
     }
 
-    /// Which bits of a pixel are red, green, blue and alpha.
+    /// Returns the bit masks of red, green, blue and alpha.
     fn masks(&self, input: &mut Input<'_>) -> Result<[u32; 4]> {
         let mut mask = |index: u64| input.array(54 + index * 4).map(u32::from_le_bytes);
         Ok(match (self.compression, self.bits) {
@@ -111,10 +114,10 @@ fn extract(input: &mut Input<'_>, _: &Limits, metadata: &mut Metadata) -> Result
     header.check_complete(input)
 }
 
-fn picture(input: &mut Input<'_>, goal: &Goal<'_>) -> Result<Option<Picture>> {
+fn picture(input: &mut Input<'_>, spec: &ThumbnailSpec<'_>) -> Result<Option<Picture>> {
     let header = Header::read(input)?;
     header.check_complete(input)?;
-    let mut canvas = Canvas::new(goal, header.size, Channels::Rgba, Orientation::default())?;
+    let mut canvas = Canvas::new(spec, header.size, Channels::Rgba, Orientation::default())?;
     let (width, height) = (header.size.0 as usize, header.size.1 as usize);
     let mut row = Vec::with_capacity(width);
     let mut draw = |stored: usize, pixels: &mut dyn FnMut(&mut Vec<[u8; 4]>)| {
@@ -125,7 +128,7 @@ fn picture(input: &mut Input<'_>, goal: &Goal<'_>) -> Result<Option<Picture>> {
     let palette = header.palette(input)?;
     match (header.compression, header.bits) {
         (1, 8) | (2, 4) => {
-            let indices = expand_runs(input, &header, goal.limits)?;
+            let indices = expand_runs(input, &header, spec.limits)?;
             for (y, line) in indices.chunks_exact(width).enumerate() {
                 draw(y, &mut |row| row.extend(line.iter().map(|&index| palette[usize::from(index)])));
             }
@@ -163,9 +166,12 @@ fn masked(pixel: u32, masks: [u32; 4]) -> [u8; 4] {
 
 /// Decodes run-length coding into a palette index for each pixel.
 fn expand_runs(input: &mut Input<'_>, header: &Header, limits: &Limits) -> Result<Vec<u8>> {
-    let mut indices = vec![0; limits.afford(limits.admit_picture(header.size)?)?];
-    let (width, mut x, mut y) = (header.size.0 as usize, 0, 0);
-    let (mut code, mut run) = ([0; 2], Vec::new());
+    let mut indices = vec![0; limits.check_memory(limits.check_pixel_count(header.size)?)?];
+    let width = header.size.0 as usize;
+    let mut x = 0;
+    let mut y = 0;
+    let mut code = [0; 2];
+    let mut run = Vec::new();
     input.seek(SeekFrom::Start(header.pixels_at))?;
     while let Some(row) = indices.chunks_exact_mut(width).nth(y) {
         input.read_exact(&mut code)?;

@@ -10,7 +10,7 @@ use crate::Limits;
 use crate::error::{Error, Result};
 use crate::format::{Format, Signature};
 use crate::input::Input;
-use crate::picture::{Canvas, Channels, Goal, Picture};
+use crate::picture::{Canvas, Channels, Picture, ThumbnailSpec};
 
 pub const FORMAT: Format = Format {
     id: "gif",
@@ -33,13 +33,13 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
     check_complete(input, limits)
 }
 
-fn picture(input: &mut Input<'_>, goal: &Goal<'_>) -> Result<Option<Picture>> {
-    check_complete(input, goal.limits)?;
-    let mut decoder = open(input, goal.limits, true)?;
+fn picture(input: &mut Input<'_>, spec: &ThumbnailSpec<'_>) -> Result<Option<Picture>> {
+    check_complete(input, spec.limits)?;
+    let mut decoder = open(input, spec.limits, true)?;
     let Placement { screen, left, top } = first_frame(&mut decoder)?;
-    let mut canvas = Canvas::new(goal, screen, Channels::Rgba, Orientation::default())?;
+    let mut canvas = Canvas::new(spec, screen, Channels::Rgba, Orientation::default())?;
     // The decoder also keeps a palette index for each pixel.
-    goal.limits.afford(decoder.buffer_size() as u64 / 4 * 5)?;
+    spec.limits.check_memory(decoder.buffer_size() as u64 / 4 * 5)?;
     let mut frame = vec![0; decoder.buffer_size()];
     decoder.read_into_buffer(&mut frame)?;
     let mut lines = frame.chunks_exact(decoder.line_length().max(1));
@@ -59,7 +59,7 @@ fn open<'i, 's>(
     limits: &Limits,
     to_draw: bool,
 ) -> Result<Decoder<&'i mut Input<'s>>> {
-    super::expect(input, signature)?;
+    super::require_signature(input, signature)?;
     let mut options = DecodeOptions::new();
     options.set_color_output(ColorOutput::RGBA);
     options.set_memory_limit(MemoryLimit::Bytes(
@@ -72,7 +72,7 @@ fn open<'i, 's>(
 
 /// Where the first frame lies.
 struct Placement {
-    /// Grown to hold the frame, as browsers do.
+    /// The size of the logical screen, enlarged to hold the frame as browsers do.
     screen: (u32, u32),
     left: usize,
     top: usize,

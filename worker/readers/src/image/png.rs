@@ -8,7 +8,7 @@ use crate::Limits;
 use crate::error::{Error, Result};
 use crate::format::{Format, Signature};
 use crate::input::Input;
-use crate::picture::{Canvas, Channels, Goal, Picture};
+use crate::picture::{Canvas, Channels, Picture, ThumbnailSpec};
 
 pub const FORMAT: Format = Format {
     id: "png",
@@ -22,7 +22,7 @@ pub const FORMAT: Format = Format {
 };
 
 /// EXIF comes from JPEG, where it must fit in one segment.
-const LONGEST_EXIF: u64 = 64 << 10;
+const MAX_EXIF_BYTES: u64 = 64 << 10;
 
 fn signature(input: &mut Input<'_>) -> bool {
     input.has(0, b"\x89PNG\r\n\x1a\n")
@@ -30,7 +30,8 @@ fn signature(input: &mut Input<'_>) -> bool {
 
 fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> Result<()> {
     let reader = open(input, limits, false)?;
-    let (size, mut exif) = (reader.info().size(), exif_of(reader.info()));
+    let size = reader.info().size();
+    let mut exif = exif_of(reader.info());
     metadata.title = text(reader.info(), "Title");
     metadata.artist = text(reader.info(), "Author");
     metadata.description = text(reader.info(), "Description");
@@ -39,21 +40,21 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
     ending
 }
 
-fn picture(input: &mut Input<'_>, goal: &Goal<'_>) -> Result<Option<Picture>> {
-    let mut exif = exif_of(open(input, goal.limits, false)?.info());
+fn picture(input: &mut Input<'_>, spec: &ThumbnailSpec<'_>) -> Result<Option<Picture>> {
+    let mut exif = exif_of(open(input, spec.limits, false)?.info());
     read_ending(input, &mut exif)?;
-    let mut reader = open(input, goal.limits, true)?;
+    let mut reader = open(input, spec.limits, true)?;
     let channels = match reader.output_color_type().0 {
         ColorType::Grayscale => Channels::Grey,
         ColorType::GrayscaleAlpha => Channels::GreyAlpha,
         ColorType::Rgb | ColorType::Indexed => Channels::Rgb,
         ColorType::Rgba => Channels::Rgba,
     };
-    let mut canvas = Canvas::new(goal, reader.info().size(), channels, exif.orientation)?;
-    let failed = |error| explain(error, goal.limits);
+    let mut canvas = Canvas::new(spec, reader.info().size(), channels, exif.orientation)?;
+    let failed = |error| convert_error(error, spec.limits);
     if reader.info().interlaced {
         let length = reader.output_buffer_size().map_or(u64::MAX, |length| length as u64);
-        let mut samples = vec![0; goal.limits.afford(length)?];
+        let mut samples = vec![0; spec.limits.check_memory(length)?];
         reader.next_frame(&mut samples).map_err(failed)?;
         canvas.draw(&samples);
     } else {
@@ -70,7 +71,7 @@ fn open<'i, 's>(
     limits: &Limits,
     to_draw: bool,
 ) -> Result<Reader<&'i mut Input<'s>>> {
-    super::expect(input, signature)?;
+    super::require_signature(input, signature)?;
     if input.has(12, b"CgBI") {
         return Err(Error::Unsupported("Apple's CgBI variant".into()));
     }
@@ -78,7 +79,7 @@ fn open<'i, 's>(
     decoder.set_transformations(Transformations::normalize_to_color8());
     decoder.set_ignore_iccp_chunk(!to_draw);
     decoder.set_ignore_text_chunk(to_draw);
-    decoder.read_info().map_err(|error| explain(error, limits))
+    decoder.read_info().map_err(|error| convert_error(error, limits))
 }
 
 fn exif_of(info: &Info<'_>) -> ExifFacts {
@@ -95,7 +96,7 @@ fn text(info: &Info<'_>, keyword: &str) -> Option<String> {
 
 /// Checks that the last chunk is there, and picks up EXIF that follows the pixels.
 fn read_ending(input: &mut Input<'_>, exif: &mut ExifFacts) -> Result<()> {
-    let tail = input.tail(LONGEST_EXIF + 4096)?;
+    let tail = input.tail(MAX_EXIF_BYTES + 4096)?;
     if tail.ends_with(b"IEND\xae\x42\x60\x82") && !tail.windows(4).any(|name| name == b"eXIf") {
         return Ok(());
     }
@@ -104,14 +105,14 @@ fn read_ending(input: &mut Input<'_>, exif: &mut ExifFacts) -> Result<()> {
         let length = u64::from(u32::from_be_bytes(input.array(at)?));
         match &input.array(at + 4)? {
             b"IEND" => return Ok(()),
-            b"eXIf" => *exif = ExifFacts::from_tiff(&input.up_to(at + 8, length.min(LONGEST_EXIF))?),
+            b"eXIf" => *exif = ExifFacts::from_tiff(&input.up_to(at + 8, length.min(MAX_EXIF_BYTES))?),
             _ => {}
         }
         at += 12 + length;
     }
 }
 
-fn explain(error: DecodingError, limits: &Limits) -> Error {
+fn convert_error(error: DecodingError, limits: &Limits) -> Error {
     match error {
         DecodingError::LimitsExceeded => limits.out_of_memory(),
         DecodingError::IoError(error) => error.into(),

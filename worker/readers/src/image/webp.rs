@@ -8,7 +8,7 @@ use crate::Limits;
 use crate::error::{Error, Result};
 use crate::format::{Format, Signature};
 use crate::input::Input;
-use crate::picture::{Canvas, Channels, Goal, Picture};
+use crate::picture::{Canvas, Channels, Picture, ThumbnailSpec};
 
 pub const FORMAT: Format = Format {
     id: "webp",
@@ -31,12 +31,12 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
     check_complete(input).and(described)
 }
 
-fn picture(input: &mut Input<'_>, goal: &Goal<'_>) -> Result<Option<Picture>> {
+fn picture(input: &mut Input<'_>, spec: &ThumbnailSpec<'_>) -> Result<Option<Picture>> {
     check_complete(input)?;
     let length = input.len();
-    let (mut decoder, exif) = open(input, goal.limits)?;
+    let (mut decoder, exif) = open(input, spec.limits)?;
     let channels = if decoder.has_alpha() { Channels::Rgba } else { Channels::Rgb };
-    let pixels = goal.limits.admit_picture(decoder.dimensions())?;
+    let pixels = spec.limits.check_pixel_count(decoder.dimensions())?;
     // Beside the output, the decoder holds the frame in its own form, and for an animation its canvas.
     let is_plain_photo = decoder.is_lossy() && !decoder.has_alpha();
     let needed = if decoder.is_animated() {
@@ -44,9 +44,9 @@ fn picture(input: &mut Input<'_>, goal: &Goal<'_>) -> Result<Option<Picture>> {
     } else {
         length + pixels * if is_plain_photo { 5 } else { 11 }
     };
-    goal.limits.afford(needed)?;
-    let mut canvas = Canvas::new(goal, decoder.dimensions(), channels, exif.orientation)?;
-    let mut samples = vec![0; decoder.output_buffer_size().ok_or_else(|| goal.limits.out_of_memory())?];
+    spec.limits.check_memory(needed)?;
+    let mut canvas = Canvas::new(spec, decoder.dimensions(), channels, exif.orientation)?;
+    let mut samples = vec![0; decoder.output_buffer_size().ok_or_else(|| spec.limits.out_of_memory())?];
     decoder.read_image(&mut samples)?;
     canvas.draw(&samples);
     canvas.finish(decoder.icc_profile().ok().flatten().as_deref()).map(Some)
@@ -56,7 +56,7 @@ fn open<'i, 's>(
     input: &'i mut Input<'s>,
     limits: &Limits,
 ) -> Result<(WebPDecoder<&'i mut Input<'s>>, ExifFacts)> {
-    super::expect(input, signature)?;
+    super::require_signature(input, signature)?;
     let mut decoder = WebPDecoder::new(input)?;
     decoder.set_memory_limit(limits.memory() / 16);
     let exif = decoder.exif_metadata().ok().flatten().map(|block| ExifFacts::from_tiff(&block));
@@ -64,7 +64,7 @@ fn open<'i, 's>(
 }
 
 fn check_complete(input: &mut Input<'_>) -> Result<()> {
-    super::expect(input, signature)?;
+    super::require_signature(input, signature)?;
     let length = u32::from_le_bytes(input.array(4)?);
     // Some writers count a padding byte that they do not write.
     input.require(7, length.into())

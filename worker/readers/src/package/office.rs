@@ -1,4 +1,6 @@
-//! What Word, `PowerPoint` and Excel files share: the links between their parts, and their paragraphs.
+//! What Word, `PowerPoint` and Excel files share: the relationships between their parts, and their paragraphs.
+//!
+//! See ECMA-376: Part 2 for packages and relationships, and Part 1 for the markup.
 
 use mediacell_contract::Metadata;
 
@@ -7,71 +9,71 @@ use super::{Package, resolve};
 use crate::text::excerpt::Excerpt;
 use crate::xml::Node;
 
-const MOST_LINKS: usize = 20_000;
+const MAX_RELATIONSHIPS: usize = 20_000;
 
-/// The parts that one part points to.
-pub struct Links(Vec<Link>);
+/// The relationships of one part, which point to other parts.
+pub struct Relationships(Vec<Relationship>);
 
-struct Link {
+struct Relationship {
     id: String,
-    /// The last word of its type, like `slide`.
+    /// The last segment of the relationship's type, like `slide`.
     kind: String,
     target: String,
 }
 
-impl Links {
+impl Relationships {
     pub fn of(package: &mut Package<'_, '_>, part: &str) -> Self {
         let file = part.rsplit('/').next().unwrap_or_default();
-        let mut links = Vec::new();
+        let mut relationships = Vec::new();
         package.walk_optional(&resolve(part, &format!("_rels/{file}.rels")), |node| {
             if let Node::Open("Relationship", attributes) = node
                 && attributes.get("TargetMode").as_deref() != Some("External")
                 && let [Some(id), Some(kind), Some(target)] =
                     ["Id", "Type", "Target"].map(|it| attributes.get(it))
-                && links.len() < MOST_LINKS
+                && relationships.len() < MAX_RELATIONSHIPS
                 && id.len() + kind.len() + target.len() <= 1024
             {
                 let kind = kind.rsplit('/').next().unwrap_or_default().into();
-                links.push(Link { id, kind, target: resolve(part, &target) });
+                relationships.push(Relationship { id, kind, target: resolve(part, &target) });
             }
         });
-        Self(links)
+        Self(relationships)
     }
 
     pub fn by_id(&self, id: &str) -> Option<&str> {
-        self.0.iter().find(|link| link.id == id).map(|link| link.target.as_str())
+        self.0.iter().find(|it| it.id == id).map(|it| it.target.as_str())
     }
 
     pub fn by_kind(&self, kind: &'static str) -> impl Iterator<Item = &str> {
-        self.0.iter().filter(move |link| link.kind == kind).map(|link| link.target.as_str())
+        self.0.iter().filter(move |it| it.kind == kind).map(|it| it.target.as_str())
     }
 }
 
-/// Records a document's properties, and gives the name of its main part.
+/// Records a document's properties, and returns the name of its main part.
 pub fn begin(package: &mut Package<'_, '_>, usual_main_part: &str, metadata: &mut Metadata) -> String {
-    let links = Links::of(package, "");
+    let relationships = Relationships::of(package, "");
     let mut properties = Properties::default();
-    let part = links.by_kind("core-properties").next().unwrap_or("docProps/core.xml");
+    let part = relationships.by_kind("core-properties").next().unwrap_or("docProps/core.xml");
     package.walk_optional(part, |node| properties.visit(node));
     properties.record(metadata);
-    links.by_kind("officeDocument").next().unwrap_or(usual_main_part).into()
+    relationships.by_kind("officeDocument").next().unwrap_or(usual_main_part).into()
 }
 
 /// Picks the text out of runs and paragraphs.
 #[derive(Default)]
-pub struct Prose {
+pub struct TextCollector {
     is_in_text: bool,
     /// How many elements are open that repeat other text.
     repeats: usize,
     has_words: bool,
-    /// Those with words.
+    /// The number of paragraphs that hold any text.
     pub paragraphs: u64,
 }
 
-impl Prose {
+impl TextCollector {
     pub fn visit(&mut self, node: Node<'_>, text: &mut Excerpt) {
         match node {
-            // A drawing for older programs, moved text at its old place, and pronunciation.
+            // These hold a fallback drawing for older programs, moved text at its old place, and pronunciation.
             Node::Open("Fallback" | "moveFrom" | "rPh" | "rt", _) => self.repeats += 1,
             Node::Close("Fallback" | "moveFrom" | "rPh" | "rt") => {
                 self.repeats = self.repeats.saturating_sub(1);
@@ -94,12 +96,12 @@ impl Prose {
         }
     }
 
-    /// Adds the text of a part that the document can do without.
+    /// Appends the text of an optional part. A missing part is no error.
     pub fn add_part(package: &mut Package<'_, '_>, part: &str, text: &mut Excerpt) {
-        let mut prose = Self::default();
+        let mut collector = Self::default();
         if package.has(part) && !text.is_full() {
             package.walk(part, |node| {
-                prose.visit(node, text);
+                collector.visit(node, text);
                 !text.is_full()
             });
         }

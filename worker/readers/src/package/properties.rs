@@ -24,8 +24,8 @@ const FIELDS: [&str; 13] = [
     "publisher",
     "identifier",
 ];
-const LONGEST_VALUE: usize = 10_000;
-const MOST_VALUES: usize = 50;
+const MAX_VALUE_CHARACTERS: usize = 10_000;
+const MAX_VALUES: usize = 50;
 
 #[derive(Default)]
 pub struct Properties {
@@ -40,16 +40,21 @@ impl Properties {
                 // EPUB 2 also calls illustrators and translators creators.
                 let is_minor = || name == "creator" && attributes.get("role").is_some_and(|it| it != "aut");
                 let field = FIELDS.iter().find(|&&field| field == name && !is_minor());
-                self.open = field.map(|&field| (field, Excerpt::new(LONGEST_VALUE)));
+                self.open = field.map(|&field| (field, Excerpt::new(MAX_VALUE_CHARACTERS)));
             }
             (Node::Text(text), Some((_, value))) => value.push(text),
             // XMP makes a list of each field.
             (Node::Close(name), Some((field, value))) if name == "li" || name == *field => {
                 let values = self.values.entry(field).or_default();
-                values.extend(
-                    value.take(LONGEST_VALUE).filter(|it| values.len() < MOST_VALUES && !values.contains(it)),
-                );
-                self.open.take_if(|_| name != "li");
+                if let Some(text) = value.take(MAX_VALUE_CHARACTERS)
+                    && values.len() < MAX_VALUES
+                    && !values.contains(&text)
+                {
+                    values.push(text);
+                }
+                if name != "li" {
+                    self.open = None;
+                }
             }
             _ => {}
         }

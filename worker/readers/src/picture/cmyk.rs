@@ -1,4 +1,4 @@
-//! Print colours on a screen.
+//! Converts CMYK to RGBA, through the picture's ICC profile if it has a usable one.
 
 use moxcms::{ColorProfile, DataColorSpace, Layout, TransformOptions};
 

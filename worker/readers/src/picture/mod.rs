@@ -1,4 +1,4 @@
-//! From a decoder's rows to a small, upright sRGB picture.
+//! Turns a decoder's rows into a small, upright sRGB picture.
 
 mod cmyk;
 pub mod samples;
@@ -11,8 +11,8 @@ use crate::Limits;
 use crate::error::Result;
 
 /// The thumbnail that is asked for.
-pub struct Goal<'a> {
-    /// The most pixels across and down, as displayed.
+pub struct ThumbnailSpec<'a> {
+    /// The maximum width and height, as displayed.
     pub bounds: (u32, u32),
     pub limits: &'a Limits,
 }
@@ -49,8 +49,8 @@ impl Channels {
     }
 }
 
-impl Goal<'_> {
-    /// The thumbnail's size before it is turned upright.
+impl ThumbnailSpec<'_> {
+    /// Returns the thumbnail's size before it is turned upright.
     pub fn stored_size(&self, size: (u32, u32), orientation: Orientation) -> (u32, u32) {
         fit(size, orientation.size(self.bounds))
     }
@@ -66,16 +66,17 @@ pub struct Canvas {
 
 impl Canvas {
     pub fn new(
-        goal: &Goal<'_>,
+        spec: &ThumbnailSpec<'_>,
         size: (u32, u32),
         channels: Channels,
         orientation: Orientation,
     ) -> Result<Self> {
-        goal.limits.admit_picture(size)?;
-        Self::with_target(goal.stored_size(size, orientation), size, channels, orientation, goal.limits)
+        spec.limits.check_pixel_count(size)?;
+        Self::with_target(spec.stored_size(size, orientation), size, channels, orientation, spec.limits)
     }
 
-    /// For a decoder that has already reduced the picture, and in rounding changed its shape a little.
+    /// Creates a canvas with a given target size. A decoder that has already reduced the picture needs this,
+    /// because its rounding changes the aspect ratio a little.
     pub fn with_target(
         target: (u32, u32),
         size: (u32, u32),
@@ -98,7 +99,7 @@ impl Canvas {
         }
     }
 
-    /// Colours are converted last, when there are few pixels left.
+    /// Returns the finished picture. Colours are converted last, when there are few pixels left.
     pub fn finish(self, icc_profile: Option<&[u8]>) -> Result<Picture> {
         let mut pixels = self.shrinker.finish(self.target)?;
         if self.channels == Channels::Cmyk {
@@ -111,7 +112,7 @@ impl Canvas {
     }
 }
 
-/// A grey profile left behind in a colour picture would drain it.
+/// Returns whether a profile fits the channels. A grey profile left in a colour picture would remove its colour.
 fn suits(icc_profile: &[u8], channels: Channels) -> bool {
     icc_profile.get(16..20) != Some(b"GRAY") || matches!(channels, Channels::Grey | Channels::GreyAlpha)
 }

@@ -1,11 +1,11 @@
 //! Arithmetic on samples.
 
-/// The product of two fractions of 255.
+/// Multiplies two samples, treating each as a fraction of 255.
 pub fn multiply(a: u8, b: u8) -> u8 {
     scale(u32::from(a) * u32::from(b), 255 * 255)
 }
 
-/// A sample of 0 to `max` as one of 0 to 255.
+/// Rescales a sample from `0..=max` to `0..=255`.
 pub fn scale(sample: u32, max: u32) -> u8 {
     let scaled = (u64::from(sample) * 255 + u64::from(max / 2)).checked_div(max.into());
     u8::try_from(scaled.unwrap_or(0)).unwrap_or(u8::MAX)
@@ -22,10 +22,11 @@ pub fn unpremultiply(pixel: &mut [u8]) {
     }
 }
 
-/// The samples in bytes that are packed from their highest bit down, 1 to 16 bits each.
+/// Yields samples of 1 to 16 bits each from bytes that are packed most significant bit first.
 pub fn unpack(bytes: &[u8], bits: u32) -> impl Iterator<Item = u32> {
     let mut bytes = bytes.iter();
-    let (mut pending, mut available) = (0_u32, 0);
+    let mut pending = 0_u32;
+    let mut available = 0;
     std::iter::from_fn(move || {
         while available < bits {
             pending = pending << 8 | u32::from(*bytes.next()?);

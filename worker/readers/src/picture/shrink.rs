@@ -15,8 +15,10 @@ pub struct Shrinker {
     channels: Channels,
     /// The pixels across and down that are averaged into one.
     block: (u32, u32),
-    /// The row of blocks that is being summed, and how many rows of pixels it has had.
-    band: (usize, usize),
+    /// The index of the band (a row of blocks) that is being summed.
+    band: usize,
+    /// The rows of pixels that have been added to the band.
+    band_rows: usize,
     /// The band's sum for each sample of a row.
     sums: Vec<u32>,
     /// Each block's mean, in four channels, premultiplied so that hidden colours do not bleed.
@@ -30,9 +32,10 @@ impl Shrinker {
         let block = (factor(size.0, target.0), factor(size.1, target.1));
         let blocks = u64::from(size.0.div_ceil(block.0)) * u64::from(size.1.div_ceil(block.1));
         // Resampling copies the means once more, and a decoder keeps a few rows of its own.
-        limits.afford(blocks.saturating_mul(8).saturating_add(u64::from(size.0) * 64))?;
+        limits.check_memory(blocks.saturating_mul(8).saturating_add(u64::from(size.0) * 64))?;
         let sums = vec![0; size.0 as usize * channels.count()];
-        Ok(Self { size, channels, block, band: (0, 0), sums, means: vec![[0; 4]; limits.afford(blocks)?] })
+        let means = vec![[0; 4]; limits.check_memory(blocks)?];
+        Ok(Self { size, channels, block, band: 0, band_rows: 0, sums, means })
     }
 
     pub fn row_length(&self) -> usize {
@@ -41,10 +44,11 @@ impl Shrinker {
 
     pub fn add_row(&mut self, y: usize, samples: &[u8]) {
         let band = y / self.block.1 as usize;
-        if band != self.band.0 {
+        if band != self.band {
             self.close_band();
         }
-        self.band = (band, self.band.1 + 1);
+        self.band = band;
+        self.band_rows += 1;
         match self.channels {
             Channels::GreyAlpha => add_premultiplied::<2>(&mut self.sums, samples),
             Channels::Rgba => add_premultiplied::<4>(&mut self.sums, samples),
@@ -60,13 +64,15 @@ impl Shrinker {
             Channels::Rgba | Channels::Cmyk => self.average(|pixel| pixel),
         }
         self.sums.fill(0);
-        self.band.1 = 0;
+        self.band_rows = 0;
     }
 
     fn average<const N: usize>(&mut self, widen: impl Fn([u8; N]) -> [u8; 4]) {
-        let (band, rows) = self.band;
+        let rows = self.band_rows;
         let blocks = self.sums.as_chunks::<N>().0.chunks(self.block.0 as usize);
-        let Some(means) = self.means.chunks_mut(blocks.len()).nth(band).filter(|_| rows > 0) else { return };
+        let Some(means) = self.means.chunks_mut(blocks.len()).nth(self.band).filter(|_| rows > 0) else {
+            return;
+        };
         for (mean, columns) in means.iter_mut().zip(blocks) {
             let count = (columns.len() * rows) as u64;
             *mean = widen(std::array::from_fn(|channel| {
@@ -76,10 +82,11 @@ impl Shrinker {
         }
     }
 
-    /// The picture at its target size, in four channels.
+    /// Returns the picture at its target size, in four channels.
     pub fn finish(mut self, target: (u32, u32)) -> Result<Vec<u8>> {
         self.close_band();
-        let (size, block) = (self.size, self.block);
+        let size = self.size;
+        let block = self.block;
         let (columns, rows) = (size.0.div_ceil(block.0), size.1.div_ceil(block.1));
         let means = TypedImageRef::<U8x4>::from_buffer(columns, rows, self.means.as_flattened());
         let mut small = TypedImage::<U8x4>::new(target.0, target.1);
@@ -100,7 +107,8 @@ impl Shrinker {
 
 fn add_premultiplied<const N: usize>(sums: &mut [u32], samples: &[u8]) {
     for (sums, pixel) in sums.as_chunks_mut::<N>().0.iter_mut().zip(samples.as_chunks::<N>().0) {
-        let (mut pixel, alpha) = (*pixel, pixel[N - 1]);
+        let mut pixel = *pixel;
+        let alpha = pixel[N - 1];
         if alpha < u8::MAX {
             pixel[..N - 1].iter_mut().for_each(|sample| *sample = multiply(*sample, alpha));
         }

@@ -4,7 +4,7 @@ use mediacell_contract::Metadata;
 use serde_json::{Value, json};
 
 use super::hdf5::{Datatype, File, Object, walk};
-use super::{MOST_ATTRIBUTES, netcdf, shape_text};
+use super::{MAX_ATTRIBUTES, netcdf, shape_text};
 use crate::Limits;
 use crate::error::{Error, Result};
 use crate::facts::Facts;
@@ -19,7 +19,7 @@ pub const FORMAT: Format = Format {
     extensions: &["h5", "hdf5", "hdf", "he5"],
     mime_types: &["application/x-hdf5"],
     signature: Signature::Binary(|input| {
-        !input.has(0, b"MATLAB") && netcdf::hierarchical::wrote(input).is_ok_and(|is_netcdf| !is_netcdf)
+        !input.has(0, b"MATLAB") && netcdf::hierarchical::is_netcdf4(input).is_ok_and(|is_netcdf| !is_netcdf)
     }),
     extract,
     picture: None,
@@ -31,9 +31,10 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
     }
     let mut file = File::open(input)?;
     let root = file.root()?;
-    let attributes = file.attribute_texts(&root, MOST_ATTRIBUTES);
+    let attributes = file.attribute_texts(&root, MAX_ATTRIBUTES);
     super::record_attributes(&attributes, limits, metadata);
-    let (mut groups, mut datasets) = (Vec::new(), Vec::new());
+    let mut groups = Vec::new();
+    let mut datasets = Vec::new();
     walk(&mut file, root, &mut |file, path, object| {
         let is_top_level = !path.contains('/');
         if object.is_group() && is_top_level && groups.len() < limits.hdf5_groups {
@@ -49,7 +50,8 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
 }
 
 fn dataset_row(file: &mut File<'_, '_>, path: &str, dataset: &Object, limits: &Limits) -> Value {
-    let (datatype, shape) = (file.datatype(dataset), file.space(dataset).map(|space| space.shape));
+    let datatype = file.datatype(dataset);
+    let shape = file.dataspace(dataset).map(|dataspace| dataspace.shape);
     let bytes = |(datatype, shape): (&Datatype, &Vec<u64>)| {
         shape.iter().try_fold(u64::from(datatype.size), |size, &length| size.checked_mul(length))
     };

@@ -1,4 +1,6 @@
 //! MATLAB's files: tagged elements from version 5 to 7, and HDF5 in version 7.3.
+//!
+//! See the document "MAT-File Format" by `MathWorks`.
 
 use std::io::Read;
 
@@ -29,13 +31,13 @@ pub const FORMAT: Format = Format {
 
 const MATRIX: u32 = 14;
 const COMPRESSED: u32 = 15;
-/// By their numbers, from 1.
+/// The names of the array classes, in the order of their codes, which begin at 1.
 const CLASSES: &str = "cell struct object char sparse double single int8 uint8 int16 uint16 int32 uint32 int64 uint64 function_handle";
 const OBJECT: usize = 3;
 const OPAQUE: usize = 17;
-const MOST_VARIABLES: usize = 100_000;
+const MAX_VARIABLES: usize = 100_000;
 
-/// 1 or 2, and whether the file is big-endian.
+/// Returns the header's version (1 for MAT 5 to 7, 2 for MAT 7.3), and whether the file is big-endian.
 fn version(input: &Input<'_>) -> Option<(u8, bool)> {
     match *input.head().get(124..128)? {
         [0, version @ (1 | 2), b'I', b'M'] => Some((version, false)),
@@ -45,15 +47,15 @@ fn version(input: &Input<'_>) -> Option<(u8, bool)> {
 }
 
 fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> Result<()> {
-    let is_cut = input.has(0, b"MATLAB") && input.len() < 128;
+    let is_truncated = input.has(0, b"MATLAB") && input.len() < 128;
     let (version, is_big_endian) =
-        version(input).ok_or(if is_cut { Error::Truncated } else { Error::WrongFormat })?;
+        version(input).ok_or(if is_truncated { Error::Truncated } else { Error::WrongFormat })?;
     metadata.put("header", encoding::field(&input.head()[..116], None));
     metadata.put("variant", if version == 1 { "MAT 5" } else { "MAT 7.3" });
     let mut rows = Vec::new();
     let count = match version {
         1 => tagged(input, is_big_endian, limits, &mut rows)
-            .map(|count| Some(count).filter(|&it| it < MOST_VARIABLES)),
+            .map(|count| Some(count).filter(|&it| it < MAX_VARIABLES)),
         _ => hierarchical(input, limits, &mut rows),
     };
     metadata.put_table("variables", rows);
@@ -72,15 +74,17 @@ fn tagged(
     limits: &Limits,
     rows: &mut Vec<Value>,
 ) -> Result<usize> {
-    /// A variable's flags, shape and name come first.
+    /// How much of a variable is read. Its flags, shape and name come first.
     const BEGINNING: u64 = 1024;
     // The data of objects and functions is an element without a name.
     let subsystem = Bytes::new(&input.head()[116..], is_big_endian).u64()?;
-    let (mut at, mut count) = (128, 0);
-    while at < input.len() && count < MOST_VARIABLES {
+    let mut at = 128;
+    let mut count = 0;
+    while at < input.len() && count < MAX_VARIABLES {
         let tag: [u8; 8] = input.array(at)?;
         let mut tag = Bytes::new(&tag, is_big_endian);
-        let (kind, length) = (tag.u32()?, tag.uint(4)?);
+        let kind = tag.u32()?;
+        let length = tag.uint(4)?;
         if !matches!(kind, MATRIX | COMPRESSED) {
             return Err(Error::damaged("an element is no variable"));
         }
@@ -88,7 +92,7 @@ fn tagged(
             let mut matrix = input.up_to(at, 8 + length.min(BEGINNING * 2))?;
             if kind == COMPRESSED {
                 let packed = std::mem::take(&mut matrix);
-                // The stream is cut on purpose, and too little of it shows below.
+                // The stream is cut on purpose, so its error is ignored. `variable` fails if too little was unpacked.
                 _ = ZlibDecoder::new(&packed[8..]).take(BEGINNING).read_to_end(&mut matrix);
             }
             rows.extend(
@@ -121,7 +125,7 @@ fn variable(mut matrix: Bytes<'_>) -> Result<Option<Value>> {
     Ok((!is_internal).then(|| row(&name, class.as_deref(), flags & 0x800 != 0, shape.as_deref())))
 }
 
-/// The content of the next element. One of up to four bytes shares a word with its tag.
+/// Reads the next element and returns its content. Content of up to four bytes shares a word with its tag.
 fn element<'a>(fields: &mut Bytes<'a>) -> Result<Bytes<'a>> {
     let small_length = u64::from(fields.u32()? >> 16);
     let length = if small_length == 0 { fields.uint(4)? } else { small_length };
@@ -152,7 +156,7 @@ fn hierarchical_variable(file: &mut File<'_, '_>, name: &str, object: &Object) -
         .map(|suffix| file.text_of(&attributes, &format!("MATLAB_{suffix}")));
     // MATLAB's first index runs fastest, and HDF5's last.
     let shape_of = |file: &mut File<'_, '_>, dataset: &Object| {
-        file.space(dataset).map(|space| space.shape.into_iter().rev().collect::<Vec<_>>())
+        file.dataspace(dataset).map(|dataspace| dataspace.shape.into_iter().rev().collect::<Vec<_>>())
     };
     let members = file.links(object);
     if let Some(rows) = sparse_rows.and_then(|rows| rows.parse().ok()) {

@@ -12,12 +12,12 @@ use crate::Limits;
 use crate::bytes::Bytes;
 use crate::facts::{Facts, label};
 
-/// The items of an attribute that are shown.
-const MOST_ITEMS: usize = 8;
-/// The attributes among which a title or a unit is looked for.
-const MOST_ATTRIBUTES: usize = 1000;
+/// How many items of an attribute are shown.
+const MAX_ITEMS: usize = 8;
+/// How many attributes are searched for a title or a unit.
+const MAX_ATTRIBUTES: usize = 1000;
 
-/// Like `3 × 4`.
+/// Formats a shape like `3 × 4`.
 fn shape_text(shape: &[u64]) -> String {
     if shape.is_empty() {
         return "scalar".into();
@@ -25,10 +25,10 @@ fn shape_text(shape: &[u64]) -> String {
     shape.iter().map(u64::to_string).collect::<Vec<_>>().join(" × ")
 }
 
-/// The first items of an attribute.
+/// Joins the first items of an attribute, with an ellipsis if there are more.
 fn list_text(items: impl Iterator<Item = String>) -> String {
-    let mut items: Vec<_> = items.take(MOST_ITEMS + 1).collect();
-    if let Some(next) = items.get_mut(MOST_ITEMS) {
+    let mut items: Vec<_> = items.take(MAX_ITEMS + 1).collect();
+    if let Some(next) = items.get_mut(MAX_ITEMS) {
         *next = "…".into();
     }
     items.join(", ")
@@ -42,7 +42,7 @@ pub enum Number {
 }
 
 impl Number {
-    /// The first of the numbers in `bytes`, each `width` bytes wide.
+    /// Formats the first numbers in `bytes`, each `width` bytes wide.
     fn list_text(self, mut bytes: Bytes<'_>, width: u32) -> String {
         list_text(std::iter::from_fn(|| match (self, width) {
             (Self::Float, 4) => Some(format!("{:?}", f32::from_bits(bytes.u32().ok()?))),

@@ -1,4 +1,4 @@
-//! Delimited text. The separator is told from the content, whatever the file's name.
+//! Delimited text. The separator is detected from the content, whatever the file's name.
 
 use std::collections::BTreeMap;
 
@@ -28,20 +28,21 @@ pub const TSV: Format = Format {
     ..CSV
 };
 
-/// The last wins a tie, since commas also stand in prose and numbers.
+/// The candidate separators. A later one wins a tie, since commas also occur in prose and numbers.
 const SEPARATORS: &[u8] = b",|;\t\x1f";
 
 fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> Result<()> {
     let text = text::decode_beginning(input, limits.document_characters, limits)?;
     let text = text.trim_end_matches(['\0', '\x1a']);
     let (separator, text) = match text.as_bytes() {
-        // Excel's way of declaring it.
+        // Excel declares the separator in a first line like `sep=;`.
         [b's', b'e', b'p', b'=', separator, b'\r' | b'\n', ..] => (*separator, &text[5..]),
         _ => (likeliest_separator(text), text),
     };
     let mut book = Book::new(limits);
     book.begin("", false);
-    let (mut rows, mut columns) = (Some(0), 0);
+    let mut rows = Some(0);
+    let mut columns = 0;
     for (row, record) in (1..).zip(records(text, separator)) {
         if !record.iter().all(|field| book.add(row, Cell::Text(text::tidy(field)))) {
             // Counting the rest would mean reading it.
@@ -49,14 +50,15 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
             break;
         }
         let used = (1..).zip(&record).filter(|(_, field)| !field.trim().is_empty()).last();
-        (rows, columns) = (Some(row), columns.max(used.map_or(0, |(column, _)| column)));
+        rows = Some(row);
+        columns = columns.max(used.map_or(0, |(column, _)| column));
     }
     book.set_size(rows, Some(columns));
     book.record(true, metadata);
     Ok(())
 }
 
-/// Those that are not blank.
+/// Yields the records that are not blank.
 fn records(text: &str, separator: u8) -> impl Iterator<Item = StringRecord> {
     let reader = ReaderBuilder::new()
         .delimiter(separator)
@@ -66,7 +68,7 @@ fn records(text: &str, separator: u8) -> impl Iterator<Item = StringRecord> {
     reader.into_records().flatten().filter(|record| !record.as_slice().trim().is_empty())
 }
 
-/// The one that cuts the most rows into the same number of fields. Spaces and colons are a last resort.
+/// Returns the separator that splits the most rows into equally many fields. Spaces and colons are a last resort.
 fn likeliest_separator(text: &str) -> u8 {
     const SAMPLE: usize = 50;
     let agreeing_rows = |separator: u8| {

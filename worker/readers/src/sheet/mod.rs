@@ -1,4 +1,6 @@
 //! Spreadsheets and delimited text. Their first rows become the text, and their sheets a table.
+//!
+//! Workbooks are parsed here, so that no sheet is loaded whole. The top of `lib.rs` says why no crate served.
 
 pub mod csv;
 mod numbers;
@@ -15,7 +17,7 @@ use crate::Limits;
 use crate::facts::{Facts, label};
 use crate::text::excerpt::{Excerpt, one_line};
 
-const MOST_SHEETS: usize = 2000;
+const MAX_SHEETS: usize = 2000;
 
 enum Cell {
     Text(String),
@@ -27,9 +29,11 @@ enum Cell {
 struct Sheet {
     name: Option<String>,
     is_hidden: bool,
-    /// The numbers of the last row and column in use, where known.
-    size: (Option<u64>, Option<u64>),
-    /// By number, and without empty cells.
+    /// The number of the last row in use, where known.
+    last_row: Option<u64>,
+    /// The number of the last column in use, where known.
+    last_column: Option<u64>,
+    /// The non-empty cells, keyed by row number.
     rows: BTreeMap<u64, Vec<Cell>>,
 }
 
@@ -38,13 +42,21 @@ struct Book<'a> {
     limits: &'a Limits,
     sheets: Vec<Sheet>,
     strings: BTreeMap<u64, String>,
-    /// The characters that cells, and then shared strings, may still take.
-    room: [usize; 2],
+    /// The characters that cells may still take.
+    cell_budget: usize,
+    /// The characters that shared strings may still take.
+    string_budget: usize,
 }
 
 impl<'a> Book<'a> {
     fn new(limits: &'a Limits) -> Self {
-        Self { limits, sheets: Vec::new(), strings: BTreeMap::new(), room: [limits.document_characters; 2] }
+        Self {
+            limits,
+            sheets: Vec::new(),
+            strings: BTreeMap::new(),
+            cell_budget: limits.document_characters,
+            string_budget: limits.document_characters,
+        }
     }
 
     fn begin(&mut self, name: &str, is_hidden: bool) {
@@ -54,24 +66,27 @@ impl<'a> Book<'a> {
     fn set_size(&mut self, rows: Option<u64>, columns: Option<u64>) {
         if let Some(sheet) = self.sheets.last_mut() {
             // Excel gives an empty sheet all the rows that there are.
-            sheet.size = (if columns == Some(0) { columns } else { rows }, columns);
+            sheet.last_row = if columns == Some(0) { columns } else { rows };
+            sheet.last_column = columns;
         }
     }
 
-    /// Says whether there was room for the cell's row.
+    /// Adds a cell to the current sheet. Returns false once a limit is reached.
     fn add(&mut self, row: u64, cell: Cell) -> bool {
         let Some(sheet) = self.sheets.last_mut() else { return false };
-        if self.room[0] == 0 || sheet.rows.len() >= self.limits.sheet_rows && !sheet.rows.contains_key(&row) {
+        if self.cell_budget == 0
+            || sheet.rows.len() >= self.limits.sheet_rows && !sheet.rows.contains_key(&row)
+        {
             return false;
         }
         let cell = match cell {
             Cell::Text(text) => {
-                let Some(text) = one_line(&text, self.room[0]) else { return true };
-                self.room[0] -= text.chars().count();
+                let Some(text) = one_line(&text, self.cell_budget) else { return true };
+                self.cell_budget -= text.chars().count();
                 Cell::Text(text)
             }
             Cell::Shared(index) => {
-                self.room[0] -= 1;
+                self.cell_budget -= 1;
                 self.strings.entry(index).or_default();
                 Cell::Shared(index)
             }
@@ -80,15 +95,15 @@ impl<'a> Book<'a> {
         true
     }
 
-    /// Whether a cell uses the shared string of this index, or a later one.
+    /// Returns whether a cell still needs the shared string at `index`, or a later one.
     fn needs_strings_from(&self, index: u64) -> bool {
-        self.room[1] > 0 && self.strings.range(index..).next().is_some()
+        self.string_budget > 0 && self.strings.range(index..).next().is_some()
     }
 
     fn offer_string(&mut self, index: u64, text: &str) {
         if let Some(slot) = self.strings.get_mut(&index) {
-            *slot = one_line(text, self.room[1]).unwrap_or_default();
-            self.room[1] -= slot.chars().count();
+            *slot = one_line(text, self.string_budget).unwrap_or_default();
+            self.string_budget -= slot.chars().count();
         }
     }
 
@@ -104,7 +119,7 @@ impl<'a> Book<'a> {
         text.end_line();
     }
 
-    /// Unless the file `is_whole`, the sheets may be only some, and are not counted.
+    /// Records the text and the table of sheets. If `is_whole` is false, sheets may be missing, so no count is given.
     fn record(&self, is_whole: bool, metadata: &mut Metadata) {
         let mut text = Excerpt::new(self.limits.document_characters);
         self.sheets.iter().flat_map(|sheet| sheet.rows.values()).for_each(|row| self.write(row, &mut text));
@@ -114,8 +129,8 @@ impl<'a> Book<'a> {
             sheet.rows.values().take(1).for_each(|row| self.write(row, &mut first_row));
             json!({
                 "name": sheet.name,
-                "rows": sheet.size.0,
-                "columns": sheet.size.1,
+                "rows": sheet.last_row,
+                "columns": sheet.last_column,
                 "first_row": first_row.finish(),
                 "hidden": sheet.is_hidden.then_some(true),
             })
@@ -123,7 +138,7 @@ impl<'a> Book<'a> {
         metadata.put_table("sheets", rows);
         metadata.put(
             "sheet_count",
-            Some(self.sheets.len()).filter(|count| is_whole && (1..MOST_SHEETS).contains(count)),
+            Some(self.sheets.len()).filter(|count| is_whole && (1..MAX_SHEETS).contains(count)),
         );
     }
 }

@@ -7,7 +7,7 @@ use jiff::civil::{Time, date};
 use crate::time;
 
 /// Excel's own limit is a little lower.
-const MOST_STYLES: usize = 1 << 16;
+const MAX_STYLES: usize = 1 << 16;
 
 #[derive(Default)]
 pub struct Styles {
@@ -24,12 +24,12 @@ impl Styles {
     }
 
     pub fn add_style(&mut self, format: u16) {
-        if self.format_ids.len() < MOST_STYLES {
+        if self.format_ids.len() < MAX_STYLES {
             self.format_ids.push(format);
         }
     }
 
-    /// A date in ISO 8601, or a number to the fifteen digits that Excel shows.
+    /// Formats a cell's number: as ISO 8601 if its style is a date, or else to the 15 digits that Excel shows.
     pub fn text(&self, number: f64, style: usize) -> String {
         let is_date = |format: &u16| {
             let is_built_in_date = matches!(format, 14..=22 | 27..=36 | 45 | 47 | 50..=58);

@@ -1,8 +1,10 @@
 //! `OpenDocument` spreadsheets. All sheets are in one part, and cells hold their text as it is shown.
+//!
+//! See the `OpenDocument` schema's chapter "Tables".
 
 use mediacell_contract::Metadata;
 
-use super::{Book, Cell, MOST_SHEETS};
+use super::{Book, Cell, MAX_SHEETS};
 use crate::Limits;
 use crate::archive::zip::{self, Kind};
 use crate::error::{Error, Result};
@@ -36,10 +38,11 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
     let mut properties = Properties::default();
     package.walk_optional("meta.xml", |node| properties.visit(node));
     properties.record(metadata);
-    let (mut book, mut grid) = (Book::new(limits), Grid::default());
+    let mut book = Book::new(limits);
+    let mut grid = Grid::default();
     package.walk("content.xml", |node| {
         grid.visit(node, &mut book);
-        book.sheets.len() < MOST_SHEETS
+        book.sheets.len() < MAX_SHEETS
     });
     let outcome = package.close();
     book.record(outcome.is_ok(), metadata);
@@ -56,13 +59,13 @@ struct Grid {
     repeats: u64,
     last_used: (u64, u64),
     cell: Option<Excerpt>,
-    /// Open elements whose text is not a cell's value.
+    /// The number of open elements whose text is not a cell's value, such as annotations.
     asides: usize,
 }
 
 impl Grid {
     fn visit(&mut self, node: Node<'_>, book: &mut Book<'_>) {
-        const MOST_REPEATS: u64 = 100;
+        const MAX_REPEATS: u64 = 100;
         match node {
             Node::Open("annotation" | "frame" | "dde-links", _) => self.asides += 1,
             Node::Close("annotation" | "frame" | "dde-links") => self.asides = self.asides.saturating_sub(1),
@@ -84,7 +87,11 @@ impl Grid {
             Node::Close("table-cell" | "covered-table-cell") => {
                 if let Some(text) = self.cell.take().and_then(Excerpt::finish) {
                     self.last_used = (self.row, self.last_used.1.max(self.column));
-                    (0..self.repeats.min(MOST_REPEATS)).all(|_| book.add(self.row, Cell::Text(text.clone())));
+                    for _ in 0..self.repeats.min(MAX_REPEATS) {
+                        if !book.add(self.row, Cell::Text(text.clone())) {
+                            break;
+                        }
+                    }
                 }
             }
             Node::Text(text) => self.cell.iter_mut().for_each(|cell| cell.push(text)),

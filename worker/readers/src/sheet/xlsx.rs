@@ -1,9 +1,9 @@
-//! Excel workbooks. Of each sheet only the beginning is unpacked.
+//! Excel workbooks (ECMA-376 Part 1, `SpreadsheetML`). Only the start of each sheet is unpacked.
 
 use mediacell_contract::Metadata;
 
 use super::numbers::Styles;
-use super::{Book, Cell, MOST_SHEETS};
+use super::{Book, Cell, MAX_SHEETS};
 use crate::Limits;
 use crate::archive::zip::{self, Kind};
 use crate::error::Result;
@@ -11,7 +11,7 @@ use crate::facts::label;
 use crate::format::{Format, Signature};
 use crate::input::Input;
 use crate::package::Package;
-use crate::package::office::{self, Links, Prose};
+use crate::package::office::{self, Relationships, TextCollector};
 use crate::text::excerpt::Excerpt;
 use crate::xml::{Attributes, Node};
 
@@ -28,11 +28,19 @@ pub const FORMAT: Format = Format {
 
 const CELL_CHARACTERS: usize = 32_767;
 
+/// A sheet as the workbook part lists it.
+struct SheetEntry<'a> {
+    name: String,
+    is_hidden: bool,
+    part: Option<&'a str>,
+}
+
 fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> Result<()> {
     let mut package = Package::open(input, limits)?;
     let main = office::begin(&mut package, "xl/workbook.xml", metadata);
-    let links = Links::of(&mut package, &main);
-    let mut styles = read_styles(&mut package, links.by_kind("styles").next().unwrap_or("xl/styles.xml"));
+    let relationships = Relationships::of(&mut package, &main);
+    let mut styles =
+        read_styles(&mut package, relationships.by_kind("styles").next().unwrap_or("xl/styles.xml"));
     let mut sheets = Vec::new();
     package.walk(&main, |node| {
         match node {
@@ -43,20 +51,21 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
             Node::Open("sheet", attributes) => {
                 let name = attributes.get("name").and_then(|name| label(&name)).unwrap_or_default();
                 let is_hidden = attributes.get("state").is_some_and(|state| state != "visible");
-                sheets.push((name, is_hidden, attributes.get(":id").and_then(|id| links.by_id(&id))));
+                let part = attributes.get(":id").and_then(|id| relationships.by_id(&id));
+                sheets.push(SheetEntry { name, is_hidden, part });
             }
             _ => {}
         }
-        sheets.len() < MOST_SHEETS
+        sheets.len() < MAX_SHEETS
     });
     let mut book = Book::new(limits);
-    for (number, (name, is_hidden, part)) in (1..).zip(sheets) {
+    for (number, SheetEntry { name, is_hidden, part }) in (1..).zip(sheets) {
         book.begin(&name, is_hidden);
         let usual = format!("xl/worksheets/sheet{number}.xml");
         read_sheet(&mut package, part.unwrap_or(&usual), &styles, &mut book);
     }
     if book.needs_strings_from(0) {
-        let part = links.by_kind("sharedStrings").next().unwrap_or("xl/sharedStrings.xml");
+        let part = relationships.by_kind("sharedStrings").next().unwrap_or("xl/sharedStrings.xml");
         read_strings(&mut package, part, &mut book);
     }
     let outcome = package.close();
@@ -65,7 +74,8 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
 }
 
 fn read_styles(package: &mut Package<'_, '_>, part: &str) -> Styles {
-    let (mut styles, mut are_for_cells) = (Styles::default(), false);
+    let mut styles = Styles::default();
+    let mut are_for_cells = false;
     let format = |attributes: Attributes<'_>| attributes.number("numFmtId").and_then(|id| id.try_into().ok());
     package.walk_optional(part, |node| match node {
         Node::Open("cellXfs", _) => are_for_cells = true,
@@ -82,8 +92,12 @@ fn read_styles(package: &mut Package<'_, '_>, part: &str) -> Styles {
 }
 
 fn read_sheet(package: &mut Package<'_, '_>, part: &str, styles: &Styles, book: &mut Book<'_>) {
-    let (mut prose, mut value) = (Prose::default(), Excerpt::new(CELL_CHARACTERS));
-    let (mut row, mut kind, mut style, mut is_in_value) = (0, None, 0, false);
+    let mut collector = TextCollector::default();
+    let mut value = Excerpt::new(CELL_CHARACTERS);
+    let mut row = 0;
+    let mut kind = None;
+    let mut style = 0;
+    let mut is_in_value = false;
     package.walk(part, |node| {
         match node {
             Node::Open("dimension", attributes) => {
@@ -109,13 +123,13 @@ fn read_sheet(package: &mut Package<'_, '_>, part: &str, styles: &Styles, book: 
                 };
                 return book.add(row, cell);
             }
-            node => prose.visit(node, &mut value),
+            node => collector.visit(node, &mut value),
         }
         true
     });
 }
 
-/// The row and column at which a range like `A1:C7` ends. Writers that do not know it say `A1`.
+/// Returns the row and column at which a range like `A1:C7` ends. Writers that do not know the range write `A1`.
 fn last_cell(range: &str) -> Option<(u64, u64)> {
     let (_, cell) = range.split_once(':')?;
     let (letters, digits) =
@@ -125,9 +139,11 @@ fn last_cell(range: &str) -> Option<(u64, u64)> {
 }
 
 fn read_strings(package: &mut Package<'_, '_>, part: &str, book: &mut Book<'_>) {
-    let (mut prose, mut value, mut index) = (Prose::default(), Excerpt::new(CELL_CHARACTERS), 0);
+    let mut collector = TextCollector::default();
+    let mut value = Excerpt::new(CELL_CHARACTERS);
+    let mut index = 0;
     package.walk(part, |node| {
-        prose.visit(node, &mut value);
+        collector.visit(node, &mut value);
         if let Node::Close("si") = node {
             book.offer_string(index, &unescape(&value.take(CELL_CHARACTERS).unwrap_or_default()));
             index += 1;
@@ -137,7 +153,7 @@ fn read_strings(package: &mut Package<'_, '_>, part: &str, book: &mut Book<'_>) 
     });
 }
 
-/// Excel escapes a carriage return in its own way.
+/// Replaces Excel's escape for a carriage return with a space.
 fn unescape(text: &str) -> String {
     text.replace("_x000D_", " ")
 }

@@ -3,27 +3,27 @@
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-/// Decodes text of unknown encoding. Unless it `is_whole`, it may end in the middle of a character.
+/// Decodes text of unknown encoding. If `is_whole` is false, `bytes` may end in the middle of a character.
 pub fn decode(bytes: &[u8], is_whole: bool) -> String {
     match bytes {
         [0xff, 0xfe, 0, 0, rest @ ..] => utf32(rest, u32::from_le_bytes),
         [0, 0, 0xfe, 0xff, rest @ ..] => utf32(rest, u32::from_be_bytes),
         _ => {
-            let encoding = evident(bytes).unwrap_or_else(|| narrow(bytes, is_whole));
+            let encoding = sniff_unicode(bytes).unwrap_or_else(|| guess_encoding(bytes, is_whole));
             if encoding == UTF_8 {
-                return mended_utf8(bytes);
+                return decode_mixed_utf8(bytes);
             }
             encoding.decode_with_bom_removal(bytes).0.into_owned()
         }
     }
 }
 
-/// The encoding that a byte-order mark or the look of UTF-16 gives away.
-pub fn evident(bytes: &[u8]) -> Option<&'static Encoding> {
+/// Detects an encoding from a byte-order mark or from the byte pattern of UTF-16.
+pub fn sniff_unicode(bytes: &[u8]) -> Option<&'static Encoding> {
     Encoding::for_bom(bytes).map(|(encoding, _)| encoding).or_else(|| unmarked_utf16(bytes))
 }
 
-/// Decodes a name or a tag, up to any NUL: as UTF-8 if it is that, or else in the declared or likeliest code page.
+/// Decodes a name or a tag, up to any NUL. Tries UTF-8, then the declared code page, then the likeliest one.
 pub fn field(bytes: &[u8], declared: Option<&'static Encoding>) -> String {
     let bytes = bytes.split(|&byte| byte == 0).next().unwrap_or_default();
     if let Ok(text) = str::from_utf8(bytes) {
@@ -31,12 +31,12 @@ pub fn field(bytes: &[u8], declared: Option<&'static Encoding>) -> String {
     }
     match declared {
         Some(encoding) => encoding.decode_without_bom_handling(bytes).0.into_owned(),
-        None if is_western(bytes) => mended_utf8(bytes),
+        None if is_western(bytes) => decode_mixed_utf8(bytes),
         None => decode(bytes, true),
     }
 }
 
-/// Whether letters beyond ASCII stand only here and there, which is too little evidence for a guess.
+/// Returns whether non-ASCII bytes are isolated, as in Western text. Such text is too little for the detector.
 pub fn is_western(bytes: &[u8]) -> bool {
     !bytes.windows(3).any(|run| run.iter().all(|byte| !byte.is_ascii()))
 }
@@ -47,8 +47,8 @@ pub fn utf16(bytes: &[u8]) -> String {
     String::from_utf16_lossy(&units.take_while(|&unit| unit != 0).collect::<Vec<_>>())
 }
 
-/// Stray bytes in UTF-8 were most likely pasted from a Western code page.
-fn mended_utf8(bytes: &[u8]) -> String {
+/// Decodes UTF-8, reading invalid bytes as Windows-1252, from which they were most likely pasted.
+fn decode_mixed_utf8(bytes: &[u8]) -> String {
     let mut text = String::with_capacity(bytes.len());
     for chunk in bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes).utf8_chunks() {
         text.push_str(chunk.valid());
@@ -82,9 +82,10 @@ fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
     }
 }
 
-/// UTF-8, even with a few bad bytes, or else the likeliest legacy code page.
-fn narrow(bytes: &[u8], is_whole: bool) -> &'static Encoding {
-    let (mut good, mut bad) = (0, 0);
+/// Returns UTF-8 if the text is mostly valid UTF-8, or else the likeliest legacy code page.
+fn guess_encoding(bytes: &[u8], is_whole: bool) -> &'static Encoding {
+    let mut good = 0;
+    let mut bad = 0;
     for chunk in bytes.utf8_chunks() {
         good += chunk.valid().bytes().filter(|&byte| byte >= 0xc0).count();
         bad += usize::from(!chunk.invalid().is_empty());

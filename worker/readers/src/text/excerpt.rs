@@ -3,18 +3,18 @@
 pub struct Excerpt {
     text: String,
     /// The characters that may still be added.
-    room: usize,
-    /// What must stand before the next character.
+    remaining: usize,
+    /// The separator to write before the next character, if any.
     gap: Option<char>,
 }
 
 impl Excerpt {
     pub fn new(characters: usize) -> Self {
-        Self { text: String::new(), room: characters, gap: None }
+        Self { text: String::new(), remaining: characters, gap: None }
     }
 
     pub fn is_full(&self) -> bool {
-        self.room == 0
+        self.remaining == 0
     }
 
     /// Adds to the current line. A run of white space or control codes becomes one space.
@@ -26,9 +26,9 @@ impl Excerpt {
                 self.gap.get_or_insert(' ');
             } else if !matches!(character, '\u{ad}' | '\u{feff}') {
                 let gap = self.gap.take().filter(|_| !self.text.is_empty());
-                self.room -= 1;
+                self.remaining -= 1;
                 if gap.is_none() || !self.is_full() {
-                    self.room -= usize::from(gap.is_some());
+                    self.remaining -= usize::from(gap.is_some());
                     self.text.extend(gap.into_iter().chain([character]));
                 }
             }
@@ -44,7 +44,7 @@ impl Excerpt {
         self.end_line();
     }
 
-    /// Takes back a hyphen that follows a letter at the very end, and says whether there was one.
+    /// Removes a final hyphen that follows a letter, and returns whether there was one.
     pub fn unhyphenate(&mut self) -> bool {
         let is_split = self.text.strip_suffix('-').is_some_and(|word| word.ends_with(char::is_alphabetic));
         if is_split {
@@ -58,13 +58,13 @@ impl Excerpt {
         Some(self.text).filter(|text| !text.is_empty())
     }
 
-    /// Finishes this text and begins another.
+    /// Returns the text so far, and starts a new one with a limit of `characters`.
     pub fn take(&mut self, characters: usize) -> Option<String> {
         std::mem::replace(self, Self::new(characters)).finish()
     }
 }
 
-/// The first characters of a text on one line, unless it is blank.
+/// Returns the first `characters` characters of a text on one line, or `None` if it is blank.
 pub fn one_line(text: &str, characters: usize) -> Option<String> {
     let mut line = Excerpt::new(characters);
     line.push(text);

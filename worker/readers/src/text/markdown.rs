@@ -47,7 +47,7 @@ fn after_front_matter(text: &str) -> Option<&str> {
     None
 }
 
-/// The first `# heading` outside fenced code.
+/// Returns the first `# heading` outside fenced code.
 fn first_heading(body: &str) -> Option<&str> {
     let mut open_fence: Option<&str> = None;
     for line in body.lines().filter(|line| !line.starts_with("    ")) {

@@ -28,21 +28,21 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
     Ok(())
 }
 
-/// More than enough of a file for its excerpt.
+/// Returns the tidied start of a file, long enough for its excerpt.
 fn beginning(input: &mut Input<'_>, limits: &Limits) -> Result<String> {
     Ok(tidy(&decode_beginning(input, limits.text_characters, limits)?))
 }
 
-/// At least so many of a file's first characters, as they stand.
+/// Decodes at least the first `characters` characters of a file, without tidying them.
 pub fn decode_beginning(input: &mut Input<'_>, characters: usize, limits: &Limits) -> Result<String> {
-    /// A Windows line ending in UTF-32.
+    /// The most bytes that one character takes: a Windows line ending in UTF-32.
     const WIDEST_CHARACTER: u64 = 8;
     /// Room for front matter, and more evidence of the encoding.
     const MARGIN: u64 = 32 << 10;
     let wanted = (characters as u64).saturating_mul(WIDEST_CHARACTER).saturating_add(MARGIN);
     let count = wanted.min(input.len());
-    // The bytes, and two copies that may each be three times as long.
-    limits.afford(count.saturating_mul(7))?;
+    // Memory must hold the bytes, and two copies that may each be three times as long.
+    limits.check_memory(count.saturating_mul(7))?;
     let decoded = encoding::decode(&input.bytes(0, count)?, count == input.len());
     if is_binary(&decoded) {
         return Err(Error::WrongFormat);
@@ -72,7 +72,7 @@ pub fn tidy(decoded: &str) -> String {
     text
 }
 
-/// Text has a stray control code at most; random bytes have one in nine.
+/// Returns whether the text has too many control codes. Real text has very few; random bytes have one in nine.
 fn is_binary(text: &str) -> bool {
     const ESCAPE: u8 = 0x1b;
     let unpadded = text.trim_end_matches(['\0', '\x1a']);

@@ -1,17 +1,19 @@
 //! Windows Media video, in the Advanced Systems Format.
+//!
+//! See Microsoft's "Advanced Systems Format (ASF) Specification", under "ASF top-level Header Object".
 
 use std::ops::Range;
 
 use mediacell_contract::Metadata;
 
-use super::{Kind, LONGEST_RECORD, MOST_TRACKS, Track, tags, windows};
+use super::{Kind, MAX_RECORD_BYTES, MAX_TRACKS, Track, tags, windows};
 use crate::Limits;
 use crate::bytes::{Bytes, float};
 use crate::error::{Error, Result, require_format};
 use crate::format::{Format, Signature};
 use crate::input::Input;
 use crate::text::encoding::utf16;
-use crate::time::Stamp;
+use crate::time::Timestamp;
 
 pub const FORMAT: Format = Format {
     id: "wmv",
@@ -36,13 +38,13 @@ const STREAM: u32 = 0xb7dc_0791;
 const VIDEO: u32 = 0xbc19_efc0;
 const AUDIO: u32 = 0xf869_9e40;
 const DESCRIPTION: u32 = 0x75b2_2633;
-const MORE_DESCRIPTION: u32 = 0xd2d0_a440;
+const EXTENDED_DESCRIPTION: u32 = 0xd2d0_a440;
 const EXTENSION: u32 = 0x5fbf_03b5;
-const MORE_STREAM: u32 = 0x14e6_a5cb;
+const EXTENDED_STREAM: u32 = 0x14e6_a5cb;
 const STREAM_TAGS: u32 = 0xc5f8_cbea;
 const ENCRYPTION: [u32; 2] = [0x2211_b3fb, 0x298a_e614];
 
-const MOST_OBJECTS: usize = 256;
+const MAX_OBJECTS: usize = 256;
 const TICKS_PER_SECOND: f64 = 1e7;
 
 #[derive(Default)]
@@ -69,7 +71,7 @@ fn extract(input: &mut Input<'_>, _: &Limits, metadata: &mut Metadata) -> Result
         video.frame_rate = frame.map(|&(_, ticks)| TICKS_PER_SECOND / float(ticks));
     }
     super::record(&header.tracks, header.seconds, metadata);
-    tags::record_creation(Stamp::Windows(header.created), metadata);
+    tags::record_creation(Timestamp::Windows(header.created), metadata);
     outcome?;
     input.require(header.file_size, 0)?;
     if header.is_encrypted { Err(Error::Encrypted) } else { Ok(()) }
@@ -90,36 +92,45 @@ impl Header {
         metadata: &mut Metadata,
     ) -> Result<()> {
         let mut at = within.start;
-        for _ in 0..MOST_OBJECTS {
+        for _ in 0..MAX_OBJECTS {
             if at.saturating_add(24) > within.end {
                 break;
             }
-            let (id, size) =
-                (u32::from_le_bytes(input.array(at)?), u64::from_le_bytes(input.array(at + 16)?));
+            let id = u32::from_le_bytes(input.array(at)?);
+            let size = u64::from_le_bytes(input.array(at + 16)?);
             let length = size.checked_sub(24).ok_or_else(|| Error::damaged("an object has no size"))?;
             input.require(at, size)?;
             if id == EXTENSION && is_top {
                 self.walk(input, at + 46..at + size, false, metadata)?;
             } else {
-                self.note(id, Bytes::little(&input.bytes(at + 24, length.min(LONGEST_RECORD))?), metadata)?;
+                self.parse_object(
+                    id,
+                    Bytes::little(&input.bytes(at + 24, length.min(MAX_RECORD_BYTES))?),
+                    metadata,
+                )?;
             }
             at += size;
         }
         Ok(())
     }
 
-    fn note(&mut self, id: u32, mut fields: Bytes<'_>, metadata: &mut Metadata) -> Result<()> {
+    fn parse_object(&mut self, id: u32, mut fields: Bytes<'_>, metadata: &mut Metadata) -> Result<()> {
         match id {
             FILE => {
-                let (size, created, ticks) = (fields.skip(16)?.u64()?, fields.u64()?, fields.skip(8)?.u64()?);
-                let (preroll_ms, is_broadcast) = (fields.skip(8)?.u64()?, fields.u32()? & 1 != 0);
+                let size = fields.skip(16)?.u64()?;
+                let created = fields.u64()?;
+                let ticks = fields.skip(8)?.u64()?;
+                let preroll_ms = fields.skip(8)?.u64()?;
+                let is_broadcast = fields.u32()? & 1 != 0;
                 if !is_broadcast {
-                    (self.file_size, self.created) = (size, created);
+                    self.file_size = size;
+                    self.created = created;
                     self.seconds = Some(float(ticks) / TICKS_PER_SECOND - float(preroll_ms) / 1000.0);
                 }
             }
-            STREAM if self.tracks.len() < MOST_TRACKS => {
-                let (kind, number) = (fields.u32()?, fields.skip(44)?.u16()? & 0x7f);
+            STREAM if self.tracks.len() < MAX_TRACKS => {
+                let kind = fields.u32()?;
+                let number = fields.skip(44)?.u16()? & 0x7f;
                 if kind == VIDEO {
                     self.video_stream.get_or_insert(number);
                     self.tracks.push(windows::from_bitmap_header(fields.skip(4 + 11)?.rest())?);
@@ -127,9 +138,9 @@ impl Header {
                     self.tracks.push(windows::from_wave_format(fields.skip(4)?.rest())?);
                 }
             }
-            MORE_STREAM => self.frames.push((fields.skip(48)?.u16()?, fields.skip(2)?.u64()?)),
-            // A picture may make these longer than what was read, and the tags before it stand.
-            DESCRIPTION | MORE_DESCRIPTION | STREAM_TAGS => _ = self.tags(id, fields, metadata),
+            EXTENDED_STREAM => self.frames.push((fields.skip(48)?.u16()?, fields.skip(2)?.u64()?)),
+            // A picture may make these objects longer than what was read. The tags before it are kept.
+            DESCRIPTION | EXTENDED_DESCRIPTION | STREAM_TAGS => _ = self.tags(id, fields, metadata),
             _ => self.is_encrypted |= ENCRYPTION.contains(&id),
         }
         Ok(())
@@ -144,10 +155,12 @@ impl Header {
             return Ok(());
         }
         for _ in 0..fields.u16()? {
-            let (name, kind, value) = if id == MORE_DESCRIPTION {
+            let (name, kind, value) = if id == EXTENDED_DESCRIPTION {
                 (fields.counted(2)?, fields.u16()?, fields.counted(2)?)
             } else {
-                let (name_length, kind, length) = (fields.skip(4)?.u16()?, fields.u16()?, fields.u32()?);
+                let name_length = fields.skip(4)?.u16()?;
+                let kind = fields.u16()?;
+                let length = fields.u32()?;
                 (fields.take(name_length)?, kind, fields.take(length)?)
             };
             match utf16(name).as_str() {

@@ -1,10 +1,10 @@
-//! AVI, also beyond a gigabyte.
+//! AVI, including `OpenDML` files of over a gigabyte. See Microsoft's "AVI RIFF File Reference".
 
 use std::ops::Range;
 
 use mediacell_contract::Metadata;
 
-use super::{Kind, LONGEST_RECORD, MOST_TRACKS, Track, tags, windows};
+use super::{Kind, MAX_RECORD_BYTES, MAX_TRACKS, Track, tags, windows};
 use crate::Limits;
 use crate::bytes::{Bytes, float};
 use crate::codec;
@@ -24,7 +24,7 @@ pub const FORMAT: Format = Format {
     picture: None,
 };
 
-const MOST_CHUNKS: usize = 4096;
+const MAX_CHUNKS: usize = 4096;
 
 fn signature(input: &mut Input<'_>) -> bool {
     input.has(0, b"RIFF") && input.has(8, b"AVI ")
@@ -60,9 +60,10 @@ impl Movie {
         metadata: &mut Metadata,
     ) -> Result<()> {
         let mut at = within.start;
-        while at + 8 <= within.end && self.chunks < MOST_CHUNKS {
+        while at + 8 <= within.end && self.chunks < MAX_CHUNKS {
             self.chunks += 1;
-            let (name, size) = (input.array::<4>(at)?, u32::from_le_bytes(input.array(at + 4)?));
+            let name = input.array::<4>(at)?;
+            let size = u32::from_le_bytes(input.array(at + 4)?);
             let is_list = matches!(&name, b"RIFF" | b"LIST");
             let is_open = is_list && matches!(size, 0 | u32::MAX);
             let end = if is_open { within.end } else { at + 8 + u64::from(size) };
@@ -75,29 +76,34 @@ impl Movie {
                 // Cameras pad their files.
                 break;
             } else if !matches!(&name, b"idx1" | b"indx" | b"JUNK") {
-                self.note(name, &input.bytes(at + 8, u64::from(size).min(LONGEST_RECORD))?, metadata)?;
+                self.parse_chunk(
+                    name,
+                    &input.bytes(at + 8, u64::from(size).min(MAX_RECORD_BYTES))?,
+                    metadata,
+                )?;
             }
             at = end.next_multiple_of(2);
         }
         Ok(())
     }
 
-    fn note(&mut self, name: [u8; 4], content: &[u8], metadata: &mut Metadata) -> Result<()> {
+    fn parse_chunk(&mut self, name: [u8; 4], content: &[u8], metadata: &mut Metadata) -> Result<()> {
         let mut fields = Bytes::little(content);
-        let has_room = self.tracks.len() < MOST_TRACKS;
+        let has_room = self.tracks.len() < MAX_TRACKS;
         match (&name, self.tracks.last_mut()) {
             (b"avih", _) => self.size = (fields.skip(32)?.u32()?, fields.u32()?),
             (b"strh", _) if has_room => {
                 let kind = match fields.take(4)? {
-                    // The second is DV, with its sound inside.
+                    // `iavs` is DV, with its sound interleaved.
                     b"vids" | b"iavs" => Kind::Video,
                     b"auds" => Kind::Audio,
                     b"txts" => Kind::Subtitle,
                     _ => Kind::Other,
                 };
                 let codec = codec::name(fields.take(4)?);
-                let (scale, rate, length) =
-                    (fields.skip(12)?.uint(4)?, fields.uint(4)?, fields.skip(4)?.uint(4)?);
+                let scale = fields.skip(12)?.uint(4)?;
+                let rate = fields.uint(4)?;
+                let length = fields.skip(4)?.uint(4)?;
                 let rate = float(rate) / float(scale);
                 if kind == Kind::Video {
                     self.seconds.get_or_insert(float(length) / rate);

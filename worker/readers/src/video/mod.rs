@@ -1,4 +1,6 @@
 //! Video. Only a container's headers are read, and the media between them is skipped.
+//!
+//! The headers are parsed here. The top of `lib.rs` says why no crate served.
 
 pub mod asf;
 pub mod avi;
@@ -12,9 +14,9 @@ use serde_json::json;
 
 use crate::facts::{Facts, rounded};
 
-const MOST_TRACKS: usize = 100;
+const MAX_TRACKS: usize = 100;
 /// The most that is read of one tag or other small record.
-const LONGEST_RECORD: u64 = 64 << 10;
+const MAX_RECORD_BYTES: u64 = 64 << 10;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum Kind {
@@ -31,11 +33,11 @@ struct Track {
     codec: Option<String>,
     name: Option<String>,
     language: Option<String>,
-    /// In pixels as stored.
+    /// The width and height in pixels, as stored.
     size: (u32, u32),
     /// The width of the picture as displayed over its height, where pixels may not be square.
     aspect: Option<f64>,
-    /// Clockwise, in degrees.
+    /// The clockwise rotation, in degrees.
     rotation: f64,
     frame_rate: Option<f64>,
     sample_rate: Option<f64>,
@@ -44,13 +46,14 @@ struct Track {
 
 impl Track {
     #[expect(clippy::cast_possible_truncation, clippy::cast_sign_loss, reason = "positive, and it saturates")]
-    fn record_picture(&self, metadata: &mut Metadata) {
+    fn record_video(&self, metadata: &mut Metadata) {
         let (width, height) = self.size;
         let width = positive(self.aspect).map_or(width, |aspect| (f64::from(height) * aspect).round() as u32);
         let quarters = (self.rotation / 90.0).round().rem_euclid(4.0) as u32;
         let (width, height) = if quarters % 2 == 1 { (height, width) } else { (width, height) };
         if width > 0 && height > 0 {
-            (metadata.width, metadata.height) = (Some(width), Some(height));
+            metadata.width = Some(width);
+            metadata.height = Some(height);
         }
         metadata.put("rotation", (quarters > 0).then_some(quarters * 90));
         metadata.put("video_codec", self.codec.clone());
@@ -58,7 +61,7 @@ impl Track {
     }
 
     #[expect(clippy::cast_possible_truncation, clippy::cast_sign_loss, reason = "positive, and it saturates")]
-    fn record_sound(&self, metadata: &mut Metadata) {
+    fn record_audio(&self, metadata: &mut Metadata) {
         metadata.put("audio_codec", self.codec.clone());
         metadata.put("sample_rate", positive(self.sample_rate).map(|rate| rate as u32));
         metadata.put("channels", self.channels.filter(|&count| count > 0));
@@ -70,12 +73,16 @@ fn positive(number: Option<f64>) -> Option<f64> {
     number.filter(|number| number.is_finite() && *number > 0.0)
 }
 
-/// Records the first picture and sound, and lists all tracks.
+/// Records the first video track and the first audio track, and lists all tracks.
 fn record(tracks: &[Track], seconds: Option<f64>, metadata: &mut Metadata) {
     metadata.duration_secs = positive(seconds.map(|seconds| rounded(seconds, 3)));
     let first = |kind| tracks.iter().find(|track| track.kind == kind);
-    first(Kind::Video).inspect(|track| track.record_picture(metadata));
-    first(Kind::Audio).inspect(|track| track.record_sound(metadata));
+    if let Some(track) = first(Kind::Video) {
+        track.record_video(metadata);
+    }
+    if let Some(track) = first(Kind::Audio) {
+        track.record_audio(metadata);
+    }
     let rows = tracks.iter().filter_map(|track| {
         let kind = match track.kind {
             Kind::Video => "video",

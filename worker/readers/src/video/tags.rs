@@ -1,4 +1,4 @@
-//! What the tags of all containers mean.
+//! Maps the tags of all containers to an item's fields.
 
 use jiff::civil::DateTime;
 use jiff::fmt::temporal::{Pieces, PiecesOffset};
@@ -6,7 +6,7 @@ use mediacell_contract::Metadata;
 
 use crate::facts::{Facts, label, rounded};
 use crate::text::excerpt::one_line;
-use crate::time::{self, Stamp};
+use crate::time::{self, Timestamp};
 
 /// Records a tag under any container's name for it. The first value of a field stays.
 pub fn record(name: &str, value: &str, metadata: &mut Metadata) {
@@ -44,14 +44,14 @@ pub fn record(name: &str, value: &str, metadata: &mut Metadata) {
 }
 
 /// Records the container's own time, unless a tag gave one.
-pub fn record_creation(stamp: Stamp, metadata: &mut Metadata) {
+pub fn record_creation(timestamp: Timestamp, metadata: &mut Metadata) {
     // Cameras without a clock start in 1970 or before.
-    if let Some(time) = stamp.civil().filter(|time| time.year() > 1970 && metadata.taken_at.is_none()) {
+    if let Some(time) = timestamp.civil().filter(|time| time.year() > 1970 && metadata.taken_at.is_none()) {
         record_time(time, Some(0), metadata);
     }
 }
 
-/// A time as in ISO 8601, EXIF or C's `asctime`. A date alone is no time of capture.
+/// Records a time written as in ISO 8601, EXIF or C's `asctime`. A date alone does not count as a capture time.
 fn record_written_time(text: &str, metadata: &mut Metadata) {
     let text = text.trim();
     let iso = Pieces::parse(text).ok().and_then(|pieces| {
@@ -69,13 +69,14 @@ fn record_time(time: DateTime, offset_seconds: Option<i32>, metadata: &mut Metad
     metadata.taken_at = Some(format!("{time:.0}"));
     metadata.year.get_or_insert(time.year().into());
     let written = |seconds: i32| {
-        let (sign, minutes) = (if seconds < 0 { '-' } else { '+' }, seconds.abs() / 60);
+        let sign = if seconds < 0 { '-' } else { '+' };
+        let minutes = seconds.abs() / 60;
         format!("{sign}{:02}:{:02}", minutes / 60, minutes % 60)
     };
     metadata.put("utc_offset", offset_seconds.map(written));
 }
 
-/// ISO 6709 in degrees, like `+48.8577+002.2950+035.000/`.
+/// Records a position written as ISO 6709 in degrees, like `+48.8577+002.2950+035.000/`.
 fn record_place(text: &str, metadata: &mut Metadata) {
     let number = |(at, _): (usize, &str)| {
         let length =
@@ -88,7 +89,7 @@ fn record_place(text: &str, metadata: &mut Metadata) {
     }
 }
 
-/// Zeros stand for no fix, and for no altitude.
+/// Records a GPS position. Zero coordinates mean that there was no fix, and a zero altitude that it is unknown.
 pub fn record_position([latitude, longitude, altitude]: [f64; 3], metadata: &mut Metadata) {
     if latitude.abs() <= 90.0 && longitude.abs() <= 180.0 && (latitude != 0.0 || longitude != 0.0) {
         metadata.put("gps_latitude", rounded(latitude, 6));

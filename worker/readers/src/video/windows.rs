@@ -5,7 +5,7 @@ use crate::bytes::Bytes;
 use crate::codec;
 use crate::error::Result;
 
-/// A track from Windows's description of a picture.
+/// Parses a `BITMAPINFOHEADER` into a video track.
 pub fn from_bitmap_header(header: &[u8]) -> Result<Track> {
     let mut fields = Bytes::little(header);
     // A negative height means rows from the top down.
@@ -14,11 +14,13 @@ pub fn from_bitmap_header(header: &[u8]) -> Result<Track> {
     Ok(Track { kind: Kind::Video, codec, size, ..Track::default() })
 }
 
-/// A track from Windows's description of a sound.
+/// Parses a `WAVEFORMATEX` into an audio track.
 pub fn from_wave_format(format: &[u8]) -> Result<Track> {
     const EXTENSIBLE: u16 = 0xfffe;
     let mut fields = Bytes::little(format);
-    let (number, channels, rate) = (fields.u16()?, fields.uint(2)?, fields.u32()?);
+    let number = fields.u16()?;
+    let channels = fields.uint(2)?;
+    let rate = fields.u32()?;
     let number = if number == EXTENSIBLE { fields.skip(16)?.u16()? } else { number };
     let codec = codec::of_wave_format(number.into());
     Ok(Track {

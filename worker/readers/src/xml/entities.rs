@@ -1,4 +1,5 @@
-//! Entities. One that a document declares may stand for a short text, and never for other such entities.
+//! XML entities. A declared entity may expand to a short text but never to other declared entities, which
+//! rules out "billion laughs" expansion.
 
 use std::collections::HashMap;
 
@@ -7,8 +8,8 @@ use quick_xml::events::BytesRef;
 
 use crate::error::{Error, Result};
 
-const LONGEST_VALUE: usize = 256;
-const MOST: usize = 4096;
+const MAX_VALUE_BYTES: usize = 256;
+const MAX_ENTITIES: usize = 4096;
 
 /// XHTML's names for the characters from U+00A0 on.
 const LATIN_1: &str = "nbsp iexcl cent pound curren yen brvbar sect uml copy ordf laquo not shy reg macr deg \
@@ -31,14 +32,14 @@ pub struct Entities {
 
 impl Entities {
     pub fn declare(&mut self, document_type: &str) {
-        for declaration in document_type.split("<!ENTITY").skip(1).take(MOST) {
+        for declaration in document_type.split("<!ENTITY").skip(1).take(MAX_ENTITIES) {
             let Some(at) = declaration.find(['"', '\'']) else { continue };
             let (name, quoted) = declaration.split_at(at);
-            // More words mean a parameter or an outside file.
+            // More than one word before the quote means a parameter entity or an external one.
             let [name] = name.split_whitespace().collect::<Vec<_>>()[..] else { continue };
             let value = quoted[1..].split(&quoted[..1]).next().unwrap_or_default();
             match unescape(value) {
-                Ok(value) if value.len() <= LONGEST_VALUE && self.declared.len() < MOST => {
+                Ok(value) if value.len() <= MAX_VALUE_BYTES && self.declared.len() < MAX_ENTITIES => {
                     self.declared.insert(name.into(), value.into_owned());
                 }
                 _ => self.has_refused = true,
@@ -46,7 +47,7 @@ impl Entities {
         }
     }
 
-    /// What a reference stands for; a space if that is unknown.
+    /// Returns the text that a reference stands for, or a space if it is unknown.
     pub fn resolve(&self, reference: &BytesRef<'_>) -> String {
         let name: &str = reference;
         let text = resolve_xml_entity(name).or_else(|| self.declared.get(name).map(String::as_str));

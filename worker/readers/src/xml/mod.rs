@@ -14,10 +14,10 @@ use crate::error::{Error, Result};
 use crate::text::encoding;
 
 /// The parser holds one tag or run of text whole.
-const LONGEST_NODE: u64 = 16 << 20;
-/// It also holds the names of all open elements.
-const DEEPEST: usize = 10_000;
-const LONGEST_NAME: usize = 256;
+const MAX_NODE_BYTES: u64 = 16 << 20;
+/// The parser also holds the names of all open elements.
+const MAX_DEPTH: usize = 10_000;
+const MAX_NAME_BYTES: usize = 256;
 
 #[derive(Clone, Copy)]
 pub enum Node<'a> {
@@ -30,7 +30,7 @@ pub enum Node<'a> {
 pub struct Attributes<'a>(&'a BytesStart<'a>);
 
 impl Attributes<'_> {
-    /// The value of `name` with any prefix or none. A name like `:id` must have a prefix.
+    /// Returns the value of `name`, whatever its prefix. A name like `:id` matches only if there is a prefix.
     pub fn get(self, name: &str) -> Option<String> {
         let found = self.0.html_attributes().flatten().find(|attribute| {
             let prefix = attribute.key.0.strip_suffix(name);
@@ -44,26 +44,30 @@ impl Attributes<'_> {
     }
 }
 
-/// Shows each node to `visit` for as long as that returns true.
+/// Calls `visit` for each node until it returns false.
 pub fn walk(source: &mut dyn Read, visit: &mut dyn FnMut(Node<'_>) -> bool) -> Result<()> {
     let mut head = Vec::new();
     source.take(200).read_to_end(&mut head)?;
-    let encoding = encoding::evident(&head).or_else(|| declared(&head)).unwrap_or(UTF_8);
+    let encoding = encoding::sniff_unicode(&head).or_else(|| declared(&head)).unwrap_or(UTF_8);
     let mut builder = DecodeReaderBytesBuilder::new();
     let decoded = builder.encoding(Some(encoding)).strip_bom(true).build(head.chain(source));
-    let mut reader = Reader::from_reader(BufReader::new(decoded).take(LONGEST_NODE));
+    let mut reader = Reader::from_reader(BufReader::new(decoded).take(MAX_NODE_BYTES));
     let config = reader.config_mut();
     // Many ebooks are HTML that only claims to be XML.
-    (config.check_end_names, config.allow_unmatched_ends, config.allow_dangling_amp) = (false, true, true);
+    config.check_end_names = false;
+    config.allow_unmatched_ends = true;
+    config.allow_dangling_amp = true;
     config.expand_empty_elements = true;
 
-    let (mut buffer, mut entities, mut depth) = (Vec::new(), Entities::default(), 0_usize);
+    let mut buffer = Vec::new();
+    let mut entities = Entities::default();
+    let mut depth = 0_usize;
     loop {
         buffer.clear();
-        reader.get_mut().set_limit(LONGEST_NODE);
+        reader.get_mut().set_limit(MAX_NODE_BYTES);
         let event = reader.read_event_into(&mut buffer);
-        let has_long_name = matches!(&event, Ok(Event::Start(tag)) if tag.name().0.len() > LONGEST_NAME);
-        if reader.get_ref().limit() == 0 || depth > DEEPEST || has_long_name {
+        let has_long_name = matches!(&event, Ok(Event::Start(tag)) if tag.name().0.len() > MAX_NAME_BYTES);
+        if reader.get_ref().limit() == 0 || depth > MAX_DEPTH || has_long_name {
             return Err(Error::TooLarge("its XML has an element that is too long or too deep".into()));
         }
         let wants_more = match event? {

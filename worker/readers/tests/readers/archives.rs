@@ -6,7 +6,8 @@ use crate::fixture::Fixture;
 fn every_archive_of_the_same_folder_lists_the_same_files() {
     for archive in Fixture::all("archives/trip") {
         archive.assert_yields(&json!({"entry_count": 3, "folder_count": 1}));
-        let (rows, name) = (archive.rows("entries"), &archive.name);
+        let rows = archive.rows("entries");
+        let name = &archive.name;
         let row = |name: &str| rows.iter().find(|row| row["name"] == name);
         let letter = row("trip/Grüße 東京.txt").expect(name);
         assert_eq!((&letter["type"], &letter["size"]), (&json!("file"), &json!(3000)), "{name}");

@@ -65,7 +65,7 @@ fn iges_may_choose_its_own_separators() {
     let lines = [("Wheel of Zoë", 'S'), ("1H//1H#/8Ha,b;c/dë/4Hpart#", 'G'), ("", 'T')];
     let file =
         Fixture::new("a.igs", lines.map(|(text, section)| format!("{text:72}{section}      1\n")).concat());
-    for file in file.respellings() {
+    for file in file.reencodings() {
         file.assert_yields(&json!({"description": "Wheel of Zoë", "product": "a,b;c/dë", "name": "part"}));
     }
 }
@@ -73,7 +73,7 @@ fn iges_may_choose_its_own_separators() {
 #[test]
 fn cad_text_reads_the_same_in_any_encoding_and_under_any_name() {
     for original in ["cad/plan-R2018.dxf", "cad/axle.step", "cad/axle.iges"].map(Fixture::load) {
-        for file in original.respellings() {
+        for file in original.reencodings() {
             assert_eq!(file.named("no extension").metadata(), original.metadata(), "{}", file.name);
         }
     }

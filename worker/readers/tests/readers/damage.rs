@@ -73,21 +73,24 @@ fn a_jpeg_may_have_any_ending() {
     }
 }
 
-/// A disk on which every byte from some offset on is unreadable.
-struct BadDisk(Cursor<Vec<u8>>, u64);
+/// A disk on which every byte from `first_bad` on is unreadable.
+struct BadDisk {
+    content: Cursor<Vec<u8>>,
+    first_bad: u64,
+}
 
 impl Read for BadDisk {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        match self.1.saturating_sub(self.0.position()) {
+        match self.first_bad.saturating_sub(self.content.position()) {
             0 => Err(io::Error::other("bad sector")),
-            good => self.0.by_ref().take(good).read(buffer),
+            good => self.content.by_ref().take(good).read(buffer),
         }
     }
 }
 
 impl Seek for BadDisk {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        self.0.seek(to)
+        self.content.seek(to)
     }
 }
 
@@ -97,7 +100,7 @@ fn a_read_error_is_not_blamed_on_the_file() {
         .map(Fixture::load)
     {
         for first_bad in [0, 4200] {
-            let mut disk = BadDisk(Cursor::new(file.bytes.clone()), first_bad);
+            let mut disk = BadDisk { content: Cursor::new(file.bytes.clone()), first_bad };
             let request = file.request(32, 32, ThumbnailFormat::Jpeg);
             let failure = thumbnail(&mut disk, &request, &file.limits).unwrap_err();
             assert_eq!(

@@ -33,7 +33,7 @@ impl Fixture {
         Self::new(path, fs::read(root().join(path)).unwrap())
     }
 
-    /// The fixtures whose paths begin like `images/card-`.
+    /// Loads the fixtures whose paths begin with a prefix like `images/card-`.
     pub fn all(prefix: &str) -> Vec<Self> {
         let (folder, _) = prefix.split_once('/').unwrap();
         let entries = fs::read_dir(root().join(folder)).unwrap();
@@ -45,15 +45,15 @@ impl Fixture {
         paths.iter().map(|path| Self::load(path)).collect()
     }
 
-    /// The sound documents, archives, data, drawings and videos that have a reader.
+    /// Loads the undamaged documents, archives, data files, drawings and videos that have a reader.
     pub fn structured() -> Vec<Self> {
         let all = ["documents/", "archives/", "science/", "cad/", "video/"].into_iter().flat_map(Self::all);
         all.filter(|file| !["documents/report.odt", "video/sound.mka"].contains(&file.name.as_str()))
             .collect()
     }
 
-    /// The same text with other line endings and in other encodings.
-    pub fn respellings(&self) -> Vec<Self> {
+    /// Returns copies of a text file with other line endings and in other encodings.
+    pub fn reencodings(&self) -> Vec<Self> {
         let text = str::from_utf8(&self.bytes).unwrap();
         let forms = ["\n", "\r\n", "\r"].into_iter().flat_map(|ending| {
             let plain = text.replace('\n', ending);
@@ -101,7 +101,9 @@ impl Fixture {
     }
 
     pub fn request(&self, max_width: u32, max_height: u32, format: ThumbnailFormat) -> ThumbnailRequest {
-        let (source_path, output_path, media_type) = (String::new(), String::new(), self.detect().media_type);
+        let source_path = String::new();
+        let output_path = String::new();
+        let media_type = self.detect().media_type;
         ThumbnailRequest { source_path, output_path, media_type, max_width, max_height, format }
     }
 

@@ -1,4 +1,4 @@
-//! What is written about the readers elsewhere must match their tables.
+//! Checks that the manual and the bundled manifest match the readers' formats and limits.
 
 use mediacell_readers::{Limits, media_types, thumbnail_types};
 use serde_json::json;

@@ -25,7 +25,7 @@ fn mutate(bytes: &mut Vec<u8>, random: &mut Rng) {
     }
 }
 
-/// No mutation may cause a panic, count as a read error, or yield what the host would refuse.
+/// Checks that no mutation causes a panic, counts as a read error, or yields what the host would refuse.
 fn survives_mutation(prefixes: &[&str], rounds: usize) {
     let mut random = Rng::with_seed(7);
     let limits = Limits { max_megapixels: 1, max_memory_mb: 32, ..Limits::default() };

@@ -80,7 +80,7 @@ fn entities_made_of_entities_are_not_expanded() {
 
 #[test]
 fn a_file_cut_short_is_called_truncated() {
-    // These do not say how long they are.
+    // These formats do not state their own length.
     let endless = ["documents/fares.csv", "video/live.webm", "cad/header.dwg"];
     for whole in Fixture::structured().iter().filter(|file| !endless.contains(&file.name.as_str())) {
         for percent in [31, 53, 79] {

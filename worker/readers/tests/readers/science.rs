@@ -17,7 +17,8 @@ fn old_and_new_hdf5_list_their_groups_and_datasets_level_by_level() {
             ],
         }));
         assert_eq!(file.rows("datasets").len(), 20);
-        (file.limits.hdf5_datasets, file.limits.hdf5_attributes) = (1000, 100);
+        file.limits.hdf5_datasets = 1000;
+        file.limits.hdf5_attributes = 100;
         let all = file.rows("datasets");
         assert_eq!(all.len(), 53);
         assert!(all[2]["attributes"].as_str().unwrap().contains("more7 = 7; z = xxxx"), "{}", all[2]);

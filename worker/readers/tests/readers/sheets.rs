@@ -41,7 +41,7 @@ fn csv_reads_the_same_in_any_encoding_and_with_any_separator() {
     {
         let table = str::from_utf8(&original.bytes).unwrap().replace(',', separator);
         let table = table.replace(&format!("Grüße{separator}"), "Grüße,");
-        for file in Fixture::new("a.csv", format!("{declaration}{table}")).respellings() {
+        for file in Fixture::new("a.csv", format!("{declaration}{table}")).reencodings() {
             assert_eq!(file.metadata(), original.metadata(), "{separator:?}");
         }
     }

@@ -1,4 +1,7 @@
 //! RAR. Its headers lie uncompressed between the files, so no decoder is needed.
+//!
+//! The headers are parsed here, so that a truncated archive is still listed. The top of `lib.rs` says why no
+//! crate served.
 
 mod version_4;
 mod version_5;

@@ -1,10 +1,10 @@
-//! The headers of RAR 1.5 to 4.
+//! The headers of RAR 1.5 to 4, as described in the `technote.txt` that came with those versions.
 
 use crate::archive::{Entry, Kind, Listing, dos_name};
 use crate::bytes::Bytes;
 use crate::error::{Error, Result};
 use crate::input::Input;
-use crate::time::Stamp;
+use crate::time::Timestamp;
 
 pub const MAGIC: &[u8] = b"Rar!\x1a\x07\0";
 
@@ -28,7 +28,9 @@ pub fn list(input: &mut Input<'_>, listing: &mut Listing) -> Result<()> {
         let length = u16::from_le_bytes(input.array(at.saturating_add(5))?);
         let header = input.bytes(at, length.into())?;
         let mut fields = Bytes::little(&header);
-        let (checksum, kind, flags) = (fields.u16()?, fields.u8()?, fields.u16()?);
+        let checksum = fields.u16()?;
+        let kind = fields.u8()?;
+        let flags = fields.u16()?;
         fields.skip(2)?;
         let data = match kind {
             MAIN if flags & ENCRYPTED_HEADERS != 0 => return Err(Error::Encrypted),
@@ -55,8 +57,12 @@ pub fn list(input: &mut Input<'_>, listing: &mut Listing) -> Result<()> {
 
 fn entry(mut fields: Bytes<'_>, flags: u16) -> Result<Entry> {
     const UNIX: u8 = 3;
-    let (mut packed, mut size, system) = (fields.uint(4)?, fields.uint(4)?, fields.u8()?);
-    let (time, name_length, attributes) = (fields.skip(4)?.u32()?, fields.skip(2)?.u16()?, fields.uint(4)?);
+    let mut packed = fields.uint(4)?;
+    let mut size = fields.uint(4)?;
+    let system = fields.u8()?;
+    let time = fields.skip(4)?.u32()?;
+    let name_length = fields.skip(2)?.u16()?;
+    let attributes = fields.uint(4)?;
     if flags & WIDE_SIZES != 0 {
         packed |= fields.uint(4)? << 32;
         size |= fields.uint(4)? << 32;
@@ -72,12 +78,12 @@ fn entry(mut fields: Bytes<'_>, flags: u16) -> Result<Entry> {
         kind: if flags & FOLDER == FOLDER { Kind::Folder } else { special.unwrap_or(Kind::File) },
         size: if size == u64::MAX { 0 } else { size },
         packed_size: Some(packed),
-        modified: Some(Stamp::Dos(time)),
+        modified: Some(Timestamp::Dos(time)),
         is_encrypted: flags & ENCRYPTED_FILE != 0,
     })
 }
 
-/// UTF-16, stored as instructions of two bits that mostly borrow from the narrow name.
+/// Decodes a Unicode name. It is UTF-16, compressed as two-bit opcodes that mostly copy from the 8-bit name.
 fn unicode_name(narrow: &[u8], packed: &[u8]) -> Result<String> {
     let mut packed = Bytes::little(packed);
     let page = packed.u8()?;

@@ -1,6 +1,6 @@
-//! Tar, plain and compressed. A plain one is crossed by seeking; the others must be unpacked to be counted.
+//! Tar, plain and compressed. A plain archive is listed by seeking; a compressed one must be unpacked.
 
-mod tape;
+mod bounded;
 mod zstd;
 
 use std::cell::Cell;
@@ -12,7 +12,7 @@ use lzma_rust2::XzReader;
 use mediacell_contract::Metadata;
 use tar::{Archive, EntryType, Header};
 
-use self::tape::{Content, Tape};
+use self::bounded::{BoundedReader, Content};
 use self::zstd::Frames;
 use super::{Entry, Kind, Listing};
 use crate::Limits;
@@ -20,7 +20,7 @@ use crate::error::{Error, Result, require_format};
 use crate::format::{Format, Signature};
 use crate::input::Input;
 use crate::text::encoding;
-use crate::time::Stamp;
+use crate::time::Timestamp;
 
 pub const PLAIN: Format = Format {
     id: "tar",
@@ -73,10 +73,10 @@ const GZIP_MAGIC: &[u8] = b"\x1f\x8b\x08";
 const BZIP2_MAGIC: &[u8] = b"BZh";
 const XZ_MAGIC: &[u8] = b"\xfd7zXZ\0";
 const BLOCK: usize = 512;
-/// One entry's long names, attributes and map of holes, which are held in memory.
+/// The limit on one entry's long names, attributes and sparse map, which are held in memory.
 const HEADER_BYTES: u64 = 8 << 20;
 
-/// The oldest headers have no signature but their checksum.
+/// Returns whether `bytes` begin with a tar header. The oldest headers have no magic, so the checksum decides.
 fn is_header(bytes: &[u8]) -> bool {
     bytes.get(..BLOCK).is_some_and(|block| {
         let sum: u32 =
@@ -132,11 +132,11 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
 
 fn list(content: Content<'_, '_>, listing: &mut Listing) -> Result<()> {
     let is_plain = matches!(content, Content::Plain(_));
-    let header_room = Cell::new(HEADER_BYTES);
-    let mut archive = Archive::new(Tape { content, position: 0, header_room: &header_room });
+    let header_budget = Cell::new(HEADER_BYTES);
+    let mut archive = Archive::new(BoundedReader { content, position: 0, header_budget: &header_budget });
     for entry in archive.entries_with_seek()? {
         let entry = entry?;
-        header_room.set(HEADER_BYTES);
+        header_budget.set(HEADER_BYTES);
         let name = encoding::field(&entry.path_bytes(), None);
         let kind = match entry.header().entry_type() {
             EntryType::XGlobalHeader => continue,
@@ -152,7 +152,7 @@ fn list(content: Content<'_, '_>, listing: &mut Listing) -> Result<()> {
             kind,
             size: entry.size(),
             packed_size: is_whole.then(|| entry.size()),
-            modified: entry.header().mtime().ok().map(|seconds| Stamp::Unix(seconds.cast_signed())),
+            modified: entry.header().mtime().ok().map(|seconds| Timestamp::Unix(seconds.cast_signed())),
             is_encrypted: false,
         });
     }

@@ -1,4 +1,4 @@
-//! A zip file's central directory and the headers of its members.
+//! A zip file's central directory and the headers of its members (APPNOTE.TXT, sections 4.3.7 to 4.3.16).
 
 use std::io::{Read, Seek, SeekFrom};
 
@@ -8,20 +8,20 @@ use crate::archive::{Entry, Kind, dos_name};
 use crate::bytes::Bytes;
 use crate::error::{Error, Result};
 use crate::input::Input;
-use crate::time::Stamp;
+use crate::time::Timestamp;
 
 const CENTRAL: &[u8; 4] = b"PK\x01\x02";
 pub const LOCAL: &[u8; 4] = b"PK\x03\x04";
 pub const LOCAL_BYTES: u64 = 30;
 pub const DEFLATE: u16 = 8;
-/// A field whose value is in the Zip64 record.
-const WIDE: u64 = 0xffff_ffff;
+/// This value in a field means that the real value is in the Zip64 extra field.
+const ZIP64_MARKER: u64 = 0xffff_ffff;
 
 pub struct Member {
     pub entry: Entry,
     pub method: u16,
     pub checksum: u32,
-    /// Where its local header is.
+    /// The offset of the member's local header.
     pub offset: u64,
     /// Whether the sizes in the local header are blank, and follow the content.
     pub is_streamed: bool,
@@ -37,8 +37,8 @@ pub struct Directory {
 
 impl Directory {
     pub fn find(input: &mut Input<'_>) -> Result<Option<Self>> {
-        const RECORD_AND_LONGEST_COMMENT: u64 = 22 + 0xffff;
-        for reach in [1024, RECORD_AND_LONGEST_COMMENT] {
+        const MAX_END_RECORD_BYTES: u64 = 22 + 0xffff;
+        for reach in [1024, MAX_END_RECORD_BYTES] {
             let tail = input.tail(reach)?;
             let base = input.len() - tail.len() as u64;
             let mut records = (0..tail.len()).rev().filter(|&at| tail[at..].starts_with(b"PK\x05\x06"));
@@ -51,14 +51,15 @@ impl Directory {
 
     fn at(input: &mut Input<'_>, mut end: u64, record: &[u8]) -> Result<Self> {
         let mut record = Bytes::little(record);
-        let (mut size, mut offset) = (record.skip(12)?.uint(4)?, record.uint(4)?);
+        let mut size = record.skip(12)?.uint(4)?;
+        let mut offset = record.uint(4)?;
         let comment = record.counted(2).unwrap_or_default().to_vec();
         if end >= 76 && &input.array(end - 20)? == b"PK\x06\x07" {
             let stated = u64::from_le_bytes(input.array(end - 12)?);
             let is_record = |at: &u64| input.array(*at).is_ok_and(|magic| &magic == b"PK\x06\x06");
             end = [end - 76, stated].into_iter().find(is_record).ok_or(Error::WrongFormat)?;
-            (size, offset) =
-                (u64::from_le_bytes(input.array(end + 40)?), u64::from_le_bytes(input.array(end + 48)?));
+            size = u64::from_le_bytes(input.array(end + 40)?);
+            offset = u64::from_le_bytes(input.array(end + 48)?);
         }
         let start = end.checked_sub(size).ok_or(Error::WrongFormat)?;
         let prefix = start.saturating_sub(offset);
@@ -80,7 +81,9 @@ impl Directory {
                 return Err(Error::damaged("its directory is garbled"));
             }
             let mut rest = Bytes::little(&header[32..]);
-            let (comment, attributes, offset) = (rest.uint(2)?, rest.skip(4)?.uint(4)?, rest.uint(4)?);
+            let comment = rest.uint(2)?;
+            let attributes = rest.skip(4)?.uint(4)?;
+            let offset = rest.uint(4)?;
             let (mut member, length) = Member::read(input, &header[6..], at + 46, offset)?;
             member.offset = member.offset.saturating_add(self.prefix);
             let is_dos_folder = attributes & 0x10 != 0 && member.entry.size == 0;
@@ -96,13 +99,18 @@ impl Directory {
 }
 
 impl Member {
-    /// Reads the fields that both kinds of header have, then the name and extras, whose length it also gives.
+    /// Parses the fields that local and central headers share, then the name and the extra fields. Returns
+    /// the member and the combined length of the name and extra fields.
     pub fn read(input: &mut Input<'_>, fields: &[u8], name_at: u64, offset: u64) -> Result<(Self, u64)> {
         let mut fields = Bytes::little(fields);
-        let (flags, method, time, checksum) =
-            (fields.skip(2)?.u16()?, fields.u16()?, fields.u32()?, fields.u32()?);
-        let (packed, size) = (fields.uint(4)?, fields.uint(4)?);
-        let (name_length, extras_length) = (fields.uint(2)?, fields.uint(2)?);
+        let flags = fields.skip(2)?.u16()?;
+        let method = fields.u16()?;
+        let time = fields.u32()?;
+        let checksum = fields.u32()?;
+        let packed = fields.uint(4)?;
+        let size = fields.uint(4)?;
+        let name_length = fields.uint(2)?;
+        let extras_length = fields.uint(2)?;
         let variable = input.bytes(name_at, name_length + extras_length)?;
         let mut extras = Bytes::little(&variable);
         let mut name = dos_name(extras.take(name_length)?);
@@ -110,7 +118,7 @@ impl Member {
         while let (Ok(id), Ok(extra)) = (extras.u16(), extras.counted(2)) {
             match (id, extra) {
                 (0x0001, wide) => {
-                    let narrow = numbers.iter_mut().filter(|number| **number == WIDE);
+                    let narrow = numbers.iter_mut().filter(|number| **number == ZIP64_MARKER);
                     narrow
                         .zip(wide.as_chunks().0)
                         .for_each(|(number, wide)| *number = u64::from_le_bytes(*wide));
@@ -128,7 +136,7 @@ impl Member {
             name,
             size,
             packed_size: Some(packed),
-            modified: Some(Stamp::Dos(time)),
+            modified: Some(Timestamp::Dos(time)),
             is_encrypted: flags & 1 != 0,
         };
         Ok((
@@ -137,7 +145,7 @@ impl Member {
         ))
     }
 
-    /// The member's content, unpacked as it is read.
+    /// Returns a reader that unpacks the member's content.
     pub fn open<'a>(&self, input: &'a mut Input<'_>) -> Result<Box<dyn Read + 'a>> {
         if self.entry.is_encrypted {
             return Err(Error::Encrypted);

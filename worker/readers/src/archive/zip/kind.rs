@@ -4,8 +4,8 @@ use std::io::Read;
 
 use crate::input::Input;
 
-/// A document names its main part well within so many members.
-const MOST_MEMBERS: usize = 2000;
+/// How many members are searched for a document's main part, which comes well before this.
+const MAX_MEMBERS: usize = 2000;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -17,12 +17,15 @@ pub enum Kind {
     Epub,
 }
 
-/// `None` for a document of another kind, and for a file too damaged to tell.
+/// Returns the kind of zip file, or `None` for an unsupported kind of document or a file too damaged to tell.
 pub fn kind(input: &mut Input<'_>) -> Option<Kind> {
     if !super::has_magic(input) {
         return None;
     }
-    let (mut by_part, mut declaration, mut is_office, mut count) = (None, None, false, 0);
+    let mut by_part = None;
+    let mut declaration = None;
+    let mut is_office = false;
+    let mut count = 0;
     let listed = super::walk(input, &mut |member| {
         match member.entry.name.as_str() {
             "word/document.xml" | "word/document2.xml" => by_part = Some(Kind::Docx),
@@ -34,7 +37,7 @@ pub fn kind(input: &mut Input<'_>) -> Option<Kind> {
             _ => {}
         }
         count += 1;
-        by_part.is_none() && declaration.is_none() && count < MOST_MEMBERS
+        by_part.is_none() && declaration.is_none() && count < MAX_MEMBERS
     });
     let Some(declaration) = declaration else {
         return by_part.or((listed.is_ok() && !is_office).then_some(Kind::Archive));

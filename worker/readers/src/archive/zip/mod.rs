@@ -1,4 +1,7 @@
-//! Zip. The directory is streamed, so memory does not grow with it, and a file that has lost it is still listed.
+//! Zip, as specified in PKWARE's APPNOTE.TXT.
+//!
+//! The structure is parsed here so that the central directory is streamed, in constant memory, and so that a
+//! file that has lost its directory is still listed. The top of `lib.rs` says why no crate served.
 
 pub mod directory;
 mod kind;
@@ -29,7 +32,7 @@ pub fn has_magic(input: &Input<'_>) -> bool {
     [b"PK\x03\x04", b"PK\x05\x06", b"PK\x07\x08"].iter().any(|magic| input.has(0, *magic))
 }
 
-/// Shows each member to `visit` for as long as that returns true.
+/// Calls `visit` for each member until it returns false.
 pub fn walk(input: &mut Input<'_>, visit: &mut dyn FnMut(Member) -> bool) -> Result<()> {
     if let Some(directory) = Directory::find(input)? {
         return directory.walk(input, visit);

@@ -10,15 +10,16 @@ use crate::error::{Error, Result};
 use crate::input::Input;
 
 /// How much may be unpacked just to see where members end.
-const MOST_UNPACKED: u64 = 32 << 20;
-const MOST_MEMBERS: usize = 100_000;
+const MAX_UNPACKED_BYTES: u64 = 32 << 20;
+const MAX_MEMBERS: usize = 100_000;
 /// The longest record of sizes after a streamed member, and the next signature.
 const TRAILER_BYTES: u64 = 28;
 
-/// Always ends in an error, since the file is not whole.
+/// Calls `visit` for each member that can be found. Always returns an error, since the file is incomplete.
 pub fn walk(input: &mut Input<'_>, visit: &mut dyn FnMut(Member) -> bool) -> Result<()> {
-    let (mut at, mut room) = (0, MOST_UNPACKED);
-    for _ in 0..MOST_MEMBERS {
+    let mut at = 0;
+    let mut budget = MAX_UNPACKED_BYTES;
+    for _ in 0..MAX_MEMBERS {
         let Some(gap) = find(&input.up_to(at, TRAILER_BYTES)?, LOCAL) else { break };
         at += gap as u64;
         let header = input.bytes(at, LOCAL_BYTES)?;
@@ -29,8 +30,8 @@ pub fn walk(input: &mut Input<'_>, visit: &mut dyn FnMut(Member) -> bool) -> Res
             input.seek(SeekFrom::Start(at))?;
             let mut decoder = DeflateDecoder::new(&mut *input);
             let is_whole =
-                io::copy(&mut decoder.by_ref().take(room), &mut io::sink()).is_ok_and(|it| it < room);
-            room = room.saturating_sub(decoder.total_out());
+                io::copy(&mut decoder.by_ref().take(budget), &mut io::sink()).is_ok_and(|it| it < budget);
+            budget = budget.saturating_sub(decoder.total_out());
             member.entry.size = decoder.total_out();
             member.entry.packed_size = is_whole.then(|| decoder.total_in());
         }

@@ -1,4 +1,6 @@
 //! DXF, in text or binary. It is streamed, since entities can only be counted by passing them all.
+//!
+//! See Autodesk's "DXF Reference".
 
 mod pairs;
 mod strings;
@@ -29,14 +31,15 @@ pub const FORMAT: Format = Format {
     picture: None,
 };
 
-/// By the numbers of `$INSUNITS`.
+/// The units, in the order of the values of `$INSUNITS`.
 const UNITS: &str = "unitless,inches,feet,miles,millimetres,centimetres,metres,kilometres,microinches,mils,yards,\
     ångströms,nanometres,microns,decimetres,decametres,hectometres,gigametres,astronomical units,light years,\
     parsecs,US survey feet,US survey inches,US survey yards,US survey miles";
 
 fn signature(input: &mut Input<'_>) -> bool {
     let head = stream::head(input);
-    let (mut source, mut value) = (head.as_bytes(), Vec::new());
+    let mut source = head.as_bytes();
+    let mut value = Vec::new();
     loop {
         match pairs::next(&mut source, Form::Text, &mut value) {
             Ok(999) => {}
@@ -50,13 +53,14 @@ fn signature(input: &mut Input<'_>) -> bool {
 
 fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> Result<()> {
     require_format(signature(input))?;
-    let (mut drawing, admitted) = (Drawing::default(), limits.admit_pass(input.len()));
+    let mut drawing = Drawing::default();
+    let size_check = limits.check_file_size(input.len());
     let outcome = if input.has(0, pairs::BINARY) {
         let form = Form::Binary { has_short_codes: !input.has(pairs::BINARY.len(), b"\0\0") };
         input.seek(SeekFrom::Start(pairs::BINARY.len() as u64))?;
-        drawing.read(input, form, &admitted, limits)
+        drawing.read(input, form, &size_check, limits)
     } else {
-        drawing.read(&mut stream::narrowed(input)?, Form::Text, &admitted, limits)
+        drawing.read(&mut stream::without_utf16(input)?, Form::Text, &size_check, limits)
     };
     drawing.record(limits, metadata);
     outcome?;
@@ -74,7 +78,7 @@ struct Drawing {
     layers: Tally,
     blocks: Tally,
     /// What is written in the drawing, a line for each entity.
-    lettering: Vec<u8>,
+    text: Vec<u8>,
     /// Layer names ignore case, so each is counted as it was first spelled.
     spellings: HashMap<Vec<u8>, Vec<u8>>,
 }
@@ -84,15 +88,20 @@ impl Drawing {
         &mut self,
         source: &mut impl BufRead,
         form: Form,
-        admitted: &Result<()>,
+        size_check: &Result<()>,
         limits: &Limits,
     ) -> Result<()> {
-        let [mut value, mut section, mut record, mut variable, mut block] = [const { Vec::new() }; 5];
+        let mut value = Vec::new();
+        let mut section = Vec::new();
+        let mut record = Vec::new();
+        let mut variable = Vec::new();
+        // This is the name of the block being read, unless that is an internal one.
+        let mut block: Option<Vec<u8>> = None;
         let mut lacks_layer = false;
         loop {
             let code = pairs::next(source, form, &mut value)?;
             let word = value.trim_ascii();
-            // These belong to the entity before them.
+            // These records are delimiters, or belong to the entity before them.
             let is_entity =
                 !matches!(word, b"VERTEX" | b"SEQEND" | b"ATTRIB" | b"ENDSEC" | b"BLOCK" | b"ENDBLK");
             if code == 0 {
@@ -107,34 +116,43 @@ impl Drawing {
                 (2, b"", b"SECTION") => {
                     section = word.into();
                     if !matches!(word, b"HEADER" | b"CLASSES" | b"TABLES") {
-                        admitted.clone()?;
+                        size_check.clone()?;
                     }
                 }
                 (9, b"HEADER", _) => variable = word.into(),
                 (_, b"HEADER", _) if self.header.len() < 1000 && variable.len() + word.len() < 256 => {
                     let values = self.header.entry(variable.clone()).or_default();
-                    values.extend((values.len() < 3).then(|| word.into()));
+                    if values.len() < 3 {
+                        values.push(word.into());
+                    }
                 }
                 (2, b"TABLES", b"LAYER") => self.add_to_layer(word, 0),
                 (2, b"BLOCKS", b"BLOCK") => {
                     // Layouts, dimensions and hatches are blocks too.
                     let is_internal = word.starts_with(b"*")
                         || matches!(&word.to_ascii_uppercase()[..], b"$MODEL_SPACE" | b"$PAPER_SPACE");
-                    block = if is_internal { Vec::new() } else { word.into() };
-                    if !block.is_empty() {
-                        self.blocks.add(&block, 0);
+                    block = (!is_internal && !word.is_empty()).then(|| word.into());
+                    if let Some(block) = &block {
+                        self.blocks.add(block, 0);
                     }
                 }
-                (0, b"BLOCKS", _) if is_entity && !block.is_empty() => self.blocks.add(&block, 1),
+                (0, b"BLOCKS", _) if is_entity => {
+                    if let Some(block) = &block {
+                        self.blocks.add(block, 1);
+                    }
+                }
                 (0, b"ENTITIES", _) if is_entity => {
                     self.entities.add(word, 1);
                     lacks_layer = true;
                 }
-                (8, b"ENTITIES", _) if std::mem::take(&mut lacks_layer) => self.add_to_layer(word, 1),
+                (8, b"ENTITIES", _) if lacks_layer => {
+                    lacks_layer = false;
+                    self.add_to_layer(word, 1);
+                }
                 (1, b"ENTITIES", b"TEXT" | b"ATTRIB" | b"MTEXT") | (3, b"ENTITIES", b"MTEXT")
-                    if self.lettering.len() < limits.text_characters.saturating_mul(8) =>
+                    if self.text.len() < limits.text_characters.saturating_mul(8) =>
                 {
-                    self.lettering.extend(value.iter().chain((code == 1).then_some(&b'\n')));
+                    self.text.extend(value.iter().chain((code == 1).then_some(&b'\n')));
                 }
                 _ => {}
             }
@@ -157,7 +175,7 @@ impl Drawing {
             .filter_map(|value| str::from_utf8(value).ok())
     }
 
-    /// Like `(0, 0) to (420, 297)`. Extents that were never worked out are huge, with the least above the greatest.
+    /// Formats two corners like `(0, 0) to (420, 297)`. Extents that were never computed are huge, and give `None`.
     fn range(&self, least: &str, greatest: &str) -> Option<String> {
         let point = |variable| {
             let numbers = self.values(variable).map(|it| it.parse().ok().filter(|it: &f64| it.abs() < 1e19));
@@ -181,7 +199,7 @@ impl Drawing {
         metadata.put_table("blocks", self.blocks.rows(limits.cad_blocks, "entities", decode));
         metadata.put_table("entity_types", self.entities.rows(limits.cad_entity_types, "count", decode));
         let mut text = Excerpt::new(limits.text_characters);
-        for line in self.lettering.split(|&byte| byte == b'\n') {
+        for line in self.text.split(|&byte| byte == b'\n') {
             text.push_line(&strings::without_formatting(&decode(line)));
         }
         metadata.text = text.finish();

@@ -17,7 +17,7 @@ pub enum Form {
     },
 }
 
-/// Reads the next pair's value into `value` as text, and gives its code.
+/// Reads the next pair's value into `value` as text, and returns its group code.
 pub fn next(source: &mut impl BufRead, form: Form, value: &mut Vec<u8>) -> Result<u16> {
     if let Form::Binary { has_short_codes } = form {
         return binary(source, has_short_codes, value);
@@ -36,7 +36,7 @@ fn line(source: &mut impl BufRead, value: &mut Vec<u8>) -> Result<()> {
 }
 
 fn binary(source: &mut impl BufRead, has_short_codes: bool, value: &mut Vec<u8>) -> Result<u16> {
-    const LONGEST_STRING: u64 = 1 << 20;
+    const MAX_STRING_BYTES: u64 = 1 << 20;
     let mut number = |width: usize| -> Result<u64> {
         let mut bytes = [0; 8];
         source.read_exact(&mut bytes[..width])?;
@@ -59,7 +59,7 @@ fn binary(source: &mut impl BufRead, has_short_codes: bool, value: &mut Vec<u8>)
         310..=319 | 1004 => (0..number(1)?).try_for_each(|_| number(1).map(drop)).map(|()| Vec::new())?,
         _ => {
             let mut string = Vec::new();
-            source.take(LONGEST_STRING).read_until(0, &mut string)?;
+            source.take(MAX_STRING_BYTES).read_until(0, &mut string)?;
             string.pop().filter(|&end| end == 0).ok_or(Error::Truncated)?;
             string
         }

@@ -4,12 +4,12 @@ use encoding_rs::Encoding;
 
 use crate::text::encoding;
 
-/// From a name like `ANSI_1252`.
+/// Returns the encoding for a name like `ANSI_1252`.
 pub fn code_page(name: &str) -> Option<&'static Encoding> {
     codepage::to_encoding(name.trim_start_matches(|it: char| !it.is_ascii_digit()).parse().ok()?)
 }
 
-/// What the code page lacks is written like `\U+00E4`.
+/// Decodes a string. Characters that the code page lacks are written like `\U+00E4`.
 pub fn decode(bytes: &[u8], code_page: Option<&'static Encoding>) -> String {
     let escaped = encoding::field(bytes, code_page);
     let mut pieces = escaped.split("\\U+");
@@ -24,7 +24,8 @@ pub fn decode(bytes: &[u8], code_page: Option<&'static Encoding>) -> String {
 
 /// Drops the codes for fonts, heights and paragraphs.
 pub fn without_formatting(formatted: &str) -> String {
-    let (mut text, mut characters) = (String::new(), formatted.chars());
+    let mut text = String::new();
+    let mut characters = formatted.chars();
     while let Some(character) = characters.next() {
         match character {
             '{' | '}' => {}

@@ -32,7 +32,8 @@ fn signature(input: &mut Input<'_>) -> bool {
 
 fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> Result<()> {
     require_format(signature(input))?;
-    let (mut entities, mut products) = (Tally::default(), Vec::new());
+    let mut entities = Tally::default();
+    let mut products = Vec::new();
     let outcome = read(input, limits, metadata, &mut entities, &mut products);
     let decode = |name: &[u8]| encoding::field(name, None);
     metadata.put_table("entity_types", entities.rows(limits.cad_entity_types, "count", decode));
@@ -49,8 +50,9 @@ fn read(
     entities: &mut Tally,
     products: &mut Vec<Value>,
 ) -> Result<()> {
-    let admitted = limits.admit_pass(input.len());
-    let (mut source, mut statement) = (stream::narrowed(input)?, Vec::new());
+    let size_check = limits.check_file_size(input.len());
+    let mut source = stream::without_utf16(input)?;
+    let mut statement = Vec::new();
     loop {
         syntax::statement(&mut source, &mut statement)?;
         let is_instance = statement.starts_with(b"#");
@@ -60,7 +62,7 @@ fn read(
         let name = record.split(|&byte| byte == b'(').next().unwrap_or_default();
         let parameters = || syntax::parameters(record).into_iter().chain(std::iter::repeat(None));
         if is_instance {
-            admitted.clone()?;
+            size_check.clone()?;
             // An instance of several types at once has no name before its parenthesis.
             entities.add(if name.is_empty() { b"(complex)" } else { name }, 1);
         }
@@ -71,7 +73,8 @@ fn read(
             b"FILE_NAME" => {
                 let mut values = parameters();
                 let [name, created, author] = [(); 3].map(|()| values.next().flatten());
-                (metadata.artist, metadata.year) = (author, created.as_deref().and_then(time::year));
+                metadata.artist = author;
+                metadata.year = created.as_deref().and_then(time::year);
                 metadata.put("name", name);
                 metadata.put("created", created);
                 for (key, value) in

@@ -6,8 +6,8 @@ use crate::error::{Error, Result};
 use crate::facts::label;
 use crate::text::encoding;
 
-/// Only the beginning of a statement is of use.
-const LONGEST: usize = 32 << 10;
+/// How much of a statement is kept. Only its beginning is of use.
+const MAX_STATEMENT_BYTES: usize = 32 << 10;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Within {
@@ -19,7 +19,8 @@ enum Within {
 /// Reads up to the next semicolon, without comments, line breaks and spaces outside strings.
 pub fn statement(source: &mut impl BufRead, statement: &mut Vec<u8>) -> Result<()> {
     statement.clear();
-    let (mut within, mut previous) = (Within::Code, 0);
+    let mut within = Within::Code;
+    let mut previous = 0;
     loop {
         let buffer = source.fill_buf()?;
         if buffer.is_empty() {
@@ -33,15 +34,19 @@ pub fn statement(source: &mut impl BufRead, statement: &mut Vec<u8>) -> Result<(
                 }
                 (Within::Code, b'/', b'*') => {
                     statement.pop();
-                    (within, previous) = (Within::Comment, 0);
+                    within = Within::Comment;
+                    previous = 0;
                 }
-                (Within::Comment, b'*', b'/') => (within, previous) = (Within::Code, 0),
+                (Within::Comment, b'*', b'/') => {
+                    within = Within::Code;
+                    previous = 0;
+                }
                 (Within::Comment, ..) | (Within::Code, _, ..=b' ' | 0x80..) | (_, _, b'\r' | b'\n') => {}
                 _ => {
                     if byte == b'\'' {
                         within = if within == Within::Code { Within::String } else { Within::Code };
                     }
-                    if statement.len() < LONGEST {
+                    if statement.len() < MAX_STATEMENT_BYTES {
                         statement.push(byte);
                     }
                 }
@@ -52,10 +57,12 @@ pub fn statement(source: &mut impl BufRead, statement: &mut Vec<u8>) -> Result<(
     }
 }
 
-/// The strings in each of a record's parameters, joined.
+/// Returns one value for each of a record's parameters: the strings in it, joined.
 pub fn parameters(record: &[u8]) -> Vec<Option<String>> {
-    let (mut parameters, mut strings) = (Vec::new(), Vec::new());
-    let (mut depth, mut bytes) = (0, record.iter().copied().peekable());
+    let mut parameters = Vec::new();
+    let mut strings = Vec::new();
+    let mut depth = 0;
+    let mut bytes = record.iter().copied().peekable();
     while let Some(byte) = bytes.next() {
         match byte {
             b'\'' => {
@@ -86,7 +93,7 @@ fn unescape(mut rest: &str) -> String {
     text + rest
 }
 
-/// What the escape after a backslash stands for, and the text after it.
+/// Decodes the escape that follows a backslash, and returns it with the text after it.
 fn escaped(escape: &str) -> Option<(String, &str)> {
     let numbers = |digits: &str, width: usize| -> Option<Vec<u32>> {
         digits

@@ -22,10 +22,10 @@ pub fn record(pdf: &Pdf, limits: &Limits, metadata: &mut Metadata) {
     metadata.put("software", text(&information.creator));
     metadata.put("producer", text(&information.producer));
 
-    // PDF 2 keeps these in XMP alone. Bad XMP takes nothing from the pages, so it is no problem.
+    // PDF 2 keeps these fields in XMP alone. Bad XMP does not affect the pages, so it is ignored.
     let catalog = pdf.xref().get::<Dict<'_>>(pdf.xref().root_id());
     if let Some(stream) = catalog.and_then(|catalog| catalog.get::<Stream<'_>>(b"Metadata"))
-        && super::streams::admit(&stream, limits).is_ok()
+        && super::streams::check_limits(&stream, limits).is_ok()
         && let Ok(xmp) = stream.decoded()
     {
         let mut properties = Properties::default();
@@ -39,7 +39,7 @@ pub fn record(pdf: &Pdf, limits: &Limits, metadata: &mut Metadata) {
     }
 }
 
-/// The parser gives an offset of zero also where the file states none, so that one is not written.
+/// Formats a time as ISO 8601. A zero offset is left out, because the parser also gives zero for a missing one.
 fn iso_8601(time: &DateTime) -> String {
     let DateTime { year, month, day, hour, minute, second, .. } = time;
     let local = format!("{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}");

@@ -17,7 +17,7 @@ use crate::error::{Error, Result, require_format};
 use crate::facts::Facts;
 use crate::format::{Format, Signature};
 use crate::input::Input;
-use crate::picture::{Canvas, Channels, Goal, Picture};
+use crate::picture::{Canvas, Channels, Picture, ThumbnailSpec};
 use crate::text::excerpt::Excerpt;
 
 pub const FORMAT: Format = Format {
@@ -36,7 +36,7 @@ pub const FORMAT: Format = Format {
 
 fn open(input: &mut Input<'_>, limits: &Limits) -> Result<Pdf> {
     require_format(find(input.head(), b"%PDF-").is_some())?;
-    limits.admit_file(input.len())?;
+    limits.check_loadable(input.len())?;
     Pdf::new(input.bytes(0, input.len())?).or_else(|error| match error {
         LoadPdfError::Decryption(DecryptionError::MissingIDEntry) | LoadPdfError::Invalid => {
             check_complete(input).and(Err(Error::damaged("its pages cannot be found")))
@@ -65,24 +65,25 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
     outcome
 }
 
-fn picture(input: &mut Input<'_>, goal: &Goal<'_>) -> Result<Option<Picture>> {
+fn picture(input: &mut Input<'_>, spec: &ThumbnailSpec<'_>) -> Result<Option<Picture>> {
     /// Text that is drawn larger and then shrunk stays legible.
     const OVERSAMPLING: f32 = 2.0;
-    let pdf = open(input, goal.limits)?;
+    let pdf = open(input, spec.limits)?;
     let Some(page) = pdf.pages().first() else { return Ok(None) };
-    page::admit(page, goal.limits)?;
+    page::check_limits(page, spec.limits)?;
 
     let (width, height) = page.render_dimensions();
     let edge = |bound: u32| f32::from(u16::try_from(bound).unwrap_or(u16::MAX).min(2048)) * OVERSAMPLING;
-    let scale = (edge(goal.bounds.0) / width).min(edge(goal.bounds.1) / height);
-    // The renderer rounds down, and a ribbon of a page still needs one row.
+    let scale = (edge(spec.bounds.0) / width).min(edge(spec.bounds.1) / height);
+    // The renderer rounds down, and a very thin page still needs one row.
     let scale_for = |length: f32| ((length * scale).round().max(1.0) + 0.01) / length;
     let settings = PixmapSettings { x_scale: scale_for(width), y_scale: scale_for(height), bg_color: WHITE };
-    let (cache, interpreter) = (RenderCache::new(), InterpreterSettings::default());
+    let cache = RenderCache::new();
+    let interpreter = InterpreterSettings::default();
     let hinting = RenderSettings { hinting: false, ..RenderSettings::default() };
     let pixmap = hayro::render(page, &cache, &interpreter, &hinting, &settings);
     let size = (pixmap.width().into(), pixmap.height().into());
-    let mut canvas = Canvas::new(goal, size, Channels::Rgba, Orientation::default())?;
+    let mut canvas = Canvas::new(spec, size, Channels::Rgba, Orientation::default())?;
     canvas.draw(pixmap.data_as_u8_slice());
     canvas.finish(None).map(Some)
 }

@@ -1,4 +1,4 @@
-//! Runs a page without drawing it, for its words and the size of its images.
+//! Interprets a page without drawing it, to extract its text and check the size of its images.
 
 use hayro::hayro_interpret::font::{Glyph, GlyphRun};
 use hayro::hayro_interpret::hayro_cmap::BfString;
@@ -15,10 +15,11 @@ use crate::Limits;
 use crate::error::Result;
 use crate::text::excerpt::Excerpt;
 
-/// In thousandths of the font's size: the least gap between words, and the least step to another line.
+/// The smallest gap between words, in thousandths of the font size.
 const WORD_GAP: f64 = 140.0;
+/// The smallest vertical step that starts a new line, in thousandths of the font size.
 const LINE_STEP: f64 = 600.0;
-const DEEPEST_MARK: usize = 64;
+const MAX_MARK_DEPTH: usize = 64;
 
 /// Adds a page's words to `text`.
 pub fn add_text(page: &Page<'_>, limits: &Limits, text: &mut Excerpt) -> Result<()> {
@@ -26,39 +27,46 @@ pub fn add_text(page: &Page<'_>, limits: &Limits, text: &mut Excerpt) -> Result<
 }
 
 /// Checks that a page can be drawn within the limits.
-pub fn admit(page: &Page<'_>, limits: &Limits) -> Result<()> {
+pub fn check_limits(page: &Page<'_>, limits: &Limits) -> Result<()> {
     run(page, limits, &mut Excerpt::new(0), true)
 }
 
 fn run(page: &Page<'_>, limits: &Limits, text: &mut Excerpt, checks_images: bool) -> Result<()> {
-    streams::admit_content(page, limits)?;
+    streams::check_content(page, limits)?;
     let area = page.media_box();
     let area = Rect::new(area.x0, area.y0, area.x1, area.y1);
     let cache = InterpreterCache::new();
     let mut context =
         Context::new(Affine::IDENTITY, area, &cache, page.xref(), InterpreterSettings::default());
     let image_limits = checks_images.then_some(limits);
-    let mut listener =
-        Listener { text, last_glyph: None, last_run: None, marks: Vec::new(), image_limits, outcome: Ok(()) };
-    interpret_page(page, &mut context, &mut listener);
-    listener.text.end_line();
-    listener.outcome
+    let mut device = TextDevice {
+        text,
+        last_glyph: None,
+        last_run: None,
+        marks: Vec::new(),
+        image_limits,
+        outcome: Ok(()),
+    };
+    interpret_page(page, &mut context, &mut device);
+    device.text.end_line();
+    device.outcome
 }
 
-struct Listener<'t> {
+struct TextDevice<'t> {
     text: &'t mut Excerpt,
-    /// From the page to the last glyph's own space, and that glyph's width.
+    /// The transform from page space to the last glyph's space, and that glyph's width.
     last_glyph: Option<(Affine, f64)>,
     last_run: Option<(Affine, usize)>,
-    /// For each open mark, any text that the page gives for the glyphs within it.
+    /// The `ActualText` of each open marked-content sequence, which replaces the glyphs within it.
     marks: Vec<Option<String>>,
     image_limits: Option<&'t Limits>,
     outcome: Result<()>,
 }
 
-impl Listener<'_> {
+impl TextDevice<'_> {
     fn add(&mut self, glyph: &Glyph<'_>, placement: Affine) {
-        let letters = match (self.marks.iter_mut().take(DEEPEST_MARK).flatten().next(), glyph.as_unicode()) {
+        let letters = match (self.marks.iter_mut().take(MAX_MARK_DEPTH).flatten().next(), glyph.as_unicode())
+        {
             (Some(actual), _) => std::mem::take(actual),
             (_, Some(BfString::Char(letter))) => letter.into(),
             (_, Some(BfString::String(letters))) => letters,
@@ -83,12 +91,14 @@ impl Listener<'_> {
     }
 }
 
-impl<'a> Device<'a> for Listener<'_> {
+impl<'a> Device<'a> for TextDevice<'_> {
     fn draw_glyph_run(&mut self, run: &GlyphRun<'_, 'a>, props: DrawProps<'a>, _: &DrawMode) {
         let glyphs = run.glyphs();
         let this_run = glyphs.first().map(|first| (props.transform * first.transform(), glyphs.len()));
         // Text that is both filled and stroked comes twice.
-        if std::mem::replace(&mut self.last_run, this_run) != this_run && !self.text.is_full() {
+        let is_repeat = self.last_run == this_run;
+        self.last_run = this_run;
+        if !is_repeat && !self.text.is_full() {
             for glyph in glyphs {
                 self.add(glyph, props.transform * glyph.transform());
             }
@@ -98,8 +108,8 @@ impl<'a> Device<'a> for Listener<'_> {
     fn draw_image(&mut self, image: Image<'a, '_>, _: ImageDrawProps<'a>) {
         if let (Some(limits), Ok(())) = (self.image_limits, &self.outcome) {
             self.outcome = match &image {
-                Image::Raster(image) => streams::admit_image(image.stream(), limits),
-                Image::Stencil(image) => streams::admit_image(image.stream(), limits),
+                Image::Raster(image) => streams::check_image(image.stream(), limits),
+                Image::Stencil(image) => streams::check_image(image.stream(), limits),
             };
         }
     }

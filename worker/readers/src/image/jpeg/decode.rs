@@ -8,7 +8,7 @@ use crate::picture::Channels;
 use crate::picture::samples::from_ycbcr;
 
 pub struct Decoded {
-    /// Four channels are as stored, which in a JPEG file means inverted.
+    /// The pixels. CMYK is left as stored, which in a JPEG file means inverted.
     pub samples: Vec<u8>,
     pub size: (u32, u32),
     pub channels: Channels,
@@ -17,11 +17,11 @@ pub struct Decoded {
 
 /// Decodes at 1/`reduction` of the size if it can, while `held` bytes of memory are in other use.
 pub fn decode(mut decoder: Decoder<'_>, reduction: u32, held: u64, limits: &Limits) -> Result<Decoded> {
-    let is_odd = has_odd_ink_planes(&decoder);
-    limits.afford(held + memory_needed(&decoder, if is_odd { 1 } else { reduction }))?;
+    let is_unusual = has_unusual_cmyk_sampling(&decoder);
+    limits.check_memory(held + memory_needed(&decoder, if is_unusual { 1 } else { reduction }))?;
     decoder.set_lenient(true);
-    if is_odd {
-        return decode_ink_planes(decoder);
+    if is_unusual {
+        return decode_cmyk_planes(decoder);
     }
     decoder.set_scale(ScalingFactor::try_new(1, reduction)?);
     let image = decoder.decode_image()?;
@@ -54,29 +54,31 @@ fn check(warnings: &[DecodeWarning]) -> Result<()> {
     outcome
 }
 
-/// Each component's share of the samples, across and down.
+/// Returns each component's horizontal and vertical sampling factors.
 fn sampling(decoder: &Decoder<'_>) -> Vec<(usize, usize)> {
     let components = decoder.header().components.iter();
     components.map(|c| (c.horizontal_sampling.into(), c.vertical_sampling.into())).collect()
 }
 
-/// The decoder panics on four planes unless they are sampled as Photoshop does it. Pillow's need not be.
-fn has_odd_ink_planes(decoder: &Decoder<'_>) -> bool {
+/// Returns whether four components are subsampled unlike Photoshop's, as Pillow's may be. The decoder panics
+/// on those.
+fn has_unusual_cmyk_sampling(decoder: &Decoder<'_>) -> bool {
     let [first, second, third, black] = sampling(decoder)[..] else { return false };
     first != black || second != third || second != first && second != (1, 1)
 }
 
-fn decode_ink_planes(decoder: Decoder<'_>) -> Result<Decoded> {
+fn decode_cmyk_planes(decoder: Decoder<'_>) -> Result<Decoded> {
     let size = (decoder.header().width.into(), decoder.header().height.into());
-    let (shares, icc_profile) = (sampling(&decoder), decoder.icc_profile().ok().flatten());
-    let most = shares.iter().fold((1, 1), |most, share| (share.0.max(most.0), share.1.max(most.1)));
+    let shares = sampling(&decoder);
+    let icc_profile = decoder.icc_profile().ok().flatten();
+    let max = shares.iter().fold((1, 1), |max, share| (share.0.max(max.0), share.1.max(max.1)));
     let is_ycck = decoder.jpeg_color_space() == ColorSpace::Ycck;
     let (raw, warnings) = decoder.decode_raw_with_warnings()?;
     check(&warnings)?;
     let mut samples = Vec::with_capacity(raw.width * raw.height * 4);
     for (x, y) in (0..raw.height).flat_map(|y| (0..raw.width).map(move |x| (x, y))) {
         let mut pixel = [0, 1, 2, 3].map(|plane| {
-            let (column, row) = (x * shares[plane].0 / most.0, y * shares[plane].1 / most.1);
+            let (column, row) = (x * shares[plane].0 / max.0, y * shares[plane].1 / max.1);
             raw.planes[plane].get(row * raw.plane_widths[plane] + column).copied().unwrap_or(0)
         });
         if is_ycck {

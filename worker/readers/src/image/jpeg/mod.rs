@@ -12,7 +12,7 @@ use crate::Limits;
 use crate::error::{Error, Result};
 use crate::format::{Format, Signature};
 use crate::input::Input;
-use crate::picture::{Canvas, Channels, Goal, Picture};
+use crate::picture::{Canvas, Channels, Picture, ThumbnailSpec};
 
 pub const FORMAT: Format = Format {
     id: "jpeg",
@@ -41,9 +41,9 @@ struct Header {
 }
 
 impl Header {
-    /// Reads the segments before the first scan, and gives that scan's offset.
+    /// Reads the segments before the first scan, and returns that scan's offset.
     fn read(&mut self, input: &mut Input<'_>) -> Result<u64> {
-        super::expect(input, signature)?;
+        super::require_signature(input, signature)?;
         let mut at = 2;
         loop {
             let marker = match input.array(at)? {
@@ -78,7 +78,7 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
     let first_scan = header.read(input);
     super::describe(metadata, header.size, header.exif.unwrap_or_default());
     if ends_inside_a_scan(input, first_scan?)? {
-        // It may lack only its end marker, or carry a second picture. Decoding tells.
+        // The file may lack only its end marker, or carry a second picture. Only decoding can tell.
         if let Err(Error::Truncated) = decode_file(input, header.size, 8, limits) {
             return Err(Error::Truncated);
         }
@@ -86,34 +86,34 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
     Ok(())
 }
 
-/// Whether the last bytes could be coded picture data, unlike an end marker and most of what cameras append.
+/// Returns whether the last bytes could be scan data, unlike an end marker and most of what cameras append.
 fn ends_inside_a_scan(input: &mut Input<'_>, first_scan: u64) -> Result<bool> {
     let tail = input.tail((input.len() - first_scan).min(2048))?;
     let mut markers = tail.windows(2).filter(|pair| pair[0] == 0xff).map(|pair| pair[1]);
     Ok(markers.all(|marker| matches!(marker, 0 | 0xd0..=0xd7 | HUFFMAN_TABLE | START_OF_SCAN | 0xff)))
 }
 
-fn picture(input: &mut Input<'_>, goal: &Goal<'_>) -> Result<Option<Picture>> {
+fn picture(input: &mut Input<'_>, spec: &ThumbnailSpec<'_>) -> Result<Option<Picture>> {
     let mut header = Header::default();
     header.read(input)?;
     let orientation = header.exif.map_or_else(Orientation::default, |exif| exif.orientation);
-    let target = goal.stored_size(header.size, orientation);
+    let target = spec.stored_size(header.size, orientation);
     // The decoder's own reduction is coarse, so leave the resampler half as much again to work with.
     let is_enough = |by: &u32| header.size.0.max(header.size.1) / by >= target.0.max(target.1) * 3 / 2;
     let reduction = [8, 4, 2].into_iter().find(is_enough).unwrap_or(1);
-    let mut image = decode_file(input, header.size, reduction, goal.limits)?;
+    let mut image = decode_file(input, header.size, reduction, spec.limits)?;
     if image.channels == Channels::Cmyk {
         // Everyone follows Photoshop, which stores the absence of ink.
         image.samples.iter_mut().for_each(|sample| *sample = !*sample);
     }
-    let mut canvas = Canvas::with_target(target, image.size, image.channels, orientation, goal.limits)?;
+    let mut canvas = Canvas::with_target(target, image.size, image.channels, orientation, spec.limits)?;
     canvas.draw(&image.samples);
     canvas.finish(image.icc_profile.as_deref()).map(Some)
 }
 
 fn decode_file(input: &mut Input<'_>, size: (u32, u32), reduction: u32, limits: &Limits) -> Result<Decoded> {
-    limits.admit_picture(size)?;
-    limits.admit_file(input.len())?;
+    limits.check_pixel_count(size)?;
+    limits.check_loadable(input.len())?;
     let bytes = input.bytes(0, input.len())?;
     decode(Decoder::new(&bytes)?, reduction, input.len(), limits)
 }

@@ -19,7 +19,7 @@ enum Model {
 }
 
 enum Number {
-    /// Of up to 16 bits, with each value's 8-bit equivalent.
+    /// Unsigned samples of up to 16 bits, with a table of each value's 8-bit equivalent.
     Small(Vec<u8>),
     Unsigned,
     Signed,
@@ -40,7 +40,8 @@ pub struct Colour {
 impl Colour {
     pub fn read(input: &mut Input<'_>, directory: &Directory, layout: &Layout) -> Result<Self> {
         layout.compression.check_supported()?;
-        let (bits, samples_per_pixel) = (layout.bits, layout.samples_per_pixel);
+        let bits = layout.bits;
+        let samples_per_pixel = layout.samples_per_pixel;
         let number = match (directory.number_or(input, tag::SAMPLE_FORMAT, 1)?, bits) {
             (1 | 4, 1..=16) => Number::Small((0..1 << bits).map(|n| scale(n, (1 << bits) - 1)).collect()),
             (1 | 4, 24 | 32 | 64) => Number::Unsigned,
@@ -67,7 +68,7 @@ impl Colour {
                     (Model::YCbCr, Channels::Rgb)
                 }
                 (YCBCR, 3) => return Err(Error::Unsupported("subsampled YCbCr without JPEG".into())),
-                // Of L*a*b*, the lightness makes a fair thumbnail.
+                // For L*a*b*, the lightness alone makes a fair thumbnail.
                 (8 | 9, _) => (Model::Direct, Channels::Grey),
                 (model, samples) => {
                     return Err(Error::Unsupported(format!("colour model {model} with {samples} samples")));
@@ -78,7 +79,8 @@ impl Colour {
         Ok(Self { channels, model, number, bits, samples_per_pixel, is_premultiplied, range })
     }
 
-    /// Measurements, such as heights or counts, have no fixed black and white. They are stretched to fit.
+    /// Returns whether the samples must be stretched to their own range. Measurements, such as heights or
+    /// counts, have no fixed black and white.
     pub fn needs_range(&self) -> bool {
         !matches!(self.number, Number::Small(_))
     }
@@ -138,9 +140,10 @@ fn look_up<T: Copy + Default>(table: &[T], index: u64) -> T {
     usize::try_from(index).ok().and_then(|index| table.get(index)).copied().unwrap_or_default()
 }
 
-/// The tag lists all reds, then all greens, then all blues, in 16 bits or, wrongly, in 8.
+/// Builds the palette. The tag lists all reds, then all greens, then all blues, in 16 bits or, wrongly, in 8.
 fn palette(levels: &[u64]) -> Vec<[u8; 3]> {
-    let (count, byte) = (levels.len() / 3, usize::from(levels.iter().any(|&level| level > 255)));
+    let count = levels.len() / 3;
+    let byte = usize::from(levels.iter().any(|&level| level > 255));
     (0..count)
         .map(|index| [0, 1, 2].map(|channel| levels[channel * count + index].to_le_bytes()[byte]))
         .collect()

@@ -82,7 +82,7 @@ impl Compression {
         }))
     }
 
-    /// The rows of the tile that is `stored` at an offset and length, while `held` bytes are in other use.
+    /// Decompresses the tile at an offset and length. `held` is the memory that is already in use, in bytes.
     pub fn expand(
         &self,
         input: &mut Input<'_>,
@@ -98,7 +98,7 @@ impl Compression {
             _ if self.is_none() => input.bytes(offset, wanted as u64)?,
             _ => {
                 let length = length.unwrap_or(input.len().saturating_sub(offset));
-                limits.afford(held.saturating_add(length))?;
+                limits.check_memory(held.saturating_add(length))?;
                 input.bytes(offset, length)?
             }
         };
@@ -134,10 +134,12 @@ fn lzw(mut stored: &[u8], wanted: usize) -> Result<Vec<u8>> {
         [0, second, ..] if second & 1 == 1 => weezl::decode::Decoder::new(BitOrder::Lsb, 8),
         _ => weezl::decode::Decoder::with_tiff_size_switch(BitOrder::Msb, 8),
     };
-    let (mut rows, mut filled) = (vec![0; wanted], 0);
+    let mut rows = vec![0; wanted];
+    let mut filled = 0;
     while filled < wanted {
         let step = decoder.decode_bytes(stored, &mut rows[filled..]);
-        (stored, filled) = (&stored[step.consumed_in..], filled + step.consumed_out);
+        stored = &stored[step.consumed_in..];
+        filled += step.consumed_out;
         match step.status {
             Ok(LzwStatus::Ok) => {}
             Err(error) if filled < wanted => return Err(Error::damaged(error)),

@@ -8,9 +8,9 @@ use crate::error::{Error, Result};
 use crate::input::Input;
 
 /// Room for a million strips, or any colour profile.
-const LONGEST_VALUE: u64 = 8 << 20;
-const LONGEST_EXIF_VALUE: u64 = 8 << 10;
-const MOST_ENTRIES: u64 = 1024;
+const MAX_VALUE_BYTES: u64 = 8 << 20;
+const MAX_EXIF_VALUE_BYTES: u64 = 8 << 10;
+const MAX_ENTRIES: u64 = 1024;
 
 #[derive(Clone, Copy)]
 pub struct ByteOrder {
@@ -18,7 +18,7 @@ pub struct ByteOrder {
 }
 
 impl ByteOrder {
-    /// An unsigned number of up to eight bytes.
+    /// Decodes an unsigned number of up to eight bytes.
     pub fn number(self, bytes: &[u8]) -> u64 {
         let append = |number: u64, &byte: &u8| number << 8 | u64::from(byte);
         if self.is_big_endian { bytes.iter().fold(0, append) } else { bytes.iter().rev().fold(0, append) }
@@ -50,8 +50,9 @@ impl Directory {
     }
 
     fn read(input: &mut Input<'_>, order: ByteOrder, word: usize, offset: u64) -> Result<Self> {
-        let (count_length, entry_length) = (if word == 8 { 8 } else { 2 }, 4 + 2 * word as u64);
-        let count = order.number(&input.bytes(offset, count_length)?).min(MOST_ENTRIES);
+        let count_length = if word == 8 { 8 } else { 2 };
+        let entry_length = 4 + 2 * word as u64;
+        let count = order.number(&input.bytes(offset, count_length)?).min(MAX_ENTRIES);
         let mut entries = Vec::new();
         for at in (0..count).map(|index| offset + count_length + index * entry_length) {
             let entry = input.bytes(at, entry_length)?;
@@ -77,18 +78,21 @@ impl Directory {
         self.entries.iter().find(|entry| entry.tag == tag)
     }
 
-    /// Checks that no value runs past the end. One that begins far beyond it is a stray tag and no cut.
+    /// Checks that no value runs past the file's end. A value that begins beyond the end is a stray tag, and
+    /// is ignored.
     pub fn check_complete(&self, input: &Input<'_>) -> Result<()> {
-        let mut begun =
-            self.entries.iter().filter(|entry| entry.offset <= input.len() && entry.length <= LONGEST_VALUE);
+        let mut begun = self
+            .entries
+            .iter()
+            .filter(|entry| entry.offset <= input.len() && entry.length <= MAX_VALUE_BYTES);
         begun.try_for_each(|entry| input.require(entry.offset, entry.length))
     }
 
-    /// A tag's value, which is empty if the tag is absent.
+    /// Reads a tag's value, which is empty if the tag is absent.
     pub fn bytes(&self, input: &mut Input<'_>, tag: u16) -> Result<Vec<u8>> {
         match self.entry(tag) {
             None => Ok(Vec::new()),
-            Some(entry) if entry.length > LONGEST_VALUE => {
+            Some(entry) if entry.length > MAX_VALUE_BYTES => {
                 Err(Error::damaged(format!("tag {tag} is too long")))
             }
             Some(entry) => input.bytes(entry.offset, entry.length),
@@ -100,7 +104,7 @@ impl Directory {
         Ok(self.bytes(input, tag)?.chunks_exact(unit).map(|bytes| self.order.number(bytes)).collect())
     }
 
-    /// A tag's first number.
+    /// Reads a tag's first number, or returns `default` if it has none.
     pub fn number_or(&self, input: &mut Input<'_>, tag: u16, default: u32) -> Result<u32> {
         Ok(self.numbers(input, tag)?.first().map_or(default, |&number| narrow(number)))
     }
@@ -112,7 +116,7 @@ impl Directory {
         }
     }
 
-    /// The EXIF in this directory and those it points to, without whatever is broken.
+    /// Reads the EXIF in this directory and those that it points to, skipping whatever is broken.
     pub fn exif(&self, input: &mut Input<'_>) -> ExifFacts {
         let mut fields = self.fields(input, Context::Tiff);
         for (pointer, context) in [(tag::EXIF_DIRECTORY, Context::Exif), (tag::GPS_DIRECTORY, Context::Gps)] {
@@ -139,7 +143,7 @@ impl Directory {
             };
             Some(Field { tag: Tag(context, entry.tag), ifd_num: In::PRIMARY, value })
         };
-        self.entries.iter().filter(|entry| entry.length <= LONGEST_EXIF_VALUE).filter_map(field).collect()
+        self.entries.iter().filter(|entry| entry.length <= MAX_EXIF_VALUE_BYTES).filter_map(field).collect()
     }
 }
 

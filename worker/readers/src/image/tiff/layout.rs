@@ -36,7 +36,8 @@ impl Layout {
             tile_size => tile_size,
         };
         let planes = if number(tag::PLANAR, 1)? == 2 { samples_per_pixel } else { 1 };
-        let (bits, predictor) = (number(tag::BITS_PER_SAMPLE, 1)?, number(tag::PREDICTOR, 1)?);
+        let bits = number(tag::BITS_PER_SAMPLE, 1)?;
+        let predictor = number(tag::PREDICTOR, 1)?;
         let mut either = |tiles, strips| match directory.numbers(input, tiles)? {
             numbers if numbers.is_empty() => directory.numbers(input, strips),
             numbers => Ok(numbers),
@@ -70,17 +71,17 @@ impl Layout {
         tiles.try_for_each(|(&offset, &length)| input.require(offset, length.min(least)))
     }
 
-    /// The samples of one pixel in one plane.
+    /// Returns the number of samples that one pixel has in one plane.
     fn interleaved(&self) -> usize {
         self.samples_per_pixel / self.planes
     }
 
-    /// The bytes in a row of a tile.
+    /// Returns the number of bytes in a row of a tile.
     fn row_length(&self) -> u64 {
         (u64::from(self.tile_size.0) * self.interleaved() as u64).saturating_mul(self.bits.into()).div_ceil(8)
     }
 
-    /// Hands over each row's samples, pixel by pixel. Only one row of tiles is in memory at a time.
+    /// Calls `visit` with each row's interleaved samples. Only one row of tiles is in memory at a time.
     pub fn for_each_row(
         &self,
         input: &mut Input<'_>,
@@ -93,8 +94,8 @@ impl Layout {
         let band_length = self.row_length().saturating_mul(tile_height.min(self.size.1).into());
         let band_length = band_length.saturating_mul((across * self.planes) as u64);
         let line_length = u64::from(tile_width.max(self.size.0)) * self.samples_per_pixel as u64 * 8;
-        let held = limits.afford(band_length.saturating_add(line_length * 3))? as u64;
-        let row_length = limits.afford(self.row_length())?;
+        let held = limits.check_memory(band_length.saturating_add(line_length * 3))? as u64;
+        let row_length = limits.check_memory(self.row_length())?;
         let mut row = vec![0; self.size.0 as usize * self.samples_per_pixel];
         let mut line = Vec::new();
         for (band, top) in (0..self.size.1).step_by(tile_height as usize).enumerate() {
@@ -121,7 +122,8 @@ impl Layout {
 
     /// Turns a row of a tile into samples, undoing the predictor.
     fn unpack(&self, bytes: &mut [u8], samples: &mut Vec<u64>) {
-        let (stride, count) = (self.interleaved(), self.tile_size.0 as usize * self.interleaved());
+        let stride = self.interleaved();
+        let count = self.tile_size.0 as usize * self.interleaved();
         samples.clear();
         match self.bits {
             16 | 32 | 64 if self.predictor == FLOAT_PREDICTOR => {

@@ -1,7 +1,7 @@
 //! TIFF and `BigTIFF`.
 //!
 //! The structure is read here and the compression by other crates, since the `tiff` crate decodes neither
-//! palettes nor Group 3 faxes.
+//! palettes nor Group 3 faxes. See TIFF 6.0, section 2, "TIFF Structure".
 
 mod colour;
 mod compression;
@@ -17,7 +17,7 @@ use crate::Limits;
 use crate::error::Result;
 use crate::format::{Format, Signature};
 use crate::input::Input;
-use crate::picture::{Canvas, Goal, Picture};
+use crate::picture::{Canvas, Picture, ThumbnailSpec};
 
 pub const FORMAT: Format = Format {
     id: "tiff",
@@ -63,26 +63,26 @@ fn signature(input: &mut Input<'_>) -> bool {
 }
 
 fn extract(input: &mut Input<'_>, _: &Limits, metadata: &mut Metadata) -> Result<()> {
-    super::expect(input, signature)?;
+    super::require_signature(input, signature)?;
     let directory = Directory::first(input)?;
     super::describe(metadata, directory.size(input)?, directory.exif(input));
     Layout::read(input, &directory)?.check_complete(input)?;
     directory.check_complete(input)
 }
 
-fn picture(input: &mut Input<'_>, goal: &Goal<'_>) -> Result<Option<Picture>> {
-    super::expect(input, signature)?;
+fn picture(input: &mut Input<'_>, spec: &ThumbnailSpec<'_>) -> Result<Option<Picture>> {
+    super::require_signature(input, signature)?;
     let directory = Directory::first(input)?;
     let layout = Layout::read(input, &directory)?;
     layout.check_complete(input)?;
     directory.check_complete(input)?;
     let mut colour = Colour::read(input, &directory, &layout)?;
-    let mut canvas = Canvas::new(goal, layout.size, colour.channels, directory.exif(input).orientation)?;
+    let mut canvas = Canvas::new(spec, layout.size, colour.channels, directory.exif(input).orientation)?;
     if colour.needs_range() {
-        layout.for_each_row(input, goal.limits, |_, samples| colour.widen_range(samples))?;
+        layout.for_each_row(input, spec.limits, |_, samples| colour.widen_range(samples))?;
     }
     let mut row = Vec::new();
-    layout.for_each_row(input, goal.limits, |y, samples| {
+    layout.for_each_row(input, spec.limits, |y, samples| {
         colour.convert(samples, &mut row);
         canvas.draw_row(y, &row);
     })?;

@@ -9,7 +9,7 @@ pub enum Class {
     Number { kind: Number, is_big_endian: bool },
     FixedString,
     VariableString,
-    Truth,
+    Boolean,
     Other(&'static str),
 }
 
@@ -22,7 +22,9 @@ pub struct Datatype {
 impl Datatype {
     pub(super) fn parse(message: &[u8]) -> Result<Self> {
         let mut fields = Bytes::little(message);
-        let (class, bits, size) = (fields.u8()? & 0xf, fields.uint(3)?, fields.u32()?);
+        let class = fields.u8()? & 0xf;
+        let bits = fields.uint(3)?;
+        let size = fields.u32()?;
         let number = |kind| Class::Number { kind, is_big_endian: bits & 1 != 0 };
         let class = match class {
             0 if bits & 8 == 0 => number(Number::Unsigned),
@@ -35,7 +37,7 @@ impl Datatype {
             6 => Class::Other("compound"),
             7 => Class::Other("reference"),
             // h5py's booleans: two members, whose names follow the integer type.
-            8 if bits == 2 && message.get(20..26) == Some(b"FALSE\0") => Class::Truth,
+            8 if bits == 2 && message.get(20..26) == Some(b"FALSE\0") => Class::Boolean,
             8 => Class::Other("enum"),
             9 if bits & 0xf == 1 => Class::VariableString,
             9 => Class::Other("vlen"),
@@ -53,7 +55,7 @@ impl Datatype {
             Class::Number { kind: Number::Unsigned, .. } => format!("uint{bits}"),
             Class::Number { kind: Number::Float, .. } => format!("float{bits}"),
             Class::FixedString | Class::VariableString => "string".into(),
-            Class::Truth => "bool".into(),
+            Class::Boolean => "bool".into(),
             Class::Other(name) => name.into(),
         }
     }

@@ -7,10 +7,10 @@ use crate::error::{Error, Result};
 use crate::text::encoding;
 
 /// How many members or attributes of one object are looked at.
-pub const MOST_MEMBERS: usize = 2000;
-const LONGEST_NAME: u64 = 512;
+pub const MAX_MEMBERS: usize = 2000;
+const MAX_NAME_BYTES: u64 = 512;
 
-/// A hard link. The others name objects that are listed anyway, or that are in other files.
+/// A hard link. Soft and external links are skipped: their targets are listed anyway, or are in other files.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub struct Link {
     order: u64,
@@ -19,19 +19,19 @@ pub struct Link {
 }
 
 impl File<'_, '_> {
-    /// In the order of creation where that is kept, and else by name.
+    /// Returns a group's hard links, in creation order if the file tracks that, or else by name.
     pub fn links(&mut self, group: &Object) -> Vec<Link> {
         let mut links = Vec::new();
         if let Some(table) = group.all(SYMBOL_TABLE).next() {
             let outcome = self.symbol_table(&table.content, &mut links);
-            self.or_note(outcome);
+            self.ok_or_record(outcome);
         }
         let dense = group.all(LINK_INFO).next().map(|info| self.dense_messages(&info.content, 8));
         for message in group.all(LINK).chain(dense.iter().flatten()) {
             let link = self.parse_link(&message.content);
-            links.extend(self.or_note(link).flatten());
+            links.extend(self.ok_or_record(link).flatten());
         }
-        self.is_sampled |= links.len() >= MOST_MEMBERS;
+        self.has_skipped_members |= links.len() >= MAX_MEMBERS;
         links.sort();
         links
     }
@@ -40,33 +40,38 @@ impl File<'_, '_> {
         let mut fields = Bytes::little(content);
         let flags = fields.skip(1)?.u8()?;
         let mut optional = |flag: u8, width: u8| fields.uint(if flags & flag == 0 { 0 } else { width });
-        let (kind, order, _character_set) = (optional(8, 1)?, optional(4, 8)?, optional(0x10, 1)?);
+        let kind = optional(8, 1)?;
+        let order = optional(4, 8)?;
+        let _character_set = optional(0x10, 1)?;
         let name = encoding::field(fields.counted(1 << (flags & 3))?, None);
-        (kind == 0).then(|| Ok(Link { order, name, address: fields.uint(self.offsets)? })).transpose()
+        (kind == 0).then(|| Ok(Link { order, name, address: fields.uint(self.offset_size)? })).transpose()
     }
 
     fn symbol_table(&mut self, message: &[u8], links: &mut Vec<Link>) -> Result<()> {
         let mut fields = Bytes::little(message);
-        let (tree, heap) = (fields.uint(self.offsets)?, fields.uint(self.offsets)?);
+        let tree = fields.uint(self.offset_size)?;
+        let heap = fields.uint(self.offset_size)?;
         let heap = self.block(heap, "HEAP", 28)?;
-        let names = Bytes::little(&heap).skip(4 + self.lengths * 2)?.uint(self.offsets)?;
+        let names = Bytes::little(&heap).skip(4 + self.length_size * 2)?.uint(self.offset_size)?;
         self.tree_node(tree, 16, names, links)
     }
 
     fn tree_node(&mut self, address: u64, above: u8, names: u64, links: &mut Vec<Link>) -> Result<()> {
         let header = self.block(address, "TREE", 4)?;
         let mut fields = Bytes::little(&header);
-        let (level, count) = (fields.skip(1)?.u8()?, fields.uint(2)?);
+        let level = fields.skip(1)?.u8()?;
+        let count = fields.uint(2)?;
         if level >= above {
             return Err(Error::damaged("a group's index holds itself"));
         }
-        let (offsets, lengths) = (u64::from(self.offsets), u64::from(self.lengths));
-        let entries = self.read(address + 8 + offsets * 2, count * (lengths + offsets))?;
+        let offset_size = u64::from(self.offset_size);
+        let length_size = u64::from(self.length_size);
+        let entries = self.read(address + 8 + offset_size * 2, count * (length_size + offset_size))?;
         let mut entries = Bytes::little(&entries);
         for _ in 0..count {
-            let child = entries.skip(lengths)?.uint(offsets)?;
+            let child = entries.skip(length_size)?.uint(offset_size)?;
             match level {
-                _ if links.len() >= MOST_MEMBERS => break,
+                _ if links.len() >= MAX_MEMBERS => break,
                 0 => self.symbols(child, names, links)?,
                 _ => self.tree_node(child, level, names, links)?,
             }
@@ -76,13 +81,14 @@ impl File<'_, '_> {
 
     fn symbols(&mut self, address: u64, names: u64, links: &mut Vec<Link>) -> Result<()> {
         let count = Bytes::little(&self.block(address, "SNOD", 4)?).skip(2)?.uint(2)?;
-        let entries = self.read(address + 8, count * u64::from(self.lengths + self.offsets + 24))?;
+        let entries = self.read(address + 8, count * u64::from(self.length_size + self.offset_size + 24))?;
         let mut entries = Bytes::little(&entries);
         for _ in 0..count {
-            let (name, address) = (entries.uint(self.lengths)?, self.address(&mut entries)?);
+            let name = entries.uint(self.length_size)?;
+            let address = self.address(&mut entries)?;
             entries.skip(24)?;
             if let Some(address) = address {
-                let name = encoding::field(&self.read(names.saturating_add(name), LONGEST_NAME)?, None);
+                let name = encoding::field(&self.read(names.saturating_add(name), MAX_NAME_BYTES)?, None);
                 links.push(Link { order: 0, name, address });
             }
         }

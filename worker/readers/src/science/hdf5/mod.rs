@@ -1,4 +1,7 @@
 //! HDF5, which netCDF-4 and MAT 7.3 build on. Only the headers of the objects that are listed are read.
+//!
+//! The headers are parsed here, following The HDF Group's "HDF5 File Format Specification". The top of
+//! `lib.rs` says why no crate served.
 
 mod attribute;
 mod datatype;
@@ -15,28 +18,29 @@ pub use self::file::{File, has_magic};
 pub use self::object::Object;
 
 /// How many objects are looked at, at most.
-const MOST_OBJECTS: usize = 10_000;
+const MAX_OBJECTS: usize = 10_000;
 
-/// Shows the objects to `visit` with their paths, level by level, for as long as that returns true.
+/// Calls `visit` with each object and its path, breadth first, until it returns false.
 pub fn walk(
     file: &mut File<'_, '_>,
     root: Object,
     visit: &mut dyn FnMut(&mut File<'_, '_>, &str, &Object) -> bool,
 ) {
-    const LONGEST_PATH: usize = 1024;
+    const MAX_PATH_BYTES: usize = 1024;
     let mut seen = HashSet::from([root.address]);
     let mut groups = VecDeque::from([(String::new(), root)]);
     while let Some((prefix, group)) = groups.pop_front() {
         for link in file.links(&group) {
             // A group may hold itself.
-            let Some(object) = seen.insert(link.address).then(|| file.member(link.address)).flatten() else {
+            if !seen.insert(link.address) {
                 continue;
-            };
+            }
+            let Some(object) = file.member(link.address) else { continue };
             let path = format!("{prefix}{}", link.name);
-            file.is_sampled |= seen.len() >= MOST_OBJECTS;
-            if !visit(file, &path, &object) || seen.len() >= MOST_OBJECTS {
+            file.has_skipped_members |= seen.len() >= MAX_OBJECTS;
+            if !visit(file, &path, &object) || seen.len() >= MAX_OBJECTS {
                 return;
-            } else if object.is_group() && path.len() < LONGEST_PATH {
+            } else if object.is_group() && path.len() < MAX_PATH_BYTES {
                 groups.push_back((path + "/", object));
             }
         }

@@ -1,4 +1,6 @@
 //! Object headers: the messages that describe a group or a dataset.
+//!
+//! See "Data Object Headers" in the specification.
 
 use std::collections::VecDeque;
 
@@ -20,7 +22,7 @@ pub struct Message {
     pub kind: u16,
     /// Whether the content only says where the real message is.
     pub is_shared: bool,
-    /// Its place in the order of creation, or zero if that is not kept.
+    /// The message's creation order, or zero if the file does not track that.
     pub order: u64,
     pub content: Vec<u8>,
 }
@@ -30,7 +32,7 @@ pub struct Object {
     messages: Vec<Message>,
 }
 
-pub struct Space {
+pub struct Dataspace {
     pub shape: Vec<u64>,
     pub is_unlimited: bool,
 }
@@ -56,7 +58,7 @@ impl File<'_, '_> {
 
     pub fn member(&mut self, address: u64) -> Option<Object> {
         let object = self.object(address);
-        self.or_note(object)
+        self.ok_or_record(object)
     }
 
     fn object(&mut self, address: u64) -> Result<Object> {
@@ -72,15 +74,17 @@ impl File<'_, '_> {
             _ => return Err(Error::damaged("an object's header is missing")),
         };
         let start = address + (prefix.len() - fields.rest().len()) as u64;
-        let (mut chunks, mut messages) = (VecDeque::from([(start, size)]), Vec::new());
+        let mut chunks = VecDeque::from([(start, size)]);
+        let mut messages = Vec::new();
         while let Some((start, size)) = chunks.pop_front() {
             let chunk = self.read(start, size)?;
             let mut chunk = Bytes::little(&chunk);
-            // What is too short for a message is a gap.
+            // Trailing bytes that are too few for a message are padding.
             while let Ok(message) = next_message(&mut chunk, flags) {
                 if message.kind == CONTINUATION {
                     let mut fields = Bytes::little(&message.content);
-                    let (start, size) = (fields.uint(self.offsets)?, fields.uint(self.lengths)?);
+                    let start = fields.uint(self.offset_size)?;
+                    let size = fields.uint(self.length_size)?;
                     let frame = if flags.is_some() { 4 } else { 0 };
                     chunks.push_back((start.saturating_add(frame), size.saturating_sub(frame * 2)));
                 } else if message.kind != 0 && !message.content.is_empty() {
@@ -97,41 +101,46 @@ impl File<'_, '_> {
     pub fn datatype(&mut self, object: &Object) -> Option<Datatype> {
         let message = object.all(DATATYPE).next()?;
         let datatype = self.parse_datatype(&message.content, message.is_shared);
-        self.or_note(datatype)?
+        self.ok_or_record(datatype)?
     }
 
-    /// A shared type is an object of its own, or else in a table that is not read.
+    /// Parses a datatype. A shared one is either an object of its own, or in a table that is not read (`None`).
     pub(super) fn parse_datatype(&mut self, content: &[u8], is_shared: bool) -> Result<Option<Datatype>> {
         let skipped = match content {
             _ if !is_shared => return Datatype::parse(content).map(Some),
-            [1, ..] => 8 + self.lengths,
+            [1, ..] => 8 + self.length_size,
             [2, ..] | [3, 2, ..] => 2,
             _ => return Ok(None),
         };
-        let named = self.object(Bytes::little(content).skip(skipped)?.uint(self.offsets)?)?;
+        let named = self.object(Bytes::little(content).skip(skipped)?.uint(self.offset_size)?)?;
         named.all(DATATYPE).next().map(|message| Datatype::parse(&message.content)).transpose()
     }
 
-    pub fn space(&mut self, object: &Object) -> Option<Space> {
-        let space = self.parse_space(&object.all(DATASPACE).find(|message| !message.is_shared)?.content);
-        self.or_note(space)
+    pub fn dataspace(&mut self, object: &Object) -> Option<Dataspace> {
+        let dataspace =
+            self.parse_dataspace(&object.all(DATASPACE).find(|message| !message.is_shared)?.content);
+        self.ok_or_record(dataspace)
     }
 
-    pub(super) fn parse_space(&self, content: &[u8]) -> Result<Space> {
+    pub(super) fn parse_dataspace(&self, content: &[u8]) -> Result<Dataspace> {
         const NULL: u8 = 2;
         let mut fields = Bytes::little(content);
-        let (version, rank, flags, kind) = (fields.u8()?, fields.u8()?, fields.u8()?, fields.u8()?);
+        let version = fields.u8()?;
+        let rank = fields.u8()?;
+        let flags = fields.u8()?;
+        let kind = fields.u8()?;
         fields.skip(if version == 1 { 4 } else { 0 })?;
-        let shape = (0..rank).map(|_| fields.uint(self.lengths)).collect::<Result<_>>()?;
+        let shape = (0..rank).map(|_| fields.uint(self.length_size)).collect::<Result<_>>()?;
         let is_unlimited =
-            flags & 1 != 0 && rank > 0 && fields.take(self.lengths)?.iter().all(|&it| it == 0xff);
-        Ok(Space { shape: if version > 1 && kind == NULL { vec![0] } else { shape }, is_unlimited })
+            flags & 1 != 0 && rank > 0 && fields.take(self.length_size)?.iter().all(|&it| it == 0xff);
+        Ok(Dataspace { shape: if version > 1 && kind == NULL { vec![0] } else { shape }, is_unlimited })
     }
 }
 
 fn next_message(chunk: &mut Bytes<'_>, header_flags: Option<u8>) -> Result<Message> {
     let kind = if header_flags.is_some() { chunk.u8()?.into() } else { chunk.u16()? };
-    let (size, flags) = (chunk.u16()?, chunk.u8()?);
+    let size = chunk.u16()?;
+    let flags = chunk.u8()?;
     let order = match header_flags {
         Some(header_flags) => chunk.uint(if header_flags & 4 == 0 { 0 } else { 2 })?,
         None => chunk.skip(3).map(|_| 0)?,

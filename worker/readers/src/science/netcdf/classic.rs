@@ -1,19 +1,21 @@
 //! The header of classic netCDF, with 32-bit or 64-bit offsets or with 64-bit data.
+//!
+//! See the grammar in Unidata's "netCDF File Format Specifications".
 
-use super::{Dimension, Header, TYPES, Variable};
+use super::{Dimension, Header, TYPES, Type, Variable};
 use crate::Limits;
 use crate::bytes::Bytes;
 use crate::error::{Error, Result};
 use crate::input::Input;
-use crate::science::{MOST_ATTRIBUTES, Number};
+use crate::science::MAX_ATTRIBUTES;
 use crate::text::encoding;
 
 const DIMENSIONS: u64 = 10;
 const VARIABLES: u64 = 11;
 const ATTRIBUTES: u64 = 12;
-const MOST_ITEMS: u64 = 1 << 16;
-const LONGEST_NAME: u64 = 256;
-const LONGEST_VALUE: u64 = 4096;
+const MAX_ITEMS: u64 = 1 << 16;
+const MAX_NAME_BYTES: u64 = 256;
+const MAX_VALUE_BYTES: u64 = 4096;
 
 pub fn version(input: &Input<'_>) -> Option<u8> {
     match *input.head() {
@@ -34,7 +36,8 @@ pub fn read(input: &mut Input<'_>, version: u8, limits: &Limits, header: &mut He
     let records =
         Some(reader.count()?).filter(|count| u64::from(count.count_ones()) < count_width * 8).unwrap_or(0);
     for _ in 0..reader.list(DIMENSIONS)? {
-        let (name, size) = (reader.name()?, reader.count()?);
+        let name = reader.name()?;
+        let size = reader.count()?;
         header.dimensions.push(Dimension {
             name,
             size: if size == 0 { records } else { size },
@@ -44,7 +47,9 @@ pub fn read(input: &mut Input<'_>, version: u8, limits: &Limits, header: &mut He
     reader.attributes(&mut header.attributes)?;
     let count = reader.list(VARIABLES)?;
     header.variable_count = Some(count);
-    let (mut fixed_end, mut records_start, mut record_size) = (0, None, 0_u64);
+    let mut fixed_end = 0;
+    let mut records_start = None;
+    let mut record_size = 0_u64;
     for _ in 0..count {
         let mut variable = Variable { name: reader.name()?, ..Variable::default() };
         let mut is_in_records = false;
@@ -59,11 +64,14 @@ pub fn read(input: &mut Input<'_>, version: u8, limits: &Limits, header: &mut He
         let mut attributes = Vec::new();
         reader.attributes(&mut attributes)?;
         let text = |name| attributes.iter().find(|(it, _)| it == name).map(|(_, value)| value.clone());
-        let ((kind, _, width), _, start) = (reader.kind()?, reader.count()?, reader.number(offset_width)?);
-        (variable.kind, variable.units, variable.long_name) =
-            (Some(kind.into()), text("units"), text("long_name"));
+        let kind = reader.kind()?;
+        let _padded_size = reader.count()?;
+        let start = reader.number(offset_width)?;
+        variable.kind = Some(kind.name.into());
+        variable.units = text("units");
+        variable.long_name = text("long_name");
         let slice = variable.shape.iter().skip(is_in_records.into());
-        let size = slice.fold(u64::from(width), |size, &length| size.saturating_mul(length));
+        let size = slice.fold(u64::from(kind.width), |size, &length| size.saturating_mul(length));
         if is_in_records {
             records_start.get_or_insert(start);
             record_size = record_size.saturating_add(size);
@@ -85,10 +93,10 @@ struct Reader<'a, 's> {
 }
 
 impl Reader<'_, '_> {
-    /// Passes a field and its padding, and gives at most so much of it.
-    fn field(&mut self, length: u64, most: u64) -> Result<Vec<u8>> {
+    /// Consumes a field of `length` bytes and its padding, and returns at most `max` bytes of it.
+    fn field(&mut self, length: u64, max: u64) -> Result<Vec<u8>> {
         self.input.require(self.at, length)?;
-        let bytes = self.input.bytes(self.at, length.min(most))?;
+        let bytes = self.input.bytes(self.at, length.min(max))?;
         self.at += length.next_multiple_of(4);
         Ok(bytes)
     }
@@ -103,29 +111,31 @@ impl Reader<'_, '_> {
 
     fn name(&mut self) -> Result<String> {
         let length = self.count()?;
-        Ok(encoding::field(&self.field(length, LONGEST_NAME)?, None))
+        Ok(encoding::field(&self.field(length, MAX_NAME_BYTES)?, None))
     }
 
-    fn kind(&mut self) -> Result<(&'static str, Option<Number>, u32)> {
+    fn kind(&mut self) -> Result<Type> {
         let number = self.number(4)?;
         let found = (1..).zip(TYPES).find(|&(it, _)| it == number).map(|(_, kind)| kind);
         found.ok_or_else(|| Error::damaged("it names an unknown type"))
     }
 
-    /// The length of a list, whose tag may be left out if it is empty.
+    /// Reads a list's tag and returns its length. An empty list may have zero in place of its tag.
     fn list(&mut self, tag: u64) -> Result<u64> {
         match (self.number(4)?, self.count()?) {
             (0, 0) => Ok(0),
-            (found, count @ ..=MOST_ITEMS) if found == tag => Ok(count),
+            (found, count @ ..=MAX_ITEMS) if found == tag => Ok(count),
             _ => Err(Error::damaged("its header is garbled")),
         }
     }
 
     fn attributes(&mut self, attributes: &mut Vec<(String, String)>) -> Result<()> {
         for _ in 0..self.list(ATTRIBUTES)? {
-            let (name, (_, number, width), count) = (self.name()?, self.kind()?, self.count()?);
-            let bytes = self.field(count.saturating_mul(width.into()), LONGEST_VALUE)?;
-            if attributes.len() < MOST_ATTRIBUTES {
+            let name = self.name()?;
+            let Type { number, width, .. } = self.kind()?;
+            let count = self.count()?;
+            let bytes = self.field(count.saturating_mul(width.into()), MAX_VALUE_BYTES)?;
+            if attributes.len() < MAX_ATTRIBUTES {
                 let numbers = number.map(|number| number.list_text(Bytes::big(&bytes), width));
                 attributes.push((name, numbers.unwrap_or_else(|| encoding::field(&bytes, None))));
             }

@@ -7,7 +7,7 @@ use crate::Limits;
 use crate::bytes::Bytes;
 use crate::error::{Result, require_format};
 use crate::input::Input;
-use crate::science::MOST_ATTRIBUTES;
+use crate::science::MAX_ATTRIBUTES;
 use crate::science::hdf5::{self, Attribute, Class, Datatype, File, Object};
 
 const CLASSIC_MODEL: &str = "_nc3_strict";
@@ -17,8 +17,8 @@ fn is_internal(name: &str) -> bool {
     matches!(name, "_NCProperties" | CLASSIC_MODEL) || name.starts_with("_Netcdf4")
 }
 
-/// Whether the netCDF library wrote an HDF5 file. Before version 4.4 it left no mark on the root.
-pub fn wrote(input: &mut Input<'_>) -> Result<bool> {
+/// Returns whether the netCDF library wrote this HDF5 file. Before version 4.4 it left no mark on the root group.
+pub fn is_netcdf4(input: &mut Input<'_>) -> Result<bool> {
     require_format(hdf5::has_magic(input))?;
     let mut file = File::open(input)?;
     let root = file.root()?;
@@ -44,21 +44,27 @@ fn is_placeholder(file: &mut File<'_, '_>, attributes: &[Attribute]) -> bool {
 pub(super) fn read(input: &mut Input<'_>, limits: &Limits, header: &mut Header) -> Result<()> {
     let mut file = File::open(input)?;
     let root = file.root()?;
-    header.attributes = file.attribute_texts(&root, MOST_ATTRIBUTES);
+    header.attributes = file.attribute_texts(&root, MAX_ATTRIBUTES);
     let is_classic = header.attributes.iter().any(|(name, _)| name == CLASSIC_MODEL);
     header.variant = Some(if is_classic { "netCDF-4 classic model" } else { "netCDF-4" });
     header.attributes.retain(|(name, _)| !is_internal(name));
 
     // A variable names its dimensions by their addresses, and may come before them.
-    let (mut index_by_address, mut scales, mut count) = (HashMap::new(), Vec::new(), 0);
+    let mut index_by_address = HashMap::new();
+    let mut scales = Vec::new();
+    let mut count = 0;
     hdf5::walk(&mut file, root, &mut |file, path, object| {
-        let Some(space) = file.space(object).filter(|_| object.is_dataset()) else { return true };
+        let Some(dataspace) = file.dataspace(object).filter(|_| object.is_dataset()) else { return true };
         let attributes = file.attributes(object);
         let is_scale = file.text_of(&attributes, "CLASS").as_deref() == Some("DIMENSION_SCALE");
         if is_scale {
             index_by_address.insert(object.address, header.dimensions.len());
-            let size = space.shape.first().copied().unwrap_or(0);
-            header.dimensions.push(Dimension { name: path.into(), size, is_unlimited: space.is_unlimited });
+            let size = dataspace.shape.first().copied().unwrap_or(0);
+            header.dimensions.push(Dimension {
+                name: path.into(),
+                size,
+                is_unlimited: dataspace.is_unlimited,
+            });
         }
         if is_placeholder(file, &attributes) {
             return true;
@@ -67,14 +73,14 @@ pub(super) fn read(input: &mut Input<'_>, limits: &Limits, header: &mut Header) 
         if header.variables.len() < limits.netcdf_variables {
             let list = attributes.iter().find(|attribute| attribute.name == "DIMENSION_LIST");
             let addresses = list.map(|list| {
-                let references = file.sequences(list).take(space.shape.len());
+                let references = file.sequences(list).take(dataspace.shape.len());
                 references.filter_map(|it| Bytes::little(&it).uint(it.len().min(8)).ok()).collect()
             });
             scales.push(addresses.unwrap_or_else(|| Vec::from_iter(is_scale.then_some(object.address))));
             header.variables.push(Variable {
                 name: path.replace("_nc4_non_coord_", ""),
                 kind: file.datatype(object).as_ref().map(type_name),
-                shape: space.shape,
+                shape: dataspace.shape,
                 dimensions: Vec::new(),
                 units: file.text_of(&attributes, "units"),
                 long_name: file.text_of(&attributes, "long_name"),
@@ -110,6 +116,6 @@ fn type_name(datatype: &Datatype) -> String {
         Class::FixedString => None,
         _ => return datatype.name(),
     };
-    let known = TYPES.iter().find(|&&(_, kind, width)| (kind, width) == (number, datatype.size));
-    known.map_or_else(|| datatype.name(), |&(name, ..)| name.into())
+    let known = TYPES.iter().find(|known| known.number == number && known.width == datatype.size);
+    known.map_or_else(|| datatype.name(), |known| known.name.into())
 }

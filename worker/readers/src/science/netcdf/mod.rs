@@ -20,25 +20,34 @@ pub const FORMAT: Format = Format {
     extensions: &["nc", "nc4", "netcdf"],
     mime_types: &["application/x-netcdf"],
     signature: Signature::Binary(|input| {
-        classic::version(input).is_some() || hierarchical::wrote(input).unwrap_or(false)
+        classic::version(input).is_some() || hierarchical::is_netcdf4(input).unwrap_or(false)
     }),
     extract,
     picture: None,
 };
 
-/// The types in the order of their numbers, which begin at 1. The kind of `char` is none.
-const TYPES: [(&str, Option<Number>, u32); 11] = [
-    ("byte", Some(Number::Signed), 1),
-    ("char", None, 1),
-    ("short", Some(Number::Signed), 2),
-    ("int", Some(Number::Signed), 4),
-    ("float", Some(Number::Float), 4),
-    ("double", Some(Number::Float), 8),
-    ("ubyte", Some(Number::Unsigned), 1),
-    ("ushort", Some(Number::Unsigned), 2),
-    ("uint", Some(Number::Unsigned), 4),
-    ("int64", Some(Number::Signed), 8),
-    ("uint64", Some(Number::Unsigned), 8),
+/// One of netCDF's primitive types.
+struct Type {
+    name: &'static str,
+    /// The kind of number, or `None` for `char`.
+    number: Option<Number>,
+    /// The size of one value in bytes.
+    width: u32,
+}
+
+/// The types in the order of their codes, which begin at 1.
+const TYPES: [Type; 11] = [
+    Type { name: "byte", number: Some(Number::Signed), width: 1 },
+    Type { name: "char", number: None, width: 1 },
+    Type { name: "short", number: Some(Number::Signed), width: 2 },
+    Type { name: "int", number: Some(Number::Signed), width: 4 },
+    Type { name: "float", number: Some(Number::Float), width: 4 },
+    Type { name: "double", number: Some(Number::Float), width: 8 },
+    Type { name: "ubyte", number: Some(Number::Unsigned), width: 1 },
+    Type { name: "ushort", number: Some(Number::Unsigned), width: 2 },
+    Type { name: "uint", number: Some(Number::Unsigned), width: 4 },
+    Type { name: "int64", number: Some(Number::Signed), width: 8 },
+    Type { name: "uint64", number: Some(Number::Unsigned), width: 8 },
 ];
 
 struct Dimension {
@@ -61,7 +70,7 @@ struct Variable {
 struct Header {
     variant: Option<&'static str>,
     dimensions: Vec<Dimension>,
-    /// The first few.
+    /// The first variables, up to `Limits::netcdf_variables`.
     variables: Vec<Variable>,
     variable_count: Option<u64>,
     attributes: Vec<(String, String)>,

@@ -1,4 +1,4 @@
-//! Excel 5 to 2003: a stream of records in a compound file. Of each sheet only the beginning is read.
+//! Excel 5 to 2003: a stream of BIFF records in a compound file (see MS-XLS). Only the start of each sheet is read.
 
 mod records;
 mod summary;
@@ -38,15 +38,17 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
         salvage(input, &mut book);
     }
     book.record(outcome.is_ok(), metadata);
-    outcome.map_err(|error| if is_cut(input) { Error::Truncated } else { error })
+    outcome.map_err(|error| if is_truncated(input) { Error::Truncated } else { error })
 }
 
 fn read(input: &mut Input<'_>, book: &mut Book<'_>, metadata: &mut Metadata) -> Result<()> {
     let mut file = compound::open(input)?;
     if let Ok(stream) = file.open_stream("\u{5}SummaryInformation") {
         let mut bytes = Vec::new();
-        // The sheets are sound without it.
-        _ = stream.take(1 << 20).read_to_end(&mut bytes).map(|_| summary::record(&bytes, metadata));
+        // Errors are ignored, since the sheets can be read without the summary.
+        if stream.take(1 << 20).read_to_end(&mut bytes).is_ok() {
+            _ = summary::record(&bytes, metadata);
+        }
     }
     let Some(name) = STREAMS.into_iter().find(|name| file.is_stream(name)) else {
         return Err(if file.is_stream(ENCRYPTED_PACKAGE) { Error::Encrypted } else { Error::WrongFormat });
@@ -54,7 +56,7 @@ fn read(input: &mut Input<'_>, book: &mut Book<'_>, metadata: &mut Metadata) -> 
     workbook::read(&mut file.open_stream(name)?, 0, book)
 }
 
-/// Writers lay the records out in one piece near the start, so they can be read without the map of sectors.
+/// Reads a workbook whose sector table is lost. Writers lay the records out in one piece near the file's start.
 fn salvage(input: &mut Input<'_>, book: &mut Book<'_>) {
     let is_start = |at: &u64| matches!(input.array(*at), Ok([0x09, 0x08, _, 0, 0, 5 | 6, 5, 0]));
     if let Some(start) = (1..128).map(|sector| sector * SECTOR).find(is_start) {
@@ -62,8 +64,8 @@ fn salvage(input: &mut Input<'_>, book: &mut Book<'_>) {
     }
 }
 
-/// Whether the file ends within a sector, or before one that its header or first map names.
-fn is_cut(input: &mut Input<'_>) -> bool {
+/// Returns whether the file ends within a sector, or before one that its header or first sector table names.
+fn is_truncated(input: &mut Input<'_>) -> bool {
     const FIRST_MARK: u32 = 0xffff_fffa;
     let sectors = input.len() / SECTOR;
     let mut named = input.head().get(76..512).unwrap_or_default().to_vec();

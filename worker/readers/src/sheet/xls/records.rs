@@ -12,13 +12,13 @@ pub struct Records<'a> {
     source: &'a mut dyn Source,
     /// What is left of the current record, last byte first.
     rest: Vec<u8>,
-    /// Ends the work on a file whose sheets all name the same endless records.
-    room: u64,
+    /// The bytes that may still be read. This bounds the work on a file whose sheets all point to the same records.
+    budget: u64,
 }
 
 impl<'a> Records<'a> {
-    pub fn new(source: &'a mut dyn Source, room: u64) -> Self {
-        Self { source, rest: Vec::new(), room }
+    pub fn new(source: &'a mut dyn Source, budget: u64) -> Self {
+        Self { source, rest: Vec::new(), budget }
     }
 
     pub fn position(&mut self) -> Result<u64> {
@@ -29,32 +29,34 @@ impl<'a> Records<'a> {
         Ok(self.source.seek(SeekFrom::Start(offset)).map(drop)?)
     }
 
-    /// The next record's kind and content.
+    /// Reads the next record's kind and content.
     pub fn next(&mut self) -> Result<(u16, Vec<u8>)> {
         let mut header = [0; 4];
         self.source.read_exact(&mut header)?;
         let mut header = Bytes::little(&header);
-        let (kind, length) = (header.u16()?, header.u16()?);
+        let kind = header.u16()?;
+        let length = header.u16()?;
         let too_many = || Error::TooLarge("its records are too many (max_file_size_mb)".into());
-        self.room = self.room.checked_sub(u64::from(length) + 64).ok_or_else(too_many)?;
+        self.budget = self.budget.checked_sub(u64::from(length) + 64).ok_or_else(too_many)?;
         let mut content = vec![0; length.into()];
         self.source.read_exact(&mut content)?;
         Ok((kind, content))
     }
 
-    /// Begins to read strings, from this part of the last record.
+    /// Sets the part of the last record from which `string` reads next.
     pub fn begin_strings(&mut self, content: &[u8]) {
         self.rest = content.iter().rev().copied().collect();
     }
 
-    /// A string after its length, which is so many bytes wide.
+    /// Reads a string that follows its length, which is `width` bytes wide.
     pub fn string(&mut self, width: u8) -> Result<String> {
-        let (length, mut flags) = (self.number(width)?, self.number(1)?);
+        let length = self.number(width)?;
+        let mut flags = self.number(1)?;
         let runs = if flags & 8 == 0 { 0 } else { self.number(2)? };
         let phonetic = if flags & 4 == 0 { 0 } else { self.number(4)? };
         let mut units = Vec::new();
         for _ in 0..length {
-            // Each piece says anew whether its characters are wide.
+            // Each `CONTINUE` record says anew whether its characters are wide.
             if self.rest.is_empty() {
                 flags = self.number(1)?;
             }

@@ -1,4 +1,4 @@
-//! The title, author and dates of a compound file.
+//! The title, author and dates in a compound file's `SummaryInformation` property set (see MS-OLEPS).
 
 use mediacell_contract::Metadata;
 
@@ -6,7 +6,7 @@ use crate::bytes::Bytes;
 use crate::error::Result;
 use crate::facts::{Facts, label};
 use crate::text::encoding;
-use crate::time::{self, Stamp};
+use crate::time::{self, Timestamp};
 
 const CODE_PAGE: u32 = 1;
 const TITLE: u32 = 2;
@@ -40,10 +40,12 @@ pub fn record(stream: &[u8], metadata: &mut Metadata) -> Result<()> {
         }
         label(&encoding::field(bytes, code_page.and_then(codepage::to_encoding)))
     };
-    (metadata.title, metadata.artist, metadata.description) = (text(TITLE), text(AUTHOR), text(COMMENTS));
+    metadata.title = text(TITLE);
+    metadata.artist = text(AUTHOR);
+    metadata.description = text(COMMENTS);
     metadata.put("subject", text(SUBJECT));
     metadata.put("keywords", text(KEYWORDS));
-    let created = property(CREATED).and_then(|(_, mut value)| Stamp::Windows(value.u64().ok()?).text());
+    let created = property(CREATED).and_then(|(_, mut value)| Timestamp::Windows(value.u64().ok()?).text());
     metadata.year = created.as_deref().and_then(time::year);
     metadata.put("created", created);
     Ok(())

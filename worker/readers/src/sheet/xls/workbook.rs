@@ -1,4 +1,4 @@
-//! What the records of a workbook mean.
+//! Interprets a workbook's records. The constants follow the record names in MS-XLS, section 2.4.
 
 use encoding_rs::{Encoding, WINDOWS_1252};
 
@@ -7,27 +7,35 @@ use crate::bytes::Bytes;
 use crate::error::{Error, Result, require_format};
 use crate::input::Source;
 use crate::sheet::numbers::Styles;
-use crate::sheet::{Book, Cell, MOST_SHEETS};
+use crate::sheet::{Book, Cell, MAX_SHEETS};
 
-const BEGIN: u16 = 0x809;
-const END: u16 = 0x0a;
-const PASSWORD: u16 = 0x2f;
+const BOF: u16 = 0x809;
+const EOF: u16 = 0x0a;
+const FILE_PASS: u16 = 0x2f;
 const CODE_PAGE: u16 = 0x42;
-const DATE_MODE: u16 = 0x22;
-const NUMBER_FORMAT: u16 = 0x41e;
-const STYLE: u16 = 0xe0;
-const SHEET: u16 = 0x85;
-const SHARED_STRINGS: u16 = 0xfc;
+const DATE_1904: u16 = 0x22;
+const FORMAT: u16 = 0x41e;
+const XF: u16 = 0xe0;
+const BOUND_SHEET: u16 = 0x85;
+const SST: u16 = 0xfc;
 const DIMENSIONS: u16 = 0x200;
-const SHARED_LABEL: u16 = 0xfd;
+const LABEL_SST: u16 = 0xfd;
 const LABEL: u16 = 0x204;
-const RICH_LABEL: u16 = 0xd6;
+const RSTRING: u16 = 0xd6;
 const NUMBER: u16 = 0x203;
-const SHORT_NUMBER: u16 = 0x27e;
-const SHORT_NUMBERS: u16 = 0xbd;
-const TRUTH: u16 = 0x205;
+const RK: u16 = 0x27e;
+const MUL_RK: u16 = 0xbd;
+const BOOL_ERR: u16 = 0x205;
 const FORMULA: u16 = 0x06;
-const FORMULA_STRING: u16 = 0x207;
+const STRING: u16 = 0x207;
+
+/// A sheet as the workbook's globals list it.
+struct SheetEntry {
+    name: String,
+    is_hidden: bool,
+    /// The offset of the sheet's records from the start of the workbook.
+    offset: u64,
+}
 
 struct Workbook<'a> {
     records: Records<'a>,
@@ -41,12 +49,13 @@ pub fn read(source: &mut dyn Source, base: u64, book: &mut Book<'_>) -> Result<(
     let mut records = Records::new(source, book.limits.max_file_size_mb.saturating_mul(1 << 20));
     records.go_to(base)?;
     let (kind, version) = records.next()?;
-    require_format(kind == BEGIN)?;
+    require_format(kind == BOF)?;
     let code_page = (version.get(1) != Some(&6)).then_some(WINDOWS_1252);
     let mut workbook = Workbook { records, code_page, styles: Styles::default() };
-    let (mut sheets, mut strings_at) = (Vec::new(), None);
+    let mut sheets = Vec::new();
+    let mut strings_at = None;
     let mut outcome = workbook.globals(&mut sheets, &mut strings_at);
-    for (name, is_hidden, offset) in sheets {
+    for SheetEntry { name, is_hidden, offset } in sheets {
         book.begin(&name, is_hidden);
         outcome = outcome.and(workbook.sheet(base + offset, book));
     }
@@ -54,30 +63,33 @@ pub fn read(source: &mut dyn Source, base: u64, book: &mut Book<'_>) -> Result<(
 }
 
 impl Workbook<'_> {
-    fn globals(&mut self, sheets: &mut Vec<(String, bool, u64)>, strings_at: &mut Option<u64>) -> Result<()> {
+    fn globals(&mut self, sheets: &mut Vec<SheetEntry>, strings_at: &mut Option<u64>) -> Result<()> {
         loop {
             let (kind, content) = self.records.next()?;
             let mut fields = Bytes::little(&content);
             match kind {
-                END => return Ok(()),
-                PASSWORD => return Err(Error::Encrypted),
+                EOF => return Ok(()),
+                FILE_PASS => return Err(Error::Encrypted),
                 CODE_PAGE if self.code_page.is_some() => {
                     self.code_page = codepage::to_encoding(fields.u16()?).or(self.code_page);
                 }
-                DATE_MODE => self.styles.counts_from_1904 = fields.u16()? == 1,
-                NUMBER_FORMAT => {
-                    let (id, width) = (fields.u16()?, if self.code_page.is_some() { 1 } else { 2 });
+                DATE_1904 => self.styles.counts_from_1904 = fields.u16()? == 1,
+                FORMAT => {
+                    let id = fields.u16()?;
+                    let width = if self.code_page.is_some() { 1 } else { 2 };
                     let code = self.string(fields, width)?;
                     self.styles.add_format(id, &code);
                 }
-                STYLE => self.styles.add_style(fields.skip(2)?.u16()?),
-                SHEET if sheets.len() < MOST_SHEETS => {
-                    let (offset, state) = (fields.uint(4)?, fields.u16()?);
-                    sheets.push((self.string(fields, 1)?, state & 3 != 0, offset));
+                XF => self.styles.add_style(fields.skip(2)?.u16()?),
+                BOUND_SHEET if sheets.len() < MAX_SHEETS => {
+                    let offset = fields.uint(4)?;
+                    let state = fields.u16()?;
+                    let name = self.string(fields, 1)?;
+                    sheets.push(SheetEntry { name, is_hidden: state & 3 != 0, offset });
                 }
-                SHARED_STRINGS => {
+                SST => {
                     *strings_at = self.records.position()?.checked_sub(content.len() as u64 + 4);
-                    // The strings are by far the most of these records, and nothing of use follows them.
+                    // The strings are the bulk of the globals, and nothing of use follows them.
                     if !sheets.is_empty() {
                         return Ok(());
                     }
@@ -89,7 +101,7 @@ impl Workbook<'_> {
 
     fn sheet(&mut self, offset: u64, book: &mut Book<'_>) -> Result<()> {
         self.records.go_to(offset)?;
-        if self.records.next()?.0 != BEGIN {
+        if self.records.next()?.0 != BOF {
             return Err(Error::damaged("a sheet is not where the workbook says"));
         }
         let mut row = 0;
@@ -98,15 +110,14 @@ impl Workbook<'_> {
             let mut fields = Bytes::little(&content);
             let cells = match kind {
                 // A chart within the sheet follows all its cells.
-                END | BEGIN => return Ok(()),
+                EOF | BOF => return Ok(()),
                 DIMENSIONS => {
                     let width = if self.code_page.is_some() { 2 } else { 4 };
                     book.set_size(Some(fields.skip(width)?.uint(width)?), Some(fields.skip(2)?.uint(2)?));
                     continue;
                 }
-                FORMULA_STRING => vec![Cell::Text(self.string(fields, 2)?)],
-                SHARED_LABEL | LABEL | RICH_LABEL | NUMBER | SHORT_NUMBER | SHORT_NUMBERS | TRUTH
-                | FORMULA => {
+                STRING => vec![Cell::Text(self.string(fields, 2)?)],
+                LABEL_SST | LABEL | RSTRING | NUMBER | RK | MUL_RK | BOOL_ERR | FORMULA => {
                     row = fields.uint(2)?;
                     self.cells(kind, fields.skip(2)?.clone())?
                 }
@@ -119,21 +130,21 @@ impl Workbook<'_> {
     }
 
     fn cells(&mut self, kind: u16, mut fields: Bytes<'_>) -> Result<Vec<Cell>> {
-        if matches!(kind, SHORT_NUMBER | SHORT_NUMBERS) {
+        if matches!(kind, RK | MUL_RK) {
             let next = || Some((fields.u16().ok()?, fields.u32().ok()?));
             let cell =
-                |(style, bits): (u16, u32)| Cell::Text(self.styles.text(short_number(bits), style.into()));
+                |(style, bits): (u16, u32)| Cell::Text(self.styles.text(rk_number(bits), style.into()));
             return Ok(std::iter::from_fn(next).map(cell).collect());
         }
         let style = fields.u16()?.into();
         let text = match (kind, fields.rest()) {
-            (SHARED_LABEL, _) => return Ok(vec![Cell::Shared(fields.uint(4)?)]),
-            (LABEL | RICH_LABEL, _) => self.string(fields, 2)?,
-            (TRUTH, [truth, 0]) | (FORMULA, [1, _, truth, _, _, _, 0xff, 0xff, ..]) => {
-                if *truth == 0 { "FALSE" } else { "TRUE" }.into()
+            (LABEL_SST, _) => return Ok(vec![Cell::Shared(fields.uint(4)?)]),
+            (LABEL | RSTRING, _) => self.string(fields, 2)?,
+            (BOOL_ERR, [boolean, 0]) | (FORMULA, [1, _, boolean, _, _, _, 0xff, 0xff, ..]) => {
+                if *boolean == 0 { "FALSE" } else { "TRUE" }.into()
             }
             // An error, or a string that follows in a record of its own.
-            (TRUTH, _) | (FORMULA, [_, _, _, _, _, _, 0xff, 0xff, ..]) => return Ok(Vec::new()),
+            (BOOL_ERR, _) | (FORMULA, [_, _, _, _, _, _, 0xff, 0xff, ..]) => return Ok(Vec::new()),
             _ => self.styles.text(f64::from_bits(fields.u64()?), style),
         };
         Ok(vec![Cell::Text(text)])
@@ -163,8 +174,8 @@ impl Workbook<'_> {
     }
 }
 
-/// Thirty bits of an integer or of a double, and perhaps a hundredth of that.
-fn short_number(bits: u32) -> f64 {
+/// Decodes an RK number: 30 bits of an integer or of a double, optionally divided by 100.
+fn rk_number(bits: u32) -> f64 {
     let number = if bits & 2 == 0 {
         f64::from_bits(u64::from(bits & !3) << 32)
     } else {

@@ -1,11 +1,11 @@
-//! The nested elements that Matroska is made of.
+//! EBML (RFC 8794), the nested elements that Matroska is made of.
 
 use std::ops::Range;
 
 use crate::bytes::Bytes;
 use crate::input::Input;
 use crate::text::encoding;
-use crate::video::LONGEST_RECORD;
+use crate::video::MAX_RECORD_BYTES;
 
 #[derive(Clone)]
 pub struct Element {
@@ -14,11 +14,12 @@ pub struct Element {
 }
 
 impl Element {
-    /// The element at the start of a range.
+    /// Reads the header of the element at the start of a range.
     pub fn first(input: &mut Input<'_>, within: &Range<u64>) -> Option<Self> {
         let header = input.up_to(within.start, 12).ok().filter(|_| !within.is_empty())?;
         let mut fields = Bytes::big(&header);
-        let ((id, _), (size, width)) = (number(&mut fields)?, number(&mut fields)?);
+        let (id, _) = number(&mut fields)?;
+        let (size, width) = number(&mut fields)?;
         let start = within.start + (header.len() - fields.rest().len()) as u64;
         let size = size & ((1 << (7 * width)) - 1);
         // A live recording cannot know how long its elements will be.
@@ -26,14 +27,14 @@ impl Element {
         Some(Self { id, content: start..if is_open { within.end.max(start) } else { start + size } })
     }
 
-    /// The first few children.
+    /// Returns the element's children, up to a limit.
     pub fn children(&self, input: &mut Input<'_>) -> Children {
-        const MOST: usize = 512;
-        Children(siblings(input, self.content.clone()).take(MOST).collect())
+        const MAX_CHILDREN: usize = 512;
+        Children(siblings(input, self.content.clone()).take(MAX_CHILDREN).collect())
     }
 
     pub fn bytes(&self, input: &mut Input<'_>) -> Option<Vec<u8>> {
-        input.bytes(self.content.start, (self.content.end - self.content.start).min(LONGEST_RECORD)).ok()
+        input.bytes(self.content.start, (self.content.end - self.content.start).min(MAX_RECORD_BYTES)).ok()
     }
 
     pub fn uint(&self, input: &mut Input<'_>) -> Option<u64> {
@@ -42,12 +43,16 @@ impl Element {
     }
 }
 
-/// The elements in a range, up to the first broken one.
+/// Yields the elements in a range, up to the first broken one.
 pub fn siblings(input: &mut Input<'_>, mut within: Range<u64>) -> impl Iterator<Item = Element> {
-    std::iter::from_fn(move || Element::first(input, &within).inspect(|it| within.start = it.content.end))
+    std::iter::from_fn(move || {
+        let element = Element::first(input, &within)?;
+        within.start = element.content.end;
+        Some(element)
+    })
 }
 
-/// A number whose first byte tells its width, and that width.
+/// Reads a variable-length integer, with its marker bit, and returns it with its width in bytes.
 pub fn number(fields: &mut Bytes<'_>) -> Option<(u64, u32)> {
     let width = fields.rest().first().filter(|&&first| first != 0)?.leading_zeros() + 1;
     Some((fields.uint(width).ok()?, width))
@@ -61,7 +66,7 @@ impl Children {
         self.0.iter().filter(move |child| child.id == id)
     }
 
-    /// The children of the first child with this id.
+    /// Returns the children of the first child with this id.
     pub fn within(&self, input: &mut Input<'_>, id: u64) -> Self {
         self.all(id).next().map(|child| child.children(input)).unwrap_or_default()
     }

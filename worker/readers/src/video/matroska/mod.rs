@@ -1,4 +1,4 @@
-//! Matroska and `WebM`. What lies after the media is found through the file's own index.
+//! Matroska and `WebM` (RFC 9559). Sections that lie after the media are found through the file's seek index.
 
 mod ebml;
 mod track;
@@ -6,13 +6,13 @@ mod track;
 use mediacell_contract::Metadata;
 
 use self::ebml::{Children, Element, siblings};
-use super::{Kind, MOST_TRACKS, Track, tags};
+use super::{Kind, MAX_TRACKS, Track, tags};
 use crate::Limits;
 use crate::bytes::{Bytes, float};
 use crate::error::{Error, Result, require_format};
 use crate::format::{Format, Signature};
 use crate::input::Input;
-use crate::time::Stamp;
+use crate::time::Timestamp;
 
 pub const MKV: Format = Format {
     id: "mkv",
@@ -64,23 +64,26 @@ const BLOCK_GROUP: u64 = 0xa0;
 
 struct Segment {
     element: Element,
-    /// Its children that describe it.
+    /// The top-level elements that describe the segment, such as its tracks and tags.
     sections: Vec<Element>,
 }
 
 impl Segment {
     fn open(input: &mut Input<'_>) -> Result<Self> {
-        const MOST: usize = 64;
+        const MAX_ELEMENTS: usize = 64;
         require_format(input.has(0, MAGIC))?;
         let length = input.len();
-        let element =
-            siblings(input, 0..length).take(MOST).find(|it| it.id == SEGMENT).ok_or(Error::Truncated)?;
-        let leading = siblings(input, element.content.clone()).take(MOST).take_while(|it| it.id != CLUSTER);
+        let element = siblings(input, 0..length)
+            .take(MAX_ELEMENTS)
+            .find(|it| it.id == SEGMENT)
+            .ok_or(Error::Truncated)?;
+        let leading =
+            siblings(input, element.content.clone()).take(MAX_ELEMENTS).take_while(|it| it.id != CLUSTER);
         let mut sections: Vec<_> = leading.collect();
-        // An index may name a further one.
-        for index in 0..MOST {
+        // A seek index may point to another one.
+        for index in 0..MAX_ELEMENTS {
             let Some(head) = sections.get(index).filter(|it| it.id == SEEK_HEAD).cloned() else { continue };
-            for seek in head.children(input).all(SEEK).take(MOST) {
+            for seek in head.children(input).all(SEEK).take(MAX_ELEMENTS) {
                 let at = seek.children(input).uint(input, SEEK_POSITION).unwrap_or(0);
                 let found = Element::first(input, &(element.content.start.saturating_add(at)..length));
                 let is_new = |it: &Element| sections.iter().all(|known| known.content != it.content);
@@ -102,7 +105,7 @@ impl Segment {
             let entry = entry.children(input);
             track::read(input, &entry)
         };
-        entries.all(TRACK).take(MOST_TRACKS).map(read).collect()
+        entries.all(TRACK).take(MAX_TRACKS).map(read).collect()
     }
 }
 
@@ -124,7 +127,7 @@ fn extract(input: &mut Input<'_>, _: &Limits, metadata: &mut Metadata) -> Result
     record_tags(input, &all_tags, metadata);
     if let Some(nanoseconds @ 1..) = info.uint(input, DATE) {
         tags::record_creation(
-            Stamp::Unix(nanoseconds.cast_signed() / 1_000_000_000 + FROM_1970_TO_2001),
+            Timestamp::Unix(nanoseconds.cast_signed() / 1_000_000_000 + FROM_1970_TO_2001),
             metadata,
         );
     }
@@ -137,28 +140,28 @@ fn extract(input: &mut Input<'_>, _: &Limits, metadata: &mut Metadata) -> Result
 }
 
 fn record_tags(input: &mut Input<'_>, all: &Children, metadata: &mut Metadata) {
-    let mut room = 1000_usize;
+    let mut budget = 1000_usize;
     for tag in all.all(TAG) {
         let tag = tag.children(input);
         let targets = tag.within(input, TARGETS);
         if TARGET_IDS.iter().any(|&id| targets.uint(input, id).is_some_and(|target| target != 0)) {
             continue;
         }
-        for simple in tag.all(SIMPLE_TAG).take(room) {
+        for simple in tag.all(SIMPLE_TAG).take(budget) {
             let simple = simple.children(input);
             if let (Some(name), Some(text)) = (simple.text(input, TAG_NAME), simple.text(input, TAG_TEXT)) {
                 tags::record(&name, &text, metadata);
             }
-            room -= 1;
+            budget -= 1;
         }
     }
 }
 
-/// A browser's recording states no length, so that is taken from the last frame of the last cluster.
+/// Returns the time of the last frame of the last cluster. A browser's recording states no other duration.
 fn last_timestamp(input: &mut Input<'_>) -> Option<f64> {
-    // The mark may also stand within a frame.
+    // The cluster id may also occur by chance within a frame, so a few matches are tried.
     (0..4).find_map(|skipped| {
-        let at = input.places_from_end(&CLUSTER.to_be_bytes()[4..]).nth(skipped)?;
+        let at = input.rfind_all(&CLUSTER.to_be_bytes()[4..]).nth(skipped)?;
         cluster_end(input, at)
     })
 }

@@ -13,7 +13,7 @@ const NAME: u64 = 0x536e;
 const LANGUAGE: u64 = 0x22_b59c;
 const FRAME_NANOSECONDS: u64 = 0x23_e383;
 const VIDEO: u64 = 0xe0;
-/// Each axis's pixels, the two margins to crop, and its length as displayed.
+/// The element ids for each axis: its pixels, the two margins to crop, and its length as displayed.
 const ACROSS: [u64; 4] = [0xb0, 0x54cc, 0x54dd, 0x54b0];
 const DOWN: [u64; 4] = [0xba, 0x54bb, 0x54aa, 0x54ba];
 const PROJECTION: u64 = 0x7670;
@@ -37,7 +37,8 @@ pub fn read(input: &mut Input<'_>, entry: &Children) -> Track {
         b"A_MS/ACM" => windows::from_wave_format(&private()).ok().and_then(|track| track.codec),
         code => codec::name(code),
     };
-    let (video, audio) = (entry.within(input, VIDEO), entry.within(input, AUDIO));
+    let video = entry.within(input, VIDEO);
+    let audio = entry.within(input, AUDIO);
     let [(width, across), (height, down)] = [ACROSS, DOWN].map(|ids| {
         let [pixels, before, after, displayed] = ids.map(|id| video.uint(input, id));
         let cropped = [before, after].into_iter().flatten().fold(pixels.unwrap_or(0), u64::saturating_sub);

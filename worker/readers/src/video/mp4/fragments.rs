@@ -8,20 +8,21 @@ use crate::error::{Error, Result};
 use crate::input::Input;
 use crate::iso_media::{children, next_box};
 
-const MOST_BOXES: usize = 1_000_000;
+const MAX_BOXES: usize = 1_000_000;
 
-/// Where the last fragment begins. Passing all the others would take a seek for each, so that is the last resort.
+/// Returns the offset of the last fragment. It searches the file's tail first, since walking the fragments
+/// takes a seek for each.
 pub fn last(input: &mut Input<'_>) -> Option<u64> {
     const START: &[u8] = b"moof\0\0\0\x10mfhd";
-    let in_tail = input.places_from_end(START).next().and_then(|at| at.checked_sub(4));
+    let in_tail = input.rfind_all(START).next().and_then(|at| at.checked_sub(4));
     in_tail.or_else(|| {
         let mut rest = 0..input.len();
         let boxes = std::iter::from_fn(|| Some((rest.start, next_box(input, &mut rest)?.0)));
-        boxes.take(MOST_BOXES).filter(|(_, name)| name == b"moof").last().map(|(start, _)| start)
+        boxes.take(MAX_BOXES).filter(|(_, name)| name == b"moof").last().map(|(start, _)| start)
     })
 }
 
-/// When the fragment at `start` ends. `clocks` has each track's id and ticks per second.
+/// Returns the time at which the fragment at `start` ends. `clocks` has each track's id and ticks per second.
 pub fn seconds(
     input: &mut Input<'_>,
     start: u64,
@@ -42,12 +43,14 @@ fn end(
     let present = |flags: u32, flag: u32, width: u8| if flags & flag == 0 { 0 } else { width };
     let header = content(input, track, &[b"tfhd"]);
     let mut header = Bytes::big(&header);
-    let (flags, id) = (header.u32()?, header.u32()?);
-    let mut usual = header.skip(present(flags, 1, 8) + present(flags, 2, 4))?.uint(present(flags, 8, 4))?;
+    let flags = header.u32()?;
+    let id = header.u32()?;
+    let mut default_duration =
+        header.skip(present(flags, 1, 8) + present(flags, 2, 4))?.uint(present(flags, 8, 4))?;
     for (name, default) in children(input, defaults.clone()).iter().take(clocks.len() + 4) {
         let default = record_bytes(input, default);
-        if usual == 0 && name == b"trex" && default.get(4..8) == Some(&id.to_be_bytes()) {
-            usual = Bytes::big(&default).skip(12)?.uint(4)?;
+        if default_duration == 0 && name == b"trex" && default.get(4..8) == Some(&id.to_be_bytes()) {
+            default_duration = Bytes::big(&default).skip(12)?.uint(4)?;
         }
     }
     let start = content(input, track, &[b"tfdt"]);
@@ -55,11 +58,12 @@ fn end(
     for (_, run) in children(input, track.clone()).iter().filter(|(name, _)| name == b"trun").take(256) {
         let run = record_bytes(input, run);
         let mut run = Bytes::big(&run);
-        let (flags, count) = (run.u32()?, run.uint(4)?);
+        let flags = run.u32()?;
+        let count = run.uint(4)?;
         run.skip(present(flags, 1, 4) + present(flags, 4, 4))?;
         let samples = run.rest().chunks(((flags & 0xf00).count_ones() as usize * 4).max(4));
         let own = samples.filter_map(|sample| Bytes::big(sample).uint(4).ok());
-        ticks += float(if flags & 0x100 == 0 { count * usual } else { own.sum() });
+        ticks += float(if flags & 0x100 == 0 { count * default_duration } else { own.sum() });
     }
     let (_, ticks_per_second) = clocks.iter().find(|(it, _)| *it == id).ok_or(Error::WrongFormat)?;
     Ok(ticks / float(*ticks_per_second))

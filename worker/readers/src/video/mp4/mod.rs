@@ -1,4 +1,7 @@
 //! MP4 and `QuickTime`. The tables of samples, which are most of the index, are skipped.
+//!
+//! The boxes (ISO/IEC 14496-12) are parsed here so that those tables are never loaded. The top of `lib.rs`
+//! says why no crate served.
 
 mod fragments;
 mod track;
@@ -8,14 +11,14 @@ use std::ops::Range;
 
 use mediacell_contract::Metadata;
 
-use super::{LONGEST_RECORD, MOST_TRACKS, tags};
+use super::{MAX_RECORD_BYTES, MAX_TRACKS, tags};
 use crate::Limits;
 use crate::bytes::{Bytes, float};
 use crate::error::{Error, Result, require_format};
 use crate::format::{Format, Signature};
 use crate::input::Input;
 use crate::iso_media::{self, Name, children, descend};
-use crate::time::Stamp;
+use crate::time::Timestamp;
 
 pub const MP4: Format = Format {
     id: "mp4",
@@ -51,9 +54,11 @@ fn extract(input: &mut Input<'_>, _: &Limits, metadata: &mut Metadata) -> Result
         return Err(Error::Unsupported("a compressed index".into()));
     }
     user_data::record(input, &movie, metadata);
-    let (mut tracks, mut clocks, mut outcome) = (Vec::new(), Vec::new(), Ok(()));
+    let mut tracks = Vec::new();
+    let mut clocks = Vec::new();
+    let mut outcome = Ok(());
     let boxes = children(input, movie.clone());
-    for (_, content) in boxes.iter().filter(|(name, _)| name == b"trak").take(MOST_TRACKS) {
+    for (_, content) in boxes.iter().filter(|(name, _)| name == b"trak").take(MAX_TRACKS) {
         match track::read(input, content) {
             Ok(found) => {
                 tracks.push(found.track);
@@ -69,27 +74,28 @@ fn extract(input: &mut Input<'_>, _: &Limits, metadata: &mut Metadata) -> Result
     if let Some(defaults) = descend(input, &movie, &[b"mvex"])
         && let Some(start) = fragments::last(input)
     {
-        (seconds, last_part) = (fragments::seconds(input, start, &defaults, &clocks).or(seconds), start);
+        seconds = fragments::seconds(input, start, &defaults, &clocks).or(seconds);
+        last_part = start;
     }
     super::record(&tracks, seconds, metadata);
     iso_media::check_complete_from(input, last_part)?;
-    tags::record_creation(Stamp::Macintosh(header?.created), metadata);
+    tags::record_creation(Timestamp::Macintosh(header?.created), metadata);
     outcome
 }
 
-/// The beginning of the box at a path, or nothing if there is none.
+/// Reads the start of the box at a path. The result is empty if there is no such box.
 fn content(input: &mut Input<'_>, within: &Range<u64>, path: &[&Name]) -> Vec<u8> {
     const ENOUGH: u64 = 4096;
     let found = descend(input, within, path);
     found.and_then(|it| input.up_to(it.start, (it.end - it.start).min(ENOUGH)).ok()).unwrap_or_default()
 }
 
-/// A box's content, up to the longest record.
+/// Reads a box's content, up to `MAX_RECORD_BYTES`.
 fn record_bytes(input: &mut Input<'_>, content: &Range<u64>) -> Vec<u8> {
-    input.up_to(content.start, (content.end - content.start).min(LONGEST_RECORD)).unwrap_or_default()
+    input.up_to(content.start, (content.end - content.start).min(MAX_RECORD_BYTES)).unwrap_or_default()
 }
 
-/// How the headers of a movie and of a track's media begin.
+/// The fields with which both `mvhd` and `mdhd` boxes begin.
 struct Times {
     created: u64,
     ticks_per_second: u64,
@@ -100,7 +106,8 @@ impl Times {
     fn parse(header: &[u8]) -> Result<(Self, Bytes<'_>)> {
         let mut fields = Bytes::big(header);
         let width = if fields.u8()? == 1 { 8 } else { 4 };
-        let (created, ticks_per_second) = (fields.skip(3)?.uint(width)?, fields.skip(width)?.uint(4)?);
+        let created = fields.skip(3)?.uint(width)?;
+        let ticks_per_second = fields.skip(width)?.uint(4)?;
         // All ones stand for an unknown length.
         let ticks = Some(fields.uint(width)?).filter(|ticks| ticks.count_ones() < width * 8).unwrap_or(0);
         Ok((Self { created, ticks_per_second, ticks }, fields))

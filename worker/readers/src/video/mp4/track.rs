@@ -9,14 +9,14 @@ use crate::error::Result;
 use crate::input::Input;
 use crate::video::{Kind, Track};
 
-pub struct Found {
+pub struct ParsedTrack {
     pub track: Track,
     pub id: u32,
     pub ticks_per_second: u64,
     pub is_encrypted: bool,
 }
 
-pub fn read(input: &mut Input<'_>, within: &Range<u64>) -> Result<Found> {
+pub fn read(input: &mut Input<'_>, within: &Range<u64>) -> Result<ParsedTrack> {
     let header = content(input, within, &[b"tkhd"]);
     let mut header = Bytes::big(&header);
     let width = if header.u8()? == 1 { 8 } else { 4 };
@@ -56,22 +56,24 @@ pub fn read(input: &mut Input<'_>, within: &Range<u64>) -> Result<Found> {
         Kind::Subtitle | Kind::Other => {}
     }
     let is_encrypted = matches!(code, b"encv" | b"enca" | b"drmi" | b"drms");
-    Ok(Found { track, id, ticks_per_second: times.ticks_per_second, is_encrypted })
+    Ok(ParsedTrack { track, id, ticks_per_second: times.ticks_per_second, is_encrypted })
 }
 
-/// What follows a box's name in a description, whose fixed part differs in length between versions.
+/// Returns what follows a box's name in a sample description. The name is searched for, because the fixed
+/// part before it differs in length between versions.
 fn inner(description: &[u8], name: [u8; 4]) -> Option<&[u8]> {
     find(description, &name).map(|at| &description[at + 4..])
 }
 
-/// Three letters of five bits. Lower numbers are the Macintosh's codes.
+/// Decodes a language code of three five-bit letters. Lower numbers are Macintosh codes, and give `None`.
 fn language(packed: u16) -> Option<String> {
     let letters = [10, 5, 0].map(|shift| char::from((packed >> shift).to_le_bytes()[0] & 0x1f | 0x60));
     letters.iter().all(char::is_ascii_lowercase).then(|| letters.iter().collect())
 }
 
 fn sound(mut description: Bytes<'_>, ticks_per_second: u64, track: &mut Track) -> Result<()> {
-    let (version, channels) = (description.u16()?, description.skip(6)?.uint(2)?);
+    let version = description.u16()?;
+    let channels = description.skip(6)?.uint(2)?;
     let rate = description.skip(6)?.uint(4)? >> 16;
     (track.sample_rate, track.channels) = if version == 2 {
         (Some(f64::from_bits(description.skip(4)?.u64()?)), Some(description.uint(4)?))
@@ -80,7 +82,7 @@ fn sound(mut description: Bytes<'_>, ticks_per_second: u64, track: &mut Track) -
         (Some(float(if rate == 0 { ticks_per_second } else { rate })), Some(channels))
     };
     if let Some(stream) = inner(description.rest(), *b"esds") {
-        // The fields above stand if this cannot be read.
+        // The fields above are kept if the descriptor cannot be read.
         _ = elementary_stream(Bytes::big(stream), track);
     }
     // Dolby's own boxes have the real layout: a mode of three bits, and one bit for the bass channel.
@@ -91,7 +93,8 @@ fn sound(mut description: Bytes<'_>, ticks_per_second: u64, track: &mut Track) -
     Ok(())
 }
 
-/// MPEG audio of every kind has one code, and many writers call it all stereo.
+/// Refines the codec and channels from an `esds` box. All MPEG audio has the code `mp4a`, and many writers
+/// call it all stereo.
 fn elementary_stream(mut fields: Bytes<'_>, track: &mut Track) -> Result<()> {
     let enter = |fields: &mut Bytes<'_>| -> Result<()> {
         fields.skip(1)?;
@@ -101,7 +104,8 @@ fn elementary_stream(mut fields: Bytes<'_>, track: &mut Track) -> Result<()> {
     enter(fields.skip(4)?)?;
     enter(fields.skip(3)?)?;
     if matches!(fields.u8()?, 0x69 | 0x6b) {
-        (track.codec, track.channels) = (codec::name(b".mp3"), None);
+        track.codec = codec::name(b".mp3");
+        track.channels = None;
         return Ok(());
     }
     enter(fields.skip(12)?)?;

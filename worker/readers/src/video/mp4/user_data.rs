@@ -12,7 +12,7 @@ use crate::iso_media::{Name, children, descend};
 use crate::text::encoding;
 use crate::video::tags;
 
-const MOST_TAGS: usize = 256;
+const MAX_TAGS: usize = 256;
 
 pub fn record(input: &mut Input<'_>, movie: &Range<u64>, metadata: &mut Metadata) {
     let user_data = descend(input, movie, &[b"udta"]);
@@ -21,13 +21,13 @@ pub fn record(input: &mut Input<'_>, movie: &Range<u64>, metadata: &mut Metadata
             record_list(input, list, metadata);
         }
     }
-    for (name, content) in user_data.map(|it| children(input, it)).iter().flatten().take(MOST_TAGS) {
-        // One bad tag takes nothing from the others.
+    for (name, content) in user_data.map(|it| children(input, it)).iter().flatten().take(MAX_TAGS) {
+        // A bad tag is skipped, so that the others are still read.
         _ = record_plain(*name, &record_bytes(input, content), metadata);
     }
 }
 
-fn spelled(name: Name) -> String {
+fn fourcc_text(name: Name) -> String {
     name.into_iter().map(char::from).collect()
 }
 
@@ -39,11 +39,11 @@ fn record_list(input: &mut Input<'_>, mut within: Range<u64>, metadata: &mut Met
     let keys =
         descend(input, &within, &[b"keys"]).map(|it| children(input, it.start.saturating_add(8)..it.end));
     let items = descend(input, &within, &[b"ilst"]).map(|it| children(input, it));
-    for (name, item) in items.iter().flatten().take(MOST_TAGS) {
+    for (name, item) in items.iter().flatten().take(MAX_TAGS) {
         let key =
             keys.as_ref().and_then(|keys| keys.get((u32::from_be_bytes(*name) as usize).checked_sub(1)?));
-        let name =
-            key.map_or_else(|| spelled(*name), |(_, key)| encoding::field(&record_bytes(input, key), None));
+        let name = key
+            .map_or_else(|| fourcc_text(*name), |(_, key)| encoding::field(&record_bytes(input, key), None));
         let data = descend(input, item, &[b"data"]).map(|data| record_bytes(input, &data));
         if let Some([0, 0, 0, 1, _, _, _, _, text @ ..]) = data.as_deref() {
             tags::record(&name, &encoding::field(text, None), metadata);
@@ -77,6 +77,6 @@ fn record_plain(name: Name, content: &[u8], metadata: &mut Metadata) -> Result<(
     } else {
         encoding::field(text, None)
     };
-    tags::record(&spelled(name), &text, metadata);
+    tags::record(&fourcc_text(name), &text, metadata);
     Ok(())
 }
