@@ -4,22 +4,10 @@ use std::path::PathBuf;
 
 type Result = std::result::Result<(), Box<dyn std::error::Error>>;
 
+/// Generates only messages, since the host serves and calls them through one table of operations. Their serde form is
+/// the JSON of the REST API.
 fn main() -> Result {
     println!("cargo::rerun-if-changed=mediacell");
-    let worker = protox::compile(["mediacell/worker/worker.proto"], ["."])?;
-    tonic_prost_build::configure()
-        .build_transport(false)
-        .bytes(".mediacell.worker")
-        .enum_attribute(
-            ".mediacell.worker.Call.handicap",
-            r#"#[derive(serde::Serialize, serde::Deserialize)] #[serde(rename_all = "snake_case")]"#,
-        )
-        .compile_fds(worker)?;
-    public_api()
-}
-
-/// Only messages: the host serves and calls them through one table of operations. Their serde form is the REST API's.
-fn public_api() -> Result {
     let mut compiler = protox::Compiler::new(["."])?;
     let files = ["admin", "jobs", "library", "organize", "plugins", "tasks", "users"]
         .map(|name| format!("mediacell/v1/{name}.proto"));

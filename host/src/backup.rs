@@ -7,17 +7,16 @@ mod draft;
 mod staging;
 
 use std::fs::{self, File};
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+
+use mediacell_store::{Page, Server, TenantName};
 
 pub use self::archive::left_out;
 pub use self::draft::Draft;
 pub use self::staging::{Staged, check_room};
-use crate::data_dir::DataDir;
+use crate::config::data_dir::DataDir;
 use crate::error::{Code, Error, Result};
 use crate::files;
-use crate::store::{Page, Server};
-use crate::tenant::TenantName;
 
 /// What a restore replaces. The token's file goes too, since the restored database may not know it.
 const STATE: [&str; 6] = ["server.db", "server.db-wal", "server.db-shm", "tenants", "plugins", "admin.token"];
@@ -59,13 +58,6 @@ pub fn restore(data_dir: &DataDir, backup: &Path, replace: bool) -> Result<Resto
     Ok(Restored { set_aside: (!present.is_empty()).then_some(aside), without_library })
 }
 
-/// Whether a path is absolute, and has no part that is empty, `.` or `..`.
-pub fn is_plain(path: &Path) -> bool {
-    let Some(rest) = path.as_os_str().as_bytes().strip_prefix(b"/") else { return false };
-    let mut names = rest.strip_suffix(b"/").unwrap_or(rest).split(|byte| *byte == b'/');
-    rest.is_empty() || names.all(|name| !matches!(name, b"" | b"." | b"..") && !name.contains(&0))
-}
-
 /// Returns the tenants that have no library.
 fn check_databases(staged: &DataDir) -> Result<Vec<TenantName>> {
     let server = Server::open_beside(&staged.server_database(), &staged.tenants())
@@ -85,7 +77,7 @@ fn check_databases(staged: &DataDir) -> Result<Vec<TenantName>> {
 mod tests {
     #[test]
     fn only_a_resolved_path_is_plain() {
-        let is_plain = |path: &str| super::is_plain(path.as_ref());
+        let is_plain = |path: &str| mediacell_store::library::path::is_plain(path.as_ref());
         assert!(["/", "/a", "/a/", "/a/..b/.c"].map(is_plain) == [true; 4]);
         assert!(["", "a", "//", "//a", "/a//b", "/a/./b", "/a/..", "/a\0"].map(is_plain) == [false; 8]);
     }

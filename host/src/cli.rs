@@ -8,6 +8,7 @@ mod admin_arguments;
 mod arguments;
 mod authoring;
 mod backups;
+mod channel;
 mod client;
 mod duplicates;
 mod items;
@@ -31,6 +32,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 use mediacell_proto::v1::{GetJobRequest, Job, PageRequest};
+use mediacell_store::JobState;
 
 use self::arguments::{Arguments, Command, Global};
 use self::client::Client;
@@ -38,11 +40,12 @@ use self::output::Output;
 use self::plugin_arguments::PluginCommand;
 use crate::api::routes::rpc;
 use crate::config::Config;
-use crate::data_dir::DataDir;
+use crate::config::data_dir::DataDir;
 use crate::error::{Code, Error, Result};
+use crate::files::path_text;
 use crate::service::operations::MAX_LIMIT;
 use crate::text::printable;
-use crate::{files, path_text, server};
+use crate::{files, server};
 
 /// A command that calls the API.
 struct Session<'a> {
@@ -151,7 +154,7 @@ impl Session<'_> {
 }
 
 fn succeeded(job: Job) -> Result<Job> {
-    if job.state == "done" {
+    if job.state.parse() == Ok(JobState::Done) {
         return Ok(job);
     }
     Err(Code::Unavailable.because(job.error.unwrap_or(format!("the job was {}", job.state))))

@@ -1,7 +1,9 @@
 //! `mediacell.toml`. Each key is described in `docs/configuration.md`.
 
-#![expect(missing_docs, reason = "the manual describes each key")]
-
+pub mod data_dir;
+pub mod period;
+mod quotas;
+pub mod toml_file;
 pub mod values;
 
 use std::collections::BTreeMap;
@@ -11,11 +13,11 @@ use mediacell_contract::ThumbnailFormat;
 use serde::{Deserialize, Serialize};
 use toml::Spanned;
 
+pub use self::quotas::Quotas;
+use self::toml_file::TomlFile;
 use self::values::{Address, Between, Megabytes, Place, PublicKey, Seconds, UserPath};
 use crate::error::{Error, Result};
 use crate::files;
-use crate::tenant::Quotas;
-use crate::toml_file::{self, TomlFile};
 
 const FILE_NAME: &str = "mediacell.toml";
 const SYSTEM_FOLDER: &str = "/etc/mediacell";
@@ -143,8 +145,9 @@ pub enum LogFormat {
     Json,
 }
 
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, strum::Display)]
 #[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
 pub enum LogLevel {
     Error,
     Warn,
@@ -179,7 +182,7 @@ impl Config {
     pub fn private_paths(&self) -> impl Iterator<Item = PathBuf> {
         let plugin_dirs = self.plugins.plugin_dirs.iter().map(|UserPath(folder)| folder.clone());
         // A plugin's folder may be a link to somewhere else.
-        let list = |folder: PathBuf| folder.read_dir().inspect_err(crate::shortage::note).ok();
+        let list = |folder: PathBuf| folder.read_dir().inspect_err(crate::meter::shortage::note).ok();
         let plugins = plugin_dirs.clone().filter_map(list).flatten().flatten();
         let files = self.path.clone().into_iter().chain(self.server.tls.iter().map(|tls| tls.key.0.clone()));
         usual_folders().chain(files).chain(plugin_dirs).chain(plugins.map(|entry| entry.path()))

@@ -5,11 +5,11 @@ use std::io::{self, ErrorKind};
 use std::path::Path;
 use std::time::Duration;
 
+use mediacell_store::{Runaway, StoreError};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use crate::store::{Runaway, StoreError};
-use crate::toml_file::TomlError;
+use crate::config::toml_file::TomlError;
 
 /// A result with the service's [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -26,8 +26,9 @@ pub struct Error {
 }
 
 /// The `code` in an error's JSON.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
 #[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
 pub enum Code {
     /// The request itself is wrong.
     InvalidArgument,
@@ -125,7 +126,7 @@ impl From<io::Error> for Error {
             }
             ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem => Code::PermissionDenied,
             ErrorKind::StorageFull | ErrorKind::QuotaExceeded => Code::DiskFull,
-            _ if crate::shortage::is_shortage(&error) => Code::Unavailable,
+            _ if crate::meter::shortage::is_shortage(&error) => Code::Unavailable,
             _ => Code::Internal,
         };
         code.because(error)
@@ -134,8 +135,8 @@ impl From<io::Error> for Error {
 
 impl From<StoreError> for Error {
     fn from(error: StoreError) -> Self {
-        if let Some(exhausted) = error.exhausted() {
-            exhausted.into()
+        if let Some(exhausted) = error.refusal::<crate::meter::Exhausted>() {
+            exhausted.clone().into()
         } else if error.is_disk_full() {
             Code::DiskFull.because(error)
         } else if error.is_shortage() {
@@ -155,5 +156,11 @@ impl From<Runaway> for Error {
 impl From<TomlError> for Error {
     fn from(error: TomlError) -> Self {
         Self::invalid(error)
+    }
+}
+
+impl From<mediacell_supervisor::SetupError> for Error {
+    fn from(error: mediacell_supervisor::SetupError) -> Self {
+        Code::Unavailable.because(error)
     }
 }

@@ -4,15 +4,20 @@
 //! after the check, the open fails. Staying beneath a folder would not be enough, since closed folders such as the
 //! data directory can lie inside a root.
 
+pub mod draft;
+pub mod file_name;
+pub mod mounts;
+pub mod path_text;
+
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::os::fd::{AsFd, OwnedFd};
-use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{DirBuilderExt, FileExt};
 use std::path::{Component, Path, PathBuf};
 
-use rustix::fs::{AtFlags, CWD, MemfdFlags, Mode, OFlags, RenameFlags, ResolveFlags, SealFlags};
+pub use mediacell_store::library::path::is_within;
+use rustix::fs::{AtFlags, CWD, Mode, OFlags, RenameFlags, ResolveFlags};
 use rustix::io::Errno;
 use tokio_util::sync::CancellationToken;
 
@@ -33,13 +38,6 @@ pub fn resolve(path: &Path) -> io::Result<PathBuf> {
         }
         _ => Err(Errno::NOENT.into()),
     }
-}
-
-/// Whether `path` is `folder` or lies beneath it. For resolved paths this is `starts_with`, but much quicker.
-pub fn is_within(path: &Path, folder: &Path) -> bool {
-    let folder = folder.as_os_str().as_bytes();
-    let rest = path.as_os_str().as_bytes().strip_prefix(folder.strip_suffix(b"/").unwrap_or(folder));
-    rest.is_some_and(|rest| matches!(rest.first(), None | Some(b'/')))
 }
 
 /// Opens the regular file at a resolved path, for reading.
@@ -135,18 +133,6 @@ pub fn read_bounded(path: &Path, limit: usize) -> io::Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// A file in memory that nobody can change any more, so that a worker gets the very bytes that were checked.
-pub fn sealed(bytes: &[u8]) -> io::Result<File> {
-    let flags = MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING;
-    let mut file = File::from(rustix::fs::memfd_create("mediacell", flags)?);
-    file.write_all(bytes)?;
-    rustix::fs::fcntl_add_seals(
-        &file,
-        SealFlags::WRITE | SealFlags::GROW | SealFlags::SHRINK | SealFlags::SEAL,
-    )?;
-    Ok(file)
-}
-
 /// Makes a folder, and those that lead to it, for this user alone.
 pub fn create_private_folder(path: &Path) -> io::Result<()> {
     std::fs::DirBuilder::new().recursive(true).mode(0o700).create(path)
@@ -216,19 +202,5 @@ mod tests {
         symlink(".", top.join("here")).unwrap();
         assert_eq!(resolve(&top.join("here/./new/file")).unwrap(), top.join("new/file"));
         assert!(resolve(&top.join("new/../../file")).is_err());
-    }
-
-    #[test]
-    fn a_longer_name_is_not_within() {
-        let within = |path: &str, folder: &str| is_within(path.as_ref(), folder.as_ref());
-        assert!(within("/a", "/a") && within("/a/b", "/a") && within("/a", "/"));
-        assert!(!within("/ab", "/a") && !within("/", "/a"));
-    }
-
-    #[test]
-    fn a_sealed_file_cannot_be_changed() {
-        let mut file = sealed(b"x").unwrap();
-        assert!(file.write_all(b"y").is_err());
-        assert!(file.set_len(0).is_err());
     }
 }

@@ -6,17 +6,16 @@
 #![expect(clippy::disallowed_methods, reason = "these are the checked ways")]
 
 mod counting;
-mod walk;
 
 pub use mediacell_proto::json::{CompactError, Compacted, Object, compact, pack};
-use mediacell_proto::limits::MIB;
+pub use mediacell_store::json::{Member, members, parse_stored};
+use mediacell_supervisor::limits::MIB;
 use prost::Message;
 use serde::Deserialize;
 pub use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
 use self::counting::{Counting, Tally};
-pub use self::walk::{Member, Scalar, members, scalars};
 use crate::error::{Code, Error};
 use crate::meter::{self, Exhausted};
 
@@ -62,11 +61,6 @@ pub fn parse_within<'a, T: Deserialize<'a>>(json: &'a [u8], limit: usize) -> Res
     let mut parser = serde_json::Deserializer::from_slice(json);
     let parsed = T::deserialize(Counting::new(&mut parser, &tally)).and_then(|it| parser.end().map(|()| it));
     parsed.map_err(|error| tally.into_refusal().unwrap_or(error.into()))
-}
-
-/// Reads what the host itself has written, however large. `T` must keep others' JSON as text, or in an [`Object`].
-pub fn parse_stored<'a, T: Deserialize<'a>>(json: &'a str) -> serde_json::Result<T> {
-    serde_json::from_str(json)
 }
 
 /// A message's `Struct` as text.

@@ -16,8 +16,8 @@ pub mod scaffold;
 mod shrink;
 mod trial;
 
-pub use self::bench::{Bench, Reach};
-pub use self::trial::{Fault, Ran, Trial};
+pub use self::bench::Bench;
+pub use self::trial::{Trial, TrialFault, TrialResult};
 use crate::error::{Error, Result};
 use crate::plugins::{Build, Origin};
 

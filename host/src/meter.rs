@@ -12,8 +12,11 @@
 mod account;
 mod cpu;
 mod exhausted;
+pub mod heap;
 mod memory;
+pub mod rate;
 mod registry;
+pub mod shortage;
 
 use std::sync::Arc;
 use std::task::{Context, Poll, Wake, Waker};
@@ -25,9 +28,7 @@ use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore};
 use tokio::time::{Instant, timeout_at};
 
 use self::account::{Account, HEAVY_BYTES};
-pub use self::account::{
-    charge, commit, interruptible, is_interrupted, is_open as is_in_turn, lease, overdrawing, query,
-};
+pub use self::account::{charge, commit, interruptible, is_open as is_in_turn, lease, overdrawing, query};
 use self::cpu::{Booking, CpuShare};
 pub use self::exhausted::Exhausted;
 pub use self::memory::Lease;
@@ -234,7 +235,7 @@ impl Meter {
 
 /// One party must not use up the descriptors of all.
 fn max_transfers() -> usize {
-    (crate::shortage::descriptor_limit() / 8).clamp(1, OPEN_REQUESTS)
+    (crate::meter::shortage::descriptor_limit() / 8).clamp(1, OPEN_REQUESTS)
 }
 
 /// Has the runtime's own threads finish `work`, which only waits or moves bytes. Each wake-up would cost a turn.
@@ -256,9 +257,10 @@ pub async fn outside_turns<T: Send + 'static>(work: impl Future<Output = T> + Se
 
 #[cfg(test)]
 mod tests {
+    use mediacell_store::TenantName;
+
     use super::*;
     use crate::error::Code;
-    use crate::tenant::TenantName;
 
     fn runtime() -> tokio::runtime::Runtime {
         tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap()
@@ -315,7 +317,7 @@ mod tests {
         let endless = async move {
             started.send(()).unwrap();
             let outcome = interruptible(|| {
-                while !is_interrupted() {}
+                while !account::is_interrupted() {}
                 Err::<(), _>(Error::bug())
             });
             ended.send(outcome.unwrap_err().code).unwrap();

@@ -3,6 +3,8 @@
 use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
+use mediacell_store::TenantName;
+use mediacell_store::library::ProblemKind;
 use parking_lot::Mutex;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
@@ -10,9 +12,7 @@ use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 
-use crate::problem::ProblemKind;
-use crate::tenant::{Owner, TenantName};
-use crate::text::word;
+use crate::plugins::TenantPlugin;
 
 /// Every value is an identifier, so none needs escaping.
 type Labels = Vec<(&'static str, String)>;
@@ -63,16 +63,16 @@ pub(crate) struct PoolMetrics {
 impl Metrics {
     /// The `OpenMetrics` text.
     pub fn text(&self) -> String {
-        self.heap_bytes.set(crate::heap::in_use());
+        self.heap_bytes.set(crate::meter::heap::in_use());
         let mut text = String::new();
         // Writing to a string cannot fail.
         let _ = prometheus_client::encoding::text::encode(&mut text, &self.registry);
         text
     }
 
-    pub(crate) fn of_pool(&self, owner: &Owner) -> PoolMetrics {
-        let labels = labels(owner);
-        self.remember(&owner.tenant, &labels);
+    pub(crate) fn of_pool(&self, id: &TenantPlugin) -> PoolMetrics {
+        let labels = labels(id);
+        self.remember(&id.tenant, &labels);
         PoolMetrics {
             calls: self.plugin_calls.get_or_create_owned(&labels),
             call_seconds: self.plugin_call_seconds.get_or_create_owned(&labels),
@@ -86,9 +86,9 @@ impl Metrics {
         self.queued_jobs.get_or_create_owned(&vec![("tenant", tenant.to_string())])
     }
 
-    pub(crate) fn count_failure(&self, owner: &Owner, kind: ProblemKind) {
-        let labels = [labels(owner), vec![("kind", word(&kind))]].concat();
-        self.remember(&owner.tenant, &labels);
+    pub(crate) fn count_failure(&self, id: &TenantPlugin, kind: ProblemKind) {
+        let labels = [labels(id), vec![("kind", kind.to_string())]].concat();
+        self.remember(&id.tenant, &labels);
         self.plugin_failures.get_or_create(&labels).inc();
     }
 
@@ -133,6 +133,6 @@ fn timings() -> Timings {
     Family::new_with_constructor(|| Histogram::new(exponential_buckets(0.0001, 4.0, 10)))
 }
 
-fn labels(Owner { tenant, plugin }: &Owner) -> Labels {
+fn labels(TenantPlugin { tenant, plugin }: &TenantPlugin) -> Labels {
     vec![("tenant", tenant.to_string()), ("plugin", plugin.clone())]
 }

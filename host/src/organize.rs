@@ -5,6 +5,7 @@
 
 mod claims;
 mod clean;
+pub mod duplicates;
 mod lease;
 mod mover;
 mod planner;
@@ -16,13 +17,13 @@ use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use mediacell_proto::limits::PATH_BYTES;
+use mediacell_supervisor::limits::PATH_BYTES;
 use rustix::fs::AtFlags;
 use rustix::io::Errno;
 
 pub use self::mover::{Direction, Mover};
 pub use self::planner::Planner;
-use crate::broker::Closed;
+use crate::broker::ClosedPaths;
 use crate::{files, scan};
 
 /// Where a tenant's files may lie.
@@ -30,7 +31,7 @@ pub struct Bounds {
     /// Its roots, by path.
     pub roots: Vec<PathBuf>,
     /// What is not its own, even within them.
-    pub closed: Closed,
+    pub closed: ClosedPaths,
     /// The roots whose disk is not mounted.
     pub offline: Vec<PathBuf>,
 }

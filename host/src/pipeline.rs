@@ -8,6 +8,8 @@ pub(crate) mod replies;
 use std::sync::Arc;
 
 use mediacell_contract::{CanHandleReply, CanHandleRequest, Detection, MediaType, ThumbnailRequest};
+use mediacell_store::library::{Contribution, Finding, Metadata, Picture, Stage};
+use mediacell_supervisor::InputFile;
 use serde::Serialize;
 use serde_json::json;
 
@@ -15,9 +17,7 @@ pub use self::pass::contribution;
 use self::pass::{Pass, Request};
 pub use self::replies::{DESCRIPTION_CHARACTERS, EXTRA_BYTES, LABEL_CHARACTERS, metadata as tidy_metadata};
 use crate::config::Thumbnails;
-use crate::library::{Contribution, Finding, Metadata, Picture, Stage};
 use crate::plugins::{BUILTIN, Kind, Loaded, Plugin};
-use crate::supervisor::Subject;
 
 /// A tenant's plugins, in the order in which they run.
 pub struct Pipeline {
@@ -49,7 +49,7 @@ pub struct Processed {
     /// A newly made thumbnail.
     pub picture: Option<Picture>,
     /// Whether some call could not be made now, and should be in the next scan.
-    pub unfinished: bool,
+    pub needs_retry: bool,
     /// Whether a plugin is yet to be asked for a thumbnail.
     pub wants_thumbnail: bool,
 }
@@ -75,7 +75,7 @@ impl Pipeline {
     }
 
     /// Changes whenever any file might come out differently.
-    pub fn recipe(&self) -> String {
+    pub fn pipeline_digest(&self) -> String {
         let Thumbnails { max_width, max_height, format } = self.thumbnails;
         let plugins: Vec<_> = self
             .members
@@ -100,13 +100,13 @@ impl Pipeline {
     }
 
     /// Finds the file's type and reads its metadata.
-    pub async fn describe(&self, file: &Subject, earlier: Vec<Contribution>) -> Processed {
+    pub async fn describe(&self, file: &InputFile, earlier: Vec<Contribution>) -> Processed {
         let mut pass = Pass::new(earlier, self.is_on_demand);
         let Detection { media_type, .. } = self.detect(file, &mut pass).await;
         self.extract(file, &media_type, &mut pass).await;
         pass.keep(|stage| stage == Stage::Lookup);
         let wants_thumbnail = self.members.iter().any(|member| match &member.running {
-            Some(plugin) => plugin.offers.thumbnails.includes(&media_type),
+            Some(plugin) => plugin.exports.thumbnails.includes(&media_type),
             None => pass.remembers(Stage::Thumbnail, &member.name),
         });
         if wants_thumbnail {
@@ -116,9 +116,9 @@ impl Pipeline {
     }
 
     /// Makes a described file's thumbnail: in priority order, the first success.
-    pub async fn illustrate(
+    pub async fn make_thumbnail(
         &self,
-        file: &Subject,
+        file: &InputFile,
         media_type: &str,
         earlier: Vec<Contribution>,
     ) -> Processed {
@@ -143,7 +143,7 @@ impl Pipeline {
                 break;
             }
             let Some(plugin) =
-                running.as_ref().filter(|plugin| plugin.offers.thumbnails.includes(media_type))
+                running.as_ref().filter(|plugin| plugin.exports.thumbnails.includes(media_type))
             else {
                 continue;
             };
@@ -161,15 +161,18 @@ impl Pipeline {
 
     /// Makes a thumbnail of a picture that a provider fetched. Whatever is wrong with it, the item does without.
     pub async fn shrink(&self, artwork: &[u8]) -> Option<Picture> {
-        let file = Subject { path: "artwork".into(), file: Arc::new(crate::files::sealed(artwork).ok()?) };
+        let file = InputFile {
+            path: "artwork".into(),
+            file: Arc::new(mediacell_supervisor::sealed_file(artwork).ok()?),
+        };
         let Detection { media_type, .. } =
             self.detect(&file, &mut Pass::new(Vec::new(), self.is_on_demand)).await;
-        self.illustrate(&file, &media_type, Vec::new()).await.picture
+        self.make_thumbnail(&file, &media_type, Vec::new()).await.picture
     }
 
     /// The first plugin with a matching definition whose `can_handle` agrees. Built-in detection is the fallback, and
     /// runs first because plugins are told the MIME type that it finds.
-    async fn detect(&self, file: &Subject, pass: &mut Pass) -> Detection {
+    async fn detect(&self, file: &InputFile, pass: &mut Pass) -> Detection {
         let request = |function, mime_type: &str| {
             Request::new(
                 function,
@@ -192,7 +195,7 @@ impl Pipeline {
                 return claimed.clone();
             }
             let Some(plugin) = running.as_ref().filter(|plugin| plugin.name() != BUILTIN) else { continue };
-            let Some(claim) = claim(&plugin.offers.media_types, &path, &sniffed.mime_type) else { continue };
+            let Some(claim) = claim(&plugin.exports.media_types, &path, &sniffed.mime_type) else { continue };
             let check = |reply: &str, _| {
                 let CanHandleReply { can_handle } = replies::parse(reply)?;
                 Ok(can_handle.then_some(Finding::Type(claim)))
@@ -208,12 +211,12 @@ impl Pipeline {
     }
 
     /// All that match, in priority order, each seeing the metadata so far.
-    async fn extract(&self, file: &Subject, media_type: &str, pass: &mut Pass) {
+    async fn extract(&self, file: &InputFile, media_type: &str, pass: &mut Pass) {
         for Member { name, running } in &self.members {
             if running.is_none() {
                 pass.recall(Stage::Extract, name);
             }
-            let Some(plugin) = running.as_ref().filter(|plugin| plugin.offers.extracts.includes(media_type))
+            let Some(plugin) = running.as_ref().filter(|plugin| plugin.exports.extracts.includes(media_type))
             else {
                 continue;
             };

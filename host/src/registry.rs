@@ -8,7 +8,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use mediacell_proto::limits::MIB;
+use mediacell_supervisor::limits::MIB;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use semver::Version;
 use serde::{Deserialize, Serialize};
@@ -40,7 +40,6 @@ pub struct Index<Entries = Vec<Entry>> {
 
 /// One version of a plugin.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-#[expect(missing_docs, reason = "as in the manifest")]
 pub struct Entry {
     pub name: String,
     pub version: Version,
@@ -103,9 +102,9 @@ impl Place {
         match self {
             Self::Path(path) => files::read_bounded(path, limit)
                 .map_err(|error| Error::invalid(Error::on("read", path)(error))),
-            Self::Url(url) => runtime.block_on(broker::download(url, limit, PATIENCE)).map_err(|denial| {
-                Code::Unavailable.because(format!("cannot fetch {self}: {}", denial.reason()))
-            }),
+            Self::Url(url) => runtime
+                .block_on(broker::download(url, limit, PATIENCE))
+                .map_err(|denial| Code::Unavailable.because(format!("cannot fetch {self}: {denial}"))),
         }
     }
 }
@@ -144,7 +143,7 @@ impl Entry {
             name: package.name().into(),
             version: about.version.clone(),
             description: about.description.clone(),
-            kind: package.manifest.kinds().iter().map(crate::text::word).collect(),
+            kind: package.manifest.kinds().iter().map(ToString::to_string).collect(),
             api_version: about.api_version.get_ref().clone(),
             min_host_version: bound(&about.min_host_version),
             max_host_version: bound(&about.max_host_version),

@@ -5,48 +5,57 @@
 //! 2. Read again the items that are pending: their file or its name changed, or the plugins did.
 //! 3. Make the thumbnails.
 //!
+//! In each pass a file goes one way: the scanning thread makes a [`file_task`] of it, the [`executor`] runs that through
+//! the pipeline, and the [`saver`] writes the result to the library.
+//!
 //! What is left to do is stored with each item, so an interrupted scan carries on where it stopped.
 
 mod absent;
 mod backlog;
-mod crew;
+mod executor;
+mod file_task;
 mod fingerprint;
-mod progress;
 mod reconcile;
 mod renames;
 mod report;
-mod tasks;
+mod roots;
+mod saver;
 mod volumes;
 mod walk;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
 use mediacell_proto::v1::ScanReport;
+use mediacell_store::{Applied, Library, Pending, Row};
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
-use self::crew::Crew;
-pub use self::fingerprint::Sampled;
-pub use self::progress::{Phase, Progress};
+use self::executor::{ExecutorSetup, ScanExecutor};
+pub use self::file_task::{FileTask, describe_new};
+pub use self::fingerprint::SampledFile;
 use self::reconcile::Reconciler;
-pub use self::report::conclude;
-pub use self::tasks::{describe_new, illustrate_now, root_length};
+pub use self::report::complete_report;
+pub use self::roots::{outermost, root_length, root_of};
 use self::volumes::Volumes;
 use self::walk::{Found, Walk};
 pub use self::walk::{is_ignored, offline_reason, stands_alone};
-use crate::broker::Closed;
+use crate::broker::ClosedPaths;
 use crate::error::{Code, Result};
 use crate::files::is_within;
 use crate::pipeline::Pipeline;
-use crate::store::{Applied, Library, Pending, Record, Row};
+use crate::progress::{Phase, Progress};
 
 /// A scan that is over by then is not worth a second walk to count its files.
 const COUNT_AFTER: Duration = Duration::from_millis(500);
 /// An item that is edited without pause waits for the next scan after so many.
 const MAX_ROUNDS: usize = 5;
+/// So many files for each core keep every plugin's workers fed.
+const FILES_PER_CORE: usize = 64;
+/// Thumbnails are slow, and one that a user waits for queues behind these.
+const THUMBNAILS_PER_CORE: usize = 4;
 
 /// One scan of one tenant's library. Its methods block.
 pub struct Scan<'a> {
@@ -61,67 +70,71 @@ pub struct Scan<'a> {
     /// What to scan: files, folders or vanished paths, within the roots and not within each other.
     pub targets: &'a [PathBuf],
     /// What to leave out.
-    pub closed: &'a Closed,
+    pub closed: &'a ClosedPaths,
     /// Files that changed in this span, in nanoseconds, may still be being copied, and are left for later.
     pub unsettled: std::ops::Range<i64>,
     /// Where to count.
-    pub progress: &'a Progress,
+    pub progress: &'a Arc<Progress>,
     /// Stops the scan. What it has saved stays.
     pub stop: &'a CancellationToken,
 }
 
+/// The places where walks start, and the roots that cannot be walked.
+struct Places {
+    online: Vec<PathBuf>,
+    /// Each has the reason why it is offline.
+    offline: Vec<(PathBuf, String)>,
+}
+
+/// How one round over the pending items ended.
+#[derive(PartialEq)]
+enum Round {
+    Complete,
+    /// Some results were dropped, since their items changed while they were being read.
+    HadStaleResults,
+    Paused,
+}
+
 impl Scan<'_> {
-    /// The first two passes. The report is yet to be [`conclude`]d.
+    /// Runs the first two passes. The report still lacks what [`complete_report`] adds.
     pub fn read(&self) -> Result<ScanReport> {
         let mut report = ScanReport::default();
         let outcome = self.read_into(&mut report);
-        let Progress { added, updated, moved, .. } = self.progress;
-        report.added = added.get();
-        report.updated = updated.add(report.updated);
-        report.moved = moved.add(report.moved);
+        // Even a step that was stopped adds its counts to the job's.
+        report.added = self.progress.added.get();
+        report.updated = self.progress.updated.add(report.updated);
+        report.moved = self.progress.moved.add(report.moved);
         outcome.map(|()| report)
     }
 
     fn read_into(&self, report: &mut ScanReport) -> Result<()> {
-        let (online, mut offline) = self.places();
+        let Places { online, mut offline } = self.places();
         let volumes = Volumes::survey(self)?;
         offline.extend(volumes.offline.iter().map(|(path, reason)| (path.clone(), reason.to_string())));
         offline.sort_by(|a, b| a.0.cmp(&b.0));
         offline.dedup_by(|a, b| a.0 == b.0);
         report.offline.extend(offline.iter().map(|(root, reason)| report::notice(root, reason.clone())));
-        self.library.adopt_recipe(&self.pipeline.recipe(), &self.pipeline.plugin_names())?;
+        self.library
+            .adopt_pipeline_digest(&self.pipeline.pipeline_digest(), &self.pipeline.plugin_names())?;
         let last_known = self.library.last_row()?;
-        self.find(&online, &volumes, last_known, report)?;
+        self.walk_and_reconcile(&online, &volumes, last_known, report)?;
         // The walk may have entered a disk that was mounted meanwhile.
         Volumes::survey(self)?;
-        self.each_pending(Phase::Updating, Pending::Everything, last_known, |crew, row, record| {
-            report.updated += u64::from(tasks::refresh(self, crew, row, record)?);
-            Ok(true)
-        })?;
+        self.process_pending(Pending::Everything, last_known, &|| false, &mut report.updated)?;
         Ok(())
     }
 
-    /// The third pass. It pauses when `should_pause` says so, and returns whether it got to its end.
-    pub fn illustrate(&self, should_pause: impl Fn() -> bool) -> Result<bool> {
-        self.each_pending(
-            Phase::Thumbnails,
-            Pending::Thumbnail,
-            self.library.last_row()?,
-            |crew, row, record| {
-                if should_pause() {
-                    Ok(false)
-                } else {
-                    tasks::illustrate(self, crew, row, record).map(|()| true)
-                }
-            },
-        )
+    /// Runs the third pass. It pauses when `should_pause` says so, and returns whether it got to its end.
+    pub fn make_thumbnails(&self, should_pause: impl Fn() -> bool) -> Result<bool> {
+        self.process_pending(Pending::Thumbnail, self.library.last_row()?, &should_pause, &mut 0)
     }
 
-    /// Where to start walks, which stop at other roots; and the roots that are offline, with the reason.
-    fn places(&self) -> (Vec<PathBuf>, Vec<(PathBuf, String)>) {
+    /// A walk stops at another root, so each root within a target is a place of its own.
+    fn places(&self) -> Places {
         let is_nested =
             |root: &&PathBuf| self.targets.iter().any(|target| *root != target && is_within(root, target));
-        let (mut online, mut offline) = (Vec::new(), Vec::new());
+        let mut online = Vec::new();
+        let mut offline = Vec::new();
         for place in self.targets.iter().chain(self.roots.iter().filter(is_nested)) {
             match self.roots.contains(place).then(|| offline_reason(place)).flatten() {
                 Some(reason) => offline.push((place.clone(), reason)),
@@ -129,10 +142,11 @@ impl Scan<'_> {
             }
         }
         online.sort_by(|a, b| a.as_os_str().cmp(b.as_os_str()));
-        (online, offline)
+        Places { online, offline }
     }
 
-    fn find(
+    /// Runs the first pass.
+    fn walk_and_reconcile(
         &self,
         places: &[PathBuf],
         volumes: &Volumes<'_>,
@@ -140,6 +154,7 @@ impl Scan<'_> {
         report: &mut ScanReport,
     ) -> Result<()> {
         self.progress.begin(Phase::Reading, None);
+        // The counting thread learns that the walk is over when `running` is dropped.
         let (running, ended) = mpsc::channel::<()>();
         std::thread::scope(|scope| {
             scope.spawn(move || {
@@ -147,8 +162,8 @@ impl Scan<'_> {
                     self.count_files(places);
                 }
             });
-            let walked = Crew::work(self, Phase::Reading, |crew| {
-                let mut reconciler = Reconciler::new(self, crew, volumes, last_known, report);
+            let walked = self.execute(FILES_PER_CORE, |executor| {
+                let mut reconciler = Reconciler::new(self, executor, volumes, last_known, report);
                 places.iter().try_for_each(|place| reconciler.walk(place))?;
                 reconciler.finish()
             });
@@ -166,67 +181,89 @@ impl Scan<'_> {
             .set_total(Phase::Reading, found.filter(|it| matches!(it, Found::File(..))).count() as u64);
     }
 
-    /// Goes on while `start` says so, and returns whether it got to the end. An item that changed while it was being
-    /// read is still pending, and so gets another round.
-    fn each_pending(
+    /// Gives each item up to row `last` the work that is `pending` for it, and counts those whose file has changed.
+    /// Returns whether it got to the end. An item that changes while it is read stays pending, and gets another round.
+    fn process_pending(
         &self,
-        phase: Phase,
-        owed: Pending,
+        pending: Pending,
         last: Row,
-        mut start: impl FnMut(&Crew<'_>, Row, Record) -> Result<bool>,
+        should_pause: &dyn Fn() -> bool,
+        changed_files: &mut u64,
     ) -> Result<bool> {
         for _ in 0..MAX_ROUNDS {
-            let (goes_on, applied) = self.round(phase, owed, last, &mut start)?;
-            if !goes_on || applied.stale == 0 {
-                return Ok(goes_on);
+            let round = self.process_round(pending, last, should_pause, changed_files)?;
+            if round != Round::HadStaleResults {
+                return Ok(round == Round::Complete);
             }
         }
         Ok(true)
     }
 
-    fn round(
+    fn process_round(
         &self,
-        phase: Phase,
-        owed: Pending,
+        pending: Pending,
         last: Row,
-        mut start: impl FnMut(&Crew<'_>, Row, Record) -> Result<bool>,
-    ) -> Result<(bool, Applied)> {
-        let (_, offline) = self.places();
-        let counts = self.targets.iter().map(|target| self.library.count_pending(owed, target, last));
+        should_pause: &dyn Fn() -> bool,
+        changed_files: &mut u64,
+    ) -> Result<Round> {
+        let (phase, files_per_core) = match pending {
+            Pending::Thumbnail => (Phase::Thumbnails, THUMBNAILS_PER_CORE),
+            _ => (Phase::Updating, FILES_PER_CORE),
+        };
+        let offline = self.places().offline;
+        let counts = self.targets.iter().map(|target| self.library.count_pending(pending, target, last));
         self.progress.begin(phase, Some(counts.sum::<Result<u64, _>>()?));
-        let mut goes_on = true;
-        let applied = Crew::work(self, phase, |crew| {
+        let mut is_paused = false;
+        let applied = self.execute(files_per_core, |executor| {
             for target in self.targets {
                 let mut after = None;
-                while goes_on
-                    && let Some((row, record)) =
-                        self.library.next_pending(owed, target, after.as_deref(), last)?
+                while let Some((row, record)) =
+                    self.library.next_pending(pending, target, after.as_deref(), last)?
                 {
                     self.check_stop()?;
                     let path = after.insert(record.file.path.clone());
-                    if offline.iter().all(|(root, _)| !is_within(path, root)) {
-                        goes_on = start(crew, row, record)?;
+                    if offline.iter().any(|(root, _)| is_within(path, root)) {
+                        continue;
+                    }
+                    if should_pause() {
+                        is_paused = true;
+                        return Ok(());
+                    }
+                    let task = match pending {
+                        Pending::Thumbnail => FileTask::thumbnail(row, record),
+                        _ => FileTask::update(self.roots, row, record),
+                    };
+                    *changed_files +=
+                        u64::from(matches!(task, Some(FileTask::Update { has_file_changed: true, .. })));
+                    match task {
+                        Some(task) => executor.submit(task)?,
+                        None => self.progress.advance(),
                     }
                 }
             }
             Ok(())
         })?;
-        Ok((goes_on, applied))
+        Ok(match applied.stale {
+            _ if is_paused => Round::Paused,
+            0 => Round::Complete,
+            _ => Round::HadStaleResults,
+        })
+    }
+
+    fn execute(
+        &self,
+        files_per_core: usize,
+        submit_all: impl FnOnce(&ScanExecutor<'_>) -> Result<()>,
+    ) -> Result<Applied> {
+        let Self { library, runtime, progress, stop, .. } = *self;
+        let setup =
+            ExecutorSetup { library, pipeline: &self.pipeline, runtime, progress, stop, files_per_core };
+        let applied = ScanExecutor::run(&setup, submit_all)?;
+        self.check_stop()?;
+        Ok(applied)
     }
 
     fn check_stop(&self) -> Result<()> {
         if self.stop.is_cancelled() { Err(Code::Cancelled.because("the scan was stopped")) } else { Ok(()) }
     }
-}
-
-/// The innermost of `roots`, which are sorted, that holds `path`.
-pub fn root_of<'a>(roots: &'a [PathBuf], path: &Path) -> Option<&'a PathBuf> {
-    roots.iter().rfind(|root| is_within(path, root))
-}
-
-/// `paths` in order, without those that lie within others.
-pub fn outermost(mut paths: Vec<PathBuf>) -> Vec<PathBuf> {
-    paths.sort();
-    paths.dedup_by(|later, earlier| is_within(later, earlier));
-    paths
 }

@@ -13,6 +13,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use mediacell_store::{Role, TenantName};
 use sd_notify::NotifyState;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::task::TaskTracker;
@@ -21,11 +22,10 @@ use self::connection::Acceptor;
 pub use self::connection::serve_local;
 use self::listeners::Listener;
 use crate::config::Config;
-use crate::data_dir::DataDir;
+use crate::config::data_dir::DataDir;
 use crate::error::{Code, Result};
 use crate::service::operations::{roots, tokens};
 use crate::service::{Context, Core, Credential, Mode};
-use crate::tenant::{Role, TenantName};
 use crate::text::printable;
 use crate::{api, watcher, web};
 
@@ -41,7 +41,7 @@ pub struct Options {
     pub config_file: Option<PathBuf>,
     /// Whose roots `folders` become.
     pub tenant: TenantName,
-    /// As [`crate::path_text`] writes them.
+    /// As [`crate::files::path_text`] writes them.
     pub folders: Vec<String>,
     /// In place of `server.listen`.
     pub listen: Option<String>,
@@ -53,7 +53,7 @@ pub struct Options {
 pub fn run(config: Config, data_dir: &DataDir, options: &Options) -> Result<()> {
     // First, while there is one thread: this changes the environment.
     let inherited = listenfd::ListenFd::from_env();
-    crate::heap::return_large_blocks();
+    crate::meter::heap::return_large_blocks();
     let _claim = data_dir.claim()?;
     data_dir.clear_scratch();
     let mut builder = tokio::runtime::Builder::new_multi_thread();
@@ -129,7 +129,8 @@ fn prepare(core: &Arc<Core>, options: &Options) -> Result<()> {
     let act_for =
         |tenant: &str| Context::admit(core, Credential::Local, Some(tenant), Role::Admin).map(Arc::new);
     if core.config().sandbox.require {
-        crate::doctor::require_sandbox().map_err(|why| Code::Unavailable.because(why))?;
+        crate::service::doctor::require_sandbox()
+            .map_err(|why| Code::Unavailable.because(format!("{why} (sandbox.require is set)")))?;
     }
     if !options.folders.is_empty() {
         roots::cover(&act_for(options.tenant.as_str())?, &options.folders)?;

@@ -3,34 +3,36 @@
 //! The [`Core`] holds each live [`Tenant`]. A request is admitted as a [`Context`], and then is one function
 //! in [`operations`], from one message of the API to another. It blocks, unless it waits for a plugin's answer.
 
-mod chores;
+mod background;
+mod breaker_retry;
 mod context;
 mod core;
+pub mod doctor;
 mod event_delivery;
 mod feed;
 mod handover;
 mod identity;
 mod jobs;
-mod journals;
 mod open_tenants;
 pub mod operations;
-mod organizing;
+mod organizer;
 mod passwords;
+mod plugin_logs;
+mod plugin_manager;
 mod plugin_services;
-mod probing;
 mod retained;
 mod retry;
-mod roster;
+mod scans;
 mod tasks;
 mod tenant;
-mod waking;
 
 pub use self::context::{Context, Credential, Delegation, Weight};
 pub use self::core::{Core, Mode};
 pub use self::feed::Feed;
 pub use self::identity::Identity;
-pub use self::jobs::{Order, Trigger};
-pub use self::plugin_services::PluginDesk;
+pub use self::jobs::Trigger;
+pub use self::plugin_services::LibraryServices;
+pub use self::scans::ScanRequest;
 pub use self::tenant::Tenant;
 use crate::error::{Error, Result};
 

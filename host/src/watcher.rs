@@ -21,6 +21,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
+use mediacell_store::TenantName;
+
 use self::backlog::{Backlog, CatchUp};
 use self::roots::Roots;
 use self::settling::Activity;
@@ -28,7 +30,6 @@ use self::tasks::{Listing, Pool, Report, Task};
 use self::tree::{Tree, Unwatchable};
 use crate::error::Result;
 use crate::service::Core;
-use crate::tenant::TenantName;
 use crate::text::printable;
 
 const TICK: Duration = Duration::from_millis(250);

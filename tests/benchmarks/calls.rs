@@ -1,17 +1,12 @@
 //! What the jail costs, beside go-plugin, which has none: a call, a worker's start and an idle worker's memory.
 
-use std::fs::{self, File};
 use std::io::{BufRead, BufReader};
 use std::process::Stdio;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use futures_util::StreamExt;
-use mediacell::config::Config;
-use mediacell::plugins::{Build, Modules, Origin};
-use mediacell::supervisor::{Blueprint, Call, Owner, Placement, Pool, Subject, Supervisor};
-use mediacell_proto::launch::Role;
-use mediacell_proto::worker::Load;
+use mediacell_supervisor::{Call, Code, InputFile, NoHost, Options, Supervisor, WorkerSpec};
 
 use crate::peers::{go_plugin, go_plugin_times};
 use crate::{median, processes};
@@ -28,14 +23,9 @@ const SMALL_PLUGIN: &str = r#"(module
   (import "env" "host_set_result" (func $reply (param i32 i32)))
   (memory (export "memory") 1)
   (func (export "alloc") (param i32) (result i32) (i32.const 1024))
-  (func (export "initialize") (export "shutdown") (result i32) (i32.const 0))
   (func (export "supported_types") (param i32 i32) (call $reply (local.get 0) (local.get 1))))"#;
-const MANIFEST: &str = r#"[plugin]
-name = "small"
-version = "1.0.0"
-api_version = "1.0"
-kind = ["general"]
-binary.wasm = "small.wasm""#;
+
+type Pool = mediacell_supervisor::Pool<NoHost>;
 
 pub fn run() {
     // As in the host, callers and supervisor are tasks of a runtime with one thread for each eight cores.
@@ -45,33 +35,24 @@ pub fn run() {
 }
 
 async fn compare() {
-    let cache = tempfile::tempdir().unwrap();
-    let supervisor = Supervisor::new(&Config::default(), Placement::default()).unwrap();
-    let build = small_plugin();
-    let modules = Modules::new(Arc::clone(&supervisor), cache.path().to_owned());
-    let artifact = modules.artifact(&owner(), &blake3::hash(build.module()), &build).await.unwrap();
-    let new_pool = || pool(&supervisor, Arc::clone(&artifact));
+    let supervisor = Supervisor::new(Options::default()).unwrap();
+    let module = supervisor.compile(wat::parse_str(SMALL_PLUGIN).unwrap()).await.unwrap();
+    let mut spec = WorkerSpec::new("benchmark", Code::Wasm(module));
+    spec.memory_mb = 512;
+    let new_pool = || supervisor.pool(spec.clone(), NoHost);
     latency(new_pool()).await;
     throughput(new_pool()).await;
     starts(new_pool).await;
     memory(new_pool()).await;
 }
 
-fn small_plugin() -> Build {
-    let folder = tempfile::tempdir().unwrap();
-    fs::write(folder.path().join("plugin.toml"), MANIFEST).unwrap();
-    fs::write(folder.path().join("small.wasm"), wat::parse_str(SMALL_PLUGIN).unwrap()).unwrap();
-    let origin = |_: &str| Origin::Installed(folder.path().into());
-    Build::read(folder.path(), origin).unwrap_or_else(|broken| panic!("{}", broken.reason))
-}
-
 async fn latency(pool: Pool) {
-    let file = Subject { path: "file".into(), file: Arc::new(tempfile::tempfile().unwrap()) };
+    let file = InputFile { path: "file".into(), file: Arc::new(tempfile::tempfile().unwrap()) };
     let [mut plain, mut with_file, mut peer] = [const { Vec::new() }; 3];
     for _ in 0..ROUNDS {
-        for (times, subject) in [(&mut plain, None), (&mut with_file, Some(&file))] {
+        for (times, input) in [(&mut plain, None), (&mut with_file, Some(&file))] {
             for _ in 0..CALLS_PER_ROUND {
-                times.push(call(&pool, subject).await);
+                times.push(call(&pool, input).await);
             }
         }
         peer.extend(go_plugin_times("calls", CALLS_PER_ROUND));
@@ -126,36 +107,13 @@ fn report(what: &str, ours: Vec<Duration>, peer: Vec<Duration>) {
     println!("{what}: {ours:.1?}; go-plugin {peer:.1?}; {:.2} times", ours.div_duration_f64(peer));
 }
 
-async fn call(pool: &Pool, subject: Option<&Subject>) -> Duration {
+async fn call(pool: &Pool, input: Option<&InputFile>) -> Duration {
     let start = Instant::now();
     let call = Call {
         request: Some(REQUEST.into()),
-        subject: subject.cloned(),
+        input: input.cloned(),
         ..Call::new("supported_types", TIMEOUT)
     };
     assert!(!pool.call(call).await.reply.unwrap().result.is_empty());
     start.elapsed()
-}
-
-fn pool(supervisor: &Arc<Supervisor>, artifact: Arc<File>) -> Pool {
-    let load = Load { settings: "{}".into(), cpu_secs: 60, ..Load::default() };
-
-    Pool::new(
-        Arc::clone(supervisor),
-        Blueprint {
-            owner: owner(),
-            role: Role::Wasm,
-            memory_mb: 512,
-            quotas: mediacell::tenant::Quotas::default(),
-            longest_call: TIMEOUT,
-            load,
-            artifact: Some(artifact),
-            broker: Arc::default(),
-            journal: mediacell::supervisor::Journal::unsaved(&owner()),
-        },
-    )
-}
-
-fn owner() -> Owner {
-    Owner { tenant: "default".parse().unwrap(), plugin: "benchmark".into() }
 }

@@ -54,11 +54,9 @@ const BENCHMARKS: [(&str, fn()); 10] = [
 ];
 
 fn main() -> ExitCode {
-    let words: Vec<_> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
     // This program is the host in `calls`, and a host runs itself as its workers.
-    if words.first().is_some_and(|word| word == mediacell_proto::launch::SUBCOMMAND) {
-        return mediacell_worker::main(&words[1]);
-    }
+    mediacell_worker::init();
+    let words: Vec<_> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
     // What follows a colon chooses a part of a benchmark, which reads it for itself.
     let words: Vec<_> = words.iter().map(|word| word.split(':').next().unwrap().to_owned()).collect();
     let names = BENCHMARKS.map(|(name, _)| name);

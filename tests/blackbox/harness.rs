@@ -36,7 +36,7 @@ pub struct Site {
 impl Site {
     /// Unsigned plugins are allowed until [`Self::configure_exactly`] says otherwise.
     pub fn new() -> Self {
-        let site = Self::bare();
+        let site = Self::without_module_cache();
         site.copy_module_cache();
         site
     }
@@ -70,7 +70,7 @@ impl Site {
         site
     }
 
-    fn bare() -> Self {
+    pub fn without_module_cache() -> Self {
         let scratch = tempfile::tempdir_in(std::env::temp_dir().canonicalize().unwrap()).unwrap();
         let site = Self { scratch, binary: BINARY.into(), user: None };
         fs::create_dir(site.path("media")).unwrap();
@@ -187,11 +187,13 @@ impl Site {
 fn compiled_bundled_plugins() -> &'static Path {
     static CACHE: OnceLock<PathBuf> = OnceLock::new();
     CACHE.get_or_init(|| {
-        let (site, cache) = (Site::bare(), Path::new(env!("CARGO_TARGET_TMPDIR")).join("module-cache"));
+        let (site, cache) =
+            (Site::without_module_cache(), Path::new(env!("CARGO_TARGET_TMPDIR")).join("module-cache"));
         fs::create_dir_all(&cache).unwrap();
         fs::create_dir(site.path("data")).unwrap();
         site.link("data/cache", &cache);
-        assert_eq!(site.plugin("heif-support")["state"], "enabled");
+        // This calls each plugin's health check, and so has it compiled.
+        site.json(&["plugin", "status"]);
         cache
     })
 }

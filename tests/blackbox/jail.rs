@@ -3,7 +3,7 @@
 use std::os::unix::process::ExitStatusExt;
 use std::process::Command;
 
-use mediacell_proto::launch::{Attempt, Launch, Layer, PROBE_REFUSED, Role};
+use mediacell_wire::launch::{Attempt, Launch, Layer, PROBE_REFUSED, WorkerKind};
 use serde_json::json;
 
 use crate::harness::processes::Host;
@@ -18,8 +18,8 @@ enum Fate {
 }
 
 fn attempt(layers: &[Layer], attempt: Attempt) -> Fate {
-    let role = Role::Probe { layers: layers.to_vec(), attempt };
-    let launch = Launch { role, memory_mb: 128, lifetime_cpu_secs: 10, require_sandbox: true };
+    let worker_kind = WorkerKind::Probe { layers: layers.to_vec(), attempt };
+    let launch = Launch { worker_kind, memory_mb: 128, lifetime_cpu_secs: 10, require_sandbox: true };
     let ended = Command::new(BINARY)
         .arg("worker")
         .arg(json!(launch).to_string())
@@ -150,7 +150,11 @@ fn a_kernel_without_landlock_is_reported_and_refused_only_when_required() {
                 .any(|line| line.starts_with("failed") && line.contains("landlock"))
         );
         site.configure("[sandbox]\nrequire = true");
-        assert!(site.error(&["scan"]).contains("sandbox.require is set, but Landlock is unavailable"));
+        let error = site.error(&["scan"]);
+        assert!(
+            error.contains("Landlock is unavailable") && error.contains("sandbox.require is set"),
+            "{error}"
+        );
     })
     .join()
     .unwrap();

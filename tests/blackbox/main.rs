@@ -4,6 +4,7 @@
 #![expect(clippy::unwrap_used, reason = "a panic is how a test fails")]
 
 mod api;
+mod bundled;
 mod campaign;
 mod cli;
 mod compatibility;

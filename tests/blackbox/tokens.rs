@@ -90,7 +90,7 @@ fn the_makers_of_older_tokens_are_found_in_the_audit_log() {
     site.rename("data/server.db-wal", "new.db-wal");
     std::fs::remove_file(site.path("data/server.db-shm")).unwrap();
     let database = rusqlite::Connection::open(site.path("data/server.db")).unwrap();
-    database.execute_batch(include_str!("../../host/src/store/migrations/server-1.sql")).unwrap();
+    database.execute_batch(include_str!("../../host/store/src/sql/migrations/server-1.sql")).unwrap();
     database.execute("ATTACH ? AS new", [site.text_path("new.db")]).unwrap();
     database
         .execute_batch(

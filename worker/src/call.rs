@@ -5,37 +5,38 @@ use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::os::unix::fs::FileExt;
 
-use mediacell_proto::limits::RESULT_BYTES;
-use mediacell_proto::worker::{Call, Fault, Reply, Usage, fault::Kind};
+use mediacell_wire::limits::RESULT_BYTES;
+use mediacell_wire::messages::fault::Kind;
+use mediacell_wire::messages::{Call, Fault, Reply, Usage};
 
 use crate::link::Link;
 
 /// The code that a worker runs.
 pub trait Plugin {
-    /// Runs `call` on `subject`, the file being processed.
+    /// Runs `call` on its `input` file, and notes in `usage` what that took.
     fn call(
         &self,
         call: Call,
-        subject: Option<OpenFile>,
+        input: Option<OpenFile>,
         link: &Link,
         usage: &mut Usage,
     ) -> Result<Output, Fault>;
 }
 
 /// What a call yields.
-#[derive(Default)]
+#[derive(Debug, Default)]
 pub struct Output {
-    /// The JSON reply.
+    /// The call's result, of up to 1 MiB.
     pub result: Vec<u8>,
-    /// What was written to the call's output path.
+    /// The call's output file, of up to 16 MiB.
     pub file: Vec<u8>,
 }
 
 pub fn run(plugin: &impl Plugin, call: Call, link: &Link) -> io::Result<Reply> {
     let id = call.id;
-    let subject = call.subject.as_ref().map(|_| link.take_file(id).map(OpenFile::new)).transpose()?;
+    let input = call.input_path.as_ref().map(|_| link.take_file(id).map(OpenFile::new)).transpose()?;
     let mut usage = Usage::default();
-    let outcome = plugin.call(call, subject, link, &mut usage).and_then(|output| {
+    let outcome = plugin.call(call, input, link, &mut usage).and_then(|output| {
         check_result_size(output.result.len())?;
         Ok(output)
     });
@@ -65,19 +66,20 @@ pub fn check_result_size(bytes: usize) -> Result<(), Fault> {
     Ok(())
 }
 
-/// A file from the host. Other workers share its descriptor's offset, so this keeps a position of its own.
+/// A file from the host, open for reading. Other workers share its descriptor's offset, so this keeps a position of its own.
 pub struct OpenFile {
     file: File,
     position: u64,
 }
 
 impl OpenFile {
-    pub fn new(file: File) -> Self {
+    pub(crate) fn new(file: File) -> Self {
         Self { file, position: 0 }
     }
 
-    /// Seccomp forbids every `stat` that std knows, since each can also take a path.
+    /// Returns the file's size in bytes.
     pub fn size(&self) -> io::Result<u64> {
+        // Seccomp forbids every `stat` that std knows, since each can also take a path.
         (&self.file).seek(SeekFrom::End(0))
     }
 

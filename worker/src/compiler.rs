@@ -2,10 +2,11 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use mediacell_proto::worker::{Call, Fault, Usage, fault::Kind};
+use mediacell_wire::messages::fault::Kind;
+use mediacell_wire::messages::{Call, Fault, Usage};
 use wasmtime::{Engine, OptLevel};
 
-use crate::Fatal;
+use crate::BoxError;
 use crate::call::{OpenFile, Output, Plugin, fault};
 use crate::link::Link;
 use crate::wasm::engine;
@@ -21,19 +22,19 @@ pub fn thread_count() -> usize {
     std::thread::available_parallelism().map_or(1, |cores| cores.get().min(MAX_THREADS))
 }
 
-pub fn start_threads(count: usize) -> Result<(), Fatal> {
+pub fn start_threads(count: usize) -> Result<(), BoxError> {
     // This returns once every thread is set up, so none makes a start-up call under seccomp.
     Ok(rayon::ThreadPoolBuilder::new().num_threads(count).build_global()?)
 }
 
 impl Compiler {
     pub fn new() -> wasmtime::Result<Self> {
-        let (optimising, quick) =
-            (engine::for_compiling(OptLevel::Speed)?, engine::for_compiling(OptLevel::None)?);
+        let optimising = engine::for_compiling(OptLevel::Speed)?;
+        let quick = engine::for_compiling(OptLevel::None)?;
         Ok(Self { optimising, quick })
     }
 
-    /// Differs whenever an artifact would: with wasmtime's version, its settings and the processor.
+    /// Returns an id that differs whenever an artifact would: with wasmtime's version, its settings and the processor.
     fn engine_id(&self) -> Vec<u8> {
         let mut hasher = DefaultHasher::new();
         self.optimising.precompile_compatibility_hash().hash(&mut hasher);
@@ -50,7 +51,7 @@ fn compile(engine: &Engine, mut module: OpenFile) -> wasmtime::Result<Vec<u8>> {
 }
 
 impl Plugin for Compiler {
-    /// `compile` and `compile_quickly` take the module as their subject; `engine_id` takes none.
+    /// `compile` and `compile_quickly` take the module as their input; `engine_id` takes none.
     fn call(&self, call: Call, module: Option<OpenFile>, _: &Link, _: &mut Usage) -> Result<Output, Fault> {
         let engine = if call.function == "compile_quickly" { &self.quick } else { &self.optimising };
         let file = match module {

@@ -4,16 +4,19 @@ pub mod inheritance;
 pub mod seccomp;
 mod syscalls;
 
+use std::os::unix::fs::MetadataExt;
+
 use landlock::{
     ABI, Access, AccessFs, AccessNet, Ruleset, RulesetAttr, RulesetCreated, RulesetError, RulesetStatus,
     Scope,
 };
-use mediacell_proto::launch::{Launch, Layer, Role};
-use mediacell_proto::limits::{MIB, QUEUED_CALLS};
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-use rustix::thread::{CapabilitySet, CapabilitySets, capabilities, set_capabilities, set_no_new_privs};
+use mediacell_wire::launch::{Launch, Layer, WorkerKind};
+use mediacell_wire::limits::{MIB, QUEUED_CALLS};
+use nix::sys::prctl::set_no_new_privs;
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+use rustix::thread::{CapabilitySet, CapabilitySets, capabilities, set_capabilities};
 
-use crate::Fatal;
+use crate::BoxError;
 
 /// The newest Landlock that this code knows. Older kernels enforce the part that they have.
 const LANDLOCK: ABI = ABI::V6;
@@ -35,9 +38,13 @@ pub struct Jail {
 impl Jail {
     pub fn new(launch: &Launch) -> Self {
         // A file that a guest reads is held twice: in its memory and in the exchange buffer.
-        let copies = if matches!(launch.role, Role::Wasm) { 2 } else { 1 };
+        let copies = if matches!(launch.worker_kind, WorkerKind::Wasm) { 2 } else { 1 };
         Self {
-            data_bytes: (launch.memory_mb * copies + OVERHEAD_MB) * MIB as u64,
+            data_bytes: launch
+                .memory_mb
+                .saturating_mul(copies)
+                .saturating_add(OVERHEAD_MB)
+                .saturating_mul(MIB as u64),
             cpu_secs: launch.lifetime_cpu_secs,
             required: launch.require_sandbox,
             filtered: false,
@@ -46,7 +53,7 @@ impl Jail {
     }
 
     /// Closes `layers`, in the given order. Seccomp must come last, as it forbids the calls that close the others.
-    pub fn close(&mut self, layers: &[Layer]) -> Result<(), Fatal> {
+    pub fn close(&mut self, layers: &[Layer]) -> Result<(), BoxError> {
         for layer in layers {
             match layer {
                 Layer::Privileges => drop_privileges()?,
@@ -68,50 +75,59 @@ impl Jail {
     }
 
     /// Gives up the calls that only loading a module needs.
-    pub fn seal(&self) -> Result<(), Fatal> {
+    pub fn seal(&self) -> Result<(), BoxError> {
         if self.filtered {
             seccomp::forbid_loading()?;
         }
         Ok(())
     }
 
-    /// The layers that the kernel could not enforce, each with its reason.
+    /// Returns the layers that the kernel could not enforce, each with its reason.
     pub fn missing(&self) -> &[String] {
         &self.missing
     }
 
-    fn do_without(&mut self, layer: &str, reason: &dyn std::fmt::Display) -> Result<(), Fatal> {
+    fn do_without(&mut self, layer: &str, reason: &dyn std::fmt::Display) -> Result<(), BoxError> {
         if self.required {
-            return Err(format!("sandbox.require is set, but {layer} is unavailable: {reason}").into());
+            return Err(format!("the sandbox is required, but {layer} is unavailable: {reason}").into());
         }
         self.missing.push(format!("{layer} ({reason})"));
         Ok(())
     }
 
-    fn limit_resources(&self) -> rustix::io::Result<()> {
+    fn limit_resources(&self) -> nix::Result<()> {
         // RLIMIT_AS would count the 4 GiB that wasmtime reserves for each memory. The CPU limit has a second
         // between its two values, so that the host sees SIGXCPU and not an anonymous SIGKILL.
         let descriptors = QUEUED_CALLS as u64 + OWN_DESCRIPTORS;
         for (resource, soft, hard) in [
-            (Resource::Data, self.data_bytes, self.data_bytes),
-            (Resource::Stack, STACK_BYTES, STACK_BYTES),
-            (Resource::Cpu, self.cpu_secs, self.cpu_secs + 1),
-            (Resource::Nofile, descriptors, descriptors),
-            (Resource::Fsize, 0, 0),
-            (Resource::Core, 0, 0),
+            (Resource::RLIMIT_DATA, self.data_bytes, self.data_bytes),
+            (Resource::RLIMIT_STACK, STACK_BYTES, STACK_BYTES),
+            (Resource::RLIMIT_CPU, self.cpu_secs, self.cpu_secs.saturating_add(1)),
+            (Resource::RLIMIT_NOFILE, descriptors, descriptors),
+            (Resource::RLIMIT_FSIZE, 0, 0),
+            (Resource::RLIMIT_CORE, 0, 0),
         ] {
-            let inherited = getrlimit(resource).maximum.unwrap_or(u64::MAX);
-            setrlimit(
-                resource,
-                Rlimit { current: Some(soft.min(inherited)), maximum: Some(hard.min(inherited)) },
-            )?;
+            let (_, inherited) = getrlimit(resource)?;
+            setrlimit(resource, soft.min(inherited), hard.min(inherited))?;
         }
         Ok(())
     }
 }
 
-fn drop_privileges() -> rustix::io::Result<()> {
-    set_no_new_privs(true)?;
+/// Fails if the application has started a thread or a runtime. Landlock would leave other threads free, and a runtime
+/// owns descriptors that the worker closes.
+pub fn check_untouched() -> Result<(), BoxError> {
+    // The folder has two links of its own, and one for each thread.
+    let has_threads = std::fs::metadata("/proc/self/task").is_ok_and(|tasks| tasks.nlink() > 3);
+    if has_threads || tokio::runtime::Handle::try_current().is_ok() {
+        return Err("mediacell_worker::init must run before any thread or runtime starts".into());
+    }
+    Ok(())
+}
+
+/// nix has no calls for capabilities, so those come from rustix.
+fn drop_privileges() -> std::io::Result<()> {
+    set_no_new_privs()?;
     // systemd's ~@privileged forbids capset, and a service under it has no capabilities to drop.
     if !capabilities(None)?.permitted.is_empty() {
         let none = CapabilitySet::empty();
@@ -124,7 +140,7 @@ fn deny_all_paths() -> Result<RulesetStatus, RulesetError> {
     Ok(landlock_ruleset()?.restrict_self()?.ruleset)
 }
 
-/// It handles everything, and so denies whatever no rule allows.
+/// Returns a ruleset that handles every kind of access, and so denies whatever no rule allows.
 pub fn landlock_ruleset() -> Result<RulesetCreated, RulesetError> {
     Ruleset::default()
         .handle_access(AccessFs::from_all(LANDLOCK))?

@@ -13,22 +13,22 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use futures_util::StreamExt;
 use futures_util::stream::{self, BoxStream};
-use mediacell_proto::descriptors;
-use mediacell_proto::limits::MESSAGE_BYTES;
-use mediacell_proto::worker::worker_server::{Worker, WorkerServer};
-use mediacell_proto::worker::{Call, Decision, FromWorker, Load, ToWorker, from_worker, to_worker};
+use mediacell_wire::descriptors;
+use mediacell_wire::limits::MESSAGE_BYTES;
+use mediacell_wire::messages::worker_server::{Worker, WorkerServer};
+use mediacell_wire::messages::{Call, Decision, FromWorker, Load, ToWorker, from_worker, to_worker};
 use tokio::runtime::Runtime;
 use tokio::sync::mpsc;
 use tonic::{Request, Response, Status, Streaming};
 
 use self::socket::Socket;
-use crate::Fatal;
+use crate::BoxError;
 use crate::jail::inheritance;
 
 type Outbound = mpsc::UnboundedSender<FromWorker>;
 
 /// A link on which nothing has been read yet.
-pub struct Listening {
+pub struct Listener {
     runtime: Runtime,
     socket: Socket,
     side: OwnedFd,
@@ -48,9 +48,9 @@ struct Stream {
     early_files: HashMap<u64, OwnedFd>,
 }
 
-impl Listening {
+impl Listener {
     /// Takes over the two sockets that the host passed, and drops all else that the process inherited.
-    pub fn from_standard_streams() -> Result<Self, Fatal> {
+    pub fn from_standard_streams() -> Result<Self, BoxError> {
         let (socket, side) = inheritance::keep_only_sockets()?;
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         let socket = runtime.block_on(async { Socket::new(socket) })?;
@@ -58,7 +58,7 @@ impl Listening {
     }
 
     /// Waits for the host's stream and its first message.
-    pub fn accept(self) -> Result<(Link, Load), Fatal> {
+    pub fn accept(self) -> Result<(Link, Load), BoxError> {
         let Self { runtime, socket, side } = self;
         let (opened, mut streams) = mpsc::unbounded_channel();
         let service = WorkerServer::new(Service { opened }).max_decoding_message_size(MESSAGE_BYTES);
@@ -76,14 +76,20 @@ impl Listening {
         else {
             return Err("the host sent nothing to load".into());
         };
-        let (early_calls, early_files) = Default::default();
-        let stream = Stream { runtime, inbound, outbound, side, early_calls, early_files };
+        let stream = Stream {
+            runtime,
+            inbound,
+            outbound,
+            side,
+            early_calls: VecDeque::new(),
+            early_files: HashMap::new(),
+        };
         Ok((Link(Arc::new(Mutex::new(stream))), load))
     }
 }
 
 impl Link {
-    /// The next call, or `None` once the host has hung up.
+    /// Returns the next call, or `None` once the host has hung up.
     pub fn next_call(&self) -> Option<Call> {
         let mut stream = self.lock();
         stream.early_calls.pop_front().or_else(|| match stream.receive()? {
@@ -102,7 +108,7 @@ impl Link {
         }
     }
 
-    /// Asks the broker, and waits for its decision.
+    /// Asks the host, and waits for its decision.
     pub fn ask(&self, question: from_worker::Message) -> Decision {
         self.send(question);
         let mut stream = self.lock();
@@ -115,7 +121,7 @@ impl Link {
         }
     }
 
-    /// The file that the host sent under `tag`, ahead of the message that names it.
+    /// Returns the file that the host sent under `tag`, ahead of the message that names it.
     pub fn take_file(&self, tag: u64) -> io::Result<File> {
         let mut stream = self.lock();
         loop {

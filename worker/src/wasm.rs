@@ -12,17 +12,19 @@ mod state;
 mod wasi;
 
 use std::sync::Arc;
+use std::time::Duration;
 
-use mediacell_proto::limits::{FRAMES, FUEL_PER_SECOND};
-use mediacell_proto::worker::{Call, Fault, Load, Usage, call::Handicap, fault::Kind};
-
+use mediacell_wire::Interface;
+use mediacell_wire::limits::{FRAMES, FUEL_PER_SECOND};
+use mediacell_wire::messages::call::FaultInjection;
+use mediacell_wire::messages::fault::Kind;
+use mediacell_wire::messages::{Call, Fault, Load, Usage};
 use wasmtime::{
     Engine, FrameInfo, Func, Instance, InstancePre, Linker, Module, Store, Trap, Val, WasmBacktrace,
 };
 
-use self::interface::Interface;
 use self::state::{Setup, State};
-use crate::Fatal;
+use crate::BoxError;
 use crate::call::{OpenFile, Output, Plugin, fault};
 use crate::link::Link;
 
@@ -43,20 +45,21 @@ pub struct Guest {
 
 impl Loaded {
     #[expect(unsafe_code, reason = "wasmtime cannot check that an artifact is honest")]
-    pub fn new(engine: &Engine, load: &Load, link: &Link, memory_mb: u64) -> Result<Self, Fatal> {
+    pub fn new(engine: &Engine, load: &Load, link: &Link, memory_mb: u64) -> Result<Self, BoxError> {
         let artifact = link.take_file(load.artifact.ok_or("the host sent no module")?)?;
         // SAFETY: the artifact is a sealed file, which our compiler made from this plugin's module. If the module
         // subverted that compiler, it gains native code in this jail, which is built to hold native code.
         let module = unsafe { Module::deserialize_open_file(engine, artifact) };
         let module = module.map_err(|error| format!("the module cannot be loaded: {error:#}"))?;
-        let (mut linker, setup) = (Linker::new(engine), Arc::new(Setup::new(load, memory_mb)?));
+        let setup = Arc::new(Setup::new(load, memory_mb)?);
+        let mut linker = Linker::new(engine);
         host_functions::offer(&mut linker)?;
         wasi::offer(&mut linker, &module)?;
         let mut store =
             Store::new(engine, State::new(&Call::default(), None, link.clone(), Arc::clone(&setup)));
-        match Interface::of(&module, &load.functions, &linker, &mut store) {
+        match interface::inspect(&module, load, &linker, &mut store) {
             interface if load.inspect => Ok(Self::Interface(interface)),
-            Interface { faults, .. } if !faults.is_empty() => Err(faults.join("; ").into()),
+            Interface { errors, .. } if !errors.is_empty() => Err(errors.join("; ").into()),
             _ => {
                 let is_reactor = module.get_export(REACTOR_START).is_some();
                 Ok(Self::Guest(Guest { linked: linker.instantiate_pre(&module)?, setup, is_reactor }))
@@ -69,12 +72,12 @@ impl Plugin for Loaded {
     fn call(
         &self,
         call: Call,
-        subject: Option<OpenFile>,
+        input: Option<OpenFile>,
         link: &Link,
         usage: &mut Usage,
     ) -> Result<Output, Fault> {
         match self {
-            Self::Guest(guest) => guest.call(&call, subject, link, usage),
+            Self::Guest(guest) => guest.call(&call, input, link, usage),
             Self::Interface(interface) => {
                 Ok(Output { result: serde_json::json!(interface).to_string().into(), file: Vec::new() })
             }
@@ -86,21 +89,22 @@ impl Guest {
     fn call(
         &self,
         call: &Call,
-        subject: Option<OpenFile>,
+        input: Option<OpenFile>,
         link: &Link,
         usage: &mut Usage,
     ) -> Result<Output, Fault> {
-        let state = State::new(call, subject, link.clone(), Arc::clone(&self.setup));
+        let state = State::new(call, input, link.clone(), Arc::clone(&self.setup));
         let mut store = Store::new(self.linked.module().engine(), state);
-        let fuel = match call.handicap {
-            Some(Handicap::Fuel(fuel)) => fuel,
-            _ => self.setup.cpu_secs.saturating_mul(FUEL_PER_SECOND),
+        let fuel = match call.fault_injection {
+            Some(FaultInjection::Fuel(fuel)) => fuel,
+            _ => self.setup.cpu_millis.saturating_mul(FUEL_PER_SECOND / 1000),
         };
         let outcome = store.set_fuel(fuel).and_then(|()| self.run(&mut store, call));
         usage.fuel = fuel - store.get_fuel().unwrap_or(fuel);
         let mut state = store.into_data();
         state.finish();
-        (usage.peak_memory, usage.host_calls) = (state.budget.peak as u64, state.host_calls);
+        usage.peak_memory = state.budget.peak as u64;
+        usage.host_calls = state.host_calls;
         let frames = outcome
             .as_ref()
             .err()
@@ -122,9 +126,8 @@ impl Guest {
         if self.is_reactor && call.function != REACTOR_START {
             instance.get_typed_func::<(), ()>(&mut *store, REACTOR_START)?.call(&mut *store, ())?;
         }
-        // Only the entrypoint and health_check can be absent: the others were checked at load.
         let Some(function) = instance.get_func(&mut *store, &call.function) else {
-            return Ok(Ok(b"null".into()));
+            return Ok(Err(fault(Kind::NoSuchFunction, &call.function)));
         };
         let Some(request) = &call.request else {
             return Ok(match status_of(store, function)? {
@@ -141,7 +144,7 @@ impl Guest {
                 let place = place_request(store, instance, request)?;
                 function.call(&mut *store, place)?;
             }
-            // health_check has nothing to be told, and may say so.
+            // A function that needs no request may take no arguments.
             Err(_) => drop(status_of(store, function)?),
         }
         let silent = || Err(fault(Kind::BadReply, format!("{} set no result", call.function)));
@@ -154,10 +157,8 @@ impl Guest {
         }
         let cause = match error.downcast_ref::<Trap>() {
             Some(Trap::OutOfFuel) => {
-                return fault(
-                    Kind::CpuLimit,
-                    format!("the plugin used up its {} s of CPU time", self.setup.cpu_secs),
-                );
+                let seconds = Duration::from_millis(self.setup.cpu_millis).as_secs_f64();
+                return fault(Kind::CpuLimit, format!("the plugin used up its {seconds} s of CPU time"));
             }
             Some(trap) => trap.to_string(),
             None => error.root_cause().to_string(),
@@ -186,7 +187,7 @@ impl Guest {
     }
 }
 
-/// Without the hash that Rust adds to a name.
+/// Returns a function's name, without the hash that Rust adds to it.
 fn name_of(frame: &FrameInfo) -> String {
     let Some(name) = frame.func_name() else { return format!("function {}", frame.func_index()) };
     format!("{:.300}", format!("{:#}", rustc_demangle::demangle(name)))

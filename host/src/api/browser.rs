@@ -2,10 +2,10 @@
 
 use axum::http::{HeaderMap, Method, Uri, header};
 use cookie::Cookie;
+use mediacell_store::TenantName;
 
 use super::header_text;
 use crate::error::{Code, Result};
-use crate::tenant::TenantName;
 
 /// Holds a session's secret.
 pub const SESSION_COOKIE: &str = "mediacell_session";

@@ -7,6 +7,7 @@ use axum::Router;
 use axum::body::{Body, to_bytes};
 use axum::http::{StatusCode, header};
 use bytes::Bytes;
+use mediacell_ui::{self as ui, Method, value};
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use serde_json::{Map, Value, json};
 use tower::ServiceExt;
@@ -16,7 +17,6 @@ use super::{REST_PREFIX, rest_health, rest_routes, unknown, wrong_method};
 use crate::error::{Code, Error, Result};
 use crate::service::{Context, Core, Delegation};
 use crate::text::shorten;
-use crate::ui::{self, Method, value};
 
 /// The size limit of an answer.
 const ANSWER_BYTES: usize = 4 << 20;
@@ -47,7 +47,7 @@ impl Delegated {
         request: &ui::Request,
         params: &ui::Params,
         only_reads: bool,
-        patience: Duration,
+        timeout: Duration,
     ) -> Result<Bytes> {
         let mut request = encode(request, &params.values)?;
         let delegation = Delegation { only_reads, carries_library: params.is_library };
@@ -61,14 +61,14 @@ impl Delegated {
             if status.is_success() { Ok(body) } else { Err(refusal(status, &body)) }
         };
         let late = |_| Code::DeadlineExceeded.because("there was no answer in time");
-        tokio::time::timeout(patience, exchange).await.map_err(late)?
+        tokio::time::timeout(timeout, exchange).await.map_err(late)?
     }
 }
 
 impl OnBehalf {
     /// In place of the gate's admission by token.
     pub(super) fn admit(&self, route: &Route) -> Result<Context> {
-        let is_for_a_session = [rpc::SignOut.0, rpc::ChangePassword.0].contains(&route.rpc);
+        let is_for_a_session = [rpc::SignOut.path, rpc::ChangePassword.path].contains(&route.rpc);
         let Some(role) = route.role.filter(|_| !is_for_a_session) else {
             return Err(
                 Code::PermissionDenied.because("a plugin's page cannot sign in or out, or set a password")
@@ -89,7 +89,10 @@ pub fn is_picture_route(path: &str) -> bool {
         given.clone().count() == pattern.split('/').count()
             && given.zip(pattern.split('/')).all(|(given, wanted)| given == wanted || wanted.starts_with('{'))
     };
-    ROUTES.iter().filter(|route| [rpc::ReadContent.0, rpc::ReadThumbnail.0].contains(&route.rpc)).any(matches)
+    ROUTES
+        .iter()
+        .filter(|route| [rpc::ReadContent.path, rpc::ReadThumbnail.path].contains(&route.rpc))
+        .any(matches)
 }
 
 fn encode(request: &ui::Request, params: &Map<String, Value>) -> Result<axum::extract::Request> {

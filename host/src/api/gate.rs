@@ -6,6 +6,7 @@ use std::time::Duration;
 use axum::extract::{Request, State};
 use axum::http::{Extensions, HeaderMap, Method, header};
 use axum::response::Response;
+use mediacell_store::Role;
 use tokio::time::Instant;
 
 use super::delegated::OnBehalf;
@@ -13,8 +14,7 @@ use super::routes::{Route, rpc};
 use super::{browser, transfer};
 use crate::error::{Code, Error, Result};
 use crate::service::{Context, Core, Credential, Identity, Weight};
-use crate::tenant::Role;
-use crate::text::{printable, word};
+use crate::text::printable;
 
 /// Marks a request that came through the data directory's socket, or from this very process.
 #[derive(Clone, Copy)]
@@ -152,10 +152,10 @@ fn admit(
 ) -> Result<Context> {
     let Some((caller, role)) = caller.zip(route.role) else {
         let named = text(request.headers(), "x-tenant")?.map(str::to_owned);
-        return Context::admit_stranger(core, identity, named);
+        return Context::admit_anonymous(core, identity, named);
     };
     let Some(session) = caller.session() else { return caller.admit(core, identity, role, Weight::Full) };
-    let weight = if route.rpc == rpc::ReadThumbnail.0 { Weight::Embedded } else { Weight::Full };
+    let weight = if route.rpc == rpc::ReadThumbnail.path { Weight::Embedded } else { Weight::Full };
     let context = caller.admit(core, identity, Role::Viewer, weight)?;
     if !matches!(*request.method(), Method::GET | Method::HEAD) {
         let shown = text(request.headers(), browser::CSRF_HEADER)?;
@@ -169,7 +169,7 @@ fn admit(
 
 /// Logs and counts an answered request.
 pub fn record(core: &Core, call: &'static str, tenant: &str, start: Instant, error: Option<&Error>) {
-    let verdict = error.map_or_else(|| "ok".into(), |error| word(&error.code));
+    let verdict = error.map_or_else(|| "ok".into(), |error| error.code.to_string());
     match error {
         Some(error @ Error { code: Code::Internal | Code::DiskFull, .. }) if core.is_server() => {
             tracing::error!(%tenant, %call, code = %verdict, "{}", printable(&error.message));

@@ -11,8 +11,8 @@ use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use futures_util::stream::{self, StreamExt, TryStreamExt};
 use http_body_util::{BodyExt, BodyStream, StreamBody};
+use mediacell_proto::fields::{Field, fields};
 use mediacell_proto::v1::{Chunk, ReadRequest};
-use mediacell_proto::wire;
 use prost_reflect::{Kind, MessageDescriptor};
 use tokio::sync::Semaphore;
 use tokio::time::Instant;
@@ -60,7 +60,6 @@ pub async fn awaited<In: Wire, Out: Wire, Answer: Future<Output = Result<Out>>>(
 }
 
 pub use self::awaited as relay;
-
 /// A message is sent whole, so here a page of very large items ends early.
 pub use self::awaited as item_page;
 
@@ -165,14 +164,14 @@ async fn read<In: Wire>(context: &Context, request: Request) -> Result<(In, Opti
 /// An empty string is two bytes in a message and 24 in its struct, so the values are counted before any is built. What
 /// is malformed is left for prost to name.
 fn count_values(encoded: &[u8], message: &MessageDescriptor, count: &mut usize) -> Result<()> {
-    for (number, value) in wire::fields(encoded).map_while(Result::ok) {
+    for (number, value) in fields(encoded).map_while(Result::ok) {
         let Some(field) = message.get_field(number) else { continue };
         *count += 1;
         if *count > MAX_VALUES {
             return Err(Code::TooLarge.because(format!("a message may have up to {MAX_VALUES} values")));
         }
         // A Struct stays encoded, and only it can hold itself.
-        if let (Kind::Message(inner), wire::Field::Bytes(encoded)) = (field.kind(), value)
+        if let (Kind::Message(inner), Field::Bytes(encoded)) = (field.kind(), value)
             && inner.package_name() == message.package_name()
         {
             count_values(encoded, &inner, count)?;

@@ -6,7 +6,6 @@ use serde_json::{Map, Value, json};
 
 use super::routes::{ROUTES, Route};
 use super::{REST_PREFIX, SCHEMA};
-use crate::text::word;
 
 pub fn document() -> Value {
     let open = |summary: &str| {
@@ -117,7 +116,7 @@ fn relay(route: &Route) -> Value {
 }
 
 fn needs(route: &Route) -> String {
-    route.role.map_or("Needs no token.".into(), |role| format!("Needs the role {}.", word(&role)))
+    route.role.map_or("Needs no token.".into(), |role| format!("Needs the role {}.", role.to_string()))
 }
 
 fn object(message: &MessageDescriptor, wanted: impl Fn(&FieldDescriptor) -> bool) -> Value {

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use axum::http::Method;
 use axum::routing::{MethodRouter, any, on, post};
 use mediacell_proto::v1;
+use mediacell_store::Role;
 use prost::{Message, Name};
 use prost_reflect::MethodDescriptor;
 use serde::Serialize;
@@ -18,7 +19,6 @@ use crate::service::operations::{
     organize, plugin_pages, plugin_routes, plugin_status, plugins, registries, roots, sign_in, tasks,
     tenants, themes, tokens, uploads, users,
 };
-use crate::tenant::Role;
 
 /// The part of a REST path that is a plugin's.
 pub const RELAYED: &str = "{*path}";
@@ -42,8 +42,14 @@ pub struct Route {
     pub(super) handlers: fn(&'static Self) -> (Handler, Handler),
 }
 
-/// An operation's gRPC path with its message types, for clients.
-pub struct Rpc<Request, Response>(pub &'static str, PhantomData<(Request, Response)>);
+/// Names an operation, for clients and pages.
+pub struct Rpc<Request, Response> {
+    /// The gRPC path.
+    pub path: &'static str,
+    /// The least role that may call it. `None` if it needs no token.
+    pub role: Option<Role>,
+    messages: PhantomData<(Request, Response)>,
+}
 
 /// A message of the API.
 pub trait Wire: Message + Name + Default + Clone + Serialize + DeserializeOwned + 'static {}
@@ -77,8 +83,8 @@ macro_rules! routes {
     )* })*) => {
         /// Every operation.
         pub static ROUTES: &[Route] = &[$($(Route {
-            rpc: rpc::$name.0,
-            role: least_role!($role),
+            rpc: rpc::$name.path,
+            role: rpc::$name.role,
             method: Method::$method,
             path: $path,
             status: $status,
@@ -98,9 +104,12 @@ macro_rules! routes {
         /// Every operation, by its name in the `.proto` files.
         #[expect(non_upper_case_globals, missing_docs, reason = "named and described in the .proto files")]
         pub mod rpc {
-            use super::{PhantomData, Rpc, v1};
-            $($(pub const $name: Rpc<v1::$request, v1::$response> =
-                Rpc(concat!("/mediacell.v1.", stringify!($service), "/", stringify!($name)), PhantomData);)*)*
+            use super::{PhantomData, Role, Rpc, v1};
+            $($(pub const $name: Rpc<v1::$request, v1::$response> = Rpc {
+                path: concat!("/mediacell.v1.", stringify!($service), "/", stringify!($name)),
+                role: least_role!($role),
+                messages: PhantomData,
+            };)*)*
         }
     };
 }

@@ -3,7 +3,7 @@
 use tonic::Status;
 
 use crate::error::{Code, Error};
-use crate::text::{shorten, word};
+use crate::text::shorten;
 
 /// gRPC has fewer codes than we do, so ours travels beside its own.
 const CODE_KEY: &str = "mediacell-error-code";
@@ -34,7 +34,7 @@ pub fn statuses(code: Code) -> (u16, tonic::Code) {
 pub fn status_of(error: &Error) -> Status {
     // The message travels in a header, percent-encoded, and clients take 8 KiB of those.
     let mut status = Status::new(statuses(error.code).1, shorten(error.message.clone(), 600));
-    if let Ok(code) = word(&error.code).parse() {
+    if let Ok(code) = error.code.to_string().parse() {
         status.metadata_mut().insert(CODE_KEY, code);
     }
     if let Some(seconds) = error.retry_after() {

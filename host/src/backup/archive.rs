@@ -11,11 +11,11 @@ use std::os::unix::ffi::OsStringExt;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Component, Path, PathBuf};
 
+use mediacell_store::TenantName;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::files;
-use crate::tenant::TenantName;
 
 /// A tenant's backup has a format of its own, so that no older version takes it for a whole server's.
 const SERVER_FORMAT: u32 = 1;
@@ -239,6 +239,6 @@ fn header(size: u64) -> tar::Header {
     let mut header = tar::Header::new_gnu();
     header.set_size(size);
     header.set_mode(0o600);
-    header.set_mtime(crate::clock::now().unsigned_abs());
+    header.set_mtime(mediacell_store::clock::now().unsigned_abs());
     header
 }

@@ -4,14 +4,13 @@ use std::fs::{self, File};
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
+use mediacell_store::{self as store, Library, Page, Server, TenantName};
 use tempfile::TempDir;
 
 use super::archive::{LeftOut, Writer};
 use super::staging::MAX_DEPTH;
-use crate::data_dir::DataDir;
+use crate::config::data_dir::DataDir;
 use crate::error::{Error, Result};
-use crate::store::{self, Library, Page, Server};
-use crate::tenant::TenantName;
 
 /// It leaves room for the folder that the backup is restored in.
 const WRITTEN_PATH_BYTES: usize = 3072;

@@ -4,15 +4,14 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
+use mediacell_store::{Accounts, Library, Server, StoreError, TenantName};
 use rustix::fs::{CWD, RenameFlags};
 use tempfile::TempDir;
 
 use super::archive::{self, Manifest};
-use crate::data_dir::DataDir;
+use crate::config::data_dir::DataDir;
 use crate::error::{Code, Error, Result};
 use crate::files;
-use crate::store::{Accounts, Library, Server, StoreError};
-use crate::tenant::TenantName;
 
 /// A restore leaves this much of the disk to the other tenants.
 const SPARE_BYTES: u64 = 16 << 20;

@@ -6,28 +6,26 @@ use std::fs::File;
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
-use mediacell_proto::limits::{PATH_BYTES, WRITE_BYTES};
-use mediacell_proto::worker::Access;
+use mediacell_store::{Root, TenantName};
+use mediacell_supervisor::limits::{PATH_BYTES, WRITE_BYTES};
 use parking_lot::RwLock;
 
 pub use self::writes::Writes;
 use super::Denial;
 use crate::files;
-use crate::store::Root;
-use crate::tenant::TenantName;
 
 /// Every tenant's roots, as they are now.
 pub type AllRoots = Arc<RwLock<Vec<Root>>>;
 
 /// Resolved paths that no manifest opens and no scan enters.
 #[derive(Clone, Debug, Default)]
-pub struct Closed {
+pub struct ClosedPaths {
     paths: Vec<PathBuf>,
     /// A root that is added later is closed from then on.
     all_but_own: Option<(AllRoots, TenantName)>,
 }
 
-impl Closed {
+impl ClosedPaths {
     /// Closes `paths` and all beneath them. `/proc` would show the host's own memory and descriptors.
     pub fn new(paths: impl IntoIterator<Item = PathBuf>) -> Self {
         Self {
@@ -60,33 +58,33 @@ pub struct Grants {
     /// The write grants as the plugin spells them, and the tenant's private folder that takes their place.
     stand_in: Option<(Vec<PathBuf>, PathBuf)>,
     writes: Writes,
-    closed: Closed,
+    closed: ClosedPaths,
 }
 
 impl Grants {
     /// `writes` says where the write grants lead, and how much they take.
-    pub fn new(read: &[PathBuf], write: &[PathBuf], writes: Writes, closed: Closed) -> Self {
+    pub fn new(read: &[PathBuf], write: &[PathBuf], writes: Writes, closed: ClosedPaths) -> Self {
         let read = resolve_all(read.iter().cloned());
         let resolved_write = resolve_all(write.iter().cloned());
         match writes.stand_in() {
             None => Self { read, write: resolved_write, stand_in: None, writes, closed },
             Some(folder) => {
                 // The real folders are another tenant's, even where a read grant covers them.
-                let closed = Closed { paths: [closed.paths, resolved_write].concat(), ..closed };
+                let closed = ClosedPaths { paths: [closed.paths, resolved_write].concat(), ..closed };
                 Self { read, write: Vec::new(), stand_in: Some((write.to_vec(), folder)), writes, closed }
             }
         }
     }
 
-    /// Writes the file, or opens it for reading. This blocks.
-    pub(super) fn serve(&self, Access { path, write }: &Access) -> Result<Option<File>, Denial> {
-        match write {
-            None => self.open(path).map(Some),
-            Some(bytes) if bytes.len() > WRITE_BYTES => Err(Denial::failed("the file is too large")),
-            Some(bytes) => self.writes.write(&self.check(path, true)?, bytes).map(|()| None),
+    /// Replaces a file's content. This blocks.
+    pub(super) fn write(&self, path: &str, content: &[u8]) -> Result<(), Denial> {
+        if content.len() > WRITE_BYTES {
+            return Err(Denial::failed("the file is too large"));
         }
+        self.writes.write(&self.check(path, true)?, content)
     }
 
+    /// Opens a file for reading. This blocks.
     pub(super) fn open(&self, path: &str) -> Result<File, Denial> {
         files::open_file(&self.check(path, false)?)
             .map_err(|error| Denial::Failed(format!("{path:.300}: {error}")))

@@ -15,10 +15,10 @@ use mediacell_contract::services::http::{Request, Response};
 use tokio::time::Instant;
 
 use self::body::Payload;
-pub use self::rules::Network;
 use self::rules::Target;
-use self::transport::Answer;
-use super::{Asker, Broker, Denial};
+pub use self::rules::{Network, NetworkOverride};
+use self::transport::HttpResponse;
+use super::{Caller, Denial, MeteredBroker};
 use crate::meter::{Lease, Meter};
 
 /// In Base64 it still fits a message.
@@ -50,15 +50,19 @@ struct Exchange {
     meter: Option<Arc<Meter>>,
 }
 
-impl Broker {
+impl MeteredBroker {
     /// The body of a successful GET.
-    pub(super) async fn get(self: Arc<Self>, url: String, asker: &Asker) -> Result<Vec<u8>, Denial> {
-        self.send(Request { url, ..Request::default() }, asker).await?.into_success()
+    pub(super) async fn http_get(&self, url: String, caller: &Caller) -> Result<Vec<u8>, Denial> {
+        self.http_request(Request { url, ..Request::default() }, caller).await?.into_success()
     }
 
-    pub(super) async fn send(self: Arc<Self>, request: Request, asker: &Asker) -> Result<Answer, Denial> {
+    pub(super) async fn http_request(
+        &self,
+        request: Request,
+        caller: &Caller,
+    ) -> Result<HttpResponse, Denial> {
         let no_network = || Denial::NotPermitted("HTTP needs the capability network = true".into());
-        let network = self.network.clone().ok_or_else(no_network)?;
+        let network = self.broker.network.as_ref().ok_or_else(no_network)?;
         let Request { method, url, headers, body, no_redirects, timeout_secs } = request;
         let method = match method.to_uppercase().as_str() {
             "" => Method::GET,
@@ -67,7 +71,7 @@ impl Broker {
         };
         let target = Target::parse(&url)?;
         let mut headers = check_headers(headers)?;
-        let payload = Payload::new(body, &self.files, asker.subject.as_ref())?;
+        let payload = Payload::new(body, &self.broker.files, caller.input.as_ref())?;
         headers.extend(payload.content_type().map(|value| (header::CONTENT_TYPE, value)));
         let exchange = Exchange {
             method,
@@ -76,18 +80,18 @@ impl Broker {
             payload,
             follows_redirects: !no_redirects,
             response_bytes: RESPONSE_BYTES,
-            meter: Some(Arc::clone(&asker.meter)),
+            meter: Some(Arc::clone(&self.meter)),
         };
         // The plugin keeps some time in which to deal with a failure.
-        let left = asker.deadline.saturating_duration_since(Instant::now()) * 9 / 10;
+        let left = caller.deadline.saturating_duration_since(Instant::now()) * 9 / 10;
         exchange
-            .run(&network, left.min(Duration::from_secs(timeout_secs.unwrap_or(DEFAULT_TIMEOUT_SECS).into())))
+            .run(network, left.min(Duration::from_secs(timeout_secs.unwrap_or(DEFAULT_TIMEOUT_SECS).into())))
             .await
     }
 }
 
 /// Fetches a file for an admin, from any host.
-pub async fn download(url: &str, limit: usize, patience: Duration) -> Result<Vec<u8>, Denial> {
+pub async fn download(url: &str, limit: usize, timeout: Duration) -> Result<Vec<u8>, Denial> {
     let (target, headers, payload) = (Target::parse(url)?, HeaderMap::new(), Payload::default());
     let exchange = Exchange {
         method: Method::GET,
@@ -98,18 +102,18 @@ pub async fn download(url: &str, limit: usize, patience: Duration) -> Result<Vec
         response_bytes: limit,
         meter: None,
     };
-    exchange.run(&Network::unrestricted(), patience).await?.into_success()
+    exchange.run(&Network::unrestricted(), timeout).await?.into_success()
 }
 
 impl Exchange {
-    async fn run(mut self, network: &Network, patience: Duration) -> Result<Answer, Denial> {
-        let outcome = tokio::time::timeout(patience, self.follow(network)).await;
+    async fn run(mut self, network: &Network, timeout: Duration) -> Result<HttpResponse, Denial> {
+        let outcome = tokio::time::timeout(timeout, self.follow(network)).await;
         let slow =
-            |_| format!("{} did not finish its answer within {:.1} s", self.target, patience.as_secs_f32());
-        outcome.map_err(slow).map_err(Denial::Stopped)?
+            |_| format!("{} did not finish its answer within {:.1} s", self.target, timeout.as_secs_f32());
+        outcome.map_err(slow).map_err(Denial::OverLimit)?
     }
 
-    async fn follow(&mut self, network: &Network) -> Result<Answer, Denial> {
+    async fn follow(&mut self, network: &Network) -> Result<HttpResponse, Denial> {
         for _ in 0..=MAX_REDIRECTS {
             let answer = transport::send(self, &network.resolve(&self.target).await?).await?;
             let is_redirect =
@@ -138,7 +142,7 @@ impl Exchange {
     }
 }
 
-impl Answer {
+impl HttpResponse {
     fn into_success(self) -> Result<Vec<u8>, Denial> {
         if self.status.is_success() {
             Ok(self.body)

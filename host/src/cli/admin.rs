@@ -27,7 +27,11 @@ impl Session<'_> {
             AdminCommand::Doctor => {
                 let Diagnosis { checks } = self.client.call(&rpc::Diagnose, DiagnoseRequest {})?;
                 self.output.print(&*checks, reports::checks)?;
-                match checks.iter().filter(|check| check.status == "failed").count() {
+                match checks
+                    .iter()
+                    .filter(|check| check.status.parse() == Ok(crate::service::doctor::Verdict::Failed))
+                    .count()
+                {
                     0 => Ok(()),
                     failed => {
                         Err(Code::Unavailable.because(format!("{failed} of {} checks failed", checks.len())))

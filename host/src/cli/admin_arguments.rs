@@ -4,8 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Subcommand};
 use mediacell_proto::v1::Quotas;
-
-use crate::tenant::TenantName;
+use mediacell_store::TenantName;
 
 const ROLES: [&str; 4] = ["viewer", "editor", "owner", "admin"];
 
@@ -82,7 +81,7 @@ pub enum TaskCommand {
         #[arg(long, group = "when", value_name = "PATTERN")]
         cron: Vec<String>,
         /// Such as 90s, 15m, 12h or 30d
-        #[arg(long, group = "when", value_name = "TIME", value_parser = crate::period::seconds)]
+        #[arg(long, group = "when", value_name = "TIME", value_parser = crate::config::period::seconds)]
         every: Option<u64>,
         /// Only when asked
         #[arg(long, group = "when", conflicts_with_all = ["cron", "every", "reset"])]
@@ -183,7 +182,7 @@ pub enum TokenCommand {
         #[arg(long, default_value = "")]
         label: String,
         /// Such as 90s, 15m, 12h or 30d [default: never]
-        #[arg(long, value_name = "TIME", value_parser = crate::period::seconds)]
+        #[arg(long, value_name = "TIME", value_parser = crate::config::period::seconds)]
         expires_in: Option<u64>,
     },
     /// Revoke a token by its id

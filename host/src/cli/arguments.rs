@@ -4,13 +4,13 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
+use mediacell_store::TenantName;
+use mediacell_store::library::Tag;
 use serde_json::Value;
 
 use super::admin_arguments::AdminCommand;
 use super::plugin_arguments::PluginCommand;
 use crate::config::LogFormat;
-use crate::library::Tag;
-use crate::tenant::TenantName;
 
 /// A media library in which no plugin and no file can reach what is not theirs.
 #[derive(Parser)]

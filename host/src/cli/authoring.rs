@@ -13,9 +13,9 @@ use self::arguments::{BenchFlags, CallArguments, Folder, TestArguments};
 use super::arguments::setting;
 use super::output::{Output, count};
 use super::write_file;
-
+use crate::broker::NetworkOverride;
 use crate::error::{Code, Error, Result};
-use crate::kit::{self, Bench, Reach, Trial, crash_test};
+use crate::kit::{self, Bench, Trial, crash_test};
 use crate::plugins::{SecretKey, archive};
 use crate::registry::{INDEX_FILE, Index};
 use crate::text;
@@ -112,7 +112,7 @@ fn call(arguments: CallArguments, output: &mut Output) -> Result<()> {
     picture.map(|path| write_file(&path, &ran.output)).transpose()?;
     output.print(&ran, reports::call)?;
     ran.fault.map_or(Ok(()), |fault| {
-        Err(Code::PluginFailed.because(format!("the call failed with {}", text::word(&fault.kind))))
+        Err(Code::PluginFailed.because(format!("the call failed with {}", fault.kind.to_string())))
     })
 }
 
@@ -155,7 +155,8 @@ fn pack(folder: &Path, key: Option<&Path>, file: Option<PathBuf>, output: &mut O
 }
 
 fn open(folder: &Path, BenchFlags { network, allow_host, timeout }: BenchFlags) -> Result<Bench> {
-    let reach = Reach { public: network, hosts: allow_host.into_iter().map(|address| address.0).collect() };
+    let reach =
+        NetworkOverride { public: network, hosts: allow_host.into_iter().map(|address| address.0).collect() };
     Bench::new(kit::read(folder)?, &reach, timeout)
 }
 

@@ -6,6 +6,7 @@ use std::path::Path;
 
 use futures_util::stream;
 use mediacell_proto::v1::*;
+use mediacell_store::TenantName;
 use serde_json::json;
 
 use super::Session;
@@ -13,9 +14,8 @@ use super::arguments::RestoreFlags;
 use super::output::Output;
 use crate::api::routes::rpc;
 use crate::backup;
-use crate::data_dir::DataDir;
+use crate::config::data_dir::DataDir;
 use crate::error::{Code, Error, Result};
-use crate::tenant::TenantName;
 use crate::text::printable;
 
 const PIECE_BYTES: u64 = 1 << 20;

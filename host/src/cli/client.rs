@@ -15,11 +15,12 @@ use tonic_prost::ProstCodec;
 use super::arguments::Global;
 use crate::api::routes::{Rpc, Wire};
 use crate::api::{self, error_of};
+use crate::cli::channel;
 use crate::config::Config;
-use crate::data_dir::DataDir;
+use crate::config::data_dir::DataDir;
 use crate::error::{Code, Error, Result};
 use crate::service::{Core, Mode};
-use crate::{files, grpc_channel, server};
+use crate::{files, server};
 
 const TOKEN_VARIABLE: &str = "MEDIACELL_TOKEN";
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
@@ -136,7 +137,7 @@ impl Client {
     ) -> Result<()> {
         if !self.is_local
             && !self.metadata.contains_key("authorization")
-            && rpc.0 != crate::api::routes::rpc::SignIn.0
+            && rpc.path != crate::api::routes::rpc::SignIn.path
         {
             return Err(Code::Unauthenticated.because(format!("--server needs a token in {TOKEN_VARIABLE}")));
         }
@@ -146,7 +147,7 @@ impl Client {
             let request =
                 tonic::Request::from_parts(self.metadata.clone(), tonic::Extensions::default(), requests);
             let answer =
-                grpc.streaming(request, PathAndQuery::from_static(rpc.0), ProstCodec::default()).await;
+                grpc.streaming(request, PathAndQuery::from_static(rpc.path), ProstCodec::default()).await;
             let mut messages = answer.map_err(|status| error_of(&status))?.into_inner();
             while let Some(message) = messages.message().await.map_err(|status| error_of(&status))? {
                 each(message)?;
@@ -187,6 +188,6 @@ async fn remote(url: &str, global: &Global) -> Result<Channel> {
 }
 
 async fn over(socket: impl AsyncRead + AsyncWrite + Send + Unpin + 'static) -> Result<Channel> {
-    let channel = grpc_channel::over(socket, &Endpoint::from_static("http://local")).await;
+    let channel = channel::over(socket, &Endpoint::from_static("http://local")).await;
     channel.map_err(|error| Code::Unavailable.because(error))
 }

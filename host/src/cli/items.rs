@@ -6,11 +6,11 @@ use std::io;
 
 use mediacell_proto::json;
 use mediacell_proto::v1::{Item, Problem};
+use mediacell_store::library::Edits;
 use serde_json::{Value, json};
 
 use self::structure::Table;
 use super::output::Output;
-use crate::library::Edits;
 
 /// What `show` prints before and after the fields that can be edited.
 const FIRST_FIELDS: [&str; 7] = ["id", "path", "file_size", "media_type", "mime_type", "category", "status"];

@@ -10,7 +10,6 @@ use mediacell_proto::v1::*;
 use serde_json::{Map, Value, json};
 
 use super::arguments::{CollectionCommand, Filters, JobCommand, LibraryCommand, Membership, Tagging};
-
 use super::{Session, items, reports};
 use crate::api::routes::{Rpc, rpc};
 use crate::error::{Code, Error, Result};
@@ -205,7 +204,8 @@ impl Session<'_> {
         let Some(path) = path.filter(|path| !looks_like_an_id && path.is_absolute()) else {
             return Ok(text.into());
         };
-        let request = ListMediaRequest { path: Some(crate::path_text::encode(&path)), ..Default::default() };
+        let request =
+            ListMediaRequest { path: Some(crate::files::path_text::encode(&path)), ..Default::default() };
         let here = self
             .client
             .call(&rpc::ListMedia, request)?

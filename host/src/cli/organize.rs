@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use clap::{ArgGroup, Args};
 use mediacell_proto::v1::*;
+use mediacell_store::{MoveState, PlanState};
 use serde::Serialize;
 
 use super::output::{Output, count};
@@ -101,8 +102,8 @@ fn print_report(output: &mut Output, Report { plan, moves }: &Report) -> io::Res
         Path::new(path).strip_prefix(folder).unwrap_or(path.as_ref()).display().to_string()
     };
     output.line(format!("From {} into {}, {}:", plan.folder, plan.into, plan.method))?;
-    output.table(moves.iter().filter(|step| step.state != "in_place").map(|step| {
-        let arrow = if step.state == "undone" { "<-" } else { "->" };
+    output.table(moves.iter().filter(|step| step.state.parse() != Ok(MoveState::InPlace)).map(|step| {
+        let arrow = if step.state.parse() == Ok(MoveState::Undone) { "<-" } else { "->" };
         let remarks =
             [step.reason.as_deref(), step.conflict.as_deref(), step.is_sidecar.then_some("sidecar")];
         [
@@ -119,7 +120,7 @@ fn print_report(output: &mut Output, Report { plan, moves }: &Report) -> io::Res
     output.line(format!("{}.", summary(plan)))?;
     let MoveCounts { planned, moved, failed, .. } = plan.counts.unwrap_or_default();
     let id = &plan.id;
-    if planned + failed > 0 && plan.state != "undone" {
+    if planned + failed > 0 && plan.state.parse() != Ok(PlanState::Undone) {
         output.line(format!(
             "To move {}: mediacell organize --plan {id} --apply",
             count(planned + failed, "file")

@@ -6,6 +6,7 @@ use mediacell_proto::json;
 use mediacell_proto::v1::{
     AuditEntry, Check, Collection, Format, Job, Notice, Plugin, Root, ScanReport, Stats, Tag, Tenant, Token,
 };
+use mediacell_store::JobState;
 
 use super::output::{self, Output};
 
@@ -114,7 +115,7 @@ pub fn jobs(output: &mut Output, jobs: &[Job]) -> io::Result<()> {
         let progress = job
             .progress
             .as_ref()
-            .filter(|_| job.state == "running")
+            .filter(|_| job.state.parse() == Ok(JobState::Running))
             .map(|it| format!("{} {} {}", it.phase, it.done, it.message()));
         let result = Some(json::unpack(&job.result))
             .filter(|it| !it.is_empty())

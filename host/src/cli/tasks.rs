@@ -3,13 +3,14 @@
 use std::io;
 
 use mediacell_proto::v1::*;
+use mediacell_store::JobState;
 
 use super::admin_arguments::TaskCommand;
 use super::output::Output;
 use super::{Session, reports};
 use crate::api::routes::rpc;
+use crate::config::period;
 use crate::error::{Code, Error, Result};
-use crate::period;
 
 impl Session<'_> {
     pub(super) fn task(&mut self, command: TaskCommand) -> Result<()> {
@@ -58,7 +59,7 @@ impl Session<'_> {
         let mut job = self.client.call(&rpc::RunTask, TaskRequest { plugin, id })?;
         if !detach {
             job = self.await_job(job.id)?;
-            if job.state != "done" {
+            if job.state.parse() != Ok(JobState::Done) {
                 return Err(
                     Code::PluginFailed.because(job.error.unwrap_or(format!("the task was {}", job.state)))
                 );

@@ -6,40 +6,29 @@ use std::time::{Duration, Instant};
 
 use mediacell_contract::Item;
 use mediacell_contract::services::kv;
+use mediacell_store::{Change, Library, PluginOverride, PluginOverrides, TenantName};
+use mediacell_supervisor::{CallMode, InputFile, Interface, Supervisor};
 use serde_json::{Map, Value};
 use tempfile::TempDir;
 use tokio::runtime::Runtime;
-use tokio_util::sync::CancellationToken;
 
 use super::trial::Store;
-use super::{Fault, Ran, Trial, requests};
-use crate::broker::{Closed, Errand, TaskLink};
-use crate::config::Config;
+use super::{Trial, TrialFault, TrialResult, requests};
+use crate::broker::{CallContext, ClosedPaths, NetworkOverride, TaskLink};
+use crate::config::data_dir::DataDir;
 use crate::config::values::Between;
-use crate::data_dir::DataDir;
+use crate::config::{Config, Quotas};
 use crate::error::{Code, Error, Result};
 use crate::pipeline::{Pipeline, claim};
 use crate::plugins::{
-    Build, Customer, Interface, Launcher, Loaded, Loader, Plugin, Scope, Setback, Shelf, interpret,
+    Build, Call, Discovered, Launcher, Loaded, Loader, Plugin, PluginError, PluginLog, Scope, TenantContext,
+    TenantPlugin, interpret, supervisor_options,
 };
-
-use crate::service::PluginDesk;
-use crate::store::{Change, Choice, Choices, Library};
-use crate::supervisor::{Call, Journal, Owner, Placement, Subject, Supervisor};
-use crate::tenant::{Quotas, TenantName};
+use crate::service::LibraryServices;
 use crate::{files, scan};
 
 /// Not `default`, so that write grants lead into the scratch folder.
 const TENANT: &str = "bench";
-
-/// Which hosts a plugin on the bench may reach, if its manifest asks for the network.
-#[derive(Clone, Debug, Default)]
-pub struct Reach {
-    /// The public ones that its manifest allows.
-    pub public: bool,
-    /// These, as `host:port`.
-    pub hosts: Vec<String>,
-}
 
 /// The workers end with it.
 pub struct Bench {
@@ -50,11 +39,11 @@ pub struct Bench {
     /// With the settings that it was started with.
     running: Option<(Map<String, Value>, Arc<Plugin>)>,
     readers: Option<Pipeline>,
-    reach: Reach,
+    reach: NetworkOverride,
     launcher: Launcher,
     config: Arc<Config>,
     library: Arc<Library>,
-    journal: Arc<Journal>,
+    log: Arc<PluginLog>,
     tenant: TenantName,
     data_dir: DataDir,
     runtime: Runtime,
@@ -66,7 +55,7 @@ impl Bench {
     pub const TIMEOUT_SECS: u32 = 10;
 
     /// Grants all that the manifest asks for, but for the network beyond `reach`.
-    pub fn new(build: Build, reach: &Reach, timeout_secs: u32) -> Result<Self> {
+    pub fn new(build: Build, reach: &NetworkOverride, timeout_secs: u32) -> Result<Self> {
         let (scratch, mut config) = (tempfile::tempdir()?, Config::default());
         let plugins = &mut config.plugins;
         (plugins.plugin_dirs, plugins.max_consecutive_failures) = (Vec::new(), Between(u32::MAX));
@@ -76,11 +65,17 @@ impl Bench {
         let (data_dir, tenant) =
             (DataDir::open(Some(scratch.path()))?, TENANT.parse().map_err(Error::invalid)?);
         let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
-        let supervisor = runtime.block_on(async { Supervisor::new(&config, Placement::default()) })?;
+        let supervisor =
+            runtime.block_on(async { Supervisor::new(supervisor_options(&config, &data_dir)) })?;
+        let mut launcher = Launcher::new(supervisor, data_dir.clone());
+        launcher.network_override = Some(reach.clone());
         Ok(Self {
-            launcher: Launcher::new(supervisor, data_dir.clone()).reaching(reach.public, reach.hosts.clone()),
+            launcher,
             library: Arc::new(Library::open(&data_dir.library_database(&tenant))?),
-            journal: Journal::unsaved(&Owner { tenant: tenant.clone(), plugin: build.package.name().into() }),
+            log: PluginLog::unsaved(TenantPlugin {
+                tenant: tenant.clone(),
+                plugin: build.package.name().into(),
+            }),
             timeout: config.plugins.timeouts.processing_secs.duration(),
             config: Arc::new(config),
             running: None,
@@ -104,10 +99,10 @@ impl Bench {
         if let Some((_, plugin)) = self.running.as_ref().filter(|(same, _)| same == settings) {
             return Ok(Arc::clone(plugin));
         }
-        let choice = Choice { config: settings.clone(), ..Choice::default() };
-        let choices = [(self.build.package.name().into(), choice)].into();
-        let started = self.with_customer(&choices, |customer| {
-            self.runtime.block_on(self.launcher.start_alone(&self.build, customer))
+        let chosen = PluginOverride { config: settings.clone(), ..PluginOverride::default() };
+        let overrides = [(self.build.package.name().into(), chosen)].into();
+        let started = self.with_context(&overrides, |context| {
+            self.runtime.block_on(self.launcher.start_alone(&self.build, context))
         });
         let plugin = Arc::new(started.map_err(|why| Code::PluginFailed.because(why))?);
         self.running = Some((settings.clone(), Arc::clone(&plugin)));
@@ -119,11 +114,11 @@ impl Bench {
         let path = files::resolve(path).map_err(Error::on("find", path))?;
         let readers = self.readers.take().map_or_else(|| self.start_readers(), Ok)?;
         let record = self.runtime.block_on(scan::describe_new(self.readers.insert(readers), &[], &path))?;
-        let id = format!("{:016x}", crate::hash(path.as_os_str().as_encoded_bytes()));
+        let id = format!("{:016x}", mediacell_store::short_hash(path.as_os_str().as_encoded_bytes()));
         self.library.apply(&[Change::Add(id.clone(), record)])?;
         let stored = self.library.item_for_plugins(&id)?.ok_or_else(|| Error::no_such("item", &id))?;
         let mut item: Item = as_plugins_read(&stored)?;
-        if let Some(own) = claim(&plugin.offers.media_types, &item.path.to_lowercase(), &item.mime_type) {
+        if let Some(own) = claim(&plugin.exports.media_types, &item.path.to_lowercase(), &item.mime_type) {
             (item.media_type, item.mime_type, item.category) = (own.media_type, own.mime_type, own.category);
         }
         Ok(item)
@@ -183,28 +178,26 @@ impl Bench {
     }
 
     /// Makes one call in a real worker, and holds its reply against the contract.
-    pub fn run(&mut self, trial: &Trial) -> Result<Ran> {
+    pub fn run(&mut self, trial: &Trial) -> Result<TrialResult> {
         let plugin = self.plugin(&trial.config)?;
         trial.store.as_ref().map(|store| self.restore(store)).transpose()?;
         if trial.after.is_some() {
-            self.run(&Trial { handicap: trial.after, after: None, store: None, ..trial.clone() })?;
+            self.run(&Trial { fault_injection: trial.after, after: None, store: None, ..trial.clone() })?;
         }
-        let (link, timeout) = (
-            Arc::new(TaskLink { progress: <_>::default(), cancelled: CancellationToken::new() }),
-            self.timeout,
-        );
+        let link = TaskLink::default();
+        let timeout = self.timeout;
         let is_lifecycle = ["initialize", "shutdown"].contains(&trial.function.as_str());
         let call = Call {
             request: (!is_lifecycle).then(|| trial.request.to_string().into()),
-            subject: subject(trial)?,
+            input: input(trial)?,
             output_path: trial.request["output_path"].as_str().map(Into::into),
             // So that it is made just once.
-            has_side_effects: true,
-            errand: Errand { task: Some(Arc::clone(&link)), ..Errand::default() },
-            handicap: trial.handicap,
+            mode: CallMode::OnceUninterrupted,
+            context: CallContext { task: Some(link.clone()), ..CallContext::default() },
+            fault_injection: trial.fault_injection,
             ..Call::new(&trial.function, timeout)
         };
-        self.journal.take_unsaved();
+        self.log.take_unsaved();
         let start = Instant::now();
         let outcome = self.runtime.block_on(async {
             // A task may take long, but not once it is cancelled.
@@ -226,47 +219,62 @@ impl Bench {
             Ok(_) if is_list || is_lifecycle => Ok(()),
             reply => interpret(&trial.function, reply, |reply, bytes| requests::check(trial, reply, &bytes)),
         };
-        let setback = verdict.err().filter(|setback| !matches!(setback, Setback::Refused(_)));
-        let backtrace = usage.backtrace.lines().map(Into::into).collect();
-        let fault = setback.map(|it| Fault { kind: it.kind(), message: it.to_string(), backtrace });
-        let logs = self.journal.take_unsaved().map(|unsaved| unsaved.lines).unwrap_or_default();
+        let error = verdict.err().filter(|error| !matches!(error, PluginError::Refused(_)));
+        let backtrace = usage.backtrace.clone();
+        let fault = error.map(|it| TrialFault { kind: it.kind(), message: it.to_string(), backtrace });
+        let logs = self.log.take_unsaved().map(|unsaved| unsaved.lines).unwrap_or_default();
         let (fuel, peak_memory, host_calls) = (usage.fuel, usage.peak_memory, usage.host_calls);
-        Ok(Ran { reply, fault, denied: outcome.denied, logs, fuel, peak_memory, host_calls, time, output })
+        Ok(TrialResult {
+            reply,
+            fault,
+            denied: outcome.denied,
+            logs,
+            fuel,
+            peak_memory,
+            host_calls,
+            time,
+            output,
+        })
     }
 
     fn start_readers(&self) -> Result<Pipeline> {
         let off = |build: Build| {
-            (build.package.name().into(), Choice { enabled: Some(false), ..Choice::default() })
+            (
+                build.package.name().into(),
+                PluginOverride { enabled: Some(false), ..PluginOverride::default() },
+            )
         };
-        let choices = Shelf::read(&self.config, &self.data_dir)?.builds.into_iter().map(off).collect();
-        let loaded = self.with_customer(&choices, |customer| {
-            let loader = Loader { launcher: &self.launcher, customer, scope: &Scope::Changed };
+        let overrides = Discovered::read(&self.config, &self.data_dir)?.builds.into_iter().map(off).collect();
+        let loaded = self.with_context(&overrides, |context| {
+            let loader = Loader { launcher: &self.launcher, context, scope: &Scope::Changed };
             self.runtime.block_on(loader.load(&Loaded::default()))
         })?;
         Ok(Pipeline::new(&loaded, self.config.thumbnails.clone()))
     }
 
-    fn with_customer<T>(&self, choices: &Choices, work: impl FnOnce(&Customer<'_>) -> T) -> T {
-        work(&Customer {
+    fn with_context<T>(&self, overrides: &PluginOverrides, work: impl FnOnce(&TenantContext<'_>) -> T) -> T {
+        work(&TenantContext {
             tenant: self.tenant.clone(),
             config: Arc::clone(&self.config),
-            choices,
+            overrides,
             quotas: Quotas::default(),
-            closed: Closed::new([]),
-            journal: &|_| Arc::clone(&self.journal),
-            desk: &|plugin| Arc::new(PluginDesk::new(plugin, Arc::clone(&self.library), &self.config)),
+            closed: ClosedPaths::new([]),
+            log: &|_| Arc::clone(&self.log),
+            services: &|plugin| {
+                Arc::new(LibraryServices::new(plugin, Arc::clone(&self.library), &self.config))
+            },
         })
     }
 }
 
-fn subject(trial: &Trial) -> Result<Option<Subject>> {
+fn input(trial: &Trial) -> Result<Option<InputFile>> {
     let Some(path) = &trial.file else { return Ok(None) };
     let file = match &trial.content {
-        Some(bytes) => files::sealed(bytes),
+        Some(bytes) => mediacell_supervisor::sealed_file(bytes),
         None => files::resolve(path).and_then(|real| files::open_file(&real)),
     };
     let known_as = trial.path_in_request().map_or_else(|| path.to_string_lossy().into(), Into::into);
-    Ok(Some(Subject { path: known_as, file: Arc::new(file.map_err(Error::on("read", path))?) }))
+    Ok(Some(InputFile { path: known_as, file: Arc::new(file.map_err(Error::on("read", path))?) }))
 }
 
 /// One of the host's types as the contract's type with the same JSON.

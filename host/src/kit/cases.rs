@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
+use crate::config::toml_file::{self, TomlFile};
 use crate::error::{Error, Result};
 use crate::files;
-use crate::toml_file::{self, TomlFile};
 
 const FILE_NAME: &str = "tests/cases.toml";
 

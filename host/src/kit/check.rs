@@ -2,14 +2,14 @@
 
 use std::path::Path;
 
+use mediacell_supervisor::Interface;
 use serde::Serialize;
 
-use super::{Bench, Reach};
-use crate::broker::LibraryAccess;
+use super::Bench;
+use crate::broker::{LibraryAccess, NetworkOverride};
 use crate::config::Policy;
 use crate::error::Result;
-use crate::plugins::{Build, Interface, Kind, Origin, Permissions};
-use crate::text::word;
+use crate::plugins::{Build, Kind, Origin, Permissions};
 
 /// What a check found.
 #[derive(Default, Serialize)]
@@ -25,18 +25,24 @@ pub fn run(folder: &Path) -> Result<Findings> {
     let (build, errors) = Build::salvage(folder, Origin::Found(folder.into()));
     let mut findings = Findings { errors, warnings: Vec::new() };
     let Some(build) = build else { return Ok(findings) };
-    let (package, mut bench) =
-        (std::sync::Arc::clone(&build.package), Bench::new(build, &Reach::default(), Bench::TIMEOUT_SECS)?);
+    let (package, mut bench) = (
+        std::sync::Arc::clone(&build.package),
+        Bench::new(build, &NetworkOverride::default(), Bench::TIMEOUT_SECS)?,
+    );
     let asked = Permissions::of(&package.manifest);
     findings.errors.extend(package.manifest.check_versions().err().map(|error| error.to_string()));
-    findings.warnings.extend(broad(&asked).into_iter().chain(package.ui.warnings().map(ToString::to_string)));
+    findings.warnings.extend(
+        broad(&asked)
+            .into_iter()
+            .chain(package.ui.warnings().map(|it| crate::text::printable(&it.to_string()))),
+    );
     if !bench.build.module().is_empty() {
         match bench.interface() {
             Ok(interface) => {
                 findings.warnings.extend(
                     unused(&asked, &interface).chain(undeclared(package.manifest.kinds(), &interface)),
                 );
-                findings.errors.extend(interface.faults);
+                findings.errors.extend(interface.errors);
             }
             Err(error) => findings.errors.push(error.message),
         }
@@ -94,7 +100,7 @@ fn undeclared<'a>(declared: &'a [Kind], interface: &'a Interface) -> impl Iterat
     others.map(|kind| {
         format!(
             "the module has the functions of {}, which are never called unless `kind` names it",
-            word(kind)
+            kind.to_string()
         )
     })
 }

@@ -7,17 +7,16 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use fastrand::Rng;
-use mediacell_proto::limits::FUEL_PER_SECOND;
-use mediacell_proto::worker::call::Handicap;
+use mediacell_store::library::ProblemKind;
+use mediacell_supervisor::FaultInjection;
+use mediacell_supervisor::limits::FUEL_PER_SECOND;
 
 pub use self::report::{Check, Failure, Headroom, Report};
 use self::samples::Samples;
 use super::cases::{Case, Cases, difference};
-use super::{Bench, Fault, Ran, Trial, mutation, requests, shrink};
+use super::{Bench, Trial, TrialFault, TrialResult, mutation, requests, shrink};
 use crate::error::Result;
 use crate::plugins::Permissions;
-use crate::problem::ProblemKind;
-use crate::text::word;
 
 /// Of one call's host calls, how many are each made to fail.
 const HOST_CALLS: usize = 12;
@@ -89,12 +88,12 @@ impl Test<'_> {
         trial.content = trial.file.as_deref().map(samples::content).transpose()?;
         let (start, name) =
             (Instant::now(), case.name.clone().unwrap_or(format!("{number}: {}", case.function)));
-        let Ran { fault, reply, .. } = self.bench.run(&trial)?;
+        let TrialResult { fault, reply, .. } = self.bench.run(&trial)?;
         let wrong = || {
             difference(&case.expect, &reply.unwrap_or_default())
                 .map(|how| ("mismatch".into(), how, Vec::new()))
         };
-        let failure = fault.map(|it| (word(&it.kind), it.message, it.backtrace)).or_else(wrong);
+        let failure = fault.map(|it| (it.kind.to_string(), it.message, it.backtrace)).or_else(wrong);
         let failure =
             failure.map(|failure| self.save(&format!("case-{number}"), &trial, failure)).transpose()?;
         self.report.checks.push(Check {
@@ -110,8 +109,9 @@ impl Test<'_> {
     fn function(&mut self, function: &str, plain: &[Trial]) -> Result<()> {
         let Some(runs) = self.strain(function, CONTRACT, plain.iter().cloned())? else { return Ok(()) };
         // Each function has its own stream, so that a change to one leaves the others' calls as they were.
-        let random =
-            &mut Rng::with_seed(self.options.seed ^ crate::hash(function.as_bytes()).cast_unsigned());
+        let random = &mut Rng::with_seed(
+            self.options.seed ^ mediacell_store::short_hash(function.as_bytes()).cast_unsigned(),
+        );
         let rounds = self.options.rounds;
         let with_file: Vec<_> =
             plain.iter().filter_map(|trial| Some((trial, trial.content.as_ref()?))).collect();
@@ -145,20 +145,23 @@ impl Test<'_> {
         let mut places: Vec<_> = (0..ran.host_calls.min(10_000)).collect();
         random.shuffle(places.get_mut(HOST_CALLS / 2..).unwrap_or_default());
         places.truncate(HOST_CALLS);
-        let failing = places.iter().flat_map(|&place| [Handicap::FailOnce(place), Handicap::FailFrom(place)]);
+        let failing = places
+            .iter()
+            .flat_map(|&place| [FaultInjection::FailOnce(place), FaultInjection::FailFrom(place)]);
         self.strain(
             function,
             "failing host functions",
-            failing.map(|it| Trial { handicap: Some(it), ..busiest.clone() }),
+            failing.map(|it| Trial { fault_injection: Some(it), ..busiest.clone() }),
         )?;
-        let kills = places.iter().take(3).chain([&u32::MAX]).map(|&place| Some(Handicap::DieAt(place)));
+        let kills = places.iter().take(3).chain([&u32::MAX]).map(|&place| Some(FaultInjection::DieAt(place)));
         self.strain(function, "a killed worker", kills.map(|after| Trial { after, ..busiest.clone() }))?;
         self.tighten(function, plain, &runs)
     }
 
-    fn tighten(&mut self, function: &str, plain: &[Trial], runs: &[Ran]) -> Result<()> {
-        let most =
-            |measure: fn(&Ran) -> u64| plain.iter().zip(runs.iter().map(measure)).max_by_key(|it| it.1);
+    fn tighten(&mut self, function: &str, plain: &[Trial], runs: &[TrialResult]) -> Result<()> {
+        let most = |measure: fn(&TrialResult) -> u64| {
+            plain.iter().zip(runs.iter().map(measure)).max_by_key(|it| it.1)
+        };
         let Some(((largest, peak_memory), (longest, fuel))) =
             most(|it| it.peak_memory).zip(most(|it| it.fuel))
         else {
@@ -166,14 +169,14 @@ impl Test<'_> {
         };
         let tight = [50, 90, 99].into_iter().flat_map(|percent| {
             [
-                (largest, Handicap::MemoryBytes(peak_memory * percent / 100)),
-                (longest, Handicap::Fuel(fuel * percent / 100)),
+                (largest, FaultInjection::MemoryBytes(peak_memory * percent / 100)),
+                (longest, FaultInjection::Fuel(fuel * percent / 100)),
             ]
         });
         let tight = self.strain(
             function,
             "tight limits",
-            tight.map(|(it, limit)| Trial { handicap: Some(limit), ..it.clone() }),
+            tight.map(|(it, limit)| Trial { fault_injection: Some(limit), ..it.clone() }),
         )?;
         let asked = Permissions::of(&self.bench.build.package.manifest);
         self.report.headroom.push(Headroom {
@@ -182,7 +185,11 @@ impl Test<'_> {
             memory_limit: u64::from(asked.memory_mb) << 20,
             fuel,
             fuel_limit: u64::from(asked.cpu_secs) * FUEL_PER_SECOND,
-            ran_out: tight.into_iter().flatten().filter_map(|ran| Some(word(&ran.fault?.kind))).collect(),
+            ran_out: tight
+                .into_iter()
+                .flatten()
+                .filter_map(|ran| Some(ran.fault?.kind.to_string()))
+                .collect(),
         });
         Ok(())
     }
@@ -193,7 +200,7 @@ impl Test<'_> {
         function: &str,
         name: &str,
         trials: impl Iterator<Item = Trial>,
-    ) -> Result<Option<Vec<Ran>>> {
+    ) -> Result<Option<Vec<TrialResult>>> {
         let (start, mut runs, mut failure) = (Instant::now(), Vec::new(), None);
         // A saved trial has its store, so that it fails alone too. Only plain calls leave theirs to later ones.
         let before = if name == CONTRACT { None } else { Some(self.bench.store()?) };
@@ -208,9 +215,10 @@ impl Test<'_> {
                     .map(|what| format!("{function} was denied: {what}")),
             );
             if let Some(fault) = ran.fault.clone().filter(|fault| !is_headroom(&trial, fault)) {
-                let (trial, Fault { kind, message, backtrace }) = shrink::shrink(self.bench, trial, fault)?;
+                let (trial, TrialFault { kind, message, backtrace }) =
+                    shrink::shrink(self.bench, trial, fault)?;
                 let label = format!("{function}-{}", name.replace(' ', "-"));
-                failure = Some(self.save(&label, &trial, (word(&kind), message, backtrace))?);
+                failure = Some(self.save(&label, &trial, (kind.to_string(), message, backtrace))?);
                 break;
             }
         }
@@ -240,11 +248,11 @@ impl Test<'_> {
 }
 
 /// Running out of a limit that was tightened on purpose is no failure.
-fn is_headroom(trial: &Trial, fault: &Fault) -> bool {
+fn is_headroom(trial: &Trial, fault: &TrialFault) -> bool {
     matches!(
-        (trial.handicap, fault.kind),
-        (Some(Handicap::MemoryBytes(_)), ProblemKind::OutOfMemory)
-            | (Some(Handicap::Fuel(_)), ProblemKind::CpuLimit)
+        (trial.fault_injection, fault.kind),
+        (Some(FaultInjection::MemoryBytes(_)), ProblemKind::OutOfMemory)
+            | (Some(FaultInjection::Fuel(_)), ProblemKind::CpuLimit)
     )
 }
 

@@ -4,11 +4,11 @@ use mediacell_contract::{
     Authentication, CanHandleReply, CanHandleRequest, Credentials, Event, ExtractRequest, FetchRequest, Id,
     Item, Matches, Role, RouteRequest, SearchReply, SearchRequest, ThumbnailFormat, ThumbnailRequest, User,
 };
+use mediacell_store::library::Metadata;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value, json};
 
 use super::Trial;
-use crate::library::Metadata;
 use crate::pipeline::{claim, replies as about_files};
 use crate::plugins::{Kind, LOOKUP_TASK, Plugin, replies};
 
@@ -60,7 +60,7 @@ pub fn reads_file(function: &str) -> bool {
 
 /// Whether a host would call this function about the item.
 pub fn concerns(plugin: &Plugin, function: &str, item: &Item) -> bool {
-    let offers = &plugin.offers;
+    let offers = &plugin.exports;
     match function {
         "can_handle" => claim(&offers.media_types, &item.path.to_lowercase(), &item.mime_type).is_some(),
         "extract_metadata" => offers.extracts.includes(&item.media_type),
@@ -80,15 +80,15 @@ pub fn others(plugin: &Plugin, function: &str, item: &Item) -> Vec<Value> {
             queries.map(|query| json!(SearchRequest { query: query.into(), limit: 200, offset: 0 })).into()
         }
         "handle_event" => {
-            let wanted = &plugin.offers.events;
+            let wanted = &plugin.exports.events;
             let named = wanted.0.iter().map(String::as_str).filter(|it| *it != "*");
             let types = named.chain(EVENTS.into_iter().filter(|_| wanted.includes("*")));
             (1..).zip(types).map(|(id, event_type)| event(id, event_type, item)).collect()
         }
-        "load_theme" => plugin.offers.themes.iter().map(|theme| id(&theme.id)).collect(),
+        "load_theme" => plugin.exports.themes.iter().map(|theme| id(&theme.id)).collect(),
         "run_task" => {
             let is_hosts = |task: &str| task == LOOKUP_TASK && plugin.is(Kind::MetadataProvider);
-            plugin.offers.tasks.iter().filter(|task| !is_hosts(&task.id)).map(|task| id(&task.id)).collect()
+            plugin.exports.tasks.iter().filter(|task| !is_hosts(&task.id)).map(|task| id(&task.id)).collect()
         }
         "handle_request" => [("GET", ""), ("POST", "{}")].map(|(method, body)| route(method, body)).into(),
         "authenticate" => {

@@ -5,7 +5,6 @@ use std::path::Path;
 
 use crate::error::{Code, Error, Result};
 use crate::plugins::{Kind, check_name};
-use crate::text::word;
 
 /// The SDK's and the contract's files, by their paths in `vendor`.
 const VENDORED: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/vendored.rs"));
@@ -65,13 +64,16 @@ pub fn create(name: &str, kinds: &[Kind], folder: &Path) -> Result<()> {
 /// Each kind gets a module of its own, with a unit test, and a case.
 fn project(kinds: &[Kind]) -> Vec<(String, String)> {
     let (mut files, mut modules, mut cases) = (Vec::new(), String::new(), template!("cases.toml").to_owned());
-    for (name, [code, case]) in kinds.iter().filter_map(|kind| Some((word(kind), templates(*kind)?))) {
+    for (name, [code, case]) in kinds.iter().filter_map(|kind| Some((kind.to_string(), templates(*kind)?))) {
         files.push((format!("src/{name}.rs"), code.into()));
         let _ = writeln!(modules, "mod {name};");
         cases += case;
     }
-    let exported =
-        kinds.iter().map(word).reduce(|all, next| format!("{all}, {next}")).map(|all| format!(": {all}"));
+    let exported = kinds
+        .iter()
+        .map(ToString::to_string)
+        .reduce(|all, next| format!("{all}, {next}"))
+        .map(|all| format!(": {all}"));
     let library = template!("lib.rs.in")
         .replace("MODULES\n", &(modules.clone() + if modules.is_empty() { "" } else { "\n" }));
     let workspace = template!("vendor.toml").replace("VERSION", env!("CARGO_PKG_VERSION"));

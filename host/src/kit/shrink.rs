@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
-use super::{Bench, Fault, Trial, mutation};
+use super::{Bench, Trial, TrialFault, mutation};
 use crate::error::Result;
 
 /// A hang takes the whole timeout to show, so it is hardly shrunk at all.
@@ -12,11 +12,11 @@ const PATIENCE: Duration = Duration::from_secs(2);
 
 struct Shrinker<'a> {
     bench: &'a mut Bench,
-    best: (Trial, Fault),
+    best: (Trial, TrialFault),
     end: Instant,
 }
 
-pub fn shrink(bench: &mut Bench, trial: Trial, fault: Fault) -> Result<(Trial, Fault)> {
+pub fn shrink(bench: &mut Bench, trial: Trial, fault: TrialFault) -> Result<(Trial, TrialFault)> {
     let mut shrinker = Shrinker { bench, best: (trial, fault), end: Instant::now() + PATIENCE };
     shrinker.shrink_file()?;
     shrinker.shrink_request()?;

@@ -5,13 +5,13 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use mediacell_proto::v1::LogLine;
-use mediacell_proto::worker::call::Handicap;
+use mediacell_store::library::ProblemKind;
+use mediacell_supervisor::FaultInjection;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use crate::error::{Error, Result};
 use crate::files;
-use crate::problem::ProblemKind;
 
 const SAVED_BYTES: usize = 16 << 20;
 /// Where requests name the file being processed.
@@ -39,20 +39,20 @@ pub struct Trial {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub store: Option<Store>,
     /// What is made to go wrong.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub handicap: Option<Handicap>,
+    #[serde(rename = "handicap", skip_serializing_if = "Option::is_none")]
+    pub fault_injection: Option<FaultInjection>,
     /// A handicap of a first run, whose after-effects are what is tried.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub after: Option<Handicap>,
+    pub after: Option<FaultInjection>,
 }
 
 /// How a call went.
 #[derive(Debug, Default, Serialize)]
-pub struct Ran {
+pub struct TrialResult {
     /// The reply, which may be a clean error.
     pub reply: Option<Value>,
     /// Why there is none, or why it breaks the contract.
-    pub fault: Option<Fault>,
+    pub fault: Option<TrialFault>,
     /// The first thing outside its grant that it tried.
     pub denied: Option<String>,
     /// What it logged.
@@ -73,7 +73,7 @@ pub struct Ran {
 
 /// A call that would count against the plugin.
 #[derive(Clone, Debug, Serialize)]
-pub struct Fault {
+pub struct TrialFault {
     /// As an item's problem has it.
     pub kind: ProblemKind,
     /// With the panic's message.

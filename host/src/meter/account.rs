@@ -8,7 +8,8 @@ use std::cell::RefCell;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use mediacell_proto::limits::MIB;
+use mediacell_store::metering;
+use mediacell_supervisor::limits::MIB;
 use tokio_util::sync::CancellationToken;
 
 use super::Exhausted;
@@ -26,6 +27,9 @@ const QUERY_DEADLINE: Duration = Duration::from_secs(10);
 const CHECK_EVERY: Duration = Duration::from_millis(2);
 /// A throttled query looks this often whether it should end.
 const LONGEST_SLEEP: Duration = Duration::from_millis(50);
+
+const STORE_HOOKS: metering::Hooks =
+    metering::Hooks { charge: |bytes| Ok(charge(bytes)?), commit, is_interrupted };
 
 thread_local! {
     static CURRENT: RefCell<Option<Account>> = const { RefCell::new(None) };
@@ -103,12 +107,14 @@ impl Account {
         impl Drop for Leave {
             fn drop(&mut self) {
                 CURRENT.take();
+                metering::set_for_thread(None);
             }
         }
 
         self.booking = booking;
         self.turn_began = cpu::thread_time();
         CURRENT.set(Some(self));
+        metering::set_for_thread(Some(STORE_HOOKS));
         let _leave = Leave;
         let done = turn();
         let mut account = CURRENT.take().expect("turns do not nest");

@@ -9,11 +9,10 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use mediacell_store::TenantName;
 use parking_lot::Mutex;
 use rustix::time::{ClockId, clock_gettime};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
-
-use crate::tenant::TenantName;
 
 /// A party gets one of this many parts of the cores.
 const PARTS: u32 = 4;

@@ -9,7 +9,6 @@ const RETRY_AFTER: Duration = Duration::from_secs(2);
 
 /// A budget that is used up. `party` says whose, as in "the tenant's requests".
 #[derive(Clone, Debug, thiserror::Error)]
-#[expect(missing_docs, reason = "each message describes its variant")]
 pub enum Exhausted {
     #[error("{party} have reached the limit of {limit} requests open at once")]
     OpenRequests { party: &'static str, limit: usize },

@@ -5,11 +5,12 @@
 //! must still open.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use mediacell_proto::limits::MIB;
+use mediacell_supervisor::limits::MIB;
 use parking_lot::Mutex;
 use tokio::sync::Semaphore;
 

@@ -3,14 +3,14 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use mediacell_proto::limits::MIB;
+use mediacell_store::TenantName;
+use mediacell_supervisor::limits::MIB;
 use parking_lot::Mutex;
 use tokio::sync::{Semaphore, SemaphorePermit};
 
 use super::cpu::{Activity, CpuShare, Throttle};
 use super::memory::{Budget, Total};
 use super::{Meter, OPEN_REQUESTS, max_transfers};
-use crate::tenant::TenantName;
 
 const THREADS: usize = 16;
 const ANONYMOUS_THREADS: usize = 4;

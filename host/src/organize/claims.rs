@@ -7,7 +7,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use super::{are_free, parts};
-use crate::file_name::{Namesakes, split};
+use crate::files::file_name::{Namesakes, split};
 
 #[derive(Default)]
 pub struct Claims {
@@ -49,7 +49,7 @@ impl Claims {
 }
 
 fn key(folder: &Path, name: &OsStr) -> i64 {
-    crate::hash(folder.join(name).as_os_str().as_bytes())
+    mediacell_store::short_hash(folder.join(name).as_os_str().as_bytes())
 }
 
 fn stem_key(folder: &Path, name: &OsStr) -> i64 {

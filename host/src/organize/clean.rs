@@ -3,7 +3,8 @@
 use std::ffi::OsStr;
 use std::path::PathBuf;
 
-use crate::{file_name, scan, text};
+use crate::files::file_name;
+use crate::{scan, text};
 
 /// This leaves room for a number and a sidecar's ending.
 const NAME_BYTES: usize = 200;

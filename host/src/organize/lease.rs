@@ -9,7 +9,7 @@ const F_SETSIG: libc::c_int = 10;
 #[expect(unsafe_code, reason = "rustix has no leases")]
 pub fn has_writer(file: &File) -> bool {
     // NFS and SMB refuse a lease for reasons of their own.
-    if rustix::fs::fstatfs(file).is_ok_and(|mount| crate::mounts::remote_kind(&mount).is_some()) {
+    if rustix::fs::fstatfs(file).is_ok_and(|mount| crate::files::mounts::remote_kind(&mount).is_some()) {
         return false;
     }
     // SAFETY: the descriptor is open, and each of these commands takes a plain number.

@@ -3,6 +3,8 @@
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
+use mediacell_store::library::Stamp;
+use mediacell_store::{Arrival, Library, Move, MoveState, Plan};
 use rustix::fs::AtFlags;
 use tokio_util::sync::CancellationToken;
 
@@ -10,11 +12,10 @@ use super::sidecars::Listings;
 use super::transfer::Transfer;
 use super::{Bounds, are_free, parts, taken};
 use crate::error::{Code, Error, Result};
-use crate::file_name::Namesakes;
 use crate::files;
-use crate::library::Stamp;
-use crate::scan::{self, Phase, Progress, Sampled};
-use crate::store::{Arrival, Library, Move, MoveState, Plan};
+use crate::files::file_name::Namesakes;
+use crate::progress::{Phase, Progress};
+use crate::scan::{self, SampledFile};
 use crate::text::printable;
 
 /// Which way a plan's files go.
@@ -78,7 +79,7 @@ fn change_since_plan(group: &mut [Move], listings: &mut Listings) -> Option<Stri
     for (index, step) in group.iter_mut().enumerate() {
         let who =
             if index == 0 { "it".into() } else { format!("its sidecar {}", parts(&step.source).1.display()) };
-        let now = match Sampled::open(&step.source) {
+        let now = match SampledFile::open(&step.source) {
             Ok(now) => now,
             Err(error) => return Some(format!("{who} cannot be read any more: {error}")),
         };
@@ -133,7 +134,7 @@ impl Mover<'_> {
             let to = step.bound_for.clone().unwrap_or_default();
             let is_ours = |path: &Path| {
                 // It may have been edited at its new place since.
-                Sampled::open(path).is_ok_and(|it| {
+                SampledFile::open(path).is_ok_and(|it| {
                     Some(it.fingerprint) == step.fingerprint || it.stamp.inode == step.stamp.inode
                 })
             };
@@ -215,7 +216,7 @@ impl Mover<'_> {
             match if is_another {
                 Err(io::Error::other("another item is there now"))
             } else {
-                Sampled::open(from)
+                SampledFile::open(from)
             } {
                 Ok(now) => group.push(Move { stamp: now.stamp, fingerprint: Some(now.fingerprint), ..step }),
                 Err(error) => {

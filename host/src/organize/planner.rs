@@ -8,6 +8,9 @@ use std::sync::Arc;
 
 use futures_util::stream::{self, StreamExt};
 use mediacell_contract::Placement;
+use mediacell_store::library::PluginItem;
+use mediacell_store::{FileFacts, Library, Move, MoveState, Plan};
+use mediacell_supervisor::InputFile;
 use tokio::runtime::Handle;
 use tokio::task::JoinHandle;
 use tokio_util::sync::CancellationToken;
@@ -15,15 +18,13 @@ use tokio_util::sync::CancellationToken;
 use super::claims::Claims;
 use super::sidecars::Listings;
 use super::{Bounds, clean, parts, taken};
-use crate::broker::Errand;
+use crate::broker::CallContext;
 use crate::error::{Code, Result};
-use crate::file_name::{self, Namesakes};
 use crate::files;
-use crate::library::PluginItem;
-use crate::plugins::{Plugin, Setback, replies};
-use crate::scan::{Phase, Progress, Sampled};
-use crate::store::{FileFacts, Library, Move, MoveState, Plan};
-use crate::supervisor::{Call, Subject};
+use crate::files::file_name::{self, Namesakes};
+use crate::plugins::{Call, Plugin, PluginError, json_call, replies};
+use crate::progress::{Phase, Progress};
+use crate::scan::SampledFile;
 
 /// Each holds a descriptor.
 const CALLS_AT_ONCE: usize = 64;
@@ -58,7 +59,7 @@ struct Family {
     sidecars: Vec<PathBuf>,
 }
 
-type Suggestion = Result<Option<Placement>, Setback>;
+type Suggestion = Result<Option<Placement>, PluginError>;
 type Asked = (Vec<Family>, JoinHandle<Result<Vec<Suggestion>>>);
 
 impl Planner<'_> {
@@ -119,7 +120,7 @@ impl Planner<'_> {
         };
         let mut moves = vec![next(Some(id), file.path, file.stamp, file.fingerprint)];
         for path in sidecars {
-            if let Ok(Sampled { stamp, fingerprint, .. }) = Sampled::open(&path) {
+            if let Ok(SampledFile { stamp, fingerprint, .. }) = SampledFile::open(&path) {
                 moves.push(next(self.library.id_at(&path)?, path, stamp, Some(fingerprint)));
             }
         }
@@ -130,7 +131,7 @@ impl Planner<'_> {
         let placed = match suggestion {
             Ok(Some(placement)) => self.follow(group, &placement, claims).map_err(|error| error.to_string()),
             Ok(None) => Err(format!("{} has no place for it", self.plugin.name())),
-            Err(setback) => Err(format!("{}: {setback}", self.plugin.name())),
+            Err(error) => Err(format!("{}: {error}", self.plugin.name())),
         };
         for step in group {
             (step.state, step.reason) = match &placed {
@@ -205,10 +206,10 @@ async fn suggest_all(
     while let Some(suggestion) = suggestions.next().await {
         match &suggestion {
             Ok(_) => failures = 0,
-            Err(stopped @ Setback::Stopped) => {
+            Err(stopped @ PluginError::Stopped) => {
                 return Err(give_up(plugin.report().reason.unwrap_or_else(|| stopped.to_string())));
             }
-            Err(failure @ Setback::Failed(..)) => {
+            Err(failure @ PluginError::Fault(_)) => {
                 failures += 1;
                 if failures == max_failures {
                     return Err(give_up(format!(
@@ -224,12 +225,11 @@ async fn suggest_all(
 }
 
 async fn suggest(plugin: Arc<Plugin>, file: io::Result<File>, item: PluginItem) -> Suggestion {
-    let file = file.map_err(|error| Setback::Unavailable(format!("cannot read the file: {error}")))?;
+    let file = file.map_err(|error| PluginError::Unavailable(format!("cannot read the file: {error}")))?;
     let call = Call {
-        subject: Some(Subject { path: item.path.clone(), file: Arc::new(file) }),
-        errand: Errand::read_only(),
-        is_on_demand: true,
-        ..Call::with("organize", &item, plugin.timeouts.processing_secs.duration())
+        input: Some(InputFile { path: item.path.clone(), file: Arc::new(file) }),
+        context: CallContext { is_on_demand: true, ..CallContext::read_only() },
+        ..json_call("organize", &item, plugin.timeouts.processing_secs.duration())
     };
     plugin.request(call, replies::placement).await
 }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use rustix::fs::{Dir, FileType};
 
-use crate::file_name::split;
+use crate::files::file_name::split;
 use crate::{files, scan};
 
 /// These may have a language and a flag before their ending, as in `a.en.forced.srt`.

@@ -5,13 +5,13 @@ use std::io::{self, ErrorKind};
 use std::os::unix::fs::{FileExt, MetadataExt, fchown};
 use std::path::Path;
 
+use mediacell_store::library::Stamp;
 use rustix::fs::{Advice, AtFlags, Mode, XattrFlags};
 use tokio_util::sync::CancellationToken;
 
 use super::{lease, parts};
-use crate::draft::Draft;
 use crate::files;
-use crate::library::Stamp;
+use crate::files::draft::Draft;
 
 /// The most that Linux gives for a file's list of extended attributes, or for one of them.
 const ATTRIBUTE_BYTES: usize = 64 * 1024;

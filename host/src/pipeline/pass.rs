@@ -1,24 +1,24 @@
 //! One run over one file: which earlier answers still hold, and which calls must be made.
 
 use bytes::Bytes;
+use mediacell_store::library::{Basis, Contribution, Finding, Metadata, Stage};
+use mediacell_supervisor::InputFile;
 use serde::Serialize;
 
 use super::{Processed, replies};
-use crate::library::{Contribution, Finding, Metadata, Stage};
-use crate::plugins::{Answer, Failure, Plugin, Setback};
-use crate::supervisor::{Call, Subject};
+use crate::plugins::{Call, CallResult, Failure, Plugin, PluginError};
 
 /// A call about one file.
 pub struct Request<'a> {
     function: &'static str,
     json: Vec<u8>,
-    subject: &'a Subject,
+    input: &'a InputFile,
     output_path: Option<&'a str>,
 }
 
 impl<'a> Request<'a> {
-    pub fn new(function: &'static str, request: &impl Serialize, subject: &'a Subject) -> Self {
-        Self { function, json: serde_json::to_vec(request).unwrap_or_default(), subject, output_path: None }
+    pub fn new(function: &'static str, request: &impl Serialize, input: &'a InputFile) -> Self {
+        Self { function, json: serde_json::to_vec(request).unwrap_or_default(), input, output_path: None }
     }
 
     pub fn writing_to(self, output_path: &'a str) -> Self {
@@ -29,13 +29,13 @@ impl<'a> Request<'a> {
 pub struct Pass {
     earlier: Vec<Contribution>,
     done: Vec<Contribution>,
-    unfinished: bool,
+    needs_retry: bool,
     is_on_demand: bool,
 }
 
 impl Pass {
     pub fn new(earlier: Vec<Contribution>, is_on_demand: bool) -> Self {
-        Self { earlier, done: Vec::new(), unfinished: false, is_on_demand }
+        Self { earlier, done: Vec::new(), needs_retry: false, is_on_demand }
     }
 
     /// What the extractors have found so far, in order.
@@ -62,39 +62,46 @@ impl Pass {
         self.earlier.extract_if(.., |it| it.stage == stage && it.plugin == plugin).next()
     }
 
-    /// The plugin's finding, from an earlier run if it still holds. `input` is the part of the request that the answer
+    /// Returns the plugin's finding, from an earlier run if that still holds. `relevant_part` is the part of the request that the answer
     /// depends on, if that is not all of it.
     pub async fn consult(
         &mut self,
         stage: Stage,
         plugin: &Plugin,
-        input: Option<&str>,
+        relevant_part: Option<&str>,
         request: Request<'_>,
         check: impl FnOnce(&str, Bytes) -> Result<Option<Finding>, String>,
     ) -> Option<&Finding> {
-        let Request { function, json, subject, output_path } = request;
-        let input = crate::hash(input.map_or(&json, str::as_bytes));
+        let Request { function, json, input, output_path } = request;
+        let request_hash = mediacell_store::short_hash(relevant_part.map_or(&json, str::as_bytes));
         let earlier = self.take_earlier(stage, plugin.name());
-        let holds = |it: &Contribution| it.digest == plugin.digest() && (it.input == input || was_fatal(it));
-        let contribution = if earlier.as_ref().is_some_and(holds) {
+        let still_holds = |earlier: &Contribution| match &earlier.basis {
+            Basis::Call { digest, request_hash: earlier_hash } => {
+                digest == plugin.digest() && (*earlier_hash == request_hash || was_fatal(earlier))
+            }
+            Basis::Lookup { .. } | Basis::Retry { .. } => false,
+        };
+        let contribution = if earlier.as_ref().is_some_and(still_holds) {
             earlier
         } else {
-            let call = Call {
-                subject: Some(subject.clone()),
-                output_path: output_path.map(str::to_owned),
-                request: Some(json.into()),
-                is_on_demand: self.is_on_demand,
-                ..Call::new(function, plugin.timeouts.processing_secs.duration())
-            };
-            let answer = plugin.ask(call, check).await;
-            self.unfinished |= answer.value.as_ref().is_err_and(Setback::is_passing);
-            if matches!(answer.value, Err(Setback::Stopped)) {
+            let mut call = Call::new(function, plugin.timeouts.processing_secs.duration()).with_request(json);
+            call.input = Some(input.clone());
+            call.output_path = output_path.map(str::to_owned);
+            call.context.is_on_demand = self.is_on_demand;
+            let result = plugin.ask(call, check).await;
+            let is_transient = result.value.as_ref().is_err_and(PluginError::is_transient);
+            self.needs_retry |= is_transient;
+            if matches!(result.value, Err(PluginError::Stopped)) {
                 // The plugin is passed over. What it said before is better than nothing.
                 earlier
             } else {
-                let bytes = answer.value.as_ref().err().and_then(partial).map_or(0, Metadata::size);
-                let kept = plugin.compute(bytes, || contribution(stage, plugin, answer, earlier)).await;
-                Some(Contribution { input, ..kept })
+                let basis = if is_transient {
+                    Basis::Retry { failed_at: None }
+                } else {
+                    Basis::Call { digest: plugin.digest().to_owned(), request_hash }
+                };
+                let bytes = result.value.as_ref().err().and_then(partial).map_or(0, Metadata::size);
+                Some(plugin.compute(bytes, || contribution(stage, plugin, basis, result, earlier)).await)
             }
         };
         self.done.push(contribution?);
@@ -102,22 +109,23 @@ impl Pass {
     }
 
     pub fn finish(self) -> Processed {
-        Processed { contributions: self.done, unfinished: self.unfinished, ..Processed::default() }
+        Processed { contributions: self.done, needs_retry: self.needs_retry, ..Processed::default() }
     }
 }
 
-/// What an item keeps of an answer. A passing failure does not erase what was known, and is tried again.
+/// Returns what an item keeps of a call's result. A transient failure does not erase what was known.
 pub fn contribution(
     stage: Stage,
     plugin: &Plugin,
-    Answer { value, denied }: Answer<Option<Finding>>,
+    basis: Basis,
+    CallResult { value, denied }: CallResult<Option<Finding>>,
     earlier: Option<Contribution>,
 ) -> Contribution {
-    let retry = value.as_ref().is_err_and(Setback::is_passing);
+    let retry = matches!(basis, Basis::Retry { .. });
     let problems = denied.into_iter().chain(value.as_ref().err().map(|it| plugin.problem(it))).collect();
     let found = match value {
         Ok(found) => found,
-        Err(Setback::Refused(Failure { partial: Some(partial), .. })) if stage == Stage::Extract => {
+        Err(PluginError::Refused(Failure { partial: Some(partial), .. })) if stage == Stage::Extract => {
             replies::metadata(*partial).ok().map(|it| Finding::Metadata(Box::new(it)))
         }
         Err(_) => None,
@@ -125,21 +133,20 @@ pub fn contribution(
     Contribution {
         stage,
         plugin: plugin.name().to_owned(),
-        digest: if retry { String::new() } else { plugin.digest().to_owned() },
-        input: 0,
+        basis,
         finding: found.or(earlier.filter(|_| retry).and_then(|it| it.finding)),
         problems,
     }
 }
 
-fn partial(setback: &Setback) -> Option<&Metadata> {
-    let Setback::Refused(failure) = setback else { return None };
+fn partial(error: &PluginError) -> Option<&Metadata> {
+    let PluginError::Refused(failure) = error else { return None };
     failure.partial.as_deref()
 }
 
 /// A file that brought a plugin down is not tried again until the file or the plugin changes.
 fn was_fatal(contribution: &Contribution) -> bool {
-    use crate::problem::ProblemKind::{Io, PluginError, SandboxViolation, TooLarge};
+    use mediacell_store::library::ProblemKind::{Io, PluginError, SandboxViolation, TooLarge};
     let mut kinds = contribution.problems.iter().map(|problem| problem.kind);
     kinds.any(|kind| !matches!(kind, PluginError | TooLarge | Io | SandboxViolation))
 }

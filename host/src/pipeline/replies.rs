@@ -1,9 +1,9 @@
 //! Bounds and checks what plugins say about a file. Long text is cut; what cannot be right is a `bad_reply`.
 
 use mediacell_contract::{Detection, ThumbnailFormat, ThumbnailReply, ThumbnailRequest};
+use mediacell_store::library::{Extra, MAX_TAG_CHARACTERS, Metadata, Picture};
 
 use crate::json::{self, Compacted};
-use crate::library::{Extra, MAX_TAG_CHARACTERS, Metadata, Picture};
 pub use crate::plugins::parse_reply as parse;
 use crate::text::shorten;
 
@@ -43,7 +43,7 @@ pub fn metadata(mut found: Metadata) -> Result<Metadata, String> {
         found.tags.iter().filter_map(|tag| tidy(&tag.replace(char::is_control, " "), MAX_TAG_CHARACTERS));
     found.tags = tags.take(MAX_TAGS).collect();
     found.taken_at.take_if(|time| time.is_empty());
-    if found.taken_at.as_deref().is_some_and(|time| !crate::clock::is_local_time(time)) {
+    if found.taken_at.as_deref().is_some_and(|time| !mediacell_store::clock::is_local_time(time)) {
         return Err("taken_at must look like 2008-10-22T16:28:39".into());
     }
     if found.duration_secs.is_some_and(|seconds| seconds < 0.0) {

@@ -6,13 +6,15 @@ use std::io::{self, Read};
 use std::path::{Component, Path, PathBuf};
 
 use bytes::Bytes;
-use flate2::{Compression, read::GzDecoder, write::GzEncoder};
-use mediacell_proto::limits::{MIB, PATH_BYTES};
+use flate2::Compression;
+use flate2::read::GzDecoder;
+use flate2::write::GzEncoder;
+use mediacell_supervisor::limits::{MIB, PATH_BYTES};
 
 use super::manifest::{self, Manifest};
 use super::package::{Broken, Build, MAX_NAMED_BYTES, Origin};
 use super::signature;
-use crate::toml_file::{self, TomlFile};
+use crate::config::toml_file::{self, TomlFile};
 
 /// The ending of a package's name.
 pub const EXTENSION: &str = "mcplugin";

@@ -42,7 +42,7 @@ fn check(Dependency { name, versions, .. }: &Dependency, loaded: &Loaded) -> Res
         (_, Some(version), Some(wanted)) if !wanted.matches(version) => {
             format!("{wanted}, but {version} is installed")
         }
-        (Some(it), ..) if State::Enabled.holds_for(it) || State::Tripped.holds_for(it) => return Ok(()),
+        (Some(it), ..) if it.state == State::Enabled || it.state == State::Tripped => return Ok(()),
         (Some(it), ..) => format!("to be enabled, and it is {}", it.state),
     };
     Err(format!("the plugin needs its dependency {name} {fault}"))

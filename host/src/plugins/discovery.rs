@@ -4,38 +4,45 @@ use std::collections::HashMap;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-use mediacell_proto::limits::MIB;
-use mediacell_proto::v1;
+use mediacell_store::library::Stamp;
+use mediacell_supervisor::limits::MIB;
 use parking_lot::Mutex;
 
 use super::package::{Broken, Build, Origin};
-use super::report::describe_broken;
-use super::{manifest, signature};
+use super::{Report, manifest, signature};
 use crate::config::Config;
+use crate::config::data_dir::DataDir;
+use crate::config::toml_file::{self, TomlError, TomlFile};
 use crate::config::values::UserPath;
-use crate::data_dir::DataDir;
 use crate::error::{Code, Error};
 use crate::files;
-use crate::library::Stamp;
 use crate::text::printable;
-use crate::toml_file::{self, TomlError, TomlFile};
 
 /// Of the installed plugins, which each load of a tenant's reads. Their earlier versions may take as much again.
 const MAX_INSTALLED: usize = 500;
 const MAX_INSTALLED_BYTES: u64 = 2048 * MIB as u64;
 
+/// A plugin's files inside the binary.
+struct Bundled {
+    name: &'static str,
+    manifest: &'static [u8],
+    /// This is empty for a plugin that is only pages.
+    module: &'static [u8],
+}
+
 macro_rules! bundled {
     (@module $folder:literal) => { &[] };
     (@module $folder:literal $module:literal) => { include_bytes!(concat!("../../bundled/", $folder, "/", $module)) };
     ($($folder:literal $(/ $module:literal)?),* $(,)?) => {
-        &[$((
-            include_bytes!(concat!("../../bundled/", $folder, "/plugin.toml")),
-            bundled!(@module $folder $($module)?),
-        )),*]
+        &[$(Bundled {
+            name: $folder,
+            manifest: include_bytes!(concat!("../../bundled/", $folder, "/plugin.toml")),
+            module: bundled!(@module $folder $($module)?),
+        }),*]
     };
 }
 
-static BUNDLED: &[(&[u8], &[u8])] = bundled![
+static BUNDLED: &[Bundled] = bundled![
     "by-date" / "by_date.wasm",
     "by-template" / "by_template.wasm",
     "by-type" / "by_type.wasm",
@@ -46,27 +53,27 @@ static BUNDLED: &[(&[u8], &[u8])] = bundled![
     "markdown-metadata" / "markdown_metadata.wasm"
 ];
 
-/// What is there.
+/// The plugins that were found, inside the binary and on disk.
 #[derive(Default)]
-pub struct Shelf {
+pub struct Discovered {
     /// Each has a name of its own.
     pub builds: Vec<Build>,
     /// A report of each plugin that could not be read.
-    pub broken: Vec<v1::Plugin>,
+    pub broken: Vec<Report>,
 }
 
-impl Shelf {
+impl Discovered {
     /// Reads every plugin's files. Of those on disk it keeps only the packages.
     pub fn read(config: &Config, data_dir: &DataDir) -> Result<Self, TomlError> {
-        let mut shelf = Self::default();
-        shelf.builds.push(Build::embedded(
+        let mut discovered = Self::default();
+        discovered.builds.push(Build::embedded(
             Origin::Builtin,
             include_bytes!("../../bundled/builtin.toml"),
             &[],
         )?);
         for (folder, origin) in folders(config, data_dir) {
             let unique = |build: Build| {
-                let Some(first) = shelf.build(build.package.name()) else { return Ok(Some(build)) };
+                let Some(first) = discovered.build(build.package.name()) else { return Ok(Some(build)) };
                 let Origin::Found(first) = &first.package.origin else {
                     let hidden = printable(&folder.to_string_lossy());
                     tracing::warn!("the plugin in {hidden} is hidden by an installed one of its name");
@@ -78,21 +85,21 @@ impl Shelf {
                 })
             };
             match read_package(&folder, &origin).and_then(unique) {
-                Ok(build) => shelf.builds.extend(build),
-                Err(broken) => shelf.broken.push(describe_broken(&origin, broken)),
+                Ok(build) => discovered.builds.extend(build),
+                Err(broken) => discovered.broken.push(Report::of_broken(&origin, broken)),
             }
         }
         let scenes = (Origin::Builtin, &include_bytes!("../../bundled/scene-detection.toml")[..], &[][..]);
         for (origin, manifest, module) in
-            BUNDLED.iter().map(|&(manifest, module)| (Origin::Bundled, manifest, module)).chain([scenes])
+            BUNDLED.iter().map(|it| (Origin::Bundled, it.manifest, it.module)).chain([scenes])
         {
             let build = Build::embedded(origin, manifest, module)?;
             let name = build.package.name();
-            if shelf.build(name).is_none() && shelf.broken.iter().all(|it| it.id != name) {
-                shelf.builds.push(build);
+            if discovered.build(name).is_none() && discovered.broken.iter().all(|it| it.id != name) {
+                discovered.builds.push(build);
             }
         }
-        Ok(shelf)
+        Ok(discovered)
     }
 
     /// The build of this name.
@@ -107,7 +114,11 @@ impl Shelf {
     }
 }
 
-/// Changes whenever a plugin's files do, without reading the modules.
+pub(super) fn bundled_module(name: &str) -> Option<&'static [u8]> {
+    BUNDLED.iter().find(|it| it.name == name).map(|it| it.module)
+}
+
+/// Returns a number that changes whenever a plugin's files do, without reading the modules.
 pub fn fingerprint(config: &Config, data_dir: &DataDir) -> i64 {
     let mut stamps = Vec::new();
     for (folder, _) in folders(config, data_dir) {
@@ -123,7 +134,7 @@ pub fn fingerprint(config: &Config, data_dir: &DataDir) -> i64 {
             stamps.push((rustix::fs::stat(&file).ok().as_ref().map(Stamp::from), file));
         }
     }
-    crate::hash(format!("{stamps:?}").as_bytes())
+    mediacell_store::short_hash(format!("{stamps:?}").as_bytes())
 }
 
 /// Fails unless these builds fit the quota of installed plugins, in the place of those that have their names. What is
@@ -180,7 +191,7 @@ fn folders(config: &Config, data_dir: &DataDir) -> impl Iterator<Item = (PathBuf
 
 fn plugin_folders(parent: &Path) -> Vec<PathBuf> {
     let entries = parent.read_dir().inspect_err(|error| {
-        crate::shortage::note(error);
+        crate::meter::shortage::note(error);
         if error.kind() != ErrorKind::NotFound {
             tracing::warn!("cannot list the plugins in {}: {error}", printable(&parent.to_string_lossy()));
         }

@@ -5,8 +5,9 @@ use serde::{Deserialize, Serialize};
 macro_rules! kinds {
     ($($kind:ident: [$($function:literal),*], $permission:literal;)*) => {
         /// What a plugin does.
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
-        #[serde(rename_all = "snake_case")]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum, strum::Display, strum::EnumString)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
         #[value(rename_all = "snake_case")]
         pub enum Kind { $(#[doc = $permission] $kind,)* }
 

@@ -4,12 +4,10 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use futures_util::future::join_all;
-use mediacell_proto::v1;
 use serde_json::{Value, json};
 
 use super::permissions::Permissions;
-use super::{BUILTIN, Kind, Package, Plugin, Settings, State, report};
-use crate::text::word;
+use super::{BUILTIN, Kind, Package, Plugin, Report, Settings, State};
 
 /// A tenant's plugins at one moment. A change makes another, which shares those that it does not touch.
 #[derive(Default)]
@@ -17,16 +15,16 @@ pub struct Loaded {
     /// In the order in which pipelines ask them. The built-in readers are always among them.
     pub(super) running: Vec<Arc<Plugin>>,
     /// The disabled, the rejected, and those that tripped before this load.
-    pub(super) others: Vec<v1::Plugin>,
+    pub(super) others: Vec<Report>,
     /// Of every plugin whose files could be read.
     pub(super) packages: BTreeMap<String, (Arc<Package>, Settings)>,
     /// For each plugin that runs an earlier build, the report of the one that was refused.
-    pub(super) refused: BTreeMap<String, v1::Plugin>,
+    pub(super) refused: BTreeMap<String, Report>,
 }
 
 impl Loaded {
     /// Every plugin, by name.
-    pub fn reports(&self) -> Vec<v1::Plugin> {
+    pub fn reports(&self) -> Vec<Report> {
         let running = self.running.iter().map(|plugin| self.report_of_running(plugin));
         let mut reports: Vec<_> = running.chain(self.others.clone()).collect();
         reports.sort_by(|a, b| a.id.cmp(&b.id));
@@ -34,22 +32,15 @@ impl Loaded {
     }
 
     /// The plugin of this name. Of two, the one that could be read.
-    pub fn report(&self, name: &str) -> Option<v1::Plugin> {
+    pub fn report(&self, name: &str) -> Option<Report> {
         let running = self.running(name).map(|plugin| self.report_of_running(plugin));
         running.or_else(|| self.others.iter().find(|plugin| plugin.id == name).cloned())
     }
 
-    fn report_of_running(&self, plugin: &Plugin) -> v1::Plugin {
-        let mut report = report::with_build(plugin.report(), &plugin.package);
-        if let Some(update) = self.refused.get(plugin.name()).cloned() {
-            report.update_refused = update.reason;
-            report.awaits_approval = update.awaits_approval;
-            // While the files on disk cannot be read, enabling restarts the build that runs.
-            if update.build.is_some() {
-                report.build = update.build;
-                report.build_version = update.build_version;
-                report.build_permissions = update.build_permissions;
-            }
+    fn report_of_running(&self, plugin: &Plugin) -> Report {
+        let mut report = plugin.report();
+        if let Some(update) = self.refused.get(plugin.name()) {
+            report.add_refused_update(update.clone());
         }
         report
     }
@@ -86,12 +77,11 @@ impl Loaded {
 
     /// The names of all that are not disabled and may be of a `wanted` kind, in the order in which they are asked.
     pub fn order(&self, wanted: impl Fn(Kind) -> bool) -> Vec<String> {
-        let kinds: Vec<_> = Kind::ALL.iter().filter(|kind| wanted(**kind)).map(word).collect();
         let mut reports = self.reports();
         reports.dedup_by(|later, earlier| later.id == earlier.id);
         // A manifest that cannot be read names no kind, and a typing error should cost a library nothing.
-        reports.retain(|it| it.kind.is_empty() || it.kind.iter().any(|kind| kinds.contains(kind)));
-        reports.retain(|plugin| !State::Disabled.holds_for(plugin));
+        reports.retain(|it| it.kinds.is_empty() || it.kinds.iter().copied().any(&wanted));
+        reports.retain(|plugin| plugin.state != State::Disabled);
         reports.sort_by_key(rank);
         reports.into_iter().map(|plugin| plugin.id).collect()
     }
@@ -103,6 +93,6 @@ impl Loaded {
     }
 }
 
-pub(super) fn rank(plugin: &v1::Plugin) -> (u32, bool, String) {
+pub(super) fn rank(plugin: &Report) -> (u32, bool, String) {
     (plugin.priority.unwrap_or(u32::MAX), plugin.id != BUILTIN, plugin.id.clone())
 }

@@ -5,17 +5,16 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use futures_util::future::join_all;
-use mediacell_proto::v1;
 
-use super::discovery::Shelf;
+use super::discovery::Discovered;
+use super::launch_key::LaunchKey;
 use super::launcher::Launcher;
 use super::package::{Build, Origin, Package};
-use super::report::{self, State};
-use super::terms::Terms;
-use super::{BUILTIN, Customer, Loaded, Permissions, Plugin, dependencies, loaded};
+use super::report::{Report, State};
+use super::{BUILTIN, Loaded, Permissions, Plugin, TenantContext, dependencies, loaded};
 use crate::config::Config;
 use crate::error::{Code, Result};
-use crate::shortage::Lookout;
+use crate::meter::shortage::ShortageGuard;
 use crate::text::{nearest, printable};
 
 /// Which running plugins a load touches. One that starts anew has its circuit breaker closed.
@@ -62,7 +61,7 @@ pub struct Loader<'a> {
     /// Starts each.
     pub launcher: &'a Launcher,
     /// For whom.
-    pub customer: &'a Customer<'a>,
+    pub context: &'a TenantContext<'a>,
     /// What to touch.
     pub scope: &'a Scope,
 }
@@ -71,13 +70,13 @@ impl Loader<'_> {
     /// The plugins that should follow `previous`. It fails when the built-in readers cannot run, and
     /// when a shortage of the host's may be why a plugin is absent or rejected.
     pub async fn load(&self, previous: &Loaded) -> Result<Loaded> {
-        let lookout = Lookout::post();
+        let shortages = ShortageGuard::new();
         let short = || {
             Code::Unavailable
                 .because("the server is short of open files, memory or processes to load plugins")
         };
-        let mut found = Shelf::read(&self.customer.config, &self.launcher.data_dir)?;
-        if lookout.saw_any() {
+        let mut found = Discovered::read(&self.context.config, &self.launcher.data_dir)?;
+        if shortages.saw_any() {
             return Err(short());
         }
         if let Scope::Trial(build) = self.scope {
@@ -93,12 +92,12 @@ impl Loader<'_> {
         let (mut started, mut displaced) = (previous.running.clone(), BTreeMap::new());
         loop {
             let loaded = self.assemble(&found, &started).await;
-            if lookout.saw_any() && loaded.others.iter().any(|it| State::Rejected.holds_for(it)) {
+            if shortages.saw_any() && loaded.others.iter().any(|it| it.state == State::Rejected) {
                 return Err(short());
             }
             let has_failed = |old: &&Arc<Plugin>| {
                 let is_new = loaded.package(old.name()).is_some_and(|it| !Arc::ptr_eq(it, &old.package));
-                is_new && loaded.report(old.name()).is_some_and(|it| State::Rejected.holds_for(&it))
+                is_new && loaded.report(old.name()).is_some_and(|it| it.state == State::Rejected)
             };
             let failed: Vec<_> = previous.running.iter().filter(has_failed).collect();
             if failed.is_empty() && !self.step_back(&loaded, &mut found, &mut refused, &mut displaced) {
@@ -117,12 +116,12 @@ impl Loader<'_> {
     fn step_back(
         &self,
         loaded: &Loaded,
-        found: &mut Shelf,
-        refused: &mut BTreeMap<String, v1::Plugin>,
+        found: &mut Discovered,
+        refused: &mut BTreeMap<String, Report>,
         displaced: &mut BTreeMap<String, Option<Build>>,
     ) -> bool {
         // The earliest first, since it may be why the others failed.
-        for report in loaded.others.iter().rev().filter(|it| State::Rejected.holds_for(it)) {
+        for report in loaded.others.iter().rev().filter(|it| it.state == State::Rejected) {
             let name = &report.id;
             if let Some(update) = displaced.get_mut(name) {
                 let Some(update) = update.take() else { continue };
@@ -148,12 +147,11 @@ impl Loader<'_> {
     }
 
     /// Puts back the running builds that this load leaves alone, or whose files are now unreadable.
-    fn keep_running(&self, found: &mut Shelf, previous: &Loaded) -> BTreeMap<String, v1::Plugin> {
+    fn keep_running(&self, found: &mut Discovered, previous: &Loaded) -> BTreeMap<String, Report> {
         let mut refused = BTreeMap::new();
         for Plugin { package: old, .. } in previous.running.iter().map(AsRef::as_ref) {
-            let (name, folder) =
-                (old.name(), old.origin.folder().map(|it| it.to_string_lossy().into_owned()));
-            let broken = found.broken.extract_if(.., |it| it.path == folder).next();
+            let name = old.name();
+            let broken = found.broken.extract_if(.., |it| it.origin.folder() == old.origin.folder()).next();
             let new = found.build(name).map(|build| &build.package);
             if self.scope.only().is_some_and(|only| only != name) {
                 refused.extend(previous.refused.get(name).map(|report| (name.into(), report.clone())));
@@ -167,16 +165,16 @@ impl Loader<'_> {
         refused
     }
 
-    async fn assemble(&self, found: &Shelf, started: &[Arc<Plugin>]) -> Loaded {
+    async fn assemble(&self, found: &Discovered, started: &[Arc<Plugin>]) -> Loaded {
         let mut loaded = Loaded::default();
         for Build { package, .. } in &found.builds {
             loaded
                 .packages
-                .insert(package.name().into(), (Arc::clone(package), self.customer.settings(package)));
+                .insert(package.name().into(), (Arc::clone(package), self.context.settings(package)));
         }
         let (mut pending, disabled): (Vec<_>, _) =
-            found.builds.iter().cloned().partition(|build| self.customer.wants(&build.package));
-        loaded.others.extend(disabled.iter().map(|build| describe(&build.package, State::Disabled, None)));
+            found.builds.iter().cloned().partition(|build| self.context.wants(&build.package));
+        loaded.others.extend(disabled.iter().map(|build| Report::of(&build.package, State::Disabled, None)));
         loaded.others.extend(found.broken.clone());
         while !pending.is_empty() {
             let wave = dependencies::next_wave(&mut pending, &loaded);
@@ -200,13 +198,14 @@ impl Loader<'_> {
         dependencies: Result<(), String>,
         loaded: &Loaded,
         started: &[Arc<Plugin>],
-    ) -> Result<Arc<Plugin>, Box<v1::Plugin>> {
+    ) -> Result<Arc<Plugin>, Box<Report>> {
         let (package, name) = (&build.package, build.package.name());
-        let reject = |reason| Box::new(describe(package, State::Rejected, Some(reason)));
+        let reject = |reason| Box::new(Report::of(package, State::Rejected, Some(reason)));
         let settings = &loaded.packages[name].1;
-        dependencies.and_then(|()| Launcher::admit(package, &self.customer.config)).map_err(reject)?;
+        dependencies.map_err(reject)?;
+        Launcher::admit(package, &self.context.config).map_err(|error| reject(error.to_string()))?;
         settings.fault.clone().map_or(Ok(()), Err).map_err(reject)?;
-        let awaits_approval = self.customer.unapproved(package);
+        let awaits_approval = self.context.unapproved(package);
         if !awaits_approval.is_empty() {
             let (version, more) = (&package.manifest.plugin.version, awaits_approval.join("; "));
             let reason = format!(
@@ -214,53 +213,54 @@ impl Loader<'_> {
                  Approve it with `mediacell plugin enable {name} --build {}`",
                 package.digest
             );
-            return Err(Box::new(v1::Plugin { awaits_approval, ..*reject(reason) }));
+            return Err(Box::new(Report { awaits_approval, ..*reject(reason) }));
         }
-        let terms = Terms::new(package, settings, self.customer);
-        if let Some(same) = started.iter().find(|it| Arc::ptr_eq(&it.package, package) && it.terms == terms) {
+        let launch_key = LaunchKey::new(package, settings, self.context);
+        if let Some(same) =
+            started.iter().find(|it| Arc::ptr_eq(&it.package, package) && it.launch_key == launch_key)
+        {
             return Ok(Arc::clone(same));
         }
-        let journal = (self.customer.journal)(name);
-        let figures = journal.figures();
-        let retry_at = figures.retry_at(self.customer.config.plugins.retry_tripped_secs.duration());
+        let log = (self.context.log)(name);
+        let stats = log.stats();
+        let retry_at = stats.retry_at(self.context.config.plugins.retry_tripped_secs.duration());
         let mut on_trial = None;
-        match figures.tripped {
+        match stats.tripped {
             // If it trips again before it has answered a call, its next pause is longer.
-            Some((build, reason)) if build == terms.build && retry_at <= crate::clock::now() => {
+            Some((build, reason))
+                if build == launch_key.build && retry_at <= mediacell_store::clock::now() =>
+            {
                 on_trial = Some((build, reason));
-                journal.update(|figures| figures.tripped = None);
+                log.update(|stats| stats.tripped = None);
             }
-            Some((build, reason)) if build == terms.build && !self.scope.restarts(name) => {
-                return Err(Box::new(describe(package, State::Tripped, Some(reason))));
+            Some((build, reason)) if build == launch_key.build && !self.scope.restarts(name) => {
+                return Err(Box::new(Report::of(package, State::Tripped, Some(reason))));
             }
-            Some(_) => journal.update(|figures| (figures.tripped, figures.trips) = (None, 0)),
+            Some(_) => log.update(|stats| (stats.tripped, stats.trips) = (None, 0)),
             None => {}
         }
-        let started = self.launcher.start(&build, settings, terms, self.customer).await;
+        let started = self.launcher.start(&build, settings, launch_key, self.context).await;
         if let Some((build, reason)) = on_trial.filter(|_| started.is_err()) {
-            journal.update(|figures| figures.trip(build, reason));
+            log.update(|stats| stats.trip(build, reason));
         }
-        started.map(Arc::new).map_err(reject)
+        started.map(Arc::new).map_err(|error| reject(error.to_string()))
     }
 
     fn finish(&self, mut loaded: Loaded) -> Result<Loaded> {
         if loaded.running(BUILTIN).is_none() {
             let why = loaded.report(BUILTIN).and_then(|report| report.reason).unwrap_or_default();
-            return Err(Code::Unavailable.because(format!("the built-in readers cannot run: {why}")));
+            let hint = if self.context.config.sandbox.require { " (sandbox.require is set)" } else { "" };
+            return Err(Code::Unavailable.because(format!("the built-in readers cannot run: {why}{hint}")));
         }
         loaded.running.sort_by_cached_key(|plugin| loaded::rank(&plugin.report()));
         if self.scope.only().is_none() {
-            warn_of_stray_settings(&self.customer.config, &loaded.reports());
+            warn_of_stray_settings(&self.context.config, &loaded.reports());
         }
         Ok(loaded)
     }
 }
 
-fn describe(package: &Package, state: State, reason: Option<String>) -> v1::Plugin {
-    report::with_build(report::describe(&package.manifest, &package.origin, state, reason), package)
-}
-
-fn warn_of_stray_settings(config: &Config, plugins: &[v1::Plugin]) {
+fn warn_of_stray_settings(config: &Config, plugins: &[Report]) {
     let settings = &config.plugins.settings;
     for name in settings.keys().filter(|name| plugins.iter().all(|plugin| plugin.id != **name)) {
         let right = nearest(name, plugins.iter().map(|plugin| plugin.id.as_str())).unwrap_or(BUILTIN);

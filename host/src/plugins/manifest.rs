@@ -10,9 +10,9 @@ use toml::Spanned;
 use super::Kind;
 use super::settings::Setting;
 use crate::broker::LibraryAccess;
+use crate::config::toml_file::{TomlError, TomlFile};
 use crate::config::values::{Between, GrantPath, Megabytes, Seconds};
 use crate::text::is_identifier;
-use crate::toml_file::{TomlError, TomlFile};
 
 pub const FILE_NAME: &str = "plugin.toml";
 const API: (u32, u32) = (1, 0);

@@ -6,13 +6,14 @@ use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
 use bytes::Bytes;
-use mediacell_proto::limits::MIB;
+use mediacell_supervisor::ModuleHash;
+use mediacell_supervisor::limits::MIB;
+use mediacell_ui::Ui;
 
 use super::manifest::{self, Manifest};
 use super::signature;
+use crate::config::toml_file::{self, TomlError, TomlFile};
 use crate::files;
-use crate::toml_file::{self, TomlError, TomlFile};
-use crate::ui::Ui;
 
 const MAX_MODULE_BYTES: usize = 64 * MIB;
 /// Of all the files of pages and widgets.
@@ -32,7 +33,7 @@ pub struct Package {
     /// Its pages and widgets.
     pub ui: Ui,
     /// Absent for the built-in readers, and for a plugin that is only pages.
-    pub(super) module_hash: Option<blake3::Hash>,
+    pub(super) module_hash: Option<ModuleHash>,
     pub(super) signature: Result<ed25519_dalek::Signature, String>,
 }
 
@@ -46,7 +47,8 @@ pub struct Build {
 }
 
 /// Where a plugin comes from.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, strum::Display)]
+#[strum(serialize_all = "snake_case")]
 pub enum Origin {
     /// It is native code.
     Builtin,
@@ -64,6 +66,14 @@ pub struct Broken {
     pub manifest: Option<Box<Manifest>>,
     /// What is wrong.
     pub reason: String,
+}
+
+/// What could be read of a plugin's files.
+struct Salvaged {
+    build: Option<Build>,
+    /// The places where the manifest is not TOML, or has a key or type that it should not.
+    shape_faults: Vec<String>,
+    other_faults: Vec<String>,
 }
 
 impl Origin {
@@ -110,15 +120,15 @@ impl Build {
     /// Reads the plugin in `folder`.
     pub fn read(folder: &Path, origin: impl FnOnce(&str) -> Origin) -> Result<Self, Broken> {
         Self::gather(folder, origin, |name, limit| {
-            read_inside(folder, name, limit).inspect_err(crate::shortage::note)
+            read_inside(folder, name, limit).inspect_err(crate::meter::shortage::note)
         })
     }
 
-    /// As much as can be read of the plugin in `folder`, and every fault.
+    /// Reads as much as it can of the plugin in `folder`, and returns every fault too.
     pub fn salvage(folder: &Path, origin: Origin) -> (Option<Self>, Vec<String>) {
-        let (build, shape, others) =
+        let Salvaged { build, shape_faults, other_faults } =
             Self::collect(folder, |_| origin, |name, limit| read_inside(folder, name, limit));
-        (build, [shape, others].concat())
+        (build, [shape_faults, other_faults].concat())
     }
 
     /// Reads a plugin through `read`, which takes a file's name and size limit. Errors name `place`.
@@ -127,37 +137,39 @@ impl Build {
         origin: impl FnOnce(&str) -> Origin,
         read: impl Fn(&Path, usize) -> io::Result<Bytes>,
     ) -> Result<Self, Broken> {
-        match Self::collect(place, origin, read) {
-            (Some(build), shape, others) if shape.is_empty() && others.is_empty() => Ok(build),
-            (build, shape, others) => {
+        let Salvaged { build, shape_faults, other_faults } = Self::collect(place, origin, read);
+        match build {
+            Some(build) if shape_faults.is_empty() && other_faults.is_empty() => Ok(build),
+            build => {
                 let package =
-                    build.filter(|_| shape.is_empty()).and_then(|build| Arc::into_inner(build.package));
-                let reason =
-                    shape.into_iter().chain(others).take(FAULTS_IN_A_REASON).collect::<Vec<_>>().join("; ");
-                Err(Broken { manifest: package.map(|it| Box::new(it.manifest)), reason })
+                    build.filter(|_| shape_faults.is_empty()).and_then(|it| Arc::into_inner(it.package));
+                let faults: Vec<_> =
+                    shape_faults.into_iter().chain(other_faults).take(FAULTS_IN_A_REASON).collect();
+                Err(Broken { manifest: package.map(|it| Box::new(it.manifest)), reason: faults.join("; ") })
             }
         }
     }
 
-    /// Also gives the faults in the manifest's shape, and all others. A file that cannot be read counts as empty.
+    /// Reads past every fault. A file that cannot be read counts as empty.
     fn collect(
         place: &Path,
         origin: impl FnOnce(&str) -> Origin,
         read: impl Fn(&Path, usize) -> io::Result<Bytes>,
-    ) -> (Option<Self>, Vec<String>, Vec<String>) {
-        let (path, words) = (place.join(manifest::FILE_NAME), |faults: Vec<TomlError>| {
-            faults.iter().map(ToString::to_string).collect()
-        });
+    ) -> Salvaged {
+        let path = place.join(manifest::FILE_NAME);
+        let words = |faults: Vec<TomlError>| faults.iter().map(ToString::to_string).collect();
+        let unreadable = |shape_faults| Salvaged { build: None, shape_faults, other_faults: Vec::new() };
         let text = match read(manifest::FILE_NAME.as_ref(), toml_file::MAX_BYTES) {
             Ok(text) => text,
             Err(error) => {
-                return (None, vec![format!("cannot read {}: {error}", path.display())], Vec::new());
+                return unreadable(vec![format!("cannot read {}: {error}", path.display())]);
             }
         };
         let (manifest, shape) =
             TomlFile::decode(&path, &text).map_or_else(|error| (None, vec![error]), Manifest::salvage);
-        let Some(manifest) = manifest else { return (None, words(shape), Vec::new()) };
-        let (mut others, mut files) = (manifest.faults(), BTreeMap::new());
+        let Some(manifest) = manifest else { return unreadable(words(shape)) };
+        let mut others = manifest.faults();
+        let mut files = BTreeMap::new();
         let mut pages_bytes = 0;
         for (count, named) in manifest.named_files().enumerate() {
             let name = named.get_ref();
@@ -192,7 +204,8 @@ impl Build {
             super::pages::read(&manifest, &files)
         };
         let ui = ui.map_err(|faults| others.extend(faults)).unwrap_or_default();
-        (Some(Self::new(manifest, origin, ui, text, files, signature)), words(shape), others)
+        let build = Some(Self::new(manifest, origin, ui, text, files, signature));
+        Salvaged { build, shape_faults: words(shape), other_faults: others }
     }
 
     /// A build without its files, for a plugin whose module is probably compiled already.
@@ -216,10 +229,13 @@ impl Build {
         if let Some(bytes) = self.files.get(name) {
             return Ok(bytes.clone());
         }
-        let bytes = read_inside(origin.folder().ok_or("the module is gone")?, name, MAX_MODULE_BYTES)
-            .inspect_err(crate::shortage::note)
+        let Some(folder) = origin.folder() else {
+            return Ok(super::discovery::bundled_module(manifest.name()).ok_or("the module is gone")?.into());
+        };
+        let bytes = read_inside(folder, name, MAX_MODULE_BYTES)
+            .inspect_err(crate::meter::shortage::note)
             .map_err(|error| format!("cannot read {}: {error}", name.display()))?;
-        if Some(blake3::hash(&bytes)) != *module_hash {
+        if Some(ModuleHash::of(&bytes)) != *module_hash {
             return Err(format!("{} changed while the plugin was being loaded; reload it", name.display()));
         }
         Ok(bytes)
@@ -243,7 +259,8 @@ impl Build {
         }
         files.insert(manifest::FILE_NAME.into(), text);
         files.extend(signature.as_ref().ok().map(|bytes| (signature::FILE_NAME.into(), bytes.clone())));
-        let (module_hash, signature) = (manifest.module().map(|_| hashes[0]), signature::parse(signature));
+        let module_hash = manifest.module().map(|_| ModuleHash(hashes[0].into()));
+        let signature = signature::parse(signature);
         Self {
             package: Arc::new(Package {
                 manifest,

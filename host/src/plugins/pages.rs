@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use bytes::Bytes;
+use mediacell_ui::{Budget, ParseRefusal, Ui};
 use serde::Deserialize;
 use serde_json::Value;
 
 use super::Kind;
 use super::manifest::Manifest;
 use crate::json::{self, ParseError};
-use crate::ui::{Budget, Ui};
 
 /// The memory that all of a plugin's pages and widgets may take as trees. Each tenant's load keeps them.
 const TREE_BYTES: usize = 16 << 20;
@@ -38,7 +38,7 @@ pub fn read(manifest: &Manifest, files: &BTreeMap<PathBuf, Bytes>) -> Result<Ui,
             manifest.error(&manifest.plugin.kind, "kind: pages and widgets need \"ui_page\"").to_string(),
         );
     }
-    let budget = Budget::new(TREE_BYTES);
+    let budget = Budget::new(TREE_BYTES, &ThreadMeter);
     let mut is_too_large = false;
     for entries in [&mut pages, &mut widgets] {
         entries.retain_mut(|entry| {
@@ -67,7 +67,33 @@ pub fn read(manifest: &Manifest, files: &BTreeMap<PathBuf, Bytes>) -> Result<Ui,
     match Ui::parse(manifest.name(), &pages, &widgets) {
         Ok(ui) if faults.is_empty() => Ok(ui),
         outcome => {
-            Err(faults.into_iter().chain(outcome.err().iter().flatten().map(ToString::to_string)).collect())
+            faults.extend(
+                outcome.err().iter().flatten().map(|error| crate::text::printable(&error.to_string())),
+            );
+            Err(faults)
         }
     }
+}
+
+/// Charges a page's work to the party whose turn the thread is running.
+#[derive(Debug)]
+struct ThreadMeter;
+
+impl mediacell_ui::Meter for ThreadMeter {
+    fn charge(&self, bytes: usize) -> Result<(), String> {
+        crate::meter::charge(bytes).map_err(|exhausted| exhausted.to_string())
+    }
+
+    fn parse(&self, text: &[u8], limit: usize) -> Result<Value, ParseRefusal> {
+        json::parse_within(text, limit).map_err(|error| match error {
+            ParseError::Invalid(error) => ParseRefusal::Invalid(error),
+            ParseError::TooLarge(_) => ParseRefusal::TooLarge,
+            ParseError::Exhausted(exhausted) => ParseRefusal::Exhausted(exhausted.to_string()),
+        })
+    }
+}
+
+/// Returns the budget for showing one page or widget.
+pub fn page_budget() -> Budget {
+    Budget::new(mediacell_ui::limits::COST, &ThreadMeter)
 }

@@ -17,7 +17,6 @@ const DEFAULT_CPU_SECS: u32 = 60;
 /// It is stored with the tenant's choices. The default is nothing at all.
 #[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-#[expect(missing_docs, reason = "as in the manifest")]
 pub struct Permissions {
     kinds: Vec<Kind>,
     /// `None` without the network, and empty for any host.

@@ -5,22 +5,26 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use mediacell_proto::v1;
+use mediacell_store::library::{Problem, ProblemKind};
+use mediacell_supervisor::{Breaker, CallError, CallOutcome, Reply};
 use parking_lot::Mutex;
 use serde::de::DeserializeOwned;
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
-use super::offers::Offers;
-use super::report::{self, State};
-use super::terms::Terms;
-use super::{Answer, BUILTIN, Kind, Package, Setback, crash_request, interpret, parse_reply};
+use super::exports::Exports;
+use super::launch_key::LaunchKey;
+use super::observer::PluginObserver;
+use super::report::{Report, State};
+use super::workers::Workers;
+use super::{
+    BUILTIN, Call, CallResult, Kind, Package, PluginError, PluginLog, crash_request, interpret, parse_reply,
+};
 use crate::broker::LibraryAccess;
 use crate::config::{self, LogLevel, Timeouts};
 use crate::json::{self, Object};
-use crate::meter::{self, Lease};
-use crate::problem::{Problem, ProblemKind};
-use crate::supervisor::{Breaker, Call, CallError, Journal, Outcome, Owner, Pool, Reply};
-use crate::text::{printable, word};
+use crate::meter::{self, Lease, Meter};
+use crate::text::printable;
 
 /// Calls that users wait for at once.
 const MAX_WAITING: usize = 256;
@@ -32,13 +36,15 @@ pub struct Plugin {
     /// Its files.
     pub package: Arc<Package>,
     /// What it said that it can do.
-    pub offers: Offers,
+    pub exports: Exports,
     /// As they were configured when it started.
     pub timeouts: Timeouts,
-    pub(super) terms: Terms,
-    owner: Owner,
+    pub(super) launch_key: LaunchKey,
     digest: String,
-    pool: Pool,
+    workers: Workers,
+    observer: Arc<PluginObserver>,
+    /// The host's work for the plugin counts against this.
+    meter: Arc<Meter>,
     breaker: Mutex<Breaker>,
     tripped_by: OnceLock<String>,
     tripping: CancellationToken,
@@ -47,24 +53,29 @@ pub struct Plugin {
     serving: Semaphore,
 }
 
+/// What the launcher has made of a build.
+pub(super) struct PluginParts {
+    pub package: Arc<Package>,
+    pub launch_key: LaunchKey,
+    pub digest: String,
+    pub exports: Exports,
+    pub workers: Workers,
+    pub observer: Arc<PluginObserver>,
+    pub meter: Arc<Meter>,
+}
+
 impl Plugin {
-    pub(super) fn new(
-        owner: Owner,
-        package: Arc<Package>,
-        terms: Terms,
-        digest: String,
-        offers: Offers,
-        pool: Pool,
-        rules: &config::Plugins,
-    ) -> Self {
+    pub(super) fn new(parts: PluginParts, rules: &config::Plugins) -> Self {
+        let PluginParts { package, launch_key, digest, exports, workers, observer, meter } = parts;
         Self {
             package,
-            offers,
+            exports,
             timeouts: rules.timeouts.clone(),
-            terms,
-            owner,
+            launch_key,
             digest,
-            pool,
+            workers,
+            observer,
+            meter,
             breaker: Breaker::new(rules.max_consecutive_failures.get()).into(),
             tripped_by: OnceLock::new(),
             tripping: CancellationToken::new(),
@@ -75,7 +86,7 @@ impl Plugin {
 
     /// The manifest's name.
     pub fn name(&self) -> &str {
-        &self.owner.plugin
+        self.package.name()
     }
 
     /// Changes whenever the plugin or its settings do.
@@ -110,23 +121,23 @@ impl Plugin {
 
     /// Runs `work` on so many bytes of JSON for or from the plugin, without holding up the runtime.
     pub async fn compute<T>(&self, bytes: usize, work: impl FnOnce() -> T) -> T {
-        self.pool.meter().compute(bytes, work).await
+        self.meter.compute(bytes, work).await
     }
 
     /// Its log and figures.
-    pub fn journal(&self) -> &Journal {
-        self.pool.journal()
+    pub fn log(&self) -> &PluginLog {
+        &self.observer.log
     }
 
     /// Its description and present state.
-    pub fn report(&self) -> v1::Plugin {
+    pub fn report(&self) -> Report {
         let state = if self.is_tripped() { State::Tripped } else { State::Enabled };
-        report::describe(&self.package.manifest, &self.package.origin, state, self.tripped_by.get().cloned())
+        Report::of(&self.package, state, self.tripped_by.get().cloned())
     }
 
     /// A problem of this plugin's.
-    pub fn problem(&self, setback: &Setback) -> Problem {
-        Problem { plugin: self.name().into(), kind: setback.kind(), message: setback.to_string() }
+    pub fn problem(&self, error: &PluginError) -> Problem {
+        Problem { plugin: self.name().into(), kind: error.kind(), message: error.to_string() }
     }
 
     /// Makes a call, and has `check` read the reply and the output file. Whatever goes wrong is logged and counted.
@@ -134,32 +145,40 @@ impl Plugin {
         &self,
         call: Call,
         check: impl FnOnce(&str, Bytes) -> Result<T, String>,
-    ) -> Answer<T> {
-        let (function, path) =
-            (call.function.clone(), call.subject.as_ref().map(|subject| subject.path.clone()));
+    ) -> CallResult<T> {
+        let function = call.function.clone();
+        let path = call.input.as_ref().map(|input| input.path.clone());
         let request = call.request.clone().unwrap_or_default();
-        let concerns_breaker = !call.is_on_demand && self.name() != BUILTIN;
-        let outcome = self.pool.call(call).await;
+        let concerns_breaker = !call.context.is_on_demand && self.name() != BUILTIN;
+        let outcome = self.workers.call(call).await;
         let value = self.interpret(&function, outcome.reply, check).await;
-        let denied =
-            outcome.denied.map(|what| self.problem(&Setback::Failed(ProblemKind::SandboxViolation, what)));
+        let denied = outcome.denied.map(|message| Problem {
+            plugin: self.name().into(),
+            kind: ProblemKind::SandboxViolation,
+            message,
+        });
         let failed =
-            value.as_ref().err().filter(|it| !matches!(it, Setback::Stopped)).map(|it| self.problem(it));
+            value.as_ref().err().filter(|it| !matches!(it, PluginError::Stopped)).map(|it| self.problem(it));
         for problem in denied.iter().chain(&failed) {
-            self.log(&function, path.as_deref(), problem);
+            self.log_problem(&function, path.as_deref(), problem);
         }
         match &value {
             Ok(_) if concerns_breaker => self.count_success(),
-            Err(Setback::Failed(kind, message)) => {
-                let (time, kind) = (crate::clock::format(crate::clock::now()), word(kind));
-                let crash = v1::Crash { time, function, kind, message: message.clone(), file: path };
+            Err(error @ PluginError::Fault(_)) => {
+                let crash = v1::Crash {
+                    time: mediacell_store::clock::format(mediacell_store::clock::now()),
+                    function,
+                    kind: error.kind().to_string(),
+                    message: error.to_string(),
+                    file: path,
+                };
                 let request = self.compute(request.len(), || crash_request::abridge(&request)).await;
-                self.journal().report(self.crash_report(crash.clone(), request, &outcome.usage.backtrace));
+                self.log().report(self.crash_report(crash.clone(), request, outcome.usage.backtrace));
                 self.count_failure(crash, concerns_breaker);
             }
             _ => {}
         }
-        Answer { value, denied }
+        CallResult { value, denied }
     }
 
     /// Makes a call whose reply is a `T` that `check` accepts.
@@ -167,7 +186,7 @@ impl Plugin {
         &self,
         call: Call,
         check: impl FnOnce(T) -> Result<Checked, String>,
-    ) -> Result<Checked, Setback> {
+    ) -> Result<Checked, PluginError> {
         self.ask(call, |reply, _| check(parse_reply(reply)?)).await.value
     }
 
@@ -175,22 +194,25 @@ impl Plugin {
     /// user leaves.
     pub async fn serve<T: DeserializeOwned + 'static, Checked: Send + 'static>(
         self: &Arc<Self>,
-        call: Call,
+        mut call: Call,
         check: fn(T) -> Result<Checked, String>,
-    ) -> Result<Checked, Setback> {
+    ) -> Result<Checked, PluginError> {
         let busy =
-            || Setback::Unavailable(format!("it has reached its limit of {MAX_WAITING} waiting calls"));
-        let late = || Setback::Unavailable("the call has reached its time limit behind others".into());
-        let call = Call { is_on_demand: true, ..call };
+            || PluginError::Unavailable(format!("it has reached its limit of {MAX_WAITING} waiting calls"));
+        let late = || PluginError::Unavailable("the call has reached its time limit behind others".into());
+        call.context.is_on_demand = true;
         // The request may outlast its caller, and counts against that caller until the end.
         let lease = meter::lease(call.request.as_ref().map_or(0, Bytes::len));
-        let seat = Arc::clone(&self.waiting).try_acquire_owned().map_err(|_| busy())?;
+        let permit = Arc::clone(&self.waiting).try_acquire_owned().map_err(|_| busy())?;
         let plugin = Arc::clone(self);
         meter::commit();
         let served = tokio::spawn(async move {
-            let _seat = seat;
+            let _permit = permit;
             let mut lease = lease;
-            // As long again for waiting, and a moment for the worker to start and be killed.
+            if let Err(error) = plugin.workers.prepare().await {
+                return (Ok(Err(error.into())), lease);
+            }
+            // A call may wait as long as it may run, and its worker needs a moment to start and to be killed.
             let timeout = call.timeout * 2 + Duration::from_secs(2);
             (tokio::time::timeout(timeout, plugin.request_within(&mut lease, call, check)).await, lease)
         });
@@ -203,13 +225,13 @@ impl Plugin {
         lease: &mut Option<Lease>,
         call: Call,
         check: fn(T) -> Result<Checked, String>,
-    ) -> Result<Checked, Setback> {
-        let _serving = self.serving.acquire().await.map_err(|_| Setback::Stopped)?;
+    ) -> Result<Checked, PluginError> {
+        let _serving = self.serving.acquire().await.map_err(|_| PluginError::Stopped)?;
         if let Some(lease) = &*lease {
             // The waiting requests are freed only by being served.
             let waiting_bytes = (MAX_WAITING - self.waiting.available_permits()) * lease.bytes();
             let room = lease.wait_for_room(waiting_bytes).await;
-            room.map_err(|exhausted| Setback::Unavailable(exhausted.to_string()))?;
+            room.map_err(|exhausted| PluginError::Unavailable(exhausted.to_string()))?;
         }
         let read = |reply: &str, _| {
             if let Some(lease) = lease {
@@ -221,15 +243,17 @@ impl Plugin {
     }
 
     /// For an author's bench, which looks at all of the outcome.
-    pub async fn call_unchecked(&self, call: Call) -> Outcome {
-        self.pool.call(call).await
+    pub async fn call_unchecked(&self, call: Call) -> CallOutcome {
+        self.workers.call(call).await
     }
 
     /// A question about the plugin itself, which is kept out of its log and its breaker's count.
-    pub async fn probe<T: DeserializeOwned>(&self, call: Call) -> Result<T, Setback> {
-        let (function, patience) = (call.function.clone(), call.timeout * 2);
-        let outcome = tokio::time::timeout(patience, self.pool.call(call)).await;
-        let busy = |_| Setback::Unavailable("all of the plugin's workers are busy".into());
+    pub async fn probe<T: DeserializeOwned>(&self, call: Call) -> Result<T, PluginError> {
+        let function = call.function.clone();
+        let timeout = call.timeout * 2;
+        self.workers.prepare().await?;
+        let outcome = tokio::time::timeout(timeout, self.workers.call(call)).await;
+        let busy = |_| PluginError::Unavailable("all of the plugin's workers are busy".into());
         self.interpret(&function, outcome.map_err(busy)?.reply, |reply, _| parse_reply(reply)).await
     }
 
@@ -238,16 +262,16 @@ impl Plugin {
         let timeout = self.timeouts.capability_query_secs.duration();
         // Only the calls that have begun are ahead of it then.
         self.serving.close();
-        self.pool.drop_queued();
-        let called = tokio::time::timeout(timeout * 2, self.pool.call(Call::new("shutdown", timeout)));
+        self.workers.cancel_queued();
+        let called = tokio::time::timeout(timeout * 2, self.workers.call(Call::new("shutdown", timeout)));
         // The bundled plugins have nothing to shut down, and a worker would have to start for each.
         if self.has_module()
             && self.package.origin.folder().is_some()
-            && let Ok(Err(CallError::Blamed(_, why))) = called.await.map(|outcome| outcome.reply)
+            && let Ok(Err(CallError::Fault(why))) = called.await.map(|outcome| outcome.reply)
         {
-            self.journal().log(LogLevel::Warn, "shutdown", &format!("shutdown failed: {why}"));
+            self.log().write(LogLevel::Warn, "shutdown", &format!("shutdown failed: {why}"));
         }
-        self.pool.close().await;
+        self.workers.close().await;
     }
 
     async fn interpret<T>(
@@ -255,28 +279,33 @@ impl Plugin {
         function: &str,
         reply: Result<Reply, CallError>,
         check: impl FnOnce(&str, Bytes) -> Result<T, String>,
-    ) -> Result<T, Setback> {
+    ) -> Result<T, PluginError> {
         let bytes = reply.as_ref().map_or(0, |reply| reply.result.len());
         self.compute(bytes, || interpret(function, reply, check)).await
     }
 
     /// A file's problem is on its item and in the scan's report, so the server's log need not warn of it.
-    fn log(&self, function: &str, path: Option<&str>, Problem { plugin, kind, message }: &Problem) {
-        self.pool.count_failure(*kind);
-        let kind = word(kind);
+    fn log_problem(&self, function: &str, path: Option<&str>, Problem { plugin, kind, message }: &Problem) {
+        self.observer.count_problem(*kind);
+        let kind = kind.to_string();
         let Some(path) = path else {
-            return self.journal().log(LogLevel::Warn, function, &format!("{kind}: {message}"));
+            return self.log().write(LogLevel::Warn, function, &format!("{kind}: {message}"));
         };
-        self.journal().keep(LogLevel::Warn, function, &format!("{kind}: {path}: {message}"));
+        self.log().write_quietly(LogLevel::Warn, function, &format!("{kind}: {path}: {message}"));
         let message = printable(&format!("{path}: {message}"));
-        tracing::info!(tenant = %self.owner.tenant, %plugin, call = %function, %kind, "{message}");
+        tracing::info!(tenant = %self.log().id().tenant, %plugin, call = %function, %kind, "{message}");
     }
 
     /// All that it takes to make the call again, but for the file itself, any secret and what is very large.
-    fn crash_report(&self, crash: v1::Crash, request: Option<Object>, backtrace: &str) -> v1::CrashReport {
+    fn crash_report(
+        &self,
+        crash: v1::Crash,
+        request: Option<Object>,
+        backtrace: Vec<String>,
+    ) -> v1::CrashReport {
         let v1::Crash { time, function, kind, message, file } = crash;
         let (version, config) =
-            (self.package.manifest.plugin.version.to_string(), self.terms.open_settings.clone());
+            (self.package.manifest.plugin.version.to_string(), self.launch_key.open_settings.clone());
         v1::CrashReport {
             id: 0,
             time,
@@ -284,7 +313,7 @@ impl Plugin {
             function,
             kind,
             message,
-            backtrace: backtrace.lines().map(Into::into).collect(),
+            backtrace,
             request,
             file,
             config: json::pack(config),
@@ -294,7 +323,7 @@ impl Plugin {
     fn count_success(&self) {
         self.breaker.lock().record_success();
         if !self.is_tripped() {
-            self.journal().update(|figures| figures.trips = 0);
+            self.log().update(|stats| stats.trips = 0);
         }
     }
 
@@ -302,16 +331,16 @@ impl Plugin {
         let trips = concerns_breaker && self.breaker.lock().record_failure();
         let reason = format!("circuit breaker tripped; the last failure: {}", crash.message);
         let function = crash.function.clone();
-        self.journal().update(|figures| {
-            figures.failures += 1;
-            figures.last_crash = Some(crash);
+        self.log().update(|stats| {
+            stats.failures += 1;
+            stats.last_crash = Some(crash);
             if trips {
-                figures.trip(self.terms.build.clone(), reason.clone());
+                stats.trip(self.launch_key.build.clone(), reason.clone());
             }
         });
         if trips {
-            self.journal().announce(&function, self.tripped_by.get_or_init(|| reason));
-            self.pool.stop();
+            self.log().announce(&function, self.tripped_by.get_or_init(|| reason));
+            self.workers.stop();
             self.tripping.cancel();
         }
     }

@@ -4,9 +4,9 @@ use toml::Spanned;
 
 use super::manifest::Manifest;
 use crate::config::Policy;
+use crate::config::toml_file::TomlError;
 use crate::config::values::{Between, GrantPath, UserPath};
 use crate::files;
-use crate::toml_file::TomlError;
 
 /// Fails on the first thing that the manifest asks for and the policy does not allow.
 pub fn check(manifest: &Manifest, policy: &Policy) -> Result<(), TomlError> {

@@ -3,8 +3,8 @@
 use axum::http::HeaderValue;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use mediacell_contract::{Placement, ThemeStyle};
-use mediacell_proto::limits::PATH_BYTES;
 use mediacell_proto::v1::PluginAnswer;
+use mediacell_supervisor::limits::PATH_BYTES;
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
@@ -36,7 +36,6 @@ impl Default for RouteReply {
 
 /// The JSON of [`mediacell_contract::Health`], which describes each field. Its metrics are not built as a tree.
 #[derive(Deserialize)]
-#[expect(missing_docs, reason = "the contract describes each")]
 pub struct Health {
     pub healthy: bool,
     pub message: Option<String>,

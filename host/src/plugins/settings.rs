@@ -3,14 +3,13 @@
 use std::collections::BTreeMap;
 
 use mediacell_proto::{json, v1};
+use mediacell_store::{PluginOverride, TenantName};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::manifest::Manifest;
 use super::permissions::Permissions;
 use crate::config::Config;
-use crate::store::Choice;
-use crate::tenant::TenantName;
 use crate::text::{nearest, printable};
 
 /// An entry of `[config]`: a bare default, or a table with a `type`.
@@ -87,7 +86,7 @@ impl Setting {
 
     /// About the memory that its default and its choices take.
     pub(super) fn weight(&self) -> usize {
-        self.0.choices.iter().chain([&self.0.default]).map(crate::ui::weight).sum()
+        self.0.choices.iter().chain([&self.0.default]).map(mediacell_ui::weight).sum()
     }
 
     /// Whether its value is text, whatever it looks like.
@@ -124,12 +123,20 @@ pub struct Settings {
 }
 
 impl Settings {
+    /// Returns whether every value is the manifest's default.
+    pub(super) fn are_defaults(&self) -> bool {
+        let is_default = |(key, Setting(declaration)): (&String, &Setting)| {
+            *self.values.get(key).unwrap_or(&Value::Null) == declaration.default
+        };
+        self.declared.iter().all(is_default)
+    }
+
     /// The defaults, overlaid with the configuration's values and then with the tenant's.
     pub(super) fn resolve(
         manifest: &Manifest,
         config: &Config,
         tenant: &TenantName,
-        chosen: Option<&Choice>,
+        chosen: Option<&PluginOverride>,
     ) -> Self {
         let (plugin, declared) = (manifest.name().to_owned(), manifest.config.clone());
         let defaults =
@@ -168,7 +175,7 @@ impl Settings {
 
     /// Whether a tenant's choice may point the plugin at another server, which must get neither the operator's secrets
     /// nor the server's environment.
-    fn could_be_redirected(&self, manifest: &Manifest, choice: &Choice) -> bool {
+    fn could_be_redirected(&self, manifest: &Manifest, choice: &PluginOverride) -> bool {
         let is_changed =
             |(key, value): (&String, &Value)| self.values.get(key) != Some(value) && self.is_free_text(key);
         Permissions::of(manifest).domains.is_some() && choice.config.iter().any(is_changed)

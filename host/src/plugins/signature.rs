@@ -23,7 +23,7 @@ pub struct SecretKey(SigningKey);
 impl SecretKey {
     /// Makes a key, and writes it to a new file for this user alone.
     pub fn create(path: &Path) -> Result<Self> {
-        let digits = crate::random_hex::<32>()?;
+        let digits = mediacell_store::random_hex::<32>()?;
         let write = || {
             let mut file = File::options().write(true).create_new(true).mode(0o600).open(path)?;
             writeln!(file, "{KEY_PREFIX}{digits}")?;

@@ -3,13 +3,13 @@
 use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
 
+use mediacell_store::library::{FolderId, Stamp};
+use mediacell_store::{Known, Row};
+
 use super::Scan;
 use super::volumes::{Loss, Volume, Volumes};
 use crate::error::Result;
 use crate::files::is_within;
-use crate::library::Stamp;
-use crate::mounts::FolderId;
-use crate::store::{Known, Row};
 
 /// For fewer files out of folders that are still there, a walk through the whole library costs too much.
 const FILES_WORTH_A_SEARCH: usize = 100;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use mediacell_proto::limits::MIB;
+use mediacell_supervisor::limits::MIB;
 use parking_lot::{Condvar, Mutex};
 
 const BACKLOG_BYTES: usize = 16 * MIB;
@@ -20,7 +20,7 @@ struct State {
 }
 
 /// One file's part of the backlog.
-pub struct Share {
+pub struct Reservation {
     backlog: Arc<Backlog>,
     bytes: usize,
 }
@@ -32,17 +32,17 @@ impl Backlog {
     }
 
     /// Blocks until there is room for one more file.
-    pub fn admit(self: &Arc<Self>) -> Share {
+    pub fn reserve(self: &Arc<Self>) -> Reservation {
         let mut state = self.state.lock();
         self.shrunk.wait_while(&mut state, |state| state.bytes >= BACKLOG_BYTES);
         state.bytes += state.expected;
-        Share { backlog: Arc::clone(self), bytes: state.expected }
+        Reservation { backlog: Arc::clone(self), bytes: state.expected }
     }
 }
 
-impl Share {
+impl Reservation {
     /// The file's result has turned out to be this large.
-    pub fn settle(&mut self, bytes: usize) {
+    pub fn set_size(&mut self, bytes: usize) {
         let mut state = self.backlog.state.lock();
         state.expected = bytes.max(state.expected - state.expected / 8);
         drop(state);
@@ -57,7 +57,7 @@ impl Share {
     }
 }
 
-impl Drop for Share {
+impl Drop for Reservation {
     fn drop(&mut self) {
         self.resize(0);
     }

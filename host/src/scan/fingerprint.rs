@@ -5,15 +5,16 @@ use std::io;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
+use mediacell_store::library::Stamp;
+
 use crate::files;
-use crate::library::Stamp;
 
 /// Most formats keep their tags at the start.
 const HEAD_BYTES: u64 = 16 * 1024;
 const SAMPLE_BYTES: u64 = 4 * 1024;
 
 /// An open file, as it is now.
-pub struct Sampled {
+pub struct SampledFile {
     /// Open for reading.
     pub file: File,
     /// Its size and times.
@@ -22,7 +23,7 @@ pub struct Sampled {
     pub fingerprint: [u8; 16],
 }
 
-impl Sampled {
+impl SampledFile {
     /// Opens the file at a resolved path, and reads the samples.
     pub fn open(path: &Path) -> io::Result<Self> {
         let (file, stamp) = open(path)?;

@@ -6,25 +6,25 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use mediacell_proto::v1::ScanReport;
+use mediacell_store::library::Stamp;
+use mediacell_store::{Change, Known, Library, Row};
 
 use super::absent::{Absent, FileId, Search};
-use super::crew::Crew;
-use super::fingerprint::{self, Sampled};
+use super::executor::ScanExecutor;
+use super::fingerprint::{self, SampledFile};
 use super::renames::Renames;
 use super::volumes::Volumes;
 use super::walk::{Found, Walk};
-use super::{Scan, report, root_of, tasks};
+use super::{FileTask, Scan, report, root_of};
 use crate::error::Result;
 use crate::files::{is_gone, is_within};
-use crate::library::Stamp;
-use crate::store::{Change, Known, Library, Row};
 
 /// A folder may be renamed again while it is looked for.
 const MAX_SEARCHES: usize = 4;
 
 pub struct Reconciler<'a> {
     scan: &'a Scan<'a>,
-    crew: &'a Crew<'a>,
+    executor: &'a ScanExecutor<'a>,
     volumes: &'a Volumes<'a>,
     renames: Renames<'a>,
     absent: Absent<'a>,
@@ -43,14 +43,14 @@ pub struct Reconciler<'a> {
 impl<'a> Reconciler<'a> {
     pub fn new(
         scan: &'a Scan<'a>,
-        crew: &'a Crew<'a>,
+        executor: &'a ScanExecutor<'a>,
         volumes: &'a Volumes<'a>,
         last_known: Row,
         report: &'a mut ScanReport,
     ) -> Self {
         Self {
             scan,
-            crew,
+            executor,
             volumes,
             renames: Renames::new(scan),
             absent: Absent::new(scan, volumes),
@@ -129,7 +129,7 @@ impl<'a> Reconciler<'a> {
             if self.unsettled.contains(&FileId::from(&file.stamp)) {
                 return Ok(());
             }
-            self.crew.save(Change::Vanished(row, file.path))
+            self.executor.save(Change::Vanished(row, file.path))
         })
     }
 
@@ -197,7 +197,7 @@ impl<'a> Reconciler<'a> {
 
     /// Returns the path that an item left, if one moved here.
     fn identify(&mut self, path: &Path, stamp: Stamp) -> Result<Option<PathBuf>> {
-        let opened = Sampled::open(path);
+        let opened = SampledFile::open(path);
         if opened.as_ref().is_err_and(|error| error.kind() == ErrorKind::NotFound) {
             return Ok(None);
         }
@@ -226,15 +226,15 @@ impl<'a> Reconciler<'a> {
             // It is read after the walk. Until then its old fingerprint may still turn up at another path.
             Some(Known { row, .. }) => {
                 self.scan.progress.advance();
-                self.crew.save(Change::Touched(row, path.to_owned()))?;
+                self.executor.save(Change::Touched(row, path.to_owned()))?;
             }
-            None => tasks::add(self.scan, self.crew, path, stamp, opened)?,
+            None => self.executor.submit(FileTask::add(self.scan.roots, path, stamp, opened)?)?,
         }
         Ok(None)
     }
 
     /// The item whose file this is, if it is no longer where the library has it.
-    fn origin(&self, path: &Path, file: &Sampled, resident: Option<&Known>) -> Result<Option<Known>> {
+    fn origin(&self, path: &Path, file: &SampledFile, resident: Option<&Known>) -> Result<Option<Known>> {
         let candidates =
             self.scan.library.look_alikes(file.fingerprint, &file.stamp, path, self.last_known)?;
         // A file that was emptied or overwritten has no claim to the item of another that merely looked the same.
@@ -249,7 +249,7 @@ impl<'a> Reconciler<'a> {
     /// Tells a move from a copy. Where the old path leaves doubt, only the very file counts.
     fn has_moved(&self, Known { file, missing, .. }: &Known, to: &Path, stamp: &Stamp) -> bool {
         let is_very_file = stamp.is_same_file_as(&file.stamp);
-        match Sampled::open(&file.path) {
+        match SampledFile::open(&file.path) {
             Ok(there) if Some(there.fingerprint) == file.fingerprint => false,
             // An editor that saves `a.txt` may first rename it to `a.txt~` or `a.txt.bak`.
             Ok(_) => {

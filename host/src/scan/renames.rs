@@ -7,12 +7,13 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::fingerprint::Sampled;
+use mediacell_store::library::Stamp;
+use mediacell_store::{Known, Rename, Row};
+
+use super::fingerprint::SampledFile;
 use super::{Scan, root_length};
 use crate::error::Result;
 use crate::files::{self, is_gone};
-use crate::library::Stamp;
-use crate::store::{Known, Rename, Row};
 
 const BATCH: usize = 1000;
 /// An item cannot be downloaded until its move is saved.
@@ -42,7 +43,7 @@ impl<'a> Renames<'a> {
         let has_same_content = |Known { file, .. }: &Known| {
             // Moving a folder does not touch its files, and moving a file itself does.
             stamp.is_untouched_since(&file.stamp)
-                || Sampled::open(path).is_ok_and(|now| Some(now.fingerprint) == file.fingerprint)
+                || SampledFile::open(path).is_ok_and(|now| Some(now.fingerprint) == file.fingerprint)
         };
         let item = self.scan.library.known_at(&origin)?;
         Ok(item.filter(|item| self.is_plain(item, path, stamp) && has_same_content(item)))

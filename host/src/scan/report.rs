@@ -3,10 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use mediacell_proto::v1::{ItemProblem, Notice, Problem, ScanReport};
+use mediacell_store::search::{Filter, Query};
+use mediacell_store::{Detail, Library, Listing, Page};
 
 use crate::error::Result;
-use crate::search::{Filter, Query};
-use crate::store::{Detail, Library, Listing, Page};
 
 /// How many skipped paths and problems are listed. The counts cover all.
 const LISTED: u32 = 1000;
@@ -23,7 +23,7 @@ pub fn skip(report: &mut ScanReport, path: &Path, reason: String) {
 }
 
 /// Fills in what only the library knows once the scan of `targets` is over.
-pub fn conclude(report: &mut ScanReport, library: &Library, targets: &[PathBuf]) -> Result<()> {
+pub fn complete_report(report: &mut ScanReport, library: &Library, targets: &[PathBuf]) -> Result<()> {
     report.unchanged = report.files.saturating_sub(report.added + report.updated + report.moved);
     for target in targets {
         report.missing += library.count(target)?.1;

@@ -9,14 +9,15 @@ use std::io;
 use std::os::fd::OwnedFd;
 use std::path::{Path, PathBuf};
 
+use mediacell_store::library::FolderId;
 use rustix::fs::{AtFlags, FileType, Mode, OFlags, openat, statat};
 use rustix::io::Errno;
 
 use super::walk::is_empty;
 use super::{Scan, root_of};
 use crate::error::Result;
+use crate::files::mounts::{self};
 use crate::files::{self, is_within};
-use crate::mounts::{self, FolderId};
 
 pub struct Volumes<'a> {
     roots: &'a [PathBuf],

@@ -8,14 +8,14 @@ use std::os::fd::OwnedFd;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use mediacell_proto::limits::PATH_BYTES;
+use mediacell_store::library::Stamp;
+use mediacell_supervisor::limits::PATH_BYTES;
 use rustix::fs::{AtFlags, Dir, FileType, statat};
 use rustix::io::Errno;
 
 use super::volumes::Offline;
-use crate::broker::Closed;
+use crate::broker::ClosedPaths;
 use crate::files::{self, is_within};
-use crate::library::Stamp;
 
 /// Folders that a NAS or an operating system keeps for itself.
 const HOUSEKEEPING: [&str; 7] = [
@@ -39,7 +39,7 @@ pub enum Found {
 
 pub struct Walk<'a> {
     roots: &'a [PathBuf],
-    closed: &'a Closed,
+    closed: &'a ClosedPaths,
     start: Option<PathBuf>,
     stack: Vec<Listing>,
 }
@@ -80,7 +80,7 @@ pub fn stands_alone(inner: &Path, outer: &Path) -> bool {
 
 impl<'a> Walk<'a> {
     /// `start` may also be a file, or be gone.
-    pub fn new(start: &Path, roots: &'a [PathBuf], closed: &'a Closed) -> Self {
+    pub fn new(start: &Path, roots: &'a [PathBuf], closed: &'a ClosedPaths) -> Self {
         Self { roots, closed, start: Some(start.to_owned()), stack: Vec::new() }
     }
 

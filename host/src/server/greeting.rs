@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use crate::data_dir::DataDir;
+use crate::config::data_dir::DataDir;
 use crate::error::Result;
 use crate::service::Core;
 use crate::service::operations::sessions;

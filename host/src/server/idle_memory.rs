@@ -11,6 +11,8 @@ pub async fn rest_when_idle(core: Arc<Core>) {
     loop {
         tokio::time::sleep(PERIOD).await;
         let core = Arc::clone(&core);
-        let _ = tokio::task::spawn_blocking(move || core.rest_idle_databases().then(crate::heap::trim)).await;
+        let _ =
+            tokio::task::spawn_blocking(move || core.rest_idle_databases().then(crate::meter::heap::trim))
+                .await;
     }
 }

@@ -7,7 +7,7 @@ use listenfd::ListenFd;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, UnixListener};
 
-use crate::data_dir::DataDir;
+use crate::config::data_dir::DataDir;
 use crate::error::{Code, Error, Result};
 
 /// The kernel would buffer megabytes for a client that does not read. What is on its way to one that does is not limited.

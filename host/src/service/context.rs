@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use mediacell_contract::User;
+use mediacell_store::{Library, Role, TenantName, Token};
 use serde_json::Value;
 
 use super::identity::valid_token;
@@ -12,8 +13,6 @@ use crate::error::{Code, Error, Result};
 use crate::meter::Meter;
 use crate::pipeline::Pipeline;
 use crate::plugins::Loaded;
-use crate::store::{Library, Token};
-use crate::tenant::{Role, TenantName};
 
 /// What a caller shows.
 #[derive(Clone, Copy)]
@@ -141,7 +140,7 @@ impl Context {
     /// The same caller and tenant, for one request of a plugin's page: an editor at most.
     pub fn delegate(&self, delegation: Delegation, needed: Role) -> Result<Self> {
         if needed > Role::Editor {
-            let needed = crate::text::word(&needed);
+            let needed = needed.to_string();
             return Err(Code::PermissionDenied
                 .because(format!("this needs the role {needed}, and a plugin's page is at most an editor")));
         }
@@ -158,7 +157,7 @@ impl Context {
     }
 
     /// For the operations that need no token. Nothing of its tenant is used.
-    pub fn admit_stranger(core: &Arc<Core>, identity: Identity, named: Option<String>) -> Result<Self> {
+    pub fn admit_anonymous(core: &Arc<Core>, identity: Identity, named: Option<String>) -> Result<Self> {
         let tenant = core.tenant(&TenantName::default())?;
         Ok(Self {
             core: Arc::clone(core),
@@ -187,10 +186,10 @@ impl Context {
 
     /// The tenant's plugins, for an operation that must not block.
     pub async fn plugins(self: &Arc<Self>) -> Result<Arc<Loaded>> {
-        if let Some(plugins) = self.tenant.roster.loaded() {
+        if let Some(plugins) = self.tenant.plugin_manager.loaded() {
             return Ok(plugins);
         }
-        let first = Arc::clone(&self.tenant.roster.first_load).lock_owned().await;
+        let first = Arc::clone(&self.tenant.plugin_manager.first_load).lock_owned().await;
         let tenant = Arc::clone(&self.tenant);
         super::on_own_thread(move || {
             let _first = first;
@@ -227,7 +226,7 @@ impl Context {
     /// Fails unless the caller has at least this role.
     pub fn require(&self, role: Role, what: &str) -> Result<()> {
         if self.role < role {
-            let [needed, held] = [role, self.role].map(|role| crate::text::word(&role));
+            let [needed, held] = [role, self.role].map(|role| role.to_string());
             return Err(Code::PermissionDenied
                 .because(format!("{what} needs the role {needed}, and the token's is {held}")));
         }

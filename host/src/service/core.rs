@@ -5,29 +5,30 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::time::{Duration, Instant};
 
+use mediacell_store::{Channel, Page, Root, Server, TenantName, TenantRecord};
+use mediacell_supervisor::{Cgroups, Supervisor};
 use parking_lot::{Mutex, RwLock};
 use tokio::runtime::{Handle, Runtime};
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
-use super::jobs::Turns;
 use super::open_tenants::{Demand, OpenTenants, side_by_side};
 use super::passwords::Passwords;
-use super::tasks::Pace;
-use crate::broker::{AllRoots, Closed};
+use super::scans::Turns;
+use super::tasks::RateLimiter;
+use crate::broker::{AllRoots, ClosedPaths};
 use crate::config::Config;
-use crate::data_dir::DataDir;
+use crate::config::data_dir::DataDir;
 use crate::error::{Code, Error, Result};
+use crate::meter::shortage::ShortageGuard;
 use crate::metrics::Metrics;
 use crate::plugins::{self, Launcher, Loaded, Scope};
-use crate::shortage::Lookout;
-use crate::store::{Channel, Page, Root, Server, TenantRecord};
-use crate::supervisor::{Cgroups, Placement, Supervisor};
-use crate::tenant::TenantName;
 use crate::text::printable;
 
 /// How long a download may go by an earlier look at the private paths.
 const PRIVATE_PATHS_LIFE: Duration = Duration::from_secs(1);
+/// A server's workers yield the processor to its requests.
+const WORKER_NICENESS: i32 = 10;
 
 /// How long a core lives.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -47,12 +48,11 @@ pub struct Core {
     /// Held while the installed plugins change.
     pub(super) installing: Mutex<()>,
     /// A task keeps its worker for as long as it runs, so tasks get only half of the slots.
-    pub(super) task_room: Semaphore,
-    pub(super) pace: Pace,
+    pub(super) task_turns: Semaphore,
+    pub(super) lookup_rate: RateLimiter,
     pub(super) passwords: Passwords,
     /// The hash of the sign-in link's secret, and when it expires.
     pub(super) link: Mutex<Option<(blake3::Hash, i64)>>,
-    pub(super) supervisor: Arc<Supervisor>,
     /// Where workers are talked to, apart from the threads that answer requests.
     pub(super) runtime: Handle,
     pub(super) roots: AllRoots,
@@ -64,7 +64,7 @@ pub struct Core {
     stopping: CancellationToken,
     config: RwLock<Arc<Config>>,
     last_private_paths: Mutex<Vec<PathBuf>>,
-    recent_private_paths: RwLock<Option<(Instant, Arc<Closed>)>>,
+    recent_private_paths: RwLock<Option<(Instant, Arc<ClosedPaths>)>>,
     owned_runtime: Mutex<Option<Runtime>>,
 }
 
@@ -74,10 +74,12 @@ impl Core {
         let server = Server::open_beside(&data_dir.server_database(), &data_dir.tenants())?;
         data_dir.remote_warning().inspect(|warning| tracing::warn!("{}", printable(warning)));
         let roots = Arc::new(RwLock::new(server.roots()?));
-        let is_server = mode == Mode::Server;
-        let placement =
-            Placement { in_background: is_server, cgroups: is_server.then(Cgroups::claim).flatten() };
-        let has_cgroups = placement.cgroups.is_some();
+        let mut options = plugins::supervisor_options(&config, &data_dir);
+        if mode == Mode::Server {
+            options.niceness = WORKER_NICENESS;
+            options.cgroups = claim_cgroups();
+        }
+        let has_cgroups = options.cgroups.is_some();
         // Its tasks only pass messages, and few threads spare them hops between cores.
         let mut builder = tokio::runtime::Builder::new_multi_thread();
         let runtime = builder
@@ -85,18 +87,17 @@ impl Core {
             .thread_name("supervisor")
             .enable_all()
             .build()?;
-        let supervisor = runtime.block_on(async { Supervisor::new(&config, placement) })?;
+        let supervisor = runtime.block_on(async { Supervisor::new(options) })?;
         Ok(Arc::new(Self {
             mode,
-            launcher: Launcher::new(Arc::clone(&supervisor), data_dir.clone()),
+            launcher: Launcher::new(supervisor, data_dir.clone()),
             installing: Mutex::default(),
-            task_room: Semaphore::new(config.workers.max.get().div_ceil(2)),
-            pace: Pace::default(),
+            task_turns: Semaphore::new(config.workers.max.get().div_ceil(2)),
+            lookup_rate: RateLimiter::default(),
             passwords: Passwords::default(),
             link: Mutex::default(),
             data_dir,
             server,
-            supervisor,
             runtime: runtime.handle().clone(),
             roots,
             handovers: AtomicU64::new(0),
@@ -124,12 +125,12 @@ impl Core {
 
     /// What is counted.
     pub fn metrics(&self) -> &Metrics {
-        &self.supervisor.metrics
+        &self.launcher.metrics
     }
 
     /// What each party may make the host spend.
     pub fn meters(&self) -> &crate::meter::Meters {
-        &self.supervisor.meters
+        &self.launcher.meters
     }
 
     /// Cancelled when the core begins to stop. That pauses jobs and ends streams.
@@ -159,7 +160,7 @@ impl Core {
     pub fn reload_plugins(&self, scope: &Scope, except: Option<&TenantName>) {
         side_by_side(&self.defer_reload(scope), |tenant| {
             if except != Some(&tenant.name)
-                && let Err(error) = tenant.follow_reload(scope)
+                && let Err(error) = tenant.background_work.follow_reload(scope)
             {
                 tracing::error!(tenant = %tenant.name, "cannot reload the plugins: {error}");
             }
@@ -169,14 +170,20 @@ impl Core {
     /// Whether a tenant runs an earlier version of a plugin than the one on disk, or would if it were open.
     pub(super) fn is_passed_over(self: &Arc<Self>, plugin: &str) -> Result<bool> {
         let refuses = |plugins: &Loaded| plugins.report(plugin).is_some_and(|it| it.update_refused.is_some());
-        if self.open_tenants().iter().filter_map(|tenant| tenant.roster.loaded()).any(|it| refuses(&it)) {
+        if self
+            .open_tenants()
+            .iter()
+            .filter_map(|tenant| tenant.plugin_manager.loaded())
+            .any(|it| refuses(&it))
+        {
             return Ok(true);
         }
         if !self.data_dir.previous_plugin(plugin).exists() {
             return Ok(false);
         }
         for name in self.server.tenants(Page::ALL)?.0 {
-            let has_chosen = self.read_library(&name, |library| Ok(library?.choices()?.contains_key(plugin)));
+            let has_chosen =
+                self.read_library(&name, |library| Ok(library?.plugin_overrides()?.contains_key(plugin)));
             if has_chosen.unwrap_or(false)
                 && refuses(&*self.tenant_for(&name, Demand::Background)?.plugins()?)
             {
@@ -193,10 +200,10 @@ impl Core {
 
     /// For a command: delivers the waiting events of the tenants whose plugins it has used. This blocks.
     pub fn deliver_events(&self) -> Result<()> {
-        for tenant in self.open_tenants().iter().filter(|tenant| tenant.roster.loaded().is_some()) {
+        for tenant in self.open_tenants().iter().filter(|tenant| tenant.plugin_manager.loaded().is_some()) {
             // Two commands at once would each deliver all.
-            let _alone = tenant.lock_scans(&tenant.closing)?;
-            self.runtime.block_on(tenant.deliver(&[Channel::Events, Channel::Index]))?;
+            let _alone = super::jobs::JobLock::for_scanning(tenant, &tenant.closing)?;
+            self.runtime.block_on(tenant.events.deliver(&[Channel::Events, Channel::Index]))?;
         }
         Ok(())
     }
@@ -220,21 +227,21 @@ impl Core {
     }
 
     /// The server's own files, which are closed to scans and plugins.
-    pub fn private_paths(&self) -> Closed {
-        let lookout = Lookout::post();
+    pub fn private_paths(&self) -> ClosedPaths {
+        let shortages = ShortageGuard::new();
         let mut paths: Vec<_> =
             self.config().private_paths().chain([self.data_dir.path().to_owned()]).collect();
         // A folder that cannot be listed for want of a descriptor must not open what lies in it.
-        if lookout.saw_any() {
+        if shortages.saw_any() {
             paths.extend(self.last_private_paths.lock().iter().cloned());
         } else {
             self.last_private_paths.lock().clone_from(&paths);
         }
-        Closed::new(paths)
+        ClosedPaths::new(paths)
     }
 
     /// The same as they were at most a second ago, for checks that every download and every new folder needs.
-    pub fn recent_private_paths(&self) -> Arc<Closed> {
+    pub fn recent_private_paths(&self) -> Arc<ClosedPaths> {
         let recent = self.recent_private_paths.read().clone();
         if let Some((_, paths)) = recent.filter(|(since, _)| since.elapsed() < PRIVATE_PATHS_LIFE) {
             return paths;
@@ -301,5 +308,19 @@ impl Core {
         let mut known = self.roots.write();
         *known = self.server.roots()?;
         Ok(())
+    }
+}
+
+fn claim_cgroups() -> Option<Cgroups> {
+    match Cgroups::claim("tenant-") {
+        Ok(Some(cgroups)) => {
+            tracing::info!("each tenant's workers get a cgroup in {}", cgroups.folder().display());
+            Some(cgroups)
+        }
+        Ok(None) => None,
+        Err(error) => {
+            tracing::warn!("cannot use the delegated cgroup: {error}");
+            None
+        }
     }
 }

@@ -8,15 +8,15 @@ use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
 use mediacell_contract::Id;
+use mediacell_store::{Channel, Delivery, Event, EventType, Subscriber};
 use serde::de::IgnoredAny;
 
-use super::Tenant;
-use crate::broker::Errand;
+use super::plugin_manager::PluginManager;
+use super::tenant::TenantScope;
+use crate::broker::CallContext;
 use crate::config::LogLevel;
 use crate::error::Result;
-use crate::plugins::{Plugin, Setback};
-use crate::store::{Channel, Event, EventType, Parcel, Subscriber};
-use crate::supervisor::Call;
+use crate::plugins::{Call, Plugin, PluginError, json_call};
 
 /// Before the second try and the third. A command does not wait.
 const PAUSES: [Duration; 2] = [Duration::from_millis(250), Duration::from_secs(1)];
@@ -28,30 +28,46 @@ const REST: Duration = Duration::from_millis(10);
 /// After an error that is not the plugin's.
 const BACK_OFF: Duration = Duration::from_secs(5);
 
-struct Courier {
-    tenant: Arc<Tenant>,
+/// Delivers the events of an open tenant.
+pub struct EventDelivery {
+    tenant: Arc<TenantScope>,
+    plugins: Arc<PluginManager>,
+}
+
+/// Delivers events to one subscriber.
+struct Dispatcher {
+    tenant: Arc<TenantScope>,
+    plugins: Arc<PluginManager>,
     subscriber: Subscriber,
 }
 
-enum Delivery {
+enum DeliveryResult {
     /// With the last error, if it is to be set aside.
     Over(Option<String>),
     /// The plugin is gone or replaced, and its successor gets the event.
     Postponed,
 }
 
-impl Tenant {
-    /// Keeps a courier going for each subscription, until the tenant closes.
-    pub(super) async fn send_couriers(self: Arc<Self>) {
-        let (mut plugins, mut sent) = (self.roster.current.subscribe(), HashSet::new());
+impl EventDelivery {
+    pub fn new(tenant: Arc<TenantScope>, plugins: Arc<PluginManager>) -> Self {
+        Self { tenant, plugins }
+    }
+
+    fn dispatcher(&self, subscriber: Subscriber) -> Dispatcher {
+        Dispatcher { tenant: Arc::clone(&self.tenant), plugins: Arc::clone(&self.plugins), subscriber }
+    }
+
+    /// Keeps a dispatcher going for each subscription, until the tenant closes.
+    pub async fn run(self: Arc<Self>) {
+        let (mut plugins, mut sent) = (self.plugins.changes(), HashSet::new());
         loop {
-            let Ok(subscribers) = self.query(crate::store::Library::subscribers).await else {
+            let Ok(subscribers) = self.tenant.query(mediacell_store::Library::subscribers).await else {
                 tokio::time::sleep(BACK_OFF).await;
                 continue;
             };
             for subscriber in subscribers {
                 if sent.insert(subscriber.clone()) {
-                    self.background.spawn(Courier { tenant: Arc::clone(&self), subscriber }.run());
+                    self.tenant.background.spawn(self.dispatcher(subscriber).run());
                 }
             }
             let _ = plugins.changed().await;
@@ -59,15 +75,13 @@ impl Tenant {
     }
 
     /// What a command does in a server's stead: it returns when the subscribers of these channels have had all.
-    pub(super) async fn deliver(self: &Arc<Self>, channels: &[Channel]) -> Result<()> {
-        let mut subscribers = self.query(crate::store::Library::subscribers).await?;
+    pub async fn deliver(&self, channels: &[Channel]) -> Result<()> {
+        let mut subscribers = self.tenant.query(mediacell_store::Library::subscribers).await?;
         subscribers.retain(|subscriber| channels.contains(&subscriber.channel));
-        let couriers: Vec<_> = subscribers
-            .into_iter()
-            .map(|subscriber| Courier { tenant: Arc::clone(self), subscriber })
-            .collect();
+        let dispatchers: Vec<_> =
+            subscribers.into_iter().map(|subscriber| self.dispatcher(subscriber)).collect();
         // One handler's events may be news to another.
-        while join_all(couriers.iter().map(Courier::round))
+        while join_all(dispatchers.iter().map(Dispatcher::round))
             .await
             .into_iter()
             .collect::<Result<Vec<_>>>()?
@@ -77,10 +91,10 @@ impl Tenant {
     }
 }
 
-impl Courier {
+impl Dispatcher {
     async fn run(self) {
-        let super::tenant::Instance { library, roster, closing, name, .. } = &**self.tenant;
-        let (mut commits, mut plugins) = (library.commits(), roster.current.subscribe());
+        let TenantScope { library, closing, name, .. } = &*self.tenant;
+        let (mut commits, mut plugins) = (library.commits(), self.plugins.changes());
         while !closing.is_cancelled() {
             commits.mark_unchanged();
             plugins.mark_unchanged();
@@ -109,13 +123,13 @@ impl Courier {
     async fn round(&self) -> Result<bool> {
         let Some(plugin) = self.plugin() else { return Ok(false) };
         let subscriber = self.subscriber.clone();
-        let parcels = self.tenant.query(move |library| library.next_parcels(&subscriber)).await?;
-        let (has_any, mut done, mut since) = (!parcels.is_empty(), Vec::new(), Instant::now());
-        for parcel in parcels {
-            match self.tenant.closing.run_until_cancelled(self.deliver(&plugin, &parcel)).await {
-                Some(Ok(Delivery::Over(error))) => done.push((parcel, error)),
+        let deliveries = self.tenant.query(move |library| library.next_deliveries(&subscriber)).await?;
+        let (has_any, mut done, mut since) = (!deliveries.is_empty(), Vec::new(), Instant::now());
+        for delivery in deliveries {
+            match self.tenant.closing.run_until_cancelled(self.deliver(&plugin, &delivery)).await {
+                Some(Ok(DeliveryResult::Over(error))) => done.push((delivery, error)),
                 Some(Err(error)) => return self.acknowledge(&plugin, done).await.and(Err(error)),
-                Some(Ok(Delivery::Postponed)) | None => break,
+                Some(Ok(DeliveryResult::Postponed)) | None => break,
             }
             if since.elapsed() > ACKNOWLEDGE_AFTER {
                 self.acknowledge(&plugin, std::mem::take(&mut done)).await?;
@@ -125,34 +139,38 @@ impl Courier {
         self.acknowledge(&plugin, done).await.map(|()| has_any && !self.tenant.closing.is_cancelled())
     }
 
-    async fn deliver(&self, plugin: &Arc<Plugin>, parcel: &Parcel) -> Result<Delivery> {
+    async fn deliver(&self, plugin: &Arc<Plugin>, delivery: &Delivery) -> Result<DeliveryResult> {
         let mut pauses = PAUSES.into_iter();
         loop {
             // A batch is one build's, since the next may start its index over.
             if self.plugin().is_none_or(|current| !Arc::ptr_eq(&current, plugin)) {
-                return Ok(Delivery::Postponed);
+                return Ok(DeliveryResult::Postponed);
             }
-            let Some(call) = self.call(plugin, &parcel.event).await? else {
-                return Ok(Delivery::Over(None));
+            let Some(call) = self.call(plugin, &delivery.event).await? else {
+                return Ok(DeliveryResult::Over(None));
             };
-            let (function, errand) =
-                (call.function.clone(), Errand { chain: Some(parcel.chain), ..Errand::default() });
-            let setback = match plugin.request(Call { errand, ..call }, |_: IgnoredAny| Ok(())).await {
-                Ok(()) => return Ok(Delivery::Over(None)),
-                Err(Setback::Stopped) => return Ok(Delivery::Postponed),
-                Err(Setback::Unavailable(why)) => return Err(crate::error::Code::Unavailable.because(why)),
-                Err(setback) => setback,
+            let (function, context) = (
+                call.function.clone(),
+                CallContext { chain: Some(delivery.chain), ..CallContext::default() },
+            );
+            let error = match plugin.request(Call { context, ..call }, |_: IgnoredAny| Ok(())).await {
+                Ok(()) => return Ok(DeliveryResult::Over(None)),
+                Err(PluginError::Stopped) => return Ok(DeliveryResult::Postponed),
+                Err(PluginError::Unavailable(why)) => {
+                    return Err(crate::error::Code::Unavailable.because(why));
+                }
+                Err(error) => error,
             };
             let Some(pause) = pauses.next() else {
-                let Event { id, event_type, .. } = &parcel.event;
-                let line = format!("event {id} ({event_type}) is set aside after three tries: {setback}");
-                plugin.journal().log(LogLevel::Error, &function, &line);
-                return Ok(Delivery::Over(Some(setback.to_string())));
+                let Event { id, event_type, .. } = &delivery.event;
+                let line = format!("event {id} ({event_type}) is set aside after three tries: {error}");
+                plugin.log().write(LogLevel::Error, &function, &line);
+                return Ok(DeliveryResult::Over(Some(error.to_string())));
             };
             if self.tenant.core.is_server() {
                 // Whoever mends the plugin's settings should not have to wait.
-                let pause = setback.retry_after().unwrap_or(pause).min(LONGEST_PAUSE);
-                let _ = tokio::time::timeout(pause, self.tenant.roster.replaced(plugin)).await;
+                let pause = error.retry_after().unwrap_or(pause).min(LONGEST_PAUSE);
+                let _ = tokio::time::timeout(pause, self.plugins.replaced(plugin)).await;
             }
         }
     }
@@ -163,23 +181,23 @@ impl Courier {
         let timeout = plugin.timeouts.event_handler_secs.duration();
         if self.subscriber.channel == Channel::Events {
             return Ok(plugin
-                .offers
+                .exports
                 .events
                 .includes(&event.event_type)
-                .then(|| Call::with("handle_event", event, timeout)));
+                .then(|| json_call("handle_event", event, timeout)));
         }
         let changes_item =
-            matches!(EventType::named(&event.event_type), Some(MediaImported | MediaUpdated | MediaDeleted));
+            matches!(event.event_type.parse(), Ok(MediaImported | MediaUpdated | MediaDeleted));
         let named = changes_item.then(|| crate::json::parse_stored(event.payload.get()).ok()).flatten();
         let Some(Id { id }) = named else { return Ok(None) };
-        let call = move |library: &crate::store::Library| match library.item_for_plugins(&id)? {
-            Some(item) => Ok(Some(Call::with("index_item", &item, timeout))),
-            None => Ok(Some(Call::with("remove_item", &Id { id }, timeout))),
+        let call = move |library: &mediacell_store::Library| match library.item_for_plugins(&id)? {
+            Some(item) => Ok(Some(json_call("index_item", &item, timeout))),
+            None => Ok(Some(json_call("remove_item", &Id { id }, timeout))),
         };
         self.tenant.query(call).await
     }
 
-    async fn acknowledge(&self, plugin: &Plugin, done: Vec<(Parcel, Option<String>)>) -> Result<()> {
+    async fn acknowledge(&self, plugin: &Plugin, done: Vec<(Delivery, Option<String>)>) -> Result<()> {
         if done.is_empty() {
             return Ok(());
         }
@@ -188,7 +206,7 @@ impl Courier {
     }
 
     fn plugin(&self) -> Option<Arc<Plugin>> {
-        let kind = super::roster::kind_of(self.subscriber.channel);
-        self.tenant.roster.loaded()?.of_kind(kind).find(|it| it.name() == self.subscriber.plugin).cloned()
+        let kind = super::plugin_manager::kind_of(self.subscriber.channel);
+        self.plugins.loaded()?.of_kind(kind).find(|it| it.name() == self.subscriber.plugin).cloned()
     }
 }

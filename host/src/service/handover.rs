@@ -5,10 +5,11 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 
-use super::{Core, Tenant, retry};
+use mediacell_store::{self as store, Library, Root, TenantName};
+
+use super::tenant::TenantScope;
+use super::{Core, retry};
 use crate::error::Result;
-use crate::store::{self, Library, Root};
-use crate::tenant::TenantName;
 
 /// Withholds the items of `tenant` that lie in the roots of others.
 pub(super) fn withhold_foreign_items(
@@ -37,7 +38,7 @@ impl Core {
     }
 }
 
-impl Tenant {
+impl TenantScope {
     /// A library that cannot be written holds up no other, and is tried again.
     pub(super) fn give_up_foreign_items(&self) {
         if self.is_damaged() {

@@ -2,14 +2,12 @@
 
 use std::sync::Arc;
 
+use mediacell_store::{Role, Token, clock};
 use tokio::sync::OwnedSemaphorePermit;
 
 use super::{Core, Credential, blocking};
-use crate::clock;
 use crate::error::{Code, Result};
 use crate::meter::Meter;
-use crate::store::Token;
-use crate::tenant::Role;
 
 /// A checked credential, and the meter that its request counts against.
 #[derive(Clone)]

@@ -1,365 +1,294 @@
-//! A tenant's queue of scans. It stays in memory while the tenant is closed, and is worked off in [`turns`].
+//! The one engine for a tenant's long work: scans, plugins' tasks, organizing and the search for duplicates.
 //!
-//! A job has two steps, reading and thumbnails. Any job's reading goes before every job's thumbnails, so a new file
-//! is searchable within seconds even while an hour of thumbnails is under way.
+//! A job is a row in the library, and until it ends also a [`Job`] in memory, with its progress and its cancellation.
+//! The engine begins and ends it; who runs it in between depends on its kind:
+//!
+//! | Kind | Is run by | After a crash |
+//! | --- | --- | --- |
+//! | Scan | [`super::scans`], a step at a time | It is resumed |
+//! | Task | [`super::tasks`], as a future | It has failed |
+//! | Organize, duplicates | [`Jobs::spawn`], on a thread | It has failed |
 
-mod ending;
-mod step;
-mod turns;
+mod lock;
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::HashMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::SeqCst;
-use std::time::Duration;
 
 use mediacell_proto::v1;
-use parking_lot::{Mutex, MutexGuard};
+use mediacell_store::{JobEnd, JobKind, JobRecord, JobState, Library, clock};
+use parking_lot::Mutex;
 use prometheus_client::metrics::gauge::Gauge;
-use serde::{Deserialize, Serialize};
-use serde_json::json;
+use serde_json::{Map, Value, json};
 use tokio_util::sync::CancellationToken;
 
-pub use self::turns::{Priority, Turns};
-use super::Tenant;
-use crate::error::{Code, Error, Result};
-use crate::scan::Progress;
-use crate::store::{JobKind, JobState};
-use crate::text::{printable, word};
+pub use self::lock::JobLock;
+use super::retry;
+use super::tenant::TenantScope;
+use crate::error::{Code, Result};
+use crate::progress::Progress;
 
-const MAX_QUEUED: usize = 100;
-const LOCK_TICK: Duration = Duration::from_millis(50);
-
-/// What to scan. It is stored with its job.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Order {
-    /// As [`crate::path_text`] writes them; all roots when empty.
-    pub paths: Vec<String>,
-    /// Whether to leave the thumbnails.
-    pub no_thumbnails: bool,
-    /// Whether to leave files that have only just changed, which may still be being copied.
-    pub only_settled: bool,
-}
+/// What a job other than a scan reports when it is done.
+pub type JobResult = Map<String, Value>;
 
 /// What asked for a job.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display)]
+#[strum(serialize_all = "snake_case")]
 pub enum Trigger {
-    /// A caller.
+    /// A caller asked for it.
     Request,
-    /// The server's start.
+    /// The server started.
     Start,
-    /// A change that the watcher saw.
+    /// The watcher saw a change.
     Watcher,
-    /// The clock, for a task or a root that cannot be watched.
+    /// A task was due, or a root that cannot be watched.
     Schedule,
-    /// A change of plugins or their settings.
+    /// The plugins or their settings changed.
     Settings,
-    /// The end of a scan, for a look-up.
+    /// A scan ended, after which metadata providers look at its items.
     Scan,
-    /// Files that were organized.
+    /// Files were organized.
     Organize,
 }
 
-pub struct Jobs {
-    state: Mutex<State>,
-    /// Held for the length of each step.
-    turn: Mutex<()>,
-    /// Set when other tenants need the thread.
-    is_turn_over: AtomicBool,
-    /// Counts the tenant's jobs of every kind.
+/// A job that has not ended.
+pub struct Job {
+    pub id: String,
+    pub kind: JobKind,
+    /// The task that it runs, as `plugin/task`.
+    pub task: Option<String>,
+    pub trigger: Trigger,
+    pub progress: Arc<Progress>,
+    /// Asks the job to stop. Closing the tenant does that too, except to a scan, which only pauses.
+    pub cancelled: CancellationToken,
+    ended: CancellationToken,
+    /// Keeps out other jobs of its kind or task, in any process. Scans queue, and take their lock for each step.
+    lock: Mutex<Option<JobLock>>,
+}
+
+/// Describes a job to begin.
+pub struct NewJob {
+    pub kind: JobKind,
+    pub task: Option<String>,
+    pub trigger: Trigger,
+    /// What is stored with the job, so that it can be resumed.
+    pub request: Value,
+}
+
+/// The jobs in memory. It outlasts the closing of its tenant, since queued scans do.
+pub struct JobTable {
+    unfinished: Mutex<HashMap<String, Arc<Job>>>,
+    /// The jobs whose end could not be stored yet, each with the error that it shows meanwhile.
+    unrecorded: Mutex<HashMap<String, String>>,
+    /// Counts the unfinished jobs for the metrics.
     pub gauge: Gauge,
-    unrecorded: ending::Unrecorded,
 }
 
-#[derive(Default)]
-struct State {
-    unfinished: HashMap<String, Arc<Job>>,
-    /// The scans that are not stored as jobs yet.
-    deferred: VecDeque<(Order, Trigger)>,
-    /// Whether the stored jobs have been queued.
-    is_resumed: bool,
-    to_read: VecDeque<Arc<Job>>,
-    /// The newest goes first: it has few thumbnails, and someone is looking at them.
-    to_illustrate: Vec<(Arc<Job>, v1::ScanReport)>,
-    /// Stops the step under way, which is then done again unless its job was cancelled.
-    step: CancellationToken,
-    /// The job of that step.
-    current: Option<String>,
-    is_reading: bool,
+/// The jobs of an open tenant.
+pub struct Jobs {
+    tenant: Arc<TenantScope>,
+    table: Arc<JobTable>,
+    /// Is held while a job begins or ends, so that a new one never takes one that is just ending for a crashed one.
+    transition: Mutex<()>,
 }
 
-struct Job {
-    id: String,
-    order: Order,
-    trigger: Trigger,
-    progress: Arc<Progress>,
+impl JobTable {
+    pub fn new(gauge: Gauge) -> Self {
+        Self { unfinished: Mutex::default(), unrecorded: Mutex::default(), gauge }
+    }
+
+    /// Drops a job from memory, and leaves its row as it is.
+    pub fn forget(&self, id: &str) {
+        if let Some(job) = self.unfinished.lock().remove(id) {
+            self.gauge.dec();
+            job.ended.cancel();
+        }
+    }
+
+    /// Gives up on the ends that are not stored, for a tenant that closes. Returns whether there were any. Those jobs are
+    /// still stored as unfinished, and the tenant's next opening takes them up.
+    pub fn forget_unrecorded(&self) -> bool {
+        !std::mem::take(&mut *self.unrecorded.lock()).is_empty()
+    }
+
+    fn get(&self, id: &str) -> Option<Arc<Job>> {
+        self.unfinished.lock().get(id).cloned()
+    }
 }
 
-impl Order {
-    /// All roots, with thumbnails.
-    pub fn everything() -> Self {
-        Self::default()
+impl Job {
+    pub fn has_ended(&self) -> bool {
+        self.ended.is_cancelled()
     }
 }
 
 impl Jobs {
-    pub fn new(gauge: Gauge) -> Self {
-        Self {
-            state: Mutex::default(),
-            turn: Mutex::default(),
-            is_turn_over: AtomicBool::new(false),
-            gauge,
-            unrecorded: Arc::default(),
-        }
+    pub fn new(tenant: Arc<TenantScope>, table: Arc<JobTable>) -> Self {
+        Self { tenant, table, transition: Mutex::new(()) }
     }
 
-    /// Makes the step under way start over, with the roots and plugins as they are then.
-    pub fn interrupt(&self) {
-        self.state.lock().step.cancel();
-    }
-
-    /// No step runs while the guard is held.
-    pub fn hold(&self) -> MutexGuard<'_, ()> {
-        loop {
-            self.interrupt();
-            if let Some(turn) = self.turn.try_lock_for(LOCK_TICK) {
-                return turn;
-            }
-        }
-    }
-
-    /// Of a scan that has not ended.
-    pub fn progress(&self, id: &str) -> Option<Arc<Progress>> {
-        self.state.lock().unfinished.get(id).map(|job| Arc::clone(&job.progress))
-    }
-
-    /// Waits for the step of a closing tenant.
-    pub fn await_step(&self) {
-        drop(self.turn.lock());
-    }
-
-    /// Whether any scan waits.
-    pub fn has_scans(&self) -> bool {
-        let state = self.state.lock();
-        !(state.deferred.is_empty() && state.to_read.is_empty() && state.to_illustrate.is_empty())
-    }
-
-    /// Forgets all scans, for a library that is restored or will have to be.
-    pub fn clear(&self) {
-        let state = std::mem::take(&mut *self.state.lock());
-        self.gauge.dec_by(i64::try_from(state.unfinished.len() + state.deferred.len()).unwrap_or(0));
-    }
-
-    fn has_queued(&self, trigger: Trigger) -> bool {
-        let state = self.state.lock();
-        state.to_read.iter().any(|job| job.trigger == trigger)
-            || state.deferred.iter().any(|(_, deferred)| *deferred == trigger)
-    }
-
-    fn defer(&self, order: Order, trigger: Trigger) {
-        let mut state = self.state.lock();
-        let scan = (order, trigger);
-        if !state.deferred.contains(&scan) {
-            state.deferred.push_back(scan);
-            self.gauge.inc();
-        }
-    }
-
-    fn begin_turn(&self) {
-        self.is_turn_over.store(false, SeqCst);
-    }
-
-    /// Thumbnails pause by themselves, and keep their job's report.
-    fn end_turn(&self) {
-        self.is_turn_over.store(true, SeqCst);
-        let state = self.state.lock();
-        if state.is_reading {
-            state.step.cancel();
-        }
-    }
-
-    /// Whether thumbnails should give way.
-    fn has_more_urgent(&self) -> bool {
-        self.is_turn_over.load(SeqCst) || !self.state.lock().to_read.is_empty()
-    }
-
-    fn enqueue(&self, state: &mut State, id: String, order: Order, trigger: Trigger) {
-        let job = Arc::new(Job { id: id.clone(), order, trigger, progress: Arc::default() });
-        state.unfinished.insert(id, Arc::clone(&job));
-        state.to_read.push_back(job);
-        self.gauge.inc();
-    }
-
-    /// Also stops its step.
-    fn forget(&self, id: &str) {
-        let mut state = self.state.lock();
-        state.to_read.retain(|job| job.id != id);
-        state.to_illustrate.retain(|(job, _)| job.id != id);
-        if state.current.as_deref() == Some(id) {
-            state.step.cancel();
-        }
-        if state.unfinished.remove(id).is_some() {
-            self.gauge.dec();
-        }
-    }
-}
-
-impl Tenant {
-    /// Queues a scan, or finds an equal one that has not begun. Returns the job's id.
-    pub fn queue_scan(self: &Arc<Self>, order: Order, trigger: Trigger) -> Result<String> {
-        let id = self.store_scan(&mut self.jobs.state.lock(), order, trigger)?;
-        match self.core.ask_for_turn(&self.name, trigger.into()) {
-            // A command has nobody who would try again.
-            Err(error) if !self.core.is_server() => {
-                self.jobs.forget(&id);
-                self.library.end_job(&id, JobState::Failed, Some(&error.message), None)?;
-                Err(error)
-            }
-            _ => Ok(id),
-        }
-    }
-
-    /// Queues the jobs that an earlier server left unfinished, and makes jobs of the scans that were deferred.
-    pub(super) fn store_deferred_scans(&self) -> Result<()> {
-        let mut state = self.jobs.state.lock();
-        if self.core.is_server() && !state.is_resumed {
-            for (id, order) in self.library.unfinished_jobs()? {
-                if !state.unfinished.contains_key(&id) && !self.jobs.unrecorded.lock().contains_key(&id) {
-                    let order = serde_json::from_value(order).unwrap_or_default();
-                    self.jobs.enqueue(&mut state, id, order, Trigger::Start);
-                }
-            }
-            state.is_resumed = true;
-        }
-        while let Some((order, trigger)) = state.deferred.front().cloned() {
-            self.store_scan(&mut state, order, trigger)?;
-            state.deferred.pop_front();
-            self.jobs.gauge.dec();
-        }
-        Ok(())
-    }
-
-    pub(super) fn cancel_job(&self, id: &str) -> Result<()> {
-        self.core.runtime.block_on(async { tokio::join!(self.tasks.cancel(id), self.chores.cancel(id)) });
-        // First, so that a job can be stopped on a full disk too.
-        self.jobs.forget(id);
-        Ok(self.library.end_job(id, JobState::Cancelled, None, None)?)
-    }
-
-    /// Adds what only memory knows to a stored job.
-    pub(super) fn with_progress(&self, mut job: v1::Job) -> v1::Job {
-        if let Some(error) = self.jobs.unrecorded.lock().get(&job.id).cloned() {
-            (job.state, job.error) = (word(&JobState::Failed), Some(error));
-            job.finished_at = Some(crate::clock::format(crate::clock::now()));
-        }
-        let progress = if job.finished_at.is_some() {
-            let done = job.report.as_ref().map(|report| report.files);
-            v1::Progress { phase: "finished".into(), done: done.unwrap_or(0), total: done, message: None }
-        } else if let Some(progress) = self.tasks.progress(&job.id).filter(|_| job.state == "running") {
-            progress
+    /// Stores a queued job. Unless it is a scan, that is a conflict while another of its kind or task runs.
+    ///
+    /// `prepare` runs first, with the job's id, and may refuse the job.
+    pub fn begin<T>(&self, new: &NewJob, prepare: impl FnOnce(&str) -> Result<T>) -> Result<(Arc<Job>, T)> {
+        let NewJob { kind, task, trigger, request } = new;
+        let _transition = self.transition.lock();
+        let lock = if *kind == JobKind::Scan {
+            None
         } else {
-            let of_scan = || self.jobs.progress(&job.id).unwrap_or_default().read();
-            self.chores.progress(&job.id).unwrap_or_else(of_scan)
+            let conflict = || match task {
+                Some(task) => format!("the task {task} is already running"),
+                None => format!("another {kind} job is running; wait for it, or cancel it"),
+            };
+            Some(self.try_lock(*kind, task.as_deref())?.ok_or_else(|| Code::Conflict.because(conflict()))?)
         };
-        v1::Job { progress: Some(progress), ..job }
+        let id = mediacell_store::random_id()?;
+        let prepared = prepare(&id)?;
+        self.tenant.library.insert_job(&id, *kind, task.as_deref(), &trigger.to_string(), request)?;
+        Ok((self.register(id, new, lock), prepared))
     }
 
-    fn store_scan(&self, state: &mut State, order: Order, trigger: Trigger) -> Result<String> {
-        if let Some(equal) = state.to_read.iter().find(|job| job.order == order && job.trigger == trigger) {
-            return Ok(equal.id.clone());
-        }
-        if trigger == Trigger::Request && state.to_read.len() >= MAX_QUEUED {
-            return Err(Code::RateLimited.because(format!("{MAX_QUEUED} jobs are queued already")));
-        }
-        let id = crate::random_id()?;
-        self.library.insert_job(&id, JobKind::Scan, None, &word(&trigger), &json!(order))?;
-        self.jobs.enqueue(state, id.clone(), order, trigger);
+    /// Takes up a stored scan that an earlier server left unfinished, unless memory knows it already.
+    pub fn resume_scan(&self, id: String) -> Option<Arc<Job>> {
+        let is_known = self.table.get(&id).is_some() || self.table.unrecorded.lock().contains_key(&id);
+        let scan = NewJob { kind: JobKind::Scan, task: None, trigger: Trigger::Start, request: Value::Null };
+        (!is_known).then(|| self.register(id, &scan, None))
+    }
+
+    /// Begins a job at a caller's request, and runs `work` on a thread with what `prepare` returned. Returns the job's id.
+    pub fn spawn<T: Send + 'static>(
+        self: &Arc<Self>,
+        kind: JobKind,
+        prepare: impl FnOnce(&str) -> Result<T>,
+        work: impl FnOnce(&Job, T) -> Result<JobResult> + Send + 'static,
+    ) -> Result<String> {
+        let new = NewJob { kind, task: None, trigger: Trigger::Request, request: json!({}) };
+        let (job, prepared) = self.begin(&new, prepare)?;
+        let id = job.id.clone();
+        let jobs = Arc::clone(self);
+        let run = move || {
+            let start_and_work = AssertUnwindSafe(|| {
+                jobs.tenant.library.start_job(&job.id)?;
+                work(&job, prepared)
+            });
+            let outcome = catch_unwind(start_and_work)
+                .unwrap_or_else(|_| Err(Code::Internal.because("the job met a bug")));
+            jobs.finish(&job, outcome.map_err(|error| error.message));
+        };
+        self.tenant.background.spawn_blocking_on(run, &self.tenant.core.runtime);
         Ok(id)
     }
 
-    /// Works the queue off until it is empty or the turn is over. After an error, the tenant needs another turn.
-    fn run_scans(&self) -> Result<()> {
-        while !self.jobs.is_turn_over.load(SeqCst) && !self.closing.is_cancelled() {
-            let Some(turn) = self.jobs.turn.try_lock_for(LOCK_TICK) else { continue };
-            let stored = self.store_deferred_scans();
-            let Some((job, read, stop)) = self.next_step() else { return stored };
-            let work = std::panic::AssertUnwindSafe(|| step::run(self, &job, read.clone(), &stop));
-            let outcome = std::panic::catch_unwind(work).unwrap_or_else(|panic| Err(step::explain(&*panic)));
-            let finished = self.finish_step(job, outcome, &stop);
-            MutexGuard::unlock_fair(turn);
-            finished?;
+    /// Ends a job other than a scan with what its work returned. This blocks.
+    pub fn finish(&self, job: &Job, outcome: Result<JobResult, String>) {
+        // A task returns as usual when it is asked to stop, while the host's own work returns an error.
+        let may_be_cut_short = outcome.is_err() || job.kind == JobKind::Task;
+        let (state, error, result) = match outcome {
+            _ if may_be_cut_short && self.tenant.closing.is_cancelled() => {
+                (JobState::Failed, Some("the server stopped during the run".into()), JobResult::new())
+            }
+            outcome if may_be_cut_short && job.cancelled.is_cancelled() => {
+                (JobState::Cancelled, None, outcome.unwrap_or_default())
+            }
+            Ok(result) => (JobState::Done, None, result),
+            Err(error) => (JobState::Failed, Some(error), JobResult::new()),
+        };
+        self.end(job, JobEnd { state, error, report: None, result: Some(result) });
+    }
+
+    /// Stores a job's end, frees its lock and drops it from memory. This blocks.
+    pub fn end(&self, job: &Job, end: JobEnd) {
+        let _transition = self.transition.lock();
+        if let Err(refusal) = self.tenant.library.end_job(&job.id, &end) {
+            tracing::error!(tenant = %self.tenant.name, job = %job.id, "cannot record the job's end: {refusal}");
+            let shown = end.error.clone().unwrap_or_else(|| refusal.to_string());
+            self.record_later(job.id.clone(), end, shown);
+        }
+        drop(job.lock.lock().take());
+        self.table.forget(&job.id);
+    }
+
+    /// Asks a job to stop, and returns once it has ended. A scan must have left its queue first. This blocks.
+    pub fn cancel(&self, id: &str) -> Result<()> {
+        if let Some(job) = self.table.get(id).filter(|job| job.kind != JobKind::Scan) {
+            job.cancelled.cancel();
+            self.tenant.core.runtime.block_on(job.ended.cancelled());
+        }
+        // Nothing runs a scan that has left its queue, so its end is stored here.
+        if self.tenant.library.job(id)?.is_some_and(|job| job.kind == JobKind::Scan) {
+            self.tenant.library.end_job(id, &JobEnd::of_scan(JobState::Cancelled, None, None))?;
         }
         Ok(())
     }
 
-    fn next_step(&self) -> Option<(Arc<Job>, Option<v1::ScanReport>, CancellationToken)> {
-        let mut state = self.jobs.state.lock();
-        if self.closing.is_cancelled() || self.jobs.is_turn_over.load(SeqCst) {
-            return None;
-        }
-        let reading = state.to_read.pop_front().map(|job| (job, None));
-        let (job, report) =
-            reading.or_else(|| state.to_illustrate.pop().map(|(job, report)| (job, Some(report))))?;
-        state.step = self.closing.child_token();
-        state.current = Some(job.id.clone());
-        state.is_reading = report.is_none();
-        Some((job, report, state.step.clone()))
+    /// Returns the job of this kind or task that has not ended.
+    pub fn find(&self, kind: JobKind, task: Option<&str>) -> Option<Arc<Job>> {
+        self.table
+            .unfinished
+            .lock()
+            .values()
+            .find(|job| job.kind == kind && job.task.as_deref() == task)
+            .cloned()
     }
 
-    fn finish_step(
-        &self,
-        job: Arc<Job>,
-        outcome: Result<step::Next>,
-        stop: &CancellationToken,
-    ) -> Result<()> {
-        let mut state = self.jobs.state.lock();
-        state.current = None;
-        match outcome {
-            // It was cancelled.
-            _ if !state.unfinished.contains_key(&job.id) => {}
-            Ok(step::Next::Illustrate(report)) => state.to_illustrate.push((job, report)),
-            Err(_) if stop.is_cancelled() => state.to_read.push_front(job),
-            Ok(step::Next::Done(report)) => {
-                drop(state);
-                self.end(&job, Ok(&report));
-            }
-            Err(error) => {
-                drop(state);
-                self.end(&job, Err(&error));
-                // The host ran short, and nobody would ask for this scan again.
-                if error.code == Code::Unavailable && job.trigger != Trigger::Request && self.core.is_server()
-                {
-                    self.jobs.defer(job.order.clone(), job.trigger);
-                    return Err(error);
-                }
-            }
-        }
-        Ok(())
+    /// Returns whether closing the tenant now would cut a job short, or lose the end of one. Scans can pause.
+    pub fn would_suffer_from_closing(&self) -> bool {
+        self.table.unfinished.lock().values().any(|job| job.kind != JobKind::Scan)
+            || !self.table.unrecorded.lock().is_empty()
     }
 
-    fn end(&self, job: &Job, outcome: Result<&v1::ScanReport, &Error>) {
-        let (tenant, id) = (&self.name, &job.id);
-        let error = outcome.err().map(|error| error.message.clone());
-        match outcome {
-            Ok(v1::ScanReport { files, added, updated, moved, .. }) => {
-                if added + updated + moved > 0 || job.trigger != Trigger::Schedule {
-                    tracing::info!(%tenant, job = %id, files, added, updated, moved, "the scan is done");
-                }
-            }
-            // A command prints the error itself.
-            Err(_) if !self.core.is_server() => {}
-            Err(error) => {
-                tracing::error!(%tenant, job = %id, "the scan failed: {}", printable(&error.message));
-            }
+    /// Returns a stored job as the API shows it, with what only memory knows.
+    pub fn describe(&self, mut record: JobRecord) -> v1::Job {
+        if let Some(error) = self.table.unrecorded.lock().get(&record.id) {
+            record.state = JobState::Failed;
+            record.error = Some(error.clone());
+            record.finished = Some(clock::now());
         }
-        let state = if outcome.is_ok() { JobState::Done } else { JobState::Failed };
-        let (job, report) = (id.clone(), outcome.ok().cloned());
-        self.record_end(id, error.clone(), move |library| {
-            library.end_job(&job, state, error.as_deref(), report.as_ref())
+        let progress = if record.finished.is_some() {
+            let files = record.report.as_ref().map(|report| report.files);
+            v1::Progress { phase: "finished".into(), done: files.unwrap_or(0), total: files, message: None }
+        } else {
+            self.table.get(&record.id).map(|job| Arc::clone(&job.progress)).unwrap_or_default().read()
+        };
+        v1::Job { progress: Some(progress), ..record.into() }
+    }
+
+    /// Takes the lock of a kind or task if it is free. Any such job that is stored as unfinished was then cut short by a
+    /// crash, and is marked as failed.
+    pub fn try_lock(&self, kind: JobKind, task: Option<&str>) -> Result<Option<JobLock>> {
+        let lock = JobLock::try_take(&self.tenant, kind, task)?;
+        if lock.is_some() {
+            self.tenant.library.fail_interrupted(kind, task)?;
+        }
+        Ok(lock)
+    }
+
+    fn register(&self, id: String, new: &NewJob, lock: Option<JobLock>) -> Arc<Job> {
+        let is_scan = new.kind == JobKind::Scan;
+        let job = Arc::new(Job {
+            id: id.clone(),
+            kind: new.kind,
+            task: new.task.clone(),
+            trigger: new.trigger,
+            progress: Arc::default(),
+            cancelled: if is_scan { CancellationToken::new() } else { self.tenant.closing.child_token() },
+            ended: CancellationToken::new(),
+            lock: Mutex::new(lock),
         });
-        self.jobs.forget(id);
-        self.owe_lookups();
+        self.table.unfinished.lock().insert(id, Arc::clone(&job));
+        self.table.gauge.inc();
+        job
+    }
+
+    /// Keeps trying to store an end, as on a full disk. Until that works, the job shows as failed with `shown`.
+    fn record_later(&self, id: String, end: JobEnd, shown: String) {
+        self.table.unrecorded.lock().insert(id.clone(), shown);
+        let library: Arc<Library> = Arc::clone(&self.tenant.library);
+        let table = Arc::clone(&self.table);
+        self.tenant.spawn(retry::until_done(move || {
+            library.end_job(&id, &end)?;
+            table.unrecorded.lock().remove(&id);
+            Ok(())
+        }));
     }
 }

@@ -10,15 +10,14 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
+use mediacell_store::{Library, TenantName};
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use self::upkeep::Alarm;
-use super::jobs::Jobs;
 use super::retained::Retained;
+use super::scans::ScanQueue;
 use super::{Core, Tenant};
 use crate::error::{Code, Error, Result};
-use crate::store::Library;
-use crate::tenant::TenantName;
 
 /// Past this many open tenants, the idle ones are closed early.
 const MAX_KEPT: usize = 64;
@@ -105,7 +104,7 @@ pub struct Claim {
 
 impl Default for OpenTenants {
     fn default() -> Self {
-        let descriptors = crate::shortage::descriptor_limit();
+        let descriptors = crate::meter::shortage::descriptor_limit();
         Self {
             table: Mutex::default(),
             changed: Condvar::new(),
@@ -169,7 +168,7 @@ impl Claim {
         if core.handovers.load(SeqCst) != handovers {
             tenant.give_up_foreign_items();
         }
-        tenant.start_background();
+        tenant.background_work.start();
         Ok(tenant)
     }
 }
@@ -258,8 +257,8 @@ impl Core {
         Arc::clone(table.retained.entry(name.clone()).or_insert_with(new))
     }
 
-    pub(super) fn known_jobs(&self, name: &TenantName) -> Option<Arc<Jobs>> {
-        self.tenants.table.lock().retained.get(name).map(|retained| Arc::clone(&retained.jobs))
+    pub(super) fn known_scan_queue(&self, name: &TenantName) -> Option<Arc<ScanQueue>> {
+        self.tenants.table.lock().retained.get(name).map(|retained| Arc::clone(&retained.scan_queue))
     }
 
     /// Drops all that memory holds of a tenant that does not exist.
@@ -303,7 +302,7 @@ impl Core {
     pub(super) fn read_library<T>(
         &self,
         name: &TenantName,
-        read: impl FnOnce(crate::store::Result<Library>) -> Result<T>,
+        read: impl FnOnce(mediacell_store::Result<Library>) -> Result<T>,
     ) -> Result<T> {
         let retained = self.retained(name);
         let _files = retained.files.read();

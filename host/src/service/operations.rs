@@ -1,6 +1,5 @@
 //! One function for each call of the API. `proto/mediacell/v1` says what each does.
 
-#![expect(missing_docs, reason = "the .proto files describe each operation")]
 #![expect(clippy::needless_pass_by_value, reason = "every operation has the same shape")]
 #![allow(clippy::wildcard_imports, reason = "operations are made of the API's messages")]
 
@@ -34,8 +33,9 @@ pub mod users;
 
 use std::sync::Arc;
 
+use mediacell_store::Page;
+
 use crate::error::{Error, Result};
-use crate::store::Page;
 
 type Context = Arc<super::Context>;
 

@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 use tokio::sync::Semaphore;
 
 use crate::error::{Code, Error, Result};
-use crate::rate::Bucket;
+use crate::meter::rate::Bucket;
 
 pub const PASSWORD_CHARACTERS: usize = 1024;
 const SHORTEST_PASSWORD: usize = 8;
@@ -38,8 +38,11 @@ impl Default for Passwords {
 impl Passwords {
     /// Counts a try, before anything is checked.
     pub fn admit(&self, tenant: &str, name: &str) -> Result<()> {
-        let (mut tries, now, key) =
-            (self.tries.lock(), Instant::now(), (tenant.to_owned(), Some(crate::fold::fold(name))));
+        let (mut tries, now, key) = (
+            self.tries.lock(),
+            Instant::now(),
+            (tenant.to_owned(), Some(mediacell_store::search::fold(name))),
+        );
         if tries.len() > TIDY_AT {
             tries.retain(|_, bucket| !bucket.is_full(now));
         }
@@ -57,7 +60,7 @@ impl Passwords {
 
     /// After a success, earlier typing errors no longer count.
     pub fn forgive(&self, tenant: &str, name: &str) {
-        self.tries.lock().remove(&(tenant.to_owned(), Some(crate::fold::fold(name))));
+        self.tries.lock().remove(&(tenant.to_owned(), Some(mediacell_store::search::fold(name))));
     }
 
     /// Without a hash it takes just as long, so that the time tells nobody which names exist.

@@ -6,21 +6,21 @@ use std::time::{Duration, Instant};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use mediacell_contract::services::{Done, Service, kv, library};
-use mediacell_proto::limits::MIB;
 use mediacell_proto::v1::{ListMediaRequest, UpdateMediaRequest};
+use mediacell_store::library::{Edits, Picture, PluginItem};
+use mediacell_store::{Author, Cause, Detail, EventType, Library};
+use mediacell_supervisor::limits::MIB;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use serde_json::Map;
 
 use super::operations::{edits, media};
-use crate::broker::{Denial, Desk, Errand, Rights, parse, reply};
+use crate::broker::{CallContext, Denial, HostServices, Rights, parse, reply};
 use crate::config::Config;
 use crate::error::{Code, Error, Result};
 use crate::json::{self, CompactError, RawValue};
-use crate::library::{Edits, Picture, PluginItem};
 use crate::meter;
-use crate::rate::Bucket;
-use crate::store::{Author, Cause, Detail, EventType, Library};
+use crate::meter::rate::Bucket;
 
 const DEFAULT_PAGE: u32 = 1000;
 const EVENTS_PER_SECOND: u32 = 1000;
@@ -28,7 +28,7 @@ const PAYLOAD_BYTES: usize = 16 * 1024;
 const TYPE_BYTES: usize = 100;
 
 /// One plugin's desk in one library.
-pub struct PluginDesk {
+pub struct LibraryServices {
     plugin: String,
     library: Arc<Library>,
     quota_mb: u64,
@@ -75,8 +75,8 @@ struct Page {
     next_cursor: Option<String>,
 }
 
-impl Desk for PluginDesk {
-    fn serve(&self, name: &str, json: &[u8], errand: &Errand) -> Result<Vec<u8>, Denial> {
+impl HostServices for LibraryServices {
+    fn serve(&self, name: &str, json: &[u8], context: &CallContext) -> Result<Vec<u8>, Denial> {
         match name {
             kv::Get::NAME => answer(name, json, |kv::Get { key }| {
                 Ok(Found { value: self.library.stored_value(&self.plugin, &key)? })
@@ -96,7 +96,7 @@ impl Desk for PluginDesk {
             library::Get::NAME => answer(name, json, |library::Get { id }| {
                 self.library.item_for_plugins(&id)?.ok_or_else(|| Error::no_such("item", &id))
             }),
-            library::Edit::NAME => answer(name, json, |edit| self.edit(edit, errand)),
+            library::Edit::NAME => answer(name, json, |edit| self.edit(edit, context)),
             library::Thumbnail::NAME => answer(name, json, |library::Thumbnail { id }| {
                 let Picture { format, bytes } =
                     self.library.thumbnail(&id)?.ok_or_else(|| Error::no_such("thumbnail of", &id))?;
@@ -111,8 +111,8 @@ impl Desk for PluginDesk {
         }
     }
 
-    fn emit(&self, event_type: &str, payload: &[u8], errand: &Errand) -> Result<(), Denial> {
-        if EventType::named(event_type).is_some() {
+    fn emit(&self, event_type: &str, payload: &[u8], context: &CallContext) -> Result<(), Denial> {
+        if event_type.parse::<EventType>().ok().is_some() {
             return Err(Denial::NotPermitted(format!(
                 "the plugin tried to emit {event_type}, a system event"
             )));
@@ -124,7 +124,7 @@ impl Desk for PluginDesk {
             )));
         }
         if payload.len() > PAYLOAD_BYTES {
-            return Err(Denial::Stopped(format!("an event's payload may have {PAYLOAD_BYTES} bytes")));
+            return Err(Denial::OverLimit(format!("an event's payload may have {PAYLOAD_BYTES} bytes")));
         }
         let not_json =
             |cause: &dyn std::fmt::Display| Denial::Failed(format!("the payload is not JSON: {cause}"));
@@ -133,17 +133,17 @@ impl Desk for PluginDesk {
         let text = json::compact(text, usize::MAX).map_err(|it| not_json(&it))?.text;
         let payload = if text.starts_with('{') { text } else { format!(r#"{{"value":{text}}}"#) };
         if !self.events.lock().take(EVENTS_PER_SECOND, Duration::from_secs(1), Instant::now()) {
-            return Err(Denial::Stopped(format!("a plugin may emit {EVENTS_PER_SECOND} events a second")));
+            return Err(Denial::OverLimit(format!("a plugin may emit {EVENTS_PER_SECOND} events a second")));
         }
         let emitted = self
             .library
-            .emit(self.cause(errand), event_type, &payload)
+            .emit(self.cause(context), event_type, &payload)
             .map_err(|error| denial(error.into()))?;
-        emitted.map_err(|runaway| Denial::Stopped(format!("{event_type} is not emitted: {runaway}")))
+        emitted.map_err(|runaway| Denial::OverLimit(format!("{event_type} is not emitted: {runaway}")))
     }
 }
 
-impl PluginDesk {
+impl LibraryServices {
     /// With the quotas that `config` gives.
     pub fn new(plugin: &str, library: Arc<Library>, config: &Config) -> Self {
         let policy = &config.plugins.security;
@@ -156,8 +156,8 @@ impl PluginDesk {
         }
     }
 
-    fn cause(&self, errand: &Errand) -> Cause<'_> {
-        Cause { plugin: &self.plugin, chain: errand.chain, quota_mb: self.event_quota_mb }
+    fn cause(&self, context: &CallContext) -> Cause<'_> {
+        Cause { plugin: &self.plugin, chain: context.chain, quota_mb: self.event_quota_mb }
     }
 
     fn store(&self, Batch { delete, set }: Batch<'_>) -> Result<Done> {
@@ -201,7 +201,11 @@ impl PluginDesk {
         Ok(Page { items, total_count: page.total_count, next_cursor: page.next_cursor })
     }
 
-    fn edit(&self, Edit { id, set, add_tags, remove_tags }: Edit<'_>, errand: &Errand) -> Result<PluginItem> {
+    fn edit(
+        &self,
+        Edit { id, set, add_tags, remove_tags }: Edit<'_>,
+        context: &CallContext,
+    ) -> Result<PluginItem> {
         if let Some(wrong) =
             set.keys().find(|name| !Edits::FIELDS.contains(&name.as_str()) && *name != "extra")
         {
@@ -227,7 +231,7 @@ impl PluginDesk {
             extra,
             ..serde_json::from_value(fields.into()).map_err(Error::invalid)?
         };
-        let author = Author { is_user: errand.rights == Rights::Editor, plugin: Some(self.cause(errand)) };
+        let author = Author { is_user: context.rights == Rights::Editor, plugin: Some(self.cause(context)) };
         edits::apply(&self.library, author, &request, &add_tags, &remove_tags).map(PluginItem::from)
     }
 }
@@ -242,7 +246,7 @@ fn answer<'a, Request: Deserialize<'a>, Reply: Serialize>(
 
 fn denial(Error { code, message, .. }: Error) -> Denial {
     match code {
-        Code::QuotaExceeded | Code::RateLimited | Code::DeadlineExceeded => Denial::Stopped(message),
+        Code::QuotaExceeded | Code::RateLimited | Code::DeadlineExceeded => Denial::OverLimit(message),
         // The message names the server's own files.
         Code::Internal | Code::DiskFull | Code::Unavailable => {
             tracing::error!("{}", crate::text::printable(&message));
@@ -260,12 +264,16 @@ mod tests {
     fn a_plugin_that_has_used_up_its_rate_emits_nothing() {
         let scratch = tempfile::tempdir().unwrap();
         let library = Arc::new(Library::open(&scratch.path().join("library.db")).unwrap());
-        let desk = PluginDesk::new("chatty", Arc::clone(&library), &Config::default());
-        let emit = || desk.emit("own", b"", &Errand::default());
+        let services = LibraryServices::new("chatty", Arc::clone(&library), &Config::default());
+        let emit = || services.emit("own", b"", &CallContext::default());
         assert!(emit().is_ok());
         // Booked so far ahead that the time this test takes frees nothing.
-        assert!(desk.events.lock().take(1, Duration::from_hours(1), Instant::now() + Duration::from_secs(1)));
-        assert!(matches!(emit(), Err(Denial::Stopped(why)) if why.contains("1000 events a second")));
+        assert!(services.events.lock().take(
+            1,
+            Duration::from_hours(1),
+            Instant::now() + Duration::from_secs(1)
+        ));
+        assert!(matches!(emit(), Err(Denial::OverLimit(why)) if why.contains("1000 events a second")));
         assert_eq!(library.last_event().unwrap(), 1);
     }
 }

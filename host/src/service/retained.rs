@@ -7,21 +7,30 @@ use std::sync::atomic::AtomicBool;
 use parking_lot::{Mutex, RwLock};
 use prometheus_client::metrics::gauge::Gauge;
 
-use super::jobs::Jobs;
+use super::jobs::JobTable;
+use super::scans::ScanQueue;
+use crate::meter::rate::Bucket;
 use crate::plugins::Scope;
-use crate::rate::Bucket;
 
 pub struct Retained {
-    pub jobs: Arc<Jobs>,
+    pub jobs: Arc<JobTable>,
+    pub scan_queue: Arc<ScanQueue>,
     /// Read while the tenant's files are looked at from outside it, and written while they are replaced.
     pub files: RwLock<()>,
     /// The buckets of its request rates, which closing must not refill.
-    pub rates: Mutex<[Bucket; 2]>,
+    pub rates: Mutex<RequestRates>,
     /// The providers that have not looked since the last scan.
     pub owed_lookups: Mutex<HashSet<String>>,
     pub missed_reload: Mutex<Option<MissedReload>>,
     /// Whether the log has said that its library cannot be opened.
     pub is_damage_logged: AtomicBool,
+}
+
+/// How much of its two request rates a tenant has used.
+#[derive(Default)]
+pub struct RequestRates {
+    pub full: Bucket,
+    pub embedded: Bucket,
 }
 
 /// The reloads that took place while a tenant's plugins were not loaded.
@@ -33,8 +42,10 @@ pub struct MissedReload {
 
 impl Retained {
     pub fn new(queued_jobs: Gauge) -> Self {
+        let jobs = Arc::new(JobTable::new(queued_jobs));
         Self {
-            jobs: Arc::new(Jobs::new(queued_jobs)),
+            scan_queue: Arc::new(ScanQueue::new(Arc::clone(&jobs))),
+            jobs,
             files: RwLock::default(),
             rates: Mutex::default(),
             owed_lookups: Mutex::default(),

@@ -6,12 +6,13 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant, SystemTime};
 
+use mediacell_store::library::FolderId;
+use mediacell_store::{Root, TenantName};
+
 use super::backlog::{Backlog, CatchUp};
 use super::{Watcher, file_time_now};
-use crate::mounts::{self, FolderId, Mount};
+use crate::files::mounts::{self, Mount};
 use crate::scan::is_ignored;
-use crate::store::Root;
-use crate::tenant::TenantName;
 
 /// How often roots and mounts are checked.
 const RECHECK: Duration = Duration::from_secs(2);

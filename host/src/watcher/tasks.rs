@@ -6,16 +6,17 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
+use mediacell_store::TenantName;
 use parking_lot::Mutex;
 
 use super::backlog::CatchUp;
 use super::cost;
 use super::settling::{Activity, Settled};
-use crate::broker::Closed;
+use crate::broker::ClosedPaths;
+use crate::files::path_text;
+use crate::meter::shortage;
 use crate::scan::is_ignored;
-use crate::service::{Core, Order, Trigger};
-use crate::tenant::TenantName;
-use crate::{path_text, shortage};
+use crate::service::{Core, ScanRequest, Trigger};
 
 const THREADS: usize = 4;
 /// The memory for what one task finds. Past the first a folder is polled, and past the second it is scanned whole.
@@ -106,7 +107,7 @@ impl Pool {
     }
 }
 
-fn list(folders: Vec<(PathBuf, CatchUp)>, closed: &Closed) -> Listing {
+fn list(folders: Vec<(PathBuf, CatchUp)>, closed: &ClosedPaths) -> Listing {
     let mut listing = Listing::default();
     for (folder, catch_up) in folders {
         if closed.contains(&folder) {
@@ -119,7 +120,7 @@ fn list(folders: Vec<(PathBuf, CatchUp)>, closed: &Closed) -> Listing {
 }
 
 impl Listing {
-    fn read(&mut self, folder: &Path, catch_up: CatchUp, closed: &Closed) -> io::Result<()> {
+    fn read(&mut self, folder: &Path, catch_up: CatchUp, closed: &ClosedPaths) -> io::Result<()> {
         let mut needs_scan = match catch_up {
             CatchUp::ChangedSince(since) => folder.metadata()?.modified()? >= since,
             CatchUp::AllFiles => false,
@@ -161,6 +162,10 @@ fn queue(core: &Arc<Core>, tenant: &TenantName, Scans { changes, polled }: Scans
     Report::Queued
 }
 
-fn order<'a>(paths: impl Iterator<Item = &'a PathBuf>, only_settled: bool) -> Order {
-    Order { paths: paths.map(|path| path_text::encode(path)).collect(), only_settled, ..Order::default() }
+fn order<'a>(paths: impl Iterator<Item = &'a PathBuf>, only_settled: bool) -> ScanRequest {
+    ScanRequest {
+        paths: paths.map(|path| path_text::encode(path)).collect(),
+        only_settled,
+        ..ScanRequest::default()
+    }
 }

@@ -76,7 +76,7 @@ impl Tree {
     /// Watches one folder, without those beneath it.
     pub fn add(&mut self, folder: &Path) -> Result<(), Unwatchable> {
         let mount = rustix::fs::statfs(folder).map_err(|_| Unwatchable::Inaccessible)?;
-        if let Some(name) = crate::mounts::remote_kind(&mount) {
+        if let Some(name) = crate::files::mounts::remote_kind(&mount) {
             return Err(Unwatchable::Remote(name));
         }
         let inotify = match self.inotify.take() {
@@ -162,6 +162,6 @@ impl Tree {
 }
 
 fn is_same_folder(one: &Path, other: &Path) -> bool {
-    let id = |path| crate::mounts::FolderId::of(&crate::files::open_folder(path).ok()?).ok();
+    let id = |path| mediacell_store::library::FolderId::of(&crate::files::open_folder(path).ok()?).ok();
     id(one).is_some_and(|one| Some(one) == id(other))
 }

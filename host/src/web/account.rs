@@ -6,16 +6,15 @@ use mediacell_proto::v1::{ChangePasswordRequest, GetTenantRequest, ListThemesReq
 use super::parts::{field, heading};
 use super::{Reply, Visit};
 use crate::api::browser::TENANT_COOKIE;
+use crate::api::routes::rpc;
 use crate::error::{Error, Result};
 use crate::service::operations::looks::{self, Look};
 use crate::service::operations::{MAX_LIMIT, sessions, sign_in, tenants, themes};
-use crate::tenant::Role;
-use crate::text::word;
 
 pub async fn page(visit: &Visit) -> Result<Reply> {
     let who = format!(
         "You are signed in as {} of the tenant {}.",
-        word(&visit.context.role()),
+        visit.context.role().to_string(),
         visit.context.tenant_name()
     );
     let body = html! {
@@ -23,7 +22,7 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
         .columns {
             (look_form(visit).await?)
             .stack {
-                @if visit.may(Role::Admin) && visit.csrf.is_some() { (tenant_form(visit).await?) }
+                @if visit.may(&rpc::ListTenants) && visit.csrf.is_some() { (tenant_form(visit).await?) }
                 @if sessions::has_password(&visit.context) { (password_form(visit)) }
             }
         }

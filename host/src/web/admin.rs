@@ -8,27 +8,26 @@ pub mod tokens;
 pub mod users;
 
 use maud::{Markup, Render, html};
+use mediacell_store::Role;
 use serde::Deserialize;
 
 use super::parts::{dialog, field, heading};
 use super::{Reply, Visit, address, show};
 use crate::error::Result;
-use crate::tenant::Role;
-use crate::text::word;
 
-const TABS: [(&str, &str, Role); 6] = [
-    ("/admin", "Users", Role::Owner),
-    ("/admin/tokens", "Tokens", Role::Owner),
-    ("/admin/roots", "Folders", Role::Admin),
-    ("/admin/tenants", "Tenants", Role::Admin),
-    ("/admin/plugins", "Install plugins", Role::Admin),
-    ("/admin/audit", "Audit log", Role::Owner),
+const TABS: [(&str, &str); 6] = [
+    ("/admin", "Users"),
+    ("/admin/tokens", "Tokens"),
+    ("/admin/roots", "Folders"),
+    ("/admin/tenants", "Tenants"),
+    ("/admin/plugins", "Install plugins"),
+    ("/admin/audit", "Audit log"),
 ];
 
 fn frame(visit: &Visit, title: &str, subtitle: impl Render, actions: impl Render, content: &Markup) -> Reply {
     let body = html! {
         nav.tabs aria-label="Administration" {
-            @for (address, label, _) in TABS.iter().filter(|tab| visit.may(tab.2)) {
+            @for (address, label) in TABS.iter().filter(|(address, _)| visit.may_open(address)) {
                 a href=(address) aria-current=[(*label == title).then_some("page")] { (label) }
             }
         }
@@ -71,10 +70,12 @@ fn role_field(visit: &Visit, tenant: &str, chosen: &str) -> Markup {
         (Role::Owner, "also manages plugins, users and tokens"),
         (Role::Admin, "also manages the server"),
     ];
-    let offered = roles.iter().filter(|it| visit.may(it.0) && (it.0 != Role::Admin || tenant == "default"));
+    let offered = roles
+        .iter()
+        .filter(|it| visit.context.role() >= it.0 && (it.0 != Role::Admin || tenant == "default"));
     let select = html! {
         select name="role" {
-            @for (role, rights) in offered { option value=(word(role)) selected[word(role) == chosen] { (show::label(&word(role))) ": " (rights) } }
+            @for (role, rights) in offered { option value=(role.to_string()) selected[role.to_string() == chosen] { (show::label(&role.to_string())) ": " (rights) } }
         }
     };
     field("Role", select, "")

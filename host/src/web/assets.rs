@@ -16,7 +16,7 @@ macro_rules! asset {
     ($extension:literal, $content_type:literal, [$($file:literal,)*]) => {
         LazyLock::new(|| {
             let text = concat!($(include_str!($file)),*);
-            let address = format!("/assets/{:x}.{}", crate::hash(text.as_bytes()), $extension);
+            let address = format!("/assets/{:x}.{}", mediacell_store::short_hash(text.as_bytes()), $extension);
             Asset { address, content_type: $content_type, text }
         })
     };

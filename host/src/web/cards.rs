@@ -2,6 +2,7 @@
 
 use maud::{Markup, html};
 use mediacell_proto::v1::Item;
+use mediacell_store::library::Status;
 
 use super::icons::icon;
 use super::parts::{Tone, badge};
@@ -36,9 +37,9 @@ pub fn picture(item: &Item) -> Markup {
 
 /// A badge, if something is wrong.
 pub fn trouble(item: &Item) -> Markup {
-    match item.status.as_str() {
-        "missing" => badge(Tone::Warning, "Missing"),
-        "failed" => badge(Tone::Danger, "Unreadable"),
+    match item.status.parse() {
+        Ok(Status::Missing) => badge(Tone::Warning, "Missing"),
+        Ok(Status::Failed) => badge(Tone::Danger, "Unreadable"),
         _ if !item.problems.is_empty() => badge(Tone::Warning, "Problem"),
         _ => html! {},
     }

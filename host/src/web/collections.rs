@@ -13,10 +13,10 @@ use super::library::filter::Filter;
 use super::library::grid;
 use super::parts::{Pager, dialog, empty, field, heading};
 use super::{Reply, Visit, address, cards, show};
+use crate::api::routes::rpc;
 use crate::error::{Code, Result};
 use crate::service::Context;
 use crate::service::operations::{collections, media};
-use crate::tenant::Role;
 
 const PAGE: u32 = 36;
 /// Among how many of its items a collection's cover is looked for.
@@ -26,7 +26,7 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
     let pager = Pager::of(visit, PAGE)?;
     let found = visit.call(collections::list, pager.request()).await?;
     let actions = html! {
-        @if visit.may(Role::Editor) { button.primary popovertarget="collection" { (icon("plus")) "New collection" } }
+        @if visit.may(&rpc::CreateCollection) { button.primary popovertarget="collection" { (icon("plus")) "New collection" } }
     };
     let body = html! {
         (heading("Collections", "", actions))
@@ -48,7 +48,7 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
             }
         }
         (pager.render(visit, found.total_count))
-        @if visit.may(Role::Editor) { (dialog("collection", "New collection", form(visit, None))) }
+        @if visit.may(&rpc::CreateCollection) { (dialog("collection", "New collection", form(visit, None))) }
     };
     Ok(Reply::page("Collections", body))
 }
@@ -63,11 +63,11 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
     );
     let actions = html! {
         (filter.form(visit, None))
-        @if visit.may(Role::Editor) { button popovertarget="collection" { (icon("edit")) "Edit" } }
+        @if visit.may(&rpc::UpdateCollection) { button popovertarget="collection" { (icon("edit")) "Edit" } }
     };
     let body = html! {
         (heading(&collection.name, &collection.description, actions))
-        @if visit.may(Role::Editor) { (dialog("collection", "Edit the collection", form(visit, Some(&collection)))) }
+        @if visit.may(&rpc::UpdateCollection) { (dialog("collection", "Edit the collection", form(visit, Some(&collection)))) }
         (grid::render(visit, &filter, nothing).await?)
     };
     Ok(Reply::page(collection.name, body))

@@ -2,12 +2,13 @@
 
 use maud::{Markup, html};
 use mediacell_proto::v1::{DuplicateGroup, FindDuplicatesRequest, GetMediaRequest, Item};
+use mediacell_store::JobState;
 
 use super::parts::{Pager, Tone, badge, empty, heading};
 use super::{Reply, Visit, address, cards, jobs, show};
+use crate::api::routes::rpc;
 use crate::error::Result;
 use crate::service::operations::{duplicates, media};
-use crate::tenant::Role;
 
 const GROUPS: u32 = 30;
 const PATHS: usize = 20;
@@ -22,17 +23,20 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
         groups.push(card(group, visit.call(media::get, GetMediaRequest { id: first }).await.ok().as_ref()));
     }
     let is_live = search.as_ref().is_some_and(|job| job.finished_at.is_none());
-    let done_at = search.as_ref().filter(|job| job.state == "done").and_then(|job| job.finished_at.as_ref());
+    let done_at = search
+        .as_ref()
+        .filter(|job| job.state.parse() == Ok(JobState::Done))
+        .and_then(|job| job.finished_at.as_ref());
     let subtitle = html! {
         @if found.total_count > 0 { (show::bytes(found.wasted_bytes)) " wasted in " (show::count(found.total_count, "group")) ". " }
         @if let Some(time) = done_at { "Last searched " (show::time(time)) "." }
     };
     let find = html! {
-        @if visit.may(Role::Editor) && !is_live { (visit.button("/duplicates/find", "primary", "Find duplicates")) }
+        @if visit.may(&rpc::FindDuplicates) && !is_live { (visit.button("/duplicates/find", "primary", "Find duplicates")) }
     };
     let body = html! {
         (heading("Duplicates", subtitle, find))
-        @if let Some(job) = search.as_ref().filter(|job| is_live || job.state == "failed") { (jobs::awaited(visit, job)) }
+        @if let Some(job) = search.as_ref().filter(|job| is_live || job.state.parse() == Ok(JobState::Failed)) { (jobs::awaited(visit, job)) }
         @for group in &groups { (group) }
         @if found.total_count == 0 && !is_live {
             @if done_at.is_some() {

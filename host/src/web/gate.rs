@@ -7,14 +7,14 @@ use axum::http::request::Parts;
 use axum::http::{HeaderMap, HeaderValue, Method, StatusCode, header};
 use axum::response::{IntoResponse, Redirect, Response};
 use bytes::Bytes;
+use mediacell_store::Role;
 use tokio::time::Instant;
 
-use super::routes::{Answer, Route};
+use super::routes::{PageHandler, Route};
 use super::{Visit, address, cookies, errors};
 use crate::api::{self, Caller, browser};
 use crate::error::{Code, Error, Result};
 use crate::service::{Context, Core, Identity, Weight};
-use crate::tenant::Role;
 
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; \
                       media-src 'self'; connect-src 'self'; form-action 'self'; base-uri 'none'; \
@@ -44,7 +44,7 @@ pub async fn unknown(State(core): State<Arc<Core>>, request: Request) -> Respons
     {
         return api::unknown(&request);
     }
-    let refuse: Answer = |visit| Box::pin(async { Err(Error::no_such("page", visit.path())) });
+    let refuse: PageHandler = |visit| Box::pin(async { Err(Error::no_such("page", visit.path())) });
     answer(&core, request, "/*", Some(Role::Viewer), refuse).await
 }
 
@@ -58,7 +58,7 @@ async fn answer(
     request: Request,
     name: &'static str,
     role: Option<Role>,
-    answer: Answer,
+    answer: PageHandler,
 ) -> Response {
     let start = Instant::now();
     let (head, body) = request.into_parts();
@@ -92,7 +92,7 @@ async fn serve(
     request: Request,
     (name, start): (&'static str, Instant),
     role: Option<Role>,
-    answer: Answer,
+    answer: PageHandler,
 ) -> Response {
     let (head, body) = request.into_parts();
     let csrf = secret.as_ref().map(|secret| browser::csrf_token(secret, context.tenant_name()));
@@ -136,8 +136,8 @@ fn admit(
         return Ok(Admitted { context, secret: caller.session().map(str::to_owned) });
     }
     let known = browser::cookie(headers, cookies::VISITOR).filter(|it| it.len() == 32);
-    let secret = known.map_or_else(crate::random_hex::<16>, Ok)?;
-    Ok(Admitted { context: Context::admit_stranger(core, identity, None)?, secret: Some(secret) })
+    let secret = known.map_or_else(mediacell_store::random_hex::<16>, Ok)?;
+    Ok(Admitted { context: Context::admit_anonymous(core, identity, None)?, secret: Some(secret) })
 }
 
 /// Nothing of the body is read before the role is known to suffice.

@@ -9,6 +9,7 @@ mod units;
 
 use maud::{Markup, html};
 use mediacell_proto::v1::{GetMediaRequest, Item};
+use mediacell_ui::Target;
 use serde::Deserialize;
 
 use super::icons::icon;
@@ -16,10 +17,9 @@ use super::library::filter::Filter;
 use super::library::grid;
 use super::parts::{Pager, Tone, dialog, heading, notice};
 use super::{Reply, Visit, cards, plugin_page, search, show};
+use crate::api::routes::rpc;
 use crate::error::Result;
 use crate::service::operations::media;
-use crate::tenant::Role;
-use crate::ui::Target;
 
 /// The item's index in the view that the rest of the query describes.
 #[derive(Deserialize)]
@@ -38,12 +38,12 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
         @if item.status != "missing" {
             a.button href=(cards::file_of(&item, "content")) download { (icon("download")) "Download" }
         }
-        @if visit.may(Role::Editor) { button popovertarget="edit" { (icon("edit")) "Edit" } }
+        @if visit.may(&rpc::UpdateMedia) { button popovertarget="edit" { (icon("edit")) "Edit" } }
     };
     let body = html! {
         (steps(visit, &item).await?)
         (heading(cards::name(&item), subtitle, actions))
-        @if visit.may(Role::Editor) { (dialog("edit", "Edit the details", edit::form(visit, &item))) }
+        @if visit.may(&rpc::UpdateMedia) { (dialog("edit", "Edit the details", edit::form(visit, &item))) }
         (problems(&item))
         .item {
             .stack { (preview::render(&item, text.as_deref(), &sections)) }
@@ -95,7 +95,11 @@ async fn steps(visit: &Visit, item: &Item) -> Result<Markup> {
 }
 
 fn problems(item: &Item) -> Markup {
-    let tone = if item.status == "failed" { Tone::Danger } else { Tone::Warning };
+    let tone = if item.status.parse() == Ok(mediacell_store::library::Status::Failed) {
+        Tone::Danger
+    } else {
+        Tone::Warning
+    };
     html! {
         @if item.status == "missing" {
             (notice(Tone::Warning, "The file is missing. Its tags and edits are kept, and go with it if it turns up in any of the library's folders."))

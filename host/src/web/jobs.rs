@@ -2,12 +2,13 @@
 
 use maud::{Markup, html};
 use mediacell_proto::v1::{CancelJobRequest, GetJobRequest, Job, ScanReport};
+use mediacell_store::JobState;
 
 use super::parts::{Tone, badge};
 use super::{Reply, Visit, address, show};
+use crate::api::routes::rpc;
 use crate::error::Result;
 use crate::service::operations::jobs;
-use crate::tenant::Role;
 
 pub async fn fragment(visit: &Visit) -> Result<Reply> {
     let job = visit.call(jobs::get, GetJobRequest { id: visit.parameter("id") }).await?;
@@ -49,7 +50,7 @@ fn render(visit: &Visit, job: &Job, polls: bool) -> Markup {
             }
             @if is_live {
                 progress aria-label="Progress" max=[progress.total] value=[progress.total.map(|_| progress.done)] {}
-                @if visit.may(Role::Editor) { (visit.button(&format!("{base}/cancel"), "quiet small", "Cancel")) }
+                @if visit.may(&rpc::CancelJob) { (visit.button(&format!("{base}/cancel"), "quiet small", "Cancel")) }
             }
         }
     }
@@ -61,10 +62,10 @@ pub fn awaited(visit: &Visit, job: &Job) -> Markup {
 }
 
 pub fn state(job: &Job) -> Markup {
-    let tone = match job.state.as_str() {
-        "running" => Tone::Primary,
-        "done" => Tone::Success,
-        "failed" => Tone::Danger,
+    let tone = match job.state.parse() {
+        Ok(JobState::Running) => Tone::Primary,
+        Ok(JobState::Done) => Tone::Success,
+        Ok(JobState::Failed) => Tone::Danger,
         _ => Tone::Neutral,
     };
     badge(tone, show::label(&job.state))

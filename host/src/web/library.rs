@@ -7,15 +7,15 @@ pub mod selection;
 
 use maud::{Markup, html};
 use mediacell_proto::v1::{GetStatsRequest, Stats};
+use mediacell_ui::Target;
 
 use self::filter::Filter;
 use super::icons::icon;
 use super::parts::{empty, heading};
 use super::{Reply, Visit, plugin_page, show};
+use crate::api::routes::rpc;
 use crate::error::Result;
 use crate::service::operations::media;
-use crate::tenant::Role;
-use crate::ui::Target;
 
 pub async fn home(_: &Visit) -> Result<Reply> {
     Ok(Reply::redirect("/library"))
@@ -32,7 +32,7 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
         empty("filter", "No item matches", html! { a.button href="/library" { "Show everything" } })
     };
     let actions = html! {
-        @if visit.may(Role::Editor) {
+        @if visit.may(&rpc::UploadMedia) {
             (visit.button("/library/scan", "", html! { (icon("refresh")) "Scan" }))
             a.button.primary href="/upload" { (icon("upload")) "Upload" }
         }
@@ -67,9 +67,9 @@ fn figures(stats: &Stats) -> Markup {
 
 fn first_steps(visit: &Visit) -> Markup {
     let advice = html! {
-        @if visit.may(Role::Admin) {
+        @if visit.may(&rpc::AddRoots) {
             p { a href="/admin/roots" { "Add a folder" } " of the server, or " a href="/upload" { "upload files" } " into one that you have added." }
-        } @else if visit.may(Role::Editor) {
+        } @else if visit.may(&rpc::UploadMedia) {
             p { a href="/upload" { "Upload files" } ", or ask an admin to add a folder." }
         }
         p { "Files appear here as they are found." }

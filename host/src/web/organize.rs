@@ -7,11 +7,13 @@ use mediacell_proto::v1::{
     CreatePlanRequest, GetJobRequest, ListMovesRequest, ListPluginsRequest, ListRootsRequest, Move,
     MoveCounts, Plan, PlanRequest,
 };
+use mediacell_store::{JobState, MoveState, PlanState};
 use serde::Deserialize;
 
 use super::parts::{Pager, Tone, badge, empty, field, heading, table};
 use super::{Reply, Visit, address, jobs, show};
 use crate::error::Result;
+use crate::plugins::State;
 use crate::service::operations::{self, organize, plugins, roots};
 
 pub async fn page(visit: &Visit) -> Result<Reply> {
@@ -19,7 +21,10 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
     let plans = visit.call(organize::list_plans, pager.request()).await?;
     let roots = visit.call(roots::list, ListRootsRequest {}).await?.items;
     let mut methods = visit.call(plugins::list, ListPluginsRequest {}).await?.items;
-    methods.retain(|it| it.state == "enabled" && it.kind.iter().any(|kind| kind == "organizer"));
+    methods.retain(|it| {
+        it.state.parse() == Ok(State::Enabled)
+            && it.kind.iter().any(|kind| kind.parse() == Ok(crate::plugins::Kind::Organizer))
+    });
     let last = plans.items.first();
     let place = |name, label, value: Option<&String>| {
         let value = value.or(roots.first().map(|root| &root.path));
@@ -96,7 +101,7 @@ pub async fn plan(visit: &Visit) -> Result<Reply> {
     let subtitle = html! { (state(&plan.state)) " " (plan.folder) " → " (plan.into) };
     let body = html! {
         (heading(&format!("Plan {}", plan.method), subtitle, buttons(visit, &plan)))
-        @if let Some(job) = job.filter(|job| job.state != "done" || plan.state.ends_with("ing")) { (jobs::awaited(visit, &job)) }
+        @if let Some(job) = job.filter(|job| job.state.parse() != Ok(JobState::Done) || matches!(plan.state.parse(), Ok(PlanState::Planning | PlanState::Applying | PlanState::Undoing))) { (jobs::awaited(visit, &job)) }
         nav.tabs aria-label="Files by state" {
             a href=(page_of(&plan)) aria-current=[shown.is_none().then_some("page")] { "All" }
             @for (name, count) in tally(&plan).into_iter().filter(|it| it.1 > 0) {
@@ -107,7 +112,7 @@ pub async fn plan(visit: &Visit) -> Result<Reply> {
         }
         @if !moves.items.is_empty() {
             (table(&["File", "Destination", "#Confidence", "State"], &html! { @for step in &moves.items { (row(&plan, step)) } }))
-        } @else if plan.state != "planning" {
+        } @else if plan.state.parse() != Ok(PlanState::Planning) {
             (empty("move", "No files", "There is nothing to show here."))
         }
         (pager.render(visit, moves.total_count))
@@ -132,10 +137,11 @@ fn buttons(visit: &Visit, plan: &Plan) -> Markup {
     let offer = |action, class, count, label: String| {
         html! { @if count > 0 { (visit.asking(&format!("{}/{action}", page_of(plan)), class, &label, &format!("{label}?"))) } }
     };
-    let (waiting, is_open) =
-        (planned + failed, matches!(&*plan.state, "planned" | "applied" | "interrupted"));
+    let waiting = planned + failed;
+    let is_open =
+        matches!(plan.state.parse(), Ok(PlanState::Planned | PlanState::Applied | PlanState::Interrupted));
     html! {
-        @if is_open || plan.state == "undone" { (offer("undo", "", moved, format!("Move {} back", show::count(moved, "file")))) }
+        @if is_open || plan.state.parse() == Ok(PlanState::Undone) { (offer("undo", "", moved, format!("Move {} back", show::count(moved, "file")))) }
         @if is_open { (offer("apply", "primary", waiting, format!("Move {}", show::count(waiting, "file")))) }
     }
 }
@@ -161,13 +167,14 @@ fn row(plan: &Plan, step: &Move) -> Markup {
     }
 }
 
-/// Of a plan or a file.
+/// Shows the state of a plan, or of one of its moves.
 fn state(name: &str) -> Markup {
-    let tone = match name {
-        "moved" | "applied" => Tone::Success,
-        "planned" | "planning" | "applying" | "undoing" => Tone::Primary,
-        "skipped" | "interrupted" => Tone::Warning,
-        "failed" => Tone::Danger,
+    use PlanState::{Applied, Applying, Failed, Interrupted, Planned, Planning, Undoing};
+    let tone = match (name.parse(), name.parse()) {
+        (Ok(Applied), _) | (_, Ok(MoveState::Moved)) => Tone::Success,
+        (Ok(Planned | Planning | Applying | Undoing), _) => Tone::Primary,
+        (Ok(Interrupted), _) | (_, Ok(MoveState::Skipped)) => Tone::Warning,
+        (Ok(Failed), _) => Tone::Danger,
         _ => Tone::Neutral,
     };
     badge(tone, show::label(name))

@@ -17,10 +17,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use maud::{Markup, html};
+use mediacell_ui::Target;
 use serde::Deserialize;
 
 use self::render::Renderer;
-use self::sources::Subject;
+use self::sources::InputFile;
 use self::ticket::{Entry, Seal};
 use self::views::Views;
 use super::parts::heading;
@@ -29,7 +30,6 @@ use crate::api::delegated::Delegated;
 use crate::error::{Code, Error, Result};
 use crate::plugins::Kind;
 use crate::service::Core;
-use crate::ui::Target;
 
 /// What all requests share.
 pub struct Shared {
@@ -64,7 +64,7 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
         (Shared::of(visit)?, visit.context.plugins().await?, visit.query()?);
     let subject = plugins.of_kind(Kind::UiPage).find_map(|plugin| {
         let index = plugin.package.ui.pages.iter().position(|page| page.is_at(visit.path()))?;
-        Some(Subject { plugin: Arc::clone(plugin), index })
+        Some(InputFile { plugin: Arc::clone(plugin), index })
     });
     let subject = subject.ok_or_else(|| Error::no_such("page of an enabled plugin at", visit.path()))?;
     let viewer =
@@ -94,7 +94,7 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
 /// The sidebar's entries, in load order.
 pub async fn entries(visit: &Visit) -> Vec<sidebar::Entry> {
     let plugins = visit.context.plugins().await.unwrap_or_default();
-    let entry = |page: &crate::ui::Page| sidebar::Entry {
+    let entry = |page: &mediacell_ui::Page| sidebar::Entry {
         address: addresses::encoded(&page.route),
         // Either may be a megabyte long, and every page has the sidebar.
         icon: format!("{:.100}", page.icon.as_deref().unwrap_or_default()),

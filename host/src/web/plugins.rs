@@ -8,21 +8,22 @@ use mediacell_proto::v1::{ListPluginsRequest, Plugin, PluginRequest};
 
 use super::parts::{Tone, badge, dialog, heading, notice};
 use super::{Reply, Visit, address, show};
+use crate::api::routes::rpc;
 use crate::error::{Code, Error, Result};
-use crate::plugins::BUILTIN;
+use crate::plugins::{BUILTIN, State};
 use crate::service::operations::{plugin_status, plugins};
-use crate::tenant::Role;
 
 /// The query of a plugin's page after an approval that named another build.
 const CHANGED: &str = "changed";
 
 pub async fn list(visit: &Visit) -> Result<Reply> {
     let all = visit.call(plugins::list, ListPluginsRequest {}).await?.items;
-    let running = all.iter().filter(|it| it.state == "enabled").count();
-    let install = html! { @if visit.may(Role::Admin) { a.button href="/admin/plugins" { "Install" } } };
+    let running = all.iter().filter(|it| it.state.parse() == Ok(State::Enabled)).count();
+    let install =
+        html! { @if visit.may(&rpc::InstallPlugin) { a.button href="/admin/plugins" { "Install" } } };
     let body = html! {
         (heading("Plugins", format!("{running} of {} enabled", all.len()), install))
-        .shelf {
+        .discovered {
             @for plugin in &all {
                 section.card.stack {
                     .row.spread { h2 { a href=(page_of(&plugin.id)) { (plugin.id) } } (state(&plugin.state)) }
@@ -50,7 +51,7 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
     let body = html! {
         (heading(&plugin.id, html! { (state(&plugin.state)) " " (plugin.description()) }, buttons(visit, &plugin)))
         (troubles(&plugin))
-        @if visit.query_text() == CHANGED && visit.may(Role::Owner) && needs_consent(&plugin) {
+        @if visit.query_text() == CHANGED && visit.may(&rpc::EnablePlugin) && needs_consent(&plugin) {
             (notice(Tone::Warning, html! {
                 .stack #changed {
                     p { "Nothing was approved, since the plugin changed after you opened its page." }
@@ -69,7 +70,7 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
                 }
             }
         }
-        @if visit.may(Role::Owner) { (settings::form(visit, &plugin).await) (status::sections(visit).await) }
+        @if visit.may(&rpc::SetPluginConfig) { (settings::form(visit, &plugin).await) (status::sections(visit).await) }
     };
     Ok(Reply::page(&plugin.id, body))
 }
@@ -117,10 +118,10 @@ pub fn page_of(id: &str) -> String {
 }
 
 pub fn state(name: &str) -> Markup {
-    let tone = match name {
-        "enabled" => Tone::Success,
-        "disabled" => Tone::Neutral,
-        "tripped" => Tone::Warning,
+    let tone = match name.parse() {
+        Ok(State::Enabled) => Tone::Success,
+        Ok(State::Disabled) => Tone::Neutral,
+        Ok(State::Tripped) => Tone::Warning,
         _ => Tone::Danger,
     };
     badge(tone, show::label(name))
@@ -140,7 +141,7 @@ fn action(visit: &Visit, name: &str, class: &str, label: &str) -> Markup {
 }
 
 fn needs_consent(plugin: &Plugin) -> bool {
-    plugin.state != "enabled" || !plugin.awaits_approval.is_empty()
+    plugin.state.parse() != Ok(State::Enabled) || !plugin.awaits_approval.is_empty()
 }
 
 /// Shows what the build on disk asks for, which may be more than the one that runs, and approves just that build.
@@ -163,11 +164,11 @@ fn consent(visit: &Visit, plugin: &Plugin) -> Markup {
 fn buttons(visit: &Visit, plugin: &Plugin) -> Markup {
     let uninstall = format!("/admin/plugins/{}/uninstall", address::segment(&plugin.id));
     html! {
-        @if visit.may(Role::Admin) && plugin.path.is_some() {
+        @if visit.may(&rpc::UninstallPlugin) && plugin.path.is_some() {
             (visit.asking(&uninstall, "danger", "Uninstall", "Uninstall it, and delete every tenant's settings and data of it?"))
         }
-        @if visit.may(Role::Owner) {
-            @if plugin.state != "disabled" {
+        @if visit.may(&rpc::EnablePlugin) {
+            @if plugin.state.parse() != Ok(State::Disabled) {
                 (action(visit, "reload", "", "Reload"))
                 @if plugin.id != BUILTIN { (action(visit, "disable", "", "Disable")) }
             }

@@ -2,6 +2,8 @@
 
 use maud::{Markup, html};
 use mediacell_proto::v1::{GetStatsRequest, Item};
+use mediacell_store::search::{Query, highlight};
+use mediacell_ui::Target;
 
 use super::icons::icon;
 use super::library::filter::Filter;
@@ -9,9 +11,7 @@ use super::library::grid;
 use super::parts::{Pager, empty, heading};
 use super::{Reply, Visit, address, cards, plugin_page, show};
 use crate::error::{Error, Result};
-use crate::search::{Query, highlight};
 use crate::service::operations::media;
-use crate::ui::Target;
 
 pub const PAGE: u32 = 30;
 const EXAMPLES: [(&str, &str); 6] = [

@@ -4,7 +4,6 @@ use maud::{Markup, html};
 
 use super::icons::icon;
 use super::{Visit, layout, plugin_page};
-use crate::tenant::Role;
 
 /// A link in the sidebar.
 pub struct Entry {
@@ -13,29 +12,27 @@ pub struct Entry {
     pub label: String,
 }
 
-type Fixed = (&'static str, &'static str, &'static str, Role);
+/// A link's address, icon and label.
+type Fixed = (&'static str, &'static str, &'static str);
 
 const BROWSE: &[Fixed] = &[
-    ("/library", "grid", "Library", Role::Viewer),
-    ("/collections", "folder", "Collections", Role::Viewer),
-    ("/tags", "tag", "Tags", Role::Viewer),
-    ("/duplicates", "copy", "Duplicates", Role::Viewer),
-    ("/organize", "move", "Organize", Role::Editor),
+    ("/library", "grid", "Library"),
+    ("/collections", "folder", "Collections"),
+    ("/tags", "tag", "Tags"),
+    ("/duplicates", "copy", "Duplicates"),
+    ("/organize", "move", "Organize"),
 ];
-const MANAGE: &[Fixed] = &[
-    ("/plugins", "plug", "Plugins", Role::Viewer),
-    ("/tasks", "clock", "Tasks", Role::Viewer),
-    ("/admin", "shield", "Admin", Role::Owner),
-];
+const MANAGE: &[Fixed] =
+    &[("/plugins", "plug", "Plugins"), ("/tasks", "clock", "Tasks"), ("/admin", "shield", "Admin")];
 
 pub async fn render(visit: &Visit) -> Markup {
     let allowed = |fixed: &[Fixed]| {
-        let entry = |&(address, icon, label, _): &Fixed| Entry {
+        let entry = |&(address, icon, label): &Fixed| Entry {
             address: address.into(),
             icon: icon.into(),
             label: label.into(),
         };
-        fixed.iter().filter(|it| visit.may(it.3)).map(entry).collect::<Vec<_>>()
+        fixed.iter().filter(|(address, ..)| visit.may_open(address)).map(entry).collect::<Vec<_>>()
     };
     let groups = [
         ("", allowed(BROWSE)),
@@ -69,7 +66,7 @@ pub async fn render(visit: &Visit) -> Markup {
 }
 
 fn account(visit: &Visit) -> Markup {
-    let (user, role) = (visit.context.user(), crate::text::word(&visit.context.role()));
+    let (user, role) = (visit.context.user(), visit.context.role().to_string());
     html! {
         .account {
             a href="/account" {

@@ -7,10 +7,10 @@ use mediacell_proto::v1::{
 
 use super::parts::{Pager, empty, field, heading, table};
 use super::{Reply, Visit, address, jobs, show};
+use crate::api::routes::rpc;
+use crate::config::period;
 use crate::error::{Error, Result};
-use crate::period;
 use crate::service::operations::{self, tasks};
-use crate::tenant::Role;
 
 const RECENT_JOBS: u32 = 15;
 
@@ -52,7 +52,7 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
     let hint = html! { "One on each line: " code { "0 4 * * 1" } " as in cron, or " code { "every 12h" } ". With none, it runs only when asked." };
     let body = html! {
         (heading(&task.name, task.description(), run_button(visit, &task, "primary")))
-        @if visit.may(Role::Owner) {
+        @if visit.may(&rpc::ScheduleTask) {
             form.card.stack method="post" action={ (page_of(&task)) "/schedule" } data-async {
                 (visit.csrf_field())
                 (field("Schedule", html! { textarea.mono name="triggers" rows="2" { (triggers.join("\n")) } }, hint))
@@ -108,7 +108,7 @@ fn when(task: &Task) -> Markup {
 }
 
 fn run_button(visit: &Visit, task: &Task, class: &str) -> Markup {
-    html! { @if visit.may(Role::Editor) { (visit.button(&format!("{}/run", page_of(task)), class, "Run now")) } }
+    html! { @if visit.may(&rpc::RunTask) { (visit.button(&format!("{}/run", page_of(task)), class, "Run now")) } }
 }
 
 fn named(visit: &Visit) -> TaskRequest {

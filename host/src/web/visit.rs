@@ -2,16 +2,18 @@
 
 use std::sync::Arc;
 
+use axum::http::Method;
 use axum::http::request::Parts;
 use bytes::Bytes;
 use maud::{Markup, html};
 use serde::de::DeserializeOwned;
 
 use super::address;
+use super::routes::{ROUTES, Route};
+use crate::api::routes::Rpc;
 use crate::api::{Operation, header_text};
 use crate::error::{Error, Result};
 use crate::service::Context;
-use crate::tenant::Role;
 
 /// The caller has the route's role, and a `POST` has passed the checks against forgery.
 pub struct Visit {
@@ -42,9 +44,15 @@ impl Visit {
         Arc::clone(&self.context)
     }
 
-    /// Whether to offer what needs this role.
-    pub fn may(&self, role: Role) -> bool {
-        self.context.role() >= role
+    /// Returns whether the visitor's role suffices for an operation, and so whether to offer it.
+    pub fn may<Request, Response>(&self, operation: &Rpc<Request, Response>) -> bool {
+        Some(self.context.role()) >= operation.role
+    }
+
+    /// Returns whether the visitor's role suffices for the page at `path`, and so whether to link to it.
+    pub fn may_open(&self, path: &str) -> bool {
+        let is_page = |route: &&Route| route.method == Method::GET && route.path == path;
+        ROUTES.iter().find(is_page).is_some_and(|route| Some(self.context.role()) >= route.role)
     }
 
     pub fn path(&self) -> &str {

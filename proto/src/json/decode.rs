@@ -4,7 +4,7 @@ use serde::ser::{Error, SerializeMap, SerializeSeq};
 use serde::{Serialize, Serializer};
 
 use super::{EXACT, field};
-use crate::wire::{self, Field};
+use crate::fields::{Field, fields};
 
 /// No protobuf library sends more, since each level takes at least two of its 100 nested messages.
 const MAX_DEPTH: usize = 50;
@@ -26,7 +26,7 @@ impl Serialize for Value<'_> {
         }
         // Of several fields of a oneof, the last counts.
         let mut kind = None;
-        for found in wire::fields(self.encoded) {
+        for found in fields(self.encoded) {
             let found = found.map_err(|_| malformed())?;
             if found.0 <= field::LIST {
                 kind = Some(found);
@@ -75,7 +75,7 @@ fn write_object<S: Serializer>(encoded: &[u8], depth: usize, to: S) -> Result<S:
 
 /// The content of each field with this number.
 fn messages<E: Error>(encoded: &[u8], wanted: u32) -> impl Iterator<Item = Result<&[u8], E>> {
-    wire::fields(encoded).filter_map(move |found| match found {
+    fields(encoded).filter_map(move |found| match found {
         Ok((number, _)) if number != wanted => None,
         Ok((_, Field::Bytes(bytes))) => Some(Ok(bytes)),
         _ => Some(Err(malformed())),

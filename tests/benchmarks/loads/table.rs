@@ -1,7 +1,7 @@
 //! The loads. Each prepares its tenant, and returns the requests that the clients send in turn.
 
+use mediacell::PluginKind as Kind;
 use mediacell::api::routes::rpc;
-use mediacell::plugins::Kind;
 use mediacell_proto::v1::ListMediaRequest;
 use prost::Message;
 use serde_json::json;
@@ -36,7 +36,7 @@ pub const LOADS: [Load; 18] = [
     Load::of_extras("extra-rest", |scene| with_extras(scene, vec![Request::rest("GET /media?limit=100")])),
     Load::of_extras("extra-grpc", |scene| {
         let list = ListMediaRequest { limit: Some(100), ..ListMediaRequest::default() };
-        with_extras(scene, vec![Request::grpc(rpc::ListMedia.0, &list.encode_to_vec())])
+        with_extras(scene, vec![Request::grpc(rpc::ListMedia.path, &list.encode_to_vec())])
     }),
     Load::of_extras("extra-page", |scene| {
         with_extras(scene, vec![Request::page("GET /library"), Request::page("GET /search?q=words")])
@@ -53,7 +53,7 @@ pub const LOADS: [Load; 18] = [
     }),
     Load::new("struct", |scene| {
         let message = [delimited(1, first_item(scene)?), delimited(13, protobuf::tiny_objects(NEARLY_MIB))];
-        Some(vec![Request::grpc(rpc::UpdateMedia.0, &message.concat()).token(&scene.hostile.editor)])
+        Some(vec![Request::grpc(rpc::UpdateMedia.path, &message.concat()).token(&scene.hostile.editor)])
     }),
     Load::new("route-reply", |scene| {
         Some(performing(scene, &Script::default().answer("handle_request", in_field("unknown"))))

@@ -87,7 +87,7 @@ fn every_operation_admits_its_least_role_and_none_below() {
     tokens.extend(ROLES.map(|(role, _)| server.token("default", role)));
     for (index, token) in tokens.iter().enumerate() {
         let (grpc, rank) = (Grpc::new(&server, token), index.checked_sub(2));
-        for route in ROUTES.iter().filter(|route| route.rpc != rpc::SignIn.0) {
+        for route in ROUTES.iter().filter(|route| route.rpc != rpc::SignIn.path) {
             let least = ROLES.iter().position(|(_, names)| names.split(' ').any(|it| it == route.name()));
             let least = least.unwrap_or_else(|| panic!("add {} to ROLES", route.name()));
             let fields: Fields = route.parameters().map(|name| (name, UNKNOWN.into())).collect();
@@ -100,9 +100,9 @@ fn every_operation_admits_its_least_role_and_none_below() {
                 None => &[(401, Code::Unauthenticated)],
                 Some(rank) if rank < least => &[(403, Code::PermissionDenied)],
                 // Its tenant need not exist.
-                _ if route.rpc == rpc::RestoreTenant.0 => &[(400, Code::InvalidArgument)],
+                _ if route.rpc == rpc::RestoreTenant.path => &[(400, Code::InvalidArgument)],
                 _ if !fields.is_empty() => &[(404, Code::NotFound)],
-                _ if route.rpc == rpc::UndoLatestPlan.0 => &[(409, Code::FailedPrecondition)],
+                _ if route.rpc == rpc::UndoLatestPlan.path => &[(409, Code::FailedPrecondition)],
                 _ => &[(route.status, Code::Ok), (400, Code::InvalidArgument)],
             };
             assert!(expected.contains(&outcome), "{} as {rank:?}: {outcome:?}", route.name());
@@ -209,9 +209,9 @@ fn another_tenants_id_is_answered_as_an_unknown_one_and_nothing_changes() {
     // The same ids do work for their tenant.
     for route in ROUTES.iter().filter(|route| route.method == "GET" && !theirs.request(route).is_empty()) {
         let mut fields = theirs.request(route);
-        fields.extend((route.rpc == rpc::SearchMedia.0).then(|| ("q", "photo".into())));
+        fields.extend((route.rpc == rpc::SearchMedia.path).then(|| ("q", "photo".into())));
         let request = rest_request(route, &fields);
-        let token = if route.rpc == rpc::ReadTenantBackup.0 { &server.admin } else { &theirs.owner };
+        let token = if route.rpc == rpc::ReadTenantBackup.path { &server.admin } else { &theirs.owner };
         assert_eq!(server.call(token, &request, NONE).0, 200, "{request}");
     }
 }
@@ -263,7 +263,7 @@ fn only_an_admin_chooses_a_tenant() {
         assert_eq!(response.status(), status, "{tenant}");
         assert_contains(&String::from_utf8_lossy(response.body()), shown);
         assert_eq!(
-            Grpc::new(&server, token).with("x-tenant", tenant).status(rpc::ListMedia.0, ()).code(),
+            Grpc::new(&server, token).with("x-tenant", tenant).status(rpc::ListMedia.path, ()).code(),
             code
         );
     }

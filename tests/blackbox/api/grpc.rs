@@ -54,7 +54,7 @@ impl Grpc {
         rpc: &Rpc<In, Out>,
         request: In,
     ) -> impl Iterator<Item = Result<Out, Status>> {
-        self.open(rpc.0, stream::iter([request]))
+        self.open(rpc.path, stream::iter([request]))
     }
 
     /// The status of the first answer to any message.

@@ -45,12 +45,12 @@ fn malformed_and_oversized_requests_are_refused() {
 
     // A string or bytes alone is a message whose first field it is.
     let grpc = Grpc::new(&server, admin);
-    assert_eq!(grpc.status(rpc::GetMedia.0, vec![0xff_u8]).code(), Code::InvalidArgument);
-    assert_eq!(grpc.status(rpc::ListMedia.0, "no number".to_owned()).code(), Code::InvalidArgument);
-    assert_eq!(grpc.status(rpc::GetMedia.0, "x".repeat(2 << 20)).code(), Code::ResourceExhausted);
-    assert_eq!(grpc.status(rpc::UploadMedia.0, "x".repeat(5 << 20)).code(), Code::ResourceExhausted);
+    assert_eq!(grpc.status(rpc::GetMedia.path, vec![0xff_u8]).code(), Code::InvalidArgument);
+    assert_eq!(grpc.status(rpc::ListMedia.path, "no number".to_owned()).code(), Code::InvalidArgument);
+    assert_eq!(grpc.status(rpc::GetMedia.path, "x".repeat(2 << 20)).code(), Code::ResourceExhausted);
+    assert_eq!(grpc.status(rpc::UploadMedia.path, "x".repeat(5 << 20)).code(), Code::ResourceExhausted);
     assert_eq!(grpc.status("/mediacell.v1.Library/Nothing", ()).code(), Code::Unimplemented);
-    assert_eq!(grpc.status(rpc::GetStats.0, ()).code(), Code::Ok);
+    assert_eq!(grpc.status(rpc::GetStats.path, ()).code(), Code::Ok);
 }
 
 #[test]
@@ -64,8 +64,11 @@ fn stalled_requests_time_out_and_hold_up_no_others() {
     ];
     assert_eq!(server.get("/health")["status"], "ok");
     let silent = futures_util::stream::pending::<()>();
-    let status =
-        Grpc::new(&server, &server.admin).open::<_, ()>(rpc::GetStats.0, silent).next().unwrap().unwrap_err();
+    let status = Grpc::new(&server, &server.admin)
+        .open::<_, ()>(rpc::GetStats.path, silent)
+        .next()
+        .unwrap()
+        .unwrap_err();
     assert_eq!(status.code(), Code::DeadlineExceeded);
     assert_eq!(stalled.map(|mut wire| wire.status()), [408; 4]);
     assert!(names_in(&site, "media/uploads").is_empty());

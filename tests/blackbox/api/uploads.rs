@@ -40,7 +40,7 @@ fn raw_form_and_grpc_uploads_are_read_at_once_and_never_overwrite() {
     assert_eq!(server.send(&server.admin, "POST", "/media", FORM, &form(&[("a.jpg", &photo)])).status(), 201);
     let pieces = stream::iter([piece("a.jpg", &photo[..100]), piece("", &photo[100..])]);
     let item: Item =
-        Grpc::new(&server, &server.admin).open(rpc::UploadMedia.0, pieces).next().unwrap().unwrap();
+        Grpc::new(&server, &server.admin).open(rpc::UploadMedia.path, pieces).next().unwrap().unwrap();
     assert_eq!(item.file_name, "a (4).jpg");
 
     assert_eq!(fs::read(site.path("media/uploads/a.jpg")).unwrap(), b"the first");
@@ -98,7 +98,7 @@ fn an_upload_that_does_not_end_well_leaves_nothing() {
     }
     let short = UploadMediaRequest { size: Some(100), ..piece("a.txt", b"half") };
     assert_eq!(
-        Grpc::new(&server, &server.admin).status(rpc::UploadMedia.0, short).code(),
+        Grpc::new(&server, &server.admin).status(rpc::UploadMedia.path, short).code(),
         Code::InvalidArgument
     );
     assert!(names_in(&site, "media/uploads").is_empty());
@@ -111,9 +111,9 @@ fn a_cancelled_grpc_upload_leaves_nothing() {
     let grpc = Grpc::new(&server, &server.admin);
     // The folder is made when the upload begins.
     let folder = site.path("media/uploads");
-    grpc.cancel(rpc::UploadMedia.0, &piece("a.txt", b"half"), move || folder.exists());
+    grpc.cancel(rpc::UploadMedia.path, &piece("a.txt", b"half"), move || folder.exists());
     // This follows the cancellation on the same connection.
-    assert_eq!(grpc.status(rpc::GetStats.0, ()).code(), Code::Ok);
+    assert_eq!(grpc.status(rpc::GetStats.path, ()).code(), Code::Ok);
     // SIGTERM lets whatever is still under way finish.
     server.host.signal(Signal::TERM);
     assert!(server.host.wait().success());
@@ -129,7 +129,7 @@ fn uploads_stop_at_the_size_limit_and_at_the_tenants_quota() {
     assert_eq!(Wire::head(&server, &server.admin, "POST /media?file_name=a", announced).status(), 413);
     let unannounced = piece("a", &vec![0; (1 << 20) + 1]);
     assert_eq!(
-        Grpc::new(&server, &server.admin).status(rpc::UploadMedia.0, unannounced).code(),
+        Grpc::new(&server, &server.admin).status(rpc::UploadMedia.path, unannounced).code(),
         Code::ResourceExhausted
     );
     assert!(names_in(&site, "media/uploads").is_empty());

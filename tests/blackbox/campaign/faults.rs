@@ -6,7 +6,8 @@ use std::io::{Read, Seek, SeekFrom};
 use std::os::unix::process::ExitStatusExt;
 use std::sync::atomic::Ordering::SeqCst;
 
-use mediacell_proto::worker::{FromWorker, Reply, from_worker::Message};
+use mediacell_wire::messages::from_worker::Message;
+use mediacell_wire::messages::{FromWorker, Reply};
 use prost::Message as _;
 use rustix::fs::{FallocateFlags, fallocate};
 use rustix::net::SendFlags;

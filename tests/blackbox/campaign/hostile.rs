@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use fastrand::Rng;
 use mediacell::api::routes::ROUTES;
-use mediacell::tenant::Role;
 use mediacell_contract::services::NAMES;
+use mediacell_store::Role;
 use tokio_util::sync::CancellationToken;
 
 use super::stage::{MARK, Stage};

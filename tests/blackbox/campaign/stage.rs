@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use mediacell::plugins::Kind;
+use mediacell::PluginKind as Kind;
 use parking_lot::{Mutex, RwLock};
 use rustix::process::Signal;
 use serde_json::json;

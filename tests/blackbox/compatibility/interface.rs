@@ -5,8 +5,7 @@ use std::fs;
 
 use clap::{Arg, Command};
 use mediacell::api::routes::ROUTES;
-use mediacell::tenant::Role;
-use mediacell::text::word;
+use mediacell_store::Role;
 use prost::Message;
 use prost_reflect::prost_types::field_descriptor_proto::{Label, Type};
 use prost_reflect::prost_types::{
@@ -88,7 +87,7 @@ fn route_facts() -> Facts {
         facts.insert(format!("{name} is {} and answers {}", route.name(), route.status));
         let roles = [None, Some(Role::Viewer), Some(Role::Editor), Some(Role::Owner), Some(Role::Admin)];
         for role in roles.into_iter().filter(|role| *role >= route.role) {
-            facts.insert(format!("{name} is open to {}", role.map_or("anyone".into(), |it| word(&it))));
+            facts.insert(format!("{name} is open to {}", role.map_or("anyone".into(), |it| it.to_string())));
         }
     }
     facts

@@ -36,7 +36,7 @@ fn a_route_gets_the_request_and_its_user_through_both_apis_and_fails_cleanly() {
         let mut request = tonic::Request::new(PluginCall { id: "probe".into(), ..PluginCall::default() });
         request.metadata_mut().insert("authorization", format!("Bearer {}", server.admin).parse().unwrap());
         grpc.ready().await.unwrap();
-        grpc.unary(request, rpc::CallPlugin.0.parse().unwrap(), ProstCodec::default())
+        grpc.unary(request, rpc::CallPlugin.path.parse().unwrap(), ProstCodec::default())
             .await
             .unwrap()
             .into_inner()

@@ -5,7 +5,8 @@ use std::io::Read;
 use std::os::fd::OwnedFd;
 use std::process::Child;
 
-use rustix::net::{SocketType, sockopt::socket_type};
+use rustix::net::SocketType;
+use rustix::net::sockopt::socket_type;
 use rustix::process::{
     Pid, PidfdFlags, PidfdGetfdFlags, Resource, Rlimit, Signal, getrlimit, pidfd_getfd, pidfd_open,
     pidfd_send_signal, prlimit,

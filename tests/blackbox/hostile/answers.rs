@@ -1,7 +1,8 @@
 //! What a server of the hostile tenant answers to its plugin's HTTP requests.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::SeqCst;
 
 use serde_json::json;
 

@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicU64;
 use std::time::{Duration, Instant};
 
 use fastrand::Rng;
-use mediacell::plugins::Kind;
+use mediacell::PluginKind as Kind;
 use parking_lot::{Mutex, RwLock};
 use rustix::process::Signal;
 use tokio_util::sync::CancellationToken;

@@ -4,8 +4,8 @@ use std::iter::repeat_n;
 
 use fastrand::Rng;
 use mediacell::api::REQUEST_BYTES;
-use mediacell::tenant::Role;
 use mediacell::web::routes::{ROUTES, Route};
+use mediacell_store::Role;
 
 use super::arena::Arena;
 use super::cases::{self, CROWD, Case};

@@ -7,7 +7,7 @@ use std::fmt::Write;
 use std::fs;
 use std::path::PathBuf;
 
-use mediacell::plugins::Kind;
+use mediacell::PluginKind as Kind;
 use serde_json::{Value, json};
 
 use crate::harness::{Site, fixture};

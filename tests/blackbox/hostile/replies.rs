@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::SeqCst;
 
 use fastrand::Rng;
-use mediacell_proto::limits::{RESULT_BYTES, WRITE_BYTES};
+use mediacell_wire::limits::{RESULT_BYTES, WRITE_BYTES};
 use serde_json::{Value, json};
 
 use super::arena::Arena;

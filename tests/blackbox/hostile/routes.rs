@@ -5,7 +5,7 @@ use std::iter::repeat_n;
 use fastrand::Rng;
 use mediacell::api::REQUEST_BYTES;
 use mediacell::api::routes::{ROUTES, Route};
-use mediacell::tenant::Role;
+use mediacell_store::Role;
 use prost_reflect::{FieldDescriptor, Kind};
 use serde_json::{Value, json};
 

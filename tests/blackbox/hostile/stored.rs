@@ -1,7 +1,7 @@
 //! Filling a library with values that are each within their limit, and reading back whatever it holds.
 
-use mediacell::tenant::Role;
 use mediacell::{api, web};
+use mediacell_store::Role;
 use serde_json::{Value, json};
 
 use super::arena::Arena;

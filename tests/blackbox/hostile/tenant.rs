@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use mediacell::tenant::Role;
+use mediacell_store::Role;
 use serde::Deserialize;
 use serde_json::{Value, json};
 

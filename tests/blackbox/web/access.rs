@@ -1,7 +1,7 @@
 //! What holds for every page and form in the table of routes.
 
-use mediacell::tenant::Role;
 use mediacell::web::routes::{ROUTES, Route};
+use mediacell_store::Role;
 use serde_json::json;
 
 use crate::api::{serving, text};

@@ -147,7 +147,7 @@ fn the_api_takes_the_cookie_from_our_pages_alone_and_as_an_editor_at_most() {
         200
     );
     for route in
-        mediacell::api::routes::ROUTES.iter().filter(|it| it.role > Some(mediacell::tenant::Role::Editor))
+        mediacell::api::routes::ROUTES.iter().filter(|it| it.role > Some(mediacell_store::Role::Editor))
     {
         let path = format!("/api/v1{}", route.path.replace(['{', '}'], ""));
         assert_eq!(status(route.method.as_str(), &path, &[token]), 403, "{path}");

@@ -2,39 +2,43 @@
 
 #![expect(unsafe_code, reason = "closes descriptors that nothing in this process owns")]
 
-use std::os::fd::OwnedFd;
+use std::ffi::CString;
+use std::io::{stderr, stdin, stdout};
+use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::ffi::OsStringExt;
 
-use rustix::io::fcntl_dupfd_cloexec;
-use rustix::net::sockopt::socket_peercred;
-use rustix::process::{Pid, Signal, getppid, set_parent_process_death_signal};
-use rustix::stdio::{dup2_stdin, dup2_stdout, stderr, stdin, stdout};
+use nix::sys::prctl;
+use nix::sys::signal::Signal;
+use nix::sys::socket::getsockopt;
+use nix::sys::socket::sockopt::PeerCredentials;
+use nix::unistd::{dup2_stdin, dup2_stdout, getppid};
 
-use crate::Fatal;
+use crate::BoxError;
 
 const FIRST_STRAY: i32 = 3;
 
 /// Returns the stream's socket and the side socket. It must run before the process opens anything.
-pub fn keep_only_sockets() -> Result<(OwnedFd, OwnedFd), Fatal> {
+pub fn keep_only_sockets() -> Result<(OwnedFd, OwnedFd), BoxError> {
     close_strays()?;
     // The host made the socket.
-    die_with(socket_peercred(stdin())?.pid.as_raw_pid())?;
+    die_with(getsockopt(&stdin(), PeerCredentials)?.pid())?;
     // Started through /proc/self/exe, the process would be called "exe".
-    rustix::thread::set_name(c"mediacell")?;
-    let sockets = (fcntl_dupfd_cloexec(stdin(), FIRST_STRAY)?, fcntl_dupfd_cloexec(stdout(), FIRST_STRAY)?);
+    prctl::set_name(&CString::new(std::env::args_os().next().unwrap_or_default().into_vec())?)?;
+    let sockets = (stdin().as_fd().try_clone_to_owned()?, stdout().as_fd().try_clone_to_owned()?);
     // A library that prints or reads must not touch the sockets.
     dup2_stdin(stderr())?;
     dup2_stdout(stderr())?;
     Ok(sockets)
 }
 
-/// For a process that becomes another program, with its standard streams as they are.
-pub fn keep_only_streams(host: u32) -> Result<(), Fatal> {
+/// Does the same for a process that becomes another program, and leaves its standard streams as they are.
+pub fn keep_only_streams(host: u32) -> Result<(), BoxError> {
     close_strays()?;
     die_with(host.cast_signed())
 }
 
 /// Whoever started the host may have left descriptors open for it, and so for us.
-fn close_strays() -> Result<(), Fatal> {
+fn close_strays() -> Result<(), BoxError> {
     // SAFETY: nothing has been opened yet, so no value owns one of these descriptors.
     if unsafe { libc::syscall(libc::SYS_close_range, FIRST_STRAY, u32::MAX, 0) } == 0 {
         return Ok(());
@@ -49,10 +53,10 @@ fn close_strays() -> Result<(), Fatal> {
     Ok(())
 }
 
-fn die_with(host: i32) -> Result<(), Fatal> {
-    set_parent_process_death_signal(Some(Signal::KILL))?;
+fn die_with(host: i32) -> Result<(), BoxError> {
+    prctl::set_pdeathsig(Signal::SIGKILL)?;
     // If the host is no longer our parent, it died before the line above.
-    if Pid::as_raw(getppid()) != host {
+    if getppid().as_raw() != host {
         return Err("the host is gone".into());
     }
     Ok(())

@@ -6,7 +6,7 @@ use seccompiler::SeccompAction::{self, Allow, Errno, KillProcess};
 use seccompiler::SeccompCmpOp::{Eq, MaskedEq};
 use seccompiler::{BpfProgram, Error, SeccompCmpArgLen, SeccompCondition, SeccompFilter, SeccompRule};
 
-use super::syscalls::{ALLOWED, FATAL, FOR_FFMPEG, FORBIDDEN_ONCE_LOADED, When};
+use super::syscalls::{ALLOWED, FATAL, FOR_PROGRAMS, FORBIDDEN_ONCE_LOADED, When};
 
 const NO_SUCH_CALL: SeccompAction = Errno(libc::ENOSYS.unsigned_abs());
 
@@ -16,10 +16,10 @@ pub fn allow_only_listed() -> Result<(), Error> {
 }
 
 /// Landlock decides which program may be started.
-pub fn allow_only_ffmpeg() -> Result<(), Error> {
+pub fn allow_only_program() -> Result<(), Error> {
     let fatal: Vec<_> = FATAL.iter().copied().filter(|(call, _)| *call != libc::SYS_execve).collect();
     install(&fatal, KillProcess, Allow)?;
-    install(&[ALLOWED, FOR_FFMPEG].concat(), Allow, NO_SUCH_CALL)
+    install(&[ALLOWED, FOR_PROGRAMS].concat(), Allow, NO_SUCH_CALL)
 }
 
 pub fn forbid_loading() -> Result<(), Error> {

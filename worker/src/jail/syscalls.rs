@@ -75,8 +75,8 @@ pub const ALLOWED: &[(c_long, When)] = &[
     (SYS_prctl, Equals(0, PR_SET_NO_NEW_PRIVS as u32)),
 ];
 
-/// What ffmpeg may do beside that.
-pub const FOR_FFMPEG: &[(c_long, When)] = &[
+/// What a jailed program may do beside that.
+pub const FOR_PROGRAMS: &[(c_long, When)] = &[
     // Starting, and loading its libraries. Landlock says which files; older kernels' does not cover truncating.
     (SYS_execve, Always),
     (SYS_openat, LacksBit(2, CHANGES_FILE)),
@@ -88,7 +88,7 @@ pub const FOR_FFMPEG: &[(c_long, When)] = &[
     (SYS_readlink, Always),
     #[cfg(target_arch = "x86_64")]
     (SYS_arch_prctl, Always),
-    // Since 6.0 it writes to a copy of its standard output. A copy has no rights that the original lacks.
+    // ffmpeg 6 and later write to a copy of its standard output. A copy has no rights that the original lacks.
     (SYS_dup, Always),
     (SYS_fcntl, Equals(1, F_DUPFD as u32)),
     (SYS_fcntl, Equals(1, F_DUPFD_CLOEXEC as u32)),

@@ -1,12 +1,13 @@
 //! A socket whose writes block, so that a large reply is out before the next call starts.
 
 use std::io::{self, IoSlice};
-use std::os::fd::OwnedFd;
+use std::os::fd::{AsFd, OwnedFd};
 use std::pin::Pin;
 use std::task::{Context, Poll};
 
-use rustix::event::{PollFd, PollFlags, poll};
-use rustix::io::{Errno, retry_on_intr, writev};
+use nix::errno::Errno;
+use nix::poll::{PollFd, PollFlags, ppoll};
+use nix::sys::uio::writev;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::UnixStream;
 use tonic::transport::server::Connected;
@@ -23,11 +24,14 @@ impl Socket {
     fn write(&self, buffers: &[IoSlice<'_>]) -> io::Result<usize> {
         loop {
             match writev(&self.0, buffers) {
-                Err(Errno::AGAIN) => {
-                    retry_on_intr(|| poll(&mut [PollFd::new(&self.0, PollFlags::OUT)], None))?
-                }
+                Err(Errno::EAGAIN) => {}
                 written => return Ok(written?),
-            };
+            }
+            // The jail allows `ppoll` and not `poll`.
+            match ppoll(&mut [PollFd::new(self.0.as_fd(), PollFlags::POLLOUT)], None, None) {
+                Ok(_) | Err(Errno::EINTR) => {}
+                Err(error) => return Err(error.into()),
+            }
         }
     }
 }

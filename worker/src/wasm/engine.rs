@@ -1,6 +1,6 @@
 //! wasmtime's settings. The compiling and the running engine must agree on all that shapes the code.
 
-use mediacell_proto::limits::MIB;
+use mediacell_wire::limits::MIB;
 use wasmtime::{
     Config, Enabled, Engine, OperatorCost, OptLevel, PoolingAllocationConfig, WasmBacktraceDetails,
 };

@@ -1,7 +1,8 @@
-//! The files of one call: its subject, its output, and whatever the broker grants.
+//! The files of one call: its input, its output, and whatever the host grants.
 
-use mediacell_proto::limits::{MIB, PATH_BYTES, WRITE_BYTES};
-use mediacell_proto::worker::{Access, Call, Decision, from_worker::Message};
+use mediacell_wire::limits::{MIB, PATH_BYTES, WRITE_BYTES};
+use mediacell_wire::messages::from_worker::Message;
+use mediacell_wire::messages::{Access, Call, Decision};
 
 use super::refusal::Refusal;
 use crate::call::OpenFile;
@@ -10,8 +11,8 @@ use crate::link::Link;
 const RANGE_BYTES: u64 = 64 * MIB as u64;
 
 pub struct Files {
-    subject: Option<(String, OpenFile)>,
-    /// The latest granted file, so that reading it in ranges asks the broker once.
+    input: Option<(String, OpenFile)>,
+    /// The latest granted file, so that reading it in ranges asks the host once.
     granted: Option<(String, OpenFile)>,
     output_path: Option<String>,
     output: Vec<u8>,
@@ -20,9 +21,10 @@ pub struct Files {
 }
 
 impl Files {
-    pub fn new(call: &Call, subject: Option<OpenFile>, link: Link, memory_bytes: u64) -> Self {
-        let (subject, output_path) = (call.subject.clone().zip(subject), call.output_path.clone());
-        Self { subject, granted: None, output_path, output: Vec::new(), memory_bytes, link }
+    pub fn new(call: &Call, input: Option<OpenFile>, link: Link, memory_bytes: u64) -> Self {
+        let input = call.input_path.clone().zip(input);
+        let output_path = call.output_path.clone();
+        Self { input, granted: None, output_path, output: Vec::new(), memory_bytes, link }
     }
 
     pub fn into_output(self) -> Vec<u8> {
@@ -66,8 +68,8 @@ impl Files {
     fn open(&mut self, path: &[u8]) -> Result<&mut OpenFile, Refusal> {
         let path = text(path)?;
         let is_it = |open: &Option<(String, OpenFile)>| open.as_ref().is_some_and(|(name, _)| name == path);
-        let open = if is_it(&self.subject) {
-            &mut self.subject
+        let open = if is_it(&self.input) {
+            &mut self.input
         } else {
             if !is_it(&self.granted) {
                 let tag = self.ask(path, None)?.file.ok_or(Refusal::Failed)?;

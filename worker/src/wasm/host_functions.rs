@@ -1,7 +1,9 @@
 //! The functions that a guest imports from `env`. A pointer out of bounds traps the call.
 
-use mediacell_proto::limits::{NAME_BYTES, SERVICE_BYTES};
-use mediacell_proto::worker::{Service, from_worker::Message, service::Function};
+use mediacell_wire::limits::{NAME_BYTES, SERVICE_BYTES};
+use mediacell_wire::messages::Service;
+use mediacell_wire::messages::from_worker::Message;
+use mediacell_wire::messages::service::Function;
 use wasmtime::{Linker, Result};
 
 use super::pointers::{Caller, argument, arguments};
@@ -117,7 +119,7 @@ fn exchange(state: &mut State, fetch: impl FnOnce(&mut State) -> Result<Vec<u8>,
     }
 }
 
-/// Asks the broker. Its reply, or the reason for its refusal, goes in the exchange buffer.
+/// Asks the host. Its reply, or the reason for its refusal, goes in the exchange buffer.
 fn serve(state: &mut State, function: Function, name: &[u8], payload: &[u8]) -> i32 {
     if let Err(refusal) = state.begin() {
         state.exchange = "the crash test made this fail".into();

@@ -1,6 +1,7 @@
 //! Why a host function failed, as the number that the guest sees.
 
-use mediacell_proto::worker::{Decision, decision::Outcome};
+use mediacell_wire::messages::Decision;
+use mediacell_wire::messages::decision::Status;
 
 #[derive(Clone, Copy)]
 pub enum Refusal {
@@ -11,11 +12,11 @@ pub enum Refusal {
 
 impl Refusal {
     pub fn check(decision: &Decision) -> Result<(), Self> {
-        match decision.outcome() {
-            Outcome::Done => Ok(()),
-            Outcome::Failed => Err(Self::Failed),
-            Outcome::Denied => Err(Self::NotPermitted),
-            Outcome::HostNotAllowed => Err(Self::HostNotAllowed),
+        match decision.status() {
+            Status::Done => Ok(()),
+            Status::Failed => Err(Self::Failed),
+            Status::Denied => Err(Self::NotPermitted),
+            Status::HostNotAllowed => Err(Self::HostNotAllowed),
         }
     }
 }

@@ -3,8 +3,10 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use mediacell_proto::limits::{LOG_LINE_BYTES, MIB};
-use mediacell_proto::worker::{Call, Fault, Load, Log, call::Handicap, from_worker::Message};
+use mediacell_wire::limits::{LOG_LINE_BYTES, MIB};
+use mediacell_wire::messages::call::FaultInjection;
+use mediacell_wire::messages::from_worker::Message;
+use mediacell_wire::messages::{Call, Fault, Load, Log};
 use serde_json::{Map, Value};
 
 use super::files::Files;
@@ -24,7 +26,7 @@ pub struct Setup {
     /// The granted variables that are set.
     pub environment: BTreeMap<String, String>,
     granted_variables: Vec<String>,
-    pub cpu_secs: u64,
+    pub cpu_millis: u64,
     pub memory_mb: u64,
 }
 
@@ -37,9 +39,9 @@ pub struct State {
     pub exchange: Vec<u8>,
     pub result: Option<Result<Vec<u8>, Fault>>,
     pub last_error: Option<String>,
-    /// Of the host functions that can fail.
+    /// How often the guest has called host functions that can fail.
     pub host_calls: u32,
-    handicap: Option<Handicap>,
+    fault_injection: Option<FaultInjection>,
     /// The unfinished lines of standard output and standard error.
     printed: [Vec<u8>; 2],
     log_lines: u32,
@@ -51,28 +53,28 @@ impl Setup {
             settings: serde_json::from_str(&load.settings)?,
             environment: load.environment.clone().into_iter().collect(),
             granted_variables: load.granted_variables.clone(),
-            cpu_secs: load.cpu_secs,
+            cpu_millis: load.cpu_millis,
             memory_mb,
         })
     }
 }
 
 impl State {
-    pub fn new(call: &Call, subject: Option<OpenFile>, link: Link, setup: Arc<Setup>) -> Self {
-        let memory_bytes = match call.handicap {
-            Some(Handicap::MemoryBytes(bytes)) => bytes,
-            _ => setup.memory_mb * MIB as u64,
+    pub fn new(call: &Call, input: Option<OpenFile>, link: Link, setup: Arc<Setup>) -> Self {
+        let memory_bytes = match call.fault_injection {
+            Some(FaultInjection::MemoryBytes(bytes)) => bytes,
+            _ => setup.memory_mb.saturating_mul(MIB as u64),
         };
         Self {
             budget: Budget::new(usize::try_from(memory_bytes).unwrap_or(usize::MAX)),
-            files: Files::new(call, subject, link.clone(), memory_bytes),
+            files: Files::new(call, input, link.clone(), memory_bytes),
             setup,
             link,
             exchange: Vec::new(),
             result: None,
             last_error: None,
             host_calls: 0,
-            handicap: call.handicap,
+            fault_injection: call.fault_injection,
             printed: Default::default(),
             log_lines: 0,
         }
@@ -82,10 +84,10 @@ impl State {
     pub fn begin(&mut self) -> Result<(), Refusal> {
         let number = self.host_calls;
         self.host_calls = number.saturating_add(1);
-        match self.handicap {
-            Some(Handicap::FailOnce(at)) if number == at => Err(Refusal::Failed),
-            Some(Handicap::FailFrom(at)) if number >= at => Err(Refusal::Failed),
-            Some(Handicap::DieAt(at)) if number == at => std::process::abort(),
+        match self.fault_injection {
+            Some(FaultInjection::FailOnce(at)) if number == at => Err(Refusal::Failed),
+            Some(FaultInjection::FailFrom(at)) if number >= at => Err(Refusal::Failed),
+            Some(FaultInjection::DieAt(at)) if number == at => std::process::abort(),
             _ => Ok(()),
         }
     }
@@ -126,7 +128,7 @@ impl State {
     }
 
     pub fn finish(&mut self) {
-        if let Some(Handicap::DieAt(_)) = self.handicap {
+        if let Some(FaultInjection::DieAt(_)) = self.fault_injection {
             std::process::abort();
         }
         self.end_line(false);

@@ -66,7 +66,8 @@ fn environ_get(mut caller: Caller<'_>, mut pointer: u32, mut text: u32) -> Resul
     for entry in environment(&caller) {
         put(&mut caller, pointer, &text.to_le_bytes())?;
         put(&mut caller, text, entry.as_bytes())?;
-        (pointer, text) = (pointer.saturating_add(4), text.saturating_add(entry.len().try_into()?));
+        pointer = pointer.saturating_add(4);
+        text = text.saturating_add(entry.len().try_into()?);
     }
     Ok(SUCCESS)
 }
@@ -92,7 +93,8 @@ fn random_get(mut caller: Caller<'_>, address: u32, length: u32) -> Result<i32> 
 fn fd_fdstat_get(mut caller: Caller<'_>, descriptor: u32, address: u32) -> Result<i32> {
     let mut description = [0; 24];
     // A character device, with the right to read or to write.
-    (description[0], description[8]) = (2, if descriptor == 0 { 1 << 1 } else { 1 << 6 });
+    description[0] = 2;
+    description[8] = if descriptor == 0 { 1 << 1 } else { 1 << 6 };
     if descriptor > STDERR { Ok(BAD_DESCRIPTOR) } else { put(&mut caller, address, &description) }
 }
 
@@ -140,7 +142,7 @@ fn poll_oneoff(mut caller: Caller<'_>, input: u32, output: u32, count: u32, occu
     put(&mut caller, occurred, &1_u32.to_le_bytes())
 }
 
-/// In nanoseconds. The clocks of CPU time run with the monotonic one.
+/// Returns a clock's time in nanoseconds. The clocks of CPU time run with the monotonic one.
 fn now(clock: u32) -> u64 {
     static START: LazyLock<Instant> = LazyLock::new(Instant::now);
     let elapsed = if clock == REALTIME {

@@ -8,12 +8,12 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use mediacell_proto::limits::{MIB, PATH_BYTES};
+use mediacell_supervisor::limits::{MIB, PATH_BYTES};
 use parking_lot::Mutex;
 
 use crate::broker::Denial;
 use crate::files;
-use crate::shortage::{self, Lookout};
+use crate::meter::shortage::{self, ShortageGuard};
 
 /// A folder counts as this much and a file as a multiple, so that the quota bounds their number too.
 const BLOCK_BYTES: u64 = 4096;
@@ -82,7 +82,7 @@ impl Writes {
             *usage = self.count()?;
         }
         if !fits(usage) {
-            return Err(Denial::Stopped(format!(
+            return Err(Denial::OverLimit(format!(
                 "the files that the plugin has written may take {} MB, which is plugins.security.max_written_mb",
                 self.quota_mb
             )));
@@ -110,7 +110,7 @@ impl Writes {
 
     /// Adds up the folder, and removes from a ledger the marks of files that are gone.
     fn count(&self) -> Result<Usage, Denial> {
-        let lookout = Lookout::post();
+        let shortages = ShortageGuard::new();
         let start = Instant::now();
         let mut bytes = 0;
         let mut folders = vec![self.folder.clone()];
@@ -131,7 +131,7 @@ impl Writes {
                 }
             }
         }
-        if lookout.saw_any() {
+        if shortages.saw_any() {
             return Err(Denial::failed("the server is short of open files; try again"));
         }
         Ok(Usage { bytes, next_count: Instant::now() + start.elapsed() * REST_FACTOR })

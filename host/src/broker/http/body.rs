@@ -10,9 +10,9 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use bytes::Bytes;
 use futures_util::stream::{self, StreamExt};
 use mediacell_contract::services::http::{Body, Part};
+use mediacell_supervisor::InputFile;
 
 use crate::broker::{Denial, Grants};
-use crate::supervisor::Subject;
 
 const MAX_PARTS: usize = 100;
 const MAX_BYTES: u64 = 4 << 30;
@@ -34,12 +34,13 @@ enum Piece {
 
 impl Payload {
     /// Opens the files, which blocks.
-    pub fn new(body: Option<Body>, grants: &Grants, subject: Option<&Subject>) -> Result<Self, Denial> {
-        let piece = |body| Piece::new(body, grants, subject);
+    pub fn new(body: Option<Body>, grants: &Grants, input: Option<&InputFile>) -> Result<Self, Denial> {
+        let piece = |body| Piece::new(body, grants, input);
         let payload = match body {
             None => Self::default(),
             Some(Body::Form(parts)) if parts.len() <= MAX_PARTS => {
-                let (boundary, mut pieces) = (crate::random_hex::<16>().map_err(Denial::failed)?, Vec::new());
+                let (boundary, mut pieces) =
+                    (mediacell_store::random_hex::<16>().map_err(Denial::failed)?, Vec::new());
                 for part in parts {
                     pieces.extend([text(head(&boundary, &part)), piece(part.body)?, text("\r\n".into())]);
                 }
@@ -81,7 +82,7 @@ impl Payload {
 }
 
 impl Piece {
-    fn new(body: Body, grants: &Grants, subject: Option<&Subject>) -> Result<Self, Denial> {
+    fn new(body: Body, grants: &Grants, input: Option<&InputFile>) -> Result<Self, Denial> {
         match body {
             Body::Text(content) => Ok(text(content)),
             Body::Base64(encoded) => {
@@ -89,8 +90,8 @@ impl Piece {
                 Ok(Self::Bytes(bytes.map_err(|error| Denial::Failed(format!("base64: {error}")))?.into()))
             }
             Body::File(path) => {
-                let file = match subject.filter(|subject| subject.path == path) {
-                    Some(subject) => Arc::clone(&subject.file),
+                let file = match input.filter(|input| input.path == path) {
+                    Some(input) => Arc::clone(&input.file),
                     None => Arc::new(grants.open(&path)?),
                 };
                 let length = file.metadata().map_err(Denial::failed)?.len();

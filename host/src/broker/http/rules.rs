@@ -3,13 +3,10 @@
 use std::fmt;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
-use axum::http::Uri;
-use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
+use url::{ParseError, Position, Url};
 
 use crate::broker::Denial;
 
-/// What people leave raw in a URL, and a request line cannot hold.
-const UNSAFE: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>').add(b'`');
 /// The special-purpose ranges of IPv4, with multicast and the reserved rest.
 const NOT_PUBLIC: [([u8; 4], u32); 14] = [
     ([0, 0, 0, 0], 8),
@@ -31,31 +28,48 @@ const NOT_PUBLIC: [([u8; 4], u32); 14] = [
 /// The hosts of one plugin.
 #[derive(Clone, Debug)]
 pub struct Network {
-    /// From its manifest: `host`, `*.host`, or either with a port. Any when empty.
-    domains: Vec<String>,
-    /// From the policy, as `host:port`. `None` opens all.
+    /// The names that it may ask for, each as `host` or `*.host`, perhaps with a port. `None` allows any.
+    domains: Option<Vec<String>>,
+    /// The private addresses that it may reach, as `host:port`. `None` opens all.
     private_hosts: Option<Vec<String>>,
 }
 
-/// A checked URL.
+/// Which hosts a plugin on an author's test bench may reach, if its manifest asks for the network.
+#[derive(Clone, Debug, Default)]
+pub struct NetworkOverride {
+    /// Whether it may reach the public hosts that its manifest allows.
+    pub public: bool,
+    /// It may reach these, as `host:port`.
+    pub hosts: Vec<String>,
+}
+
+/// An `http` or `https` URL without a user name, a password or a fragment.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Target {
-    pub is_tls: bool,
-    /// In lower case, without a final dot, and with IPv6 in brackets.
+    url: Url,
+    /// The host in lower case and without a final dot. An IPv6 address is in brackets.
     pub host: String,
     pub port: u16,
-    /// With the query.
-    pub path: String,
+}
+
+impl NetworkOverride {
+    /// Returns the network of a plugin whose manifest has these `allowed_domains`.
+    pub fn apply(&self, domains: Vec<String>) -> Network {
+        if self.public {
+            return Network::new(domains, self.hosts.clone());
+        }
+        Network { domains: Some(self.hosts.clone()), private_hosts: Some(self.hosts.clone()) }
+    }
 }
 
 impl Network {
-    /// A plugin's: the manifest's `allowed_domains`, and the private hosts that the policy opens to it.
+    /// Takes the manifest's `allowed_domains`, where none means any, and the private hosts that the policy opens to it.
     pub fn new(domains: Vec<String>, private_hosts: Vec<String>) -> Self {
-        Self { domains, private_hosts: Some(private_hosts) }
+        Self { domains: (!domains.is_empty()).then_some(domains), private_hosts: Some(private_hosts) }
     }
 
     pub(super) fn unrestricted() -> Self {
-        Self { domains: Vec::new(), private_hosts: None }
+        Self { domains: None, private_hosts: None }
     }
 
     /// The addresses to try. The name is checked first, since even looking it up tells someone something.
@@ -85,7 +99,7 @@ impl Network {
                 None => target.host == pattern,
             }
         };
-        self.domains.is_empty() || self.domains.iter().any(matches)
+        self.domains.as_ref().is_none_or(|domains| domains.iter().any(matches))
     }
 
     fn allows_address(&self, target: &Target, address: SocketAddr) -> bool {
@@ -97,48 +111,50 @@ impl Network {
 
 impl Target {
     pub fn parse(url: &str) -> Result<Self, Denial> {
-        // The URL is not repeated, since its query may hold a key.
-        let wrong = |why: &str| Denial::Failed(format!("the URL {why}"));
-        let url = utf8_percent_encode(url.trim(), UNSAFE).to_string();
-        let uri: Uri = url.parse().map_err(|_| wrong("is malformed"))?;
-        let (is_tls, authority) = match (uri.scheme_str(), uri.authority()) {
-            (Some(scheme @ ("http" | "https")), Some(authority)) => (scheme == "https", authority),
-            _ => return Err(wrong("must start with http:// or https://")),
-        };
-        if authority.as_str().contains('@') {
-            return Err(wrong("holds a user name; send an authorization header instead"));
-        }
-        let port = match &authority.as_str()[authority.host().len()..] {
-            "" | ":" if is_tls => 443,
-            "" | ":" => 80,
-            _ => authority.port_u16().ok_or_else(|| wrong("has no valid port"))?,
-        };
-        let host = authority.host().trim_end_matches('.').to_ascii_lowercase();
-        let path = uri.query().map_or_else(|| uri.path().into(), |query| format!("{}?{query}", uri.path()));
-        Ok(Self { is_tls, host, port, path })
+        Self::check(Url::parse(url))
     }
 
-    /// Where a `Location` leads from here.
+    /// Returns where a `Location` header leads from here.
     pub fn join(&self, location: &str) -> Result<Self, Denial> {
-        let scheme = if self.is_tls { "https:" } else { "http:" };
-        let path = self.path.split('?').next().unwrap_or_default();
-        let has_scheme = location.split(['/', '?', '#']).next().is_some_and(|start| start.contains(':'));
-        Self::parse(&match location.as_bytes() {
-            _ if has_scheme => location.into(),
-            [b'/', b'/', ..] => format!("{scheme}{location}"),
-            [b'/', ..] => format!("{scheme}//{self}{location}"),
-            [] | [b'?' | b'#', ..] => format!("{scheme}//{self}{path}{location}"),
-            _ => format!("{scheme}//{self}{}/{location}", path.rsplit_once('/').unwrap_or_default().0),
-        })
+        Self::check(self.url.join(location))
+    }
+
+    pub fn is_tls(&self) -> bool {
+        self.url.scheme() == "https"
     }
 
     pub fn has_origin_of(&self, other: &Self) -> bool {
-        (self.is_tls, &self.host, self.port) == (other.is_tls, &other.host, other.port)
+        (self.is_tls(), &self.host, self.port) == (other.is_tls(), &other.host, other.port)
     }
 
-    /// For the `Host` header.
+    /// Returns the value of the `Host` header.
     pub fn authority(&self) -> String {
-        if self.port == if self.is_tls { 443 } else { 80 } { self.host.clone() } else { self.to_string() }
+        if self.url.port().is_some() { self.to_string() } else { self.host.clone() }
+    }
+
+    pub fn path_and_query(&self) -> &str {
+        &self.url[Position::BeforePath..Position::AfterQuery]
+    }
+
+    fn check(parsed: Result<Url, ParseError>) -> Result<Self, Denial> {
+        // The URL is not repeated, since its query may hold a key.
+        let wrong = |why: &str| Denial::Failed(format!("the URL {why}"));
+        let wrong_scheme = || wrong("must start with http:// or https://");
+        let mut url = parsed.map_err(|error| match error {
+            ParseError::RelativeUrlWithoutBase => wrong_scheme(),
+            ParseError::InvalidPort => wrong("has no valid port"),
+            _ => wrong("is malformed"),
+        })?;
+        url.set_fragment(None);
+        if !matches!(url.scheme(), "http" | "https") {
+            return Err(wrong_scheme());
+        }
+        if !url.username().is_empty() || url.password().is_some() {
+            return Err(wrong("holds a user name; send an authorization header instead"));
+        }
+        let host = url.host_str().ok_or_else(wrong_scheme)?.trim_end_matches('.').to_owned();
+        let port = url.port_or_known_default().ok_or_else(wrong_scheme)?;
+        Ok(Self { url, host, port })
     }
 }
 
@@ -230,7 +246,12 @@ mod tests {
         {
             assert!(Target::parse(wrong).is_err(), "{wrong}");
         }
-        assert_eq!(target("HTTP://a.example?é \r\n!#x").path, "/?%C3%A9%20%0D%0A!");
+        assert_eq!(target("HTTP://a.example?é \r\n!#x").path_and_query(), "/?%C3%A9%20!");
+        // Each of these spellings must meet the rules as the address that it is.
+        for spelling in ["http://0x7f.1", "http://2130706433", "http://127.1.", "http://１２７.0.0.1"] {
+            assert_eq!(target(spelling).to_string(), "127.0.0.1:80", "{spelling}");
+        }
+        assert_eq!(target(r"http://a.example\@b.example").host, "a.example");
         for (location, expected) in [
             ("http://b.example", "http://b.example/"),
             ("//b.example/x", "https://b.example/x"),

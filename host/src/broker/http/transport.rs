@@ -12,7 +12,8 @@ use hyper_util::rt::TokioIo;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio_rustls::TlsConnector;
-use tokio_rustls::rustls::{ClientConfig, RootCertStore, crypto::ring};
+use tokio_rustls::rustls::crypto::ring;
+use tokio_rustls::rustls::{ClientConfig, RootCertStore};
 
 use super::Exchange;
 use crate::broker::Denial;
@@ -30,7 +31,7 @@ const BODY_COPIES: usize = 3;
 
 type Fault = Box<dyn Error + Send + Sync>;
 
-pub struct Answer {
+pub struct HttpResponse {
     pub status: StatusCode,
     pub headers: HeaderMap,
     pub body: Vec<u8>,
@@ -49,11 +50,11 @@ static TLS: LazyLock<TlsConnector> = LazyLock::new(|| {
         .into()
 });
 
-pub async fn send(exchange: &Exchange, addresses: &[SocketAddr]) -> Result<Answer, Denial> {
+pub async fn send(exchange: &Exchange, addresses: &[SocketAddr]) -> Result<HttpResponse, Denial> {
     let Exchange { target, response_bytes, .. } = exchange;
     let attempt = async {
         let socket = connect(addresses).await?;
-        if !target.is_tls {
+        if !target.is_tls() {
             return converse(socket, exchange).await;
         }
         // Reading the certificates takes a while, the first time.
@@ -63,7 +64,7 @@ pub async fn send(exchange: &Exchange, addresses: &[SocketAddr]) -> Result<Answe
     };
     attempt.await.map_err(|error| {
         if error.is::<LengthLimitError>() {
-            return Denial::Stopped(format!(
+            return Denial::OverLimit(format!(
                 "the answer of {target} is over the limit of {response_bytes} bytes"
             ));
         }
@@ -84,9 +85,12 @@ async fn connect(addresses: &[SocketAddr]) -> Result<TcpStream, Fault> {
     Err(fault)
 }
 
-async fn converse(socket: impl AsyncRead + AsyncWrite + Unpin, exchange: &Exchange) -> Result<Answer, Fault> {
+async fn converse(
+    socket: impl AsyncRead + AsyncWrite + Unpin,
+    exchange: &Exchange,
+) -> Result<HttpResponse, Fault> {
     let Exchange { method, target, headers, payload, .. } = exchange;
-    let mut request = Request::builder().method(method).uri(&target.path).body(payload.body())?;
+    let mut request = Request::builder().method(method).uri(target.path_and_query()).body(payload.body())?;
     let own = request.headers_mut();
     own.insert(header::HOST, target.authority().parse()?);
     own.insert(header::USER_AGENT, HeaderValue::from_static(USER_AGENT));
@@ -100,7 +104,7 @@ async fn converse(socket: impl AsyncRead + AsyncWrite + Unpin, exchange: &Exchan
     let answer = async {
         let (head, body) = sender.send_request(request).await?.into_parts();
         let (body, room) = read_body(body, exchange).await?;
-        Ok(Answer { status: head.status, headers: head.headers, body, room })
+        Ok(HttpResponse { status: head.status, headers: head.headers, body, room })
     };
     // The connection may end well before its answer has been taken.
     let driven = async {

@@ -5,10 +5,9 @@ use std::io;
 use indicatif::{BinaryBytes, HumanCount};
 
 use crate::cli::output::{Output, count};
-use crate::kit::Ran;
+use crate::kit::TrialResult;
 use crate::kit::check::Findings;
 use crate::kit::crash_test::{Check, Headroom, Report};
-use crate::text::word;
 
 pub fn findings(output: &mut Output, Findings { errors, warnings }: &Findings) -> io::Result<()> {
     errors.iter().try_for_each(|error| output.line(format!("error: {error}")))?;
@@ -16,7 +15,7 @@ pub fn findings(output: &mut Output, Findings { errors, warnings }: &Findings) -
     if errors.is_empty() { output.line("The plugin loads.") } else { Ok(()) }
 }
 
-pub fn call(output: &mut Output, ran: &Ran) -> io::Result<()> {
+pub fn call(output: &mut Output, ran: &TrialResult) -> io::Result<()> {
     if let Some(reply) = &ran.reply {
         format!("{reply:#}").lines().try_for_each(|line| output.line(line))?;
     }
@@ -30,7 +29,7 @@ pub fn call(output: &mut Output, ran: &Ran) -> io::Result<()> {
         ["time".into(), format!("{:.2?}", ran.time)],
     ];
     output.table(logs.chain(denied).chain(written).chain(figures))?;
-    ran.fault.as_ref().map_or(Ok(()), |it| fault(output, &word(&it.kind), &it.message, &it.backtrace))
+    ran.fault.as_ref().map_or(Ok(()), |it| fault(output, &it.kind.to_string(), &it.message, &it.backtrace))
 }
 
 pub fn test(output: &mut Output, report: &Report) -> io::Result<()> {

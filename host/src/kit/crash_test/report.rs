@@ -54,7 +54,6 @@ pub struct Failure {
 
 /// The most that a function used on plain input, beside what its manifest allows.
 #[derive(Default, Serialize)]
-#[expect(missing_docs, reason = "memory is in bytes")]
 pub struct Headroom {
     pub function: String,
     pub peak_memory: u64,

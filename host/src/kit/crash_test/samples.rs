@@ -27,7 +27,7 @@ impl Samples {
         let paths = folder.map(list).transpose()?.unwrap_or_default();
         let items = paths.iter().map(|path| bench.import(path, plugin)).collect::<Result<_>>()?;
         let ending = plugin
-            .offers
+            .exports
             .media_types
             .iter()
             .find_map(|it| it.extensions.first())
@@ -50,7 +50,7 @@ impl Samples {
             let all = requests::others(plugin, function, &self.stand_in);
             return Ok((all.into_iter().map(|request| Trial::new(function, request)).collect(), false));
         }
-        let (offers, reads_file) = (&plugin.offers, requests::reads_file(function));
+        let (offers, reads_file) = (&plugin.exports, requests::reads_file(function));
         let mut items: Vec<_> =
             self.items.iter().filter(|it| requests::concerns(plugin, function, it)).cloned().collect();
         let lacks_files = reads_file && items.is_empty();

@@ -5,13 +5,12 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use mediacell_store::{Page, TenantName, clock};
+
 use super::{Demand, Open, SIDE_BY_SIDE, Slot, Table};
-use crate::clock;
 use crate::error::{Code, Result};
 use crate::plugins::Scope;
 use crate::service::{Core, Tenant};
-use crate::store::Page;
-use crate::tenant::TenantName;
 
 const TICK: Duration = Duration::from_secs(1);
 /// While alarms wait for room.
@@ -56,7 +55,10 @@ impl Open {
     /// Every admin's and stranger's request needs the default tenant. A damaged one is opened anew, as it may be mended.
     fn may_leave(&self) -> bool {
         let is_permanent = self.tenant.name.is_default() && !self.tenant.is_damaged();
-        !is_permanent && !self.is_held() && !self.tenant.has_runs() && self.spared_until <= Instant::now()
+        !is_permanent
+            && !self.is_held()
+            && !self.tenant.jobs.would_suffer_from_closing()
+            && self.spared_until <= Instant::now()
     }
 }
 
@@ -130,7 +132,7 @@ impl Core {
         for slot in table.slots.values_mut() {
             if let Slot::Open(open) = slot
                 && !open.is_leaving
-                && (open.is_held() || open.tenant.has_runs())
+                && (open.is_held() || open.tenant.jobs.would_suffer_from_closing())
             {
                 open.used = Instant::now();
             }
@@ -167,7 +169,7 @@ impl Core {
 
     /// Without a `horizon`, the tenant is closed whatever is due, and gets its next turn later.
     fn close_if_idle(self: &Arc<Self>, tenant: Arc<Tenant>, horizon: Option<Duration>) {
-        let alarm = tenant.next_due().map(Alarm::At);
+        let alarm = tenant.background_work.next_due().map(Alarm::At);
         let is_needed = !tenant.is_damaged()
             && alarm.zip(horizon).is_some_and(|(alarm, horizon)| alarm.time_left() <= horizon);
         let name = tenant.name.clone();
@@ -176,8 +178,9 @@ impl Core {
             return;
         };
         let is_unused = std::mem::take(&mut open.is_leaving) && Arc::strong_count(&tenant) == 2;
-        if !is_unused || is_needed || !tenant.stop_scheduling() {
-            open.spared_until = Instant::now() + if tenant.is_waking() { BUSY_TICK } else { TICK };
+        if !is_unused || is_needed || !tenant.scheduler.try_stop() {
+            open.spared_until =
+                Instant::now() + if tenant.background_work.is_loading_plugins() { BUSY_TICK } else { TICK };
             drop(tenant);
             self.tenants.changed.notify_all();
             return;
@@ -186,10 +189,10 @@ impl Core {
         drop(table);
         // Nobody else can add work any more.
         let earliest = clock::now() * 1000 + if horizon.is_some() { 0 } else { millis(DELIVERY_TURN) };
-        let alarm = tenant.next_due().map(|due| Alarm::At(due.max(earliest)));
+        let alarm = tenant.background_work.next_due().map(|due| Alarm::At(due.max(earliest)));
         tenant.close();
         tenant.library.close();
-        self.supervisor.forget(&name);
+        self.launcher.forget_tenant(&name);
         self.metrics().forget_unused(&name);
         tracing::debug!(tenant = %name, "closed the idle tenant");
         let mut table = self.tenants.table.lock();
@@ -215,7 +218,8 @@ impl Core {
             Alarm::At(_) => self.tenants.max_kept,
             Alarm::Review => self.tenants.max_kept.min(MAX_IN_REVIEW),
         };
-        let is_starting = |open: &&Open| open.tenant.is_waking() && open.used.elapsed() < TICK;
+        let is_starting =
+            |open: &&Open| open.tenant.background_work.is_loading_plugins() && open.used.elapsed() < TICK;
         let waking = table.opening + table.open().filter(is_starting).count();
         if table.unrequested() >= room || waking >= MAX_WAKING {
             return BUSY_TICK;

@@ -5,19 +5,19 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use mediacell_proto::v1::*;
+use mediacell_store::{self as store, Library, Root, Row, TenantName};
 use serde_json::json;
 
 use super::content::Download;
 use super::{Context, check_count, tenants};
 use crate::backup::{self, Draft, Staged};
 use crate::error::{Code, Error, Result};
+use crate::files;
+use crate::files::path_text;
 use crate::service::context::parse_name;
 use crate::service::handover::withhold_foreign_items;
-use crate::service::{Core, Order, Trigger};
-use crate::store::{self, Library, Root, Row};
-use crate::tenant::TenantName;
+use crate::service::{Core, ScanRequest, Trigger};
 use crate::text::printable;
-use crate::{files, path_text};
 
 const MIME_TYPE: &str = "application/x-tar";
 const MAX_ROOTS: usize = 10_000;
@@ -127,14 +127,14 @@ impl Restore {
         let _claim = (!core.is_server()).then(|| core.data_dir.claim()).transpose()?;
         let (aside, known) = core.while_closed(&name, || {
             let installed = staged.install(&core.data_dir, &core.server, &name)?;
-            core.retained(&name).jobs.clear();
+            core.retained(&name).scan_queue.clear();
             Ok(installed)
         })?;
         core.hand_over_roots()?;
         let mut tenant = tenants::describe_closed(core, &name)?;
         context.audit(&name, "RestoreTenant", &json!({"source": source, "roots": tenant.roots}));
         if core.is_server() && !tenant.roots.is_empty() {
-            core.queue_scan(&name, Order::everything(), Trigger::Request);
+            core.queue_scan(&name, ScanRequest::everything(), Trigger::Request);
         }
         let mut warn = |count: u64, what: &str| {
             tenant
@@ -169,7 +169,9 @@ fn checked_roots(core: &Core, name: &TenantName, written: &[PathBuf]) -> Result<
     let advice = "add --without-roots to restore the tenant without its roots";
     let private = core.private_paths();
     let check = |root: &PathBuf| {
-        let resolved = files::resolve(root).ok().filter(|it| backup::is_plain(root) && !private.contains(it));
+        let resolved = files::resolve(root)
+            .ok()
+            .filter(|it| mediacell_store::library::path::is_plain(root) && !private.contains(it));
         let shown = root.to_string_lossy();
         resolved.ok_or_else(|| {
             Error::invalid(format!("the backup's root {shown:.300} cannot be scanned; {advice}"))

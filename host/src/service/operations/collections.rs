@@ -1,10 +1,10 @@
 //! Named sets of items.
 
 use mediacell_proto::v1::*;
+use mediacell_store::CollectionError;
 
 use super::{Context, check_count, check_length, page};
 use crate::error::{Code, Error, Result};
-use crate::store::CollectionFault;
 
 const NAME_CHARACTERS: usize = 200;
 const DESCRIPTION_CHARACTERS: usize = 2000;
@@ -27,7 +27,7 @@ pub fn get(context: &Context, request: GetCollectionRequest) -> Result<Collectio
 pub fn create(context: &Context, request: CreateCollectionRequest) -> Result<Collection> {
     check_length("description", &request.description, DESCRIPTION_CHARACTERS)?;
     Ok(context.library().create_collection(
-        &crate::random_id()?,
+        &mediacell_store::random_id()?,
         name(&request.name)?,
         &request.description,
     )??)
@@ -69,18 +69,18 @@ fn name(text: &str) -> Result<&str> {
         .ok_or_else(|| Error::invalid("name: it is blank or has control characters"))
 }
 
-impl From<CollectionFault> for Error {
-    fn from(fault: CollectionFault) -> Self {
+impl From<CollectionError> for Error {
+    fn from(fault: CollectionError) -> Self {
         match fault {
-            CollectionFault::Unknown(key) => Self::no_such("collection", &key),
-            CollectionFault::UnknownItem(id) => Self::no_such("item", &id),
-            CollectionFault::NameTaken(name) => {
+            CollectionError::Unknown(key) => Self::no_such("collection", &key),
+            CollectionError::UnknownItem(id) => Self::no_such("item", &id),
+            CollectionError::NameTaken(name) => {
                 Code::Conflict.because(format!("there is already a collection `{name}`"))
             }
-            CollectionFault::TooMany(limit) => {
+            CollectionError::TooMany(limit) => {
                 Code::QuotaExceeded.because(format!("a library may have {limit} collections; delete some"))
             }
-            CollectionFault::TooManyMembers(limit) => Code::QuotaExceeded.because(format!(
+            CollectionError::TooManyMembers(limit) => Code::QuotaExceeded.because(format!(
                 "this library's collections may have {limit} members together; remove some"
             )),
         }

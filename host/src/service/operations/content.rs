@@ -4,11 +4,11 @@ use std::fs::File;
 
 use bytes::Bytes;
 use mediacell_proto::v1::{GetMediaRequest, ReadRequest};
+use mediacell_store::library::{Picture, Stamp};
+use mediacell_store::{Change, Pending, Record};
 
 use super::{Context, media};
 use crate::error::{Code, Error, Result};
-use crate::library::{Picture, Stamp};
-use crate::store::{Change, Pending, Record};
 use crate::{files, meter, scan};
 
 /// What a download sends.
@@ -45,7 +45,7 @@ impl Download {
     pub(super) fn of_bytes(bytes: Bytes, mime_type: &str, file_name: &str) -> Self {
         Self {
             size: bytes.len() as u64,
-            etag: format!("{:x}", crate::hash(&bytes)),
+            etag: format!("{:x}", mediacell_store::short_hash(&bytes)),
             content: Content::Bytes(match meter::lease(bytes.len()) {
                 Some(lease) => lease.attach(bytes),
                 None => bytes,
@@ -94,10 +94,11 @@ async fn make_thumbnail(context: &Context, id: &str) -> Result<Option<Picture>> 
     {
         meter::charge(record.size())?;
         let before = outline(&record);
-        let change = scan::illustrate_now(&context.pipeline().await?, row, record).await;
+        let pipeline = context.pipeline().await?;
+        let Some(task) = scan::FileTask::thumbnail(row, record) else { return Ok(library.thumbnail(id)?) };
         // A write that changes nothing would still make a scan's result for the item stale.
-        let change =
-            change.filter(|it| !matches!(it, Change::Update(_, after, None) if outline(after) == before));
+        let change = Some(task.run(&pipeline).await)
+            .filter(|it| !matches!(it, Change::Update(_, after, None) if outline(after) == before));
         library.apply(change.as_slice())?;
         if let Some(Change::Update(_, _, Some(picture))) = change {
             return Ok(Some(picture));
@@ -107,6 +108,6 @@ async fn make_thumbnail(context: &Context, id: &str) -> Result<Option<Picture>> 
 }
 
 /// What is owed, and which calls have been made.
-fn outline(record: &Record) -> (Pending, Vec<(String, i64)>) {
-    (record.pending, record.contributions.iter().map(|it| (it.digest.clone(), it.input)).collect())
+fn outline(record: &Record) -> (Pending, Vec<mediacell_store::library::Basis>) {
+    (record.pending, record.contributions.iter().map(|it| it.basis.clone()).collect())
 }

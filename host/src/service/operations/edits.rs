@@ -1,14 +1,14 @@
 //! What users type about an item.
 
 use mediacell_proto::v1::{DeleteMediaRequest, Done, Item, TagMediaRequest, UpdateMediaRequest};
+use mediacell_store::library::{Edits, Extra, Tag};
+use mediacell_store::{Author, Library};
 use serde_json::{Map, Value, json};
 
 use super::{Context, check_count, check_length};
 use crate::error::{Code, Error, Result};
 use crate::json::{self, CompactError};
-use crate::library::{Edits, Extra, Tag};
 use crate::pipeline::{DESCRIPTION_CHARACTERS, EXTRA_BYTES, LABEL_CHARACTERS, tidy_metadata};
-use crate::store::{Author, Library};
 use crate::text::nearest;
 
 pub fn update(context: &Context, request: UpdateMediaRequest) -> Result<Item> {

@@ -3,13 +3,13 @@
 use std::time::Duration;
 
 use mediacell_proto::v1::{Event, EventPage, ListEventsRequest, WatchEventsRequest};
+use mediacell_store::{self as store, PAGE_BYTES};
 
 use super::{Context, MAX_LIMIT, check_count, page};
 use crate::error::{Code, Result};
 use crate::json;
 use crate::service::feed::{BATCH_BYTES, follow};
 use crate::service::{self, Feed};
-use crate::store::{self, PAGE_BYTES};
 
 /// Commits wake a stream at once. This is for a revoked token, and for commands in other processes.
 const TICK: Duration = Duration::from_secs(2);

@@ -8,18 +8,18 @@ use std::sync::Arc;
 use mediacell_proto::v1::{
     ClearPluginCacheRequest, ClearedCache, Done, InstallPluginRequest, Plugin, PluginRequest,
 };
+use mediacell_store::{Page, TenantName, clock};
 use rustix::fs::{CWD, RenameFlags};
 use serde_json::json;
 
 use super::{Context, plugins, registries};
 use crate::config::values::{Place, is_url};
 use crate::error::{Code, Error, Result};
+use crate::files;
+use crate::files::path_text;
 use crate::plugins::{Build, Loaded, Origin, Scope, Setting, State};
 use crate::service::open_tenants::Demand;
 use crate::service::{Core, Tenant};
-use crate::store::Page;
-use crate::tenant::TenantName;
-use crate::{clock, files, path_text};
 
 pub fn install(context: &Context, InstallPluginRequest { source }: InstallPluginRequest) -> Result<Plugin> {
     let (core, origin) = (&context.core, |name: &str| origin(&context.core, name));
@@ -53,7 +53,14 @@ pub fn uninstall(context: &Context, PluginRequest { id, .. }: PluginRequest) -> 
 }
 
 pub fn clear_cache(context: &Context, _: ClearPluginCacheRequest) -> Result<ClearedCache> {
-    context.core.launcher.modules.clear().map_err(Error::on("clear", &context.core.data_dir.module_cache()))
+    let core = &context.core;
+    let cleared = core
+        .launcher
+        .supervisor
+        .modules()
+        .clear_cache()
+        .map_err(Error::on("clear", &core.data_dir.module_cache()))?;
+    Ok(ClearedCache { modules: cleared.modules.into(), bytes: cleared.bytes })
 }
 
 pub(super) fn origin(core: &Core, name: &str) -> Origin {
@@ -68,7 +75,9 @@ pub(super) fn put_all(context: &Context, builds: &[Build]) -> Result<Plugin> {
     let mut install = || {
         for build in builds {
             keeps_secrets(core, build)?;
-            core.runtime.block_on(core.launcher.vet(build, &config)).map_err(|why| refusal(build, &why))?;
+            core.runtime
+                .block_on(core.launcher.check(build, &config))
+                .map_err(|why| refusal(build, &why.to_string()))?;
         }
         for build in builds {
             let name = build.package.name();
@@ -94,7 +103,7 @@ pub(super) fn put_all(context: &Context, builds: &[Build]) -> Result<Plugin> {
         }
     }
     for build in builds {
-        core.launcher.modules.forget(&build.package);
+        core.launcher.forget_module(&build.package);
     }
     Err(error)
 }
@@ -131,16 +140,16 @@ fn put(context: &Context, build: &Build) -> Result<Plugin> {
     let is_new = default.plugins()?.report(name).is_none();
     let is_passed_over = core.is_passed_over(name)?;
     let accept = |plugins: &Loaded| {
-        let plugin = plugins::find(context, plugins, name)?;
-        let fault =
-            plugin.update_refused.as_deref().or(State::Rejected.holds_for(&plugin).then(|| plugin.reason()));
+        let plugin = plugins::report(plugins, name)?;
+        let rejection = plugin.reason.as_deref().filter(|_| plugin.state == State::Rejected);
+        let fault = plugin.update_refused.as_deref().or(rejection);
         fault
             .filter(|_| plugin.awaits_approval.is_empty())
             .map_or_else(|| write(core, build, !is_passed_over), |why| Err(refusal(build, why)))
     };
-    let tried = default.change_plugins(&Scope::Trial(build.clone()), |_| {}, accept);
+    let tried = default.plugin_manager.change(&Scope::Trial(build.clone()), |_| {}, accept);
     if tried.is_err() && is_new {
-        default.forget_plugin(name)?;
+        default.plugin_manager.forget_plugin(name)?;
     }
     let plugin = plugins::find(context, &*tried?, name)?;
     let detail =
@@ -171,14 +180,18 @@ fn remove(context: &Context, id: &str) -> Result<()> {
     let scope = Scope::Only(id.into());
     for name in core.server.tenants(Page::ALL)?.0 {
         let drop_plugin = |tenant: Arc<Tenant>| {
-            tenant.drop_plugin(id)?;
-            if tenant.roster.loaded().is_some() { Ok(()) } else { tenant.follow_reload(&scope) }
+            tenant.plugin_manager.drop_plugin(id)?;
+            if tenant.plugin_manager.loaded().is_some() {
+                Ok(())
+            } else {
+                tenant.background_work.follow_reload(&scope)
+            }
         };
         if let Err(error) = core.tenant_for(&name, Demand::Background).and_then(drop_plugin) {
             tracing::error!(tenant = %name, plugin = %id, "cannot delete the plugin's data: {error}");
         }
     }
-    package.inspect(|package| core.launcher.modules.forget(package));
+    package.inspect(|package| core.launcher.forget_module(package));
     Ok(())
 }
 

@@ -7,9 +7,9 @@ use mediacell_proto::v1::*;
 
 use super::{Context, MAX_LIMIT, check_count, page, plugins, roots};
 use crate::error::{Code, Error, Result};
-use crate::path_text;
+use crate::files::path_text;
 use crate::service::feed::follow;
-use crate::service::{self, Feed, Order, Trigger};
+use crate::service::{self, Feed, ScanRequest, Trigger};
 
 const PROGRESS_TICK: Duration = Duration::from_millis(100);
 
@@ -25,8 +25,8 @@ pub fn trigger_scan(context: &Context, request: TriggerScanRequest) -> Result<Tr
         );
     }
     let paths = folders.iter().map(|folder| path_text::encode(folder)).collect();
-    let order = Order { paths, no_thumbnails: request.no_thumbnails, only_settled: false };
-    Ok(TriggerScanResponse { job_id: context.tenant.queue_scan(order, Trigger::Request)? })
+    let order = ScanRequest { paths, no_thumbnails: request.no_thumbnails, only_settled: false };
+    Ok(TriggerScanResponse { job_id: context.tenant.scans.request(order, Trigger::Request)?.id.clone() })
 }
 
 pub fn list(context: &Context, request: PageRequest) -> Result<JobPage> {
@@ -34,10 +34,10 @@ pub fn list(context: &Context, request: PageRequest) -> Result<JobPage> {
 }
 
 /// Of all jobs, or of one task's.
-pub(super) fn page_of(context: &Context, task: Option<&str>, page: crate::store::Page) -> Result<JobPage> {
+pub(super) fn page_of(context: &Context, task: Option<&str>, page: mediacell_store::Page) -> Result<JobPage> {
     let (jobs, total_count) = context.library().jobs(task, page)?;
     Ok(JobPage {
-        items: jobs.into_iter().map(|job| context.tenant.with_progress(job)).collect(),
+        items: jobs.into_iter().map(|job| context.tenant.jobs.describe(job)).collect(),
         total_count,
     })
 }
@@ -67,7 +67,7 @@ fn find(context: &service::Context, id: &str) -> Result<Job> {
     if let Some(report) = &mut job.report {
         report.plugins = report.plugins.drain(..).map(|plugin| plugins::as_seen(context, plugin)).collect();
     }
-    Ok(context.tenant.with_progress(job))
+    Ok(context.tenant.jobs.describe(job))
 }
 
 fn within_roots(context: &Context, paths: &[String]) -> Result<Vec<PathBuf>> {

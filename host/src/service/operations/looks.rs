@@ -1,12 +1,12 @@
 //! The caller's choice of colours. An admin's holds in every tenant.
 
 use mediacell_proto::v1::GetThemeRequest;
+pub use mediacell_store::Look;
+use mediacell_store::TenantName;
 
 use super::{Context, themes};
 use crate::error::Result;
 use crate::plugins::Kind;
-pub use crate::store::Look;
-use crate::tenant::TenantName;
 
 pub fn get(context: &Context) -> Result<Look> {
     Ok(context.core.server.look(&home(context), &context.user().id)?)
@@ -26,8 +26,10 @@ pub async fn set(context: Context, look: Look) -> Result<()> {
 pub fn edition(context: &Context, theme: &str) -> Result<Option<i64>> {
     let plugins = context.tenant.plugins()?;
     let owner =
-        plugins.of_kind(Kind::ThemeProvider).find(|it| it.offers.themes.iter().any(|it| it.id == theme));
-    Ok(owner.map(|plugin| crate::hash(format!("{} {}", context.tenant.name, plugin.digest()).as_bytes())))
+        plugins.of_kind(Kind::ThemeProvider).find(|it| it.exports.themes.iter().any(|it| it.id == theme));
+    Ok(owner.map(|plugin| {
+        mediacell_store::short_hash(format!("{} {}", context.tenant.name, plugin.digest()).as_bytes())
+    }))
 }
 
 fn home(context: &Context) -> TenantName {

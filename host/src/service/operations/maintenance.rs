@@ -1,13 +1,13 @@
 //! Looking after the server: the audit log, the doctor and metrics.
 
 use mediacell_proto::v1::*;
+use mediacell_store::Page;
 
 use super::content::Download;
 use super::{Context, page, plugin_status, plugins, roots};
-use crate::doctor::{self, Verdict, check};
 use crate::error::Result;
 use crate::plugins::State;
-use crate::store::Page;
+use crate::service::doctor::{self, Verdict, check};
 
 pub fn audit(context: &Context, request: PageRequest) -> Result<AuditPage> {
     let tenant = (!context.is_admin()).then_some(&context.tenant.name);
@@ -19,10 +19,15 @@ pub fn diagnose(context: &Context, _: DiagnoseRequest) -> Result<Diagnosis> {
     let warning = |reason: Option<String>| reason.map(|why| (Verdict::Warning, why));
     let mut checks = doctor::check_jail();
     let core = &context.core;
-    checks.push(core.runtime.block_on(doctor::check_video(&core.config(), &core.supervisor, &core.data_dir)));
+    checks.push(core.runtime.block_on(doctor::check_video(
+        &core.config(),
+        &core.launcher.supervisor,
+        &core.data_dir,
+    )));
     match plugins::list(context, ListPluginsRequest {}) {
         Ok(plugins) => {
-            let wanted = plugins.items.into_iter().filter(|plugin| !State::Disabled.holds_for(plugin));
+            let wanted =
+                plugins.items.into_iter().filter(|plugin| plugin.state.parse() != Ok(State::Disabled));
             for Plugin { id, reason, update_refused, .. } in wanted {
                 checks.push(check("plugin", &format!("{id} loads"), warning(reason.or(update_refused))));
             }

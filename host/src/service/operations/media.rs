@@ -2,14 +2,14 @@
 
 use mediacell_contract::{Detection, MediaType, SearchHit};
 use mediacell_proto::v1::*;
+use mediacell_store::search::{Filter, Query, fold};
+use mediacell_store::{Detail, Library, Listing, Position};
 use serde::{Deserialize, Serialize};
 
 use super::{Context, check_count, page, search_backends};
 use crate::error::{Error, Result};
-use crate::fold::fold;
-use crate::search::{Filter, Query};
-use crate::store::{Detail, Library, Listing, Position};
-use crate::{json, meter, path_text};
+use crate::files::path_text;
+use crate::{json, meter};
 
 const MAX_TAG_FILTERS: usize = 100;
 
@@ -45,7 +45,7 @@ pub(in crate::service) fn find(
         .transpose()
         .map_err(Error::invalid)?;
     let question = ListMediaRequest { limit: None, offset: 0, cursor: String::new(), ..request.clone() };
-    let question = crate::hash(serde_json::json!(question).to_string().as_bytes());
+    let question = mediacell_store::short_hash(serde_json::json!(question).to_string().as_bytes());
     let after = Some(&request.cursor).filter(|it| !it.is_empty()).map(|text| {
         match hex::decode(text).ok().and_then(|text| json::parse(&text).ok()) {
             Some(Cursor(asked, position)) if asked == question => Ok(position),
@@ -99,9 +99,9 @@ pub fn stats(context: &Context, _: GetStatsRequest) -> Result<Stats> {
 pub fn formats(context: &Context, _: ListFormatsRequest) -> Result<FormatList> {
     let (plugins, mut items) = (context.tenant.plugins()?, Vec::new());
     for plugin in plugins.all_running() {
-        for MediaType { id, name, category, extensions, mime_types, .. } in plugin.offers.media_types.clone()
+        for MediaType { id, name, category, extensions, mime_types, .. } in plugin.exports.media_types.clone()
         {
-            let thumbnails = plugins.all_running().iter().any(|it| it.offers.thumbnails.includes(&id));
+            let thumbnails = plugins.all_running().iter().any(|it| it.exports.thumbnails.includes(&id));
             let category = category.unwrap_or(Detection::default().category);
             items.push(Format {
                 id,
@@ -127,7 +127,8 @@ fn query(library: &Library, request: ListMediaRequest) -> Result<Query> {
         q, media_type, category, status, tag, year, collection, path, has_problems, ..
     } = request;
     check_tag_filters(&tag)?;
-    if status.as_ref().is_some_and(|status| !["ok", "failed", "missing"].contains(&&*fold(status))) {
+    if status.as_ref().is_some_and(|status| fold(status).parse::<mediacell_store::library::Status>().is_err())
+    {
         return Err(Error::invalid("status: it is ok, failed or missing"));
     }
     let collection = collection.map(|id| Ok::<_, Error>(library.collection(&id)??)).transpose()?;

@@ -4,15 +4,15 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use mediacell_proto::v1::{self, *};
+use mediacell_store::{JobKind, Plan, PlanState};
 use serde_json::json;
 
 use super::{Context, page, roots};
 use crate::error::{Code, Error, Result};
+use crate::files;
+use crate::files::path_text;
 use crate::organize::Direction;
 use crate::plugins::{Kind, Plugin};
-use crate::store::{JobKind, Plan, PlanState};
-use crate::text::word;
-use crate::{files, path_text};
 
 pub fn create_plan(context: &Context, request: CreatePlanRequest) -> Result<v1::Plan> {
     let CreatePlanRequest { folder, into, method, min_confidence } = request;
@@ -31,10 +31,10 @@ pub fn create_plan(context: &Context, request: CreatePlanRequest) -> Result<v1::
         .tenant
         .roots()?
         .iter()
-        .filter(|root| crate::mounts::is_mount(root))
+        .filter(|root| crate::files::mounts::is_mount(root))
         .map(|root| path_text::encode(root))
         .collect();
-    let (id, plugin) = (crate::random_id()?, organizer(context, &method)?);
+    let (id, plugin) = (mediacell_store::random_id()?, organizer(context, &method)?);
     let prepare = |job: &str| {
         let plan = Plan {
             id: id.clone(),
@@ -48,9 +48,11 @@ pub fn create_plan(context: &Context, request: CreatePlanRequest) -> Result<v1::
         };
         Ok(Plan { row: context.library().insert_plan(&plan)?, ..plan })
     };
-    context.tenant.start_chore(JobKind::Organize, prepare, move |tenant, chore, plan| {
-        tenant.make_plan(chore, plan, &plugin)
-    })?;
+    let organizer = Arc::clone(&context.tenant.organizer);
+    context
+        .tenant
+        .jobs
+        .spawn(JobKind::Organize, prepare, move |job, plan| organizer.make_plan(job, plan, &plugin))?;
     get_plan(context, PlanRequest { id })
 }
 
@@ -97,10 +99,12 @@ fn run(context: &Context, id: String, direction: Direction) -> Result<v1::Plan> 
             (Direction::Undo, Applied | Undone | Interrupted) => Undoing,
             (_, Planned) => return Err(Code::Conflict.because("the plan has not been applied")),
             (_, state) => {
-                return Err(Code::Conflict.because(format!("the plan is {}; make a new one", word(&state))));
+                return Err(
+                    Code::Conflict.because(format!("the plan is {}; make a new one", state.to_string()))
+                );
             }
         };
-        let bounds = context.tenant.bounds_for(&plan, direction)?;
+        let bounds = context.tenant.organizer.bounds_for(&plan, direction)?;
         bounds
             .check(&plan.folder)
             .and_then(|()| bounds.check(&plan.destination))
@@ -109,9 +113,11 @@ fn run(context: &Context, id: String, direction: Direction) -> Result<v1::Plan> 
         context.library().save_plan(&plan)?;
         Ok(plan)
     };
-    context.tenant.start_chore(JobKind::Organize, prepare, move |tenant, chore, plan| {
-        tenant.run_plan(chore, plan, direction)
-    })?;
+    let organizer = Arc::clone(&context.tenant.organizer);
+    context
+        .tenant
+        .jobs
+        .spawn(JobKind::Organize, prepare, move |job, plan| organizer.run_plan(job, plan, direction))?;
     let action = if direction == Direction::Apply { "ApplyPlan" } else { "UndoPlan" };
     context.audit(&context.tenant.name, action, &json!({"id": id}));
     get_plan(context, PlanRequest { id })
@@ -132,14 +138,14 @@ fn place(context: &Context, field: &str, text: &str) -> Result<PathBuf> {
     if context.core.private_paths().contains(&path) {
         return Err(named(Code::PermissionDenied.because("that place holds the server's own files")));
     }
-    context.tenant.check_online(&path).map(|()| path)
+    context.tenant.organizer.check_online(&path).map(|()| path)
 }
 
 fn organizer(context: &Context, name: &str) -> Result<Arc<Plugin>> {
     let plugins = context.tenant.plugins()?;
     plugins.of_kind(Kind::Organizer).find(|plugin| plugin.name() == name).cloned().ok_or_else(|| {
         let all: Vec<_> = plugins.of_kind(Kind::Organizer).map(|plugin| plugin.name()).collect();
-        Error::invalid(match plugins.report(name).filter(|it| it.kind.contains(&word(&Kind::Organizer))) {
+        Error::invalid(match plugins.report(name).filter(|it| it.kinds.contains(&Kind::Organizer)) {
             Some(plugin) => format!("method: {name} is {}; see `mediacell plugin info {name}`", plugin.state),
             None => format!("method: `{name:.100}` is no organizer. Those enabled are: {}", all.join(", ")),
         })

@@ -1,6 +1,8 @@
 //! The pages and widgets that plugins describe.
 
 use mediacell_proto::v1::*;
+use mediacell_store::PAGE_BYTES;
+use mediacell_ui::Ui;
 use serde::Deserialize;
 
 use super::{Context, page};
@@ -8,8 +10,6 @@ use crate::error::Result;
 use crate::json::Object;
 use crate::meter;
 use crate::plugins::Kind;
-use crate::store::PAGE_BYTES;
-use crate::ui::{Fault, Ui};
 
 pub fn pages(context: &Context, request: PageRequest) -> Result<UiPageList> {
     let (items, total_count) = list(
@@ -23,7 +23,11 @@ pub fn pages(context: &Context, request: PageRequest) -> Result<UiPageList> {
             route: page.route.clone(),
             icon: page.icon.clone(),
             schema: Object::deserialize(&page.source).ok(),
-            warnings: page.warnings.iter().map(Fault::to_string).collect(),
+            warnings: page
+                .warnings
+                .iter()
+                .map(|warning| crate::text::printable(&warning.to_string()))
+                .collect(),
         },
     )?;
     Ok(UiPageList { items, total_count })
@@ -39,7 +43,11 @@ pub fn widgets(context: &Context, request: PageRequest) -> Result<UiWidgetList> 
             id: widget.id.clone(),
             target: widget.target.name().into(),
             schema: Object::deserialize(&widget.source).ok(),
-            warnings: widget.warnings.iter().map(Fault::to_string).collect(),
+            warnings: widget
+                .warnings
+                .iter()
+                .map(|warning| crate::text::printable(&warning.to_string()))
+                .collect(),
         },
     )?;
     Ok(UiWidgetList { items, total_count })

@@ -4,15 +4,14 @@ use axum::http::Method;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use mediacell_contract::RouteRequest;
 use mediacell_proto::v1::*;
+use mediacell_store::Role;
+use mediacell_store::library::ProblemKind;
 
 use super::Context;
-use crate::broker::{Errand, Rights};
+use crate::broker::{CallContext, Rights};
 use crate::error::{Code, Error, Result};
 use crate::meter;
-use crate::plugins::{Kind, Plugin, Setback, replies};
-use crate::problem::ProblemKind;
-use crate::supervisor::Call;
-use crate::tenant::Role;
+use crate::plugins::{Call, Kind, Plugin, PluginError, json_call, replies};
 
 pub async fn call(context: Context, request: PluginCall) -> Result<PluginAnswer> {
     let PluginCall { id, path, method, query, content_type, data } = request;
@@ -46,24 +45,24 @@ pub async fn call(context: Context, request: PluginCall) -> Result<PluginAnswer>
         user: context.user(),
     };
     let call = Call {
-        has_side_effects: true,
-        errand: Errand { rights, ..Errand::default() },
-        ..Call::with("handle_request", &request, plugin.timeouts.processing_secs.duration())
+        mode: mediacell_supervisor::CallMode::Once,
+        context: CallContext { rights, ..CallContext::default() },
+        ..json_call("handle_request", &request, plugin.timeouts.processing_secs.duration())
     };
     drop((data, request));
-    plugin.serve(call, replies::route).await.map_err(|setback| failure(plugin, &setback))
+    plugin.serve(call, replies::route).await.map_err(|error| failure(plugin, &error))
 }
 
 /// The error for a user whose request a plugin did not answer.
-pub(super) fn failure(plugin: &Plugin, setback: &Setback) -> Error {
-    let code = match setback {
-        Setback::Failed(ProblemKind::Timeout, _) => Code::DeadlineExceeded,
-        Setback::Refused(_) | Setback::Failed(..) => Code::PluginFailed,
-        Setback::Unavailable(_) | Setback::Stopped => Code::Unavailable,
+pub(super) fn failure(plugin: &Plugin, error: &PluginError) -> Error {
+    let code = match error {
+        _ if error.kind() == ProblemKind::Timeout => Code::DeadlineExceeded,
+        PluginError::Refused(_) | PluginError::Fault(_) => Code::PluginFailed,
+        PluginError::Unavailable(_) | PluginError::Stopped => Code::Unavailable,
     };
     code.because(format!(
         "{}: {}",
         plugin.name(),
-        plugin.report().reason.unwrap_or_else(|| setback.to_string())
+        plugin.report().reason.unwrap_or_else(|| error.to_string())
     ))
 }

@@ -5,20 +5,19 @@ use std::time::Duration;
 
 use futures_util::future::try_join_all;
 use mediacell_proto::v1::*;
+use mediacell_store::Page;
 use prost::Message;
 use serde::de::DeserializeOwned;
 use serde_json::json;
 
 use super::{Context, page, plugins};
-use crate::broker::Errand;
+use crate::broker::CallContext;
 use crate::error::Result;
 use crate::json::Object;
 use crate::meter;
-use crate::plugins::{self as running, Kind, Setback, replies};
+use crate::plugins::{self as running, Call, Kind, PluginError, json_call, replies};
 use crate::service::Feed;
 use crate::service::feed::follow;
-use crate::store::Page;
-use crate::supervisor::Call;
 
 /// Commits wake a stream at once. This is for a revoked token, and for commands in other processes.
 const LOG_TICK: Duration = Duration::from_secs(1);
@@ -37,7 +36,7 @@ pub async fn get(context: Context, request: PluginRequest) -> Result<PluginStatu
 
 pub fn logs(context: &Context, PluginLogsRequest { id, after, limit }: PluginLogsRequest) -> Result<LogPage> {
     plugins::get(context, PluginRequest { id: id.clone(), build: None })?;
-    context.tenant.journals.save();
+    context.tenant.plugin_manager.logs.save();
     let (items, total_count) = context.library().log_lines(&id, after, page(limit, 0)?.limit)?;
     Ok(LogPage { items, total_count })
 }
@@ -57,7 +56,7 @@ pub fn crashes(
     PluginPageRequest { id, limit, offset }: PluginPageRequest,
 ) -> Result<CrashPage> {
     let id = plugins::get(context, PluginRequest { id, build: None })?.id;
-    context.tenant.journals.save();
+    context.tenant.plugin_manager.logs.save();
     let (items, total_count) = context.library().crashes(&id, page(limit, offset)?)?;
     Ok(CrashPage { items, total_count })
 }
@@ -88,8 +87,8 @@ pub(super) async fn health(plugin: &Arc<running::Plugin>) -> Health {
     let said = if plugin.has_module() { query(plugin, "health_check").await } else { Ok(None) };
     let replies::Health { healthy, message, metrics } = match said {
         Ok(health) => health.unwrap_or(replies::Health { healthy: true, message: None, metrics: None }),
-        Err(setback) => {
-            let message = Some(format!("health_check failed: {setback}"));
+        Err(error) => {
+            let message = Some(format!("health_check failed: {error}"));
             replies::Health { healthy: false, message, metrics: None }
         }
     };
@@ -104,9 +103,9 @@ async fn status(
     context: &Context,
     Plugin { id, version, state, reason, .. }: Plugin,
 ) -> Result<PluginStatus> {
-    let plugin = context.tenant.roster.loaded().and_then(|plugins| plugins.running(&id).cloned());
+    let plugin = context.tenant.plugin_manager.loaded().and_then(|plugins| plugins.running(&id).cloned());
     // Before the health check, which would start one.
-    let workers = plugin.as_ref().map(|plugin| plugin.journal().workers()).unwrap_or_default();
+    let workers = plugin.as_ref().map(|plugin| plugin.log().workers()).unwrap_or_default();
     let (mut health, mut index) = (None, None);
     if let Some(plugin) = plugin.filter(|plugin| !plugin.is_tripped()) {
         health = Some(self::health(&plugin).await);
@@ -118,8 +117,8 @@ async fn status(
         meter::charge(said * 2)?;
     }
     let gather = move |context: &Context| {
-        let (journal, library) = (context.tenant.journals.of(&id), context.library());
-        let figures = journal.figures();
+        let (log, library) = (context.tenant.plugin_manager.logs.of(&id), context.library());
+        let figures = log.stats();
         Ok(PluginStatus {
             workers,
             calls: figures.calls,
@@ -145,7 +144,7 @@ async fn status(
 async fn query<T: DeserializeOwned + Send + 'static>(
     plugin: &Arc<running::Plugin>,
     function: &str,
-) -> Result<Option<T>, Setback> {
-    let call = Call::with(function, &json!({}), plugin.timeouts.capability_query_secs.duration());
-    plugin.probe(Call { errand: Errand::read_only(), ..call }).await
+) -> Result<Option<T>, PluginError> {
+    let call = json_call(function, &json!({}), plugin.timeouts.capability_query_secs.duration());
+    plugin.probe(Call { context: CallContext::read_only(), ..call }).await
 }

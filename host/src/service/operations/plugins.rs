@@ -3,15 +3,14 @@
 use std::cell::Cell;
 
 use mediacell_proto::v1::*;
+use mediacell_store::{PluginOverrides, Role};
+use mediacell_ui::weight;
 use serde_json::{Map, Value, json};
 
 use super::Context;
 use crate::error::{Code, Error, Result};
 use crate::plugins::{BUILTIN, Loaded, Scope, Settings, State};
 use crate::service;
-use crate::store::Choices;
-use crate::tenant::Role;
-use crate::ui::weight;
 
 const SETTING_BYTES: usize = 64 * 1024;
 /// The memory of all that one tenant sets for one plugin, as a tree. Each load and each look at the settings copies it.
@@ -19,7 +18,7 @@ const CONFIG_BYTES: usize = 1024 * 1024;
 
 pub fn list(context: &Context, _: ListPluginsRequest) -> Result<PluginList> {
     let items: Vec<_> =
-        context.tenant.plugins()?.reports().into_iter().map(|it| as_seen(context, it)).collect();
+        context.tenant.plugins()?.reports().into_iter().map(|it| as_seen(context, it.into())).collect();
     Ok(PluginList { total_count: items.len() as u64, items })
 }
 
@@ -43,7 +42,7 @@ pub fn disable(context: &Context, PluginRequest { id, .. }: PluginRequest) -> Re
 }
 
 pub fn toggle(context: &Context, request: PluginRequest) -> Result<Plugin> {
-    if State::Enabled.holds_for(&get(context, request.clone())?) {
+    if report(&*context.tenant.plugins()?, &request.id)?.state == State::Enabled {
         disable(context, request)
     } else {
         enable(context, request)
@@ -52,7 +51,7 @@ pub fn toggle(context: &Context, request: PluginRequest) -> Result<Plugin> {
 
 pub fn reload(context: &Context, PluginRequest { id, .. }: PluginRequest) -> Result<Plugin> {
     let scope = Scope::Only(id.clone());
-    let plugins = context.tenant.change_plugins(&scope, |_| {}, |_| Ok(()))?;
+    let plugins = context.tenant.plugin_manager.change(&scope, |_| {}, |_| Ok(()))?;
     if context.is_admin() {
         context.core.reload_plugins(&scope, Some(&context.tenant.name));
     }
@@ -90,7 +89,7 @@ pub fn set_config(context: &Context, request: SetPluginConfigRequest) -> Result<
     secrets.retain(|key| !values.contains_key(key));
     let keys: Vec<_> = values.keys().map(|key| format!("{key:.100}")).take(100).collect();
     let is_over_quota = Cell::new(false);
-    let choose = |choices: &mut Choices| {
+    let choose = |choices: &mut PluginOverrides| {
         let choice = choices.entry(id.clone()).or_default();
         let sets_text = values.keys().any(|key| declared.is_free_text(key));
         let mut config = choice.config.clone();
@@ -107,7 +106,7 @@ pub fn set_config(context: &Context, request: SetPluginConfigRequest) -> Result<
         _ if is_over_quota.get() => Err(Code::QuotaExceeded.because(format!(
             "a tenant's settings of one plugin may take {CONFIG_BYTES} bytes of memory together"
         ))),
-        plugin if was_running && State::Rejected.holds_for(&plugin) => {
+        plugin if was_running && plugin.state.parse() == Ok(State::Rejected) => {
             Err(Error::invalid(format!("the settings are left as they were: {}", plugin.reason())))
         }
         _ => {
@@ -120,7 +119,7 @@ pub fn set_config(context: &Context, request: SetPluginConfigRequest) -> Result<
             })
         }
     };
-    let after = context.tenant.change_plugins(&Scope::Only(id.clone()), choose, accept)?;
+    let after = context.tenant.plugin_manager.change(&Scope::Only(id.clone()), choose, accept)?;
     context.audit(&context.tenant.name, "SetPluginConfig", &json!({"id": id, "keys": keys}));
     Ok(settings(context, &after, &id)?.shown())
 }
@@ -143,17 +142,21 @@ pub(super) fn as_seen(context: &service::Context, mut plugin: Plugin) -> Plugin 
 }
 
 pub(super) fn find(context: &service::Context, plugins: &Loaded, id: &str) -> Result<Plugin> {
-    plugins.report(id).map(|plugin| as_seen(context, plugin)).ok_or_else(|| Error::no_such("plugin", id))
+    Ok(as_seen(context, report(plugins, id)?.into()))
+}
+
+pub(super) fn report(plugins: &Loaded, id: &str) -> Result<crate::plugins::Report> {
+    plugins.report(id).ok_or_else(|| Error::no_such("plugin", id))
 }
 
 fn switch(context: &Context, id: &str, enabled: bool, scope: &Scope) -> Result<Plugin> {
-    let choose = |choices: &mut Choices| {
+    let choose = |choices: &mut PluginOverrides| {
         let choice = choices.entry(id.into()).or_default();
         choice.enabled = Some(enabled);
         choice.approved.take_if(|_| enabled);
     };
     let exists = |plugins: &Loaded| find(context, plugins, id).map(drop);
-    let plugin = find(context, &*context.tenant.change_plugins(scope, choose, exists)?, id)?;
+    let plugin = find(context, &*context.tenant.plugin_manager.change(scope, choose, exists)?, id)?;
     if enabled {
         context.audit(&context.tenant.name, "EnablePlugin", &json!({"id": id, "build": plugin.build}));
     } else {
@@ -165,14 +168,15 @@ fn switch(context: &Context, id: &str, enabled: bool, scope: &Scope) -> Result<P
 /// The refusal of an approval whose build is not on disk. It reads the files again, since the tenant's list does not
 /// follow a change in one of `plugin_dirs` by itself, and would go on offering the build that is gone.
 fn other_build(context: &Context, id: &str) -> Result<Error> {
-    let is_rejected = context.tenant.plugins()?.report(id).is_some_and(|it| State::Rejected.holds_for(&it));
+    let is_rejected = context.tenant.plugins()?.report(id).is_some_and(|it| it.state == State::Rejected);
     // One that is on from the start and has never run would otherwise start now, with whatever it asks for.
-    let approve_nothing = |choices: &mut Choices| {
+    let approve_nothing = |choices: &mut PluginOverrides| {
         if is_rejected {
             choices.entry(id.into()).or_default().approved.get_or_insert(json!({}));
         }
     };
-    let plugins = context.tenant.change_plugins(&Scope::Only(id.into()), approve_nothing, |_| Ok(()))?;
+    let plugins =
+        context.tenant.plugin_manager.change(&Scope::Only(id.into()), approve_nothing, |_| Ok(()))?;
     let plugin = find(context, &plugins, id)?;
     let instead = match &plugin.build {
         Some(build) => format!(

@@ -1,14 +1,14 @@
 //! Finding, installing and updating plugins through the configured registries.
 
 use mediacell_proto::v1::*;
+use mediacell_store::TenantName;
+use mediacell_store::search::fold;
 use semver::Version;
 
 use super::{Context, check_length, installation};
 use crate::error::{Code, Error, Result};
-use crate::fold::fold;
 use crate::plugins::{Build, Dependency, Origin};
 use crate::registry::{self, Entry, Installed};
-use crate::tenant::TenantName;
 
 const QUERY_CHARACTERS: usize = 1000;
 
@@ -136,7 +136,7 @@ fn installed(context: &Context) -> Result<Vec<Installed>> {
             dependencies: about.dependencies.clone(),
         }
     };
-    Ok(crate::plugins::Shelf::read(&context.core.config(), &context.core.data_dir)?
+    Ok(crate::plugins::Discovered::read(&context.core.config(), &context.core.data_dir)?
         .builds
         .into_iter()
         .map(describe)

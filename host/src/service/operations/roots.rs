@@ -3,14 +3,14 @@
 use std::path::{Component, Path, PathBuf};
 
 use mediacell_proto::v1::{AddRootsRequest, ListRootsRequest, RemoveRootRequest, Root, RootList};
+use mediacell_store::Clash;
 use serde_json::json;
 
 use super::{Context, check_count};
 use crate::error::{Code, Error, Result};
-use crate::files::{self, is_within};
-use crate::service::{Order, Trigger};
-use crate::store::Clash;
-use crate::{path_text, scan};
+use crate::files::{self, is_within, path_text};
+use crate::scan;
+use crate::service::{ScanRequest, Trigger};
 
 const ROOTS_AT_ONCE: usize = 1000;
 
@@ -34,15 +34,16 @@ pub fn add(context: &Context, request: AddRootsRequest) -> Result<RootList> {
     }
     let paths = cover(context, &request.paths)?.iter().map(|folder| path_text::encode(folder)).collect();
     if context.core.is_server() {
-        context.tenant.queue_scan(Order { paths, ..Order::default() }, Trigger::Request)?;
+        context.tenant.scans.request(ScanRequest { paths, ..ScanRequest::default() }, Trigger::Request)?;
     }
     list(context, ListRootsRequest {})
 }
 
 pub fn remove(context: &Context, request: RemoveRootRequest) -> Result<RootList> {
     let (tenant, written) = (&context.tenant, path_text::decode(&request.path)?);
-    let _paused = tenant.jobs.hold();
-    let (_scanning, roots) = (tenant.lock_scans(&tenant.closing)?, tenant.roots()?);
+    let _paused = tenant.scans.queue.pause();
+    let (_scanning, roots) =
+        (crate::service::jobs::JobLock::for_scanning(&tenant, &tenant.closing)?, tenant.roots()?);
     // As written first, since the folder may have become a link to where its files went.
     let root = if roots.contains(&written) {
         written

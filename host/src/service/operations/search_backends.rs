@@ -4,13 +4,12 @@ use std::sync::Arc;
 
 use futures_util::future::join_all;
 use mediacell_contract::{SearchHit, SearchReply, SearchRequest};
+use mediacell_store::Channel;
+use mediacell_store::search::Query;
 
 use super::Context;
-use crate::broker::Errand;
-use crate::plugins::{Kind, Plugin};
-use crate::search::Query;
-use crate::store::Channel;
-use crate::supervisor::Call;
+use crate::broker::CallContext;
+use crate::plugins::{Call, Kind, Plugin, json_call};
 use crate::text::shorten;
 
 /// Of each backend. The same ones for every page, so that pages neither overlap nor leave gaps.
@@ -27,12 +26,14 @@ pub async fn hits(context: &Context, query: Option<&str>) -> Vec<SearchHit> {
     if !context.core.is_server() {
         catch_up(context).await;
     }
-    let (plugins, request) =
-        (context.tenant.roster.loaded().unwrap_or_default(), SearchRequest { query, limit: HITS, offset: 0 });
+    let (plugins, request) = (
+        context.tenant.plugin_manager.loaded().unwrap_or_default(),
+        SearchRequest { query, limit: HITS, offset: 0 },
+    );
     let ask = async |plugin: &Arc<Plugin>| {
-        let patience = plugin.timeouts.search_secs.duration();
-        let call = Call { errand: Errand::read_only(), ..Call::with("search", &request, patience) };
-        tokio::time::timeout(patience, plugin.serve(call, |reply| Ok(comparable(reply)))).await.ok()?.ok()
+        let timeout = plugin.timeouts.search_secs.duration();
+        let call = Call { context: CallContext::read_only(), ..json_call("search", &request, timeout) };
+        tokio::time::timeout(timeout, plugin.serve(call, |reply| Ok(comparable(reply)))).await.ok()?.ok()
     };
     let asked: Vec<_> = plugins.of_kind(Kind::SearchBackend).map(ask).collect();
     join_all(asked).await.into_iter().flatten().flatten().collect()
@@ -40,10 +41,10 @@ pub async fn hits(context: &Context, query: Option<&str>) -> Vec<SearchHit> {
 
 /// Without a server, nobody has loaded the backends or told them of the latest edits.
 async fn catch_up(context: &Context) {
-    let subscribers = context.tenant.query(crate::store::Library::subscribers).await.unwrap_or_default();
+    let subscribers = context.tenant.query(mediacell_store::Library::subscribers).await.unwrap_or_default();
     if subscribers.iter().any(|it| it.channel == Channel::Index) && context.plugins().await.is_ok() {
-        let patience = context.core.config().plugins.timeouts.search_secs.duration();
-        let _ = tokio::time::timeout(patience, context.tenant.deliver(&[Channel::Index])).await;
+        let timeout = context.core.config().plugins.timeouts.search_secs.duration();
+        let _ = tokio::time::timeout(timeout, context.tenant.events.deliver(&[Channel::Index])).await;
     }
 }
 

@@ -1,14 +1,14 @@
 //! Browsers' sessions: tokens that expire, made from a password, another token or the sign-in link.
 
 use mediacell_proto::v1::{SignInRequest, Token};
+use mediacell_store as store;
+use mediacell_store::{Role, TenantName, clock};
 use serde_json::json;
 
 use super::{Context, sign_in, tokens};
 use crate::error::{Code, Result};
 use crate::service::context::hash_of;
 use crate::service::{Core, Credential};
-use crate::tenant::{Role, TenantName};
-use crate::{clock, store};
 
 /// How long the sign-in link holds.
 pub const LINK_SECS: i64 = 15 * 60;
@@ -44,7 +44,7 @@ pub fn by_token(stranger: &Context, secret: &str) -> Result<Token> {
 
 /// The secret of a link that makes one admin's session. It is kept in memory, so a restart ends it too.
 pub fn new_link(core: &Core) -> Result<String> {
-    let secret = crate::random_hex::<24>()?;
+    let secret = mediacell_store::random_hex::<24>()?;
     *core.link.lock() = Some((hash_of(&secret), clock::now() + LINK_SECS));
     Ok(secret)
 }

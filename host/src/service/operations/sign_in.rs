@@ -4,19 +4,18 @@ use std::sync::Arc;
 
 use mediacell_contract::{Authentication, Credentials};
 use mediacell_proto::v1::*;
+use mediacell_store as store;
+use mediacell_store::{Role, TenantName, clock};
 use serde_json::json;
 
 use super::{Context, check_length, sessions, tokens, users};
-use crate::broker::Errand;
+use crate::broker::CallContext;
 use crate::error::{Code, Error, Result};
-use crate::plugins::Kind;
+use crate::plugins::{Call, Kind, json_call};
 use crate::service::open_tenants::Demand;
 use crate::service::passwords::{self, PASSWORD_CHARACTERS};
 use crate::service::{Core, Tenant, blocking, on_own_thread};
-use crate::supervisor::Call;
-use crate::tenant::{Role, TenantName};
-use crate::text::{printable, word};
-use crate::{clock, store};
+use crate::text::printable;
 
 /// Whom a password belongs to.
 struct Identity {
@@ -33,7 +32,10 @@ impl Identity {
     /// Checking a password takes long enough for its user or provider to be changed meanwhile.
     fn still_holds(&self, core: &Core, tenant: &TenantName) -> Result<bool> {
         if let Some((provider, open)) = self.provider.as_ref().zip(self.open.as_ref()) {
-            return Ok(open.roster.loaded().is_some_and(|plugins| plugins.running(provider).is_some()));
+            return Ok(open
+                .plugin_manager
+                .loaded()
+                .is_some_and(|plugins| plugins.running(provider).is_some()));
         }
         let user = core.server.user(tenant, &self.name)?;
         Ok(user.is_some_and(|user| user.role == self.role && Some(user.password) == self.hash))
@@ -120,7 +122,11 @@ pub fn sign_out(context: &Context, _: SignOutRequest) -> Result<Done> {
 }
 
 pub fn caller(context: &Context, _: GetCallerRequest) -> Result<Caller> {
-    Ok(Caller { id: context.user().id, tenant: context.tenant.name.to_string(), role: word(&context.role) })
+    Ok(Caller {
+        id: context.user().id,
+        tenant: context.tenant.name.to_string(),
+        role: context.role.to_string(),
+    })
 }
 
 pub async fn change_password(context: Context, request: ChangePasswordRequest) -> Result<Done> {
@@ -166,9 +172,17 @@ async fn ask_providers(core: &Arc<Core>, tenant: &TenantName, credentials: Crede
     let (plugins, tenant) = on_own_thread(load).await.ok()?;
     let providers: Vec<_> = plugins.of_kind(Kind::AuthProvider).collect();
     for plugin in providers {
-        let call = Call::with("authenticate", &credentials, plugin.timeouts.event_handler_secs.duration());
-        let answer =
-            plugin.serve(Call { errand: Errand::read_only(), has_side_effects: true, ..call }, Ok).await;
+        let call = json_call("authenticate", &credentials, plugin.timeouts.event_handler_secs.duration());
+        let answer = plugin
+            .serve(
+                Call {
+                    context: CallContext::read_only(),
+                    mode: mediacell_supervisor::CallMode::Once,
+                    ..call
+                },
+                Ok,
+            )
+            .await;
         if let Ok(Authentication { authenticated: true, role }) = answer {
             return Some(Identity {
                 name: credentials.username,

@@ -2,18 +2,19 @@
 
 use mediacell_contract as contract;
 use mediacell_proto::v1::*;
+use mediacell_store::{Page, clock};
 use serde_json::json;
 
 use super::{Context, jobs, page};
 use crate::error::{Error, Result};
+use crate::plugins::schedule;
+use crate::service;
 use crate::service::tasks::full_name;
-use crate::store::Page;
-use crate::{clock, schedule, service};
 
 pub fn list(context: &Context, _: ListTasksRequest) -> Result<TaskList> {
     let mut items = Vec::new();
     for plugin in context.tenant.plugins()?.all_running().iter().filter(|plugin| !plugin.is_tripped()) {
-        for task in &plugin.offers.tasks {
+        for task in &plugin.exports.tasks {
             items.push(describe(context, plugin.name(), task)?);
         }
     }
@@ -24,7 +25,7 @@ pub fn run(context: &Context, TaskRequest { plugin, id }: TaskRequest) -> Result
     find(context, &plugin, &id)?;
     jobs::get(
         context,
-        GetJobRequest { id: context.tenant.start_task(&plugin, &id, service::Trigger::Request)? },
+        GetJobRequest { id: context.tenant.tasks.start(&plugin, &id, service::Trigger::Request)? },
     )
 }
 
@@ -42,7 +43,7 @@ pub fn schedule(
     };
     let triggers = triggers.into_iter().map(parse).collect::<Result<Vec<_>>>()?;
     schedule::check(&triggers).map_err(Error::invalid)?;
-    context.tenant.choose_schedule(&plugin, &task, (!reset).then_some(triggers))?;
+    context.tenant.schedules.choose(&plugin, &task, (!reset).then_some(triggers))?;
     let task = describe(context, &plugin, &task)?;
     context.audit(
         &context.tenant.name,
@@ -67,12 +68,12 @@ pub fn runs(
 fn find(context: &Context, plugin: &str, id: &str) -> Result<contract::Task> {
     let plugins = context.tenant.plugins()?;
     let found =
-        plugins.running(plugin).and_then(|plugin| plugin.offers.tasks.iter().find(|task| task.id == id));
+        plugins.running(plugin).and_then(|plugin| plugin.exports.tasks.iter().find(|task| task.id == id));
     found.cloned().ok_or_else(|| Error::no_such("task", &full_name(plugin, id)))
 }
 
 fn describe(context: &Context, plugin: &str, task: &contract::Task) -> Result<Task> {
-    let schedule = context.tenant.schedule_of(plugin, task)?;
+    let schedule = context.tenant.schedules.of(plugin, task)?;
     let trigger = |trigger| match trigger {
         contract::Trigger::Cron { cron } => Trigger { cron: Some(cron), interval_secs: None },
         contract::Trigger::Interval { interval_secs } => {

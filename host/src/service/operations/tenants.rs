@@ -3,15 +3,15 @@
 use std::io::ErrorKind;
 
 use mediacell_proto::v1::*;
+use mediacell_store::{Clash, Library, TenantName, clock};
 use serde_json::json;
 
 use super::{Context, page, roots};
 use crate::error::{Code, Error, Result};
+use crate::files::path_text;
+use crate::scan;
 use crate::service::context::parse_name;
-use crate::service::{self, Core, Order, Trigger};
-use crate::store::{Clash, Library};
-use crate::tenant::TenantName;
-use crate::{clock, path_text, scan};
+use crate::service::{self, Core, ScanRequest, Trigger};
 
 /// Below this the built-in readers cannot work.
 const LEAST_MEMORY_MB: u32 = 32;
@@ -52,7 +52,7 @@ pub fn create(context: &Context, request: CreateTenantRequest) -> Result<Tenant>
     let created = describe(&tenant)?;
     context.audit(&name, "CreateTenant", &json!({"roots": created.roots, "quotas": created.quotas}));
     if context.core.is_server() && !folders.is_empty() {
-        tenant.queue_scan(Order::everything(), Trigger::Request)?;
+        tenant.scans.request(ScanRequest::everything(), Trigger::Request)?;
     }
     Ok(created)
 }
@@ -72,7 +72,7 @@ pub fn update(context: &Context, request: UpdateTenantRequest) -> Result<Tenant>
     drop(own);
     context.audit(&tenant.name, "UpdateTenant", &json!({"quotas": Quotas::from(tenant.quotas())}));
     if new.max_workers.or(new.max_memory_mb).or(new.max_cpu_percent).is_some() {
-        tenant.reload_plugins(&crate::plugins::Scope::Changed)?;
+        tenant.plugin_manager.reload(&crate::plugins::Scope::Changed)?;
     }
     describe(&tenant)
 }
@@ -98,7 +98,7 @@ pub fn delete(context: &Context, request: DeleteTenantRequest) -> Result<Done> {
         }
     })?;
     core.roots_of(&name)?;
-    core.supervisor.forget(&name);
+    core.launcher.forget_tenant(&name);
     context.audit(&name, "DeleteTenant", &json!({}));
     Ok(Done {})
 }

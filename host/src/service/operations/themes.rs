@@ -8,10 +8,9 @@ use mediacell_proto::v1::{GetThemeRequest, ListThemesRequest, Theme, ThemeList};
 
 use super::Context;
 use super::plugin_routes::failure;
-use crate::broker::Errand;
+use crate::broker::CallContext;
 use crate::error::{Error, Result};
-use crate::plugins::{Kind, Loaded, Plugin, replies};
-use crate::supervisor::Call;
+use crate::plugins::{Call, Kind, Loaded, Plugin, json_call, replies};
 
 pub fn list(context: &Context, _: ListThemesRequest) -> Result<ThemeList> {
     let items: Vec<_> =
@@ -24,9 +23,9 @@ pub async fn get(context: Context, GetThemeRequest { id }: GetThemeRequest) -> R
         .find(|(theme, _)| theme.id == id)
         .map(|(theme, plugin)| (describe(theme, plugin), Arc::clone(plugin)));
     let (theme, plugin) = found.ok_or_else(|| Error::no_such("theme", &id))?;
-    let call = Call::with("load_theme", &Id { id }, plugin.timeouts.capability_query_secs.duration());
-    let style = plugin.serve(Call { errand: Errand::read_only(), ..call }, replies::theme).await;
-    let ThemeStyle { colors, css } = style.map_err(|setback| failure(&plugin, &setback))?;
+    let call = json_call("load_theme", &Id { id }, plugin.timeouts.capability_query_secs.duration());
+    let style = plugin.serve(Call { context: CallContext::read_only(), ..call }, replies::theme).await;
+    let ThemeStyle { colors, css } = style.map_err(|error| failure(&plugin, &error))?;
     Ok(Theme { colors, css, ..theme })
 }
 
@@ -34,7 +33,7 @@ fn offered(plugins: &Loaded) -> impl Iterator<Item = (&contract::Theme, &Arc<Plu
     let mut seen = HashSet::new();
     plugins
         .of_kind(Kind::ThemeProvider)
-        .flat_map(|plugin| plugin.offers.themes.iter().map(move |theme| (theme, plugin)))
+        .flat_map(|plugin| plugin.exports.themes.iter().map(move |theme| (theme, plugin)))
         .filter(move |(theme, _)| seen.insert(theme.id.as_str()))
 }
 

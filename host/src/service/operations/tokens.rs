@@ -5,16 +5,14 @@ use std::io::Write;
 use mediacell_proto::v1::{
     CreateTokenRequest, Done, ListTokensRequest, RevokeTokenRequest, Token, TokenPage,
 };
+use mediacell_store as store;
+use mediacell_store::{Maker, Role, TenantName, clock};
 use serde_json::json;
 
 use super::{Context, check_length, page};
 use crate::error::{Code, Error, Result};
 use crate::service::Core;
 use crate::service::context::hash_of;
-use crate::store::Maker;
-use crate::tenant::{Role, TenantName};
-use crate::text::word;
-use crate::{clock, store};
 
 const LABEL_CHARACTERS: usize = 200;
 const MAX_TOKENS: u32 = 10_000;
@@ -81,7 +79,7 @@ pub(super) fn grantable(context: &Context, tenant: &TenantName, name: &str) -> R
 
 /// Stores a token, and returns it with its new secret.
 pub(super) fn issue(core: &Core, token: store::Token) -> Result<Token> {
-    let secret = format!("{PREFIX}{}", crate::random_hex::<32>()?);
+    let secret = format!("{PREFIX}{}", mediacell_store::random_hex::<32>()?);
     if !core.server.insert_token(&token, &hash_of(&secret), MAX_TOKENS)? {
         return Err(Code::Conflict.because(format!("a tenant may have {MAX_TOKENS} tokens; revoke some")));
     }
@@ -105,7 +103,11 @@ pub fn write_first(context: &Context) -> Result<()> {
     }
     let token = create(
         context,
-        CreateTokenRequest { role: word(&Role::Admin), label: "admin.token".into(), ..Default::default() },
+        CreateTokenRequest {
+            role: Role::Admin.to_string(),
+            label: "admin.token".into(),
+            ..Default::default()
+        },
     )?;
     let write = || {
         let mut file = tempfile::NamedTempFile::new_in(context.core.data_dir.path())?;
@@ -124,7 +126,7 @@ fn describe(token: store::Token) -> Token {
     Token {
         id,
         tenant: tenant.to_string(),
-        role: word(&role),
+        role: role.to_string(),
         label,
         created_at,
         expires_at,

@@ -8,9 +8,10 @@ use std::sync::atomic::Ordering::SeqCst;
 use mediacell_proto::v1::{Item, UploadMediaRequest};
 
 use super::Context;
-use crate::draft::Draft;
 use crate::error::{Code, Error, Result};
-use crate::{meter, path_text, scan};
+use crate::files::draft::Draft;
+use crate::files::path_text;
+use crate::{meter, scan};
 
 const DEFAULT_FOLDER: &str = "uploads";
 /// File systems take 255, and a taken name grows by a number.
@@ -39,7 +40,7 @@ pub fn begin(context: &Context, request: UploadMediaRequest) -> Result<Upload> {
         return Err(Code::PermissionDenied.because("that place holds the server's own files"));
     }
     check_size(context, request.size.unwrap_or(0), request.size.unwrap_or(0))?;
-    let draft = Draft::create(&folder, format!(".mediacell-upload-{}", crate::random_id()?))
+    let draft = Draft::create(&folder, format!(".mediacell-upload-{}", mediacell_store::random_id()?))
         .map_err(Error::on("write to", &folder))?;
     let (context, name) = (Context::clone(context), request.file_name);
     Ok(Upload { context, folder, name, draft, expected: request.size, received: 0 })
@@ -74,7 +75,7 @@ impl Upload {
         if scan::root_of(&roots, &self.folder).is_none() {
             return Err(Code::Conflict.because("the root was removed during the upload"));
         }
-        let id = crate::random_id()?;
+        let id = mediacell_store::random_id()?;
         let name = self.draft.publish(self.name.as_ref()).map_err(Error::on("write to", &self.folder))?;
         let added = scan::describe_new(&pipeline, &roots, &self.folder.join(&name))
             .await
@@ -113,7 +114,7 @@ fn choose_root(context: &Context, named: Option<&str>) -> Result<PathBuf> {
             Error::no_such("root", it)
         })
     })?;
-    context.tenant.check_online(&root).map(|()| root)
+    context.tenant.organizer.check_online(&root).map(|()| root)
 }
 
 fn check_name(field: &str, name: &str) -> Result<()> {

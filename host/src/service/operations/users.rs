@@ -1,14 +1,13 @@
 //! Local users.
 
 use mediacell_proto::v1::*;
+use mediacell_store as store;
+use mediacell_store::{Revocation, UserError, clock};
 use serde_json::json;
 
 use super::{Context, page, tokens};
 use crate::error::{Code, Error, Result};
 use crate::service::passwords;
-use crate::store::{Revocation, UserFault};
-use crate::text::word;
-use crate::{clock, store};
 
 const NAME_CHARACTERS: usize = 200;
 
@@ -60,11 +59,11 @@ pub fn delete(context: &Context, request: DeleteUserRequest) -> Result<Done> {
     Ok(Done {})
 }
 
-impl From<UserFault> for Error {
-    fn from(fault: UserFault) -> Self {
+impl From<UserError> for Error {
+    fn from(fault: UserError) -> Self {
         match fault {
-            UserFault::NameTaken(_) => Code::Conflict.because(fault),
-            UserFault::TooMany => Code::QuotaExceeded.because(fault),
+            UserError::NameTaken(_) => Code::Conflict.because(fault),
+            UserError::TooMany => Code::QuotaExceeded.because(fault),
         }
     }
 }
@@ -74,7 +73,7 @@ pub(super) fn check_name(name: &str) -> Result<&str> {
     let name = name.trim();
     if name.chars().nth(NAME_CHARACTERS).is_some()
         || name.contains(char::is_control)
-        || crate::fold::fold(name).is_empty()
+        || mediacell_store::search::fold(name).is_empty()
     {
         return Err(Error::invalid(format!(
             "username: it has 1 to {NAME_CHARACTERS} characters, and no control characters"
@@ -90,5 +89,10 @@ fn find(context: &Context, tenant: &str, name: &str) -> Result<store::User> {
 }
 
 fn describe(store::User { tenant, name, role, created, .. }: store::User) -> User {
-    User { username: name, tenant: tenant.to_string(), role: word(&role), created_at: clock::format(created) }
+    User {
+        username: name,
+        tenant: tenant.to_string(),
+        role: role.to_string(),
+        created_at: clock::format(created),
+    }
 }

@@ -5,23 +5,23 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use mediacell_contract::services::Progress;
 use mediacell_contract::{Match, Matches};
+use mediacell_store::library::{Basis, Finding, PluginItem, Stage};
+use mediacell_store::{Lookup, Provider, Row};
+use mediacell_supervisor::InputFile;
 use parking_lot::Mutex;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::json;
 use tokio::time::{Instant, sleep, sleep_until};
 
-use super::{Outcome, Run};
+use super::{TaskRun, Tasks};
 use crate::error::Error;
 use crate::files;
-use crate::library::{Finding, PluginItem, Stage};
 use crate::pipeline::{Pipeline, contribution, tidy_metadata};
-use crate::plugins::{Answer, Plugin, Setback, parse_reply};
-use crate::service::Tenant;
-use crate::store::{Lookup, Provider, Row};
-use crate::supervisor::{Call, Subject};
+use crate::plugins::{Call, CallResult, Plugin, PluginError, json_call, parse_reply};
+use crate::service::jobs::JobResult;
+use crate::service::tenant::TenantScope;
 
 const OUTPUT_PATH: &str = "/mediacell-output/artwork";
 /// Before the second try of a call and the third, in intervals, unless the plugin says how long.
@@ -40,9 +40,9 @@ struct FetchRequest<'a> {
 
 /// When each provider may next be called. A service sees one address, so all tenants share its rate.
 #[derive(Default)]
-pub struct Pace(Mutex<HashMap<String, Instant>>);
+pub struct RateLimiter(Mutex<HashMap<String, Instant>>);
 
-impl Pace {
+impl RateLimiter {
     async fn wait(&self, plugin: &str, interval: Duration) {
         while let Some(free) = self.hold(plugin, interval, false) {
             sleep_until(free).await;
@@ -90,135 +90,130 @@ pub fn provider(plugin: &Plugin) -> Provider {
     Provider {
         plugin: plugin.name().into(),
         digest: plugin.digest().into(),
-        media_types: plugin.offers.looks_up.0.clone(),
+        media_types: plugin.exports.looks_up.0.clone(),
     }
 }
 
-impl Tenant {
-    pub(super) async fn look_up_all(self: &Arc<Self>, run: &Run) -> Outcome {
-        let (first, message) = (provider(&*self.owner_of(run)?), |error: Error| error.message);
-        let total = self.query(move |library| library.count_lookups(&first)).await.map_err(message)?;
-        let name = run.plugin.clone();
-        let mut round =
-            Round::after(self.query(move |library| library.last_setback(&name)).await.map_err(message)?);
-        let (mut done, mut matched, mut unreachable) = (0, 0_u64, 0);
-        let mut pause = Duration::ZERO;
-        loop {
-            *run.link.progress.lock() = Progress { done, total: Some(total.max(done)), message: None };
-            let plugin = self.owner_of(run)?;
-            let (build, after) = (provider(&plugin), round.after);
-            let next =
-                self.query(move |library| library.next_lookup(&build, after)).await.map_err(message)?;
-            let Some(lookup) = next.filter(|it| round.includes(it.row)) else {
-                if round.wrap() {
-                    continue;
-                }
-                return Ok([("looked_up".into(), json!(done)), ("matched".into(), json!(matched))]
-                    .into_iter()
-                    .collect());
-            };
-            let (mut artwork, asked_pause) = (Bytes::new(), std::mem::take(&mut pause));
-            let ask = async {
-                sleep(asked_pause).await;
-                self.look_up(&plugin, &lookup, &mut artwork).await
-            };
-            // New settings may name another service, and a new build owes every item a look.
-            let answer = tokio::select! {
-                biased;
-                () = self.roster.replaced(&plugin) => {
-                    (round, unreachable) = (Round::after(None), 0);
-                    continue;
-                }
-                answer = ask => answer,
-            };
-            (round.after, done) = (lookup.row, done + 1);
-            // The wait that the last try was given holds for the next item too.
-            pause = answer
-                .value
-                .as_ref()
-                .err()
-                .and_then(Setback::retry_after)
-                .unwrap_or_default()
-                .min(LONGEST_PAUSE);
-            matched += u64::from(matches!(answer.value, Ok(Some(_))));
-            let passing = match &answer.value {
-                Err(Setback::Stopped) => continue,
-                value => value.as_ref().err().filter(|it| it.is_passing()).map(ToString::to_string),
-            };
-            unreachable = if passing.is_some() { unreachable + 1 } else { 0 };
-            let picture =
-                match self.roster.loaded().filter(|_| !artwork.is_empty() && !lookup.item.has_thumbnail) {
-                    Some(plugins) => {
-                        Pipeline::new(&plugins, self.core.config().thumbnails.clone()).shrink(&artwork).await
-                    }
-                    None => None,
-                };
-            let found = contribution(Stage::Lookup, &plugin, answer, None);
-            self.query(move |library| library.save_lookup(&lookup, found, picture)).await.map_err(message)?;
-            if let Some(setback) = passing.filter(|_| unreachable >= OUTAGE) {
-                return Err(format!("{OUTAGE} items in a row could not be looked up: {setback}"));
+pub(super) async fn look_up_all(run: &TaskRun) -> Result<JobResult, String> {
+    let Tasks { tenant, plugins, .. } = &*run.tasks;
+    let (first, message) = (provider(&*run.current_build()?), |error: Error| error.message);
+    let total = tenant.query(move |library| library.count_lookups(&first)).await.map_err(message)?;
+    let name = run.plugin.clone();
+    let mut round =
+        Round::after(tenant.query(move |library| library.last_failed_lookup(&name)).await.map_err(message)?);
+    let (mut done, mut matched, mut unreachable) = (0, 0_u64, 0);
+    let mut pause = Duration::ZERO;
+    loop {
+        run.job.progress.report(done, Some(total.max(done)), None);
+        let plugin = run.current_build()?;
+        let (build, after) = (provider(&plugin), round.after);
+        let next = tenant.query(move |library| library.next_lookup(&build, after)).await.map_err(message)?;
+        let Some(lookup) = next.filter(|it| round.includes(it.row)) else {
+            if round.wrap() {
+                continue;
             }
+            return Ok([("looked_up".into(), json!(done)), ("matched".into(), json!(matched))]
+                .into_iter()
+                .collect());
+        };
+        let (mut artwork, asked_pause) = (Bytes::new(), std::mem::take(&mut pause));
+        let ask = async {
+            sleep(asked_pause).await;
+            look_up(tenant, &plugin, &lookup, &mut artwork).await
+        };
+        // New settings may name another service, and a new build owes every item a look.
+        let answer = tokio::select! {
+            biased;
+            () = plugins.replaced(&plugin) => {
+                (round, unreachable) = (Round::after(None), 0);
+                continue;
+            }
+            answer = ask => answer,
+        };
+        (round.after, done) = (lookup.row, done + 1);
+        // The wait that the last try was given holds for the next item too.
+        pause = answer
+            .value
+            .as_ref()
+            .err()
+            .and_then(PluginError::retry_after)
+            .unwrap_or_default()
+            .min(LONGEST_PAUSE);
+        matched += u64::from(matches!(answer.value, Ok(Some(_))));
+        let transient = match &answer.value {
+            Err(PluginError::Stopped) => continue,
+            value => value.as_ref().err().filter(|it| it.is_transient()).map(ToString::to_string),
+        };
+        unreachable = if transient.is_some() { unreachable + 1 } else { 0 };
+        let picture = match plugins.loaded().filter(|_| !artwork.is_empty() && !lookup.item.has_thumbnail) {
+            Some(plugins) => {
+                Pipeline::new(&plugins, tenant.core.config().thumbnails.clone()).shrink(&artwork).await
+            }
+            None => None,
+        };
+        let basis = match transient {
+            Some(_) => Basis::Retry { failed_at: Some(mediacell_store::clock::now_millis()) },
+            None => Basis::Lookup { digest: plugin.digest().into(), lacked_thumbnail: false },
+        };
+        let found = contribution(Stage::Lookup, &plugin, basis, answer, None);
+        tenant.query(move |library| library.save_lookup(&lookup, found, picture)).await.map_err(message)?;
+        if let Some(error) = transient.filter(|_| unreachable >= OUTAGE) {
+            return Err(format!("{OUTAGE} items in a row could not be looked up: {error}"));
         }
     }
+}
 
-    async fn look_up(
-        self: &Arc<Self>,
-        plugin: &Plugin,
-        Lookup { file, item, .. }: &Lookup,
-        artwork: &mut Bytes,
-    ) -> Answer<Option<Finding>> {
-        let (tenant, path) = (Arc::clone(self), file.path.clone());
-        let open = move || tenant.owns(&path).ok()?.then(|| files::open_file(&path).ok())?;
-        let opened = tokio::task::spawn_blocking(open).await.ok().flatten();
-        let subject = opened.map(|file| Subject { path: item.path.clone(), file: Arc::new(file) });
-        let timeout = plugin.timeouts.background_secs.duration();
-        let about_file =
-            |call| Call { subject: subject.clone(), output_path: Some(OUTPUT_PATH.into()), ..call };
-        let find = || about_file(Call::with("find_matches", item, timeout));
-        let best = |found: Option<Matches>, _| {
-            let good =
-                found.unwrap_or_default().matches.into_iter().filter(|it| it.score >= Match::GOOD_ENOUGH);
-            // Of equals, the first.
-            Ok(good.rev().max_by(|a, b| a.score.total_cmp(&b.score)))
-        };
-        let (id, denied) = match self.ask_patiently(plugin, find, best).await {
-            Answer { value: Ok(Some(Match { id, .. })), denied } => (id, denied),
-            Answer { value, denied } => return Answer { value: value.map(|_| None), denied },
-        };
-        let request = FetchRequest { id, item, output_path: OUTPUT_PATH };
-        let fetch = || about_file(Call::with("fetch_metadata", &request, timeout));
-        let keep = |found, output| {
-            *artwork = output;
-            Option::map(found, |it| Ok(Finding::Metadata(Box::new(tidy_metadata(it)?)))).transpose()
-        };
-        let fetched = self.ask_patiently(plugin, fetch, keep).await;
-        Answer { denied: denied.or(fetched.denied), ..fetched }
-    }
+async fn look_up(
+    tenant: &Arc<TenantScope>,
+    plugin: &Plugin,
+    Lookup { file, item, .. }: &Lookup,
+    artwork: &mut Bytes,
+) -> CallResult<Option<Finding>> {
+    let (scope, path) = (Arc::clone(tenant), file.path.clone());
+    let open = move || scope.owns(&path).ok()?.then(|| files::open_file(&path).ok())?;
+    let opened = tokio::task::spawn_blocking(open).await.ok().flatten();
+    let input = opened.map(|file| InputFile { path: item.path.clone(), file: Arc::new(file) });
+    let timeout = plugin.timeouts.background_secs.duration();
+    let about_file = |call| Call { input: input.clone(), output_path: Some(OUTPUT_PATH.into()), ..call };
+    let find = || about_file(json_call("find_matches", item, timeout));
+    let best = |found: Option<Matches>, _| {
+        let good = found.unwrap_or_default().matches.into_iter().filter(|it| it.score >= Match::GOOD_ENOUGH);
+        // Of equals, the first.
+        Ok(good.rev().max_by(|a, b| a.score.total_cmp(&b.score)))
+    };
+    let (id, denied) = match call_with_retries(tenant, plugin, find, best).await {
+        CallResult { value: Ok(Some(Match { id, .. })), denied } => (id, denied),
+        CallResult { value, denied } => return CallResult { value: value.map(|_| None), denied },
+    };
+    let request = FetchRequest { id, item, output_path: OUTPUT_PATH };
+    let fetch = || about_file(json_call("fetch_metadata", &request, timeout));
+    let keep = |found, output| {
+        *artwork = output;
+        Option::map(found, |it| Ok(Finding::Metadata(Box::new(tidy_metadata(it)?)))).transpose()
+    };
+    let fetched = call_with_retries(tenant, plugin, fetch, keep).await;
+    CallResult { denied: denied.or(fetched.denied), ..fetched }
+}
 
-    /// Keeps the provider's rate, and repeats a call that met a passing failure.
-    async fn ask_patiently<T: DeserializeOwned, Checked>(
-        &self,
-        plugin: &Plugin,
-        call: impl Fn() -> Call,
-        mut check: impl FnMut(T, Bytes) -> Result<Checked, String>,
-    ) -> Answer<Checked> {
-        let (interval, mut pauses) = (
-            Duration::from_millis(self.core.config().plugins.lookup_interval_ms.0.into()),
-            PAUSES.into_iter(),
-        );
-        loop {
-            self.core.pace.wait(plugin.name(), interval).await;
-            let read = |reply: &str, output| check(parse_reply(reply)?, output);
-            let answer = plugin.ask(call(), read).await;
-            self.core.pace.hold(plugin.name(), interval, true);
-            match (&answer.value, pauses.next()) {
-                (Err(setback), Some(pause))
-                    if setback.is_passing() && !matches!(setback, Setback::Stopped) =>
-                {
-                    sleep(setback.retry_after().unwrap_or(interval * pause).min(LONGEST_PAUSE)).await;
-                }
-                _ => return answer,
+/// Keeps the provider's rate, and repeats a call that met a transient failure.
+async fn call_with_retries<T: DeserializeOwned, Checked>(
+    tenant: &TenantScope,
+    plugin: &Plugin,
+    call: impl Fn() -> Call,
+    mut check: impl FnMut(T, Bytes) -> Result<Checked, String>,
+) -> CallResult<Checked> {
+    let (interval, mut pauses) =
+        (Duration::from_millis(tenant.core.config().plugins.lookup_interval_ms.0.into()), PAUSES.into_iter());
+    loop {
+        tenant.core.lookup_rate.wait(plugin.name(), interval).await;
+        let read = |reply: &str, output| check(parse_reply(reply)?, output);
+        let answer = plugin.ask(call(), read).await;
+        tenant.core.lookup_rate.hold(plugin.name(), interval, true);
+        match (&answer.value, pauses.next()) {
+            (Err(error), Some(pause)) if error.is_transient() && !matches!(error, PluginError::Stopped) => {
+                sleep(error.retry_after().unwrap_or(interval * pause).min(LONGEST_PAUSE)).await;
             }
+            _ => return answer,
         }
     }
 }

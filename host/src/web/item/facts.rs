@@ -5,7 +5,7 @@ use mediacell_proto::v1::Item;
 use serde_json::{Map, Value};
 
 use super::{structure, units};
-use crate::tenant::Role;
+use crate::api::routes::rpc;
 use crate::web::{Visit, address, cards, show};
 
 pub fn render(visit: &Visit, item: &Item, extra: &Map<String, Value>) -> Markup {
@@ -94,7 +94,7 @@ fn emptied() -> Markup {
 fn origin(visit: &Visit, item: &Item, key: &str, label: &str) -> Markup {
     html! {
         (source(item, key))
-        @if is_edited(item, key) && visit.may(Role::Editor) {
+        @if is_edited(item, key) && visit.may(&rpc::UpdateMedia) {
             form.inline.undo method="post" action={ (cards::page_of(item)) "/reset" } data-async {
                 (visit.csrf_field())
                 button.link name="field" value=(key) aria-label={ "Undo the edit of " (label) } { "undo" }

@@ -3,9 +3,9 @@
 use maud::{Markup, html};
 use mediacell_proto::v1::{CollectionItemsRequest, GetMediaRequest, Item, TagMediaRequest};
 
+use crate::api::routes::rpc;
 use crate::error::Result;
 use crate::service::operations::{collections, edits, media};
-use crate::tenant::Role;
 use crate::web::icons::icon;
 use crate::web::{self, Reply, Visit, cards, tags};
 
@@ -33,11 +33,11 @@ pub async fn render(visit: &Visit, item: &Item) -> Result<Markup> {
         source: None,
     });
     Ok(html! {
-        @if visit.may(Role::Editor) || tags.len() + collections.len() > 0 {
+        @if visit.may(&rpc::TagMedia) || tags.len() + collections.len() > 0 {
             section.card.stack {
                 (group(visit, item, "Tags", tags.collect(), "Add a tag", None))
                 (group(visit, item, "Collections", collections.collect(), "Add to a collection", Some("collection-names")))
-                @if visit.may(Role::Editor) { (web::collections::names(visit).await?) }
+                @if visit.may(&rpc::AddToCollection) { (web::collections::names(visit).await?) }
             }
         }
     })
@@ -83,7 +83,7 @@ fn group(
     prompt: &str,
     suggestions: Option<&str>,
 ) -> Markup {
-    let (name, may_edit) = (title.to_lowercase(), visit.may(Role::Editor));
+    let (name, may_edit) = (title.to_lowercase(), visit.may(&rpc::TagMedia));
     let action = format!("{}/{name}", cards::page_of(item));
     html! {
         @if may_edit || !labels.is_empty() {

@@ -2,6 +2,7 @@
 
 use maud::{Markup, html};
 use mediacell_proto::v1::{GetJobRequest, Job, PageRequest, TriggerScanRequest};
+use mediacell_store::JobState;
 
 use crate::error::Result;
 use crate::service::operations::{events, jobs};
@@ -25,7 +26,7 @@ pub async fn render(visit: &Visit) -> Result<Markup> {
     let found = visit.context.run(|context| {
         let recent = jobs::list(context, PageRequest { limit: Some(JOBS_LOOKED_AT), offset: 0 })?.items;
         let mut scans = recent.iter().filter(|job| job.kind == "scan");
-        let scan = scans.clone().find(|job| job.state == "running").or(scans.next());
+        let scan = scans.clone().find(|job| job.state.parse() == Ok(JobState::Running)).or(scans.next());
         let scan = scan.map(|job| jobs::get(context, GetJobRequest { id: job.id.clone() })).transpose()?;
         Ok((scan, events::last_id(context)?))
     });
@@ -45,6 +46,6 @@ fn is_worth_showing(job: &Job) -> bool {
     let Some(end) = job.finished_at.as_ref().and_then(|it| it.parse::<jiff::Timestamp>().ok()) else {
         return true;
     };
-    job.state == "failed"
-        || (job.trigger == "request" && crate::clock::now() - end.as_second() < OUTCOME_SHOWN_SECS)
+    job.state.parse() == Ok(JobState::Failed)
+        || (job.trigger == "request" && mediacell_store::clock::now() - end.as_second() < OUTCOME_SHOWN_SECS)
 }

@@ -5,9 +5,9 @@ use mediacell_proto::v1::Item;
 
 use super::filter::Filter;
 use super::selection;
+use crate::api::routes::rpc;
 use crate::error::Result;
 use crate::service::operations::media;
-use crate::tenant::Role;
 use crate::web::parts::Pager;
 use crate::web::{Reply, Visit, cards, show};
 
@@ -44,7 +44,7 @@ pub async fn render(visit: &Visit, filter: &Filter, nothing: Markup) -> Result<M
                 }
             }
         }
-        @if visit.may(Role::Editor) { (selection::bar(visit, filter).await?) }
+        @if visit.may(&rpc::TagMedia) { (selection::bar(visit, filter).await?) }
     })
 }
 
@@ -58,7 +58,7 @@ fn tiles_of(visit: &Visit, filter: &Filter, pager: Pager, items: &[Item]) -> Mar
         @for (index, item) in (u64::from(pager.offset)..).zip(items) {
             li.tile id={ "at-" (index) } {
                 (cards::link(item, &page_in(filter, item, index)))
-                @if visit.may(Role::Editor) {
+                @if visit.may(&rpc::TagMedia) {
                     input type="checkbox" name="item" value=(item.id) form="selection" autocomplete="off" aria-label={ "Select " (cards::name(item)) };
                 }
             }

@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use mediacell_ui::{Action, Params};
 use serde_json::json;
 
 use super::{Shared, addresses};
 use crate::api;
 use crate::error::{Error, Result};
 use crate::text::shorten;
-use crate::ui::{Action, Params};
 use crate::web::parts::Tone;
 use crate::web::{Reply, Visit, show};
 

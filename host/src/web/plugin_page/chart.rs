@@ -7,10 +7,9 @@ mod scale;
 mod tests;
 
 use maud::{Markup, html};
+use mediacell_ui::ChartType;
+use mediacell_ui::value::{self, ENTRY_KEYS};
 use serde_json::Value;
-
-use crate::ui::ChartType;
-use crate::ui::value::{self, ENTRY_KEYS};
 
 /// Rows that one chart looks at.
 pub const ROWS: usize = 2000;

@@ -12,12 +12,12 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 
 use maud::{Markup, html};
+use mediacell_store::TenantName;
+use mediacell_ui::{Bindings, Budget, Datum, Element, EvalError, Expression, Variant};
 
 use super::addresses::Addresses;
 use super::ticket::{Entry, Seal};
 use crate::plugins::{Loaded, Plugin};
-use crate::tenant::TenantName;
-use crate::ui::{Bindings, Budget, Datum, Element, Expression, Failure, Variant};
 use crate::web::parts::{Tone, notice};
 use crate::web::show;
 
@@ -25,7 +25,7 @@ use crate::web::show;
 const PARTS: usize = 100_000;
 const OUTPUT_BYTES: usize = 8 << 20;
 
-type Rendered = Result<Markup, Failure>;
+type Rendered = Result<Markup, EvalError>;
 
 /// For one page, or for one plugin's widgets at one target.
 pub struct Renderer<'a> {
@@ -63,7 +63,8 @@ impl<'a> Renderer<'a> {
         tenant: &'a TenantName,
         csrf: Markup,
     ) -> Self {
-        let (budget, parts, bytes, is_cut_short, reported) = Default::default();
+        let budget = crate::plugins::page_budget();
+        let (parts, bytes, is_cut_short, reported) = Default::default();
         Self { plugin, plugins, seal, tenant, csrf, budget, parts, bytes, is_cut_short, reported }
     }
 
@@ -76,7 +77,7 @@ impl<'a> Renderer<'a> {
         let data = Bindings::new(sources, &self.budget);
         let place = Place { page: self, entry, addresses, data, key: 0, hangs_on_library: false };
         let content = place.at((self.plugin.name(), entry)).elements(elements);
-        let is_unseen = |it: &&Failure| matches!(it, Failure::Source { name, .. } if !self.reported.borrow().contains(name));
+        let is_unseen = |it: &&EvalError| matches!(it, EvalError::Source { name, .. } if !self.reported.borrow().contains(name));
         html! {
             @if self.is_cut_short.get() {
                 (notice(Tone::Warning, "This is cut short: showing all of it would take too much work or room."))
@@ -107,16 +108,16 @@ impl<'a> Renderer<'a> {
         html! { @for part in all.into_iter().map_while(|one| self.part(|| render(one))) { (part) } }
     }
 
-    fn failure(&self, failure: &Failure) -> Markup {
+    fn failure(&self, failure: &EvalError) -> Markup {
         self.explain(failure).map(|message| notice(Tone::Danger, message)).unwrap_or_default()
     }
 
     /// `None` if the page as a whole says it.
-    fn explain(&self, failure: &Failure) -> Option<String> {
+    fn explain(&self, failure: &EvalError) -> Option<String> {
         match failure {
-            Failure::Exhausted => self.is_cut_short.set(true),
-            Failure::Refused(cause) => return Some(format!("This cannot be shown: {cause}.")),
-            Failure::Source { name, .. } => {
+            EvalError::Exhausted => self.is_cut_short.set(true),
+            EvalError::Refused(cause) => return Some(format!("This cannot be shown: {cause}.")),
+            EvalError::Source { name, .. } => {
                 self.reported.borrow_mut().insert(name.clone());
                 return Some(show::sentence(&failure.to_string()));
             }

@@ -4,9 +4,9 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use maud::{Markup, PreEscaped, html};
+use mediacell_ui::{Budget, EvalError};
 
 use super::addresses::Addresses;
-use crate::ui::{Budget, Failure};
 
 const BYTES: usize = 128 * 1024;
 /// A parser copies unclosed tags into each later block, so its work can grow as the length times the tags.
@@ -37,11 +37,11 @@ pub fn clean(
     addresses: &Arc<Addresses>,
     library: Influence,
     budget: &Budget,
-) -> Result<Markup, Failure> {
+) -> Result<Markup, EvalError> {
     let tags = markup.as_bytes().windows(2).filter(|it| it[0] == b'<' && it[1].is_ascii_alphabetic()).count();
     if markup.len() > BYTES || markup.len() * tags > WORK {
         let (bytes, work) = (BYTES / 1024, WORK / 1_000_000);
-        return Err(Failure::Refused(format!(
+        return Err(EvalError::Refused(format!(
             "HTML may have {bytes} KiB, and its bytes times its tags may come to {work} million"
         )));
     }
@@ -69,8 +69,9 @@ pub fn clean(
 mod tests {
     use super::*;
 
-    fn cleaned(markup: &str, library: Influence) -> Result<String, Failure> {
-        let html = clean(markup, &Addresses::sample().into(), library, &Budget::default())?.into_string();
+    fn cleaned(markup: &str, library: Influence) -> Result<String, EvalError> {
+        let html = clean(markup, &Addresses::sample().into(), library, &crate::plugins::page_budget())?
+            .into_string();
         Ok(html.replace(r#"<section class="ui-html">"#, "").replace("</section>", ""))
     }
 
@@ -100,6 +101,6 @@ mod tests {
     #[test]
     fn markup_that_would_multiply_is_refused() {
         let bomb = format!("<p>{}{}", "<b title=a>".repeat(1000), "<p>a".repeat(1000));
-        assert!(matches!(cleaned(&bomb, Influence::default()), Err(Failure::Refused(_))));
+        assert!(matches!(cleaned(&bomb, Influence::default()), Err(EvalError::Refused(_))));
     }
 }

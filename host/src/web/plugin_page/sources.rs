@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::stream::{FuturesUnordered, StreamExt};
+use mediacell_ui::{Gathering, Origin, Page, Params, Request};
 use serde_json::json;
 use tokio::time::Instant;
 
@@ -14,7 +15,6 @@ use crate::api::delegated::Delegated;
 use crate::error::Result;
 use crate::plugins::{Loaded, Plugin};
 use crate::service::Context;
-use crate::ui::{Gathering, Origin, Page, Params, Request};
 
 const AT_ONCE: usize = 8;
 /// For all sources of a page together.
@@ -24,12 +24,12 @@ const IMPERSONAL: [&str; 4] = ["/auth/me", "/formats", "/health", "/themes"];
 
 /// A page, in a form that can go to another thread.
 #[derive(Clone)]
-pub struct Subject {
+pub struct InputFile {
     pub plugin: Arc<Plugin>,
     pub index: usize,
 }
 
-impl Subject {
+impl InputFile {
     pub fn page(&self) -> &Page {
         &self.plugin.package.ui.pages[self.index]
     }
@@ -52,7 +52,7 @@ pub async fn gather(
     api: &Delegated,
     viewer: &Arc<Context>,
     plugins: &Loaded,
-    subject: &Subject,
+    subject: &InputFile,
     earlier: Answers,
 ) -> Result<(Gathering, Answers)> {
     let (deadline, earlier) = (Instant::now() + PATIENCE, &earlier);
@@ -62,9 +62,8 @@ pub async fn gather(
             if let Some(answer) = earlier.reusable(index, asked, interval) {
                 return (index, answer);
             }
-            let patience = deadline.saturating_duration_since(Instant::now());
-            let body =
-                api.send(viewer, request, &params, true, patience).await.map_err(|error| error.message);
+            let timeout = deadline.saturating_duration_since(Instant::now());
+            let body = api.send(viewer, request, &params, true, timeout).await.map_err(|error| error.message);
             (
                 index,
                 Answer {
@@ -76,7 +75,8 @@ pub async fn gather(
             )
         })
     };
-    let (mut gathering, mut answers, mut arrived) = (Gathering::default(), Answers::default(), None);
+    let (mut gathering, mut answers, mut arrived) =
+        (Gathering::new(crate::plugins::page_budget()), Answers::default(), None);
     let (mut waiting, mut running) = (VecDeque::new(), FuturesUnordered::new());
     loop {
         let subject = subject.clone();
@@ -87,7 +87,7 @@ pub async fn gather(
                 gathering.receive(&sources[index], body.as_deref().map_err(String::as_str), is_library);
             }
             let due = gathering.advance(sources).into_iter().map(|(index, params)| {
-                let asked = crate::hash(json!(params).to_string().as_bytes());
+                let asked = mediacell_store::short_hash(json!(params).to_string().as_bytes());
                 (index, params, asked)
             });
             Ok((due.collect::<Vec<_>>(), gathering))

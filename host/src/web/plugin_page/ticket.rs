@@ -2,13 +2,13 @@
 //! the viewer saw, whatever has moved since. The seal lets the browser hold them without being able to change them.
 
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
+use mediacell_store::TenantName;
+use mediacell_ui::{Action, EvalError, Params, Ui};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use crate::error::{Code, Error, Result};
 use crate::plugins::{Kind, Loaded, Plugin};
-use crate::tenant::TenantName;
-use crate::ui::{Action, Failure, Params, Ui};
 
 /// Half of what a form may post.
 const BYTES: usize = 512 * 1024;
@@ -38,14 +38,17 @@ impl Entry {
 
 impl Seal {
     pub fn new() -> Result<Self> {
-        Ok(Self(blake3::derive_key("mediacell action ticket", crate::random_hex::<32>()?.as_bytes())))
+        Ok(Self(blake3::derive_key(
+            "mediacell action ticket",
+            mediacell_store::random_hex::<32>()?.as_bytes(),
+        )))
     }
 
     /// Like `PLUGIN.CONTENT.TAG`.
-    pub fn close(&self, tenant: &TenantName, plugin: &Plugin, ticket: &Ticket) -> Result<String, Failure> {
+    pub fn close(&self, tenant: &TenantName, plugin: &Plugin, ticket: &Ticket) -> Result<String, EvalError> {
         let content = BASE64_URL_SAFE_NO_PAD.encode(json!(ticket).to_string());
         if content.len() > BYTES {
-            return Err(Failure::Refused(format!(
+            return Err(EvalError::Refused(format!(
                 "its action's parameters take more than {} KiB",
                 BYTES / 1024 * 3 / 4
             )));

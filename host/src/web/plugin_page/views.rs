@@ -5,11 +5,11 @@ use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use bytes::Bytes;
+use mediacell_ui::{Origin, Page};
 use parking_lot::Mutex;
 use tokio::time::Instant;
 
 use crate::error::Result;
-use crate::ui::{Origin, Page};
 
 const VIEWS: usize = 1024;
 const VIEW_BYTES: usize = 8 << 20;
@@ -72,7 +72,7 @@ impl Views {
         let found = views.iter().position(|it| Some(it.0.as_str()) == id && it.1 == viewer);
         match found.and_then(|at| views.remove(at)) {
             Some((id, _, answers)) => Ok((id, answers)),
-            None => Ok((crate::random_id()?, Answers::default())),
+            None => Ok((mediacell_store::random_id()?, Answers::default())),
         }
     }
 

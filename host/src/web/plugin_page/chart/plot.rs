@@ -1,10 +1,10 @@
 //! Bars, lines and dots between two axes.
 
 use maud::{Markup, html};
+use mediacell_ui::ChartType;
 
 use super::scale::Scale;
 use super::{Names, Point, clip, real};
-use crate::ui::ChartType;
 
 const MOST_LABELS: usize = 24;
 const LABEL_CHARACTERS: usize = 14;

@@ -1,11 +1,11 @@
 //! Axes read well, and no data breaks a drawing.
 
 use fastrand::Rng;
+use mediacell_ui::ChartType;
 use serde_json::{Value, json};
 
 use super::Chart;
 use super::scale::Scale;
-use crate::ui::ChartType;
 
 fn draw(kind: ChartType, rows: &Value) -> String {
     Chart { kind, title: None, x_key: None, y_key: None }.draw(rows.as_array().unwrap()).into_string()

@@ -1,9 +1,9 @@
 //! The elements that show one thing.
 
 use maud::{PreEscaped, html};
+use mediacell_ui::{EvalError, Expression, ObjectFit, Variant};
 
 use super::{Place, Rendered, class};
-use crate::ui::{Expression, Failure, ObjectFit, Variant};
 use crate::web::icons::icon;
 use crate::web::plugin_page::sanitize::{self, Influence};
 
@@ -72,6 +72,6 @@ impl<'a> Place<'a> {
     }
 }
 
-fn refused(cause: &str) -> Failure {
-    Failure::Refused(cause.into())
+fn refused(cause: &str) -> EvalError {
+    EvalError::Refused(cause.into())
 }

@@ -1,9 +1,9 @@
 //! Buttons and forms. Each is a plain form that posts its ticket, so it works without the script too.
 
 use maud::{Markup, html};
+use mediacell_ui::{ActionId, Choice, Expression, Field, Input, value};
 
 use super::{Place, Rendered};
-use crate::ui::{ActionId, Choice, Expression, Field, Input, value};
 use crate::web::parts::field;
 use crate::web::plugin_page::action::{FIELD_PREFIX, PATH};
 use crate::web::plugin_page::ticket::Ticket;

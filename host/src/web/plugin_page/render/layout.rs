@@ -1,9 +1,9 @@
 //! The elements that arrange others.
 
 use maud::{Markup, html};
+use mediacell_ui::{Align, Direction, Element, Expression, Justify, Tab};
 
 use super::{Place, Rendered, sizes};
-use crate::ui::{Align, Direction, Element, Expression, Justify, Tab};
 
 impl<'a> Place<'a> {
     pub(super) fn container(

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use maud::{Markup, html};
 use mediacell_proto::v1::Item;
+use mediacell_ui::{ChartType, Element, Expression, Path, value};
 use serde::Deserialize;
 use serde_json::Value;
 
 use super::{Place, Rendered, sizes};
-use crate::ui::{ChartType, Element, Expression, Path, value};
 use crate::web::parts::{Tone, notice};
 use crate::web::plugin_page::chart::{self, Chart};
 use crate::web::{cards, show};

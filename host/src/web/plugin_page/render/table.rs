@@ -3,11 +3,11 @@
 use std::borrow::Cow;
 
 use maud::{Markup, html};
+use mediacell_ui::value::{self, ENTRY_KEYS};
+use mediacell_ui::{CellFormat, Column, Path, ROW_VARIABLES, RowAction};
 use serde_json::Value;
 
 use super::{Place, Rendered, class};
-use crate::ui::value::{self, ENTRY_KEYS};
-use crate::ui::{CellFormat, Column, Path, ROW_VARIABLES, RowAction};
 use crate::web::show;
 
 /// Columns that are taken from the first row, where the schema names none.

@@ -1,0 +1,95 @@
+//! One plugin's pool of workers, which may not exist until its first call.
+
+use futures_util::future::BoxFuture;
+use mediacell_supervisor::{CallError, CallOutcome, CompileError, Pool, Reply, StartError, Unavailable};
+use tokio::sync::OnceCell;
+use tokio_util::sync::CancellationToken;
+
+use super::Call;
+use crate::broker::MeteredBroker;
+
+/// Compiles a module, and makes a pool for it.
+type MakePool = Box<dyn Fn() -> BoxFuture<'static, Result<Pool<MeteredBroker>, CompileError>> + Send + Sync>;
+
+pub struct Workers {
+    source: Source,
+    stopped: CancellationToken,
+}
+
+enum Source {
+    Ready(Pool<MeteredBroker>),
+    /// A bundled plugin is compiled when it is first called, since most libraries never need some of them.
+    Deferred {
+        pool: OnceCell<Pool<MeteredBroker>>,
+        make: MakePool,
+    },
+}
+
+impl Workers {
+    pub fn new(pool: Pool<MeteredBroker>) -> Self {
+        Self { source: Source::Ready(pool), stopped: CancellationToken::new() }
+    }
+
+    pub fn deferred(make: MakePool) -> Self {
+        Self { source: Source::Deferred { pool: OnceCell::new(), make }, stopped: CancellationToken::new() }
+    }
+
+    /// Has the module compiled if it is not yet. A caller does this before it starts a timeout of its own.
+    pub async fn prepare(&self) -> Result<&Pool<MeteredBroker>, CallError> {
+        let (pool, make) = match &self.source {
+            Source::Ready(pool) => return Ok(pool),
+            Source::Deferred { pool, make } => (pool, make),
+        };
+        let made = self.stopped.run_until_cancelled(pool.get_or_try_init(make)).await;
+        // A bundled module is sound, so only a shortage can stop its compiler. The next call tries again.
+        let unavailable = |error: CompileError| Unavailable::from(StartError::Refused(error.to_string()));
+        let pool = made.ok_or(CallError::Stopped)?.map_err(unavailable)?;
+        // `stop` may have looked for the pool just before it was there.
+        if self.stopped.is_cancelled() {
+            pool.stop();
+        }
+        Ok(pool)
+    }
+
+    /// Makes a call. The ABI lets a module leave some functions out, and such a function replies `null`.
+    pub async fn call(&self, call: Call) -> CallOutcome {
+        let mut outcome = match self.prepare().await {
+            Ok(pool) => pool.call(call).await,
+            Err(error) => error.into(),
+        };
+        if matches!(outcome.reply, Err(CallError::NoSuchFunction(_))) {
+            outcome.reply = Ok(Reply { result: "null".into(), ..Reply::default() });
+        }
+        outcome
+    }
+
+    /// Ends the calls that no worker has been given yet.
+    pub fn cancel_queued(&self) {
+        if let Some(pool) = self.pool() {
+            pool.cancel_queued();
+        }
+    }
+
+    /// Kills the workers, and ends every unfinished and later call.
+    pub fn stop(&self) {
+        self.stopped.cancel();
+        if let Some(pool) = self.pool() {
+            pool.stop();
+        }
+    }
+
+    /// Stops the workers, and waits until they are gone.
+    pub async fn close(&self) {
+        self.stop();
+        if let Some(pool) = self.pool() {
+            pool.close().await;
+        }
+    }
+
+    fn pool(&self) -> Option<&Pool<MeteredBroker>> {
+        match &self.source {
+            Source::Ready(pool) => Some(pool),
+            Source::Deferred { pool, .. } => pool.get(),
+        }
+    }
+}

@@ -1,0 +1,160 @@
+//! All SQL, with one module for each group of tables.
+
+mod audit;
+mod collections;
+mod columns;
+mod crashes;
+mod database;
+mod event_quotas;
+mod events;
+mod hashes;
+mod items;
+mod jobs;
+mod lifecycle;
+mod listing;
+mod looks;
+mod lookups;
+mod matching;
+mod moves;
+mod page_size;
+mod plans;
+mod plugin_logs;
+mod plugin_overrides;
+mod plugin_store;
+mod records;
+mod scanning;
+mod schedules;
+mod server;
+mod statistics;
+mod subscriptions;
+mod tokens;
+mod transfer;
+mod users;
+mod volumes;
+mod withheld;
+
+use std::path::Path;
+
+use rusqlite::{Connection, Params};
+use tokio::sync::watch;
+
+pub use self::collections::CollectionError;
+use self::database::Database;
+pub use self::database::StoreError;
+pub use self::events::{Cause, Chain, Event, EventType, Runaway};
+pub use self::hashes::{Hashed, Suspect};
+pub use self::items::Author;
+pub use self::jobs::{JobEnd, JobKind, JobRecord, JobState};
+pub use self::listing::{Detail, Listing, Position, Sort};
+pub use self::looks::Look;
+pub use self::lookups::{Lookup, Provider};
+pub use self::moves::{Arrival, Move, MoveState};
+pub use self::page_size::PAGE_BYTES;
+use self::page_size::PageSize;
+pub use self::plans::{Plan, PlanState};
+pub use self::plugin_overrides::{PluginOverride, PluginOverrides};
+pub use self::plugin_store::StoredPage;
+pub use self::records::{FileFacts, Pending, Record, Row};
+pub use self::scanning::{Applied, Change, Known, Rename};
+pub use self::schedules::Schedule;
+pub use self::server::{Clash, Root, Server, TenantRecord};
+pub use self::subscriptions::{Channel, Delivery, Subscriber};
+pub use self::tokens::{Maker, Token};
+pub use self::transfer::Accounts;
+pub use self::users::{Revocation, User, UserError};
+
+const LIBRARY_MIGRATIONS: &[&str] =
+    &[include_str!("sql/migrations/library-1.sql"), include_str!("sql/migrations/library-2.sql")];
+
+/// A result with a [`StoreError`].
+pub type Result<T> = std::result::Result<T, StoreError>;
+
+/// From a row's text to a message and its encoding. Small numbers in JSON grow the most.
+const ROW_GROWTH: usize = 6;
+
+/// One tenant's library.
+pub struct Library(Database);
+
+/// A part of a list.
+#[derive(Clone, Copy, Debug)]
+pub struct Page {
+    /// How many entries at most.
+    pub limit: u32,
+    /// How many to skip.
+    pub offset: u32,
+}
+
+impl Library {
+    /// Opens or creates the database, and migrates it.
+    pub fn open(path: &Path) -> Result<Self> {
+        Database::open(path, LIBRARY_MIGRATIONS).map(Self)
+    }
+
+    /// Changes with every commit of this process.
+    pub fn commits(&self) -> watch::Receiver<()> {
+        self.0.commits()
+    }
+
+    /// Empties the caches, if they were filled and have not been used since the last call. Returns whether it did.
+    pub fn rest_if_idle(&self) -> bool {
+        self.0.rest_if_idle()
+    }
+
+    /// Writes a consistent copy, while others go on writing.
+    pub fn copy_to(&self, path: &Path) -> Result<()> {
+        self.0.copy_to(path)
+    }
+
+    /// Fails unless the database is whole.
+    pub fn check_integrity(&self) -> Result<()> {
+        self.0.check_integrity()
+    }
+}
+
+impl Server {
+    /// Writes a consistent copy, while others go on writing.
+    pub fn copy_to(&self, path: &Path) -> Result<()> {
+        self.0.copy_to(path)
+    }
+}
+
+/// Deletes all but a plugin's latest rows of a table.
+fn keep_latest(db: &Connection, table: &str, plugin: &str, count: u32) -> rusqlite::Result<()> {
+    let newest_unwanted =
+        format!("SELECT id FROM {table} WHERE plugin = ?1 ORDER BY id DESC LIMIT 1 OFFSET {count}");
+    db.execute(&format!("DELETE FROM {table} WHERE plugin = ?1 AND id <= ({newest_unwanted})"), [plugin])
+        .map(drop)
+}
+
+impl Page {
+    /// Everything.
+    pub const ALL: Self = Self { limit: u32::MAX, offset: 0 };
+
+    /// This page of `SELECT columns FROM from ORDER BY order`, and how many rows there are in all. Very large rows
+    /// end it early, unless it is [`Self::ALL`].
+    fn fetch<T>(
+        self,
+        db: &Connection,
+        columns: &str,
+        from: &str,
+        order: &str,
+        values: impl Params + Copy,
+        mut read: impl FnMut(&rusqlite::Row<'_>) -> rusqlite::Result<T>,
+    ) -> rusqlite::Result<(Vec<T>, u64)> {
+        let Self { limit, offset } = self;
+        let mut statement = db.prepare(&format!(
+            "SELECT {columns} FROM {from} ORDER BY {order} LIMIT {limit} OFFSET {offset}"
+        ))?;
+        let mut rows = statement.query(values)?;
+        let mut entries = Vec::new();
+        let mut size =
+            if limit == Self::ALL.limit { PageSize::up_to(usize::MAX) } else { PageSize::default() };
+        while !size.is_full()
+            && let Some(row) = rows.next()?
+        {
+            size.add(page_size::text_bytes(row) * ROW_GROWTH)?;
+            entries.push(read(row)?);
+        }
+        Ok((entries, columns::count(db, from, values)?))
+    }
+}

@@ -1,0 +1,98 @@
+//! What is wrong with a schema, and where.
+
+use std::cell::{Cell, RefCell};
+use std::fmt::{self, Display};
+use std::rc::Rc;
+
+use super::limits;
+
+/// One mistake. Both parts can hold the author's text, so escape them for a terminal.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{path}: {cause}")]
+pub struct SchemaError {
+    /// The way to the field, such as `ui.pages[0].layout.level`.
+    pub path: String,
+    /// What is wrong with it.
+    pub cause: String,
+}
+
+/// The way to a value. It is spelled out only for a fault, so a deep value costs no more than a shallow one.
+#[derive(Clone)]
+pub(super) struct Place<'a>(Rc<Step<'a>>);
+
+enum Step<'a> {
+    Root,
+    Key(Place<'a>, &'a str),
+    Index(Place<'a>, usize),
+}
+
+impl<'a> Place<'a> {
+    pub fn root() -> Self {
+        Self(Rc::new(Step::Root))
+    }
+
+    pub fn key(&self, key: &'a str) -> Self {
+        Self(Rc::new(Step::Key(self.clone(), key)))
+    }
+
+    pub fn index(&self, index: usize) -> Self {
+        Self(Rc::new(Step::Index(self.clone(), index)))
+    }
+}
+
+impl Display for Place<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        match &*self.0 {
+            Step::Root => write!(out, "ui"),
+            Step::Key(parent, key) => write!(out, "{parent}.{key:.100}"),
+            Step::Index(parent, index) => write!(out, "{parent}[{index}]"),
+        }
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Findings {
+    pub faults: List,
+    pub warnings: List,
+    /// The memory of the copies of named actions, in all of a plugin's pages.
+    pub copied: Cell<usize>,
+}
+
+#[derive(Default)]
+pub(super) struct List(RefCell<Vec<SchemaError>>);
+
+impl List {
+    pub fn add(&self, place: &Place, cause: impl Display) {
+        let mut list = self.0.borrow_mut();
+        if list.len() < limits::FAULTS {
+            let fault = SchemaError { path: place.to_string(), cause: cause.to_string() };
+            // A named action is read again wherever it is used.
+            if !list.contains(&fault) {
+                list.push(fault);
+            }
+        }
+    }
+
+    pub fn take(&self) -> Vec<SchemaError> {
+        self.0.take()
+    }
+}
+
+/// The cause for a wrong name. The search for a better one waits until the cause is shown.
+pub(super) fn unknown<'a>(
+    what: &str,
+    wrong: &str,
+    valid: impl Iterator<Item = &'a str> + Clone,
+) -> impl Display {
+    // Authors choose some of the names, and with them what comparing costs.
+    let valid = valid.take(200).filter(|name| name.len() <= 4 * limits::NAME);
+    fmt::from_fn(move |out| {
+        let fold = |name: &str| name.to_lowercase().replace('-', "_");
+        let typed = fold(&format!("{wrong:.100}"));
+        let likeness = |name: &str| strsim::jaro_winkler(&typed, &fold(name));
+        match valid.clone().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
+            Some(right) => write!(out, "unknown {what} `{wrong:.100}`; did you mean `{right}`?"),
+            None => write!(out, "unknown {what} `{wrong:.100}`; none is declared here"),
+        }
+    })
+}
