@@ -3,6 +3,7 @@
 //! Every request passes the [`gate`], is decoded by [`grpc`] or [`rest`], and runs one operation of the service.
 
 pub mod browser;
+pub(crate) mod codec;
 pub mod delegated;
 mod gate;
 mod grpc;
@@ -53,14 +54,14 @@ fn descriptor<Message: prost::Name>() -> Result<MessageDescriptor> {
 /// The operations alone, which is all that a command needs.
 pub fn operations(core: &Arc<Core>) -> Router {
     let grpc =
-        ROUTES.iter().fold(Router::new(), |router, route| router.route(route.rpc, (route.handlers)(route).0));
+        ROUTES.iter().fold(Router::new(), |router, route| router.route(route.rpc, route.grpc_router()));
     grpc.with_state(Arc::clone(core)).merge(rest_routes(core))
 }
 
 fn rest_routes(core: &Arc<Core>) -> Router {
     let mut router = Router::new();
     for route in ROUTES {
-        let rest = (route.handlers)(route).1;
+        let rest = route.rest_router();
         // Prometheus looks at /metrics unless told otherwise.
         if route.path == "/metrics" {
             router = router.route(route.path, rest.clone());

@@ -18,11 +18,13 @@ pub mod rate;
 mod registry;
 pub mod shortage;
 
+use std::any::Any;
 use std::sync::Arc;
 use std::task::{Context, Poll, Wake, Waker};
 use std::time::Duration;
 
 use bytes::Bytes;
+use futures_util::future::BoxFuture;
 use tokio::runtime::{Handle, RuntimeFlavor};
 use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore};
 use tokio::time::{Instant, timeout_at};
@@ -168,8 +170,18 @@ impl Meter {
         work: impl Future<Output = T> + Send + 'static,
         overload: Overload,
     ) -> Result<T> {
+        // With its type erased, the work needs no copy of the loop below and of tokio's code for tasks.
+        let erased = Box::pin(async move { Box::new(work.await) as Box<dyn Any + Send> });
+        let done = self.poll_erased(erased, overload).await?;
+        done.downcast().map(|done| *done).map_err(|_| Error::bug())
+    }
+
+    async fn poll_erased(
+        &self,
+        mut work: BoxFuture<'static, Box<dyn Any + Send>>,
+        overload: Overload,
+    ) -> Result<Box<dyn Any + Send>> {
         // A future that holds one turn and waits for another could wait for ever.
-        let mut work = Box::pin(work);
         if account::is_open() {
             return Ok(work.await);
         }

@@ -26,6 +26,8 @@ mod scans;
 mod tasks;
 mod tenant;
 
+use std::any::Any;
+
 pub use self::context::{Context, Credential, Delegation, Weight};
 pub use self::core::{Core, Mode};
 pub use self::feed::Feed;
@@ -43,6 +45,8 @@ pub async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send
 
 /// Runs work that blocks on a thread that counts against no party. The caller must bound how often it does.
 async fn on_own_thread<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
-    let done = tokio::task::spawn_blocking(work).await;
-    done.map_err(|_| Error::bug())?
+    // With its type erased, the work needs no copy of tokio's code for tasks.
+    let erased: Box<dyn FnOnce() -> Result<Box<dyn Any + Send>> + Send> = Box::new(|| Ok(Box::new(work()?)));
+    let done = tokio::task::spawn_blocking(erased).await.map_err(|_| Error::bug())??;
+    done.downcast().map(|done| *done).map_err(|_| Error::bug())
 }

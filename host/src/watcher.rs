@@ -16,7 +16,9 @@ mod settling;
 mod tasks;
 mod tree;
 
-use std::collections::HashMap;
+use std::borrow::Borrow;
+use std::collections::{BTreeMap, HashMap};
+use std::ops::Bound::{Included, Unbounded};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
@@ -256,4 +258,10 @@ fn cost(path: &Path) -> usize {
 
 fn file_time_now() -> SystemTime {
     SystemTime::now() - CLOCK_LAG
+}
+
+/// Returns the keys that are `top` or lie beneath it. Paths sort by their components, so those follow one another.
+fn paths_beneath<P: Borrow<Path> + Clone + Ord, T>(by_path: &BTreeMap<P, T>, top: &Path) -> Vec<P> {
+    let later = by_path.range::<Path, _>((Included(top), Unbounded)).map(|(path, _)| path);
+    later.take_while(|path| (*path).borrow().starts_with(top)).cloned().collect()
 }

@@ -7,7 +7,9 @@ const ROUNDS: usize = 3;
 
 pub fn run() {
     let site = Site::new("");
-    println!("the very first start, which compiles the bundled plugins: {:.2?}", site.time("plugin list"));
+    site.write("first/note.txt", "hello");
+    println!("the very first scan, of one text file: {:.2?}", site.time("scan first"));
+    println!("compiling every bundled plugin: {:.2?}", site.time("plugin status"));
     for (name, folder, samples, count) in [
         ("photos and music", "some", media::photos_and_music(), 20_000),
         ("all formats", "all", media::all_formats(), 10_000),

@@ -6,6 +6,7 @@ use std::time::Duration;
 use axum::extract::{Request, State};
 use axum::http::{Extensions, HeaderMap, Method, header};
 use axum::response::Response;
+use futures_util::future::BoxFuture;
 use mediacell_store::Role;
 use tokio::time::Instant;
 
@@ -15,6 +16,9 @@ use super::{browser, transfer};
 use crate::error::{Code, Error, Result};
 use crate::service::{Context, Core, Credential, Identity, Weight};
 use crate::text::printable;
+
+/// Answers an admitted request. Its future is boxed, so that the gate is compiled once and not for each operation.
+pub type Handler = fn(&'static Route, Arc<Context>, Request) -> BoxFuture<'static, Result<Response>>;
 
 /// Marks a request that came through the data directory's socket, or from this very process.
 #[derive(Clone, Copy)]
@@ -87,12 +91,12 @@ impl Caller {
 }
 
 /// Nothing of the body is read before the caller is admitted, and all that follows runs on the caller's threads.
-pub async fn pass<Answer: Future<Output = Result<Response>> + Send>(
+pub async fn pass(
     route: &'static Route,
     State(core): State<Arc<Core>>,
     mut request: Request,
     refuse: fn(&Error) -> Response,
-    answer: impl FnOnce(Arc<Context>, Request) -> Answer + Send + 'static,
+    handler: Handler,
 ) -> Response {
     let start = Instant::now();
     let deadline =
@@ -104,7 +108,7 @@ pub async fn pass<Answer: Future<Output = Result<Response>> + Send>(
         if let Some(page) = request.extensions().get::<OnBehalf>() {
             let context = Arc::new(page.admit(route)?);
             tenant.get_or_init(|| context.tenant_name().to_string());
-            return answer(context, request).await;
+            return handler(route, context, request).await;
         }
         let caller = caller_of(route, &request)?;
         let identity = match &caller {
@@ -119,7 +123,7 @@ pub async fn pass<Answer: Future<Output = Result<Response>> + Send>(
             if route.role.is_some() {
                 tenant.get_or_init(|| context.tenant_name().to_string());
             }
-            answer(context, request).await
+            handler(route, context, request).await
         };
         let response = meter.drive(admit_and_answer).await??;
         Ok(transfer::metered(meter, response, route.streams).await)

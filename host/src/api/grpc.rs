@@ -9,6 +9,7 @@ use axum::body::Body;
 use axum::extract::Request;
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
+use bytes::Bytes;
 use futures_util::stream::{self, StreamExt, TryStreamExt};
 use http_body_util::{BodyExt, BodyStream, StreamBody};
 use mediacell_proto::fields::{Field, fields};
@@ -16,15 +17,15 @@ use mediacell_proto::v1::{Chunk, ReadRequest};
 use prost_reflect::{Kind, MessageDescriptor};
 use tokio::sync::Semaphore;
 use tokio::time::Instant;
-use tonic::codec::{Codec, EncodeBody, SingleMessageCompressionOverride, Streaming};
-use tonic_prost::ProstCodec;
+use tonic::codec::{EncodeBody, SingleMessageCompressionOverride, Streaming};
 
+use super::codec::{AnyCodec, Outgoing, outgoing};
 use super::descriptor;
 use super::gate::{Deadline, deadline_exceeded};
 use super::routes::Wire;
 use super::sink::Sink;
 use super::status::{own_error, status_of};
-use super::transfer::{self, Operation, Unparsed, broken_off, patiently};
+use super::transfer::{self, Operation, Unparsed, broken_off, unless_stalled};
 use crate::error::{Code, Error, Result};
 use crate::meter::{self, Meter};
 use crate::service::operations::content::Download;
@@ -47,16 +48,16 @@ pub async fn unary<In: Wire, Out: Wire>(
     operation: Operation<In, Out>,
 ) -> Result<Response> {
     let (message, _) = read(&context, request).await?;
-    respond_once(context.meter(), operation(&context, message)?).await
+    respond_once(context.meter(), outgoing(operation(&context, message)?)).await
 }
 
-pub async fn awaited<In: Wire, Out: Wire, Answer: Future<Output = Result<Out>>>(
+pub async fn awaited<In: Wire, Out: Wire, F: Future<Output = Result<Out>>>(
     context: Arc<Context>,
     request: Request,
-    operation: fn(Arc<Context>, In) -> Answer,
+    operation: fn(Arc<Context>, In) -> F,
 ) -> Result<Response> {
     let (message, _) = read(&context, request).await?;
-    respond_once(context.meter(), operation(Arc::clone(&context), message).await?).await
+    respond_once(context.meter(), outgoing(operation(Arc::clone(&context), message).await?)).await
 }
 
 pub use self::awaited as relay;
@@ -69,7 +70,7 @@ pub async fn feed<In: Wire, Out: Wire>(
     operation: Operation<In, Feed<Out>>,
 ) -> Result<Response> {
     let (message, deadline) = read(&context, request).await?;
-    Ok(respond(operation(&context, message)?, deadline))
+    Ok(respond(operation(&context, message)?.map_ok(outgoing).boxed(), deadline))
 }
 
 pub async fn download<In: Wire>(
@@ -80,10 +81,10 @@ pub async fn download<In: Wire>(
     awaited_download(context, request, move |context, message| ready(operation(&context, message))).await
 }
 
-pub async fn awaited_download<In: Wire, Answer: Future<Output = Result<Download>>>(
+pub async fn awaited_download<In: Wire, F: Future<Output = Result<Download>>>(
     context: Arc<Context>,
     request: Request,
-    operation: impl FnOnce(Arc<Context>, In) -> Answer,
+    operation: impl FnOnce(Arc<Context>, In) -> F,
 ) -> Result<Response> {
     let (message, deadline) = read::<In>(&context, request).await?;
     let (offset, length) =
@@ -99,7 +100,7 @@ pub async fn awaited_download<In: Wire, Answer: Future<Output = Result<Download>
     let chunks = transfer::send(context, content, range)?
         .chain(nothing)
         .map_ok(move |data| Chunk { data, ..first.take().unwrap_or_default() });
-    Ok(respond(chunks.boxed(), deadline))
+    Ok(respond(chunks.map_ok(outgoing).boxed(), deadline))
 }
 
 pub async fn upload<S: Sink>(
@@ -111,11 +112,13 @@ pub async fn upload<S: Sink>(
     let unparsed = Unparsed::new(context.meter());
     // tonic takes a cancelled stream for one that has ended, which would store half a file. No error of ours says that.
     let body = Body::from_stream(unparsed.count(request.into_body()).map_err(|error| status_of(&error)));
-    let mut messages = decode::<S::Request>(body, UPLOAD_MESSAGE_BYTES).inspect(|_| unparsed.reset());
-    let mut head = patiently(Instant::now(), messages.next()).await?.ok_or_else(no_message)??;
+    let mut messages = unframe(body, UPLOAD_MESSAGE_BYTES)
+        .map(|bytes| decode::<S::Request>(bytes?))
+        .inspect(|_| unparsed.reset());
+    let mut head = unless_stalled(Instant::now(), messages.next()).await?.ok_or_else(no_message)??;
     let pieces = stream::once(ready(Ok(std::mem::take(S::data(&mut head)))))
         .chain(messages.map_ok(|mut message| std::mem::take(S::data(&mut message))));
-    respond_once(context.meter(), transfer::receive(&context, begin, head, pieces).await?).await
+    respond_once(context.meter(), outgoing(transfer::receive(&context, begin, head, pieces).await?)).await
 }
 
 /// Bounds the calls of health and reflection, which need no token and buffer what nobody may read. `Check` is no stream,
@@ -140,7 +143,7 @@ pub async fn limit_standard_service(request: Request, next: Next) -> Response {
         let _held = &permit;
         frame
     };
-    match patiently(Instant::now(), next.run(request)).await {
+    match unless_stalled(Instant::now(), next.run(request)).await {
         Ok(response) => response.map(|body| Body::new(body.map_frame(hold_permit))),
         Err(stalled) => failure(&stalled),
     }
@@ -151,14 +154,23 @@ pub fn failure(error: &Error) -> Response {
 }
 
 async fn read<In: Wire>(context: &Context, request: Request) -> Result<(In, Option<Deadline>)> {
+    let (encoded, deadline) = read_encoded(context, request, &descriptor::<In>()?).await?;
+    Ok((decode(encoded)?, deadline))
+}
+
+async fn read_encoded(
+    context: &Context,
+    request: Request,
+    message: &MessageDescriptor,
+) -> Result<(Bytes, Option<Deadline>)> {
     check_encoding(&request)?;
     let deadline = request.extensions().get().copied().flatten();
     let body = transfer::whole_body(context.meter(), request.into_body()).await?;
     let mut values = 0;
-    count_values(body.get(FRAME_HEADER_BYTES..).unwrap_or_default(), &descriptor::<In>()?, &mut values)?;
+    count_values(body.get(FRAME_HEADER_BYTES..).unwrap_or_default(), message, &mut values)?;
     // tonic copies the body, and prost each field.
     meter::charge(body.len() * 2 + values * VALUE_BYTES)?;
-    Ok((decode(body.into(), super::REQUEST_BYTES).next().await.ok_or_else(no_message)??, deadline))
+    Ok((unframe(body.into(), super::REQUEST_BYTES).next().await.ok_or_else(no_message)??, deadline))
 }
 
 /// An empty string is two bytes in a message and 24 in its struct, so the values are counted before any is built. What
@@ -189,8 +201,13 @@ fn check_encoding(request: &Request) -> Result<()> {
     }
 }
 
-fn decode<In: Wire>(body: Body, limit: usize) -> Feed<In> {
-    let messages = Streaming::new_request(ProstCodec::<(), In>::default().decoder(), body, None, Some(limit));
+fn decode<In: Wire>(encoded: Bytes) -> Result<In> {
+    In::decode(encoded).map_err(|error| broken_off(&error.to_string()))
+}
+
+/// Splits a body into its encoded messages.
+fn unframe(body: Body, limit: usize) -> Feed<Bytes> {
+    let messages = Streaming::new_request(AnyCodec, body, None, Some(limit));
     let explain = move |status: tonic::Status| match status.code() {
         tonic::Code::OutOfRange => Code::TooLarge.because(format!("a message may have up to {limit} bytes")),
         _ => own_error(&status).unwrap_or_else(|| broken_off(status.message())),
@@ -203,7 +220,7 @@ fn no_message() -> Error {
 }
 
 /// Encodes the message now, on the caller's thread.
-async fn respond_once<Out: Wire>(meter: &Arc<Meter>, message: Out) -> Result<Response> {
+async fn respond_once(meter: &Arc<Meter>, message: Box<dyn Outgoing>) -> Result<Response> {
     let (head, body) = respond(stream::iter([Ok(message)]).boxed(), None).into_parts();
     let frames =
         BodyStream::new(body).map_ok(|frame| Ok::<_, Infallible>(frame.map_data(|it| meter.hold(it))));
@@ -211,15 +228,14 @@ async fn respond_once<Out: Wire>(meter: &Arc<Meter>, message: Out) -> Result<Res
     Ok(Response::from_parts(head, Body::new(StreamBody::new(stream::iter(frames)))))
 }
 
-fn respond<Out: Wire>(mut messages: Feed<Out>, deadline: Option<Deadline>) -> Response {
+fn respond(mut messages: Feed<Box<dyn Outgoing>>, deadline: Option<Deadline>) -> Response {
     if let Some(Deadline(end)) = deadline {
         let late = stream::once(async move { (Instant::now() >= end).then(|| Err(deadline_exceeded())) })
             .filter_map(ready);
         messages = messages.take_until(tokio::time::sleep_until(end)).chain(late).boxed();
     }
-    let (encoder, messages) =
-        (ProstCodec::<Out, ()>::default().encoder(), messages.map_err(|error| status_of(&error)));
+    let messages = messages.map_err(|error| status_of(&error));
     let body =
-        EncodeBody::new_server(encoder, messages, None, SingleMessageCompressionOverride::default(), None);
+        EncodeBody::new_server(AnyCodec, messages, None, SingleMessageCompressionOverride::default(), None);
     ([("content-type", "application/grpc")], Body::new(body)).into_response()
 }

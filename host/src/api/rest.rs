@@ -25,7 +25,7 @@ pub use self::item_pages::item_page;
 pub use self::relay::relay;
 use super::routes::{Route, Wire};
 use super::status::statuses;
-use super::transfer::{self, Operation};
+use super::transfer::Operation;
 use crate::error::{Code, Error, Result};
 use crate::service::{Context, Feed};
 
@@ -44,23 +44,23 @@ pub async fn unary<In: Wire, Out: Wire>(
 }
 
 /// An operation that waits for a plugin, and holds no thread meanwhile.
-pub async fn awaited<In: Wire, Out: Wire, Answer: Future<Output = Result<Out>>>(
+pub async fn awaited<In: Wire, Out: Wire, F: Future<Output = Result<Out>>>(
     route: &Route,
     context: Arc<Context>,
     request: Request,
-    operation: fn(Arc<Context>, In) -> Answer,
+    operation: fn(Arc<Context>, In) -> F,
 ) -> Result<Response> {
     answer(route, context, request, operation).await
 }
 
-async fn answer<In: Wire, Out: Wire, Answer: Future<Output = Result<Out>>>(
+async fn answer<In: Wire, Out: Wire, F: Future<Output = Result<Out>>>(
     route: &Route,
     context: Arc<Context>,
     request: Request,
-    operation: impl FnOnce(Arc<Context>, In) -> Answer,
+    operation: impl FnOnce(Arc<Context>, In) -> F,
 ) -> Result<Response> {
     let (mut head, body) = request.into_parts();
-    let message = fields::gather(&mut head, &transfer::whole_body(context.meter(), body).await?).await?;
+    let message = fields::read(&context, &mut head, body).await?;
     let answer = operation(context, message).await?;
     let etag = preconditions::etag_of(&answer);
     if head.method.is_safe() {

@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use axum::http::Method;
-use axum::routing::{MethodRouter, any, on, post};
+use axum::routing::{MethodFilter, MethodRouter, any, on, post};
 use mediacell_proto::v1;
 use mediacell_store::Role;
 use prost::{Message, Name};
@@ -12,6 +12,7 @@ use prost_reflect::MethodDescriptor;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::gate::Handler;
 use super::{SCHEMA, gate, grpc, rest};
 use crate::service::Core;
 use crate::service::operations::{
@@ -39,7 +40,8 @@ pub struct Route {
     pub streams: bool,
     /// The full names of its request and response.
     pub messages: [fn() -> String; 2],
-    pub(super) handlers: fn(&'static Self) -> (Handler, Handler),
+    grpc: Handler,
+    rest: Handler,
 }
 
 /// Names an operation, for clients and pages.
@@ -56,23 +58,12 @@ pub trait Wire: Message + Name + Default + Clone + Serialize + DeserializeOwned 
 
 impl<T: Message + Name + Default + Clone + Serialize + DeserializeOwned + 'static> Wire for T {}
 
-type Handler = MethodRouter<Arc<Core>>;
-
 macro_rules! least_role {
     (Anyone) => {
         None
     };
     ($role:ident) => {
         Some(Role::$role)
-    };
-}
-
-macro_rules! on_method {
-    (relay, $method:ident, $handler:expr) => {
-        any($handler)
-    };
-    ($shape:ident, $method:ident, $handler:expr) => {
-        on(axum::routing::MethodFilter::$method, $handler)
     };
 }
 
@@ -90,15 +81,8 @@ macro_rules! routes {
             status: $status,
             streams: matches!(stringify!($shape).as_bytes(), b"feed" | b"upload" | b"download" | b"awaited_download"),
             messages: [v1::$request::full_name, v1::$response::full_name],
-            handlers: |route| {
-                let grpc = move |core, request| gate::pass(route, core, request, grpc::failure, |context, request| {
-                    grpc::$shape(context, request, $function)
-                });
-                let rest = move |core, request| gate::pass(route, core, request, rest::failure, move |context, request| {
-                    rest::$shape(route, context, request, $function)
-                });
-                (post(grpc), on_method!($shape, $method, rest))
-            },
+            grpc: |_, context, request| Box::pin(grpc::$shape(context, request, $function)),
+            rest: |route, context, request| Box::pin(rest::$shape(route, context, request, $function)),
         },)*)*];
 
         /// Every operation, by its name in the `.proto` files.
@@ -252,6 +236,18 @@ routes! {
 }
 
 impl Route {
+    pub(super) fn grpc_router(&'static self) -> MethodRouter<Arc<Core>> {
+        post(move |core, request| gate::pass(self, core, request, grpc::failure, self.grpc))
+    }
+
+    pub(super) fn rest_router(&'static self) -> MethodRouter<Arc<Core>> {
+        let handler = move |core, request| gate::pass(self, core, request, rest::failure, self.rest);
+        match MethodFilter::try_from(self.method.clone()) {
+            Ok(filter) if !self.is_relay() => on(filter, handler),
+            _ => any(handler),
+        }
+    }
+
     /// The operation's name, such as `GetMedia`.
     pub fn name(&self) -> &'static str {
         self.rpc.rsplit('/').next().unwrap_or_default()

@@ -12,19 +12,19 @@ use crate::service::operations::uploads::Upload;
 pub trait Sink: Send + Sized + 'static {
     /// The first message says what the file is for. Of the later ones, only the data counts.
     type Request: Wire;
-    type Answer: Wire;
+    type F: Wire;
 
     fn data(request: &mut Self::Request) -> &mut Bytes;
     fn size(request: &mut Self::Request) -> &mut Option<u64>;
     /// Takes the name that a form gives the file.
     fn name(_: &mut Self::Request, _name: String) {}
     fn write(&mut self, bytes: &[u8]) -> Result<()>;
-    fn finish(self) -> impl Future<Output = Result<Self::Answer>> + Send;
+    fn finish(self) -> impl Future<Output = Result<Self::F>> + Send;
 }
 
 impl Sink for Upload {
     type Request = UploadMediaRequest;
-    type Answer = Item;
+    type F = Item;
 
     fn data(request: &mut Self::Request) -> &mut Bytes {
         &mut request.data
@@ -51,7 +51,7 @@ impl Sink for Upload {
 
 impl Sink for Restore {
     type Request = RestoreTenantRequest;
-    type Answer = RestoredTenant;
+    type F = RestoredTenant;
 
     fn data(request: &mut Self::Request) -> &mut Bytes {
         &mut request.data

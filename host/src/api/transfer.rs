@@ -31,10 +31,10 @@ const SMALL_BYTES: usize = 16 * 1024;
 const UNPARSED_BYTES: usize = 8 << 20;
 
 /// The signature of every operation.
-pub type Operation<Request, Answer> = fn(&Arc<Context>, Request) -> Result<Answer>;
+pub type Operation<Request, F> = fn(&Arc<Context>, Request) -> Result<F>;
 
 /// Waits for a part of a request.
-pub async fn patiently<T>(since: Instant, part: impl Future<Output = T>) -> Result<T> {
+pub async fn unless_stalled<T>(since: Instant, part: impl Future<Output = T>) -> Result<T> {
     let slow = |_| Code::RequestTimeout.because(format!("the request stalled for {} s", PATIENCE.as_secs()));
     timeout_at(since + PATIENCE, part).await.map_err(slow)
 }
@@ -52,7 +52,7 @@ pub async fn whole_body(meter: &Arc<Meter>, mut body: Body) -> Result<Bytes> {
         let mut start = Instant::now();
         let mut whole = Vec::new();
         let mut reserved = None;
-        while let Some(frame) = patiently(start, body.frame()).await? {
+        while let Some(frame) = unless_stalled(start, body.frame()).await? {
             let piece = frame.map_err(broken_off)?.into_data().unwrap_or_default();
             let length = whole.len() + piece.len();
             if length > REQUEST_BYTES {
@@ -150,12 +150,12 @@ pub async fn receive<S: Sink>(
     begin: Operation<S::Request, S>,
     head: S::Request,
     pieces: impl Stream<Item = Result<Bytes>>,
-) -> Result<S::Answer> {
+) -> Result<S::F> {
     let _transfer = context.meter().open_transfer()?;
     let mut upload = begin(context, head)?;
     let mut pieces = pin!(pieces);
     let (mut since, mut progress) = (Instant::now(), 0);
-    while let Some(piece) = patiently(since, pieces.next()).await?.transpose()? {
+    while let Some(piece) = unless_stalled(since, pieces.next()).await?.transpose()? {
         upload.write(&piece)?;
         progress += piece.len();
         if progress >= LEAST_PROGRESS {

@@ -4,15 +4,16 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::http::uri::PathAndQuery;
-use futures_util::stream::{self, Stream};
+use bytes::Bytes;
+use futures_util::stream::{self, BoxStream, Stream, StreamExt};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::runtime::Runtime;
 use tonic::client::Grpc;
 use tonic::metadata::MetadataMap;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint};
-use tonic_prost::ProstCodec;
 
 use super::arguments::Global;
+use crate::api::codec::{AnyCodec, Outgoing, outgoing};
 use crate::api::routes::{Rpc, Wire};
 use crate::api::{self, error_of};
 use crate::cli::channel;
@@ -135,9 +136,19 @@ impl Client {
         requests: impl Stream<Item = In> + Send + 'static,
         mut each: impl FnMut(Out) -> Result<()>,
     ) -> Result<()> {
+        let decode = |encoded| Out::decode(encoded).map_err(|error| Code::Internal.because(error));
+        self.exchange_encoded(rpc.path, requests.map(outgoing).boxed(), &mut |encoded| each(decode(encoded)?))
+    }
+
+    fn exchange_encoded(
+        &self,
+        path: &'static str,
+        requests: BoxStream<'static, Box<dyn Outgoing>>,
+        each: &mut dyn FnMut(Bytes) -> Result<()>,
+    ) -> Result<()> {
         if !self.is_local
             && !self.metadata.contains_key("authorization")
-            && rpc.path != crate::api::routes::rpc::SignIn.path
+            && path != crate::api::routes::rpc::SignIn.path
         {
             return Err(Code::Unauthenticated.because(format!("--server needs a token in {TOKEN_VARIABLE}")));
         }
@@ -146,8 +157,7 @@ impl Client {
             grpc.ready().await.map_err(|error| Code::Unavailable.because(error))?;
             let request =
                 tonic::Request::from_parts(self.metadata.clone(), tonic::Extensions::default(), requests);
-            let answer =
-                grpc.streaming(request, PathAndQuery::from_static(rpc.path), ProstCodec::default()).await;
+            let answer = grpc.streaming(request, PathAndQuery::from_static(path), AnyCodec).await;
             let mut messages = answer.map_err(|status| error_of(&status))?.into_inner();
             while let Some(message) = messages.message().await.map_err(|status| error_of(&status))? {
                 each(message)?;

@@ -1,7 +1,6 @@
 //! What the watcher has yet to do for one tenant.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::ops::Bound::{Included, Unbounded};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant, SystemTime};
 
@@ -97,8 +96,7 @@ impl Backlog {
 
     /// Neither watches nor polls the folders at and beneath `top` that are `chosen`.
     pub fn drop_folders(&mut self, top: &Path, chosen: impl Fn(&Path) -> bool) {
-        let later = self.folders.range::<Path, _>((Included(top), Unbounded)).map(|(path, _)| path);
-        let beneath: Vec<_> = later.take_while(|path| path.starts_with(top)).cloned().collect();
+        let beneath = super::paths_beneath(&self.folders, top);
         for folder in beneath.iter().filter(|path| chosen(path)) {
             self.folders.remove(folder);
             self.folder_bytes -= cost(folder);

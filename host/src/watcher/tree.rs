@@ -3,7 +3,6 @@
 use std::collections::{BTreeMap, HashMap};
 use std::ffi::{OsStr, OsString};
 use std::mem::MaybeUninit;
-use std::ops::Bound::{Included, Unbounded};
 use std::os::fd::OwnedFd;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
@@ -119,8 +118,7 @@ impl Tree {
 
     /// Gives up the watches at and beneath `top` that are `chosen`.
     pub fn release_beneath(&mut self, top: &Path, chosen: impl Fn(&Path) -> bool) {
-        let later = self.watches.range::<Path, _>((Included(top), Unbounded)).map(|(path, _)| path);
-        let beneath: Vec<_> = later.take_while(|path| path.starts_with(top)).cloned().collect();
+        let beneath = super::paths_beneath(&self.watches, top);
         beneath.iter().filter(|path| chosen(path)).for_each(|path| self.release(path));
     }
 

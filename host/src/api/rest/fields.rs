@@ -4,15 +4,18 @@ use std::collections::BTreeMap;
 
 use axum::extract::{FromRequestParts, RawPathParams};
 use axum::http::request::Parts;
+use bytes::Bytes;
 use prost_reflect::{FieldDescriptor, Kind, MessageDescriptor};
 use serde_json::{Map, Value, json};
 
 use super::preconditions;
 use crate::api::routes::Wire;
+use crate::api::transfer::whole_body;
 use crate::api::{descriptor, header_text};
 use crate::error::{Code, Error, Result};
 use crate::json::{self, Object, ParseError, RawValue};
 use crate::meter;
+use crate::service::Context;
 use crate::text::nearest;
 
 /// The most memory that a request's fields may take, other than a `Struct`. A list of 1,000 entries needs a fifth.
@@ -28,9 +31,32 @@ struct Body {
     encoded: Vec<u8>,
 }
 
+/// Reads a whole request as its message.
+pub async fn read<In: Wire>(context: &Context, head: &mut Parts, body: axum::body::Body) -> Result<In> {
+    gather(head, &whole_body(context.meter(), body).await?).await
+}
+
 /// The path wins over the query, and that over the body.
 pub async fn gather<In: Wire>(head: &mut Parts, body: &[u8]) -> Result<In> {
-    let message = descriptor::<In>()?;
+    let Body { fields, encoded } = gather_fields(descriptor::<In>()?, head, body).await?;
+    let mut request = In::deserialize(&fields)
+        .map_err(|error| name_wrong_field(error, &fields, |one| In::deserialize(one).is_err()))?;
+    request.merge(Bytes::from(encoded)).map_err(|error| Code::Internal.because(error))?;
+    Ok(request)
+}
+
+/// serde does not say which field is wrong, so each is tried alone.
+fn name_wrong_field(
+    error: serde_json::Error,
+    fields: &Map<String, Value>,
+    is_wrong: fn(&Map<String, Value>) -> bool,
+) -> Error {
+    let alone = |(name, value): (&String, &Value)| Map::from_iter([(name.clone(), value.clone())]);
+    let wrong = fields.iter().find(|field| is_wrong(&alone(*field)));
+    ParseError::from(error).of(wrong.map_or("the request", |(name, _)| name))
+}
+
+async fn gather_fields(message: MessageDescriptor, head: &mut Parts, body: &[u8]) -> Result<Body> {
     let Body { mut fields, encoded } = parse_body(&message, body)?;
     check_names(&message, &fields)?;
     // Where a message can clear fields, null asks for that. Anywhere else it is the same as absent.
@@ -59,13 +85,7 @@ pub async fn gather<In: Wire>(head: &mut Parts, body: &[u8]) -> Result<In> {
         .map_err(|_| Error::invalid("the path is not UTF-8"))?;
     fields.extend(parameters.iter().map(|(name, value)| (name.into(), value.into())));
 
-    let mut request = In::deserialize(&fields).map_err(|error| {
-        // serde does not say which field is wrong, so each is tried alone.
-        let wrong = fields.iter().find(|(name, value)| In::deserialize(&json!({*name: value})).is_err());
-        ParseError::from(error).of(wrong.map_or("the request", |(name, _)| name))
-    })?;
-    request.merge(&encoded[..]).map_err(|error| Code::Internal.because(error))?;
-    Ok(request)
+    Ok(Body { fields, encoded })
 }
 
 fn parse_body(message: &MessageDescriptor, body: &[u8]) -> Result<Body> {

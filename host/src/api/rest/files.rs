@@ -30,11 +30,11 @@ pub async fn download<In: Wire>(
 }
 
 /// A download that may first wait for a plugin.
-pub async fn awaited_download<In: Wire, Answer: Future<Output = Result<Download>>>(
+pub async fn awaited_download<In: Wire, F: Future<Output = Result<Download>>>(
     _: &Route,
     context: Arc<Context>,
     request: Request,
-    operation: impl FnOnce(Arc<Context>, In) -> Answer,
+    operation: impl FnOnce(Arc<Context>, In) -> F,
 ) -> Result<Response> {
     let (mut head, _) = request.into_parts();
     if head.uri.query().is_some_and(|query| {

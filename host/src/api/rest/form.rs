@@ -8,7 +8,7 @@ use futures_util::stream::{self, Stream, StreamExt};
 use multer::Multipart;
 use tokio::time::Instant;
 
-use crate::api::transfer::{Unparsed, broken_off, patiently};
+use crate::api::transfer::{Unparsed, broken_off, unless_stalled};
 use crate::error::{Error, Result};
 use crate::meter::Meter;
 
@@ -30,8 +30,10 @@ pub async fn only_file(
         Multipart::new(pieces.chain(pause), multer::parse_boundary(content_type).map_err(broken_off)?);
     let wrong_parts =
         || Error::invalid("the form's one part must be the file; put other fields in the query");
-    let part =
-        patiently(Instant::now(), form.next_field()).await?.map_err(cause_of)?.ok_or_else(wrong_parts)?;
+    let part = unless_stalled(Instant::now(), form.next_field())
+        .await?
+        .map_err(cause_of)?
+        .ok_or_else(wrong_parts)?;
     let name = part.file_name().ok_or_else(wrong_parts)?.to_owned();
     let file = part.map(move |piece| {
         unparsed.reset();

@@ -13,7 +13,6 @@ use mediacell_proto::v1::{ItemPage, ListMediaRequest};
 
 use super::{fields, json, preconditions};
 use crate::api::routes::Route;
-use crate::api::transfer;
 use crate::error::{Code, Error, Result};
 use crate::service::Context;
 use crate::service::operations::page;
@@ -25,15 +24,14 @@ const RETRY_PAUSE: Duration = Duration::from_millis(100);
 /// The next stretch of the page's JSON, and the request for what is left.
 type Part = (Bytes, Option<ListMediaRequest>);
 
-pub async fn item_page<Answer: Future<Output = Result<ItemPage>> + Send + 'static>(
+pub async fn item_page<F: Future<Output = Result<ItemPage>> + Send + 'static>(
     route: &Route,
     context: Arc<Context>,
     request: Request,
-    list: fn(Arc<Context>, ListMediaRequest) -> Answer,
+    list: fn(Arc<Context>, ListMediaRequest) -> F,
 ) -> Result<Response> {
     let (mut head, body) = request.into_parts();
-    let request: ListMediaRequest =
-        fields::gather(&mut head, &transfer::whole_body(context.meter(), body).await?).await?;
+    let request: ListMediaRequest = fields::read(&context, &mut head, body).await?;
     let found = list(Arc::clone(&context), request.clone()).await?;
     preconditions::check(&head.headers, None)?;
     if rest_of(&request, &found)?.is_none() {
@@ -51,10 +49,10 @@ pub async fn item_page<Answer: Future<Output = Result<ItemPage>> + Send + 'stati
     Ok(([(header::CONTENT_TYPE, "application/json")], body).into_response())
 }
 
-async fn read_part<Answer: Future<Output = Result<ItemPage>> + Send + 'static>(
+async fn read_part<F: Future<Output = Result<ItemPage>> + Send + 'static>(
     context: Arc<Context>,
     request: ListMediaRequest,
-    list: fn(Arc<Context>, ListMediaRequest) -> Answer,
+    list: fn(Arc<Context>, ListMediaRequest) -> F,
 ) -> Result<Part> {
     loop {
         let (caller, request) = (Arc::clone(&context), request.clone());

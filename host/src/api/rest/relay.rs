@@ -12,11 +12,11 @@ use crate::api::{header_text, transfer};
 use crate::error::{Error, Result};
 use crate::service::Context;
 
-pub async fn relay<Answer: Future<Output = Result<PluginAnswer>>>(
+pub async fn relay<F: Future<Output = Result<PluginAnswer>>>(
     _: &Route,
     context: Arc<Context>,
     request: Request,
-    operation: fn(Arc<Context>, PluginCall) -> Answer,
+    operation: fn(Arc<Context>, PluginCall) -> F,
 ) -> Result<Response> {
     let (mut head, body) = request.into_parts();
     let parameters = RawPathParams::from_request_parts(&mut head, &()).await;

@@ -39,18 +39,26 @@ pub struct Source {
 impl<'a> Matching<'a> {
     /// With the number of items. If none has the query's words whole, they are tried as prefixes.
     pub fn start(db: &Connection, query: &'a Query, hits: &'a [SearchHit]) -> rusqlite::Result<(Self, u64)> {
-        let attempt = |loose, hits: &'a [SearchHit]| -> rusqlite::Result<(Self, u64)> {
+        let count_hits = |loose| {
             let some = format!("(SELECT 1 FROM search WHERE search MATCH ? LIMIT {WEIGHED_HITS} + 1)");
-            let found = query.expression(loose).map(|words| count(db, &some, [words])).transpose()?;
+            query.expression(loose).map(|words| count(db, &some, [words])).transpose()
+        };
+        let attempt = |loose, hits: &'a [SearchHit], found: Option<u64>| -> rusqlite::Result<(Self, u64)> {
             let broad = found > Some(WEIGHED_HITS);
             let matching = Self { query, hits, reading: Reading { loose, broad } };
             let is_all = !broad && hits.is_empty() && query.filters.is_empty();
             let total = found.filter(|_| is_all).map_or_else(|| matching.count(db), Ok)?;
             Ok((matching, total))
         };
-        let (exact, total) = attempt(false, &[])?;
-        let loose = total == 0 && query.expression(true) != query.expression(false);
-        if !loose && hits.is_empty() { Ok((exact, total)) } else { attempt(loose, hits) }
+        let exact_hits = count_hits(false)?;
+        let (exact, total) = attempt(false, &[], exact_hits)?;
+        if total == 0 && query.expression(true) != query.expression(false) {
+            attempt(true, hits, count_hits(true)?)
+        } else if hits.is_empty() {
+            Ok((exact, total))
+        } else {
+            attempt(false, hits, exact_hits)
+        }
     }
 
     /// A source with the columns of `items`.
