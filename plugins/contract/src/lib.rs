@@ -28,7 +28,7 @@ pub use self::failure::{Failure, FailureKind};
 pub use self::health::Health;
 pub use self::item::{Id, Item};
 pub use self::media_type::{CanHandleReply, CanHandleRequest, Detection, MediaType};
-pub use self::metadata::{ExtractRequest, Metadata};
+pub use self::metadata::{ExtractRequest, Metadata, is_unset_clock};
 pub use self::organizer::Placement;
 pub use self::provider::{FetchRequest, Match, Matches};
 pub use self::route::{RouteReply, RouteRequest, User};

@@ -79,6 +79,14 @@ impl Metadata {
     }
 }
 
+/// Returns whether a time such as `1970-01-01T00:00:00` is what a clock shows that was never set. Those are the epochs
+/// of MP4, Unix and FAT, and none of them belongs in [`Metadata::taken_at`].
+pub fn is_unset_clock(time: &str) -> bool {
+    ["1904-01-01T00:00:00", "1970-01-01T00:00:00", "1980-01-01T00:00:00"]
+        .iter()
+        .any(|epoch| time.starts_with(epoch))
+}
+
 #[cfg(test)]
 mod tests {
     use serde_json::{from_value, json};

@@ -23,10 +23,10 @@ impl Query {
     /// Parses a query. Returns `None` if this index cannot answer it.
     pub fn parse(query: &str) -> Option<Self> {
         let parts: Vec<_> = parts(query).map(field_and_text).collect::<Option<_>>()?;
-        let is_alone = parts.iter().map(|(_, text)| words(&fold(text)).count()).sum::<usize>() == 1;
+        let parts: Vec<_> = parts.into_iter().map(|(fields, text)| (fields, text, fold(text))).collect();
+        let is_alone = parts.iter().map(|(.., folded)| words(folded).count()).sum::<usize>() == 1;
         let mut phrases = Vec::new();
-        for (fields, text) in parts {
-            let folded = fold(text);
+        for (fields, text, folded) in parts {
             let prefix =
                 words(&folded).count().checked_sub(1).filter(|_| text.trim_end_matches('"').ends_with('*'));
             let terms: Vec<_> = words(&folded)

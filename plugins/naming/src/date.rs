@@ -2,16 +2,9 @@
 //!
 //! This is written by hand because a date library would add much to a module that every server compiles.
 
-use mediacell_contract::{Failure, Item};
+use mediacell_contract::{Failure, Item, is_unset_clock};
 
 const MONTHS: &str = "January February March April May June July August September October November December";
-
-/// The times that a clock shows when it was never set: the epochs of MP4, Unix and FAT.
-const EPOCHS: [&str; 3] = ["1904-01-01T00:00:00", "1970-01-01T00:00:00", "1980-01-01T00:00:00"];
-
-fn is_epoch(time: &str) -> bool {
-    EPOCHS.iter().any(|epoch| time.starts_with(epoch))
-}
 
 /// The unsupported character after a `%`, or `None` if the format ends there.
 #[derive(Debug)]
@@ -53,13 +46,14 @@ impl Date {
 
     /// Returns when an item was captured, unless the camera's clock was never set.
     pub fn taken(item: &Item) -> Option<Self> {
-        item.metadata.taken_at.as_deref().filter(|time| !is_epoch(time)).and_then(Self::parse)
+        item.metadata.taken_at.as_deref().filter(|time| !is_unset_clock(time)).and_then(Self::parse)
     }
 
     /// Returns the start of an item's `year`, if the year has one to four digits and does not come from an unset clock.
     pub fn year_of(item: &Item) -> Option<Self> {
         let year = u16::try_from(item.metadata.year?).ok().filter(|year| (1..=9999).contains(year))?;
-        let unset = item.metadata.taken_at.as_deref().filter(|time| is_epoch(time)).and_then(Self::parse);
+        let unset =
+            item.metadata.taken_at.as_deref().filter(|time| is_unset_clock(time)).and_then(Self::parse);
         unset.is_none_or(|it| it.year != year).then_some(Self { year, month: 1, day: 1, ..Self::default() })
     }
 

@@ -3,6 +3,9 @@
 use jiff::SignedDuration;
 use jiff::civil::{DateTime, date};
 
+/// A year outside this range is a mistake.
+pub const YEARS: std::ops::Range<i32> = 1000..3000;
+
 /// A moment as a file stores it. Zero stands for none.
 #[derive(Clone, Copy)]
 pub enum Timestamp {
@@ -45,5 +48,5 @@ pub fn after(epoch: DateTime, seconds: i64) -> Option<DateTime> {
 
 /// Returns the year with which a date like `2019-03-01` or `20190301` begins.
 pub fn year(date: &str) -> Option<i32> {
-    date.get(..4)?.parse().ok().filter(|year| (1000..3000).contains(year))
+    date.get(..4)?.parse().ok().filter(|year| YEARS.contains(year))
 }

@@ -15,9 +15,8 @@ impl LocalTime {
         }
         let [year, month, day, hour, minute, second] = parts;
         let is_date = (1800..=9999).contains(&year) && (1..=days_in(year, month)).contains(&day);
-        // A clock that was never set stays on the first day of MP4, Unix or FAT.
-        let is_unset = matches!(parts, [1904 | 1970 | 1980, 1, 1, 0, 0, 0]);
-        (is_date && !is_unset && hour < 24 && minute < 60 && second < 60).then_some(Self(parts))
+        let time = (is_date && hour < 24 && minute < 60 && second < 60).then_some(Self(parts));
+        time.filter(|time| !mediacell_contract::is_unset_clock(&time.to_string()))
     }
 
     pub fn year(&self) -> i32 {

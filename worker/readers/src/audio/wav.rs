@@ -92,7 +92,9 @@ fn extract(input: &mut Input<'_>, limits: &Limits, metadata: &mut Metadata) -> R
         number => number,
     };
     let is_pcm = matches!(number, 1 | 3);
-    metadata.put("audio_codec", codec::of_wave_format(number));
+    if let Some(codec) = codec::of_wave_format(number) {
+        super::name_codec(metadata, &codec);
+    }
     super::count(metadata, "sample_rate", Some(sample_rate));
     super::count(metadata, "channels", Some(channels));
     super::count(metadata, "bit_depth", Some(bits));

@@ -168,7 +168,10 @@ fn record_global(parameters: &[String], metadata: &mut Metadata) {
     metadata.put("units", unit.or_else(|| value(15)));
     metadata.put("version", position(23).and_then(|at| VERSIONS.get(at).copied()));
     metadata.artist = value(21);
-    metadata.year = value(18).filter(|it| full_time(it).is_some()).as_deref().and_then(time::year);
+    metadata.year = value(18)
+        .and_then(|it| full_time(&it))
+        .map(|time| time.year().into())
+        .filter(|year| time::YEARS.contains(year));
 }
 
 /// Parses a time with a four-digit year. Two digits should mean 19xx, but many writers went on using them, so

@@ -45,8 +45,10 @@ pub fn record(name: &str, value: &str, metadata: &mut Metadata) {
 
 /// Records the container's own time, unless a tag gave one.
 pub fn record_creation(timestamp: Timestamp, metadata: &mut Metadata) {
-    // Cameras without a clock start in 1970 or before.
-    if let Some(time) = timestamp.civil().filter(|time| time.year() > 1970 && metadata.taken_at.is_none()) {
+    // No container is older than 1971, so such a time is an unset clock that has run on.
+    let is_real =
+        |time: &DateTime| time.year() > 1970 && !mediacell_contract::is_unset_clock(&time.to_string());
+    if let Some(time) = timestamp.civil().filter(|time| is_real(time) && metadata.taken_at.is_none()) {
         record_time(time, Some(0), metadata);
     }
 }
