@@ -16,7 +16,7 @@ use crate::site::Site;
 const TENANTS: usize = 1000;
 const FILES: usize = 3;
 const HARD_LIMIT: u64 = 1024;
-const PATIENCE: Duration = Duration::from_mins(30);
+const TIMEOUT: Duration = Duration::from_mins(30);
 
 struct Server {
     process: Child,
@@ -76,7 +76,7 @@ fn await_stored(site: &Site, tenant: &str, count: usize) {
 fn wait_until(is_done: impl Fn() -> bool) {
     let start = Instant::now();
     while !is_done() {
-        assert!(start.elapsed() < PATIENCE, "the server has stopped indexing");
+        assert!(start.elapsed() < TIMEOUT, "the server has stopped indexing");
         sleep(Duration::from_millis(250));
     }
 }

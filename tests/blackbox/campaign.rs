@@ -22,7 +22,7 @@ use self::stage::Stage;
 
 const TENANTS: usize = 50;
 /// On a crowded machine, what all tenants do at once takes longer than other tests wait.
-const PATIENCE: Duration = Duration::from_mins(10);
+const TIMEOUT: Duration = Duration::from_mins(10);
 
 /// Tells how to repeat a run that fails.
 struct Postmortem<'a>(&'a Plan, &'a Stage);
@@ -60,7 +60,7 @@ fn faults_under_load_lose_nothing_and_leak_nothing() {
 
 #[track_caller]
 fn eventually<T>(what: &str, look: impl FnMut() -> Option<T>) -> T {
-    crate::harness::within(PATIENCE, what, look)
+    crate::harness::within(TIMEOUT, what, look)
 }
 
 impl Drop for Postmortem<'_> {

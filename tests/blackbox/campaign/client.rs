@@ -15,7 +15,7 @@ pub struct Client<'a> {
 impl<'a> Client<'a> {
     pub fn new(stage: &'a Stage) -> Self {
         let config = ureq::Agent::config_builder().http_status_as_error(false).proxy(None);
-        Self { stage, agent: config.timeout_global(Some(super::PATIENCE)).build().new_agent() }
+        Self { stage, agent: config.timeout_global(Some(super::TIMEOUT)).build().new_agent() }
     }
 
     /// The body of a success. A fault may bring a 5xx, or no answer, but none that puts the blame on the request.

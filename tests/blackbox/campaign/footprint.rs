@@ -30,7 +30,7 @@ impl Footprint {
         let start = Instant::now();
         let next_rest = || {
             // Asking for the heap's size uses the server's database, and so has to wait.
-            while !is_resting(&stage.server.read()) && start.elapsed() < super::PATIENCE {
+            while !is_resting(&stage.server.read()) && start.elapsed() < super::TIMEOUT {
                 std::thread::sleep(Duration::from_millis(100));
             }
             Self::now(stage)
@@ -40,7 +40,7 @@ impl Footprint {
         let mut last = next_rest();
         loop {
             let next = next_rest();
-            if next.memory_kb >= last.memory_kb || start.elapsed() > super::PATIENCE {
+            if next.memory_kb >= last.memory_kb || start.elapsed() > super::TIMEOUT {
                 return next;
             }
             last = next;

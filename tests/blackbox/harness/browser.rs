@@ -14,7 +14,7 @@ pub const ESCAPE: &str = "\u{e00c}";
 pub const RIGHT: &str = "\u{e014}";
 pub const DOWN: &str = "\u{e015}";
 /// It only keeps a broken build from hanging.
-const PATIENCE: Duration = Duration::from_mins(1);
+const TIMEOUT: Duration = Duration::from_mins(1);
 
 pub struct Browser {
     driver: WebDriver,
@@ -188,7 +188,7 @@ impl Browser {
     fn retry<T>(&self, what: &str, attempt: impl Fn() -> Result<T, String>) -> T {
         let start = Instant::now();
         let found =
-            super::eventually(what, || Some(attempt()).filter(|it| it.is_ok() || start.elapsed() > PATIENCE));
+            super::eventually(what, || Some(attempt()).filter(|it| it.is_ok() || start.elapsed() > TIMEOUT));
         match found {
             Ok(value) => value,
             Err(why) => {

@@ -24,7 +24,7 @@ const FLAGS: [&str; 8] = [
 const STARTS: usize = 20;
 
 pub struct WebDriver {
-    driver: Child,
+    _driver: DriverProcess,
     agent: ureq::Agent,
     base: String,
     scratch: TempDir,
@@ -35,7 +35,8 @@ impl WebDriver {
         let scratch = tempfile::tempdir().unwrap();
         let (driver, port) = listening_driver(scratch.path());
         let agent = ureq::Agent::config_builder().http_status_as_error(false).proxy(None).build().new_agent();
-        let mut this = Self { driver, agent, base: format!("http://127.0.0.1:{port}/session"), scratch };
+        let mut this =
+            Self { _driver: driver, agent, base: format!("http://127.0.0.1:{port}/session"), scratch };
         let profile = format!("--user-data-dir={}", this.scratch.path().join("profile").display());
         // Chromium's own sandbox refuses to run as root.
         let as_root = geteuid().is_root().then_some("--no-sandbox");
@@ -62,13 +63,21 @@ impl WebDriver {
 impl Drop for WebDriver {
     fn drop(&mut self) {
         let _ = self.agent.delete(&self.base).call();
-        let _ = kill_process_group(Pid::from_child(&self.driver), Signal::KILL);
-        let _ = self.driver.wait();
+    }
+}
+
+/// A `chromedriver` whose process group is killed on drop, so that a panic leaves nothing running.
+struct DriverProcess(Child);
+
+impl Drop for DriverProcess {
+    fn drop(&mut self) {
+        let _ = kill_process_group(Pid::from_child(&self.0), Signal::KILL);
+        let _ = self.0.wait();
     }
 }
 
 /// The driver takes a port that is free on IPv6, and exits if another test's socket has it on IPv4.
-fn listening_driver(scratch: &Path) -> (Child, u16) {
+fn listening_driver(scratch: &Path) -> (DriverProcess, u16) {
     let path = scratch.join("driver.log");
     let printed = || String::from_utf8_lossy(&fs::read(&path).unwrap()).into_owned();
     let port = || printed().split_once("successfully on port ")?.1.split_once('.')?.0.parse().ok();
@@ -76,8 +85,8 @@ fn listening_driver(scratch: &Path) -> (Child, u16) {
         let (log, mut command) = (File::create(&path).unwrap(), Command::new("chromedriver"));
         command.arg("--port=0").env("TMPDIR", scratch).process_group(0);
         let driver = command.stdout(log.try_clone().unwrap()).stderr(log).spawn();
-        let mut driver = driver.expect("chromedriver is on PATH");
-        let outcome = eventually("chromedriver listens or ends", || match driver.try_wait().unwrap() {
+        let mut driver = DriverProcess(driver.expect("chromedriver is on PATH"));
+        let outcome = eventually("chromedriver listens or ends", || match driver.0.try_wait().unwrap() {
             Some(_) => Some(None),
             None => port().map(Some),
         });

@@ -13,7 +13,7 @@ use mediacell::api::{REST_PREFIX, error_of, statuses};
 use serde_json::Value;
 
 /// It only keeps a broken build from hanging.
-const PATIENCE: Duration = Duration::from_mins(5);
+const TIMEOUT: Duration = Duration::from_mins(5);
 /// A stream has no end, so it is read until it falls silent for this long.
 const SILENCE: Duration = Duration::from_millis(100);
 
@@ -84,7 +84,7 @@ impl Request {
             return self.read_answer(&self.open(address)?);
         }
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-        runtime.block_on(async { tokio::time::timeout(PATIENCE, self.call(address)).await? })
+        runtime.block_on(async { tokio::time::timeout(TIMEOUT, self.call(address)).await? })
     }
 
     /// Sends the request, and leaves its answer unread. HTTP/1.0 gets one that is not cut into chunks.
@@ -96,8 +96,8 @@ impl Request {
         write!(head, "host: {address}\r\ncontent-length: {}\r\n\r\n", self.body.len()).unwrap();
         let mut socket = TcpStream::connect(address)?;
         socket.set_nodelay(true)?;
-        socket.set_read_timeout(Some(PATIENCE))?;
-        socket.set_write_timeout(Some(PATIENCE))?;
+        socket.set_read_timeout(Some(TIMEOUT))?;
+        socket.set_write_timeout(Some(TIMEOUT))?;
         // A server that has refused the request may close the connection first.
         let _ = socket.write_all(head.as_bytes()).and_then(|()| socket.write_all(&self.body));
         Ok(socket)
@@ -137,8 +137,8 @@ impl Request {
         let (mut head, mut frames) = response.map_err(io::Error::other)?.into_parts();
         let mut body = Vec::new();
         while !head.headers.contains_key("grpc-status") {
-            let patience = if self.is_stream { SILENCE } else { PATIENCE };
-            let Ok(frame) = tokio::time::timeout(patience, frames.frame()).await else { break };
+            let timeout = if self.is_stream { SILENCE } else { TIMEOUT };
+            let Ok(frame) = tokio::time::timeout(timeout, frames.frame()).await else { break };
             match frame.ok_or(io::ErrorKind::UnexpectedEof)?.map_err(io::Error::other)?.into_data() {
                 Ok(data) => body.extend_from_slice(&data),
                 Err(trailers) => head.headers.extend(trailers.into_trailers().unwrap()),
