@@ -45,12 +45,12 @@ pub struct MeteredBroker {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum LibraryAccess {
-    /// It may do nothing with it.
+    /// The plugin has no access.
     #[default]
     None,
-    /// It may search and read it.
+    /// The plugin may search and read the library.
     Read,
-    /// It may also edit it.
+    /// The plugin may also edit the library.
     Write,
 }
 
@@ -81,7 +81,7 @@ impl HostHandler for MeteredBroker {
 }
 
 impl MeteredBroker {
-    /// This blocks, and so must run on the meter's threads.
+    /// Serves one request. This blocks, and so must run on the meter's threads.
     async fn serve(&self, request: HostRequest, caller: &Caller) -> Result<Grant, Denial> {
         let broker = &self.broker;
         let done = |()| Grant::Data(Vec::new());

@@ -104,7 +104,8 @@ impl Meter {
         self.poll_in_turns(work, Overload::Refuse).await
     }
 
-    /// The same for work that must not break off, such as the next part of a stream. Past a budget it waits.
+    /// Does what [`Self::drive`] does, for work that must not break off, such as the next part of a stream. Past a
+    /// budget it waits.
     pub async fn drive_to_end<T: Send + 'static>(
         &self,
         work: impl Future<Output = T> + Send + 'static,
@@ -151,7 +152,7 @@ impl Meter {
         self.memory.reserve(bytes, Purpose::Buffer).await
     }
 
-    /// Waits for as long as it takes, for a caller with a deadline of its own.
+    /// Waits for memory for as long as it takes. The caller must have a deadline of its own.
     pub async fn reserve_eventually(&self, bytes: usize) -> Lease {
         loop {
             if let Ok(lease) = self.memory.reserve(bytes, Purpose::Work).await {
@@ -160,7 +161,7 @@ impl Meter {
         }
     }
 
-    /// Whether [`Self::reserve`] would get `bytes` at once.
+    /// Returns whether [`Self::reserve`] would get `bytes` at once.
     pub fn has_room_for(&self, bytes: usize) -> bool {
         self.memory.check(bytes, 0, Purpose::Buffer).is_ok()
     }
@@ -245,7 +246,7 @@ impl Meter {
     }
 }
 
-/// One party must not use up the descriptors of all.
+/// Returns how many transfers a party may have open. One party must not use up the descriptors of all.
 fn max_transfers() -> usize {
     (crate::meter::shortage::descriptor_limit() / 8).clamp(1, OPEN_REQUESTS)
 }

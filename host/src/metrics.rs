@@ -61,7 +61,7 @@ pub(crate) struct PoolMetrics {
 }
 
 impl Metrics {
-    /// The `OpenMetrics` text.
+    /// Returns all metrics in the `OpenMetrics` text format.
     pub fn text(&self) -> String {
         self.heap_bytes.set(crate::meter::heap::in_use());
         let mut text = String::new();
@@ -99,7 +99,8 @@ impl Metrics {
         known.iter().flatten().for_each(|labels| self.remove(labels));
     }
 
-    /// Drops the series of a closed tenant's plugins that have counted nothing, which most of most tenants' have.
+    /// Drops the series of a closed tenant's plugins that have counted no call. That is true of most plugins of most
+    /// tenants.
     pub(crate) fn forget_unused(&self, tenant: &TenantName) {
         let is_unused = |labels: &Labels| self.plugin_calls.get(labels).is_some_and(|calls| calls.get() == 0);
         if let Some(known) = self.of_plugins.lock().get_mut(tenant) {
@@ -128,7 +129,7 @@ impl Metrics {
     }
 }
 
-/// From 100 µs to 26 s.
+/// Returns a family of histograms whose buckets reach from 100 µs to 26 s.
 fn timings() -> Timings {
     Family::new_with_constructor(|| Histogram::new(exponential_buckets(0.0001, 4.0, 10)))
 }

@@ -38,7 +38,7 @@ pub use self::scans::ScanRequest;
 pub use self::tenant::Tenant;
 use crate::error::{Error, Result};
 
-/// Runs work that blocks. Within a party's turn, that is on the thread at hand, so that the party's limits hold.
+/// Runs blocking work. Within a party's turn it runs on the current thread, so that the party's limits hold.
 pub async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
     if crate::meter::is_in_turn() { work() } else { on_own_thread(work).await }
 }

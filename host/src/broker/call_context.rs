@@ -30,16 +30,16 @@ pub enum Rights {
     /// The call serves no user, and has the plugin's own rights.
     #[default]
     Own,
-    /// It serves a viewer, or a request that only reads.
+    /// The call serves a viewer, or a request that only reads.
     ReadOnly,
-    /// It serves a user who edits.
+    /// The call serves a user who edits.
     Editor,
 }
 
 /// What a running task and the host tell each other.
 #[derive(Clone, Default)]
 pub struct TaskLink {
-    /// Is where the task's reports go.
+    /// The task's progress reports go here.
     pub progress: Arc<Progress>,
     /// Asks the task to stop.
     pub cancelled: CancellationToken,

@@ -25,9 +25,9 @@ const CONTAINERS: &str = "mov,matroska,avi,asf,mpeg,mpegts,ogg,flv";
 const INPUT: &str = "/proc/self/fd/0";
 /// A thread's frames of 4K video take some tens of megabytes.
 const THREADS: &str = "2";
-/// Past this, its standard error is closed. It decodes on, as a damaged video may draw a complaint for every frame.
+/// Past this, ffmpeg's standard error is closed. It decodes on, as a damaged video may cause a message for every frame.
 const STDERR_BYTES: usize = 64 * 1024;
-const COMPLAINT_CHARACTERS: usize = 500;
+const MESSAGE_CHARACTERS: usize = 500;
 /// What a PNG file may hold beside its pixels.
 const PNG_OVERHEAD_BYTES: usize = 256 * 1024;
 
@@ -41,7 +41,7 @@ const SAMPLE_TIMEOUT: Duration = Duration::from_secs(20);
 
 /// ffmpeg, for one tenant and built-in plugin.
 pub struct Ffmpeg {
-    /// As configured. It is looked up for each run, so that a new installation needs no restart.
+    /// The program's name as configured. It is looked up for each run, so that a new installation needs no restart.
     name: PathBuf,
     supervisor: Supervisor,
     group: GroupId,
@@ -97,7 +97,7 @@ impl Ffmpeg {
         mediacell_store::short_hash(format!("{stamps:?}").as_bytes())
     }
 
-    /// Has it decode a sample in its jail, as it would for a thumbnail. The sample is written into `scratch`, since
+    /// Has ffmpeg decode a sample in its jail, as it would for a thumbnail. The sample is written into `scratch`, since
     /// Landlock treats a file in memory differently.
     pub async fn check(name: &Path, supervisor: &Supervisor, scratch: &Path) -> Result<(), FfmpegError> {
         let mut sample = tempfile::NamedTempFile::new_in(scratch)?;
@@ -125,7 +125,7 @@ impl Ffmpeg {
             group: worker.group.clone(),
             group_limits: worker.group_limits,
             memory_mb: worker.memory_mb,
-            // It decodes with two threads.
+            // ffmpeg decodes with two threads.
             cpu_time: worker.longest_call * 2,
             observer: Arc::clone(&worker.observer),
         }
@@ -157,10 +157,10 @@ impl Ffmpeg {
             let output = read_up_to(stdout, limit + 1).await?;
             if output.len() > limit { Err(FfmpegError::TooMuchOutput(limit)) } else { Ok(output) }
         };
-        let (output, complaints) = tokio::try_join!(output, read_up_to(stderr, STDERR_BYTES))?;
-        let complaints = String::from_utf8_lossy(&complaints).replace(&format!("{INPUT}: "), "");
-        if !complaints.is_empty() {
-            let text = &shorten(complaints.clone(), COMPLAINT_CHARACTERS);
+        let (output, messages) = tokio::try_join!(output, read_up_to(stderr, STDERR_BYTES))?;
+        let messages = String::from_utf8_lossy(&messages).replace(&format!("{INPUT}: "), "");
+        if !messages.is_empty() {
+            let text = &shorten(messages.clone(), MESSAGE_CHARACTERS);
             self.observer.observe(Event::Log { level: LogLevel::Debug, function: "stderr", text });
         }
         match process.wait().await? {
@@ -168,13 +168,13 @@ impl Ffmpeg {
             ProgramExit::GroupOutOfMemory => {
                 Err(FfmpegError::Failed("it passed its tenant's memory quota".into()))
             }
-            ProgramExit::Failed(status) => Err(FfmpegError::Failed(reason(status, &complaints))),
-            ProgramExit::Unavailable(status) => Err(io::Error::other(reason(status, &complaints)).into()),
+            ProgramExit::Failed(status) => Err(FfmpegError::Failed(reason(status, &messages))),
+            ProgramExit::Unavailable(status) => Err(io::Error::other(reason(status, &messages)).into()),
         }
     }
 }
 
-/// Closes the pipe afterwards, so that the writer cannot block on it.
+/// Reads up to `limit` bytes and then closes the pipe, so that the writer cannot block on it.
 async fn read_up_to(pipe: impl AsyncRead + Unpin, limit: usize) -> Result<Vec<u8>, FfmpegError> {
     let mut bytes = Vec::new();
     pipe.take(limit as u64).read_to_end(&mut bytes).await?;
@@ -188,17 +188,17 @@ fn output_limit(request: Request) -> usize {
     pixel_bytes.saturating_add(PNG_OVERHEAD_BYTES).min(WRITE_BYTES)
 }
 
-/// Returns ffmpeg's last complaint if it exited by itself, and otherwise how it was killed.
-fn reason(status: std::process::ExitStatus, complaints: &str) -> String {
-    let last_line = complaints.lines().last().filter(|_| status.code().is_some());
-    shorten(last_line.map_or_else(|| format!("it ended with {status}"), str::to_owned), COMPLAINT_CHARACTERS)
+/// Returns ffmpeg's last message if it exited by itself, and otherwise how it was killed.
+fn reason(status: std::process::ExitStatus, messages: &str) -> String {
+    let last_line = messages.lines().last().filter(|_| status.code().is_some());
+    shorten(last_line.map_or_else(|| format!("it ended with {status}"), str::to_owned), MESSAGE_CHARACTERS)
 }
 
-/// Only numbers come from the worker.
+/// Returns ffmpeg's arguments for a request. Only numbers come from the worker.
 fn arguments(request: Request) -> Vec<String> {
     let (start, output) = match request {
         Request::Frame(Frame { seconds, max_width, max_height }) => {
-            // Square pixels first. A small video is not enlarged.
+            // The pixels are made square first. A small video is not enlarged.
             let (width, height) = (format!("min({max_width}\\,iw)"), format!("min({max_height}\\,ih)"));
             let fit = format!("scale=iw*sar:ih,scale={width}:{height}:force_original_aspect_ratio=decrease");
             (

@@ -40,7 +40,7 @@ impl ClosedPaths {
         Self { all_but_own: Some((Arc::clone(roots), tenant.clone())), ..self }
     }
 
-    /// Whether a resolved path is closed.
+    /// Returns whether a resolved path is closed.
     pub fn contains(&self, path: &Path) -> bool {
         let is_foreign = |(roots, own): &(AllRoots, TenantName)| {
             roots.read().iter().any(|root| root.tenant != *own && files::is_within(path, &root.path))
@@ -62,7 +62,7 @@ pub struct Grants {
 }
 
 impl Grants {
-    /// `writes` says where the write grants lead, and how much they take.
+    /// Grants these paths. `writes` says where the write grants lead, and how much they take.
     pub fn new(read: &[PathBuf], write: &[PathBuf], writes: Writes, closed: ClosedPaths) -> Self {
         let read = resolve_all(read.iter().cloned());
         let resolved_write = resolve_all(write.iter().cloned());

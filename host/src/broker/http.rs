@@ -21,13 +21,13 @@ use self::transport::HttpResponse;
 use super::{Caller, Denial, MeteredBroker};
 use crate::meter::{Lease, Meter};
 
-/// In Base64 it still fits a message.
+/// A response of this size still fits a message in Base64.
 const RESPONSE_BYTES: usize = 12 << 20;
 const DEFAULT_TIMEOUT_SECS: u32 = 30;
 const MAX_REDIRECTS: usize = 5;
 const MAX_HEADERS: usize = 100;
 const HEADER_BYTES: usize = 16 * 1024;
-/// These frame the request, or say where it goes.
+/// Only the host sets these headers, which frame the request or say where it goes.
 const OWN_HEADERS: [HeaderName; 7] = [
     header::HOST,
     header::CONTENT_LENGTH,
@@ -46,12 +46,12 @@ struct Exchange {
     payload: Payload,
     follows_redirects: bool,
     response_bytes: usize,
-    /// What the answer counts against. An admin's download has only its limit.
+    /// The meter that the response counts against. An admin's download has only its size limit.
     meter: Option<Arc<Meter>>,
 }
 
 impl MeteredBroker {
-    /// The body of a successful GET.
+    /// Returns the body of a successful GET.
     pub(super) async fn http_get(&self, url: String, caller: &Caller) -> Result<Vec<u8>, Denial> {
         self.http_request(Request { url, ..Request::default() }, caller).await?.into_success()
     }
@@ -92,7 +92,9 @@ impl MeteredBroker {
 
 /// Fetches a file for an admin, from any host.
 pub async fn download(url: &str, limit: usize, timeout: Duration) -> Result<Vec<u8>, Denial> {
-    let (target, headers, payload) = (Target::parse(url)?, HeaderMap::new(), Payload::default());
+    let target = Target::parse(url)?;
+    let headers = HeaderMap::new();
+    let payload = Payload::default();
     let exchange = Exchange {
         method: Method::GET,
         target,
@@ -123,14 +125,15 @@ impl Exchange {
             };
             let next = self.target.join(&String::from_utf8_lossy(location.as_bytes()))?;
             if !next.has_origin_of(&self.target) {
-                // Any of the others may be a key.
+                // Any other header may hold a secret, which another origin must not get.
                 let harmless = [header::USER_AGENT, header::ACCEPT, header::CONTENT_TYPE];
                 let kept =
                     harmless.into_iter().filter_map(|name| Some((name.clone(), self.headers.remove(name)?)));
                 self.headers = kept.collect();
             }
             if answer.status.as_u16() <= 303 && self.method != Method::HEAD {
-                (self.method, self.payload) = (Method::GET, Payload::default());
+                self.method = Method::GET;
+                self.payload = Payload::default();
                 self.headers.remove(header::CONTENT_TYPE);
             }
             self.target = next;
@@ -151,7 +154,7 @@ impl HttpResponse {
         }
     }
 
-    /// With the memory that is reserved for it and its JSON.
+    /// Returns the response as a plugin gets it, with the memory that is reserved for it and its JSON.
     pub(super) fn into_response(self) -> (Response, Option<Lease>) {
         let Self { status, headers: received, body, room } = self;
         let mut headers = BTreeMap::<String, String>::new();

@@ -28,7 +28,7 @@ impl MeteredBroker {
             http::Request::NAME => {
                 let request = parse(name, &json)?;
                 drop(json);
-                // Its room was reserved as the answer arrived.
+                // The memory for the response was reserved as it arrived.
                 let (response, _room) = self.http_request(request, caller).await?.into_response();
                 serde_json::to_vec(&response).map_err(Denial::failed)
             }
@@ -75,7 +75,7 @@ impl MeteredBroker {
     }
 }
 
-/// The request of the service `name`. Nothing stands for `{}`.
+/// Parses the request of the service `name`. An empty request stands for `{}`.
 pub fn parse<'a, T: Deserialize<'a>>(name: &str, json: &'a [u8]) -> Result<T, Denial> {
     json::parse(if json.is_empty() { b"{}" } else { json }).map_err(|error| match error {
         ParseError::Exhausted(exhausted) => exhausted.into(),
@@ -83,7 +83,7 @@ pub fn parse<'a, T: Deserialize<'a>>(name: &str, json: &'a [u8]) -> Result<T, De
     })
 }
 
-/// A service's reply.
+/// Encodes a service's reply as JSON.
 pub fn reply(reply: &impl Serialize) -> Result<Vec<u8>, Denial> {
     serde_json::to_vec(reply).map_err(Denial::failed)
 }

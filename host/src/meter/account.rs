@@ -1,7 +1,7 @@
-//! What one piece of work has spent. It lies in its thread during a turn, so that any code can charge it.
+//! What one piece of work has spent. The account is thread-local during a turn, so that any code can charge it.
 //!
-//! Light work needs no leave: a party's threads bound it. Work turns heavy when it has built 2 MiB or its query has
-//! run for 25 ms, and then reserves all that it is likely to need in one step. Growing little by little would let
+//! Light work needs no reservation: a party's threads bound it. Work turns heavy when it has built 2 MiB or its query
+//! has run for 25 ms, and then reserves all that it is likely to need in one step. Growing little by little would let
 //! many hold a part each while none can finish.
 
 use std::cell::RefCell;
@@ -18,7 +18,7 @@ use super::memory::{Lease, Purpose};
 use crate::error::{Code, Error, Result};
 
 const LIGHT_BYTES: usize = 2 * MIB;
-/// Enough for the largest page of a list, or the largest tree of JSON.
+/// Heavy work reserves this much, which is enough for the largest page of a list or the largest tree of JSON.
 pub const HEAVY_BYTES: usize = 24 * MIB;
 /// SQLite's memory cannot be counted, but it grows only as quickly as a query reads.
 const LIGHT_QUERY: Duration = Duration::from_millis(25);
@@ -52,7 +52,7 @@ pub struct Account {
 #[derive(Clone, Copy, PartialEq)]
 enum OnShortage {
     Block,
-    /// For a query that can start over, and so can wait without a thread.
+    /// The charge fails at once. This is for a query that can start over, and so can wait without a thread.
     Fail,
     Overdraw,
 }
@@ -60,7 +60,7 @@ enum OnShortage {
 struct Query {
     deadline: Instant,
     next_check: Instant,
-    /// The thread's CPU time when it began.
+    /// The thread's CPU time when the query began.
     began: Duration,
     stop: Option<Stop>,
 }
@@ -87,7 +87,7 @@ impl Account {
         }
     }
 
-    /// Cancelling it interrupts the work's query.
+    /// Returns the token whose cancellation interrupts the work's query.
     pub fn abandoned(&self) -> CancellationToken {
         self.abandoned.clone()
     }
@@ -102,7 +102,7 @@ impl Account {
 
     /// Runs one turn with this account in the thread. Afterwards it holds just what was charged.
     pub fn enter<T>(mut self, booking: Booking, turn: impl FnOnce() -> T) -> (T, Self) {
-        /// A thread that has met a panic is used again.
+        /// Clears the thread's account even after a panic, since the thread is used again.
         struct Leave;
         impl Drop for Leave {
             fn drop(&mut self) {
@@ -161,7 +161,7 @@ impl Account {
         is_stopped
     }
 
-    /// Also makes the query pause if its party is past its share of the cores.
+    /// Fails if the query must end, and pauses it while its party is past its share of the cores.
     fn check_query(&mut self, deadline: Instant, began: Duration) -> Result<(), Stop> {
         let cpu_time = cpu::thread_time();
         if cpu_time > began + LIGHT_QUERY && self.lease.bytes() < HEAVY_BYTES {
@@ -196,7 +196,7 @@ impl From<Stop> for Error {
     }
 }
 
-/// Whether this thread is running a party's turn.
+/// Returns whether this thread is running a party's turn.
 pub fn is_open() -> bool {
     with_account(|_| ()).is_some()
 }
@@ -216,7 +216,7 @@ pub fn lease(bytes: usize) -> Option<Lease> {
     with_account(|account| account.lease.budget().lease(bytes))
 }
 
-/// Whether the current query should end. It must be asked every few milliseconds, and may pause the thread.
+/// Returns whether the current query should end. It must be asked every few milliseconds, and may pause the thread.
 pub fn is_interrupted() -> bool {
     with_account(Account::is_interrupted).unwrap_or(false)
 }
@@ -231,7 +231,8 @@ pub fn interruptible<T>(read: impl FnOnce() -> Result<T>) -> Result<T> {
     watch(read)?
 }
 
-/// The same for a read that can be repeated. If it turns heavy while others are, it waits without a thread.
+/// Does what [`interruptible`] does, for a read that can be repeated. If the read turns heavy while others are, it
+/// waits without a thread.
 pub async fn query<T>(read: impl Fn() -> Result<T>) -> Result<T> {
     let Some((budget, charged)) = with_account(|account| (account.lease.budget(), account.charged)) else {
         return read();

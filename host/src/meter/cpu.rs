@@ -21,7 +21,7 @@ const BURST: Duration = Duration::from_millis(250);
 /// A party counts as being at work for this long after its last turn.
 const ACTIVE: Duration = Duration::from_secs(2);
 /// The turn in a lane may be blocked, so the next starts without one after this long.
-const LANE_PATIENCE: Duration = Duration::from_millis(100);
+const LANE_TIMEOUT: Duration = Duration::from_millis(100);
 /// What a turn costs beside its own thread: the listener's work, and the switches between threads.
 const OVERHEAD: Duration = Duration::from_micros(100);
 /// What a listener spends on a large body, most of it in the kernel's copies and page faults.
@@ -31,7 +31,7 @@ const PER_RECEIVED_BYTE: Duration = Duration::from_nanos(3);
 pub enum Throttle {
     Never,
     Always,
-    /// While an admin or another tenant than this one is at work.
+    /// The party is throttled while an admin or another tenant than this one is at work.
     BesideOthers(TenantName),
 }
 
@@ -92,7 +92,7 @@ impl CpuShare {
     }
 
     async fn lane(&self) -> Option<OwnedSemaphorePermit> {
-        tokio::time::timeout(LANE_PATIENCE, Arc::clone(&self.lanes).acquire_owned()).await.ok()?.ok()
+        tokio::time::timeout(LANE_TIMEOUT, Arc::clone(&self.lanes).acquire_owned()).await.ok()?.ok()
     }
 
     /// Books what a listener has spent on receiving `bytes`, and returns how long to wait before it reads on.
@@ -128,7 +128,7 @@ impl CpuShare {
         start - now
     }
 
-    /// The wall time in which the party's share yields this much CPU time.
+    /// Returns the wall time in which the party's share yields this much CPU time.
     fn stretch(&self, cpu_time: Duration) -> Duration {
         cpu_time * PARTS / self.cores
     }
@@ -149,7 +149,7 @@ impl Activity {
     }
 }
 
-/// The CPU time that this thread has used since it started.
+/// Returns the CPU time that this thread has used since it started.
 pub fn thread_time() -> Duration {
     clock_gettime(ClockId::ThreadCPUTime).try_into().unwrap_or_default()
 }

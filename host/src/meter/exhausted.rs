@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::error::{Code, Error};
 
-/// Most of what holds a budget is over by then.
+/// Most work that holds a budget is over after this long.
 const RETRY_AFTER: Duration = Duration::from_secs(2);
 
 /// A budget that is used up. `party` says whose, as in "the tenant's requests".

@@ -1,4 +1,4 @@
-//! What glibc's allocator can be asked. With another C library, these do nothing.
+//! Tunes and queries glibc's allocator. With another C library, these functions do nothing.
 
 /// Makes resident memory follow what is allocated, which is what the meters bound.
 ///
@@ -15,7 +15,7 @@ pub fn return_large_blocks() {
     }
 }
 
-/// glibc keeps freed memory in each thread's arena until it is told otherwise.
+/// Gives freed memory back to the system. glibc otherwise keeps it in each thread's arena.
 #[cfg_attr(target_env = "gnu", expect(unsafe_code, reason = "libc has no safe wrapper"))]
 pub fn trim() {
     #[cfg(target_env = "gnu")]
@@ -25,12 +25,13 @@ pub fn trim() {
     }
 }
 
-/// The bytes that are allocated. Resident memory also has the gaps between them, and so hides a slow leak.
+/// Returns the bytes that are allocated. Resident memory also has the gaps between them, and so hides a slow leak.
 #[cfg_attr(target_env = "gnu", expect(unsafe_code, reason = "libc has no safe wrapper"))]
 pub fn in_use() -> i64 {
     #[cfg(target_env = "gnu")]
     {
-        // SAFETY: as above. Its successor with wider fields needs glibc 2.33.
+        // SAFETY: it takes no pointer, and may be called from any thread. Its successor with wider fields needs glibc
+        // 2.33.
         let libc::mallinfo { uordblks, hblkhd, .. } = unsafe { libc::mallinfo() };
         i64::from(uordblks.cast_unsigned()) + i64::from(hblkhd.cast_unsigned())
     }

@@ -18,9 +18,10 @@ use super::Exhausted;
 
 /// How long work waits for memory before it is refused.
 const TIMEOUT: Duration = Duration::from_secs(3);
-/// Only the first in a queue looks, so that freeing memory needs to wake nobody.
+/// The first waiter in a queue polls this often, so that freeing memory needs to wake nobody.
 const POLL: Duration = Duration::from_millis(4);
-/// More are refused at once. The body of each may be piling up in its connection meanwhile.
+/// Past this many waiting buffers, more are refused at once. The body of each may be piling up in its connection
+/// meanwhile.
 const WAITING_BUFFERS: usize = 32;
 /// A party may have this much even while others have used up the budget for all.
 const GUARANTEED_BYTES: usize = 2 * MIB;
@@ -32,14 +33,14 @@ pub struct Total {
 }
 
 pub struct Budget {
-    /// Whose it is, for messages.
+    /// Whose budget it is, for messages.
     pub party: &'static str,
     limit: usize,
     used: AtomicUsize,
     total: Arc<Total>,
-    /// Held from finding room until it is taken.
+    /// This lock is held from finding room until the room is taken.
     taking: Mutex<()>,
-    /// One for each [`Purpose`], so that a buffer which does not fit holds up no work.
+    /// There is one queue for each [`Purpose`], so that a buffer which does not fit holds up no work.
     queues: [tokio::sync::Mutex<()>; 2],
     overdrawn_queue: tokio::sync::Mutex<()>,
     waiting_buffers: Semaphore,
@@ -48,9 +49,9 @@ pub struct Budget {
 /// What memory is wanted for.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Purpose {
-    /// For what a client sends or is sent, at its own pace.
+    /// The memory holds what a client sends or is sent, at the client's own pace.
     Buffer,
-    /// For what is built during a turn.
+    /// The memory holds what is built during a turn.
     Work,
 }
 
@@ -122,7 +123,7 @@ impl Budget {
         if own > GUARANTEED_BYTES { Ok(()) } else { self.check(0, own, Purpose::Work) }
     }
 
-    /// Whether there is room for `more` bytes for a caller who holds `own`.
+    /// Fails unless there is room for `more` bytes for a caller who holds `own`.
     pub fn check(&self, more: usize, own: usize, purpose: Purpose) -> Result<(), Exhausted> {
         let used = self.used.load(Relaxed);
         let limit = if purpose == Purpose::Buffer { self.limit / 2 } else { self.limit };
@@ -142,7 +143,6 @@ impl Budget {
 }
 
 impl Lease {
-    /// How much it holds.
     pub fn bytes(&self) -> usize {
         self.bytes
     }
@@ -168,7 +168,7 @@ impl Lease {
             .await
     }
 
-    /// Lasts for as long as any slice of `bytes` does.
+    /// Ties the lease to `bytes`, so that it lasts for as long as any slice of them does.
     pub fn attach(self, bytes: Bytes) -> Bytes {
         Bytes::from_owner(Leased { bytes, _lease: self })
     }

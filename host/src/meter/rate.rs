@@ -1,15 +1,15 @@
-//! How often something may happen.
+//! Rate limits.
 
 use std::time::{Duration, Instant};
 
-/// Each use books its share of a period, and no more than one period can be booked ahead.
+/// A rate limiter. Each use books its share of a period, and no more than one period can be booked ahead.
 #[derive(Default)]
 pub struct Bucket {
     booked_until: Option<Instant>,
 }
 
 impl Bucket {
-    /// Whether one more use fits `count` in each `period`, where 0 is no limit.
+    /// Counts one use if it fits `count` in each `period`, and returns whether it did. A count of 0 is no limit.
     pub fn take(&mut self, count: u32, period: Duration, now: Instant) -> bool {
         let Some(share) = period.checked_div(count) else { return true };
         let until = self.booked_until.map_or(now, |booked| booked.max(now)) + share;
@@ -20,7 +20,7 @@ impl Bucket {
         fits
     }
 
-    /// Whether it is as good as new.
+    /// Returns whether no earlier use still counts.
     pub fn is_full(&self, now: Instant) -> bool {
         self.booked_until.is_none_or(|booked| booked <= now)
     }
@@ -32,7 +32,8 @@ mod tests {
 
     #[test]
     fn a_burst_passes_and_then_only_the_rate() {
-        let (mut bucket, start) = (Bucket::default(), Instant::now());
+        let mut bucket = Bucket::default();
+        let start = Instant::now();
         let mut passed = |rate, after_ms| {
             (0..100)
                 .filter(|_| {

@@ -14,7 +14,7 @@ use super::{Meter, OPEN_REQUESTS, max_transfers};
 
 const THREADS: usize = 16;
 const ANONYMOUS_THREADS: usize = 4;
-/// A tokio runtime has up to 512.
+/// This stays below the 512 blocking threads that a tokio runtime may have.
 const ALL_THREADS: usize = 384;
 const TOKEN_LOOKUPS: usize = 8;
 
@@ -30,7 +30,8 @@ pub struct Meters {
     token_lookups: Semaphore,
 }
 
-/// A request may wait for a plugin, and that for a host function, so the two cannot share their threads.
+/// A tenant's two meters. A request may wait for a plugin, and the plugin for a host function, so the two cannot share
+/// their threads.
 #[derive(Clone)]
 struct TenantMeters {
     requests: Arc<Meter>,
@@ -59,22 +60,22 @@ impl Default for Meters {
 }
 
 impl Meters {
-    /// For admins, whichever tenant they act on. It shares nothing with the others.
+    /// Returns the meter for admins, whichever tenant they act on. It shares no threads or memory with the others.
     pub fn of_admins(&self) -> Arc<Meter> {
         Arc::clone(&self.admins)
     }
 
-    /// For all clients without a token.
+    /// Returns the meter that all clients without a token share.
     pub fn of_anonymous(&self) -> Arc<Meter> {
         Arc::clone(&self.anonymous)
     }
 
-    /// For the requests of a tenant's users and tokens.
+    /// Returns the meter for the requests of a tenant's users and tokens.
     pub fn of_requests(&self, tenant: &TenantName) -> Arc<Meter> {
         self.of_tenant(tenant).requests
     }
 
-    /// For the host functions and replies of a tenant's plugins.
+    /// Returns the meter for the host functions and replies of a tenant's plugins.
     pub fn of_plugins(&self, tenant: &TenantName) -> Arc<Meter> {
         self.of_tenant(tenant).plugins
     }
@@ -84,7 +85,7 @@ impl Meters {
         self.tenants.lock().remove(tenant);
     }
 
-    /// A thread on which to look a token up, which comes before its party is known.
+    /// Waits for a permit to look a token up, which happens before the caller's party is known.
     pub async fn token_lookup(&self) -> Option<SemaphorePermit<'_>> {
         self.token_lookups.acquire().await.ok()
     }

@@ -4,7 +4,7 @@ use std::io;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
 
-/// One count for the process, since all its threads draw on the same supply.
+/// The whole process has one count, since all its threads draw on the same supply.
 static SHORTAGES: AtomicU64 = AtomicU64::new(0);
 
 /// Tells whether a shortage has been noted since it was made.
@@ -17,24 +17,24 @@ pub fn note(error: &io::Error) {
     }
 }
 
-/// Whether the same may well work later.
+/// Returns whether `error` is a shortage, so that the same call may well work later.
 pub fn is_shortage(error: &io::Error) -> bool {
     matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE | libc::ENOMEM | libc::EAGAIN))
 }
 
-/// How many descriptors the process may have open.
+/// Returns how many descriptors the process may have open.
 pub fn descriptor_limit() -> usize {
     let limit = rustix::process::getrlimit(rustix::process::Resource::Nofile).current;
     limit.and_then(|it| usize::try_from(it).ok()).unwrap_or(usize::MAX)
 }
 
 impl ShortageGuard {
-    /// Earlier shortages do not count.
+    /// Starts to watch for shortages. Earlier ones do not count.
     pub fn new() -> Self {
         Self(SHORTAGES.load(SeqCst))
     }
 
-    /// Whether one has been noted since.
+    /// Returns whether a shortage has been noted since the guard was made.
     pub fn saw_any(&self) -> bool {
         SHORTAGES.load(SeqCst) != self.0
     }

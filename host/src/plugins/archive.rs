@@ -16,18 +16,19 @@ use super::package::{Broken, Build, MAX_NAMED_BYTES, Origin};
 use super::signature;
 use crate::config::toml_file::{self, TomlFile};
 
-/// The ending of a package's name.
+/// The file extension of a package.
 pub const EXTENSION: &str = "mcplugin";
-/// Of a package, packed or unpacked.
+/// The largest size of a package, packed or unpacked.
 pub const MAX_BYTES: usize = 128 * MIB;
 const MAX_ENTRIES: usize = 1000;
-/// Of one entry's headers. The tar reader keeps long names and extended attributes in memory, whatever their size.
+/// The largest size of one entry's headers. The tar reader keeps long names and extended attributes in memory, whatever
+/// their size.
 const HEADER_BYTES: u64 = 64 * 1024;
 
 /// A package's regular files. Those that were not wanted, or did not fit, have no content.
 type Files = HashMap<PathBuf, Option<Bytes>>;
 
-/// Unpacks no more than it is allowed to.
+/// A gzip reader that fails past the limits on a package's size and an entry's headers.
 struct Unpacker<'a> {
     gzip: GzDecoder<&'a [u8]>,
     unpacked: u64,
@@ -36,7 +37,7 @@ struct Unpacker<'a> {
 }
 
 impl Build {
-    /// The same files give the same bytes.
+    /// Writes the build as a package. The same files give the same bytes.
     pub fn pack(&self) -> io::Result<Vec<u8>> {
         let mut archive = tar::Builder::new(GzEncoder::new(Vec::new(), Compression::best()));
         for (name, bytes) in &self.files {
@@ -76,7 +77,8 @@ impl Read for Unpacker<'_> {
     }
 }
 
-/// The manifest may come last, so one pass finds it and a second the files that it names.
+/// Reads the manifest, the signature and the named files. The manifest may come last, so one pass finds it and a second
+/// the files that it names.
 fn named_files(package: &[u8]) -> io::Result<Files> {
     let path = Path::new(manifest::FILE_NAME);
     let mut wanted = HashSet::from([path.to_owned(), signature::FILE_NAME.into()]);
@@ -130,7 +132,7 @@ fn too_large() -> io::Error {
     io::Error::other(format!("it unpacks to more than {} MiB", MAX_BYTES / MIB))
 }
 
-/// Without `./`, and refused if it leaves the folder.
+/// Returns a path without `./`, and fails if it leaves the folder.
 fn plain(path: &Path) -> io::Result<PathBuf> {
     let check = |part| match part {
         Component::Normal(_) => Ok(part),

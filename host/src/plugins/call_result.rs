@@ -34,7 +34,7 @@ pub struct Failure {
     pub retry_after_secs: Option<u32>,
 }
 
-/// What tells a failure from any other reply.
+/// The field that tells a failure from any other reply.
 #[derive(Deserialize)]
 struct Envelope {
     error: Option<IgnoredAny>,
@@ -43,13 +43,13 @@ struct Envelope {
 /// Why a call has no reply.
 #[derive(Debug, thiserror::Error)]
 pub enum PluginError {
-    /// The plugin is well, and could not do this one thing.
+    /// The plugin is healthy, and could not do this one thing.
     #[error("{0}")]
     Refused(Failure),
-    /// It trapped, crashed, passed a limit or replied badly.
+    /// The plugin trapped, crashed, passed a limit or replied badly.
     #[error(transparent)]
     Fault(Fault),
-    /// No worker ran it, through no fault of the call's.
+    /// No worker ran the call, through no fault of the call's.
     #[error("{0}")]
     Unavailable(String),
     /// The plugin was disabled, or its breaker tripped.
@@ -58,7 +58,7 @@ pub enum PluginError {
 }
 
 impl PluginError {
-    /// The problem that it is for an item.
+    /// Returns the kind of problem that an item shows for this error.
     pub fn kind(&self) -> ProblemKind {
         match self {
             Self::Refused(Failure { kind: FailureKind::TooLarge, .. }) => ProblemKind::TooLarge,
@@ -78,7 +78,7 @@ impl PluginError {
         }
     }
 
-    /// Whether the fault lay with neither the request nor the plugin, so that another try may work.
+    /// Returns whether the fault lay with neither the request nor the plugin, so that another try may work.
     pub fn is_transient(&self) -> bool {
         matches!(
             self,
@@ -86,7 +86,7 @@ impl PluginError {
         )
     }
 
-    /// How long the plugin asks to be left alone.
+    /// Returns how long the plugin asks to be left alone.
     pub fn retry_after(&self) -> Option<Duration> {
         let Self::Refused(failure) = self else { return None };
         failure.retry_after_secs.map(|seconds| Duration::from_secs(seconds.into()))
@@ -122,7 +122,7 @@ impl From<CallError> for PluginError {
     }
 }
 
-/// The outer error is a reply that breaks the contract; the inner one is a clean failure.
+/// Reads a reply. The outer error is a reply that breaks the contract; the inner one is a clean failure.
 fn read<T>(
     Reply { result, output }: Reply,
     check: impl FnOnce(&str, Bytes) -> Result<T, String>,

@@ -2,11 +2,11 @@
 
 use crate::json::{self, Member, Object};
 
-/// Enough to see what kind of body it was. A route's caller did not send it for the tenant's owner to read.
+/// This is enough to see what kind of body it was. A route's caller did not send it for the tenant's owner to read.
 const BODY_CHARACTERS: usize = 1000;
 const REQUEST_BYTES: usize = 256 * 1024;
 
-/// The request without its password, with only the start of a body, and without the fields that do not fit.
+/// Returns the request without its password, with only the start of a body, and without the fields that do not fit.
 pub fn abridge(request: &[u8]) -> Option<Object> {
     let members = json::members(str::from_utf8(request).ok()?).ok()?;
     let mut kept = Vec::new();
@@ -14,7 +14,7 @@ pub fn abridge(request: &[u8]) -> Option<Object> {
     for member @ Member { key, value } in members {
         let value = match member.escaped_name() {
             "password" => r#""(left out)""#.into(),
-            // The number is a multiple of four, so Base64 stays whole.
+            // `BODY_CHARACTERS` is a multiple of four, so Base64 stays whole.
             "body" | "body_base64" => {
                 let body = json::parse_stored(value.get()).unwrap_or_default();
                 serde_json::to_string(&crate::text::shorten(body, BODY_CHARACTERS)).ok()?

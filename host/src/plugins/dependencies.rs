@@ -34,7 +34,8 @@ pub fn next_wave(pending: &mut Vec<Build>, loaded: &Loaded) -> Vec<(Build, Resul
     wave
 }
 
-/// A plugin whose breaker has tripped still counts, so that one bad day does not spread.
+/// Fails unless a dependency is met. A plugin whose breaker has tripped still counts, so that its failure does not
+/// spread.
 fn check(Dependency { name, versions, .. }: &Dependency, loaded: &Loaded) -> Result<(), String> {
     let report = loaded.report(name);
     let fault = match (&report, loaded.package(name).map(|it| &it.manifest.plugin.version), versions) {
@@ -48,7 +49,7 @@ fn check(Dependency { name, versions, .. }: &Dependency, loaded: &Loaded) -> Res
     Err(format!("the plugin needs its dependency {name} {fault}"))
 }
 
-/// The shortest way from a plugin back to itself.
+/// Returns the shortest chain of dependencies from a plugin back to itself.
 fn cycle<'a>(start: &'a str, waiting: &Waiting<'a>) -> Option<Vec<&'a str>> {
     let mut needed_by = HashMap::new();
     let mut queue = VecDeque::from([start]);

@@ -1,4 +1,4 @@
-//! Finds the plugins. Of one name, an installed one hides a found one, and either a bundled one.
+//! Finds the plugins. Where names clash, an installed plugin hides a found one, and either hides a bundled one.
 
 use std::collections::HashMap;
 use std::io::ErrorKind;
@@ -18,7 +18,8 @@ use crate::error::{Code, Error};
 use crate::files;
 use crate::text::printable;
 
-/// Of the installed plugins, which each load of a tenant's reads. Their earlier versions may take as much again.
+/// The limits on installed plugins, since each tenant's load reads them all. Their earlier versions may take as much
+/// again.
 const MAX_INSTALLED: usize = 500;
 const MAX_INSTALLED_BYTES: u64 = 2048 * MIB as u64;
 
@@ -56,7 +57,7 @@ static BUNDLED: &[Bundled] = bundled![
 /// The plugins that were found, inside the binary and on disk.
 #[derive(Default)]
 pub struct Discovered {
-    /// Each has a name of its own.
+    /// The readable plugins. No two have the same name.
     pub builds: Vec<Build>,
     /// A report of each plugin that could not be read.
     pub broken: Vec<Report>,
@@ -102,7 +103,6 @@ impl Discovered {
         Ok(discovered)
     }
 
-    /// The build of this name.
     pub fn build(&self, name: &str) -> Option<&Build> {
         self.builds.iter().find(|build| build.package.name() == name)
     }
@@ -174,8 +174,8 @@ fn size_of_folder(folder: PathBuf) -> u64 {
     bytes
 }
 
-/// Any tenant's owner can start a load. So that the host holds one plugin's files at a time, however many plugins and
-/// loads there are, they take turns and let go of the bytes.
+/// Reads a plugin, and keeps only its package. Any tenant's owner can start a load, so loads take turns here: the host
+/// holds one plugin's files at a time, however many plugins and loads there are.
 fn read_package(folder: &Path, origin: &Origin) -> Result<Build, Broken> {
     static READING: Mutex<()> = Mutex::new(());
     let _turn = READING.lock();

@@ -17,8 +17,8 @@ use crate::text::is_identifier;
 pub const LOOKUP_TASK: &str = "lookup";
 const MAX_ENTRIES: usize = 1000;
 const MAX_TASKS: usize = 100;
-/// They are kept for as long as the plugin runs, and each file is held against all of them.
-const MAX_ENDINGS_AND_MIME_TYPES: usize = 10_000;
+/// These are kept for as long as the plugin runs, and each file is compared with all of them.
+const MAX_EXTENSIONS_AND_MIME_TYPES: usize = 10_000;
 const MAX_WORD_BYTES: usize = 255;
 
 /// The bundled plugins' replies with their default settings, by plugin and function. A test compares them with the modules'.
@@ -26,9 +26,9 @@ const RECORDED: &str = include_str!("../../bundled/exports.json");
 
 /// Where a plugin's lists come from.
 pub enum Source<'a> {
-    /// Its workers are asked, each time within `timeout`.
+    /// The plugin's workers are asked, each time within `timeout`.
     Running { workers: &'a Workers, meter: &'a Meter, timeout: Duration },
-    /// They are on record, so that this bundled plugin need not be compiled yet.
+    /// The lists are on record, so that this bundled plugin need not be compiled yet.
     Recorded { plugin: &'a str },
 }
 
@@ -37,26 +37,24 @@ pub enum Source<'a> {
 pub struct Exports {
     /// The media types that it defines.
     pub media_types: Vec<MediaType>,
-    /// Those that it reads metadata from.
+    /// The media types that it reads metadata from.
     pub extracts: Wanted,
-    /// Those that it makes thumbnails of.
+    /// The media types that it makes thumbnails of.
     pub thumbnails: Wanted,
-    /// Those that it looks up.
+    /// The media types that it looks up.
     pub looks_up: Wanted,
     /// The events that it handles.
     pub events: Wanted,
-    /// Its themes.
     pub themes: Vec<Theme>,
-    /// Its tasks.
     pub tasks: Vec<Task>,
 }
 
-/// Names, or `*` among them for all.
+/// A list of names, in which `*` stands for all.
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct Wanted(pub Vec<String>);
 
 impl Wanted {
-    /// Whether it covers this name.
+    /// Returns whether the list has this name or `*`.
     pub fn includes(&self, name: &str) -> bool {
         self.0.iter().any(|offered| offered == name || offered == "*")
     }
@@ -90,12 +88,14 @@ impl Exports {
         }
         let words: usize =
             exports.media_types.iter().map(|it| it.extensions.len() + it.mime_types.len()).sum();
-        if words > MAX_ENDINGS_AND_MIME_TYPES {
+        if words > MAX_EXTENSIONS_AND_MIME_TYPES {
             return Err(format!(
-                "supported_media_types lists more than {MAX_ENDINGS_AND_MIME_TYPES} extensions and MIME types"
+                "supported_media_types lists more than {MAX_EXTENSIONS_AND_MIME_TYPES} extensions and MIME types"
             ));
         }
-        exports.tasks.extend(kinds.contains(&Kind::MetadataProvider).then(lookup_task));
+        if kinds.contains(&Kind::MetadataProvider) {
+            exports.tasks.push(lookup_task());
+        }
         exports.media_types.iter_mut().try_for_each(normalise)?;
         check_ids("get_themes", exports.themes.iter().map(|theme| &theme.id))?;
         check_ids("list_tasks", exports.tasks.iter().map(|task| &task.id))?;
@@ -106,7 +106,7 @@ impl Exports {
     }
 }
 
-/// It also runs after each scan. The interval makes up for an outage.
+/// Returns a metadata provider's task. The task also runs after each scan, and its interval makes up for an outage.
 fn lookup_task() -> Task {
     Task {
         id: LOOKUP_TASK.into(),
@@ -116,7 +116,7 @@ fn lookup_task() -> Task {
     }
 }
 
-/// These go into routes and file names.
+/// Fails unless the ids are unique identifiers, since they go into routes and file names.
 fn check_ids<'a>(function: &str, mut ids: impl Iterator<Item = &'a String>) -> Result<(), String> {
     let mut seen = std::collections::HashSet::new();
     match ids.find(|id| !is_identifier(id) || !seen.insert(*id)) {
@@ -160,7 +160,8 @@ fn read_list<T: DeserializeOwned>(function: &str, reply: &[u8]) -> Result<Vec<T>
     }
 }
 
-/// These words end up on items, so they must be plain.
+/// Lower-cases a media type's extensions and MIME types. Fails unless all its words are plain, since they end up on
+/// items.
 fn normalise(MediaType { id, category, extensions, mime_types, .. }: &mut MediaType) -> Result<(), String> {
     for word in extensions.iter_mut().chain(mime_types.iter_mut()) {
         *word = word.trim_start_matches('.').to_lowercase();

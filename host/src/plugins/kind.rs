@@ -6,21 +6,21 @@ macro_rules! kinds {
     ($($kind:ident: [$($function:literal),*], $permission:literal;)*) => {
         /// What a plugin does.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum, strum::Display, strum::EnumString)]
-#[serde(rename_all = "snake_case")]
-#[strum(serialize_all = "snake_case")]
+        #[serde(rename_all = "snake_case")]
+        #[strum(serialize_all = "snake_case")]
         #[value(rename_all = "snake_case")]
         pub enum Kind { $(#[doc = $permission] $kind,)* }
 
         impl Kind {
-            /// Every kind.
+            /// Every kind, in the order of the table below.
             pub const ALL: &[Self] = &[$(Self::$kind),*];
 
-            /// What a module of this kind must export.
+            /// Returns the functions that a module of this kind must export.
             pub fn functions(self) -> &'static [&'static str] {
                 match self { $(Self::$kind => &[$($function),*],)* }
             }
 
-            /// What enabling such a plugin allows, in plain words.
+            /// Returns what enabling such a plugin allows, in plain words.
             pub fn permission(self) -> &'static str {
                 match self { $(Self::$kind => $permission,)* }
             }
@@ -45,7 +45,7 @@ kinds! {
 }
 
 impl Kind {
-    /// Whether items hold what such a plugin says.
+    /// Returns whether the replies of such a plugin are stored on items.
     pub fn contributes(self) -> bool {
         matches!(
             self,

@@ -7,17 +7,18 @@ use serde_json::{Map, Value, json};
 use super::{Package, Settings, TenantContext};
 use crate::config::{Config, Quotas};
 
-/// What a plugin was started with. While they stay the same, it can go on running.
+/// What a plugin was started with. While the key stays the same, the plugin can go on running.
 #[derive(PartialEq)]
 pub struct LaunchKey {
-    /// A hash of its files and settings.
+    /// A hash of the plugin's files and settings.
     pub build: String,
-    /// Without the secret ones.
+    /// The settings that are not secret.
     pub open_settings: Map<String, Value>,
     quotas: Quotas,
     config: Generation,
 }
 
+/// A configuration that is compared by identity, so that each reload counts as a change.
 struct Generation(Arc<Config>);
 
 impl LaunchKey {

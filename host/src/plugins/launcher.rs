@@ -301,7 +301,8 @@ impl Launcher {
     }
 }
 
-/// The readers get ffmpeg even while it is not installed, so that installing it changes only videos.
+/// Returns whether a plugin may run ffmpeg. The readers get ffmpeg even while it is not installed, so that installing
+/// it changes only videos.
 fn gets_ffmpeg(package: &Package, config: &Config) -> bool {
     package.origin == Origin::Builtin && !config.video.ffmpeg.as_os_str().is_empty()
 }

@@ -12,18 +12,18 @@ use super::{BUILTIN, Kind, Package, Plugin, Report, Settings, State};
 /// A tenant's plugins at one moment. A change makes another, which shares those that it does not touch.
 #[derive(Default)]
 pub struct Loaded {
-    /// In the order in which pipelines ask them. The built-in readers are always among them.
+    /// The started plugins, in the order in which pipelines ask them. The built-in readers are always among them.
     pub(super) running: Vec<Arc<Plugin>>,
-    /// The disabled, the rejected, and those that tripped before this load.
+    /// The plugins that are disabled, rejected, or tripped before this load.
     pub(super) others: Vec<Report>,
-    /// Of every plugin whose files could be read.
+    /// The package and the settings of every plugin whose files could be read.
     pub(super) packages: BTreeMap<String, (Arc<Package>, Settings)>,
     /// For each plugin that runs an earlier build, the report of the one that was refused.
     pub(super) refused: BTreeMap<String, Report>,
 }
 
 impl Loaded {
-    /// Every plugin, by name.
+    /// Returns a report of every plugin, sorted by name.
     pub fn reports(&self) -> Vec<Report> {
         let running = self.running.iter().map(|plugin| self.report_of_running(plugin));
         let mut reports: Vec<_> = running.chain(self.others.clone()).collect();
@@ -31,7 +31,7 @@ impl Loaded {
         reports
     }
 
-    /// The plugin of this name. Of two, the one that could be read.
+    /// Returns the report of a plugin. If two have the name, it is the one that could be read.
     pub fn report(&self, name: &str) -> Option<Report> {
         let running = self.running(name).map(|plugin| self.report_of_running(plugin));
         running.or_else(|| self.others.iter().find(|plugin| plugin.id == name).cloned())
@@ -45,37 +45,36 @@ impl Loaded {
         report
     }
 
-    /// All that have been started, in order.
+    /// Returns all started plugins, tripped ones included, in the order in which they are asked.
     pub fn all_running(&self) -> &[Arc<Plugin>] {
         &self.running
     }
 
-    /// The plugin of this name, if it has been started.
+    /// Returns the plugin of this name, if it has been started.
     pub fn running(&self, name: &str) -> Option<&Arc<Plugin>> {
         self.running.iter().find(|plugin| plugin.name() == name)
     }
 
-    /// Those of a kind that take calls, in order.
+    /// Returns the plugins of a kind that take calls, in the order in which they are asked.
     pub fn of_kind(&self, kind: Kind) -> impl Iterator<Item = &Arc<Plugin>> {
         self.running.iter().filter(move |plugin| plugin.is(kind) && !plugin.is_tripped())
     }
 
-    /// The package of the plugin of this name.
     pub fn package(&self, name: &str) -> Option<&Arc<Package>> {
         self.packages.get(name).map(|(package, _)| package)
     }
 
-    /// The settings of the plugin of this name.
     pub fn settings(&self, name: &str) -> Option<&Settings> {
         self.packages.get(name).map(|(_, settings)| settings)
     }
 
-    /// What the plugin of this name asks for, as a tenant's approval is stored.
+    /// Returns the permissions that a plugin asks for, in the form in which a tenant's approval is stored.
     pub fn permissions(&self, name: &str) -> Value {
         json!(self.package(name).map(|package| Permissions::of(&package.manifest)).unwrap_or_default())
     }
 
-    /// The names of all that are not disabled and may be of a `wanted` kind, in the order in which they are asked.
+    /// Returns the names of the plugins that are not disabled and may be of a `wanted` kind, in the order in which they
+    /// are asked.
     pub fn order(&self, wanted: impl Fn(Kind) -> bool) -> Vec<String> {
         let mut reports = self.reports();
         reports.dedup_by(|later, earlier| later.id == earlier.id);

@@ -1,4 +1,4 @@
-//! Brings a tenant's plugins in line with the files and its choices. A failure rejects that plugin and those that
+//! Brings a tenant's plugins in line with the files and its overrides. A failure rejects that plugin and those that
 //! depend on it, unless an earlier build runs or was kept, which then stands in.
 
 use std::collections::BTreeMap;
@@ -19,13 +19,13 @@ use crate::text::{nearest, printable};
 
 /// Which running plugins a load touches. One that starts anew has its circuit breaker closed.
 pub enum Scope {
-    /// Those whose files or terms have changed.
+    /// The plugins whose files or launch key have changed start anew.
     Changed,
-    /// All start anew.
+    /// All plugins start anew.
     All,
-    /// This one starts anew, and no other's files are looked at.
+    /// This plugin starts anew, and no other's files are looked at.
     Only(String),
-    /// Likewise, from a build that is not on disk yet.
+    /// Like `Only`, but from a build that is not on disk yet.
     Trial(Build),
     /// As `Only`, but the load fails with a conflict, before any code runs, unless this build is on disk.
     Approval {
@@ -45,7 +45,8 @@ impl Scope {
         }
     }
 
-    /// Whether `old` may run in the place of `update`. An approval covers no right that its build does not ask for.
+    /// Returns whether `old` may run in the place of `update`. An approval covers no right that its build does not ask
+    /// for.
     fn allows_stand_in(&self, old: &Package, update: &Package) -> bool {
         let is_approval = matches!(self, Self::Approval { plugin, .. } if plugin == update.name());
         !is_approval || Permissions::of(&old.manifest).beyond(&Permissions::of(&update.manifest)).is_empty()
@@ -58,17 +59,14 @@ impl Scope {
 
 /// One load of one tenant's plugins.
 pub struct Loader<'a> {
-    /// Starts each.
     pub launcher: &'a Launcher,
-    /// For whom.
     pub context: &'a TenantContext<'a>,
-    /// What to touch.
     pub scope: &'a Scope,
 }
 
 impl Loader<'_> {
-    /// The plugins that should follow `previous`. It fails when the built-in readers cannot run, and
-    /// when a shortage of the host's may be why a plugin is absent or rejected.
+    /// Returns the plugins that should replace `previous`. Fails if the built-in readers cannot run, or if a shortage
+    /// of the host's may be why a plugin is absent or rejected.
     pub async fn load(&self, previous: &Loaded) -> Result<Loaded> {
         let shortages = ShortageGuard::new();
         let short = || {
@@ -89,7 +87,8 @@ impl Loader<'_> {
         {
             return Err(Code::Conflict.because(format!("{plugin} is not the build that was named")));
         }
-        let (mut started, mut displaced) = (previous.running.clone(), BTreeMap::new());
+        let mut started = previous.running.clone();
+        let mut displaced = BTreeMap::new();
         loop {
             let loaded = self.assemble(&found, &started).await;
             if shortages.saw_any() && loaded.others.iter().any(|it| it.state == State::Rejected) {
@@ -100,7 +99,7 @@ impl Loader<'_> {
                 is_new && loaded.report(old.name()).is_some_and(|it| it.state == State::Rejected)
             };
             let failed: Vec<_> = previous.running.iter().filter(has_failed).collect();
-            if failed.is_empty() && !self.step_back(&loaded, &mut found, &mut refused, &mut displaced) {
+            if failed.is_empty() && !self.fall_back(&loaded, &mut found, &mut refused, &mut displaced) {
                 return self.finish(Loaded { refused, ..loaded });
             }
             // The old build goes through the checks again, since the policy or the settings may be what has changed.
@@ -112,15 +111,16 @@ impl Loader<'_> {
         }
     }
 
-    /// Swaps one rejected update for the version that it replaced, or back if that failed too. False if none is left.
-    fn step_back(
+    /// Swaps one rejected update for the version that it replaced, or back if that failed too. Returns false if nothing
+    /// is left to swap.
+    fn fall_back(
         &self,
         loaded: &Loaded,
         found: &mut Discovered,
         refused: &mut BTreeMap<String, Report>,
         displaced: &mut BTreeMap<String, Option<Build>>,
     ) -> bool {
-        // The earliest first, since it may be why the others failed.
+        // The earliest rejection goes first, since it may be why the others failed.
         for report in loaded.others.iter().rev().filter(|it| it.state == State::Rejected) {
             let name = &report.id;
             if let Some(update) = displaced.get_mut(name) {
@@ -131,7 +131,8 @@ impl Loader<'_> {
             }
             let is_on_trial = matches!(self.scope, Scope::Trial(build) if build.package.name() == name);
             let Some(update) = found.build(name).filter(|_| !is_on_trial).cloned() else { continue };
-            let (origin, kept) = (&update.package.origin, self.launcher.data_dir.previous_plugin(name));
+            let origin = &update.package.origin;
+            let kept = self.launcher.data_dir.previous_plugin(name);
             if matches!(origin, Origin::Installed(_))
                 && !refused.contains_key(name)
                 && let Ok(old) = Build::read(&kept, |_| origin.clone())
@@ -184,7 +185,7 @@ impl Loader<'_> {
             for outcome in join_all(each).await {
                 match outcome {
                     Ok(plugin) => loaded.running.push(plugin),
-                    // Ahead of a broken namesake.
+                    // The report goes ahead of any broken plugin of the same name.
                     Err(report) => loaded.others.insert(0, *report),
                 }
             }
@@ -199,15 +200,19 @@ impl Loader<'_> {
         loaded: &Loaded,
         started: &[Arc<Plugin>],
     ) -> Result<Arc<Plugin>, Box<Report>> {
-        let (package, name) = (&build.package, build.package.name());
+        let package = &build.package;
+        let name = build.package.name();
         let reject = |reason| Box::new(Report::of(package, State::Rejected, Some(reason)));
         let settings = &loaded.packages[name].1;
         dependencies.map_err(reject)?;
         Launcher::admit(package, &self.context.config).map_err(|error| reject(error.to_string()))?;
-        settings.fault.clone().map_or(Ok(()), Err).map_err(reject)?;
+        if let Some(fault) = &settings.fault {
+            return Err(reject(fault.clone()));
+        }
         let awaits_approval = self.context.unapproved(package);
         if !awaits_approval.is_empty() {
-            let (version, more) = (&package.manifest.plugin.version, awaits_approval.join("; "));
+            let version = &package.manifest.plugin.version;
+            let more = awaits_approval.join("; ");
             let reason = format!(
                 "version {version} waits for approval to {more}. \
                  Approve it with `mediacell plugin enable {name} --build {}`",
@@ -226,7 +231,7 @@ impl Loader<'_> {
         let retry_at = stats.retry_at(self.context.config.plugins.retry_tripped_secs.duration());
         let mut on_trial = None;
         match stats.tripped {
-            // If it trips again before it has answered a call, its next pause is longer.
+            // If the plugin trips again before it has answered a call, its next pause is longer.
             Some((build, reason))
                 if build == launch_key.build && retry_at <= mediacell_store::clock::now() =>
             {
@@ -236,7 +241,10 @@ impl Loader<'_> {
             Some((build, reason)) if build == launch_key.build && !self.scope.restarts(name) => {
                 return Err(Box::new(Report::of(package, State::Tripped, Some(reason))));
             }
-            Some(_) => log.update(|stats| (stats.tripped, stats.trips) = (None, 0)),
+            Some(_) => log.update(|stats| {
+                stats.tripped = None;
+                stats.trips = 0;
+            }),
             None => {}
         }
         let started = self.launcher.start(&build, settings, launch_key, self.context).await;

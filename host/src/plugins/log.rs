@@ -17,55 +17,52 @@ use crate::config::LogLevel;
 use crate::text::printable;
 
 const WINDOW: Duration = Duration::from_secs(10);
-/// Of each level, so that chatter crowds out no error.
+/// Each level has this allowance, so that chatter crowds out no error.
 const LINES_PER_WINDOW: u32 = 100;
 const UNSAVED_LINES: usize = 1000;
 const UNSAVED_CRASHES: usize = 20;
 const LONGEST_PAUSE: Duration = Duration::from_hours(24);
 const TIMED_CALLS: usize = 256;
 
-/// One plugin's journal. Someone else saves it.
+/// One plugin's log and stats, in memory. Whoever made it saves it, through [`Self::take_unsaved`].
 pub struct PluginLog {
     id: TenantPlugin,
-    state: Mutex<State>,
-    /// Told of each new line.
+    state: Mutex<LogState>,
+    /// This is notified of each new line.
     news: Arc<Notify>,
 }
 
-/// What survives a restart, beside the log.
+/// The stats that survive a restart. They are stored as JSON, so the fields must keep their names and shapes.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct PluginStats {
-    /// Calls that ended.
+    /// How many calls have ended.
     pub calls: u64,
-    /// Calls that were blamed.
+    /// How many calls have failed through the plugin's fault.
     pub failures: u64,
-    /// Workers that died.
+    /// How many workers have died or failed to start.
     pub restarts: u64,
     /// The latest failure.
     pub last_crash: Option<Crash>,
     /// The build and settings that tripped the breaker, and the reason.
     pub tripped: Option<(String, String)>,
-    /// How often it has tripped since it last answered a call.
+    /// How often the breaker has tripped since the plugin last answered a call.
     pub trips: u32,
-    /// When it tripped last, in seconds since 1970.
+    /// When the breaker tripped last, in seconds since 1970.
     pub tripped_at: i64,
-    /// Of the latest answered calls.
+    /// The durations of the latest answered calls.
     microseconds: VecDeque<u32>,
 }
 
-/// What a journal has gathered since it was last saved.
+/// What a log has gathered since it was last saved.
 pub struct Unsaved {
-    /// As they are now.
     pub stats: PluginStats,
-    /// The new lines.
     pub lines: Vec<LogLine>,
-    /// The new reports.
     pub crashes: Vec<CrashReport>,
 }
 
 #[derive(Default)]
-struct State {
+struct LogState {
     stats: PluginStats,
     has_changed: bool,
     unsaved: VecDeque<LogLine>,
@@ -81,12 +78,12 @@ struct Allowance {
 }
 
 impl PluginLog {
-    /// Goes on from saved figures.
+    /// Makes a log that goes on from saved stats.
     pub fn new(id: TenantPlugin, stats: PluginStats, news: Arc<Notify>) -> Arc<Self> {
-        Arc::new(Self { id, state: Mutex::new(State { stats, ..State::default() }), news })
+        Arc::new(Self { id, state: Mutex::new(LogState { stats, ..LogState::default() }), news })
     }
 
-    /// One that nobody saves.
+    /// Makes a log that nobody saves.
     pub fn unsaved(id: TenantPlugin) -> Arc<Self> {
         Self::new(id, PluginStats::default(), Arc::default())
     }
@@ -127,12 +124,11 @@ impl PluginLog {
         tracing::warn!(tenant = %self.id.tenant, plugin = %self.id.plugin, "{}", printable(text));
     }
 
-    /// The figures now.
     pub fn stats(&self) -> PluginStats {
         self.state.lock().stats.clone()
     }
 
-    /// Changes the figures.
+    /// Changes the stats, and marks them as unsaved.
     pub fn update(&self, change: impl FnOnce(&mut PluginStats)) {
         let mut state = self.state.lock();
         change(&mut state.stats);
@@ -146,9 +142,9 @@ impl PluginLog {
         crashes.push(crash);
     }
 
-    /// `None` if nothing has changed since the last call.
+    /// Takes what has to be saved. Returns `None` if nothing has changed since the last call.
     pub fn take_unsaved(&self) -> Option<Unsaved> {
-        let State { stats, has_changed, unsaved, crashes, .. } = &mut *self.state.lock();
+        let LogState { stats, has_changed, unsaved, crashes, .. } = &mut *self.state.lock();
         take(has_changed).then(|| Unsaved {
             stats: stats.clone(),
             lines: take(unsaved).into(),
@@ -156,7 +152,7 @@ impl PluginLog {
         })
     }
 
-    /// The processes that run now.
+    /// Returns the plugin's running workers, with their resident memory.
     pub fn workers(&self) -> Vec<Worker> {
         let pids = self.state.lock().workers.clone();
         let worker = |pid| {
@@ -168,8 +164,8 @@ impl PluginLog {
     }
 
     fn push(&self, level: LogLevel, call: &str, text: &str) {
-        let (time, message) =
-            (clock::format(clock::now()), text[..text.floor_char_boundary(LOG_LINE_BYTES)].into());
+        let time = clock::format(clock::now());
+        let message = text[..text.floor_char_boundary(LOG_LINE_BYTES)].into();
         let mut state = self.state.lock();
         if state.unsaved.len() == UNSAVED_LINES {
             state.unsaved.pop_front();
@@ -202,14 +198,14 @@ impl PluginStats {
         self.tripped_at = clock::now();
     }
 
-    /// When a tripped plugin is tried again, in seconds since 1970. The pause doubles with each trip in a row.
+    /// Returns when a tripped plugin is tried again, in seconds since 1970. The pause doubles with each trip in a row.
     pub fn retry_at(&self, first_pause: Duration) -> i64 {
         let pause = first_pause.saturating_mul(2_u32.saturating_pow(self.trips.saturating_sub(1)));
-        // The second under way had partly passed.
+        // One second is added, since the one in which the breaker tripped had partly passed.
         self.tripped_at.saturating_add_unsigned(pause.min(LONGEST_PAUSE.max(first_pause)).as_secs() + 1)
     }
 
-    /// Of the latest answered calls, if there are any.
+    /// Returns the latency of the latest answered calls, if there are any.
     pub fn latency(&self) -> Option<Latency> {
         let mut times = Vec::from(self.microseconds.clone());
         times.sort_unstable();
@@ -228,7 +224,7 @@ impl PluginStats {
 }
 
 impl Allowance {
-    /// How many lines the present window has seen, with this one.
+    /// Counts a line, and returns how many the present window has seen.
     fn count(&mut self, now: Instant) -> u32 {
         if self.window_end.is_none_or(|end| now >= end) {
             *self = Self { window_end: Some(now + WINDOW), lines: 0 };
@@ -244,7 +240,8 @@ mod tests {
 
     #[test]
     fn a_new_window_starts_the_count_again() {
-        let (mut allowance, start) = (Allowance::default(), Instant::now());
+        let mut allowance = Allowance::default();
+        let start = Instant::now();
         assert_eq!([start, start + WINDOW / 2, start + WINDOW].map(|now| allowance.count(now)), [1, 2, 1]);
     }
 

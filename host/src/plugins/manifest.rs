@@ -17,15 +17,15 @@ use crate::text::is_identifier;
 pub const FILE_NAME: &str = "plugin.toml";
 const API: (u32, u32) = (1, 0);
 pub const MAX_FILES: usize = 100;
-/// Of `[plugin]` and `[capabilities]` together, which each list of plugins repeats and each load compares.
+/// The limits on `[plugin]` and `[capabilities]` together, which each list of plugins repeats and each load compares.
 const MAX_LISTED: usize = 1000;
 const MAX_TEXT_BYTES: usize = 64 * 1024;
-/// A misspelt setting is compared with the name of each.
+/// Settings are limited, since a misspelt one is compared with the name of each.
 const MAX_SETTINGS: usize = 1000;
 const SETTING_NAME_BYTES: usize = 200;
-/// The memory of all defaults and choices, which each tenant's load copies.
+/// The most memory that all defaults and choices may take. Each tenant's load copies them.
 const DEFAULTS_BYTES: usize = 1024 * 1024;
-/// For required keys that are wrong, so that the rest can still be checked.
+/// These values replace required keys that are wrong, so that the rest can still be checked.
 const STAND_INS: &str = "name = 'unnamed'\nversion = '0.0.0'\napi_version = '1.0'\nkind = ['general']";
 const RESERVED_NAMES: [&str; 3] = [super::BUILTIN, "ui", "install"];
 
@@ -120,20 +120,19 @@ impl TryFrom<String> for Domain {
     }
 }
 
-/// `name`, `name >=1.2` or `name@1.2`.
+/// A plugin that another needs, written as `name`, `name >=1.2` or `name@1.2`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub struct Dependency {
-    /// The plugin that is needed.
     pub name: String,
-    /// Any when absent.
+    /// The versions that will do. `None` allows any.
     pub versions: Option<VersionReq>,
-    /// As it was written.
+    /// The dependency as the manifest writes it.
     pub text: String,
 }
 
 impl Dependency {
-    /// Whether this version will do.
+    /// Returns whether this version will do.
     pub fn allows(&self, version: &Version) -> bool {
         self.versions.as_ref().is_none_or(|wanted| wanted.matches(version))
     }
@@ -167,7 +166,7 @@ impl Manifest {
         Self { source, ..parsed }.within_limits()
     }
 
-    /// As much as can be read of a faulty file, and every fault in its shape.
+    /// Returns as much as can be read of a faulty file, and every fault in its shape.
     pub fn salvage(source: TomlFile) -> (Option<Self>, Vec<TomlError>) {
         let (parsed, faults) = source.salvage::<Self>(STAND_INS);
         match parsed.map(|parsed| Self { source, ..parsed }.within_limits()).transpose() {
@@ -213,7 +212,7 @@ impl Manifest {
         Err(self.error(name, excess))
     }
 
-    /// Whether a setting is declared as a string.
+    /// Returns whether a setting is declared as a string.
     pub fn takes_text(&self, key: &str) -> bool {
         self.config.get(key).is_some_and(Setting::takes_text)
     }
@@ -230,7 +229,7 @@ impl Manifest {
         self.plugin.priority.map_or(500, |Between(priority)| priority)
     }
 
-    /// An error at the line of `value`.
+    /// Returns an error at the line of `value`.
     pub fn error<T>(&self, value: &Spanned<T>, message: impl std::fmt::Display) -> TomlError {
         self.source.error(value.span(), message)
     }
@@ -239,13 +238,13 @@ impl Manifest {
         self.plugin.binary.as_ref().map(|binary| &binary.wasm)
     }
 
-    /// The module, the files of pages and those of widgets, in that order.
+    /// Returns the module, the files of pages and those of widgets, in that order.
     pub fn named_files(&self) -> impl Iterator<Item = &Spanned<PathBuf>> {
         let entries = self.ui.pages.iter().chain(&self.ui.widgets);
         self.module().into_iter().chain(entries.filter_map(|entry| entry.file.as_ref()))
     }
 
-    /// What is wrong with a manifest of the right shape, on any host.
+    /// Returns what is wrong with a manifest of the right shape, on any host.
     pub fn faults(&self) -> Vec<TomlError> {
         let About { name, kind, .. } = &self.plugin;
         let mut faults = Vec::from_iter(check_name(self.name()).err().map(|why| self.error(name, why)));
@@ -265,16 +264,19 @@ impl Manifest {
     /// Fails unless this host can run the plugin.
     pub fn check_versions(&self) -> Result<(), TomlError> {
         let About { api_version, min_host_version: least, max_host_version: most, .. } = &self.plugin;
-        let spans =
-            [Some(api_version.span()), least.as_ref().map(Spanned::span), most.as_ref().map(Spanned::span)];
-        match incompatibility(
+        let Some((requirement, why)) = incompatibility(
             api_version.get_ref(),
             least.as_ref().map(Spanned::get_ref),
             most.as_ref().map(Spanned::get_ref),
-        ) {
-            Some((which, why)) => Err(self.source.error(spans[which].clone().unwrap_or_default(), why)),
-            None => Ok(()),
-        }
+        ) else {
+            return Ok(());
+        };
+        let span = match requirement {
+            Requirement::Api => Some(api_version.span()),
+            Requirement::MinHost => least.as_ref().map(Spanned::span),
+            Requirement::MaxHost => most.as_ref().map(Spanned::span),
+        };
+        Err(self.source.error(span.unwrap_or_default(), why))
     }
 }
 
@@ -289,20 +291,29 @@ pub fn check_name(name: &str) -> Result<(), String> {
     }
 }
 
-/// Which of the three rules this host out, and why.
+/// A version that a manifest requires of the host.
+pub enum Requirement {
+    Api,
+    MinHost,
+    MaxHost,
+}
+
+/// Returns the version requirement that this host fails, if any, with a message that says why.
 pub fn incompatibility(
     api: &str,
     least: Option<&Version>,
     most: Option<&Version>,
-) -> Option<(usize, String)> {
-    let (host, mut numbers) = (crate::host_version(), api.split('.').map(str::parse::<u32>));
+) -> Option<(Requirement, String)> {
+    let host = crate::host_version();
+    let mut numbers = api.split('.').map(str::parse::<u32>);
     let wanted = (numbers.next().and_then(Result::ok), numbers.next().unwrap_or(Ok(0)).ok());
     if !matches!(wanted, (Some(major), Some(minor)) if major == API.0 && minor <= API.1) {
-        Some((0, format!("api_version: this host offers {}.{}, not {api:.20}", API.0, API.1)))
+        Some((Requirement::Api, format!("api_version: this host offers {}.{}, not {api:.20}", API.0, API.1)))
     } else if least.is_some_and(|least| *least > host) {
-        Some((1, format!("min_host_version: this host is {host}; upgrade it")))
+        Some((Requirement::MinHost, format!("min_host_version: this host is {host}; upgrade it")))
     } else {
-        most.filter(|most| **most < host)
-            .map(|_| (2, format!("max_host_version: this host is {host}; update the plugin")))
+        most.filter(|most| **most < host).map(|_| {
+            (Requirement::MaxHost, format!("max_host_version: this host is {host}; update the plugin"))
+        })
     }
 }

@@ -16,23 +16,20 @@ use crate::config::toml_file::{self, TomlError, TomlFile};
 use crate::files;
 
 const MAX_MODULE_BYTES: usize = 64 * MIB;
-/// Of all the files of pages and widgets.
+/// The largest size of all the files of pages and widgets together.
 const MAX_PAGES_BYTES: usize = 8 * MIB;
-/// Of all the files that a manifest names, with the one that shows that they are too many bytes.
+/// The most bytes that are read of a manifest's named files. That includes the one file that takes them past the limit.
 pub(super) const MAX_NAMED_BYTES: usize = MAX_MODULE_BYTES + MAX_PAGES_BYTES + toml_file::MAX_BYTES;
 const FAULTS_IN_A_REASON: usize = 5;
 
 /// One version of a plugin.
 pub struct Package {
-    /// Its `plugin.toml`.
     pub manifest: Manifest,
-    /// Where it lies.
     pub origin: Origin,
-    /// Of the manifest and every file that it names; this is what is signed.
+    /// The hash of the manifest and every file that it names. This is what is signed.
     pub digest: blake3::Hash,
-    /// Its pages and widgets.
     pub ui: Ui,
-    /// Absent for the built-in readers, and for a plugin that is only pages.
+    /// The built-in readers have no module, and neither has a plugin that is only pages.
     pub(super) module_hash: Option<ModuleHash>,
     pub(super) signature: Result<ed25519_dalek::Signature, String>,
 }
@@ -40,9 +37,8 @@ pub struct Package {
 /// A package with its files. A running plugin keeps only the package.
 #[derive(Clone)]
 pub struct Build {
-    /// What the files are.
     pub package: Arc<Package>,
-    /// By their paths in the plugin's folder.
+    /// The files' contents, by their paths in the plugin's folder.
     pub files: BTreeMap<PathBuf, Bytes>,
 }
 
@@ -50,13 +46,13 @@ pub struct Build {
 #[derive(Clone, Debug, PartialEq, Eq, strum::Display)]
 #[strum(serialize_all = "snake_case")]
 pub enum Origin {
-    /// It is native code.
+    /// The plugin is native code.
     Builtin,
-    /// Its module is inside the binary.
+    /// The plugin's module is inside the binary.
     Bundled,
-    /// This folder in the data directory.
+    /// The plugin was installed into this folder in the data directory.
     Installed(PathBuf),
-    /// This folder of the operator's.
+    /// The plugin was found in this folder, in one of the operator's `plugin_dirs`.
     Found(PathBuf),
 }
 
@@ -64,7 +60,6 @@ pub enum Origin {
 pub struct Broken {
     /// Its manifest, if that could be parsed.
     pub manifest: Option<Box<Manifest>>,
-    /// What is wrong.
     pub reason: String,
 }
 
@@ -77,7 +72,7 @@ struct Salvaged {
 }
 
 impl Origin {
-    /// Its folder, unless it is inside the binary.
+    /// Returns the plugin's folder, unless the plugin is inside the binary.
     pub fn folder(&self) -> Option<&Path> {
         match self {
             Self::Builtin | Self::Bundled => None,
@@ -87,7 +82,6 @@ impl Origin {
 }
 
 impl Package {
-    /// The manifest's name.
     pub fn name(&self) -> &str {
         self.manifest.name()
     }
@@ -182,7 +176,13 @@ impl Build {
             } else {
                 Err("the file must lie inside the plugin's folder".into())
             };
-            let bytes = bytes.map_err(|why| others.push(manifest.error(named, why))).unwrap_or_default();
+            let bytes = match bytes {
+                Ok(bytes) => bytes,
+                Err(why) => {
+                    others.push(manifest.error(named, why));
+                    Bytes::new()
+                }
+            };
             if !is_module && !bytes.is_empty() {
                 pages_bytes += bytes.len();
                 if pages_bytes > MAX_PAGES_BYTES {
@@ -195,25 +195,31 @@ impl Build {
             }
             files.insert(name.clone(), bytes);
         }
-        let (origin, signature) =
-            (origin(manifest.name()), read(signature::FILE_NAME.as_ref(), signature::MAX_BYTES));
+        let origin = origin(manifest.name());
+        let signature = read(signature::FILE_NAME.as_ref(), signature::MAX_BYTES);
         let mut others: Vec<_> = words(others);
         let ui = if pages_bytes > MAX_PAGES_BYTES {
             Ok(Ui::default())
         } else {
             super::pages::read(&manifest, &files)
         };
-        let ui = ui.map_err(|faults| others.extend(faults)).unwrap_or_default();
+        let ui = match ui {
+            Ok(ui) => ui,
+            Err(faults) => {
+                others.extend(faults);
+                Ui::default()
+            }
+        };
         let build = Some(Self::new(manifest, origin, ui, text, files, signature));
         Salvaged { build, shape_faults: words(shape), other_faults: others }
     }
 
-    /// A build without its files, for a plugin whose module is probably compiled already.
+    /// Returns a build without its files, for a plugin whose module is probably compiled already.
     pub(super) fn of(package: &Arc<Package>) -> Self {
         Self { package: Arc::clone(package), files: BTreeMap::new() }
     }
 
-    /// The module's bytes.
+    /// Returns the module's bytes, or none if the build does not hold them.
     pub fn module(&self) -> &[u8] {
         self.package
             .manifest
@@ -222,7 +228,7 @@ impl Build {
             .map_or(&[], |bytes| bytes)
     }
 
-    /// The module's bytes, which are read again if the build has only its package. They must still be the same.
+    /// Returns the module's bytes, which are read again if the build has only its package. They must still be the same.
     pub(super) fn read_module(&self) -> Result<Bytes, String> {
         let Package { manifest, origin, module_hash, .. } = &*self.package;
         let name = manifest.module().ok_or("the plugin has no module")?.get_ref();
@@ -241,7 +247,7 @@ impl Build {
         Ok(bytes)
     }
 
-    /// The digest is BLAKE3 of a version label and the BLAKE3 of each file.
+    /// Makes a build, and hashes its files. The digest is BLAKE3 of a version label and the BLAKE3 of each file.
     fn new(
         manifest: Manifest,
         origin: Origin,
@@ -275,7 +281,7 @@ impl Build {
     }
 }
 
-/// No file that a manifest names may be a link out of its folder.
+/// Reads one of a plugin's files. No file that a manifest names may be a link out of its folder.
 fn read_inside(folder: &Path, name: &Path, limit: usize) -> io::Result<Bytes> {
     let path = folder.join(name).canonicalize()?;
     let is_ours = [manifest::FILE_NAME, signature::FILE_NAME].map(Path::new).contains(&name);

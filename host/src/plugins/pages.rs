@@ -28,9 +28,9 @@ struct Entries {
     widgets: Vec<Value>,
 }
 
-/// The validated pages and widgets, or every fault in them.
+/// Returns the validated pages and widgets, or every fault in them.
 pub fn read(manifest: &Manifest, files: &BTreeMap<PathBuf, Bytes>) -> Result<Ui, Vec<String>> {
-    // What is wrong with the table's shape has been said of the manifest.
+    // Faults in the table's shape have been reported with the manifest's.
     let Entries { mut pages, mut widgets } = manifest.source.parse::<Document>().unwrap_or_default().ui;
     let mut faults = Vec::new();
     if pages.len() + widgets.len() > 0 && !manifest.kinds().contains(&Kind::UiPage) {
@@ -67,9 +67,7 @@ pub fn read(manifest: &Manifest, files: &BTreeMap<PathBuf, Bytes>) -> Result<Ui,
     match Ui::parse(manifest.name(), &pages, &widgets) {
         Ok(ui) if faults.is_empty() => Ok(ui),
         outcome => {
-            faults.extend(
-                outcome.err().iter().flatten().map(|error| crate::text::printable(&error.to_string())),
-            );
+            faults.extend(outcome.err().iter().flatten().map(ToString::to_string));
             Err(faults)
         }
     }

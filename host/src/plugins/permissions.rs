@@ -14,12 +14,12 @@ use crate::files::is_within;
 const DEFAULT_MEMORY_MB: u32 = 512;
 const DEFAULT_CPU_SECS: u32 = 60;
 
-/// It is stored with the tenant's choices. The default is nothing at all.
+/// The rights that a plugin asks for. They are stored with the tenant's overrides. The default is no right at all.
 #[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Permissions {
     kinds: Vec<Kind>,
-    /// `None` without the network, and empty for any host.
+    /// The hosts that the plugin may reach. This is `None` without the network, and empty for any host.
     pub domains: Option<Vec<String>>,
     pub environment: Vec<String>,
     pub library: LibraryAccess,
@@ -30,7 +30,7 @@ pub struct Permissions {
 }
 
 impl Permissions {
-    /// With the defaults for what the manifest leaves out.
+    /// Returns what a manifest asks for, with the defaults for what it leaves out.
     pub fn of(manifest: &Manifest) -> Self {
         let asked = &manifest.capabilities;
         let paths =
@@ -48,7 +48,7 @@ impl Permissions {
         }
     }
 
-    /// What these ask for and `approved` do not, in plain words.
+    /// Lists, in plain words, the rights that these permissions have and `approved` lacks.
     pub fn beyond(&self, approved: &Self) -> Vec<String> {
         let mut more: Vec<_> =
             lacking(&self.kinds, &approved.kinds).map(|kind| kind.permission().into()).collect();

@@ -1,4 +1,4 @@
-//! A loaded plugin of one tenant: calls go in, and checked replies or setbacks come out.
+//! A loaded plugin of one tenant: calls go in, and checked replies or errors come out.
 
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
@@ -26,18 +26,17 @@ use crate::json::{self, Object};
 use crate::meter::{self, Lease, Meter};
 use crate::text::printable;
 
-/// Calls that users wait for at once.
+/// How many calls users may wait for at once.
 const MAX_WAITING: usize = 256;
-/// Enough to keep the workers busy. The replies of these may overdraw their callers' memory.
+/// This many calls for each core keep the workers busy. Their replies may overdraw their callers' memory.
 const SERVED_PER_CORE: usize = 8;
 
 /// A plugin that can be called. Its workers end when the last handle is dropped, so a reload cuts no call short.
 pub struct Plugin {
-    /// Its files.
     pub package: Arc<Package>,
-    /// What it said that it can do.
+    /// What the plugin said at load that it can do.
     pub exports: Exports,
-    /// As they were configured when it started.
+    /// The timeouts as they were configured when the plugin started.
     pub timeouts: Timeouts,
     pub(super) launch_key: LaunchKey,
     digest: String,
@@ -49,7 +48,7 @@ pub struct Plugin {
     tripped_by: OnceLock<String>,
     tripping: CancellationToken,
     waiting: Arc<Semaphore>,
-    /// The waiting calls that the pool has been given.
+    /// This bounds how many of the waiting calls the pool is given at once.
     serving: Semaphore,
 }
 
@@ -84,32 +83,31 @@ impl Plugin {
         }
     }
 
-    /// The manifest's name.
     pub fn name(&self) -> &str {
         self.package.name()
     }
 
-    /// Changes whenever the plugin or its settings do.
+    /// Returns a hash that changes whenever the plugin or its settings do.
     pub fn digest(&self) -> &str {
         &self.digest
     }
 
-    /// Whether its manifest declares this kind. No other kind's function may be called.
+    /// Returns whether its manifest declares this kind. No other kind's function may be called.
     pub fn is(&self, kind: Kind) -> bool {
         self.package.manifest.kinds().contains(&kind)
     }
 
-    /// Whether it has been granted the library, to read or to write.
+    /// Returns whether it has been granted the library, to read or to write.
     pub fn may_read_library(&self) -> bool {
         self.package.manifest.capabilities.library >= LibraryAccess::Read
     }
 
-    /// Whether it has a module to call.
+    /// Returns whether it has a module to call.
     pub fn has_module(&self) -> bool {
         self.package.module_hash.is_some()
     }
 
-    /// Whether its circuit breaker has stopped it.
+    /// Returns whether its circuit breaker has stopped it.
     pub fn is_tripped(&self) -> bool {
         self.tripped_by.get().is_some()
     }
@@ -124,18 +122,17 @@ impl Plugin {
         self.meter.compute(bytes, work).await
     }
 
-    /// Its log and figures.
     pub fn log(&self) -> &PluginLog {
         &self.observer.log
     }
 
-    /// Its description and present state.
+    /// Returns the plugin's description and present state.
     pub fn report(&self) -> Report {
         let state = if self.is_tripped() { State::Tripped } else { State::Enabled };
         Report::of(&self.package, state, self.tripped_by.get().cloned())
     }
 
-    /// A problem of this plugin's.
+    /// Describes an error as a problem of this plugin's.
     pub fn problem(&self, error: &PluginError) -> Problem {
         Problem { plugin: self.name().into(), kind: error.kind(), message: error.to_string() }
     }
@@ -190,8 +187,8 @@ impl Plugin {
         self.ask(call, |reply, _| check(parse_reply(reply)?)).await.value
     }
 
-    /// The same on a user's demand, so its time in the queue is bounded too. It is finished and logged even if that
-    /// user leaves.
+    /// Does what [`Self::request`] does, for a user who waits, so the time in the queue is bounded too. The call is
+    /// finished and logged even if that user leaves.
     pub async fn serve<T: DeserializeOwned + 'static, Checked: Send + 'static>(
         self: &Arc<Self>,
         mut call: Call,
@@ -242,12 +239,12 @@ impl Plugin {
         self.ask(call, read).await.value
     }
 
-    /// For an author's bench, which looks at all of the outcome.
+    /// Makes a call for an author's test bench, and returns its whole outcome unchecked.
     pub async fn call_unchecked(&self, call: Call) -> CallOutcome {
         self.workers.call(call).await
     }
 
-    /// A question about the plugin itself, which is kept out of its log and its breaker's count.
+    /// Makes a call that asks about the plugin itself. The call is kept out of the log and the breaker's count.
     pub async fn probe<T: DeserializeOwned>(&self, call: Call) -> Result<T, PluginError> {
         let function = call.function.clone();
         let timeout = call.timeout * 2;
@@ -260,7 +257,7 @@ impl Plugin {
     /// Calls `shutdown`, and waits until the workers are gone.
     pub(super) async fn shut_down(&self) {
         let timeout = self.timeouts.capability_query_secs.duration();
-        // Only the calls that have begun are ahead of it then.
+        // Once the queued calls are cancelled, only those that have begun are ahead of `shutdown`.
         self.serving.close();
         self.workers.cancel_queued();
         let called = tokio::time::timeout(timeout * 2, self.workers.call(Call::new("shutdown", timeout)));
@@ -284,7 +281,8 @@ impl Plugin {
         self.compute(bytes, || interpret(function, reply, check)).await
     }
 
-    /// A file's problem is on its item and in the scan's report, so the server's log need not warn of it.
+    /// Logs and counts a problem. A file's problem is on its item and in the scan's report, so the server's log need
+    /// not warn of it.
     fn log_problem(&self, function: &str, path: Option<&str>, Problem { plugin, kind, message }: &Problem) {
         self.observer.count_problem(*kind);
         let kind = kind.to_string();
@@ -296,7 +294,8 @@ impl Plugin {
         tracing::info!(tenant = %self.log().id().tenant, %plugin, call = %function, %kind, "{message}");
     }
 
-    /// All that it takes to make the call again, but for the file itself, any secret and what is very large.
+    /// Returns a report with all that it takes to repeat the call, except the file itself, secrets and very large
+    /// values.
     fn crash_report(
         &self,
         crash: v1::Crash,
@@ -304,8 +303,8 @@ impl Plugin {
         backtrace: Vec<String>,
     ) -> v1::CrashReport {
         let v1::Crash { time, function, kind, message, file } = crash;
-        let (version, config) =
-            (self.package.manifest.plugin.version.to_string(), self.launch_key.open_settings.clone());
+        let version = self.package.manifest.plugin.version.to_string();
+        let config = self.launch_key.open_settings.clone();
         v1::CrashReport {
             id: 0,
             time,

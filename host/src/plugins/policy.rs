@@ -1,4 +1,4 @@
-//! Holds what a manifest asks for against the most that the operator allows.
+//! Checks what a manifest asks for against the most that the operator allows.
 
 use toml::Spanned;
 
@@ -11,21 +11,22 @@ use crate::files;
 /// Fails on the first thing that the manifest asks for and the policy does not allow.
 pub fn check(manifest: &Manifest, policy: &Policy) -> Result<(), TomlError> {
     let asked = &manifest.capabilities;
-    let refuse = |span, wish: String, key: &str| {
-        Err(manifest
-            .source
-            .error(span, format!("the plugin asks for {wish}, which plugins.security.{key} does not allow")))
+    let refuse = |span, request: String, key: &str| {
+        Err(manifest.source.error(
+            span,
+            format!("the plugin asks for {request}, which plugins.security.{key} does not allow"),
+        ))
     };
     if let Some(network) =
         asked.network.as_ref().filter(|network| *network.get_ref() && !policy.allow_network)
     {
         return refuse(network.span(), "the network".into(), "allow_network");
     }
-    if let Some((span, wish)) = excess(asked.max_memory_mb.as_ref(), policy.max_memory_mb) {
-        return refuse(span, format!("{wish} MB of memory"), "max_memory_mb");
+    if let Some((span, request)) = excess(asked.max_memory_mb.as_ref(), policy.max_memory_mb) {
+        return refuse(span, format!("{request} MB of memory"), "max_memory_mb");
     }
-    if let Some((span, wish)) = excess(asked.max_cpu_time_secs.as_ref(), policy.max_cpu_time_secs) {
-        return refuse(span, format!("{wish} s of CPU time"), "max_cpu_time_secs");
+    if let Some((span, request)) = excess(asked.max_cpu_time_secs.as_ref(), policy.max_cpu_time_secs) {
+        return refuse(span, format!("{request} s of CPU time"), "max_cpu_time_secs");
     }
     if let Some(name) =
         asked.environment.iter().find(|name| !policy.allowed_environment.contains(name.get_ref()))
@@ -41,8 +42,8 @@ pub fn check(manifest: &Manifest, policy: &Policy) -> Result<(), TomlError> {
         (&asked.filesystem.write, &policy.allowed_write_paths, "write"),
     ] {
         if let Some(grant) = grants.iter().find(|grant| !covers(allowed, grant.get_ref())) {
-            let wish = format!("{verb} access to {}", grant.get_ref().0.display());
-            return refuse(grant.span(), wish, &format!("allowed_{verb}_paths"));
+            let request = format!("{verb} access to {}", grant.get_ref().0.display());
+            return refuse(grant.span(), request, &format!("allowed_{verb}_paths"));
         }
     }
     Ok(())
@@ -52,10 +53,11 @@ fn excess<const MAX: u32>(
     asked: Option<&Spanned<Between<1, MAX>>>,
     Between(ceiling): Between<1, MAX>,
 ) -> Option<(std::ops::Range<usize>, u32)> {
-    asked.map(|asked| (asked.span(), asked.get_ref().0)).filter(|(_, wish)| *wish > ceiling)
+    asked.map(|asked| (asked.span(), asked.get_ref().0)).filter(|(_, request)| *request > ceiling)
 }
 
-/// Compares where the paths really lead, so that a link in an allowed folder opens nothing more.
+/// Returns whether a grant lies in an allowed folder. Links are resolved, so that one in such a folder opens nothing
+/// more.
 fn covers(allowed: &[UserPath], GrantPath(grant): &GrantPath) -> bool {
     let mut folders = allowed.iter().filter_map(|UserPath(folder)| files::resolve(folder).ok());
     files::resolve(grant).is_ok_and(|grant| folders.any(|folder| files::is_within(&grant, &folder)))

@@ -42,7 +42,7 @@ pub struct Health {
     pub metrics: Option<Object>,
 }
 
-/// What `run_task` replied.
+/// Checks the reply of `run_task`.
 pub fn task_result(result: Option<Map<String, Value>>) -> Result<Map<String, Value>, String> {
     match result.unwrap_or_default() {
         result if json!(result).to_string().len() <= RESULT_BYTES => Ok(result),
@@ -50,7 +50,7 @@ pub fn task_result(result: Option<Map<String, Value>>) -> Result<Map<String, Val
     }
 }
 
-/// What `organize` replied. Its names are yet to be cleaned.
+/// Checks the reply of `organize`. Its names are yet to be cleaned.
 pub fn placement(reply: Option<Placement>) -> Result<Option<Placement>, String> {
     let Some(Placement { folder, filename, confidence }) = reply else { return Ok(None) };
     if !(0.0..=1.0).contains(&confidence) {
@@ -61,7 +61,7 @@ pub fn placement(reply: Option<Placement>) -> Result<Option<Placement>, String> 
     Ok(Some(Placement { folder: bounded(folder), filename: filename.map(bounded), confidence }))
 }
 
-/// What `handle_request` replied.
+/// Checks the reply of `handle_request`, and decodes its body.
 pub fn route(
     RouteReply { status, content_type, body, body_base64 }: RouteReply,
 ) -> Result<PluginAnswer, String> {
@@ -86,8 +86,8 @@ pub fn route(
     Ok(PluginAnswer { status: status.into(), content_type, data: data.into() })
 }
 
-/// What `load_theme` replied. A colour goes into a stylesheet as one value, so nothing in it may end that or load
-/// anything.
+/// Checks the reply of `load_theme`. A colour goes into a stylesheet as one value, so nothing in it may end that value
+/// or load anything.
 pub fn theme(style: ThemeStyle) -> Result<ThemeStyle, String> {
     let is_colour = |value: &str| {
         let is_plain = value.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"#(),.% -".contains(&byte));

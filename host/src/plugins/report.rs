@@ -12,13 +12,12 @@ use super::permissions::Permissions;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString)]
 #[strum(serialize_all = "snake_case")]
 pub enum State {
-    /// It runs.
     Enabled,
-    /// It is switched off for this tenant.
+    /// The plugin is switched off for this tenant.
     Disabled,
-    /// The circuit breaker stopped it.
+    /// The circuit breaker stopped the plugin.
     Tripped,
-    /// It could not be loaded.
+    /// The plugin could not be loaded.
     Rejected,
 }
 

@@ -18,7 +18,8 @@ pub fn check(triggers: &[Trigger]) -> Result<(), String> {
     })
 }
 
-/// The first time after `now` at which any fires, by the local clock. Times are milliseconds since 1970.
+/// Returns the first time after `now` at which any trigger fires, by the local clock. Times are milliseconds since
+/// 1970.
 pub fn next(triggers: &[Trigger], now: i64) -> Option<i64> {
     triggers.iter().filter_map(|trigger| fires_after(trigger, now, &TimeZone::system()).ok()).min()
 }

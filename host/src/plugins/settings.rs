@@ -79,22 +79,22 @@ impl TryFrom<toml::Value> for Setting {
 }
 
 impl Setting {
-    /// Whether its value is never shown.
+    /// Returns whether its value is never shown.
     pub fn is_secret(&self) -> bool {
         self.0.secret
     }
 
-    /// About the memory that its default and its choices take.
+    /// Estimates the memory that the setting's default and choices take.
     pub(super) fn weight(&self) -> usize {
         self.0.choices.iter().chain([&self.0.default]).map(mediacell_ui::weight).sum()
     }
 
-    /// Whether its value is text, whatever it looks like.
+    /// Returns whether its value is text, whatever it looks like.
     pub fn takes_text(&self) -> bool {
         self.0.r#type == Type::String
     }
 
-    /// The error never repeats the value, which could be a secret.
+    /// Fails unless the setting may have this value. The error never repeats the value, which could be a secret.
     fn check(&self, value: &Value) -> Result<(), String> {
         let Declaration { r#type, min, max, choices, .. } = &self.0;
         let found = Type::of(value);
@@ -131,14 +131,15 @@ impl Settings {
         self.declared.iter().all(is_default)
     }
 
-    /// The defaults, overlaid with the configuration's values and then with the tenant's.
+    /// Overlays the defaults with the configuration's values, and then with the tenant's.
     pub(super) fn resolve(
         manifest: &Manifest,
         config: &Config,
         tenant: &TenantName,
         chosen: Option<&PluginOverride>,
     ) -> Self {
-        let (plugin, declared) = (manifest.name().to_owned(), manifest.config.clone());
+        let plugin = manifest.name().to_owned();
+        let declared = manifest.config.clone();
         let defaults =
             declared.iter().map(|(key, Setting(declaration))| (key.clone(), declaration.default.clone()));
         let values = defaults.filter(|(_, default)| !default.is_null()).collect();
@@ -152,14 +153,16 @@ impl Settings {
                 settings.fault.get_or_insert_with(|| config.source.error(given.span(), fault).to_string());
             }
         }
-        if let Some(choice) = chosen.filter(|choice| settings.could_be_redirected(manifest, choice)) {
+        if let Some(overridden) =
+            chosen.filter(|overridden| settings.could_be_redirected(manifest, overridden))
+        {
             settings.values.retain(|key, _| !settings.declared[key].0.secret);
-            if choice.withholds_variables || !tenant.is_default() {
+            if overridden.withholds_variables || !tenant.is_default() {
                 settings.withheld_variables = Permissions::of(manifest).environment;
             }
         }
-        for (key, value) in chosen.iter().flat_map(|choice| &choice.config) {
-            // It was right when it was chosen, so the plugin has changed since.
+        for (key, value) in chosen.iter().flat_map(|overridden| &overridden.config) {
+            // The value was right when it was stored, so the plugin has changed since.
             if !settings.declared.contains_key(key) {
                 tracing::warn!(
                     "a stored setting is ignored: {} has no `{}`",
@@ -173,15 +176,15 @@ impl Settings {
         settings
     }
 
-    /// Whether a tenant's choice may point the plugin at another server, which must get neither the operator's secrets
-    /// nor the server's environment.
-    fn could_be_redirected(&self, manifest: &Manifest, choice: &PluginOverride) -> bool {
+    /// Returns whether a tenant's override may point the plugin at another server, which must get neither the
+    /// operator's secrets nor the server's environment.
+    fn could_be_redirected(&self, manifest: &Manifest, overridden: &PluginOverride) -> bool {
         let is_changed =
             |(key, value): (&String, &Value)| self.values.get(key) != Some(value) && self.is_free_text(key);
-        Permissions::of(manifest).domains.is_some() && choice.config.iter().any(is_changed)
+        Permissions::of(manifest).domains.is_some() && overridden.config.iter().any(is_changed)
     }
 
-    /// Whether `key` is a setting that could hold an address.
+    /// Returns whether `key` is a setting that could hold an address.
     pub fn is_free_text(&self, key: &str) -> bool {
         self.declared.get(key).is_some_and(|Setting(it)| {
             !it.secret
@@ -202,12 +205,12 @@ impl Settings {
         setting.check(value).map_err(|fault| format!("the setting `{key}` of {plugin} {fault}"))
     }
 
-    /// All values, as the plugin gets them.
+    /// Returns all values, as the plugin gets them.
     pub(super) fn values(&self) -> Value {
         self.values.clone().into()
     }
 
-    /// The values that may be shown, and the names of the secret ones.
+    /// Returns the values that may be shown, and the names of the secret ones.
     pub fn shown(&self) -> v1::PluginConfig {
         let declare = |(key, Setting(it)): (&String, &Setting)| {
             let default = if it.secret { Value::Null } else { it.default.clone() };
@@ -221,7 +224,7 @@ impl Settings {
         }
     }
 
-    /// The values of the settings that are not secret.
+    /// Returns the values of the settings that are not secret.
     pub fn open_values(&self) -> Map<String, Value> {
         let open = self.values.iter().filter(|(key, _)| !self.is_secret(key));
         open.map(|(key, value)| (key.clone(), value.clone())).collect()

@@ -14,7 +14,7 @@ use crate::error::{Code, Error, Result};
 
 pub(super) const FILE_NAME: &str = "plugin.sig";
 pub(super) const MAX_BYTES: usize = 1024;
-/// Tells a secret key from a public one, which is also 64 hex digits, and lets secret scanners know it.
+/// The prefix tells a secret key from a public one, which is also 64 hex digits, and lets secret scanners recognise it.
 const KEY_PREFIX: &str = "mediacell_signing_key_";
 
 /// An author's key.
@@ -51,12 +51,12 @@ impl SecretKey {
         Ok(Self(SigningKey::from_bytes(&seed.ok_or_else(wrong)?)))
     }
 
-    /// As `trusted_keys` takes it.
+    /// Returns the public key, as `trusted_keys` takes it.
     pub fn public(&self) -> String {
         hex::encode(self.0.verifying_key())
     }
 
-    /// What `plugin.sig` holds for a package.
+    /// Returns what `plugin.sig` holds for a package.
     pub fn signature(&self, package: &Package) -> Vec<u8> {
         format!("{}\n", hex::encode(self.0.sign(package.digest.as_bytes()).to_bytes())).into()
     }
@@ -70,7 +70,7 @@ pub(super) fn parse(file: io::Result<Bytes>) -> Result<Signature, String> {
     Ok(Signature::from_bytes(&from_hex(&text(&file)).ok_or(format!("{FILE_NAME} is not a signature"))?))
 }
 
-/// Says why a package is not signed by one of `keys`.
+/// Fails unless a package is signed by one of `keys`.
 pub(super) fn verify(Package { signature, digest, .. }: &Package, keys: &[PublicKey]) -> Result<(), String> {
     let signature = signature.clone()?;
     if keys.iter().any(|PublicKey(key)| key.verify_strict(digest.as_bytes(), &signature).is_ok()) {
@@ -79,7 +79,8 @@ pub(super) fn verify(Package { signature, digest, .. }: &Package, keys: &[Public
     Err("the signature is not from a key in plugins.trusted_keys, or the plugin changed after signing".into())
 }
 
-/// Both files are ASCII, which an editor may have saved with a byte-order mark or as UTF-16.
+/// Keeps the printable ASCII of a key or signature file, which an editor may have saved with a byte-order mark or as
+/// UTF-16.
 fn text(bytes: &[u8]) -> String {
     bytes.iter().filter(|byte| byte.is_ascii_graphic()).map(|&byte| char::from(byte)).collect()
 }

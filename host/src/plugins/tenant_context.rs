@@ -1,4 +1,4 @@
-//! The tenant that plugins are loaded for, and what it has chosen.
+//! The tenant that plugins are loaded for, with its overrides and quotas.
 
 use std::sync::Arc;
 
@@ -12,24 +12,23 @@ use crate::config::{Config, Quotas};
 
 /// The tenant that plugins are loaded for.
 pub struct TenantContext<'a> {
-    /// Its name.
     pub tenant: TenantName,
     /// The configuration in force.
     pub config: Arc<Config>,
-    /// Its own choices.
+    /// The tenant's own settings and approvals, and which plugins it has switched on or off.
     pub overrides: &'a PluginOverrides,
-    /// Its quotas.
     pub quotas: Quotas,
-    /// What its plugins may never reach.
+    /// The paths that the tenant's plugins may never reach.
     pub closed: ClosedPaths,
-    /// The journal of the plugin of this name.
+    /// Returns the log of the plugin of this name.
     pub log: &'a (dyn Fn(&str) -> Arc<PluginLog> + Sync),
-    /// Its desk for the plugin of this name.
+    /// Returns the host services for the plugin of this name.
     pub services: &'a (dyn Fn(&str) -> Arc<dyn HostServices> + Sync),
 }
 
 impl TenantContext<'_> {
-    /// Unless someone chose otherwise, a bundled plugin is on for everyone and an added one for the default tenant.
+    /// Returns whether a plugin is enabled. By default a bundled plugin is on for everyone, and an added one for the
+    /// default tenant.
     pub(super) fn wants(&self, package: &Package) -> bool {
         let chosen = self.overrides.get(package.name()).and_then(|chosen| chosen.enabled);
         let configured =
@@ -46,7 +45,8 @@ impl TenantContext<'_> {
         Settings::resolve(&package.manifest, &self.config, &self.tenant, self.overrides.get(package.name()))
     }
 
-    /// What a package asks for beyond what an earlier version was allowed. Those inside the binary need no approval.
+    /// Returns what a package asks for beyond what an earlier version was allowed. Packages inside the binary need no
+    /// approval.
     pub(super) fn unapproved(&self, package: &Package) -> Vec<String> {
         let approved = self.overrides.get(package.name()).and_then(|chosen| chosen.approved.clone());
         match approved.filter(|_| package.origin.folder().is_some()) {
@@ -56,7 +56,7 @@ impl TenantContext<'_> {
         }
     }
 
-    /// The private hosts that the policy opens to a plugin.
+    /// Returns the private hosts that the policy opens to a plugin.
     pub(super) fn private_hosts(&self, plugin: &str) -> Vec<String> {
         let is_for_us = |tenants: &Vec<String>| tenants.iter().any(|name| name == self.tenant.as_str());
         let entries = self.config.plugins.security.allowed_private_hosts.iter();

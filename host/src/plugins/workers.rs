@@ -12,11 +12,11 @@ use crate::broker::MeteredBroker;
 type MakePool = Box<dyn Fn() -> BoxFuture<'static, Result<Pool<MeteredBroker>, CompileError>> + Send + Sync>;
 
 pub struct Workers {
-    source: Source,
+    source: PoolSource,
     stopped: CancellationToken,
 }
 
-enum Source {
+enum PoolSource {
     Ready(Pool<MeteredBroker>),
     /// A bundled plugin is compiled when it is first called, since most libraries never need some of them.
     Deferred {
@@ -27,23 +27,26 @@ enum Source {
 
 impl Workers {
     pub fn new(pool: Pool<MeteredBroker>) -> Self {
-        Self { source: Source::Ready(pool), stopped: CancellationToken::new() }
+        Self { source: PoolSource::Ready(pool), stopped: CancellationToken::new() }
     }
 
     pub fn deferred(make: MakePool) -> Self {
-        Self { source: Source::Deferred { pool: OnceCell::new(), make }, stopped: CancellationToken::new() }
+        Self {
+            source: PoolSource::Deferred { pool: OnceCell::new(), make },
+            stopped: CancellationToken::new(),
+        }
     }
 
     /// Has the module compiled if it is not yet. A caller does this before it starts a timeout of its own.
     pub async fn prepare(&self) -> Result<&Pool<MeteredBroker>, CallError> {
         let (pool, make) = match &self.source {
-            Source::Ready(pool) => return Ok(pool),
-            Source::Deferred { pool, make } => (pool, make),
+            PoolSource::Ready(pool) => return Ok(pool),
+            PoolSource::Deferred { pool, make } => (pool, make),
         };
-        let made = self.stopped.run_until_cancelled(pool.get_or_try_init(make)).await;
+        let outcome = self.stopped.run_until_cancelled(pool.get_or_try_init(make)).await;
         // A bundled module is sound, so only a shortage can stop its compiler. The next call tries again.
         let unavailable = |error: CompileError| Unavailable::from(StartError::Refused(error.to_string()));
-        let pool = made.ok_or(CallError::Stopped)?.map_err(unavailable)?;
+        let pool = outcome.ok_or(CallError::Stopped)?.map_err(unavailable)?;
         // `stop` may have looked for the pool just before it was there.
         if self.stopped.is_cancelled() {
             pool.stop();
@@ -88,8 +91,8 @@ impl Workers {
 
     fn pool(&self) -> Option<&Pool<MeteredBroker>> {
         match &self.source {
-            Source::Ready(pool) => Some(pool),
-            Source::Deferred { pool, .. } => pool.get(),
+            PoolSource::Ready(pool) => Some(pool),
+            PoolSource::Deferred { pool, .. } => pool.get(),
         }
     }
 }

@@ -1,4 +1,4 @@
-//! What an open tenant does unasked, and when a closed one must be opened for it.
+//! The background work of an open tenant, and when a closed tenant must be opened for it.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
@@ -46,7 +46,7 @@ impl Background {
         self.tenant.spawn(Arc::clone(&self.scheduler).run());
     }
 
-    /// Takes part in a reload of all tenants' plugins: at once if its own are loaded, and else in the background.
+    /// Applies a server-wide reload: at once if the tenant's plugins are loaded, and otherwise in the background.
     pub fn follow_reload(self: &Arc<Self>, scope: &Scope) -> Result<()> {
         if self.tenant.core.is_server() && self.plugins.loaded().is_none() {
             self.tenant.retained.miss_reload(scope);
@@ -61,7 +61,8 @@ impl Background {
         self.unrequested_loads.load(SeqCst) > 0
     }
 
-    /// When it next has a task to run, an event to deliver or a plugin to try again, in milliseconds since 1970. In doubt, that is now.
+    /// Returns when the tenant next has a task to run, an event to deliver or a plugin to retry, in milliseconds since
+    /// 1970. If that cannot be told, it returns the present time.
     pub fn next_due(&self) -> Option<i64> {
         let now = Some(clock::now_millis());
         if self.is_loading_plugins() {
@@ -82,7 +83,8 @@ impl Background {
         work.into_iter().chain(probe).min()
     }
 
-    /// Events and tasks wait for the plugins, and no request may come that would load them.
+    /// Loads the plugins in the background. Events and tasks wait for the plugins, and no request may come that would
+    /// load them.
     fn load_plugins_soon(self: &Arc<Self>) {
         self.unrequested_loads.fetch_add(1, SeqCst);
         let this = Arc::clone(self);
@@ -101,7 +103,8 @@ impl Background {
         BreakerRetry { tenant: Arc::clone(&self.tenant), plugins: Arc::clone(&self.plugins) }
     }
 
-    /// Bundled plugins do nothing unasked, so a tenant that can have no others loads them only when it needs them.
+    /// Loads the plugins if they may have background work, and catches up on a missed reload. Bundled plugins have no
+    /// such work, so a tenant that can have no others loads them on first use.
     fn load_plugins_if_needed(&self) -> Result<()> {
         let missed = self.tenant.retained.missed_reload.lock().take();
         let catch_up = || {

@@ -12,7 +12,7 @@ use super::tenant::TenantScope;
 use crate::error::Result;
 use crate::plugins::{Loaded, PluginStats, Scope};
 
-/// After an error that is not the plugin's.
+/// The pause after an error that is not the plugin's.
 const BACK_OFF: Duration = Duration::from_secs(5);
 
 /// Retries the tripped plugins of an open tenant.
@@ -28,7 +28,7 @@ impl BreakerRetry {
         let mut changes = self.plugins.changes();
         loop {
             let plugins = changes.borrow_and_update().clone().unwrap_or_default();
-            // Before the look at the figures, so that no trip falls between the two.
+            // This comes before the stats are read, so that no trip falls between the two.
             let running = plugins.all_running().iter().filter(|plugin| !plugin.is_tripped());
             let mut trips: FuturesUnordered<_> = running.map(|plugin| plugin.tripped()).collect();
             let this = self.clone();
@@ -44,10 +44,10 @@ impl BreakerRetry {
         }
     }
 
-    /// The tripped plugin that is tried next, and when, in seconds since 1970. This blocks.
+    /// Returns the tripped plugin that is tried next, and when, in seconds since 1970. This blocks.
     pub fn next_retry(&self, plugins: &Loaded) -> Option<(i64, String)> {
         let first_pause = self.tenant.core.config().plugins.retry_tripped_secs.duration();
-        // One that could not even start at its last try is rejected.
+        // A plugin that could not even start at its last try is rejected, and is retried too.
         let stopped = plugins
             .reports()
             .into_iter()
@@ -59,7 +59,7 @@ impl BreakerRetry {
         due.min()
     }
 
-    /// Starts the plugins whose time has come, and returns how long it is until the next one's.
+    /// Starts the plugins whose retry is due, and returns the time until the next retry.
     fn retry_due(&self) -> Result<Option<Duration>> {
         while let Some((time, plugin)) = self.plugins.loaded().and_then(|plugins| self.next_retry(&plugins)) {
             if time > clock::now() {

@@ -1,4 +1,4 @@
-//! Who asks, and for which tenant. No operation runs without one of these.
+//! The caller and the tenant of a request. Every operation takes a [`Context`].
 
 use std::sync::Arc;
 
@@ -14,10 +14,10 @@ use crate::meter::Meter;
 use crate::pipeline::Pipeline;
 use crate::plugins::Loaded;
 
-/// What a caller shows.
+/// The proof of who a caller is.
 #[derive(Clone, Copy)]
 pub enum Credential {
-    /// It came through the data directory, which only the server's own user can enter. That makes it an admin.
+    /// The caller came through the data directory, which only the server's own user can enter, and so is an admin.
     Local,
     /// The hash of a token's secret.
     Token(blake3::Hash),
@@ -26,13 +26,13 @@ pub enum Credential {
 /// Which of its tenant's allowances a request counts against.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Weight {
-    /// A call or a page.
+    /// The request is for an API call or a page.
     Full,
-    /// What a page embeds by the hundred, such as thumbnails.
+    /// The request is for something that a page embeds by the hundred, such as a thumbnail.
     Embedded,
 }
 
-/// The terms on which a plugin's page acts for its viewer. The default restricts nothing.
+/// The restrictions under which a plugin's page acts for its viewer. The default restricts nothing.
 #[derive(Clone, Copy, Default)]
 pub struct Delegation {
     /// The page is merely being viewed, so a plugin that is called cannot edit the library, whatever the method.
@@ -47,16 +47,16 @@ pub struct Context {
     pub(super) core: Arc<Core>,
     pub(super) tenant: Arc<Tenant>,
     pub(super) role: Role,
-    /// Absent for a local caller and a stranger.
+    /// A local caller and an anonymous one have no token.
     pub(super) token: Option<Token>,
-    /// The tenant that a stranger names.
+    /// The tenant that an anonymous caller names.
     pub(super) named: Option<String>,
     pub(super) delegation: Delegation,
     identity: Identity,
 }
 
 impl Credential {
-    /// The credential of a token's secret.
+    /// Returns the credential of a token's secret.
     pub fn of(secret: &str) -> Self {
         Self::Token(hash_of(secret))
     }
@@ -73,7 +73,7 @@ impl Context {
         Self::admit_client(core, Identity::of(core, credential)?, named, needed)
     }
 
-    /// The same for a credential that has been checked.
+    /// Does what [`Self::admit`] does, for a credential that has been checked already.
     pub fn admit_client(
         core: &Arc<Core>,
         identity: Identity,
@@ -131,13 +131,13 @@ impl Context {
         })
     }
 
-    /// The same caller, with no more than the rights of `role`.
+    /// Returns the same caller, with no more than the rights of `role`.
     #[must_use]
     pub fn at_most(&self, role: Role) -> Self {
         Self { role: self.role.min(role), ..self.clone() }
     }
 
-    /// The same caller and tenant, for one request of a plugin's page: an editor at most.
+    /// Returns the context for one request of a plugin's page: the same caller and tenant, as an editor at most.
     pub fn delegate(&self, delegation: Delegation, needed: Role) -> Result<Self> {
         if needed > Role::Editor {
             let needed = needed.to_string();
@@ -151,12 +151,11 @@ impl Context {
         Ok(Self { delegation, identity: self.identity.again()?, ..self.at_most(Role::Editor) })
     }
 
-    /// What the caller may do.
     pub fn role(&self) -> Role {
         self.role
     }
 
-    /// For the operations that need no token. Nothing of its tenant is used.
+    /// Admits a caller to the operations that need no token. The context holds the default tenant, but uses none of it.
     pub fn admit_anonymous(core: &Arc<Core>, identity: Identity, named: Option<String>) -> Result<Self> {
         let tenant = core.tenant(&TenantName::default())?;
         Ok(Self {
@@ -170,12 +169,12 @@ impl Context {
         })
     }
 
-    /// What the request counts against.
+    /// Returns the meter that the request counts against.
     pub fn meter(&self) -> &Arc<Meter> {
         &self.identity.meter
     }
 
-    /// Runs blocking work on one of the caller's threads. Within a request, that is the thread at hand.
+    /// Runs blocking work on one of the caller's threads. Within a request, that is the current thread.
     pub async fn run<T: Send + 'static>(
         self: &Arc<Self>,
         work: impl FnOnce(&Arc<Self>) -> Result<T> + Send + 'static,
@@ -184,7 +183,7 @@ impl Context {
         self.meter().drive(async move { work(&context) }).await?
     }
 
-    /// The tenant's plugins, for an operation that must not block.
+    /// Returns the tenant's plugins, for an operation that must not block.
     pub async fn plugins(self: &Arc<Self>) -> Result<Arc<Loaded>> {
         if let Some(plugins) = self.tenant.plugin_manager.loaded() {
             return Ok(plugins);
@@ -198,19 +197,19 @@ impl Context {
         .await
     }
 
-    /// The pipeline for a file that the caller has sent or asked for.
+    /// Returns the pipeline for a file that the caller has sent or asked for.
     pub(super) async fn pipeline(self: &Arc<Self>) -> Result<Pipeline> {
         Ok(Pipeline::new(&*self.plugins().await?, self.core.config().thumbnails.clone()).on_demand())
     }
 
-    /// The caller, as plugins and the audit log know it.
+    /// Returns the caller, as plugins and the audit log know it.
     pub fn user(&self) -> User {
         let id = self.token.as_ref().map_or("local".into(), Token::actor);
         let name = self.token.as_ref().and_then(|token| token.username.clone()).unwrap_or_else(|| id.clone());
         User { id, name, role: self.role.into() }
     }
 
-    /// The tenant that is acted on.
+    /// Returns the tenant that is acted on.
     pub fn tenant_name(&self) -> &TenantName {
         &self.tenant.name
     }
@@ -233,7 +232,7 @@ impl Context {
         Ok(())
     }
 
-    /// For streams and uploads, which can outlast a token or a tenant.
+    /// Fails if the token or the tenant is gone. Streams and uploads can outlast either.
     pub(super) fn check_still_valid(&self) -> Result<()> {
         // A stopping server closes all tenants, and still finishes their requests.
         if self.tenant.closing.is_cancelled() && !self.core.stopping().is_cancelled() {
@@ -244,7 +243,7 @@ impl Context {
         valid_token(&self.core, self.identity.credential).map(drop)
     }
 
-    /// The tenant that a request names; the one acted on if it names none. Others exist only for admins.
+    /// Returns the named tenant, or for an empty name the one that is acted on. Only an admin finds any other.
     pub(super) fn named_tenant(&self, name: &str) -> Result<Arc<Tenant>> {
         match name {
             own if own.is_empty() || own == self.tenant.name.as_str() => Ok(Arc::clone(&self.tenant)),
@@ -259,12 +258,12 @@ impl Context {
     }
 }
 
-/// What is stored of a token's secret.
+/// Returns the hash that is stored in place of a token's secret.
 pub(super) fn hash_of(secret: &str) -> blake3::Hash {
     blake3::hash(secret.as_bytes())
 }
 
-/// A name that no tenant can have is just an unknown one.
+/// Parses a tenant's name. An invalid name is reported as an unknown tenant.
 pub(super) fn parse_name(name: &str) -> Result<TenantName> {
     name.parse().map_err(|_| Error::no_such("tenant", name))
 }

@@ -1,4 +1,4 @@
-//! What all tenants share.
+//! The state that all tenants share.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -12,7 +12,7 @@ use tokio::runtime::{Handle, Runtime};
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
-use super::open_tenants::{Demand, OpenTenants, side_by_side};
+use super::open_tenants::{Demand, OpenTenants, in_parallel};
 use super::passwords::Passwords;
 use super::scans::Turns;
 use super::tasks::RateLimiter;
@@ -25,7 +25,7 @@ use crate::metrics::Metrics;
 use crate::plugins::{self, Launcher, Loaded, Scope};
 use crate::text::printable;
 
-/// How long a download may go by an earlier look at the private paths.
+/// How long a download may rely on a cached list of the private paths.
 const PRIVATE_PATHS_LIFE: Duration = Duration::from_secs(1);
 /// A server's workers yield the processor to its requests.
 const WORKER_NICENESS: i32 = 10;
@@ -33,19 +33,19 @@ const WORKER_NICENESS: i32 = 10;
 /// How long a core lives.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Mode {
-    /// For one command. It does only what it is asked.
+    /// The core serves one command, and does no background work.
     Command,
-    /// As a server, which also keeps its libraries up to date.
+    /// The core runs as a server, and also keeps its libraries up to date.
     Server,
 }
 
-/// One host. It must be [`Core::close`]d.
+/// The shared state of one host. [`Core::close`] must be called before it is dropped.
 pub struct Core {
     mode: Mode,
     pub(super) data_dir: DataDir,
     pub(super) server: Server,
     pub(super) launcher: Launcher,
-    /// Held while the installed plugins change.
+    /// This lock is held while the installed plugins change.
     pub(super) installing: Mutex<()>,
     /// A task keeps its worker for as long as it runs, so tasks get only half of the slots.
     pub(super) task_turns: Semaphore,
@@ -53,7 +53,7 @@ pub struct Core {
     pub(super) passwords: Passwords,
     /// The hash of the sign-in link's secret, and when it expires.
     pub(super) link: Mutex<Option<(blake3::Hash, i64)>>,
-    /// Where workers are talked to, apart from the threads that answer requests.
+    /// The runtime that talks to the workers, apart from the threads that answer requests.
     pub(super) runtime: Handle,
     pub(super) roots: AllRoots,
     /// How often roots have been added.
@@ -72,7 +72,9 @@ impl Core {
     /// Opens the server's database. No worker starts until one is needed.
     pub fn open(config: Config, data_dir: DataDir, mode: Mode) -> Result<Arc<Self>> {
         let server = Server::open_beside(&data_dir.server_database(), &data_dir.tenants())?;
-        data_dir.remote_warning().inspect(|warning| tracing::warn!("{}", printable(warning)));
+        if let Some(warning) = data_dir.remote_warning() {
+            tracing::warn!("{}", printable(&warning));
+        }
         let roots = Arc::new(RwLock::new(server.roots()?));
         let mut options = plugins::supervisor_options(&config, &data_dir);
         if mode == Mode::Server {
@@ -80,7 +82,7 @@ impl Core {
             options.cgroups = claim_cgroups();
         }
         let has_cgroups = options.cgroups.is_some();
-        // Its tasks only pass messages, and few threads spare them hops between cores.
+        // This runtime's tasks only pass messages, and few threads spare them hops between cores.
         let mut builder = tokio::runtime::Builder::new_multi_thread();
         let runtime = builder
             .worker_threads(crate::cores().div_ceil(8))
@@ -101,7 +103,7 @@ impl Core {
             runtime: runtime.handle().clone(),
             roots,
             handovers: AtomicU64::new(0),
-            // After the supervisor, which raises the limit on descriptors that these go by.
+            // These two size themselves by the descriptor limit, which the supervisor has raised by now.
             tenants: OpenTenants::default(),
             turns: Turns::default(),
             has_cgroups,
@@ -113,37 +115,35 @@ impl Core {
         }))
     }
 
-    /// The configuration in force.
+    /// Returns the configuration in force.
     pub fn config(&self) -> Arc<Config> {
         Arc::clone(&self.config.read())
     }
 
-    /// Whether it runs as a server.
     pub fn is_server(&self) -> bool {
         self.mode == Mode::Server
     }
 
-    /// What is counted.
     pub fn metrics(&self) -> &Metrics {
         &self.launcher.metrics
     }
 
-    /// What each party may make the host spend.
+    /// Returns the meters, which bound what each party may make the host spend.
     pub fn meters(&self) -> &crate::meter::Meters {
         &self.launcher.meters
     }
 
-    /// Cancelled when the core begins to stop. That pauses jobs and ends streams.
+    /// Returns the token that is cancelled when the core begins to stop. That pauses jobs and ends streams.
     pub fn stopping(&self) -> &CancellationToken {
         &self.stopping
     }
 
-    /// A tenant as it is stored. It fails if there is none of that name.
+    /// Returns a tenant's stored record, and fails if there is none of that name.
     pub(super) fn tenant_record(&self, name: &TenantName) -> Result<TenantRecord> {
         self.server.tenant(name)?.ok_or_else(|| Error::no_such("tenant", name.as_str()))
     }
 
-    /// Every tenant's roots, as last seen.
+    /// Returns every tenant's roots, as last seen.
     pub fn known_roots(&self) -> Vec<Root> {
         self.roots.read().clone()
     }
@@ -156,9 +156,9 @@ impl Core {
         self.reload_plugins(&Scope::All, None);
     }
 
-    /// Loads the plugins of every open tenant again, but for one. The closed ones follow in the background.
+    /// Reloads the plugins of every open tenant but `except`. Closed tenants follow in the background.
     pub fn reload_plugins(&self, scope: &Scope, except: Option<&TenantName>) {
-        side_by_side(&self.defer_reload(scope), |tenant| {
+        in_parallel(&self.defer_reload(scope), |tenant| {
             if except != Some(&tenant.name)
                 && let Err(error) = tenant.background_work.follow_reload(scope)
             {
@@ -167,8 +167,8 @@ impl Core {
         });
     }
 
-    /// Whether a tenant runs an earlier version of a plugin than the one on disk, or would if it were open.
-    pub(super) fn is_passed_over(self: &Arc<Self>, plugin: &str) -> Result<bool> {
+    /// Returns whether a tenant runs an earlier version of a plugin than the one on disk, or would if it were open.
+    pub(super) fn has_refused_update(self: &Arc<Self>, plugin: &str) -> Result<bool> {
         let refuses = |plugins: &Loaded| plugins.report(plugin).is_some_and(|it| it.update_refused.is_some());
         if self
             .open_tenants()
@@ -193,26 +193,27 @@ impl Core {
         Ok(false)
     }
 
-    /// Changes whenever a plugin's files do.
+    /// Returns a number that changes whenever a plugin's files do.
     pub fn plugin_fingerprint(&self) -> i64 {
         plugins::fingerprint(&self.config(), &self.data_dir)
     }
 
-    /// For a command: delivers the waiting events of the tenants whose plugins it has used. This blocks.
+    /// Delivers the waiting events of the tenants whose plugins a command has used. This blocks.
     pub fn deliver_events(&self) -> Result<()> {
         for tenant in self.open_tenants().iter().filter(|tenant| tenant.plugin_manager.loaded().is_some()) {
-            // Two commands at once would each deliver all.
+            // Without the lock, two commands at once would each deliver every event.
             let _alone = super::jobs::JobLock::for_scanning(tenant, &tenant.closing)?;
             self.runtime.block_on(tenant.events.deliver(&[Channel::Events, Channel::Index]))?;
         }
         Ok(())
     }
 
-    /// Empties the caches of databases that were in use, and have not been since the last call. Returns whether any
-    /// was, or a tenant has been closed since.
+    /// Empties the caches of databases that have gone idle since the last call. Returns whether it emptied any, or a
+    /// tenant has been closed since that call.
     pub fn rest_idle_databases(&self) -> bool {
-        let libraries = self.open_libraries().iter().filter(|library| library.rest_if_idle()).count();
-        let has_server_rested = self.server.rest_if_idle();
+        let libraries =
+            self.open_libraries().iter().filter(|library| library.release_caches_if_idle()).count();
+        let has_server_rested = self.server.release_caches_if_idle();
         self.has_closed_any() || has_server_rested || libraries > 0
     }
 
@@ -226,7 +227,7 @@ impl Core {
         }
     }
 
-    /// The server's own files, which are closed to scans and plugins.
+    /// Returns the server's own files, which are closed to scans and plugins.
     pub fn private_paths(&self) -> ClosedPaths {
         let shortages = ShortageGuard::new();
         let mut paths: Vec<_> =
@@ -240,7 +241,8 @@ impl Core {
         ClosedPaths::new(paths)
     }
 
-    /// The same as they were at most a second ago, for checks that every download and every new folder needs.
+    /// Returns [`Self::private_paths`] as they were at most a second ago, for checks that every download and every new
+    /// folder needs.
     pub fn recent_private_paths(&self) -> Arc<ClosedPaths> {
         let recent = self.recent_private_paths.read().clone();
         if let Some((_, paths)) = recent.filter(|(since, _)| since.elapsed() < PRIVATE_PATHS_LIFE) {
@@ -251,7 +253,7 @@ impl Core {
         paths
     }
 
-    /// Why a CPU quota of this size would not hold, if it would not.
+    /// Returns why a CPU quota of this size would not hold, if it would not.
     pub(super) fn cpu_quota_warning(&self, max_cpu_percent: u32) -> Option<&'static str> {
         let warning = match self.mode {
             Mode::Server => "max_cpu_percent has no effect, since no cgroup is delegated to the server",
@@ -283,7 +285,8 @@ impl Core {
 
     /// Records an administrative act that has been done.
     pub(super) fn audit(&self, actor: &str, tenant: &TenantName, action: &str, detail: &serde_json::Value) {
-        let (text, shown) = (printable(&detail.to_string()), printable(actor));
+        let text = printable(&detail.to_string());
+        let shown = printable(actor);
         tracing::info!(%tenant, actor = %shown, %action, "{text}");
         // Failing the request now would hide that the act took place.
         if let Err(error) = self.server.audit(actor, tenant, action, detail) {
@@ -291,8 +294,8 @@ impl Core {
         }
     }
 
-    /// A tenant's roots as they are stored. Those of all tenants are read again only if these have changed, and for a
-    /// command, beside which others may run.
+    /// Returns a tenant's stored roots, and refreshes the cached roots of all tenants if they differ. A command always
+    /// refreshes them, since other commands may run beside it.
     pub(super) fn roots_of(&self, tenant: &TenantName) -> Result<Vec<PathBuf>> {
         let stored = self.server.roots_of(tenant)?;
         let is_known =

@@ -1,4 +1,4 @@
-//! Tries each layer of the jail, and ffmpeg, for real.
+//! The doctor's checks, which really run each layer of the jail, and ffmpeg.
 
 use std::net::{Ipv4Addr, TcpListener};
 
@@ -22,7 +22,7 @@ pub enum Verdict {
     Failed,
 }
 
-/// A check that found `fault`, or none.
+/// Returns the result of a check. Without a `fault`, the check has passed.
 pub fn check(area: &str, name: &str, fault: Option<(Verdict, String)>) -> Check {
     let (status, detail) = fault.unzip();
     Check { area: area.into(), name: name.into(), status: status.unwrap_or(Verdict::Ok).to_string(), detail }
@@ -80,7 +80,7 @@ pub async fn check_video(config: &Config, supervisor: &Supervisor, data_dir: &Da
     check("video", "ffmpeg decodes a frame in its jail", lack.map(|why| (Verdict::Warning, why)))
 }
 
-/// Fails unless a worker can close seccomp and Landlock's file rules.
+/// Fails unless a worker can apply seccomp and Landlock's file rules to itself.
 pub fn require_sandbox() -> Result<(), ProbeError> {
     Probe { layers: &Layer::ALL, attempt: Attempt::OpenFile, require_sandbox: true }
         .succeeds(&worker_binary())

@@ -1,4 +1,4 @@
-//! Brings stored events to one subscriber: in order, at least once, and never in anyone's way.
+//! Delivers stored events to each subscriber: in order, at least once, and without holding up anything else.
 //!
 //! The queue is the table of events itself, so a slow handler costs no memory and a crash loses nothing.
 
@@ -18,14 +18,14 @@ use crate::config::LogLevel;
 use crate::error::Result;
 use crate::plugins::{Call, Plugin, PluginError, json_call};
 
-/// Before the second try and the third. A command does not wait.
+/// The pauses before the second try and the third. A command does not wait.
 const PAUSES: [Duration; 2] = [Duration::from_millis(250), Duration::from_secs(1)];
 const LONGEST_PAUSE: Duration = Duration::from_mins(10);
 /// Deliveries are acknowledged this often, which bounds how many a crash repeats.
 const ACKNOWLEDGE_AFTER: Duration = Duration::from_millis(100);
-/// However busy the library, a courier looks no more often than this.
-const REST: Duration = Duration::from_millis(10);
-/// After an error that is not the plugin's.
+/// However busy the library, a dispatcher polls no more often than this.
+const POLL_PAUSE: Duration = Duration::from_millis(10);
+/// The pause after an error that is not the plugin's.
 const BACK_OFF: Duration = Duration::from_secs(5);
 
 /// Delivers the events of an open tenant.
@@ -42,8 +42,8 @@ struct Dispatcher {
 }
 
 enum DeliveryResult {
-    /// With the last error, if it is to be set aside.
-    Over(Option<String>),
+    /// The event needs no further try. It has the last error if it is to be set aside.
+    Finished(Option<String>),
     /// The plugin is gone or replaced, and its successor gets the event.
     Postponed,
 }
@@ -59,14 +59,15 @@ impl EventDelivery {
 
     /// Keeps a dispatcher going for each subscription, until the tenant closes.
     pub async fn run(self: Arc<Self>) {
-        let (mut plugins, mut sent) = (self.plugins.changes(), HashSet::new());
+        let mut plugins = self.plugins.changes();
+        let mut started = HashSet::new();
         loop {
             let Ok(subscribers) = self.tenant.query(mediacell_store::Library::subscribers).await else {
                 tokio::time::sleep(BACK_OFF).await;
                 continue;
             };
             for subscriber in subscribers {
-                if sent.insert(subscriber.clone()) {
+                if started.insert(subscriber.clone()) {
                     self.tenant.background.spawn(self.dispatcher(subscriber).run());
                 }
             }
@@ -74,13 +75,13 @@ impl EventDelivery {
         }
     }
 
-    /// What a command does in a server's stead: it returns when the subscribers of these channels have had all.
+    /// Delivers all waiting events of these channels, and then returns. A command calls this, since it runs no server.
     pub async fn deliver(&self, channels: &[Channel]) -> Result<()> {
         let mut subscribers = self.tenant.query(mediacell_store::Library::subscribers).await?;
         subscribers.retain(|subscriber| channels.contains(&subscriber.channel));
         let dispatchers: Vec<_> =
             subscribers.into_iter().map(|subscriber| self.dispatcher(subscriber)).collect();
-        // One handler's events may be news to another.
+        // A handler may emit events that another handles, so rounds go on until none has anything to deliver.
         while join_all(dispatchers.iter().map(Dispatcher::round))
             .await
             .into_iter()
@@ -94,7 +95,8 @@ impl EventDelivery {
 impl Dispatcher {
     async fn run(self) {
         let TenantScope { library, closing, name, .. } = &*self.tenant;
-        let (mut commits, mut plugins) = (library.commits(), self.plugins.changes());
+        let mut commits = library.commits();
+        let mut plugins = self.plugins.changes();
         while !closing.is_cancelled() {
             commits.mark_unchanged();
             plugins.mark_unchanged();
@@ -103,7 +105,7 @@ impl Dispatcher {
                 match outcome {
                     Ok(true) => {}
                     Ok(false) => {
-                        tokio::time::sleep(REST).await;
+                        tokio::time::sleep(POLL_PAUSE).await;
                         tokio::select! {
                             _ = commits.changed(), if self.plugin().is_some() => {}
                             _ = plugins.changed() => {}
@@ -124,10 +126,12 @@ impl Dispatcher {
         let Some(plugin) = self.plugin() else { return Ok(false) };
         let subscriber = self.subscriber.clone();
         let deliveries = self.tenant.query(move |library| library.next_deliveries(&subscriber)).await?;
-        let (has_any, mut done, mut since) = (!deliveries.is_empty(), Vec::new(), Instant::now());
+        let has_any = !deliveries.is_empty();
+        let mut done = Vec::new();
+        let mut since = Instant::now();
         for delivery in deliveries {
             match self.tenant.closing.run_until_cancelled(self.deliver(&plugin, &delivery)).await {
-                Some(Ok(DeliveryResult::Over(error))) => done.push((delivery, error)),
+                Some(Ok(DeliveryResult::Finished(error))) => done.push((delivery, error)),
                 Some(Err(error)) => return self.acknowledge(&plugin, done).await.and(Err(error)),
                 Some(Ok(DeliveryResult::Postponed)) | None => break,
             }
@@ -142,19 +146,17 @@ impl Dispatcher {
     async fn deliver(&self, plugin: &Arc<Plugin>, delivery: &Delivery) -> Result<DeliveryResult> {
         let mut pauses = PAUSES.into_iter();
         loop {
-            // A batch is one build's, since the next may start its index over.
+            // A batch goes to one build only, since the next build may start its index over.
             if self.plugin().is_none_or(|current| !Arc::ptr_eq(&current, plugin)) {
                 return Ok(DeliveryResult::Postponed);
             }
             let Some(call) = self.call(plugin, &delivery.event).await? else {
-                return Ok(DeliveryResult::Over(None));
+                return Ok(DeliveryResult::Finished(None));
             };
-            let (function, context) = (
-                call.function.clone(),
-                CallContext { chain: Some(delivery.chain), ..CallContext::default() },
-            );
+            let function = call.function.clone();
+            let context = CallContext { chain: Some(delivery.chain), ..CallContext::default() };
             let error = match plugin.request(Call { context, ..call }, |_: IgnoredAny| Ok(())).await {
-                Ok(()) => return Ok(DeliveryResult::Over(None)),
+                Ok(()) => return Ok(DeliveryResult::Finished(None)),
                 Err(PluginError::Stopped) => return Ok(DeliveryResult::Postponed),
                 Err(PluginError::Unavailable(why)) => {
                     return Err(crate::error::Code::Unavailable.because(why));
@@ -165,7 +167,7 @@ impl Dispatcher {
                 let Event { id, event_type, .. } = &delivery.event;
                 let line = format!("event {id} ({event_type}) is set aside after three tries: {error}");
                 plugin.log().write(LogLevel::Error, &function, &line);
-                return Ok(DeliveryResult::Over(Some(error.to_string())));
+                return Ok(DeliveryResult::Finished(Some(error.to_string())));
             };
             if self.tenant.core.is_server() {
                 // Whoever mends the plugin's settings should not have to wait.
@@ -175,7 +177,7 @@ impl Dispatcher {
         }
     }
 
-    /// The call that an event makes, if it concerns the plugin. An index gets the item as it is now.
+    /// Returns the call that an event makes, if it concerns the plugin. An index gets the item as it is now.
     async fn call(&self, plugin: &Plugin, event: &Event) -> Result<Option<Call>> {
         use EventType::{MediaDeleted, MediaImported, MediaUpdated};
         let timeout = plugin.timeouts.event_handler_secs.duration();
@@ -201,7 +203,8 @@ impl Dispatcher {
         if done.is_empty() {
             return Ok(());
         }
-        let (subscriber, digest) = (self.subscriber.clone(), plugin.digest().to_owned());
+        let subscriber = self.subscriber.clone();
+        let digest = plugin.digest().to_owned();
         self.tenant.query(move |library| library.acknowledge(&subscriber, &digest, &done)).await
     }
 

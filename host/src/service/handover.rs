@@ -1,4 +1,4 @@
-//! A folder that passes from one tenant to another. The first must no longer see what it had read there.
+//! Handles a folder that passes from one tenant to another. The first must no longer see what it had read there.
 //!
 //! Tenants that are open give such items up when the root is added, and the others when they next open.
 
@@ -26,10 +26,10 @@ pub(super) fn withhold_foreign_items(
 }
 
 impl Core {
-    /// For after roots have been added.
+    /// Has the open tenants give up their items in roots that were just added to another tenant.
     pub(super) fn hand_over_roots(&self) -> Result<()> {
         self.reload_roots()?;
-        // A tenant that is opening just now is not in the list, and notices this instead.
+        // A tenant that is opening just now is not in the list, and notices the changed count instead.
         self.handovers.fetch_add(1, SeqCst);
         for tenant in self.open_tenants() {
             tenant.give_up_foreign_items();
@@ -39,12 +39,15 @@ impl Core {
 }
 
 impl TenantScope {
-    /// A library that cannot be written holds up no other, and is tried again.
+    /// Withholds this tenant's items that lie in others' roots. A library that cannot be written holds up no other, and
+    /// is tried again.
     pub(super) fn give_up_foreign_items(&self) {
         if self.is_damaged() {
             return;
         }
-        let (core, name, library) = (Arc::clone(&self.core), self.name.clone(), Arc::clone(&self.library));
+        let core = Arc::clone(&self.core);
+        let name = self.name.clone();
+        let library = Arc::clone(&self.library);
         let withhold =
             move || -> Result<()> { Ok(withhold_foreign_items(&name, &library, &core.known_roots())?) };
         if let Err(error) = withhold() {

@@ -1,4 +1,4 @@
-//! Whose request it is, which is known before anything is spent on it or its tenant is opened.
+//! Identifies a request's caller, before anything is spent on the request or its tenant is opened.
 
 use std::sync::Arc;
 
@@ -13,7 +13,7 @@ use crate::meter::Meter;
 #[derive(Clone)]
 pub struct Identity {
     pub(super) credential: Credential,
-    /// Absent for a local caller and an anonymous one.
+    /// A local caller and an anonymous one have no token.
     pub(super) token: Option<Token>,
     pub(super) meter: Arc<Meter>,
     _open_request: Arc<OwnedSemaphorePermit>,
@@ -30,7 +30,7 @@ impl Identity {
         blocking(move || Self::of(&core, credential)).await
     }
 
-    /// The same for a caller that may block.
+    /// Looks the credential up on the current thread. This blocks.
     pub fn of(core: &Core, credential: Credential) -> Result<Self> {
         core.check_running()?;
         let token = valid_token(core, credential)?;
@@ -41,18 +41,18 @@ impl Identity {
         Self::new(credential, token, meter)
     }
 
-    /// For the operations that need no token. Its credential is valid nowhere.
+    /// Returns an identity for the operations that need no token. Its credential is valid nowhere.
     pub fn anonymous(core: &Core) -> Result<Self> {
         core.check_running()?;
         Self::new(Credential::of(""), None, core.meters().of_anonymous())
     }
 
-    /// What the request counts against.
+    /// Returns the meter that the request counts against.
     pub fn meter(&self) -> Arc<Meter> {
         Arc::clone(&self.meter)
     }
 
-    /// The same caller, counted as one more open request.
+    /// Returns the same caller, counted as one more open request.
     pub(super) fn again(&self) -> Result<Self> {
         Self::new(self.credential, self.token.clone(), self.meter())
     }
@@ -62,7 +62,7 @@ impl Identity {
     }
 }
 
-/// `None` for a local caller.
+/// Returns the credential's token, or `None` for a local caller. Fails if the token is unknown or has expired.
 pub(super) fn valid_token(core: &Core, credential: Credential) -> Result<Option<Token>> {
     let Credential::Token(hash) = credential else { return Ok(None) };
     match core.server.token(&hash)? {

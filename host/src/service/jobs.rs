@@ -88,7 +88,8 @@ pub struct JobTable {
 pub struct Jobs {
     tenant: Arc<TenantScope>,
     table: Arc<JobTable>,
-    /// Is held while a job begins or ends, so that a new one never takes one that is just ending for a crashed one.
+    /// This lock is held while a job begins or ends, so that a new job never mistakes one that is just ending for a
+    /// crashed one.
     transition: Mutex<()>,
 }
 

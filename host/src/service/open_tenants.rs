@@ -1,4 +1,4 @@
-//! Which tenants are open. One opens when it is needed, and [`upkeep`] closes it again.
+//! The table of open tenants. A tenant opens when it is needed, and [`upkeep`] closes it again.
 //!
 //! A tenant has at most one slot in the table. The slot is `Busy` while a [`Claim`] opens, closes, restores or deletes
 //! the tenant, and whoever wants that tenant waits meanwhile. The table's own lock is never held across I/O.
@@ -21,25 +21,25 @@ use crate::error::{Code, Error, Result};
 
 /// Past this many open tenants, the idle ones are closed early.
 const MAX_KEPT: usize = 64;
-/// An open tenant has 3 to 11 descriptors. These leave most of the process's limit to connections and scans.
+/// An open tenant has 3 to 11 descriptors. These divisors leave most of the process's limit to connections and scans.
 const DESCRIPTORS_PER_KEPT: usize = 32;
 const DESCRIPTORS_PER_OPEN: usize = 12;
 /// How long a request waits for an idle tenant to make room. That tenant's plugins may be slow to shut down.
 const ROOM_TIMEOUT: Duration = Duration::from_millis(250);
-/// The same, where the request would otherwise be refused.
+/// How long a request waits for room if it would otherwise be refused.
 const LIMIT_TIMEOUT: Duration = Duration::from_secs(2);
 /// A slot that is busy for longer, as in a large migration, may keep only so many threads waiting.
 const BUSY_TIMEOUT: Duration = Duration::from_secs(1);
 const MAX_WAITERS: usize = 16;
-/// Threads that reload or close tenants side by side.
-const SIDE_BY_SIDE: usize = 8;
+/// How many tenants are reloaded or closed in parallel.
+const MAX_PARALLEL: usize = 8;
 
 pub struct OpenTenants {
     table: Mutex<Table>,
-    /// Told whenever a busy slot is freed or filled.
+    /// This is notified whenever a busy slot is freed or filled.
     changed: Condvar,
     max_kept: usize,
-    /// Past this many, tenants that requests hold open, a request for another is refused.
+    /// Once requests hold this many tenants open, a request for another is refused.
     max_open: usize,
 }
 
@@ -49,7 +49,7 @@ struct Table {
     retained: HashMap<TenantName, Arc<Retained>>,
     /// When closed tenants must be opened, though nobody asks for them.
     alarms: HashMap<TenantName, Alarm>,
-    /// The threads that open a tenant for its alarm.
+    /// How many threads are opening a tenant for its alarm.
     opening: usize,
     has_closed_any: bool,
 }
@@ -69,22 +69,22 @@ struct Open {
     used: Instant,
     /// Whether a request has used it. Those that only the server's own work has opened are closed first.
     is_requested: bool,
-    /// Set while a thread finds out whether it can be closed. Any use clears it.
+    /// This is set while a thread finds out whether the tenant can be closed. Any use clears it.
     is_leaving: bool,
-    /// It had work left at the last look, and gets no other until then.
+    /// The tenant had work left at the last check, and is not checked again before this time.
     spared_until: Instant,
 }
 
 /// Why a tenant is wanted.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Demand {
-    /// For a caller with a token.
+    /// A caller with a token wants it.
     Request,
-    /// For an admin, whom no tenant can shut out.
+    /// An admin wants it, whom no tenant can shut out.
     Admin,
-    /// For a caller without one, who gets only room that nobody else uses.
+    /// A caller without a token wants it, and gets only room that nobody else uses.
     Anonymous,
-    /// For the server's own work, which bounds itself.
+    /// The server's own work needs it. That work bounds itself.
     Background,
 }
 
@@ -98,7 +98,7 @@ impl Demand {
 pub struct Claim {
     core: Arc<Core>,
     name: TenantName,
-    /// What takes the slot in the end.
+    /// The open tenant that takes the slot when the claim is dropped.
     outcome: Option<Open>,
 }
 
@@ -131,7 +131,7 @@ impl Table {
         matches!(self.slots.get(name), Some(Slot::Busy { .. }))
     }
 
-    /// The slot must not be busy. The claim must not be dropped while the table is locked.
+    /// Marks a slot as busy, which it must not be already. The claim must not be dropped while the table is locked.
     fn claim(&mut self, core: &Arc<Core>, name: &TenantName) -> Claim {
         self.slots.insert(name.clone(), Slot::Busy { since: Instant::now(), waiters: Arc::default() });
         Claim { core: Arc::clone(core), name: name.clone(), outcome: None }
@@ -163,7 +163,8 @@ impl Claim {
             is_leaving: false,
             spared_until: now,
         });
-        // First, so that a reload either finds the tenant open, or has left its note before the plugins load.
+        // The slot is filled first, so that a reload either finds the tenant open, or has left its note before the
+        // plugins load.
         drop(self);
         if core.handovers.load(SeqCst) != handovers {
             tenant.give_up_foreign_items();
@@ -187,12 +188,12 @@ impl Drop for Claim {
 }
 
 impl Core {
-    /// The live tenant, which is opened if need be. It stays open for as long as it is held. This blocks.
+    /// Returns the tenant, and opens it if need be. It stays open for as long as it is held. This blocks.
     pub fn tenant(self: &Arc<Self>, name: &TenantName) -> Result<Arc<Tenant>> {
         self.tenant_for(name, Demand::Request)
     }
 
-    /// The same, if the tenant is open already. This does not block.
+    /// Returns the tenant if it is open already. This does not block.
     pub(super) fn tenant_if_open(&self, name: &TenantName, demand: Demand) -> Option<Arc<Tenant>> {
         self.tenants.table.lock().open_mut(name).map(|open| open.hand_out(demand))
     }
@@ -201,12 +202,12 @@ impl Core {
         if let Some(tenant) = self.tenant_if_open(name, demand) {
             return Ok(tenant);
         }
-        // A name that is nobody's must not close others.
+        // An unknown name must not cause other tenants to be closed.
         self.tenant_record(name)?;
         let mut table = self.tenants.table.lock();
         let limit = match demand {
             Demand::Request => self.tenants.max_open,
-            Demand::Anonymous => self.tenants.max_kept + SIDE_BY_SIDE,
+            Demand::Anonymous => self.tenants.max_kept + MAX_PARALLEL,
             Demand::Admin | Demand::Background => usize::MAX,
         };
         let is_at_limit = |table: &Table| {
@@ -250,7 +251,7 @@ impl Core {
         Ok(())
     }
 
-    /// What is kept of a tenant while it is closed.
+    /// Returns what is kept of a tenant while it is closed.
     pub(super) fn retained(&self, name: &TenantName) -> Arc<Retained> {
         let mut table = self.tenants.table.lock();
         let new = || Arc::new(Retained::new(self.metrics().queued_jobs(name)));
@@ -317,12 +318,12 @@ impl Core {
         self.tenants.table.lock().open().map(|open| Arc::clone(&open.tenant)).collect()
     }
 
-    /// Holding these does not count as a use of their tenants.
+    /// Returns the open tenants' libraries. Holding one does not count as a use of its tenant.
     pub(super) fn open_libraries(&self) -> Vec<Arc<Library>> {
         self.tenants.table.lock().open().map(|open| Arc::clone(&open.tenant.library)).collect()
     }
 
-    /// Whether an idle tenant has been closed since the last call.
+    /// Returns whether an idle tenant has been closed since the last call.
     pub(super) fn has_closed_any(&self) -> bool {
         std::mem::take(&mut self.tenants.table.lock().has_closed_any)
     }
@@ -336,12 +337,12 @@ impl Core {
         let tenants: Vec<_> = table.open().map(|open| Arc::clone(&open.tenant)).collect();
         table.slots.clear();
         drop(table);
-        side_by_side(&tenants, |tenant| tenant.close());
+        in_parallel(&tenants, |tenant| tenant.close());
     }
 }
 
 /// Works on a few tenants at a time, so that one's slow plugin holds up no other.
-pub fn side_by_side(tenants: &[Arc<Tenant>], work: impl Fn(&Arc<Tenant>) + Sync) {
+pub fn in_parallel(tenants: &[Arc<Tenant>], work: impl Fn(&Arc<Tenant>) + Sync) {
     let left = Mutex::new(tenants.iter());
     let next = || left.lock().next();
     let work_off = || {
@@ -350,7 +351,7 @@ pub fn side_by_side(tenants: &[Arc<Tenant>], work: impl Fn(&Arc<Tenant>) + Sync)
         }
     };
     std::thread::scope(|scope| {
-        for _ in 1..tenants.len().min(SIDE_BY_SIDE) {
+        for _ in 1..tenants.len().min(MAX_PARALLEL) {
             // This thread does the share of one that cannot start.
             let _ = std::thread::Builder::new().name("tenants".into()).spawn_scoped(scope, work_off);
         }

@@ -50,7 +50,7 @@ pub fn page(limit: Option<u32>, offset: u32) -> Result<Page> {
     }
 }
 
-/// Users' text is refused past its limit, never cut.
+/// Fails if `text` is too long or has a NUL. Users' text is refused past its limit, never cut.
 fn check_length(field: &str, text: &str, limit: usize) -> Result<()> {
     if text.chars().nth(limit).is_some() || text.contains('\0') {
         return Err(Error::invalid(format!("{field}: the limit is {limit} characters, none of them NUL")));

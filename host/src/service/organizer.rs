@@ -32,8 +32,9 @@ impl Organizer {
     pub fn make_plan(&self, job: &Job, mut plan: Plan, plugin: &Arc<Plugin>) -> Result<JobResult> {
         self.scans.run_for(job, vec![path_text::encode(&plan.folder)])?;
         let Job { progress, cancelled: stop, .. } = job;
-        let (library, bounds, runtime) =
-            (&*self.tenant.library, &self.bounds_for(&plan, Direction::Apply)?, &self.tenant.core.runtime);
+        let library = &*self.tenant.library;
+        let bounds = &self.bounds_for(&plan, Direction::Apply)?;
+        let runtime = &self.tenant.core.runtime;
         let max_failures = self.tenant.core.config().plugins.max_consecutive_failures.get();
         Planner { library, plan: &plan, plugin, max_failures, bounds, runtime, progress, stop }.run()?;
         plan.state = PlanState::Planned;
@@ -44,8 +45,8 @@ impl Organizer {
     /// Applies or undoes a plan. No scan runs meanwhile, since it would see files in two places or in none.
     pub fn run_plan(&self, job: &Job, mut plan: Plan, direction: Direction) -> Result<JobResult> {
         let _paused = self.scans.queue.pause();
-        let (_scanning, bounds) =
-            (JobLock::for_scanning(&self.tenant, &job.cancelled)?, self.bounds_for(&plan, direction)?);
+        let _scanning = JobLock::for_scanning(&self.tenant, &job.cancelled)?;
+        let bounds = self.bounds_for(&plan, direction)?;
         let mover = Mover { library: &self.tenant.library, bounds: &bounds, stop: &job.cancelled };
         self.recover_moves(&job.cancelled)?;
         self.tenant.library.announce_run(&plan, EventType::OrganizeStarted, direction)?;
@@ -53,7 +54,7 @@ impl Organizer {
         plan.state = match (&outcome, direction) {
             (Ok(_), Direction::Apply) => PlanState::Applied,
             (Ok(true), Direction::Undo) => PlanState::Undone,
-            // So that the next undo takes this plan again, and not the one before.
+            // This state makes the next undo take this plan again, and not the one before.
             _ => PlanState::Interrupted,
         };
         if plan.state != PlanState::Interrupted {
@@ -102,7 +103,8 @@ impl Organizer {
         }
     }
 
-    /// An undo goes by the plan's mounts alone, since the plan itself may have emptied a root.
+    /// Returns where a run may move files. An undo tells offline roots by the plan's mounts alone, since the plan
+    /// itself may have emptied a root.
     pub fn bounds_for(&self, plan: &Plan, direction: Direction) -> Result<Bounds> {
         let bounds = self.bounds()?;
         let is_offline = |root: &&PathBuf| match direction {

@@ -17,15 +17,15 @@ pub const PASSWORD_CHARACTERS: usize = 1024;
 const SHORTEST_PASSWORD: usize = 8;
 const TRIES_PER_NAME: (u32, Duration) = (5, Duration::from_mins(1));
 const TRIES_PER_TENANT: (u32, Duration) = (100, Duration::from_secs(10));
-const PATIENCE: Duration = Duration::from_secs(10);
+const HASHING_TIMEOUT: Duration = Duration::from_secs(10);
 const TIDY_AT: usize = 10_000;
 
 static MAKING_A_HASH: Mutex<()> = Mutex::new(());
 
 pub struct Passwords {
-    /// A hash takes 19 MiB and a core, and strangers can ask for them.
+    /// A hash takes 19 MiB and a core, and anonymous callers can ask for them.
     hashing: Arc<Semaphore>,
-    /// By tenant and folded name; without a name, the tenant's own.
+    /// The recent tries, by tenant and folded name. The key without a name counts the whole tenant's.
     tries: Mutex<HashMap<(String, Option<String>), Bucket>>,
 }
 
@@ -38,11 +38,9 @@ impl Default for Passwords {
 impl Passwords {
     /// Counts a try, before anything is checked.
     pub fn admit(&self, tenant: &str, name: &str) -> Result<()> {
-        let (mut tries, now, key) = (
-            self.tries.lock(),
-            Instant::now(),
-            (tenant.to_owned(), Some(mediacell_store::search::fold(name))),
-        );
+        let mut tries = self.tries.lock();
+        let now = Instant::now();
+        let key = (tenant.to_owned(), Some(mediacell_store::search::fold(name)));
         if tries.len() > TIDY_AT {
             tries.retain(|_, bucket| !bucket.is_full(now));
         }
@@ -58,22 +56,23 @@ impl Passwords {
         admitted
     }
 
-    /// After a success, earlier typing errors no longer count.
+    /// Forgets a name's earlier tries, so that typing errors no longer count after a success.
     pub fn forgive(&self, tenant: &str, name: &str) {
         self.tries.lock().remove(&(tenant.to_owned(), Some(mediacell_store::search::fold(name))));
     }
 
-    /// Without a hash it takes just as long, so that the time tells nobody which names exist.
+    /// Checks a password. Without a hash this takes just as long, so that the time tells nobody which names exist.
     pub async fn verify(&self, password: String, hash: Option<String>) -> Result<bool> {
         static DECOY: LazyLock<String> = LazyLock::new(|| self::hash("no user has this").unwrap_or_default());
-        let turn = tokio::time::timeout(PATIENCE, Arc::clone(&self.hashing).acquire_owned())
+        let turn = tokio::time::timeout(HASHING_TIMEOUT, Arc::clone(&self.hashing).acquire_owned())
             .await
             .map_err(|_| crowded())?;
         let verified = tokio::task::spawn_blocking(move || {
-            let (_turn, parsed) = (turn, PasswordHash::new(hash.as_deref().unwrap_or_else(|| &DECOY)));
-            parsed
-                .is_ok_and(|it| Argon2::default().verify_password(normal(&password).as_bytes(), &it).is_ok())
-                && hash.is_some()
+            let _turn = turn;
+            let parsed = PasswordHash::new(hash.as_deref().unwrap_or_else(|| &DECOY));
+            parsed.is_ok_and(|it| {
+                Argon2::default().verify_password(normalize(&password).as_bytes(), &it).is_ok()
+            }) && hash.is_some()
         });
         verified.await.map_err(|error| Code::Internal.because(error))
     }
@@ -88,12 +87,12 @@ pub fn hash(password: &str) -> Result<String> {
     }
     // A hash takes 19 MiB, and each tenant's owners can ask for many at once.
     let _turn = MAKING_A_HASH.lock();
-    let hashed = Argon2::default().hash_password(normal(password).as_bytes());
+    let hashed = Argon2::default().hash_password(normalize(password).as_bytes());
     hashed.map(|hash| hash.to_string()).map_err(|error| Code::Internal.because(error))
 }
 
-/// Keyboards differ in how they compose an accent.
-fn normal(password: &str) -> String {
+/// Normalises a password to NFC, since keyboards differ in how they compose an accent.
+fn normalize(password: &str) -> String {
     unicode_normalization::UnicodeNormalization::nfc(password).collect()
 }
 
@@ -107,9 +106,9 @@ fn take(bucket: &mut Bucket, (count, period): (u32, Duration), whose: &str, now:
 }
 
 fn crowded() -> Error {
-    let seconds = PATIENCE.as_secs();
+    let seconds = HASHING_TIMEOUT.as_secs();
     let why = format!("there were too many tries to sign in: this one had no turn within {seconds} seconds");
-    Code::RateLimited.because(why).with_retry_after(PATIENCE)
+    Code::RateLimited.because(why).with_retry_after(HASHING_TIMEOUT)
 }
 
 #[cfg(test)]

@@ -1,4 +1,4 @@
-//! A tenant's journals, one for each plugin, and their way into its database.
+//! Keeps a tenant's logs, one for each plugin, and saves them to its database.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -12,8 +12,8 @@ use crate::plugins::{PluginLog, TenantPlugin, Unsaved};
 
 /// Lines gather for this long, so that a flood makes few transactions.
 const GATHER: Duration = Duration::from_millis(50);
-/// Figures that change without a line are saved this often.
-const FIGURES_PERIOD: Duration = Duration::from_secs(10);
+/// Stats that change without a new line are saved this often.
+const STATS_PERIOD: Duration = Duration::from_secs(10);
 
 pub struct PluginLogs {
     tenant: TenantName,
@@ -37,10 +37,8 @@ impl PluginLogs {
 
     pub fn of(&self, plugin: &str) -> Arc<PluginLog> {
         let open = || {
-            let (id, saved) = (
-                TenantPlugin { tenant: self.tenant.clone(), plugin: plugin.into() },
-                self.library.plugin_stats(plugin),
-            );
+            let id = TenantPlugin { tenant: self.tenant.clone(), plugin: plugin.into() };
+            let saved = self.library.plugin_stats(plugin);
             PluginLog::new(id, saved.ok().flatten().unwrap_or_default(), Arc::clone(&self.news))
         };
         Arc::clone(self.open.lock().entry(plugin.into()).or_insert_with(open))
@@ -51,7 +49,7 @@ impl PluginLogs {
         self.open.lock().remove(plugin);
     }
 
-    /// What cannot be saved, as on a full disk, is still in the server's log.
+    /// Saves the new lines, crashes and stats. What cannot be saved, as on a full disk, is still in the server's log.
     pub fn save(&self) {
         let _saving = self.saving.lock();
         let open = self.open.lock().clone();
@@ -66,7 +64,7 @@ impl PluginLogs {
 
     pub async fn keep_saving(self: Arc<Self>) {
         loop {
-            let _ = tokio::time::timeout(FIGURES_PERIOD, self.news.notified()).await;
+            let _ = tokio::time::timeout(STATS_PERIOD, self.news.notified()).await;
             let plugin_logs = Arc::clone(&self);
             let _ = tokio::task::spawn_blocking(move || plugin_logs.save()).await;
             tokio::time::sleep(GATHER).await;

@@ -21,11 +21,11 @@ pub struct PluginManager {
     tenant: Arc<TenantScope>,
     scans: Arc<Scans>,
     pub logs: Arc<PluginLogs>,
-    /// Absent until they are first needed.
+    /// The loaded plugins, which are `None` until they are first needed.
     current: watch::Sender<Option<Arc<Loaded>>>,
-    /// Held for the whole of a change, so that `shutdown` comes before the next `initialize`.
+    /// This lock is held for the whole of a change, so that `shutdown` comes before the next `initialize`.
     changing: Mutex<()>,
-    /// Held for the first load that requests wait for, so that it takes one thread however many they are.
+    /// This lock is held for the first load, so that the load takes one thread however many requests wait for it.
     pub first_load: Arc<tokio::sync::Mutex<()>>,
     /// The last event before the tenant was opened, where a handler that the first load finds begins.
     opened_at: u64,
@@ -91,17 +91,17 @@ impl PluginManager {
         Ok(())
     }
 
-    /// Loads the plugins with the choices as `choose` leaves them. Nothing changes unless `accept` agrees. If items
-    /// may now come out differently, a running scan starts over and a server queues one.
+    /// Loads the plugins with the overrides as `edit` leaves them. Nothing changes unless `accept` agrees. If items may
+    /// now come out differently, a running scan starts over and a server queues one.
     pub fn change(
         &self,
         scope: &Scope,
-        choose: impl FnOnce(&mut PluginOverrides),
+        edit: impl FnOnce(&mut PluginOverrides),
         accept: impl FnOnce(&Loaded) -> Result<()>,
     ) -> Result<Arc<Loaded>> {
         let _changing = self.changing.lock();
         let previous = self.loaded().unwrap_or_default();
-        let next = self.load(scope, choose, accept)?;
+        let next = self.load(scope, edit, accept)?;
         let has_stayed = |name: &String| match (previous.running(name), next.running(name)) {
             (Some(old), Some(new)) => Arc::ptr_eq(old, new),
             (old, new) => old.is_none() && new.is_none(),
@@ -155,7 +155,8 @@ impl PluginManager {
     fn log_changes(&self, previous: &Loaded, next: &Loaded) {
         let fault = |it: &Report| it.update_refused.clone().or_else(|| it.reason.clone());
         for report in next.reports() {
-            let (name, before) = (printable(&report.id), previous.report(&report.id));
+            let name = printable(&report.id);
+            let before = previous.report(&report.id);
             let runs = previous.running(&report.id).zip(next.running(&report.id));
             if let Some(why) =
                 fault(&report).filter(|why| before.as_ref().and_then(fault).as_ref() != Some(why))
@@ -170,14 +171,15 @@ impl PluginManager {
     fn load(
         &self,
         scope: &Scope,
-        choose: impl FnOnce(&mut PluginOverrides),
+        edit: impl FnOnce(&mut PluginOverrides),
         accept: impl FnOnce(&Loaded) -> Result<()>,
     ) -> Result<Arc<Loaded>> {
-        let (previous, stored, config) =
-            (self.loaded(), self.tenant.library.plugin_overrides()?, self.tenant.core.config());
+        let previous = self.loaded();
+        let stored = self.tenant.library.plugin_overrides()?;
+        let config = self.tenant.core.config();
         let since = if previous.is_some() { self.tenant.library.last_event()? } else { self.opened_at };
         let mut overrides = stored.clone();
-        choose(&mut overrides);
+        edit(&mut overrides);
         let context = TenantContext {
             tenant: self.tenant.name.clone(),
             overrides: &overrides,
@@ -206,7 +208,8 @@ impl PluginManager {
         }
         self.subscribe(&next, since)?;
         self.current.send_replace(Some(Arc::clone(&next)));
-        // After the swap, which a sign-in that is under way looks for once it has its token.
+        // Tokens are revoked after the swap, since a sign-in that is under way checks the plugins once it has its
+        // token.
         let providers = next.order(|kind| kind == Kind::AuthProvider);
         for gone in self
             .tenant
@@ -221,7 +224,8 @@ impl PluginManager {
         Ok(next)
     }
 
-    /// A tripped or rejected plugin keeps its place in the events, and catches up later. A disabled one does not.
+    /// Updates the subscriptions to events. A tripped or rejected plugin keeps its place in the events, and catches up
+    /// later. A disabled one does not.
     fn subscribe(&self, plugins: &Loaded, since: u64) -> Result<()> {
         let subscribers = self.tenant.library.subscribers()?;
         // An unreadable manifest goes by its folder's name, and may be that of any plugin which is absent.
@@ -253,7 +257,8 @@ pub fn kind_of(channel: Channel) -> Kind {
     }
 }
 
-/// What runs is approved, and so is what the tenant has just enabled. An update is then measured against that.
+/// Records the permissions of the plugins that run or were just enabled as approved. An update is measured against
+/// them.
 fn approve(overrides: &mut PluginOverrides, plugins: &Loaded) {
     for plugin in plugins.reports() {
         let chosen = overrides.get(&plugin.id);

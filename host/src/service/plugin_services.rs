@@ -27,7 +27,7 @@ const EVENTS_PER_SECOND: u32 = 1000;
 const PAYLOAD_BYTES: usize = 16 * 1024;
 const TYPE_BYTES: usize = 100;
 
-/// One plugin's desk in one library.
+/// The host services of one plugin in one library.
 pub struct LibraryServices {
     plugin: String,
     library: Arc<Library>,
@@ -100,7 +100,7 @@ impl HostServices for LibraryServices {
             library::Thumbnail::NAME => answer(name, json, |library::Thumbnail { id }| {
                 let Picture { format, bytes } =
                     self.library.thumbnail(&id)?.ok_or_else(|| Error::no_such("thumbnail of", &id))?;
-                // Itself, its Base64 and the reply.
+                // The charge covers the picture, its Base64 and the reply.
                 meter::charge(bytes.len() * 4)?;
                 Ok(library::Picture {
                     mime_type: format!("image/{}", format.name()),
@@ -144,7 +144,7 @@ impl HostServices for LibraryServices {
 }
 
 impl LibraryServices {
-    /// With the quotas that `config` gives.
+    /// Makes a plugin's services, with the quotas that `config` gives.
     pub fn new(plugin: &str, library: Arc<Library>, config: &Config) -> Self {
         let policy = &config.plugins.security;
         Self {
@@ -162,7 +162,9 @@ impl LibraryServices {
 
     fn store(&self, Batch { delete, set }: Batch<'_>) -> Result<Done> {
         let past_limits = || {
-            let (keys, key, value) = (kv::MAX_KEYS, kv::KEY_BYTES, kv::VALUE_BYTES);
+            let keys = kv::MAX_KEYS;
+            let key = kv::KEY_BYTES;
+            let value = kv::VALUE_BYTES;
             Error::invalid(format!(
                 "a batch has up to {keys} keys of 1 to {key} bytes, with values of {value}"
             ))
@@ -194,7 +196,8 @@ impl LibraryServices {
         &self,
         library::Search { query, sort, limit, offset, cursor }: library::Search,
     ) -> Result<Page> {
-        let (q, cursor) = (Some(query).filter(|it| !it.trim().is_empty()), cursor.unwrap_or_default());
+        let q = Some(query).filter(|it| !it.trim().is_empty());
+        let cursor = cursor.unwrap_or_default();
         let request = ListMediaRequest { q, sort, limit, offset, cursor, ..ListMediaRequest::default() };
         let page = meter::interruptible(|| media::find(&self.library, request, &[], Detail::Full))?;
         let items = page.items.into_iter().map(PluginItem::from).collect();
@@ -267,7 +270,7 @@ mod tests {
         let services = LibraryServices::new("chatty", Arc::clone(&library), &Config::default());
         let emit = || services.emit("own", b"", &CallContext::default());
         assert!(emit().is_ok());
-        // Booked so far ahead that the time this test takes frees nothing.
+        // The bucket is booked so far ahead that the time this test takes frees nothing.
         assert!(services.events.lock().take(
             1,
             Duration::from_hours(1),

@@ -15,11 +15,12 @@ use crate::plugins::Scope;
 pub struct Retained {
     pub jobs: Arc<JobTable>,
     pub scan_queue: Arc<ScanQueue>,
-    /// Read while the tenant's files are looked at from outside it, and written while they are replaced.
+    /// This is locked for reading while the tenant's files are read from outside it, and for writing while they are
+    /// replaced.
     pub files: RwLock<()>,
     /// The buckets of its request rates, which closing must not refill.
     pub rates: Mutex<RequestRates>,
-    /// The providers that have not looked since the last scan.
+    /// The metadata providers that have not run a lookup since the last scan.
     pub owed_lookups: Mutex<HashSet<String>>,
     pub missed_reload: Mutex<Option<MissedReload>>,
     /// Whether the log has said that its library cannot be opened.
@@ -65,7 +66,7 @@ impl Retained {
 }
 
 impl MissedReload {
-    /// Whether the plugin would have been started anew, which closes its circuit breaker.
+    /// Returns whether the plugin would have been started anew, which closes its circuit breaker.
     pub fn restarts(&self, plugin: &str) -> bool {
         self.restarts_all || self.restarted.contains(plugin)
     }

@@ -1,4 +1,4 @@
-//! For work that failed on a full disk or in a shortage, and that nobody will ask for again.
+//! Retries work that failed on a full disk or in a shortage, and that nobody will ask for again.
 
 use std::time::Duration;
 
@@ -18,7 +18,7 @@ pub async fn until_done(work: impl FnOnce() -> Result<()> + Clone + Send + 'stat
     }
 }
 
-/// The pause before the next try, after this many others have failed.
+/// Returns the pause before the next try, after this many others have failed.
 pub fn pause_after(failures: u32) -> Duration {
     LONGEST_PAUSE.min(FIRST_PAUSE * (1 << failures.min(16)))
 }

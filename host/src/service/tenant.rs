@@ -60,7 +60,7 @@ pub struct TenantScope {
     pub(super) retained: Arc<Retained>,
     /// Tracks the work that must have ended before the tenant's plugins are shut down.
     pub(super) background: TaskTracker,
-    /// Is cancelled when the tenant is closed or the core stops.
+    /// This is cancelled when the tenant is closed or the core stops.
     pub(super) closing: CancellationToken,
     /// The quotas that were set for this tenant. The others are the configuration's.
     pub(super) own_quotas: Mutex<v1::Quotas>,
@@ -75,7 +75,8 @@ impl Deref for Tenant {
 }
 
 impl Tenant {
-    /// A tenant whose library is damaged opens too, so that it can be managed. Each use of that library says why it fails.
+    /// Opens a tenant, even if its library is damaged, so that it can be managed. Each use of such a library says why
+    /// it fails.
     pub(super) fn open(core: Arc<Core>, name: TenantName, quotas: v1::Quotas) -> Result<Arc<Self>> {
         let retained = core.retained(&name);
         let opened = core.server.library(&name, &core.data_dir.library_database(&name));
@@ -85,7 +86,7 @@ impl Tenant {
             Ok((library.last_event()?, library))
         };
         let (last_event, library) = match opened.and_then(prepare) {
-            Err(damage) if damage.is_lasting() => {
+            Err(damage) if damage.is_permanent() => {
                 if core.is_server() && !retained.is_damage_logged.swap(true, SeqCst) {
                     tracing::error!(tenant = %name, "{}", crate::text::printable(&damage.to_string()));
                 }
@@ -120,13 +121,13 @@ impl Tenant {
         let schedules = Arc::new(Schedules::new(scope.library.clone()));
         let tasks =
             Arc::new(Tasks::new(scope.clone(), jobs.clone(), plugin_manager.clone(), schedules.clone()));
-        let scheduler = Arc::new(Scheduler::new(tasks.clone()));
+        let task_scheduler = Arc::new(Scheduler::new(tasks.clone()));
         let background_work = Arc::new(Background {
             tenant: scope.clone(),
             scans: scans.clone(),
             plugins: plugin_manager.clone(),
             events: events.clone(),
-            scheduler: scheduler.clone(),
+            scheduler: task_scheduler.clone(),
             unrequested_loads: 0.into(),
         });
         let rates = Mutex::new(take(&mut *retained.rates.lock()));
@@ -140,7 +141,7 @@ impl Tenant {
             events,
             schedules,
             tasks,
-            scheduler,
+            scheduler: task_scheduler,
             background_work,
             uploading,
             rates,
@@ -153,7 +154,7 @@ impl Tenant {
             tracing::error!(tenant = %self.name, "cannot settle a job that was cut short: {error}");
         }
         if self.core.is_server() {
-            // On a full disk they stay as they are, and the tenant can still be read.
+            // On a full disk the jobs stay as they are, and the tenant can still be read.
             let _ = self.library.fail_interrupted(JobKind::Task, None);
             // If this fails, the tenant's turn to scan tries again and says why.
             let _ = self.scans.store_deferred();

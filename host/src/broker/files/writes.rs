@@ -28,7 +28,8 @@ pub struct Writes {
     folder: PathBuf,
     is_stand_in: bool,
     quota_mb: u32,
-    /// Absent until the first write. It is locked for the whole of a write, which may replace a file.
+    /// The usage, which is `None` until the first write. It is locked for the whole of a write, which may replace a
+    /// file.
     usage: Mutex<Option<Usage>>,
 }
 
@@ -39,12 +40,12 @@ struct Usage {
 }
 
 impl Writes {
-    /// Files are written where the plugin says, and the ledger is kept in `private_folder`.
+    /// Has files written where the plugin says, and keeps the ledger in `private_folder`.
     pub fn in_place(private_folder: &Path, quota_mb: u32) -> Self {
         Self { folder: private_folder.join(".written"), quota_mb, ..Self::default() }
     }
 
-    /// Files are written beneath `folder` instead.
+    /// Has files written beneath `folder`, in place of where the plugin says.
     pub fn into_stand_in(folder: PathBuf, quota_mb: u32) -> Self {
         Self { folder, is_stand_in: true, quota_mb, ..Self::default() }
     }
@@ -98,7 +99,7 @@ impl Writes {
         Ok(())
     }
 
-    /// What the file behind an entry of the folder takes. `None` if either is not there.
+    /// Returns the size of the file behind an entry of the folder, or `None` if the entry or the file is not there.
     fn size_of(&self, entry: &Path) -> Option<u64> {
         let mut found = entry.symlink_metadata().ok().filter(fs::Metadata::is_file)?;
         if !self.is_stand_in {

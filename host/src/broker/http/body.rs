@@ -18,7 +18,7 @@ const MAX_PARTS: usize = 100;
 const MAX_BYTES: u64 = 4 << 30;
 const CHUNK_BYTES: usize = 256 * 1024;
 
-/// It can be sent more than once, as a redirect may ask.
+/// A request's body, which can be sent more than once, as a redirect may ask.
 #[derive(Default)]
 pub struct Payload {
     pieces: Vec<Piece>,
@@ -28,7 +28,7 @@ pub struct Payload {
 #[derive(Clone)]
 enum Piece {
     Bytes(Bytes),
-    /// With its length when it was opened.
+    /// A file, with the length that it had when it was opened.
     File(Arc<File>, u64),
 }
 
@@ -39,8 +39,8 @@ impl Payload {
         let payload = match body {
             None => Self::default(),
             Some(Body::Form(parts)) if parts.len() <= MAX_PARTS => {
-                let (boundary, mut pieces) =
-                    (mediacell_store::random_hex::<16>().map_err(Denial::failed)?, Vec::new());
+                let boundary = mediacell_store::random_hex::<16>().map_err(Denial::failed)?;
+                let mut pieces = Vec::new();
                 for part in parts {
                     pieces.extend([text(head(&boundary, &part)), piece(part.body)?, text("\r\n".into())]);
                 }
@@ -108,8 +108,9 @@ fn text(content: String) -> Piece {
     Piece::Bytes(content.into())
 }
 
+/// Returns the boundary and the headers that begin one part of a `multipart/form-data` body (RFC 7578).
 fn head(boundary: &str, Part { name, body, file_name, content_type }: &Part) -> String {
-    // As browsers do, so that no name can end its quotes or its line.
+    // Names are escaped as browsers do it, so that none can end its quotes or its line.
     let escape = |text: &str| text.replace('"', "%22").replace('\r', "%0D").replace('\n', "%0A");
     let own_name = if let Body::File(path) = body { path.rsplit('/').next() } else { None };
     let file_name = file_name.as_deref().or(own_name).map(|name| format!("; filename=\"{}\"", escape(name)));

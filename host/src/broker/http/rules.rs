@@ -25,7 +25,7 @@ const NOT_PUBLIC: [([u8; 4], u32); 14] = [
     ([224, 0, 0, 0], 3),
 ];
 
-/// The hosts of one plugin.
+/// The hosts that one plugin may reach.
 #[derive(Clone, Debug)]
 pub struct Network {
     /// The names that it may ask for, each as `host` or `*.host`, perhaps with a port. `None` allows any.
@@ -39,7 +39,7 @@ pub struct Network {
 pub struct NetworkOverride {
     /// Whether it may reach the public hosts that its manifest allows.
     pub public: bool,
-    /// It may reach these, as `host:port`.
+    /// The further hosts that the plugin may reach, as `host:port`.
     pub hosts: Vec<String>,
 }
 
@@ -72,7 +72,7 @@ impl Network {
         Self { domains: None, private_hosts: None }
     }
 
-    /// The addresses to try. The name is checked first, since even looking it up tells someone something.
+    /// Returns the addresses to try. The name is checked first, since even a DNS lookup can leak data.
     pub(super) async fn resolve(&self, target: &Target) -> Result<Vec<SocketAddr>, Denial> {
         if !self.allows_name(target) {
             return Err(Denial::HostNotAllowed(format!(
@@ -179,7 +179,7 @@ fn is_public_v6(address: Ipv6Addr) -> bool {
     match address.segments() {
         // NAT64 and 6to4 lead to the IPv4 address within.
         [0x64, 0xff9b, 0, 0, 0, 0, high, low] | [0x2002, high, low, ..] => embedded(high, low),
-        // Teredo and other protocols' ranges, and those for documentation.
+        // These ranges are for Teredo and other protocols, and for documentation.
         [0x2001, 0..0x200 | 0xdb8, ..] | [0x3fff, 0..0x1000, ..] => false,
         [first, ..] => (0x2000..0x4000).contains(&first),
     }

@@ -21,15 +21,15 @@ use crate::meter::Lease;
 
 const USER_AGENT: &str = concat!("Mediacell/", env!("CARGO_PKG_VERSION"));
 const HEAD_BYTES: usize = 64 * 1024;
-/// For each of a host's addresses, so that a dead route for IPv6 leaves time for IPv4.
+/// Each of a host's addresses gets this long, so that a dead route for IPv6 leaves time for IPv4.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// A larger answer waits until there is room for all of it.
+/// A response that is larger than this waits until there is room for all of it.
 const SMALL_BYTES: usize = 256 * 1024;
-/// The body, and then its Base64 beside the JSON of that.
+/// The memory for a body is this many times its size: the body, its Base64 and the JSON of that.
 const BODY_COPIES: usize = 3;
 
-type Fault = Box<dyn Error + Send + Sync>;
+type TransportError = Box<dyn Error + Send + Sync>;
 
 pub struct HttpResponse {
     pub status: StatusCode,
@@ -73,22 +73,22 @@ pub async fn send(exchange: &Exchange, addresses: &[SocketAddr]) -> Result<HttpR
     })
 }
 
-async fn connect(addresses: &[SocketAddr]) -> Result<TcpStream, Fault> {
-    let mut fault = Fault::from("it has no address");
+async fn connect(addresses: &[SocketAddr]) -> Result<TcpStream, TransportError> {
+    let mut last_error = TransportError::from("it has no address");
     for address in addresses {
         match tokio::time::timeout(CONNECT_TIMEOUT, TcpStream::connect(address)).await {
             Ok(Ok(socket)) => return Ok(socket.set_nodelay(true).map(|()| socket)?),
-            Ok(Err(error)) => fault = error.into(),
-            Err(_) => fault = "connecting timed out".into(),
+            Ok(Err(error)) => last_error = error.into(),
+            Err(_) => last_error = "connecting timed out".into(),
         }
     }
-    Err(fault)
+    Err(last_error)
 }
 
 async fn converse(
     socket: impl AsyncRead + AsyncWrite + Unpin,
     exchange: &Exchange,
-) -> Result<HttpResponse, Fault> {
+) -> Result<HttpResponse, TransportError> {
     let Exchange { method, target, headers, payload, .. } = exchange;
     let mut request = Request::builder().method(method).uri(target.path_and_query()).body(payload.body())?;
     let own = request.headers_mut();
@@ -117,7 +117,7 @@ async fn converse(
     }
 }
 
-async fn read_body(body: Incoming, exchange: &Exchange) -> Result<(Vec<u8>, Option<Lease>), Fault> {
+async fn read_body(body: Incoming, exchange: &Exchange) -> Result<(Vec<u8>, Option<Lease>), TransportError> {
     let announced = body.size_hint().exact().and_then(|bytes| usize::try_from(bytes).ok());
     let most = announced.unwrap_or(usize::MAX).min(exchange.response_bytes);
     let mut body = Limited::new(body, exchange.response_bytes);

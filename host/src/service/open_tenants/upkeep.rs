@@ -7,25 +7,25 @@ use std::time::{Duration, Instant};
 
 use mediacell_store::{Page, TenantName, clock};
 
-use super::{Demand, Open, SIDE_BY_SIDE, Slot, Table};
+use super::{Demand, MAX_PARALLEL, Open, Slot, Table};
 use crate::error::{Code, Result};
 use crate::plugins::Scope;
 use crate::service::{Core, Tenant};
 
 const TICK: Duration = Duration::from_secs(1);
-/// While alarms wait for room.
+/// The shorter tick, which is used while alarms wait for room.
 const BUSY_TICK: Duration = Duration::from_millis(20);
-/// Idle tenants that stay open although no request has used them.
+/// How many idle tenants stay open although no request has used them.
 const MAX_UNREQUESTED: usize = 8;
-/// Past this many of those, no more are opened just to see what they have due.
+/// Past this many unrequested tenants, no more are opened just to see what they have due.
 const MAX_IN_REVIEW: usize = 16;
-/// Tenants that open and load their plugins at once, without a request.
+/// How many tenants may open and load their plugins at once, without a request.
 const MAX_WAKING: usize = 3;
 /// Where room is short, a tenant whose handlers are behind gives way after this long, and for this long.
 const DELIVERY_TURN: Duration = Duration::from_secs(30);
 const RETRY_MILLIS: i64 = 5000;
 
-/// The order is that in which tenants are opened.
+/// When a closed tenant must be opened. Tenants are opened in the sort order of their alarms.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Alarm {
     /// A task or a delivery is due at this time, in milliseconds since 1970.
@@ -52,7 +52,8 @@ impl Open {
         Arc::strong_count(&self.tenant) > 1
     }
 
-    /// Every admin's and stranger's request needs the default tenant. A damaged one is opened anew, as it may be mended.
+    /// Returns whether the tenant may be closed. The default tenant stays, since every admin's and anonymous request
+    /// needs it, unless it is damaged: opening it anew may find it mended.
     fn may_leave(&self) -> bool {
         let is_permanent = self.tenant.name.is_default() && !self.tenant.is_damaged();
         !is_permanent
@@ -71,7 +72,7 @@ impl Table {
         self.busy() + self.open().filter(|open| open.is_leaving).count()
     }
 
-    /// Of the tenants that can be closed and are `wanted`, the one that will be missed least.
+    /// Returns the tenant that will be missed least, of those that can be closed and are `wanted`.
     fn next_to_leave(&self, wanted: impl Fn(&Open) -> bool) -> Option<TenantName> {
         let candidates = self.open().filter(|open| open.may_leave() && wanted(open));
         candidates.min_by_key(|open| (open.is_requested, open.used)).map(|open| open.tenant.name.clone())
@@ -79,7 +80,7 @@ impl Table {
 }
 
 impl Core {
-    /// Has every tenant looked at and scanned, a few at a time, and keeps them up from then on.
+    /// Has every tenant reviewed and scanned, a few at a time, and starts the upkeep thread.
     pub fn start_jobs(self: &Arc<Self>) -> Result<()> {
         let names = self.server.tenants(Page::ALL)?.0;
         self.tenants.table.lock().alarms.extend(names.into_iter().map(|name| (name, Alarm::Review)));
@@ -112,7 +113,7 @@ impl Core {
     /// Begins to close an idle tenant. Returns whether room is about to come free.
     pub(super) fn make_room(self: &Arc<Self>, table: &mut Table) -> bool {
         let in_transit = table.in_transit();
-        let is_needed = table.slots.len() - in_transit >= self.tenants.max_kept && in_transit < SIDE_BY_SIDE;
+        let is_needed = table.slots.len() - in_transit >= self.tenants.max_kept && in_transit < MAX_PARALLEL;
         let next = table.next_to_leave(|_| is_needed);
         next.is_some_and(|name| self.begin_closing(table, &name, true)) || table.in_transit() > 0
     }
@@ -137,7 +138,7 @@ impl Core {
                 open.used = Instant::now();
             }
         }
-        while table.in_transit() < SIDE_BY_SIDE / 2 {
+        while table.in_transit() < MAX_PARALLEL / 2 {
             let is_full = table.slots.len() - table.in_transit() > self.tenants.max_kept;
             let has_many_unrequested = table.unrequested() > MAX_UNREQUESTED.min(self.tenants.max_kept / 2);
             let is_surplus = |open: &Open| is_full || (has_many_unrequested && !open.is_requested);
@@ -167,7 +168,8 @@ impl Core {
         open.is_leaving
     }
 
-    /// Without a `horizon`, the tenant is closed whatever is due, and gets its next turn later.
+    /// Closes the tenant unless it is in use or has work due within `horizon`. Without a horizon, it is closed whatever
+    /// is due, and gets its next turn later.
     fn close_if_idle(self: &Arc<Self>, tenant: Arc<Tenant>, horizon: Option<Duration>) {
         let alarm = tenant.background_work.next_due().map(Alarm::At);
         let is_needed = !tenant.is_damaged()
@@ -204,7 +206,7 @@ impl Core {
         drop(claim);
     }
 
-    /// Returns how long it is until there may be more to open.
+    /// Begins to open one tenant whose alarm is due. Returns how long it is until there may be more to open.
     fn open_due(self: &Arc<Self>, table: &mut Table) -> Duration {
         let Table { slots, alarms, .. } = &mut *table;
         alarms.retain(|name, _| !matches!(slots.get(name), Some(Slot::Open(_))));

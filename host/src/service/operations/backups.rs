@@ -21,7 +21,7 @@ use crate::text::printable;
 
 const MIME_TYPE: &str = "application/x-tar";
 const MAX_ROOTS: usize = 10_000;
-/// The memory in KiB, the passes and the lanes of a password's hash. Any stranger can have it computed.
+/// The most memory in KiB, passes and lanes of a password's hash. Any anonymous caller can have it computed.
 const MAX_HASH_COSTS: [(&str, u32); 3] = [("m", 65_536), ("t", 8), ("p", 4)];
 
 /// A backup on its way in. Dropping it leaves nothing.
@@ -72,7 +72,7 @@ pub fn of_tenant(context: &Context, request: ReadTenantBackupRequest) -> Result<
     Download::of_file(file, MIME_TYPE, &format!("mediacell-{name}.tar"))
 }
 
-/// A closed tenant has yet to give up the items whose folder has become another's.
+/// Withholds the items whose folder has become another tenant's, which a closed tenant has yet to do.
 fn only_own(tenant: &TenantName, library: store::Result<Library>, roots: &[Root]) -> store::Result<Library> {
     library.and_then(|library| withhold_foreign_items(tenant, &library, roots).map(|()| library))
 }
@@ -147,7 +147,8 @@ impl Restore {
     }
 }
 
-/// The default tenant always exists, and so counts as absent for as long as nobody has used it.
+/// Fails if the tenant exists, unless `force` is set. The default tenant always exists, and so counts as absent for as
+/// long as nobody has used it.
 fn check_vacant(core: &Core, name: &TenantName, force: bool) -> Result<()> {
     if force {
         return Ok(());
@@ -163,7 +164,8 @@ fn check_vacant(core: &Core, name: &TenantName, force: bool) -> Result<()> {
     Err(Code::Conflict.because(format!("there is already a tenant `{name}`; {advice}")))
 }
 
-/// A root need not be there yet. It is resolved, since a link on this server may lead into another tenant's folder.
+/// Checks and resolves a backup's roots, since a link on this server may lead into another tenant's folder. A root need
+/// not exist yet.
 fn checked_roots(core: &Core, name: &TenantName, written: &[PathBuf]) -> Result<Vec<PathBuf>> {
     check_count("the backup's roots", written, MAX_ROOTS)?;
     let advice = "add --without-roots to restore the tenant without its roots";
@@ -184,7 +186,8 @@ fn checked_roots(core: &Core, name: &TenantName, written: &[PathBuf]) -> Result<
     }
 }
 
-/// Takes a PHC string, like `$argon2id$v=19$m=19456,t=2,p=1$SALT$HASH`.
+/// Returns whether a hash's costs are within the limits. It takes a PHC string, like
+/// `$argon2id$v=19$m=19456,t=2,p=1$SALT$HASH`.
 fn is_affordable(hash: &str) -> bool {
     let is_modest = |cost: &str| {
         let Some((name, Ok(value))) = cost.split_once('=').map(|(name, it)| (name, it.parse::<u32>())) else {

@@ -15,7 +15,7 @@ pub fn list(context: &Context, request: PageRequest) -> Result<CollectionPage> {
     Ok(CollectionPage { items, total_count })
 }
 
-/// The first of those that hold an item.
+/// Returns the first page of the collections that hold an item.
 pub fn of_item(context: &Context, request: GetMediaRequest) -> Result<Vec<Collection>> {
     Ok(context.library().collections_of(&request.id, page(Some(super::MAX_LIMIT), 0)?)?.0)
 }

@@ -23,7 +23,7 @@ pub struct Download {
     pub size: u64,
     pub mime_type: String,
     pub file_name: String,
-    /// Without its quotes.
+    /// The entity tag, without its quotes.
     pub etag: String,
 }
 
@@ -41,7 +41,7 @@ impl Download {
         })
     }
 
-    /// The bytes count against the caller until they are sent.
+    /// Makes a download of bytes in memory, which count against the caller until they are sent.
     pub(super) fn of_bytes(bytes: Bytes, mime_type: &str, file_name: &str) -> Self {
         Self {
             size: bytes.len() as u64,
@@ -85,7 +85,7 @@ pub async fn thumbnail(context: Context, request: ReadRequest) -> Result<Downloa
     Ok(Download::of_bytes(bytes.into(), &format!("image/{format}"), &format!("{}.{format}", request.id)))
 }
 
-/// If the item changes meanwhile, the picture is sent and not stored.
+/// Makes a thumbnail that is still owed. If the item changes meanwhile, the picture is sent and not stored.
 async fn make_thumbnail(context: &Context, id: &str) -> Result<Option<Picture>> {
     let library = context.library();
     if let Some((row, record)) = library.record(id)?
@@ -93,12 +93,12 @@ async fn make_thumbnail(context: &Context, id: &str) -> Result<Option<Picture>> 
         && context.tenant.owns(&record.file.path)?
     {
         meter::charge(record.size())?;
-        let before = outline(&record);
+        let before = work_state(&record);
         let pipeline = context.pipeline().await?;
         let Some(task) = scan::FileTask::thumbnail(row, record) else { return Ok(library.thumbnail(id)?) };
         // A write that changes nothing would still make a scan's result for the item stale.
         let change = Some(task.run(&pipeline).await)
-            .filter(|it| !matches!(it, Change::Update(_, after, None) if outline(after) == before));
+            .filter(|it| !matches!(it, Change::Update(_, after, None) if work_state(after) == before));
         library.apply(change.as_slice())?;
         if let Some(Change::Update(_, _, Some(picture))) = change {
             return Ok(Some(picture));
@@ -107,7 +107,7 @@ async fn make_thumbnail(context: &Context, id: &str) -> Result<Option<Picture>> 
     Ok(library.thumbnail(id)?)
 }
 
-/// What is owed, and which calls have been made.
-fn outline(record: &Record) -> (Pending, Vec<mediacell_store::library::Basis>) {
+/// Returns what is pending for an item, and which calls have been made for it.
+fn work_state(record: &Record) -> (Pending, Vec<mediacell_store::library::Basis>) {
     (record.pending, record.contributions.iter().map(|it| it.basis.clone()).collect())
 }

@@ -28,7 +28,7 @@ pub fn find(context: &Context, _: FindDuplicatesRequest) -> Result<Job> {
     jobs::get(context, GetJobRequest { id })
 }
 
-/// For the pages: the latest job that looked for duplicates.
+/// Returns the latest job that looked for duplicates. Only the web pages use this.
 pub fn last_search(context: &Context, (): ()) -> Result<Option<Job>> {
     context
         .library()

@@ -1,4 +1,4 @@
-//! What users type about an item.
+//! Users' edits of an item.
 
 use mediacell_proto::v1::{DeleteMediaRequest, Done, Item, TagMediaRequest, UpdateMediaRequest};
 use mediacell_store::library::{Edits, Extra, Tag};
@@ -43,7 +43,8 @@ pub(in crate::service) fn apply(
     added: &[String],
     removed: &[String],
 ) -> Result<Item> {
-    let (added, removed) = (parse_tags(added)?, parse_tags(removed)?);
+    let added = parse_tags(added)?;
+    let removed = parse_tags(removed)?;
     let fields = typed_fields(request)?;
     let extra = json::text_of(request.extra.as_ref()).map_err(|error| error.of("extra"))?;
     let extra = Extra::from_text(&compact_extra(&extra)?).map_err(Error::invalid)?;
@@ -89,7 +90,7 @@ pub fn delete(context: &Context, request: DeleteMediaRequest) -> Result<Done> {
     was_there.then_some(Done {}).ok_or_else(|| Error::no_such("item", &request.id))
 }
 
-/// The JSON of a change to `extra`, unless that alone is past the limit.
+/// Compacts the JSON of a change to `extra`, and fails if the change alone is past the limit.
 pub(in crate::service) fn compact_extra(json: &str) -> Result<String> {
     match json::compact(json, EXTRA_BYTES) {
         Ok(compacted) => Ok(compacted.text),
@@ -125,7 +126,7 @@ fn parse_tags(tags: &[String]) -> Result<Vec<Tag>> {
     tags.iter().map(|tag| tag.parse().map_err(Error::invalid)).collect()
 }
 
-/// The fields that the request gives, held to the same rules as a plugin's. Blank text clears its field.
+/// Returns the fields that the request gives, held to the same rules as a plugin's. Blank text clears its field.
 fn typed_fields(request: &UpdateMediaRequest) -> Result<Map<String, Value>> {
     if request.duration_secs.is_some_and(|seconds| !seconds.is_finite()) {
         return Err(Error::invalid("duration_secs: it is not a number"));

@@ -11,9 +11,9 @@ use crate::json;
 use crate::service::feed::{BATCH_BYTES, follow};
 use crate::service::{self, Feed};
 
-/// Commits wake a stream at once. This is for a revoked token, and for commands in other processes.
+/// Commits wake a stream at once. The tick notices a revoked token, and commits by commands in other processes.
 const TICK: Duration = Duration::from_secs(2);
-/// One more than any type has, so that a longer one still matches nothing.
+/// A filter is cut to one character more than any type has, so that a longer one still matches nothing.
 const TYPE_CHARACTERS: usize = 101;
 
 pub fn list(context: &Context, request: ListEventsRequest) -> Result<EventPage> {
@@ -22,7 +22,7 @@ pub fn list(context: &Context, request: ListEventsRequest) -> Result<EventPage> 
     Ok(EventPage { items, total_count: context.library().count_events(request.after)? })
 }
 
-/// The id of the latest event, which tells whether the library has changed.
+/// Returns the id of the latest event, which tells whether the library has changed.
 pub fn last_id(context: &Context) -> Result<u64> {
     Ok(context.library().last_event()?)
 }

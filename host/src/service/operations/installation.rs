@@ -13,7 +13,7 @@ use rustix::fs::{CWD, RenameFlags};
 use serde_json::json;
 
 use super::{Context, plugins, registries};
-use crate::config::values::{Place, is_url};
+use crate::config::values::{Location, is_url};
 use crate::error::{Code, Error, Result};
 use crate::files;
 use crate::files::path_text;
@@ -21,16 +21,26 @@ use crate::plugins::{Build, Loaded, Origin, Scope, Setting, State};
 use crate::service::open_tenants::Demand;
 use crate::service::{Core, Tenant};
 
+/// What it takes to undo the installation of one plugin.
+struct Replaced<'a> {
+    name: &'a str,
+    /// The build that was installed before, if any.
+    old: Option<Build>,
+    /// Whether the default tenant had a plugin of this name, of any origin.
+    was_known: bool,
+}
+
 pub fn install(context: &Context, InstallPluginRequest { source }: InstallPluginRequest) -> Result<Plugin> {
-    let (core, origin) = (&context.core, |name: &str| origin(&context.core, name));
+    let core = &context.core;
+    let origin = |name: &str| origin(&context.core, name);
     let _installing = core.installing.lock();
     let builds = if is_url(&source) {
-        vec![Place::Url(source).package(&core.runtime, origin)?]
+        vec![Location::Url(source).package(&core.runtime, origin)?]
     } else if !source.contains('/') {
         registries::fetch(context, &source)?
     } else {
         match path_text::decode(&source)? {
-            file if !file.is_dir() => vec![Place::Path(file).package(&core.runtime, origin)?],
+            file if !file.is_dir() => vec![Location::Path(file).package(&core.runtime, origin)?],
             folder => {
                 let build = Build::read(&folder, origin).map_err(|broken| Error::invalid(broken.reason))?;
                 // A copy would hide what the operator does to that folder later.
@@ -69,9 +79,11 @@ pub(super) fn origin(core: &Core, name: &str) -> Origin {
 
 /// Installs all or none, in order. Returns the last, as the default tenant sees it.
 pub(super) fn put_all(context: &Context, builds: &[Build]) -> Result<Plugin> {
-    let (core, config) = (&context.core, context.core.config());
+    let core = &context.core;
+    let config = context.core.config();
     crate::plugins::check_room(&core.data_dir, builds)?;
-    let (mut replaced, mut last) = (Vec::new(), Plugin::default());
+    let mut replaced = Vec::new();
+    let mut last = Plugin::default();
     let mut install = || {
         for build in builds {
             keeps_secrets(core, build)?;
@@ -84,15 +96,15 @@ pub(super) fn put_all(context: &Context, builds: &[Build]) -> Result<Plugin> {
             let old = Build::read(&core.data_dir.plugins().join(name), |name| origin(core, name)).ok();
             let was_known = core.tenant(&TenantName::default())?.plugins()?.report(name).is_some();
             last = put(context, build)?;
-            replaced.push((name, old, was_known));
+            replaced.push(Replaced { name, old, was_known });
         }
         Ok(())
     };
     let Err(error) = install() else { return Ok(last) };
-    for (name, old, was_known) in replaced.into_iter().rev() {
+    for Replaced { name, old, was_known } in replaced.into_iter().rev() {
         let undone = match old {
             Some(old) => put(context, &old).map(drop),
-            // What tenants have stored is that of the bundled or found plugin which it hid.
+            // The data that tenants have stored belongs to the bundled or found plugin which this one hid.
             None if was_known => {
                 discard(core, name).map(|()| core.reload_plugins(&Scope::Only(name.into()), None))
             }
@@ -116,7 +128,7 @@ fn refusal(build: &Build, why: &str) -> Error {
     ))
 }
 
-/// Values that were stored as secrets must not become readable.
+/// Fails if a build would make a secret setting readable, since its stored values would then be shown.
 fn keeps_secrets(core: &Arc<Core>, build: &Build) -> Result<()> {
     let plugins = core.tenant(&TenantName::default())?.plugins()?;
     let Some(old) = plugins.package(build.package.name()) else { return Ok(()) };
@@ -133,19 +145,22 @@ fn keeps_secrets(core: &Arc<Core>, build: &Build) -> Result<()> {
     }
 }
 
-/// The build is tried for the default tenant from memory, and reaches the disk only once it has passed.
+/// Installs one build. The build is tried for the default tenant from memory, and reaches the disk only once it has
+/// passed.
 fn put(context: &Context, build: &Build) -> Result<Plugin> {
-    let (core, package) = (&context.core, &build.package);
-    let (name, default) = (package.name(), core.tenant(&TenantName::default())?);
+    let core = &context.core;
+    let package = &build.package;
+    let name = package.name();
+    let default = core.tenant(&TenantName::default())?;
     let is_new = default.plugins()?.report(name).is_none();
-    let is_passed_over = core.is_passed_over(name)?;
+    let has_refused_update = core.has_refused_update(name)?;
     let accept = |plugins: &Loaded| {
         let plugin = plugins::report(plugins, name)?;
         let rejection = plugin.reason.as_deref().filter(|_| plugin.state == State::Rejected);
         let fault = plugin.update_refused.as_deref().or(rejection);
         fault
             .filter(|_| plugin.awaits_approval.is_empty())
-            .map_or_else(|| write(core, build, !is_passed_over), |why| Err(refusal(build, why)))
+            .map_or_else(|| write(core, build, !has_refused_update), |why| Err(refusal(build, why)))
     };
     let tried = default.plugin_manager.change(&Scope::Trial(build.clone()), |_| {}, accept);
     if tried.is_err() && is_new {
@@ -160,8 +175,8 @@ fn put(context: &Context, build: &Build) -> Result<Plugin> {
 }
 
 fn remove(context: &Context, id: &str) -> Result<()> {
-    let (core, plugin) =
-        (&context.core, plugins::get(context, PluginRequest { id: id.into(), build: None })?);
+    let core = &context.core;
+    let plugin = plugins::get(context, PluginRequest { id: id.into(), build: None })?;
     let package = context.tenant.plugins()?.package(id).cloned();
     let inside = || Code::Conflict.because(format!("{id} is part of Mediacell; disable it instead"));
     let folder = package
@@ -191,7 +206,9 @@ fn remove(context: &Context, id: &str) -> Result<()> {
             tracing::error!(tenant = %name, plugin = %id, "cannot delete the plugin's data: {error}");
         }
     }
-    package.inspect(|package| core.launcher.forget_module(package));
+    if let Some(package) = &package {
+        core.launcher.forget_module(package);
+    }
     Ok(())
 }
 
@@ -200,8 +217,10 @@ fn discard(core: &Core, name: &str) -> Result<()> {
     let trash = core.data_dir.scratch()?;
     let previous = core.data_dir.previous_plugin(name);
     move_away(&previous, &trash.path().join("previous"))?;
-    // Only if it was the last.
-    let _ = previous.parent().map(fs::remove_dir);
+    // This removes the parent folder only if it is empty now.
+    if let Some(parent) = previous.parent() {
+        let _ = fs::remove_dir(parent);
+    }
     move_away(&core.data_dir.plugins().join(name), &trash.path().join("plugin"))
 }
 
@@ -215,26 +234,32 @@ fn move_away(folder: &Path, aside: &Path) -> Result<()> {
 /// Writes the very bytes that were checked, and swaps the folder in as one step. With `keeps_old`, the version that
 /// was there stays for tenants that cannot run the new one.
 fn write(core: &Core, build: &Build, keeps_old: bool) -> Result<()> {
-    let (scratch, parent) = (core.data_dir.scratch()?, core.data_dir.plugins());
-    let (draft, folder) = (scratch.path().join("plugin"), parent.join(build.package.name()));
+    let scratch = core.data_dir.scratch()?;
+    let parent = core.data_dir.plugins();
+    let draft = scratch.path().join("plugin");
+    let folder = parent.join(build.package.name());
     let write = || {
         for (name, bytes) in &build.files {
             let path = draft.join(name);
-            path.parent().map(files::create_private_folder).transpose()?;
+            if let Some(parent) = path.parent() {
+                files::create_private_folder(parent)?;
+            }
             let mut file = fs::File::create(path)?;
             file.write_all(bytes).and_then(|()| file.sync_all())?;
         }
         files::create_private_folder(&parent)?;
         let mut old = draft.clone();
         if rustix::fs::renameat_with(CWD, &draft, CWD, &folder, RenameFlags::EXCHANGE).is_err() {
-            // There is none yet, or the file system cannot exchange.
+            // No version is installed yet, or the file system cannot exchange.
             old = scratch.path().join("old");
             let _ = fs::rename(&folder, &old);
             fs::rename(&draft, &folder)?;
         }
         if keeps_old && old.exists() {
             let kept = core.data_dir.previous_plugin(build.package.name());
-            kept.parent().map(files::create_private_folder).transpose()?;
+            if let Some(parent) = kept.parent() {
+                files::create_private_folder(parent)?;
+            }
             let _ = fs::rename(&kept, scratch.path().join("older"));
             fs::rename(old, kept)?;
         }

@@ -25,15 +25,15 @@ pub fn trigger_scan(context: &Context, request: TriggerScanRequest) -> Result<Tr
         );
     }
     let paths = folders.iter().map(|folder| path_text::encode(folder)).collect();
-    let order = ScanRequest { paths, no_thumbnails: request.no_thumbnails, only_settled: false };
-    Ok(TriggerScanResponse { job_id: context.tenant.scans.request(order, Trigger::Request)?.id.clone() })
+    let scan = ScanRequest { paths, no_thumbnails: request.no_thumbnails, only_settled: false };
+    Ok(TriggerScanResponse { job_id: context.tenant.scans.request(scan, Trigger::Request)?.id.clone() })
 }
 
 pub fn list(context: &Context, request: PageRequest) -> Result<JobPage> {
     page_of(context, None, page(request.limit, request.offset)?)
 }
 
-/// Of all jobs, or of one task's.
+/// Returns a page of all jobs, or of one task's.
 pub(super) fn page_of(context: &Context, task: Option<&str>, page: mediacell_store::Page) -> Result<JobPage> {
     let (jobs, total_count) = context.library().jobs(task, page)?;
     Ok(JobPage {
@@ -51,7 +51,9 @@ pub fn watch(context: &Context, request: GetJobRequest) -> Result<Feed<Job>> {
     let mut sent = None;
     Ok(follow(context, PROGRESS_TICK, move |context| {
         let job = find(context, &request.id)?;
-        let (goes_on, is_new) = (job.finished_at.is_none(), sent.replace(job.clone()).as_ref() != Some(&job));
+        let goes_on = job.finished_at.is_none();
+        let is_new = sent.as_ref() != Some(&job);
+        sent = Some(job.clone());
         Ok((is_new.then_some(job).into_iter().collect(), goes_on))
     }))
 }

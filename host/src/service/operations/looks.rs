@@ -12,7 +12,7 @@ pub fn get(context: &Context) -> Result<Look> {
     Ok(context.core.server.look(&home(context), &context.user().id)?)
 }
 
-/// A theme must load now.
+/// Stores the caller's choice. Fails if it is a theme that does not load now.
 pub async fn set(context: Context, look: Look) -> Result<()> {
     if let Look::Theme(id) = &look {
         themes::get(context.clone(), GetThemeRequest { id: id.clone() }).await?;
@@ -22,12 +22,13 @@ pub async fn set(context: Context, look: Look) -> Result<()> {
         .await
 }
 
-/// Changes with the plugin that offers a theme, and with its settings. `None` if no plugin does.
+/// Returns a number that changes with the plugin that offers a theme, and with its settings, or `None` if no plugin
+/// offers it.
 pub fn edition(context: &Context, theme: &str) -> Result<Option<i64>> {
     let plugins = context.tenant.plugins()?;
-    let owner =
+    let provider =
         plugins.of_kind(Kind::ThemeProvider).find(|it| it.exports.themes.iter().any(|it| it.id == theme));
-    Ok(owner.map(|plugin| {
+    Ok(provider.map(|plugin| {
         mediacell_store::short_hash(format!("{} {}", context.tenant.name, plugin.digest()).as_bytes())
     }))
 }

@@ -54,12 +54,14 @@ pub fn diagnose(context: &Context, _: DiagnoseRequest) -> Result<Diagnosis> {
     Ok(Diagnosis { checks })
 }
 
+#[expect(clippy::unnecessary_wraps, reason = "every operation has the same shape")]
 pub fn metrics(context: &Context, _: ReadMetricsRequest) -> Result<Download> {
     let mime_type = "application/openmetrics-text; version=1.0.0; charset=utf-8";
     Ok(Download::of_bytes(context.core.metrics().text().into(), mime_type, "metrics.txt"))
 }
 
-/// The default tenant's doctor is the server's, so it also names the other libraries that cannot be opened.
+/// Checks the tenant's database. The default tenant's doctor is the server's, so it also names the other libraries that
+/// cannot be opened.
 fn check_libraries(context: &Context) -> Result<Vec<Check>> {
     let core = &context.core;
     let own = &context.tenant.name;

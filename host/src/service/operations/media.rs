@@ -13,7 +13,8 @@ use crate::{json, meter};
 
 const MAX_TAG_FILTERS: usize = 100;
 
-/// Opaque to clients. It is bound to the request that made it, but grants nothing, so it needs no signature.
+/// A hash of the request, and a position in its results. A cursor is opaque to clients and grants nothing, so it needs
+/// no signature.
 #[derive(Serialize, Deserialize)]
 struct Cursor(i64, Position);
 
@@ -21,7 +22,7 @@ pub async fn list(context: Context, request: ListMediaRequest) -> Result<ItemPag
     list_in_detail(&context, request, Detail::Full).await
 }
 
-/// For the pages' grids, which place items by their offset and so need whole pages.
+/// Lists items for the web pages' grids, which place items by their offset and so need whole pages.
 pub async fn tiles(context: Context, request: ListMediaRequest) -> Result<ItemPage> {
     list_in_detail(&context, request, Detail::Tile).await
 }
@@ -31,7 +32,7 @@ async fn list_in_detail(context: &Context, request: ListMediaRequest, detail: De
     meter::query(|| find(context.library(), request.clone(), &hits, detail)).await
 }
 
-/// A page of the items that match, among them the backends' `hits`.
+/// Returns a page of the items that match, among them the backends' `hits`.
 pub(in crate::service) fn find(
     library: &Library,
     request: ListMediaRequest,
@@ -44,11 +45,11 @@ pub(in crate::service) fn find(
         .map(|it| it.parse())
         .transpose()
         .map_err(Error::invalid)?;
-    let question = ListMediaRequest { limit: None, offset: 0, cursor: String::new(), ..request.clone() };
-    let question = mediacell_store::short_hash(serde_json::json!(question).to_string().as_bytes());
+    let unpaged = ListMediaRequest { limit: None, offset: 0, cursor: String::new(), ..request.clone() };
+    let request_hash = mediacell_store::short_hash(serde_json::json!(unpaged).to_string().as_bytes());
     let after = Some(&request.cursor).filter(|it| !it.is_empty()).map(|text| {
         match hex::decode(text).ok().and_then(|text| json::parse(&text).ok()) {
-            Some(Cursor(asked, position)) if asked == question => Ok(position),
+            Some(Cursor(hash, position)) if hash == request_hash => Ok(position),
             _ => Err(Error::invalid(
                 "cursor: it is not the next_cursor of a request with these filters and this sort",
             )),
@@ -62,9 +63,9 @@ pub(in crate::service) fn find(
         hits,
         detail,
     };
-    let (items, total_count, next) = library.list(listing)?;
+    let mediacell_store::ListingPage { items, total_count, next } = library.list(listing)?;
     let next_cursor =
-        next.map(|position| hex::encode(serde_json::json!(Cursor(question, position)).to_string()));
+        next.map(|position| hex::encode(serde_json::json!(Cursor(request_hash, position)).to_string()));
     Ok(ItemPage { items, total_count, next_cursor })
 }
 
@@ -76,7 +77,7 @@ pub fn get(context: &Context, request: GetMediaRequest) -> Result<Item> {
     context.library().item(&request.id)?.ok_or_else(|| Error::no_such("item", &request.id))
 }
 
-/// The text that was read from an item's file for the search index.
+/// Returns the text that was read from an item's file for the search index.
 pub fn text(context: &Context, request: GetMediaRequest) -> Result<Option<String>> {
     Ok(context.library().item_for_plugins(&request.id)?.and_then(|item| item.metadata.text))
 }
@@ -97,7 +98,8 @@ pub fn stats(context: &Context, _: GetStatsRequest) -> Result<Stats> {
 }
 
 pub fn formats(context: &Context, _: ListFormatsRequest) -> Result<FormatList> {
-    let (plugins, mut items) = (context.tenant.plugins()?, Vec::new());
+    let plugins = context.tenant.plugins()?;
+    let mut items = Vec::new();
     for plugin in plugins.all_running() {
         for MediaType { id, name, category, extensions, mime_types, .. } in plugin.exports.media_types.clone()
         {
@@ -141,7 +143,7 @@ fn query(library: &Library, request: ListMediaRequest) -> Result<Query> {
         year.map(|year| Filter::Years(year, year)),
         collection.map(|collection| Filter::Collection(collection.id)),
         path.map(|text| path_text::decode(&text).map(Filter::Path)).transpose()?,
-        has_problems.then_some(Filter::Troubled),
+        has_problems.then_some(Filter::HasProblems),
     ];
     query
         .filters

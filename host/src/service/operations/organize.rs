@@ -19,7 +19,8 @@ pub fn create_plan(context: &Context, request: CreatePlanRequest) -> Result<v1::
     if !(0.0..=1.0).contains(&min_confidence) {
         return Err(Error::invalid("min_confidence: it must be between 0 and 1"));
     }
-    let (folder, destination) = (place(context, "folder", &folder)?, place(context, "into", &into)?);
+    let folder = place(context, "folder", &folder)?;
+    let destination = place(context, "into", &into)?;
     files::open_folder(&folder).map_err(Error::on("list", &folder))?;
     match files::open_folder(&destination) {
         Err(error) if error.kind() != std::io::ErrorKind::NotFound => {
@@ -34,7 +35,8 @@ pub fn create_plan(context: &Context, request: CreatePlanRequest) -> Result<v1::
         .filter(|root| crate::files::mounts::is_mount(root))
         .map(|root| path_text::encode(root))
         .collect();
-    let (id, plugin) = (mediacell_store::random_id()?, organizer(context, &method)?);
+    let id = mediacell_store::random_id()?;
+    let plugin = organizer(context, &method)?;
     let prepare = |job: &str| {
         let plan = Plan {
             id: id.clone(),
@@ -70,7 +72,8 @@ pub fn get_plan(context: &Context, PlanRequest { id }: PlanRequest) -> Result<v1
 pub fn list_moves(context: &Context, request: ListMovesRequest) -> Result<MovePage> {
     let unknown = |_| Error::invalid("state: use planned, moved, in_place, skipped, failed or undone");
     let state = request.state.map(|name| serde_json::from_value(name.into())).transpose().map_err(unknown)?;
-    let (plan, page) = (find(context, &request.id)?, page(request.limit, request.offset)?);
+    let plan = find(context, &request.id)?;
+    let page = page(request.limit, request.offset)?;
     let (items, total_count) = context.library().moves(&plan, state, page)?;
     Ok(MovePage { items, total_count })
 }
@@ -99,9 +102,7 @@ fn run(context: &Context, id: String, direction: Direction) -> Result<v1::Plan> 
             (Direction::Undo, Applied | Undone | Interrupted) => Undoing,
             (_, Planned) => return Err(Code::Conflict.because("the plan has not been applied")),
             (_, state) => {
-                return Err(
-                    Code::Conflict.because(format!("the plan is {}; make a new one", state.to_string()))
-                );
+                return Err(Code::Conflict.because(format!("the plan is {state}; make a new one")));
             }
         };
         let bounds = context.tenant.organizer.bounds_for(&plan, direction)?;
@@ -130,7 +131,7 @@ fn find(context: &Context, id: &str) -> Result<Plan> {
 fn place(context: &Context, field: &str, text: &str) -> Result<PathBuf> {
     let named = |error: Error| error.code.because(format!("{field}: {}", error.message));
     let mut path = path_text::decode(text).map_err(named)?;
-    // Where a link leads is not for others to learn.
+    // Only an admin may learn where a link leads.
     if context.is_admin() {
         path = files::resolve(&path).map_err(Error::on("find", &path)).map_err(named)?;
     }

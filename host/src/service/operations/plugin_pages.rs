@@ -23,11 +23,7 @@ pub fn pages(context: &Context, request: PageRequest) -> Result<UiPageList> {
             route: page.route.clone(),
             icon: page.icon.clone(),
             schema: Object::deserialize(&page.source).ok(),
-            warnings: page
-                .warnings
-                .iter()
-                .map(|warning| crate::text::printable(&warning.to_string()))
-                .collect(),
+            warnings: page.warnings.iter().map(ToString::to_string).collect(),
         },
     )?;
     Ok(UiPageList { items, total_count })
@@ -43,11 +39,7 @@ pub fn widgets(context: &Context, request: PageRequest) -> Result<UiWidgetList> 
             id: widget.id.clone(),
             target: widget.target.name().into(),
             schema: Object::deserialize(&widget.source).ok(),
-            warnings: widget
-                .warnings
-                .iter()
-                .map(|warning| crate::text::printable(&warning.to_string()))
-                .collect(),
+            warnings: widget.warnings.iter().map(ToString::to_string).collect(),
         },
     )?;
     Ok(UiWidgetList { items, total_count })
@@ -59,7 +51,8 @@ fn list<Entry, Message: prost::Message>(
     entries: fn(&Ui) -> &Vec<Entry>,
     describe: fn(&str, &Entry) -> Message,
 ) -> Result<(Vec<Message>, u64)> {
-    let (wanted, plugins) = (page(request.limit, request.offset)?, context.tenant.plugins()?);
+    let wanted = page(request.limit, request.offset)?;
+    let plugins = context.tenant.plugins()?;
     let all: Vec<_> = plugins
         .of_kind(Kind::UiPage)
         .flat_map(|plugin| entries(&plugin.package.ui).iter().map(|entry| (plugin.name(), entry)))
@@ -68,7 +61,7 @@ fn list<Entry, Message: prost::Message>(
     let mut bytes = 0;
     for (plugin, entry) in all.iter().skip(wanted.offset as usize).take(wanted.limit as usize) {
         let item = items.push_mut(describe(plugin, entry));
-        // The answer is a copy.
+        // The encoded response is a second copy of the item.
         let size = item.encoded_len() * 2;
         meter::charge(size)?;
         bytes += size;

@@ -53,7 +53,7 @@ pub async fn call(context: Context, request: PluginCall) -> Result<PluginAnswer>
     plugin.serve(call, replies::route).await.map_err(|error| failure(plugin, &error))
 }
 
-/// The error for a user whose request a plugin did not answer.
+/// Returns the error for a user whose request a plugin did not answer.
 pub(super) fn failure(plugin: &Plugin, error: &PluginError) -> Error {
     let code = match error {
         _ if error.kind() == ProblemKind::Timeout => Code::DeadlineExceeded,

@@ -1,4 +1,4 @@
-//! How plugins are doing: their workers, figures, health, logs and failed events.
+//! How plugins are doing: their workers, stats, health, logs and failed events.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -19,9 +19,9 @@ use crate::plugins::{self as running, Call, Kind, PluginError, json_call, replie
 use crate::service::Feed;
 use crate::service::feed::follow;
 
-/// Commits wake a stream at once. This is for a revoked token, and for commands in other processes.
+/// Commits wake a stream at once. The tick notices a revoked token, and commits by commands in other processes.
 const LOG_TICK: Duration = Duration::from_secs(1);
-/// Even the longest lines then make a small batch.
+/// This many make a small batch, even if they are the longest lines.
 const LINES_PER_BATCH: u32 = 32;
 
 pub async fn list(context: Context, request: ListPluginsRequest) -> Result<PluginStatusList> {
@@ -82,7 +82,7 @@ pub fn discard_set_aside(context: &Context, request: PluginRequest) -> Result<Do
     Ok(Done {})
 }
 
-/// What a running plugin says of itself. A check that fails says that it is unwell.
+/// Asks a running plugin for its health. A check that fails counts as unhealthy.
 pub(super) async fn health(plugin: &Arc<running::Plugin>) -> Health {
     let said = if plugin.has_module() { query(plugin, "health_check").await } else { Ok(None) };
     let replies::Health { healthy, message, metrics } = match said {
@@ -104,9 +104,10 @@ async fn status(
     Plugin { id, version, state, reason, .. }: Plugin,
 ) -> Result<PluginStatus> {
     let plugin = context.tenant.plugin_manager.loaded().and_then(|plugins| plugins.running(&id).cloned());
-    // Before the health check, which would start one.
+    // The workers are listed before the health check, which would start one.
     let workers = plugin.as_ref().map(|plugin| plugin.log().workers()).unwrap_or_default();
-    let (mut health, mut index) = (None, None);
+    let mut health = None;
+    let mut index = None;
     if let Some(plugin) = plugin.filter(|plugin| !plugin.is_tripped()) {
         health = Some(self::health(&plugin).await);
         if plugin.is(Kind::SearchBackend) {
@@ -117,15 +118,16 @@ async fn status(
         meter::charge(said * 2)?;
     }
     let gather = move |context: &Context| {
-        let (log, library) = (context.tenant.plugin_manager.logs.of(&id), context.library());
-        let figures = log.stats();
+        let log = context.tenant.plugin_manager.logs.of(&id);
+        let library = context.library();
+        let stats = log.stats();
         Ok(PluginStatus {
             workers,
-            calls: figures.calls,
-            failures: figures.failures,
-            restarts: figures.restarts,
-            latency: figures.latency(),
-            last_crash: figures.last_crash,
+            calls: stats.calls,
+            failures: stats.failures,
+            restarts: stats.restarts,
+            latency: stats.latency(),
+            last_crash: stats.last_crash,
             pending_events: library.count_undelivered(&id)?,
             set_aside_events: library.set_aside(&id, Page { limit: 0, offset: 0 })?.1,
             stored_bytes: library.stored_bytes(&id)?,
@@ -140,7 +142,8 @@ async fn status(
     context.run(gather).await
 }
 
-/// Looking at a plugin neither trips its breaker, nor resets that count, nor hides the last crash.
+/// Calls a function that reports on the plugin. The call neither trips the breaker, nor resets its count, nor hides the
+/// last crash.
 async fn query<T: DeserializeOwned + Send + 'static>(
     plugin: &Arc<running::Plugin>,
     function: &str,

@@ -13,7 +13,7 @@ use crate::plugins::{BUILTIN, Loaded, Scope, Settings, State};
 use crate::service;
 
 const SETTING_BYTES: usize = 64 * 1024;
-/// The memory of all that one tenant sets for one plugin, as a tree. Each load and each look at the settings copies it.
+/// The most memory that one tenant's settings of one plugin may take as a tree. Each load and each read copies them.
 const CONFIG_BYTES: usize = 1024 * 1024;
 
 pub fn list(context: &Context, _: ListPluginsRequest) -> Result<PluginList> {
@@ -74,8 +74,10 @@ pub fn config(context: &Context, PluginRequest { id, .. }: PluginRequest) -> Res
 
 pub fn set_config(context: &Context, request: SetPluginConfigRequest) -> Result<PluginConfig> {
     let values = crate::json::unpack(request.config.as_ref()).map_err(|error| error.of("config"))?;
-    let (id, before) = (request.id, context.tenant.plugins()?);
-    let (declared, was_running) = (settings(context, &before, &id)?, before.running(&id).is_some());
+    let id = request.id;
+    let before = context.tenant.plugins()?;
+    let declared = settings(context, &before, &id)?;
+    let was_running = before.running(&id).is_some();
     if id == BUILTIN {
         context.require(Role::Admin, "changing the built-in readers' limits")?;
     }
@@ -89,17 +91,17 @@ pub fn set_config(context: &Context, request: SetPluginConfigRequest) -> Result<
     secrets.retain(|key| !values.contains_key(key));
     let keys: Vec<_> = values.keys().map(|key| format!("{key:.100}")).take(100).collect();
     let is_over_quota = Cell::new(false);
-    let choose = |choices: &mut PluginOverrides| {
-        let choice = choices.entry(id.clone()).or_default();
+    let edit = |overrides: &mut PluginOverrides| {
+        let entry = overrides.entry(id.clone()).or_default();
         let sets_text = values.keys().any(|key| declared.is_free_text(key));
-        let mut config = choice.config.clone();
+        let mut config = entry.config.clone();
         config.extend(values);
         config.retain(|_, value| !value.is_null());
-        if outgrows_quota(&choice.config, &config) {
+        if outgrows_quota(&entry.config, &config) {
             is_over_quota.set(true);
         } else {
-            choice.config = config;
-            choice.withholds_variables |= sets_text;
+            entry.config = config;
+            entry.withholds_variables |= sets_text;
         }
     };
     let accept = |after: &Loaded| match find(context, after, &id)? {
@@ -119,18 +121,18 @@ pub fn set_config(context: &Context, request: SetPluginConfigRequest) -> Result<
             })
         }
     };
-    let after = context.tenant.plugin_manager.change(&Scope::Only(id.clone()), choose, accept)?;
+    let after = context.tenant.plugin_manager.change(&Scope::Only(id.clone()), edit, accept)?;
     context.audit(&context.tenant.name, "SetPluginConfig", &json!({"id": id, "keys": keys}));
     Ok(settings(context, &after, &id)?.shown())
 }
 
-/// Settings that are past the quota already may still shrink.
+/// Returns whether `new` is too large. Settings that are past the quota already may still shrink.
 fn outgrows_quota(old: &Map<String, Value>, new: &Map<String, Value>) -> bool {
     let bytes = |config: &Map<_, _>| config.values().map(weight).sum::<usize>();
     bytes(new) > CONFIG_BYTES.max(bytes(old))
 }
 
-/// Only an admin learns where a plugin lies.
+/// Returns a plugin as the caller may see it. Only an admin learns where its files are.
 pub(super) fn as_seen(context: &service::Context, mut plugin: Plugin) -> Plugin {
     if let Some(folder) = plugin.path.take_if(|_| !context.is_admin()) {
         let parent = folder.rsplit_once('/').map_or_else(String::new, |(parent, _)| format!("{parent}/"));
@@ -150,13 +152,15 @@ pub(super) fn report(plugins: &Loaded, id: &str) -> Result<crate::plugins::Repor
 }
 
 fn switch(context: &Context, id: &str, enabled: bool, scope: &Scope) -> Result<Plugin> {
-    let choose = |choices: &mut PluginOverrides| {
-        let choice = choices.entry(id.into()).or_default();
-        choice.enabled = Some(enabled);
-        choice.approved.take_if(|_| enabled);
+    let edit = |overrides: &mut PluginOverrides| {
+        let entry = overrides.entry(id.into()).or_default();
+        entry.enabled = Some(enabled);
+        if enabled {
+            entry.approved = None;
+        }
     };
     let exists = |plugins: &Loaded| find(context, plugins, id).map(drop);
-    let plugin = find(context, &*context.tenant.plugin_manager.change(scope, choose, exists)?, id)?;
+    let plugin = find(context, &*context.tenant.plugin_manager.change(scope, edit, exists)?, id)?;
     if enabled {
         context.audit(&context.tenant.name, "EnablePlugin", &json!({"id": id, "build": plugin.build}));
     } else {
@@ -165,14 +169,14 @@ fn switch(context: &Context, id: &str, enabled: bool, scope: &Scope) -> Result<P
     Ok(plugin)
 }
 
-/// The refusal of an approval whose build is not on disk. It reads the files again, since the tenant's list does not
-/// follow a change in one of `plugin_dirs` by itself, and would go on offering the build that is gone.
+/// Returns the error for an approval whose build is not on disk. This reads the files again, since the tenant's list
+/// does not follow a change in one of `plugin_dirs` by itself, and would go on offering the build that is gone.
 fn other_build(context: &Context, id: &str) -> Result<Error> {
     let is_rejected = context.tenant.plugins()?.report(id).is_some_and(|it| it.state == State::Rejected);
-    // One that is on from the start and has never run would otherwise start now, with whatever it asks for.
-    let approve_nothing = |choices: &mut PluginOverrides| {
+    // A plugin that is enabled by default and has never run would otherwise start now, with whatever it asks for.
+    let approve_nothing = |overrides: &mut PluginOverrides| {
         if is_rejected {
-            choices.entry(id.into()).or_default().approved.get_or_insert(json!({}));
+            overrides.entry(id.into()).or_default().approved.get_or_insert(json!({}));
         }
     };
     let plugins =

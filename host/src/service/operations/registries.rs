@@ -17,7 +17,9 @@ pub fn search(
     SearchRegistriesRequest { q }: SearchRegistriesRequest,
 ) -> Result<OfferList> {
     check_length("q", &q, QUERY_CHARACTERS)?;
-    let (mut entries, installed, words) = (entries(context)?, installed(context)?, fold(&q));
+    let mut entries = entries(context)?;
+    let installed = installed(context)?;
+    let words = fold(&q);
     entries.retain(|entry| {
         let about = fold(&format!(
             "{} {} {}",
@@ -27,7 +29,7 @@ pub fn search(
         ));
         words.split_whitespace().all(|word| about.contains(word))
     });
-    // Of each name, the newest release that runs here.
+    // Of each name, the newest release that runs here is kept.
     entries.sort_by_cached_key(|it| {
         (
             it.name.clone(),
@@ -65,15 +67,16 @@ pub fn update(context: &Context, UpdatePluginsRequest { ids }: UpdatePluginsRequ
     Ok(UpdateList { total_count: items.len() as u64, items })
 }
 
-/// The builds to install for `NAME` or `NAME@VERSION`, dependencies first.
+/// Fetches the builds to install for `NAME` or `NAME@VERSION`, dependencies first.
 pub(super) fn fetch(context: &Context, source: &str) -> Result<Vec<Build>> {
     // A whole version means that very one, and not any that is compatible with it.
     let exact = source.split_once('@').filter(|(_, version)| version.parse::<Version>().is_ok());
     let wanted = exact.map_or_else(|| source.into(), |(name, version)| format!("{name} ={version}"));
     let unknown =
         |_| Error::invalid(format!("source: `{source:.300}` is no absolute path, URL, NAME or NAME@VERSION"));
-    let (wanted, entries, installed) =
-        (Dependency::try_from(wanted).map_err(unknown)?, entries(context)?, installed(context)?);
+    let wanted = Dependency::try_from(wanted).map_err(unknown)?;
+    let entries = entries(context)?;
+    let installed = installed(context)?;
     let code = if entries.iter().any(|it| it.name == wanted.name) { Code::Conflict } else { Code::NotFound };
     fetch_all(context, &registry::resolve(&wanted, &entries, &installed).map_err(|why| code.because(why))?)
 }
@@ -116,7 +119,8 @@ fn fetch_all(context: &Context, plan: &[&Entry]) -> Result<Vec<Build>> {
     registry::fetch_all(plan, &context.core.runtime, |name| installation::origin(&context.core, name))
 }
 
-/// One registry that is down fails all, or a later one could answer for its plugins.
+/// Returns the entries of all registries. Fails if any is down, since a later one could otherwise answer for its
+/// plugins.
 fn entries(context: &Context) -> Result<Vec<Entry>> {
     let registries = &context.core.config().plugins.registries;
     if registries.is_empty() {
@@ -126,7 +130,7 @@ fn entries(context: &Context) -> Result<Vec<Entry>> {
     Ok(each.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
 }
 
-/// What is on disk, which may be newer than what a tenant has approved.
+/// Returns the plugins on disk, which may be newer than what a tenant has approved.
 fn installed(context: &Context) -> Result<Vec<Installed>> {
     let describe = |Build { package, .. }: Build| {
         let about = &package.manifest.plugin;

@@ -16,7 +16,8 @@ const ROOTS_AT_ONCE: usize = 1000;
 
 pub fn list(context: &Context, _: ListRootsRequest) -> Result<RootList> {
     let describe = |root: &PathBuf| {
-        let (reason, (present, missing)) = (scan::offline_reason(root), context.library().count(root)?);
+        let reason = scan::offline_reason(root);
+        let (present, missing) = context.library().count(root)?;
         Ok(Root {
             path: path_text::encode(root),
             online: reason.is_none(),
@@ -40,11 +41,12 @@ pub fn add(context: &Context, request: AddRootsRequest) -> Result<RootList> {
 }
 
 pub fn remove(context: &Context, request: RemoveRootRequest) -> Result<RootList> {
-    let (tenant, written) = (&context.tenant, path_text::decode(&request.path)?);
+    let tenant = &context.tenant;
+    let written = path_text::decode(&request.path)?;
     let _paused = tenant.scans.queue.pause();
-    let (_scanning, roots) =
-        (crate::service::jobs::JobLock::for_scanning(&tenant, &tenant.closing)?, tenant.roots()?);
-    // As written first, since the folder may have become a link to where its files went.
+    let _scanning = crate::service::jobs::JobLock::for_scanning(tenant, &tenant.closing)?;
+    let roots = tenant.roots()?;
+    // The path is tried as written first, since the folder may have become a link to where its files went.
     let root = if roots.contains(&written) {
         written
     } else {
@@ -81,7 +83,8 @@ pub fn remove(context: &Context, request: RemoveRootRequest) -> Result<RootList>
 
 /// Makes the tenant's roots cover these folders, all or none, and returns their resolved paths.
 pub fn cover(context: &Context, paths: &[String]) -> Result<Vec<PathBuf>> {
-    let (name, before) = (&context.tenant.name, context.tenant.roots()?);
+    let name = &context.tenant.name;
+    let before = context.tenant.roots()?;
     let folders = resolve(context, paths, &before)?;
     if let Some(clash) = context.core.server.add_roots(name, &folders, scan::stands_alone)? {
         return Err(clash.into());
@@ -129,7 +132,8 @@ impl From<Clash> for Error {
     }
 }
 
-/// Goes by the path as written, so that the answer says nothing about what lies outside the roots.
+/// Fails unless `path` is within a root and not hidden. No link is resolved, so that the answer says nothing about what
+/// lies outside the roots.
 pub(super) fn check_within(roots: &[PathBuf], path: &Path) -> Result<()> {
     let is_plain =
         |part| matches!(part, Component::Normal(name) if !scan::is_ignored(name.as_encoded_bytes()));

@@ -12,7 +12,8 @@ use crate::broker::CallContext;
 use crate::plugins::{Call, Kind, Plugin, json_call};
 use crate::text::shorten;
 
-/// Of each backend. The same ones for every page, so that pages neither overlap nor leave gaps.
+/// How many hits each backend is asked for. Every page gets the same ones, so that pages neither overlap nor leave
+/// gaps.
 const HITS: u32 = 200;
 const SNIPPET_CHARACTERS: usize = 500;
 const ID_BYTES: usize = 100;
@@ -26,10 +27,8 @@ pub async fn hits(context: &Context, query: Option<&str>) -> Vec<SearchHit> {
     if !context.core.is_server() {
         catch_up(context).await;
     }
-    let (plugins, request) = (
-        context.tenant.plugin_manager.loaded().unwrap_or_default(),
-        SearchRequest { query, limit: HITS, offset: 0 },
-    );
+    let plugins = context.tenant.plugin_manager.loaded().unwrap_or_default();
+    let request = SearchRequest { query, limit: HITS, offset: 0 };
     let ask = async |plugin: &Arc<Plugin>| {
         let timeout = plugin.timeouts.search_secs.duration();
         let call = Call { context: CallContext::read_only(), ..json_call("search", &request, timeout) };
@@ -39,7 +38,7 @@ pub async fn hits(context: &Context, query: Option<&str>) -> Vec<SearchHit> {
     join_all(asked).await.into_iter().flatten().flatten().collect()
 }
 
-/// Without a server, nobody has loaded the backends or told them of the latest edits.
+/// Loads the backends and tells them of the latest edits, which nothing else does without a server.
 async fn catch_up(context: &Context) {
     let subscribers = context.tenant.query(mediacell_store::Library::subscribers).await.unwrap_or_default();
     if subscribers.iter().any(|it| it.channel == Channel::Index) && context.plugins().await.is_ok() {
@@ -48,14 +47,14 @@ async fn catch_up(context: &Context) {
     }
 }
 
-/// Scores within 0 to 1 are taken at their word. Others are moved and scaled into that.
+/// Returns a backend's best hits with scores from 0 to 1. Scores that lie outside that range are shifted and scaled.
 fn comparable(SearchReply { mut results, .. }: SearchReply) -> Vec<SearchHit> {
     results.retain(|hit| hit.id.len() <= ID_BYTES);
     results.sort_by(|a, b| b.score.total_cmp(&a.score));
     results.truncate(HITS as usize);
-    let (best, worst) =
-        (results.first().map_or(0.0, |hit| hit.score), results.last().map_or(0.0, |hit| hit.score));
-    // Halves, so that no difference overflows.
+    let best = results.first().map_or(0.0, |hit| hit.score);
+    let worst = results.last().map_or(0.0, |hit| hit.score);
+    // The scores are halved, so that no difference overflows.
     let (low, high) = if worst < 0.0 { (worst / 2.0, best / 2.0) } else { (0.0, best.max(1.0) / 2.0) };
     let scale = |SearchHit { id, score, snippet }| SearchHit {
         id,

@@ -14,19 +14,19 @@ use crate::service::{Core, Credential};
 pub const LINK_SECS: i64 = 15 * 60;
 pub(super) const LABEL: &str = "browser session";
 
-pub async fn by_password(stranger: Context, request: SignInRequest) -> Result<Token> {
-    sign_in::by_password(stranger, request, true).await
+pub async fn by_password(anonymous: Context, request: SignInRequest) -> Result<Token> {
+    sign_in::by_password(anonymous, request, true).await
 }
 
-/// The session has the token's rights, and ends with it at the latest.
-pub fn by_token(stranger: &Context, secret: &str) -> Result<Token> {
-    // As a request of the token's tenant, or its holder could fill the audit log past any quota.
-    let holder = crate::service::Context::admit(&stranger.core, Credential::of(secret), None, Role::Viewer)?;
+/// Makes a session from a token. The session has the token's rights, and ends with it at the latest.
+pub fn by_token(anonymous: &Context, secret: &str) -> Result<Token> {
+    // This counts as a request of the token's tenant, or its holder could fill the audit log past any quota.
+    let holder = crate::service::Context::admit(&anonymous.core, Credential::of(secret), None, Role::Viewer)?;
     let parent = holder
         .token
         .clone()
         .ok_or_else(|| Code::Unauthenticated.because("the token is unknown or revoked"))?;
-    // Sessions of sessions would escape the limit on each token's.
+    // Sessions made from sessions would escape the limit on each token's sessions.
     if parent.is_session {
         return Err(Code::Unauthenticated.because("this is a session's secret, and no token"));
     }
@@ -39,21 +39,22 @@ pub fn by_token(stranger: &Context, secret: &str) -> Result<Token> {
         parent: Some(id),
         ..store::Token::new(tenant, role)?
     };
-    open(stranger, session)
+    open(anonymous, session)
 }
 
-/// The secret of a link that makes one admin's session. It is kept in memory, so a restart ends it too.
+/// Returns the secret of a new link that makes one admin's session. The link is kept in memory, so a restart ends it
+/// too.
 pub fn new_link(core: &Core) -> Result<String> {
     let secret = mediacell_store::random_hex::<24>()?;
     *core.link.lock() = Some((hash_of(&secret), clock::now() + LINK_SECS));
     Ok(secret)
 }
 
-pub fn by_link(stranger: &Context, secret: &str) -> Result<Token> {
-    if !take_link(&mut stranger.core.link.lock(), secret, clock::now()) {
+pub fn by_link(anonymous: &Context, secret: &str) -> Result<Token> {
+    if !take_link(&mut anonymous.core.link.lock(), secret, clock::now()) {
         return Err(Code::Unauthenticated.because("this link has been used or has expired"));
     }
-    open(stranger, store::Token::new(TenantName::default(), Role::Admin)?)
+    open(anonymous, store::Token::new(TenantName::default(), Role::Admin)?)
 }
 
 /// Revokes the caller's token, if it is a session.
@@ -64,7 +65,7 @@ pub fn end(context: &Context) -> Result<()> {
     Ok(())
 }
 
-/// Whether the caller is a user whose password this server keeps.
+/// Returns whether the caller is a user whose password this server keeps.
 pub fn has_password(context: &Context) -> bool {
     context.token.as_ref().is_some_and(|token| token.username.is_some() && token.provider.is_none())
 }
@@ -73,11 +74,11 @@ fn take_link(link: &mut Option<(blake3::Hash, i64)>, secret: &str, now: i64) -> 
     link.take_if(|(hash, _)| *hash == hash_of(secret)).is_some_and(|(_, end)| now < end)
 }
 
-fn open(stranger: &Context, token: store::Token) -> Result<Token> {
-    let expires = sign_in::end_of_sign_in(stranger).min(token.expires.unwrap_or(i64::MAX));
+fn open(anonymous: &Context, token: store::Token) -> Result<Token> {
+    let expires = sign_in::end_of_sign_in(anonymous).min(token.expires.unwrap_or(i64::MAX));
     let token = store::Token { expires: Some(expires), label: LABEL.into(), is_session: true, ..token };
-    let issued = tokens::issue(&stranger.core, token.clone())?;
-    stranger.core.audit(
+    let issued = tokens::issue(&anonymous.core, token.clone())?;
+    anonymous.core.audit(
         &token.actor(),
         &token.tenant,
         "SignIn",

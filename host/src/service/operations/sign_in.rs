@@ -17,19 +17,20 @@ use crate::service::passwords::{self, PASSWORD_CHARACTERS};
 use crate::service::{Core, Tenant, blocking, on_own_thread};
 use crate::text::printable;
 
-/// Whom a password belongs to.
-struct Identity {
+/// The user that a password belongs to.
+struct VerifiedUser {
     name: String,
     role: Role,
     provider: Option<String>,
-    /// A local user's, which the password was checked against.
+    /// A local user's stored hash, which the password was checked against.
     hash: Option<String>,
     /// The provider's tenant.
     open: Option<Arc<Tenant>>,
 }
 
-impl Identity {
-    /// Checking a password takes long enough for its user or provider to be changed meanwhile.
+impl VerifiedUser {
+    /// Returns whether the user or the provider is unchanged. Checking a password takes long enough for its user or
+    /// provider to be changed meanwhile.
     fn still_holds(&self, core: &Core, tenant: &TenantName) -> Result<bool> {
         if let Some((provider, open)) = self.provider.as_ref().zip(self.open.as_ref()) {
             return Ok(open
@@ -46,7 +47,8 @@ pub async fn sign_in(context: Context, request: SignInRequest) -> Result<Token> 
     by_password(context, request, false).await
 }
 
-/// A wrong tenant, name or password all get one answer. The caller is a stranger, so no tenant's threads are used.
+/// Signs a user in. A wrong tenant, name or password all get the same error. The caller is anonymous, so no tenant's
+/// threads are used.
 pub(super) async fn by_password(
     context: Context,
     SignInRequest { username, password, tenant }: SignInRequest,
@@ -58,20 +60,21 @@ pub(super) async fn by_password(
         .filter(|it| !it.is_empty())
         .or(context.named.clone())
         .unwrap_or(TenantName::DEFAULT.into());
-    let (core, name) = (Arc::clone(&context.core), username.clone());
+    let core = Arc::clone(&context.core);
+    let name = username.clone();
     let found = blocking(move || {
         let Ok(tenant) = named.parse::<TenantName>() else { return Ok(None) };
         let user = core.server.user(&tenant, &name)?;
         Ok(core.server.tenant(&tenant)?.map(|_| (user, tenant)))
     });
     let (user, tenant) = found.await?.map_or((None, None), |(user, tenant)| (user, Some(tenant)));
-    let (passwords, key) =
-        (&context.core.passwords, tenant.as_ref().map_or("", TenantName::as_str).to_owned());
+    let passwords = &context.core.passwords;
+    let key = tenant.as_ref().map_or("", TenantName::as_str).to_owned();
     passwords.admit(&key, &username)?;
     let is_right =
         passwords.verify(password.clone(), user.as_ref().map(|user| user.password.clone())).await?;
-    let identity = match (user, &tenant) {
-        (Some(user), _) => is_right.then_some(Identity {
+    let verified = match (user, &tenant) {
+        (Some(user), _) => is_right.then_some(VerifiedUser {
             name: user.name,
             role: user.role,
             provider: None,
@@ -84,7 +87,7 @@ pub(super) async fn by_password(
         }
         (None, _) => None,
     };
-    let Some((identity, tenant)) = identity.zip(tenant) else {
+    let Some((verified, tenant)) = verified.zip(tenant) else {
         tracing::info!(tenant = %key, "refused to sign in {}", printable(&username));
         return Err(refusal());
     };
@@ -92,15 +95,15 @@ pub(super) async fn by_password(
     blocking(move || {
         let token = store::Token {
             expires: Some(end_of_sign_in(&context)),
-            username: Some(identity.name.clone()),
-            provider: identity.provider.clone(),
+            username: Some(verified.name.clone()),
+            provider: verified.provider.clone(),
             label: if is_session { sessions::LABEL.into() } else { String::new() },
             is_session,
-            ..store::Token::new(tenant.clone(), identity.role)?
+            ..store::Token::new(tenant.clone(), verified.role)?
         };
         let issued = tokens::issue(&context.core, token.clone())?;
-        // Only now, since any later change revokes the token itself.
-        if !identity.still_holds(&context.core, &tenant)? {
+        // This is checked only after the token is stored, since any later change revokes the token itself.
+        if !verified.still_holds(&context.core, &tenant)? {
             context.core.server.delete_token(&token.tenant, true, &token.id)?;
             return Err(refusal());
         }
@@ -121,6 +124,7 @@ pub fn sign_out(context: &Context, _: SignOutRequest) -> Result<Done> {
     Ok(Done {})
 }
 
+#[expect(clippy::unnecessary_wraps, reason = "every operation has the same shape")]
 pub fn caller(context: &Context, _: GetCallerRequest) -> Result<Caller> {
     Ok(Caller {
         id: context.user().id,
@@ -136,7 +140,8 @@ pub async fn change_password(context: Context, request: ChangePasswordRequest) -
         let user = name.map(|name| context.core.server.user(&token.tenant, name)).transpose()?.flatten();
         user.ok_or_else(|| Error::invalid("this user's password is kept by an auth provider"))
     };
-    let (user, passwords) = (context.run(local_user).await?, &context.core.passwords);
+    let user = context.run(local_user).await?;
+    let passwords = &context.core.passwords;
     passwords.admit(user.tenant.as_str(), &user.name)?;
     if !passwords.verify(request.old_password, Some(user.password.clone())).await? {
         return Err(Code::PermissionDenied.because("old_password: it is wrong"));
@@ -150,7 +155,7 @@ pub async fn change_password(context: Context, request: ChangePasswordRequest) -
     context.run(change).await
 }
 
-/// When a sign-in that is made now expires. The second under way has partly passed.
+/// Returns when a sign-in that is made now expires. One second is added, since the current one has partly passed.
 pub(super) fn end_of_sign_in(context: &Context) -> i64 {
     clock::now() + i64::from(context.core.config().server.sign_in_secs.0) + 1
 }
@@ -164,9 +169,14 @@ fn signed_in(context: &Context) -> Result<&store::Token> {
     token.ok_or_else(|| Error::invalid("this needs the token of a user who has signed in"))
 }
 
-/// In priority order, the first that says yes. Any failure is a no.
-async fn ask_providers(core: &Arc<Core>, tenant: &TenantName, credentials: Credentials) -> Option<Identity> {
-    let (core, name) = (Arc::clone(core), tenant.clone());
+/// Asks the auth providers in priority order, until one accepts the credentials. Any failure counts as a refusal.
+async fn ask_providers(
+    core: &Arc<Core>,
+    tenant: &TenantName,
+    credentials: Credentials,
+) -> Option<VerifiedUser> {
+    let core = Arc::clone(core);
+    let name = tenant.clone();
     let load = move || core.tenant_for(&name, Demand::Anonymous).and_then(|it| Ok((it.plugins()?, it)));
     // One tenant's slow plugin must not hold the few threads that all sign-ins share. Its tries are limited.
     let (plugins, tenant) = on_own_thread(load).await.ok()?;
@@ -184,7 +194,7 @@ async fn ask_providers(core: &Arc<Core>, tenant: &TenantName, credentials: Crede
             )
             .await;
         if let Ok(Authentication { authenticated: true, role }) = answer {
-            return Some(Identity {
+            return Some(VerifiedUser {
                 name: credentials.username,
                 role: role.into(),
                 provider: Some(plugin.name().into()),

@@ -31,7 +31,8 @@ pub fn get(context: &Context, request: GetTenantRequest) -> Result<Tenant> {
 
 pub fn create(context: &Context, request: CreateTenantRequest) -> Result<Tenant> {
     let name: TenantName = request.name.parse().map_err(|why| Error::invalid(format!("name: {why}")))?;
-    let (quotas, folders) = (checked(request.quotas)?, roots::resolve(context, &request.roots, &[])?);
+    let quotas = checked(request.quotas)?;
+    let folders = roots::resolve(context, &request.roots, &[])?;
     let core = &context.core;
     let check_name = || core.server.tenant(&name)?.map_or(Ok(()), |_| Err(Error::from(Clash::Name)));
     check_name()?;
@@ -58,7 +59,8 @@ pub fn create(context: &Context, request: CreateTenantRequest) -> Result<Tenant>
 }
 
 pub fn update(context: &Context, request: UpdateTenantRequest) -> Result<Tenant> {
-    let (tenant, new) = (context.named_tenant(&request.name)?, checked(request.quotas)?);
+    let tenant = context.named_tenant(&request.name)?;
+    let new = checked(request.quotas)?;
     let mut own = tenant.own_quotas.lock();
     let merged = Quotas {
         max_workers: new.max_workers.or(own.max_workers),
@@ -87,14 +89,18 @@ pub fn delete(context: &Context, request: DeleteTenantRequest) -> Result<Done> {
     let trash = core.data_dir.scratch()?;
     core.while_closed(&name, || {
         core.tenant_record(&name)?;
-        // Its files go first, so that no later tenant of this name inherits them.
-        let (folder, trashed) = (core.data_dir.tenant(&name), trash.path().join("tenant"));
+        // The tenant's files go first, so that no later tenant of this name inherits them.
+        let folder = core.data_dir.tenant(&name);
+        let trashed = trash.path().join("tenant");
         match std::fs::rename(&folder, &trashed) {
             Err(error) if error.kind() != ErrorKind::NotFound => Err(Error::on("delete", &folder)(error)),
-            _ => Ok(core
-                .server
-                .delete_tenant(&name)
-                .inspect_err(|_| drop(std::fs::rename(&trashed, &folder)))?),
+            _ => {
+                let deleted = core.server.delete_tenant(&name);
+                if deleted.is_err() {
+                    let _ = std::fs::rename(&trashed, &folder);
+                }
+                Ok(deleted?)
+            }
         }
     })?;
     core.roots_of(&name)?;

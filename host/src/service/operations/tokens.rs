@@ -1,4 +1,4 @@
-//! Tokens.
+//! Creating, listing and revoking tokens.
 
 use std::io::Write;
 
@@ -17,11 +17,12 @@ use crate::service::context::hash_of;
 const LABEL_CHARACTERS: usize = 200;
 const MAX_TOKENS: u32 = 10_000;
 const LONGEST_LIFE_SECS: u64 = 100 * 366 * 86_400;
-/// Lets secret scanners know a leaked token.
+/// The prefix lets secret scanners recognise a leaked token.
 const PREFIX: &str = "mediacell_";
 
 pub fn list(context: &Context, request: ListTokensRequest) -> Result<TokenPage> {
-    let (tenant, page) = (context.named_tenant(&request.name)?, page(request.limit, request.offset)?);
+    let tenant = context.named_tenant(&request.name)?;
+    let page = page(request.limit, request.offset)?;
     let server = &context.core.server;
     let (tokens, total_count) = match request.made_by.as_deref().map(str::trim) {
         None => server.tokens(&tenant.name, context.is_admin(), page)?,
@@ -41,7 +42,7 @@ pub fn create(context: &Context, request: CreateTokenRequest) -> Result<Token> {
     let created = clock::now();
     let expires = match request.expires_in_secs {
         None => None,
-        // The second under way has partly passed.
+        // One second is added, since the current one has partly passed.
         Some(life @ 1..=LONGEST_LIFE_SECS) => Some(created + life.cast_signed() + 1),
         Some(_) => return Err(Error::invalid(format!("expires_in_secs: it is 1 to {LONGEST_LIFE_SECS}"))),
     };
@@ -66,7 +67,7 @@ pub fn create(context: &Context, request: CreateTokenRequest) -> Result<Token> {
     Ok(token)
 }
 
-/// The role of this name, if the caller may give it to someone in `tenant`.
+/// Returns the role of this name, if the caller may give it to someone in `tenant`.
 pub(super) fn grantable(context: &Context, tenant: &TenantName, name: &str) -> Result<Role> {
     let role = serde_json::from_value(name.into());
     let role = role.map_err(|_| Error::invalid("role: it is viewer, editor, owner or admin"))?;
@@ -122,7 +123,8 @@ fn describe(token: store::Token) -> Token {
     let store::Token {
         id, tenant, role, label, created, expires, username, provider, is_session, maker, ..
     } = token;
-    let (created_at, expires_at) = (clock::format(created), expires.map(clock::format));
+    let created_at = clock::format(created);
+    let expires_at = expires.map(clock::format);
     Token {
         id,
         tenant: tenant.to_string(),

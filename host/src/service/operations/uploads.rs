@@ -14,7 +14,7 @@ use crate::files::path_text;
 use crate::{meter, scan};
 
 const DEFAULT_FOLDER: &str = "uploads";
-/// File systems take 255, and a taken name grows by a number.
+/// File systems allow 255 bytes, and a name that is taken grows by a number.
 const NAME_BYTES: usize = 240;
 const MAX_DEPTH: usize = 16;
 
@@ -25,7 +25,7 @@ pub struct Upload {
     name: String,
     draft: Draft,
     expected: Option<u64>,
-    /// Also its part of the tenant's `uploading`.
+    /// The bytes received so far, which the tenant's `uploading` counts too.
     received: u64,
 }
 
@@ -42,7 +42,8 @@ pub fn begin(context: &Context, request: UploadMediaRequest) -> Result<Upload> {
     check_size(context, request.size.unwrap_or(0), request.size.unwrap_or(0))?;
     let draft = Draft::create(&folder, format!(".mediacell-upload-{}", mediacell_store::random_id()?))
         .map_err(Error::on("write to", &folder))?;
-    let (context, name) = (Context::clone(context), request.file_name);
+    let context = Context::clone(context);
+    let name = request.file_name;
     Ok(Upload { context, folder, name, draft, expected: request.size, received: 0 })
 }
 
@@ -54,7 +55,7 @@ impl Upload {
         self.draft.file().write_all(bytes).map_err(Error::on("write to", &self.folder))
     }
 
-    /// Once the file has arrived, it is added and counted even if the caller leaves.
+    /// Adds the file to the library. Once it has arrived, it is added and counted even if the caller leaves.
     pub async fn finish(self) -> Result<Item> {
         let meter = Arc::clone(self.context.meter());
         meter::commit();
@@ -71,7 +72,8 @@ impl Upload {
         }
         let context = &self.context;
         context.check_still_valid()?;
-        let (pipeline, roots) = (context.pipeline().await?, context.tenant.roots()?);
+        let pipeline = context.pipeline().await?;
+        let roots = context.tenant.roots()?;
         if scan::root_of(&roots, &self.folder).is_none() {
             return Err(Code::Conflict.because("the root was removed during the upload"));
         }
@@ -80,8 +82,11 @@ impl Upload {
         let added = scan::describe_new(&pipeline, &roots, &self.folder.join(&name))
             .await
             .and_then(|record| Ok(meter::overdrawing(|| context.library().add_upload(&id, &record))?));
-        // The caller is told that it failed, and will send it again.
-        added.inspect_err(|_| self.draft.withdraw(&name))
+        if added.is_err() {
+            // The caller is told that the upload failed, and will send the file again.
+            self.draft.withdraw(&name);
+        }
+        added
     }
 }
 
@@ -91,7 +96,8 @@ impl Drop for Upload {
     }
 }
 
-/// `uncounted` is the part of the file that is not yet among the bytes under way.
+/// Fails if the file is too large or passes the quota. `uncounted` is the part of it that `uploading` does not count
+/// yet.
 fn check_size(context: &Context, size: u64, uncounted: u64) -> Result<()> {
     let limit = context.core.config().server.max_upload_mb.0;
     if size > u64::from(limit) << 20 {
@@ -107,7 +113,8 @@ fn check_size(context: &Context, size: u64, uncounted: u64) -> Result<()> {
 }
 
 fn choose_root(context: &Context, named: Option<&str>) -> Result<PathBuf> {
-    let (roots, wanted) = (context.tenant.roots()?, named.map(path_text::decode).transpose()?);
+    let roots = context.tenant.roots()?;
+    let wanted = named.map(path_text::decode).transpose()?;
     let root = roots.into_iter().find(|root| wanted.as_ref().is_none_or(|wanted| root == wanted));
     let root = root.ok_or_else(|| {
         named.map_or(Code::Conflict.because("the tenant has no root to upload to"), |it| {

@@ -12,7 +12,8 @@ use crate::service::passwords;
 const NAME_CHARACTERS: usize = 200;
 
 pub fn list(context: &Context, request: ListUsersRequest) -> Result<UserPage> {
-    let (tenant, page) = (context.named_tenant(&request.name)?, page(request.limit, request.offset)?);
+    let tenant = context.named_tenant(&request.name)?;
+    let page = page(request.limit, request.offset)?;
     let (users, total_count) = context.core.server.users(&tenant.name, context.is_admin(), page)?;
     Ok(UserPage { items: users.into_iter().map(describe).collect(), total_count })
 }
@@ -23,7 +24,8 @@ pub fn create(
 ) -> Result<User> {
     let tenant = context.named_tenant(&name)?.name.clone();
     let role = tokens::grantable(context, &tenant, if role.is_empty() { "viewer" } else { &role })?;
-    let (name, password) = (check_name(&username)?.into(), passwords::hash(&password)?);
+    let name = check_name(&username)?.into();
+    let password = passwords::hash(&password)?;
     let user = store::User { tenant, name, role, password, created: clock::now() };
     context.core.server.insert_user(&user)??;
     context.audit(&user.tenant, "CreateUser", &json!({"username": user.name, "role": role}));
@@ -34,7 +36,7 @@ pub fn update(
     context: &Context,
     UpdateUserRequest { name, username, password, role }: UpdateUserRequest,
 ) -> Result<User> {
-    // First, so that no role is written back which was changed during the hashing.
+    // The slow hashing comes first, so that no role is written back which was changed meanwhile.
     let hash = password.as_deref().map(passwords::hash).transpose()?;
     let mut user = find(context, &name, &username)?;
     user.role = role.map_or(Ok(user.role), |role| tokens::grantable(context, &user.tenant, &role))?;
@@ -68,7 +70,7 @@ impl From<UserError> for Error {
     }
 }
 
-/// Without the spaces that a phone's keyboard adds.
+/// Checks a user name, and returns it without the spaces that a phone's keyboard adds.
 pub(super) fn check_name(name: &str) -> Result<&str> {
     let name = name.trim();
     if name.chars().nth(NAME_CHARACTERS).is_some()
@@ -82,7 +84,7 @@ pub(super) fn check_name(name: &str) -> Result<&str> {
     Ok(name)
 }
 
-/// Admins exist only for admins.
+/// Finds a user. One whose role is above the caller's counts as unknown.
 fn find(context: &Context, tenant: &str, name: &str) -> Result<store::User> {
     let user = context.core.server.user(&context.named_tenant(tenant)?.name, name.trim())?;
     user.filter(|user| user.role <= context.role).ok_or_else(|| Error::no_such("user", name))

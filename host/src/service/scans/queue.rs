@@ -22,9 +22,9 @@ const LOCK_TICK: Duration = Duration::from_millis(50);
 /// The order of locks is `running`, then `state`, then those of the job engine.
 pub struct ScanQueue {
     pub(super) state: Mutex<QueueState>,
-    /// Is held for the length of each step.
+    /// This lock is held for the length of each step.
     running: Mutex<()>,
-    /// Is set when other tenants need the thread.
+    /// This is set when other tenants need the thread.
     is_turn_over: AtomicBool,
     jobs: Arc<JobTable>,
 }
@@ -39,7 +39,7 @@ pub(super) struct QueueState {
     /// The newest goes first, since it has few thumbnails and someone is looking at them.
     awaiting_thumbnails: Vec<(QueuedScan, ScanReport)>,
     current: Option<CurrentStep>,
-    /// This counts the step under way.
+    /// Whether the latest step, which may still be under way, is one that reads.
     pub last_step_was_reading: bool,
 }
 
@@ -176,10 +176,10 @@ impl ScanQueue {
         self.running.try_lock_for(LOCK_TICK)
     }
 
-    /// Takes the most urgent step, which `stop` will stop.
-    pub(super) fn next_step(&self, stop: &CancellationToken) -> Option<(QueuedScan, Step)> {
+    /// Takes the most urgent step, which `cancel` will stop.
+    pub(super) fn next_step(&self, cancel: &CancellationToken) -> Option<(QueuedScan, Step)> {
         let mut state = self.state.lock();
-        if stop.is_cancelled() || self.is_turn_over() {
+        if cancel.is_cancelled() || self.is_turn_over() {
             return None;
         }
         let (scan, step) = match state.awaiting_reading.pop_front() {
@@ -189,7 +189,7 @@ impl ScanQueue {
             }
         };
         state.last_step_was_reading = matches!(step, Step::Read);
-        state.current = Some(CurrentStep { job: Arc::clone(&scan.job), stop: stop.clone() });
+        state.current = Some(CurrentStep { job: Arc::clone(&scan.job), stop: cancel.clone() });
         Some((scan, step))
     }
 

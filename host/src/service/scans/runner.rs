@@ -36,13 +36,13 @@ pub fn run_turn(tenant: &Tenant) -> Result<()> {
     while !queue.is_turn_over() && !tenant.closing.is_cancelled() {
         let Some(running) = queue.try_begin_step() else { continue };
         let stored = tenant.scans.store_deferred();
-        let stop = tenant.closing.child_token();
-        let Some((scan, step)) = queue.next_step(&stop) else { return stored };
-        let work = AssertUnwindSafe(|| run_step(tenant, &scan, step, &stop));
+        let cancel = tenant.closing.child_token();
+        let Some((scan, step)) = queue.next_step(&cancel) else { return stored };
+        let work = AssertUnwindSafe(|| run_step(tenant, &scan, step, &cancel));
         let mut ended = Ok(());
         let next = match catch_unwind(work).unwrap_or_else(|panic| Err(explain_panic(&*panic))) {
             Ok(StepOutcome::Continues(next)) => Some(next),
-            Err(_) if stop.is_cancelled() => Some(Step::Read),
+            Err(_) if cancel.is_cancelled() => Some(Step::Read),
             Ok(StepOutcome::Done(report)) => {
                 end_scan(tenant, &scan, Ok(report));
                 None
@@ -65,12 +65,12 @@ fn run_step(
     tenant: &Tenant,
     queued: &QueuedScan,
     step: Step,
-    stop: &CancellationToken,
+    cancel: &CancellationToken,
 ) -> Result<StepOutcome> {
     let QueuedScan { job, request } = queued;
-    let _scanning = JobLock::for_scanning(tenant, stop)?;
+    let _scanning = JobLock::for_scanning(tenant, cancel)?;
     tenant.library.start_job(&job.id)?;
-    tenant.organizer.recover_moves(stop)?;
+    tenant.organizer.recover_moves(cancel)?;
     let roots = tenant.roots()?;
     let targets = targets(request, &roots)?;
     let plugins = tenant.plugins()?;
@@ -95,7 +95,7 @@ fn run_step(
             0..0
         },
         progress: &job.progress,
-        stop,
+        stop: cancel,
     };
     let (mut report, is_done) = match step {
         Step::Read => (scan.read()?, request.no_thumbnails),
@@ -122,7 +122,7 @@ fn targets(request: &ScanRequest, roots: &[PathBuf]) -> Result<Vec<PathBuf>> {
 }
 
 fn end_scan(tenant: &Tenant, QueuedScan { job, .. }: &QueuedScan, outcome: Result<ScanReport, &Error>) {
-    // It was cancelled just as it ended.
+    // The job may have been cancelled just as the scan ended.
     if job.has_ended() {
         return;
     }

@@ -36,7 +36,7 @@ struct Queue {
     fault: Option<Code>,
 }
 
-/// Some threads are kept for those who would notice the wait.
+/// How urgent a turn is. Some threads are kept for the tenants that would notice the wait.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Priority {
     /// Nothing is known to have changed.
@@ -48,7 +48,7 @@ pub enum Priority {
 struct Waiter {
     name: TenantName,
     priority: Priority,
-    /// It lies ahead after a failure.
+    /// When the wait began. After a failure, this lies in the future.
     since: Instant,
     /// How often its turn has been doubled, and how often in a row it has failed.
     doublings: u32,
@@ -58,7 +58,7 @@ struct Waiter {
 struct Turn {
     scan_queue: Arc<ScanQueue>,
     priority: Priority,
-    /// Absent once it has been asked to end.
+    /// When the turn may be ended for another tenant, or `None` once it has been asked to end.
     may_end_at: Option<Instant>,
 }
 
@@ -81,7 +81,8 @@ impl From<Trigger> for Priority {
 }
 
 impl Priority {
-    /// Whether a turn may begin beside those that are `running`. Each priority gets at least one thread, so none starves.
+    /// Returns whether a turn may begin beside those that are `running`. Each priority gets at least one thread, so
+    /// none starves.
     fn has_room(self, running: impl Iterator<Item = Self> + Clone, max_threads: usize) -> bool {
         let fifths = match self {
             Self::Routine => 2,
@@ -121,7 +122,7 @@ impl Queue {
         waiter.since <= now && !self.running.contains_key(&waiter.name)
     }
 
-    /// The place of the first waiter who may begin.
+    /// Returns the index of the first waiter who may begin.
     fn next(&self, max_threads: usize) -> Option<usize> {
         let now = Instant::now();
         let running = || self.running.values().map(|turn| turn.priority);
@@ -129,7 +130,7 @@ impl Queue {
         self.waiting.iter().position(may_begin)
     }
 
-    /// The turn that should end, if that helps someone who has waited too long.
+    /// Picks the turn that should end, if that helps a tenant that has waited too long, and marks it as asked to end.
     fn overdue(&mut self, max_threads: usize) -> Option<Arc<ScanQueue>> {
         let now = Instant::now();
         let has_waited = |waiter: &&Waiter| self.is_ready(waiter, now) && now >= waiter.since + WAIT_FOR_TURN;
@@ -154,11 +155,13 @@ impl Core {
     pub fn queue_scan(self: &Arc<Self>, name: &TenantName, request: ScanRequest, trigger: Trigger) {
         self.retained(name).scan_queue.defer(request, trigger);
         // If this fails, the tenant's turn tries again and says why.
-        let _ = self.tenant_if_open(name, Demand::Background).map(|tenant| tenant.scans.store_deferred());
+        if let Some(tenant) = self.tenant_if_open(name, Demand::Background) {
+            let _ = tenant.scans.store_deferred();
+        }
         let _ = self.ask_for_turn(name, trigger.into());
     }
 
-    /// Whether the tenant has a scan of this trigger that has not begun. This does not open it.
+    /// Returns whether the tenant has a scan of this trigger that has not begun. This does not open it.
     pub fn has_queued(&self, name: &TenantName, trigger: Trigger) -> bool {
         self.known_scan_queue(name).is_some_and(|scan_queue| scan_queue.has_queued(trigger))
     }
@@ -183,7 +186,9 @@ impl Core {
             self.retained(name).scan_queue.defer(ScanRequest::everything(), Trigger::Start);
         }
         for tenant in self.open_tenants() {
-            tenant.scans.store_deferred().unwrap_or_else(|error| log_failure(&tenant.name, &error));
+            if let Err(error) = tenant.scans.store_deferred() {
+                log_failure(&tenant.name, &error);
+            }
         }
         for name in names {
             self.turns.queue.lock().join(Waiter::new(name, Priority::Routine));
@@ -208,11 +213,13 @@ impl Core {
         let overdue = queue.overdue(self.turns.max_threads);
         let pause = if queue.waiting.is_empty() { Duration::MAX } else { retry::FIRST_PAUSE };
         drop(queue);
-        overdue.inspect(|scan_queue| scan_queue.end_turn());
+        if let Some(scan_queue) = overdue {
+            scan_queue.end_turn();
+        }
         pause
     }
 
-    /// One is enough, since each thread that finds a turn adds the next.
+    /// Starts a thread if a turn can begin. One is enough, since each thread that finds a turn adds the next.
     fn add_thread(self: &Arc<Self>, queue: &mut Queue) -> Result<()> {
         if queue.threads > queue.running.len() || queue.next(self.turns.max_threads).is_none() {
             return Ok(());
@@ -246,7 +253,9 @@ impl Core {
                 || scan_queue.is_turn_over();
             match outcome {
                 Ok(was_in_vain) => {
-                    queue.fault.take_if(|_| has_scans);
+                    if has_scans {
+                        queue.fault = None;
+                    }
                     if was_ended && has_more {
                         let doublings = waiter.doublings + u32::from(was_in_vain);
                         queue.join(Waiter { since: Instant::now(), doublings, failures: 0, ..waiter });
@@ -254,8 +263,9 @@ impl Core {
                 }
                 Err(error) => {
                     // One tenant's library that cannot be written says nothing about the others.
-                    let is_hosts = matches!(error.code, Code::Unavailable | Code::DiskFull);
-                    queue.fault = is_hosts.then_some(error.code).or(queue.fault);
+                    if matches!(error.code, Code::Unavailable | Code::DiskFull) {
+                        queue.fault = Some(error.code);
+                    }
                     let since = Instant::now() + retry::pause_after(waiter.failures);
                     queue.join(Waiter { since, failures: waiter.failures + 1, ..waiter });
                 }
@@ -274,7 +284,7 @@ impl Core {
                 }
                 return None;
             };
-            // A deleted tenant has none.
+            // A deleted tenant has no queue.
             if let Some(scan_queue) = self.known_scan_queue(&waiter.name) {
                 break (waiter, scan_queue);
             }
@@ -287,7 +297,7 @@ impl Core {
         Some((waiter, scan_queue))
     }
 
-    /// Returns whether the turn has ended in a walk, and has added nothing.
+    /// Runs one turn. Returns whether it ended during a walk and added nothing.
     fn take_turn(self: &Arc<Self>, name: &TenantName, scan_queue: &ScanQueue) -> Result<bool> {
         let outcome = match self.tenant_for(name, Demand::Background) {
             Err(gone) if gone.code == Code::NotFound => {
@@ -320,7 +330,10 @@ fn log_failure(tenant: &TenantName, error: &Error) {
 
 #[cfg(test)]
 mod tests {
+    use prometheus_client::metrics::gauge::Gauge;
+
     use super::*;
+    use crate::service::jobs::JobTable;
 
     fn waiter(name: &str, priority: Priority) -> Waiter {
         Waiter::new(name.parse().unwrap(), priority)
@@ -330,8 +343,7 @@ mod tests {
     fn fill(queue: &mut Queue, end: Instant) {
         while let Some(Waiter { name, priority, .. }) = queue.next(10).and_then(|it| queue.waiting.remove(it))
         {
-            let scan_queue =
-                Arc::new(ScanQueue::new(Arc::new(crate::service::jobs::JobTable::new(Default::default()))));
+            let scan_queue = Arc::new(ScanQueue::new(Arc::new(JobTable::new(Gauge::default()))));
             queue.running.insert(name, Turn { scan_queue, priority, may_end_at: Some(end) });
         }
     }

@@ -24,7 +24,7 @@ use crate::service::jobs::JobResult;
 use crate::service::tenant::TenantScope;
 
 const OUTPUT_PATH: &str = "/mediacell-output/artwork";
-/// Before the second try of a call and the third, in intervals, unless the plugin says how long.
+/// The pauses before the second try of a call and the third, in lookup intervals, unless the plugin says how long.
 const PAUSES: [u32; 2] = [2, 8];
 const LONGEST_PAUSE: Duration = Duration::from_hours(1);
 /// After so many items in a row could not be looked up, the service is taken to be down.
@@ -49,11 +49,13 @@ impl RateLimiter {
         }
     }
 
-    /// Keeps others off for `interval`, if the plugin is free or `anyway`. Otherwise says when it will be.
-    fn hold(&self, plugin: &str, interval: Duration, anyway: bool) -> Option<Instant> {
-        let (mut all, now) = (self.0.lock(), Instant::now());
+    /// Blocks other calls for `interval`, if the plugin is free or `force` is set. Otherwise returns when it will be
+    /// free.
+    fn hold(&self, plugin: &str, interval: Duration, force: bool) -> Option<Instant> {
+        let mut all = self.0.lock();
+        let now = Instant::now();
         let free = all.entry(plugin.into()).or_insert(now);
-        if *free > now && !anyway {
+        if *free > now && !force {
             return Some(*free);
         }
         *free = (*free).max(now + interval);
@@ -66,7 +68,7 @@ impl RateLimiter {
 struct Round {
     after: Row,
     start: Option<Row>,
-    /// Set once it has gone back to the first item.
+    /// The last row to look up, once the round has wrapped to the first item.
     end: Option<Row>,
 }
 
@@ -79,9 +81,10 @@ impl Round {
         self.end.is_none_or(|end| row <= end)
     }
 
-    /// Goes back to the items before its start. False if none are left.
+    /// Goes back to the items before the round's start. Returns false if none are left.
     fn wrap(&mut self) -> bool {
-        (self.after, self.end) = (Row::default(), self.start.take());
+        self.after = Row::default();
+        self.end = self.start.take();
         self.end.is_some()
     }
 }
@@ -96,17 +99,21 @@ pub fn provider(plugin: &Plugin) -> Provider {
 
 pub(super) async fn look_up_all(run: &TaskRun) -> Result<JobResult, String> {
     let Tasks { tenant, plugins, .. } = &*run.tasks;
-    let (first, message) = (provider(&*run.current_build()?), |error: Error| error.message);
+    let first = provider(&*run.current_build()?);
+    let message = |error: Error| error.message;
     let total = tenant.query(move |library| library.count_lookups(&first)).await.map_err(message)?;
     let name = run.plugin.clone();
     let mut round =
         Round::after(tenant.query(move |library| library.last_failed_lookup(&name)).await.map_err(message)?);
-    let (mut done, mut matched, mut unreachable) = (0, 0_u64, 0);
+    let mut done = 0;
+    let mut matched = 0_u64;
+    let mut unreachable = 0;
     let mut pause = Duration::ZERO;
     loop {
         run.job.progress.report(done, Some(total.max(done)), None);
         let plugin = run.current_build()?;
-        let (build, after) = (provider(&plugin), round.after);
+        let build = provider(&plugin);
+        let after = round.after;
         let next = tenant.query(move |library| library.next_lookup(&build, after)).await.map_err(message)?;
         let Some(lookup) = next.filter(|it| round.includes(it.row)) else {
             if round.wrap() {
@@ -116,21 +123,24 @@ pub(super) async fn look_up_all(run: &TaskRun) -> Result<JobResult, String> {
                 .into_iter()
                 .collect());
         };
-        let (mut artwork, asked_pause) = (Bytes::new(), std::mem::take(&mut pause));
+        let mut artwork = Bytes::new();
+        let asked_pause = std::mem::take(&mut pause);
         let ask = async {
             sleep(asked_pause).await;
             look_up(tenant, &plugin, &lookup, &mut artwork).await
         };
-        // New settings may name another service, and a new build owes every item a look.
+        // New settings may name another service, and a new build must look up every item again.
         let answer = tokio::select! {
             biased;
             () = plugins.replaced(&plugin) => {
-                (round, unreachable) = (Round::after(None), 0);
+                round = Round::after(None);
+                unreachable = 0;
                 continue;
             }
             answer = ask => answer,
         };
-        (round.after, done) = (lookup.row, done + 1);
+        round.after = lookup.row;
+        done += 1;
         // The wait that the last try was given holds for the next item too.
         pause = answer
             .value
@@ -147,7 +157,9 @@ pub(super) async fn look_up_all(run: &TaskRun) -> Result<JobResult, String> {
         unreachable = if transient.is_some() { unreachable + 1 } else { 0 };
         let picture = match plugins.loaded().filter(|_| !artwork.is_empty() && !lookup.item.has_thumbnail) {
             Some(plugins) => {
-                Pipeline::new(&plugins, tenant.core.config().thumbnails.clone()).shrink(&artwork).await
+                Pipeline::new(&plugins, tenant.core.config().thumbnails.clone())
+                    .make_artwork_thumbnail(&artwork)
+                    .await
             }
             None => None,
         };
@@ -169,16 +181,17 @@ async fn look_up(
     Lookup { file, item, .. }: &Lookup,
     artwork: &mut Bytes,
 ) -> CallResult<Option<Finding>> {
-    let (scope, path) = (Arc::clone(tenant), file.path.clone());
+    let scope = Arc::clone(tenant);
+    let path = file.path.clone();
     let open = move || scope.owns(&path).ok()?.then(|| files::open_file(&path).ok())?;
     let opened = tokio::task::spawn_blocking(open).await.ok().flatten();
     let input = opened.map(|file| InputFile { path: item.path.clone(), file: Arc::new(file) });
     let timeout = plugin.timeouts.background_secs.duration();
-    let about_file = |call| Call { input: input.clone(), output_path: Some(OUTPUT_PATH.into()), ..call };
-    let find = || about_file(json_call("find_matches", item, timeout));
+    let with_input = |call| Call { input: input.clone(), output_path: Some(OUTPUT_PATH.into()), ..call };
+    let find = || with_input(json_call("find_matches", item, timeout));
     let best = |found: Option<Matches>, _| {
         let good = found.unwrap_or_default().matches.into_iter().filter(|it| it.score >= Match::GOOD_ENOUGH);
-        // Of equals, the first.
+        // Of matches with equal scores, the first wins.
         Ok(good.rev().max_by(|a, b| a.score.total_cmp(&b.score)))
     };
     let (id, denied) = match call_with_retries(tenant, plugin, find, best).await {
@@ -186,7 +199,7 @@ async fn look_up(
         CallResult { value, denied } => return CallResult { value: value.map(|_| None), denied },
     };
     let request = FetchRequest { id, item, output_path: OUTPUT_PATH };
-    let fetch = || about_file(json_call("fetch_metadata", &request, timeout));
+    let fetch = || with_input(json_call("fetch_metadata", &request, timeout));
     let keep = |found, output| {
         *artwork = output;
         Option::map(found, |it| Ok(Finding::Metadata(Box::new(tidy_metadata(it)?)))).transpose()
@@ -202,8 +215,8 @@ async fn call_with_retries<T: DeserializeOwned, Checked>(
     call: impl Fn() -> Call,
     mut check: impl FnMut(T, Bytes) -> Result<Checked, String>,
 ) -> CallResult<Checked> {
-    let (interval, mut pauses) =
-        (Duration::from_millis(tenant.core.config().plugins.lookup_interval_ms.0.into()), PAUSES.into_iter());
+    let interval = Duration::from_millis(tenant.core.config().plugins.lookup_interval_ms.0.into());
+    let mut pauses = PAUSES.into_iter();
     loop {
         tenant.core.lookup_rate.wait(plugin.name(), interval).await;
         let read = |reply: &str, output| check(parse_reply(reply)?, output);

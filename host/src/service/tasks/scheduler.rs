@@ -18,7 +18,7 @@ const LONGEST_WAIT: Duration = Duration::from_mins(1);
 
 pub struct Scheduler {
     tasks: Arc<Tasks>,
-    /// Is set once the tenant is being closed. The lock is held while due tasks are started.
+    /// This is set once the tenant is being closed. The lock is held while due tasks are started.
     is_stopped: Mutex<bool>,
 }
 
@@ -73,7 +73,7 @@ impl Scheduler {
         *is_stopped
     }
 
-    /// Returns how long it is until the next task is due.
+    /// Starts the tasks that are due, and returns how long it is until the next one.
     fn start_due_tasks(&self) -> Duration {
         let is_stopped = self.is_stopped.lock();
         if *is_stopped {

@@ -12,7 +12,7 @@ use crate::plugins::schedule;
 
 pub struct Schedules {
     library: Arc<Library>,
-    /// Is held while a schedule is read and written back.
+    /// This lock is held while a schedule is read and written back.
     planning: Mutex<()>,
     /// Wakes the scheduler when something may have become due sooner.
     pub(super) changed: Notify,
