@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind};
 use std::path::Path;
 use std::time::Duration;
 
-use mediacell_store::{Runaway, StoreError};
+use mediacell_store::{EventLimitError, StoreError};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
@@ -18,9 +18,8 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[derive(Debug, thiserror::Error)]
 #[error("{message}")]
 pub struct Error {
-    /// For programs.
     pub code: Code,
-    /// For people. It names the thing and the cause.
+    /// The text for people, which names the thing that failed and the cause.
     pub message: String,
     retry_after: Option<Duration>,
 }
@@ -36,13 +35,13 @@ pub enum Code {
     Unauthenticated,
     /// The token's role is too low.
     PermissionDenied,
-    /// There is no such thing, for this tenant.
+    /// The thing that was asked for does not exist in this tenant.
     NotFound,
     /// The route takes other methods.
     MethodNotAllowed,
     /// The request came too slowly.
     RequestTimeout,
-    /// The request clashes with what is there.
+    /// The request conflicts with the current state.
     Conflict,
     /// The thing has changed since the caller saw it.
     PreconditionFailed,
@@ -69,14 +68,14 @@ pub enum Code {
 }
 
 impl Code {
-    /// An error with this code.
+    /// Returns an error with this code and message.
     pub fn because(self, message: impl Display) -> Error {
         Error { code: self, message: message.to_string(), retry_after: None }
     }
 }
 
 impl Error {
-    /// For `map_err`: says what was being done to which path.
+    /// Returns a function for `map_err` that words an I/O error as "cannot VERB PATH: CAUSE".
     pub fn on(verb: &'static str, path: &Path) -> impl FnOnce(io::Error) -> Self {
         move |cause| {
             let Self { code, message, .. } = cause.into();
@@ -84,34 +83,34 @@ impl Error {
         }
     }
 
-    /// The request itself is wrong.
+    /// Returns the error for a request that is wrong in itself.
     pub fn invalid(message: impl Display) -> Self {
         Code::InvalidArgument.because(message)
     }
 
-    /// There is no `what` of this name.
+    /// Returns the error that there is no `what` of this name.
     pub fn no_such(what: &str, name: &str) -> Self {
         Code::NotFound.because(format!("there is no {what} `{name:.300}`"))
     }
 
-    /// The work panicked.
+    /// Returns the error for work that panicked.
     pub fn bug() -> Self {
         Code::Internal.because("the request met a bug; the server's log has more")
     }
 
-    /// Says when the request may succeed.
+    /// Sets how long the caller should wait before it tries again.
     #[must_use]
     pub fn with_retry_after(self, wait: Duration) -> Self {
         Self { retry_after: Some(wait), ..self }
     }
 
-    /// The seconds after which to try again, for an error that passes by itself.
+    /// Returns the seconds after which to try again, if the error is transient.
     pub fn retry_after(&self) -> Option<u64> {
-        let passes = matches!(self.code, Code::RateLimited | Code::Unavailable | Code::Cancelled);
-        self.retry_after.map(|wait| wait.as_secs().max(1)).or(passes.then_some(1))
+        let is_transient = matches!(self.code, Code::RateLimited | Code::Unavailable | Code::Cancelled);
+        self.retry_after.map(|wait| wait.as_secs().max(1)).or(is_transient.then_some(1))
     }
 
-    /// The error as REST and `--json` show it.
+    /// Returns the error as REST and `--json` show it.
     pub fn json(&self) -> Value {
         json!({"error": {"code": self.code, "message": self.message}})
     }
@@ -147,9 +146,9 @@ impl From<StoreError> for Error {
     }
 }
 
-impl From<Runaway> for Error {
-    fn from(runaway: Runaway) -> Self {
-        Code::RateLimited.because(runaway)
+impl From<EventLimitError> for Error {
+    fn from(error: EventLimitError) -> Self {
+        Code::RateLimited.because(error)
     }
 }
 

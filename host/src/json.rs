@@ -19,27 +19,27 @@ use self::counting::{Counting, Tally};
 use crate::error::{Code, Error};
 use crate::meter::{self, Exhausted};
 
-/// The most that one tree may take, without its strings' text. That is about 20,000 objects.
+/// The memory limit of one tree, not counting the text of its strings. That is about 20,000 objects.
 const TREE_BYTES: usize = 16 * MIB;
-/// An escape makes six bytes of one.
+/// Escaping turns one byte into at most six.
 const ESCAPE_GROWTH: usize = 6;
 
 /// Why JSON was not read.
 #[derive(Debug, thiserror::Error)]
 pub enum ParseError {
-    /// It is not JSON, or not of the wanted shape.
+    /// The text is not JSON, or not of the wanted shape.
     #[error("{:.300}", .0.to_string())]
     Invalid(#[from] serde_json::Error),
-    /// It has too many values.
+    /// The values would pass this memory limit, in bytes.
     #[error("it has so many values that they would pass the limit of {} MiB of memory", .0 >> 20)]
     TooLarge(usize),
-    /// Its sender has no memory left now.
+    /// The sender has used up its memory allowance for now.
     #[error(transparent)]
     Exhausted(#[from] Exhausted),
 }
 
 impl ParseError {
-    /// The error for a client who sent this as `what`.
+    /// Converts this into the error for a client. `what` names the input in the message.
     pub fn of(self, what: &str) -> Error {
         match self {
             Self::Exhausted(exhausted) => exhausted.into(),
@@ -49,12 +49,12 @@ impl ParseError {
     }
 }
 
-/// Reads JSON from outside. Each value is counted and charged before it is built; unknown fields are only skipped.
+/// Parses untrusted JSON. Each value is counted and charged before it is built, and unknown fields are skipped.
 pub fn parse<'a, T: Deserialize<'a>>(json: &'a [u8]) -> Result<T, ParseError> {
     parse_within(json, TREE_BYTES)
 }
 
-/// The same for a caller with a limit of its own.
+/// Parses as [`parse`] does, with a memory limit of `limit` bytes.
 pub fn parse_within<'a, T: Deserialize<'a>>(json: &'a [u8], limit: usize) -> Result<T, ParseError> {
     meter::charge(json.len())?;
     let tally = Tally::new(limit);
@@ -63,14 +63,14 @@ pub fn parse_within<'a, T: Deserialize<'a>>(json: &'a [u8], limit: usize) -> Res
     parsed.map_err(|error| tally.into_refusal().unwrap_or(error.into()))
 }
 
-/// A message's `Struct` as text.
+/// Returns a protobuf `Struct` as JSON text.
 pub fn text_of(object: Option<&Object>) -> Result<String, ParseError> {
     let Some(object) = object else { return Ok("{}".into()) };
     meter::charge(object.encoded_len() * ESCAPE_GROWTH)?;
     Ok(serde_json::to_string(object)?)
 }
 
-/// A message's `Struct` as a tree.
+/// Returns a protobuf `Struct` as a tree of JSON values.
 pub fn unpack(object: Option<&Object>) -> Result<Map<String, Value>, ParseError> {
     parse(text_of(object)?.as_bytes())
 }

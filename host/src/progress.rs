@@ -1,4 +1,4 @@
-//! How far a job has come. One thread counts, and others show it.
+//! A job's progress. The job updates it, and other threads read it.
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -10,22 +10,22 @@ use parking_lot::Mutex;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display)]
 #[strum(serialize_all = "snake_case")]
 pub enum Phase {
-    /// It waits for its turn, or loads plugins.
+    /// The job waits for its turn, or loads plugins.
     #[default]
     Starting,
-    /// It walks the folders and reads new files.
+    /// A scan walks the folders and reads new files.
     Reading,
-    /// It reads changed files.
+    /// A scan reads the items that are pending.
     Updating,
-    /// It makes thumbnails.
+    /// A scan makes thumbnails.
     Thumbnails,
-    /// It asks an organizer where files belong.
+    /// The job asks an organizer where files belong.
     Planning,
-    /// It moves files.
+    /// The job moves files.
     Moving,
-    /// It hashes files that may be duplicates.
+    /// The job hashes files that may be duplicates.
     Hashing,
-    /// It runs a plugin's task, which reports its own counts.
+    /// The job runs a plugin's task, which reports its own counts.
     Running,
 }
 
@@ -34,7 +34,8 @@ pub enum Phase {
 pub struct Progress {
     status: Mutex<Status>,
     done: Counter,
-    /// A scan's changes. They outlast a step that is cut short, since the step that follows cannot count them again.
+    /// A scan's totals of added, updated and moved items. They are kept here because a scan that resumes after an
+    /// interruption cannot count its earlier changes again.
     pub added: Counter,
     pub updated: Counter,
     pub moved: Counter,
@@ -80,7 +81,7 @@ impl Progress {
         self.status.lock().phase
     }
 
-    /// Shows what another job does, while this one waits for it.
+    /// Copies the progress of another job, for which this job is waiting.
     pub fn mirror(&self, other: &Self) {
         let status = other.status.lock().clone();
         *self.status.lock() = status;
@@ -101,14 +102,13 @@ impl Progress {
         }
     }
 
-    /// Takes over what a task reports.
+    /// Stores the progress that a plugin's task reports.
     pub fn report(&self, done: u64, total: Option<u64>, message: Option<String>) {
         let mut status = self.status.lock();
         *status = Status { phase: Phase::Running, total, message };
         self.done.set(done);
     }
 
-    /// Counts several files as done.
     pub fn advance_by(&self, count: usize) {
         self.done.add(count as u64);
     }

@@ -40,7 +40,7 @@ use self::reconcile::Reconciler;
 pub use self::report::complete_report;
 pub use self::roots::{outermost, root_length, root_of};
 use self::volumes::Volumes;
-use self::walk::{Found, Walk};
+use self::walk::{Walk, WalkEntry};
 pub use self::walk::{is_ignored, offline_reason, stands_alone};
 use crate::broker::ClosedPaths;
 use crate::error::{Code, Result};
@@ -48,41 +48,40 @@ use crate::files::is_within;
 use crate::pipeline::Pipeline;
 use crate::progress::{Phase, Progress};
 
-/// A scan that is over by then is not worth a second walk to count its files.
+/// A scan that ends within this time is not worth a second walk to count its files.
 const COUNT_AFTER: Duration = Duration::from_millis(500);
-/// An item that is edited without pause waits for the next scan after so many.
+/// An item that keeps changing while it is read gets this many rounds, and then waits for the next scan.
 const MAX_ROUNDS: usize = 5;
-/// So many files for each core keep every plugin's workers fed.
+/// This many files in flight for each core keep every plugin's workers busy.
 const FILES_PER_CORE: usize = 64;
-/// Thumbnails are slow, and one that a user waits for queues behind these.
+/// Few thumbnails are in flight for each core, because they are slow and one that a user waits for queues behind them.
 const THUMBNAILS_PER_CORE: usize = 4;
 
 /// One scan of one tenant's library. Its methods block.
 pub struct Scan<'a> {
-    /// The library.
     pub library: &'a Library,
     /// The tenant's plugins.
     pub pipeline: Arc<Pipeline>,
-    /// Where plugin calls are awaited.
+    /// The runtime on which plugin calls are awaited.
     pub runtime: &'a Handle,
-    /// All of the tenant's roots, by path.
+    /// All of the tenant's roots, sorted by path.
     pub roots: &'a [PathBuf],
-    /// What to scan: files, folders or vanished paths, within the roots and not within each other.
+    /// The paths to scan, which may be files, folders or gone. Each lies within a root, and none within another target.
     pub targets: &'a [PathBuf],
-    /// What to leave out.
+    /// The paths that the scan leaves out.
     pub closed: &'a ClosedPaths,
-    /// Files that changed in this span, in nanoseconds, may still be being copied, and are left for later.
+    /// A span of change times, in nanoseconds. A file that changed within it may still be being copied, so it is left
+    /// for a later scan.
     pub unsettled: std::ops::Range<i64>,
-    /// Where to count.
     pub progress: &'a Arc<Progress>,
-    /// Stops the scan. What it has saved stays.
+    /// Stops the scan. The results that are already saved stay.
     pub stop: &'a CancellationToken,
 }
 
-/// The places where walks start, and the roots that cannot be walked.
-struct Places {
+/// The paths at which walks start, and the roots that cannot be walked.
+struct WalkStarts {
     online: Vec<PathBuf>,
-    /// Each has the reason why it is offline.
+    /// Each offline root, with the reason.
     offline: Vec<(PathBuf, String)>,
 }
 
@@ -100,7 +99,7 @@ impl Scan<'_> {
     pub fn read(&self) -> Result<ScanReport> {
         let mut report = ScanReport::default();
         let outcome = self.read_into(&mut report);
-        // Even a step that was stopped adds its counts to the job's.
+        // The counts are added to the job's totals even if this scan was stopped.
         report.added = self.progress.added.get();
         report.updated = self.progress.updated.add(report.updated);
         report.moved = self.progress.moved.add(report.moved);
@@ -108,7 +107,7 @@ impl Scan<'_> {
     }
 
     fn read_into(&self, report: &mut ScanReport) -> Result<()> {
-        let Places { online, mut offline } = self.places();
+        let WalkStarts { online, mut offline } = self.walk_starts();
         let volumes = Volumes::survey(self)?;
         offline.extend(volumes.offline.iter().map(|(path, reason)| (path.clone(), reason.to_string())));
         offline.sort_by(|a, b| a.0.cmp(&b.0));
@@ -124,31 +123,31 @@ impl Scan<'_> {
         Ok(())
     }
 
-    /// Runs the third pass. It pauses when `should_pause` says so, and returns whether it got to its end.
+    /// Runs the third pass until it ends or `should_pause` returns true. Returns whether the pass ended.
     pub fn make_thumbnails(&self, should_pause: impl Fn() -> bool) -> Result<bool> {
         self.process_pending(Pending::Thumbnail, self.library.last_row()?, &should_pause, &mut 0)
     }
 
-    /// A walk stops at another root, so each root within a target is a place of its own.
-    fn places(&self) -> Places {
+    /// Returns the targets and the roots within them. A walk never enters another root, so each root needs its own.
+    fn walk_starts(&self) -> WalkStarts {
         let is_nested =
             |root: &&PathBuf| self.targets.iter().any(|target| *root != target && is_within(root, target));
         let mut online = Vec::new();
         let mut offline = Vec::new();
-        for place in self.targets.iter().chain(self.roots.iter().filter(is_nested)) {
-            match self.roots.contains(place).then(|| offline_reason(place)).flatten() {
-                Some(reason) => offline.push((place.clone(), reason)),
-                None => online.push(place.clone()),
+        for start in self.targets.iter().chain(self.roots.iter().filter(is_nested)) {
+            match self.roots.contains(start).then(|| offline_reason(start)).flatten() {
+                Some(reason) => offline.push((start.clone(), reason)),
+                None => online.push(start.clone()),
             }
         }
         online.sort_by(|a, b| a.as_os_str().cmp(b.as_os_str()));
-        Places { online, offline }
+        WalkStarts { online, offline }
     }
 
     /// Runs the first pass.
     fn walk_and_reconcile(
         &self,
-        places: &[PathBuf],
+        walk_starts: &[PathBuf],
         volumes: &Volumes<'_>,
         last_known: Row,
         report: &mut ScanReport,
@@ -159,12 +158,12 @@ impl Scan<'_> {
         std::thread::scope(|scope| {
             scope.spawn(move || {
                 if ended.recv_timeout(COUNT_AFTER) == Err(RecvTimeoutError::Timeout) {
-                    self.count_files(places);
+                    self.count_files(walk_starts);
                 }
             });
             let walked = self.execute(FILES_PER_CORE, |executor| {
                 let mut reconciler = Reconciler::new(self, executor, volumes, last_known, report);
-                places.iter().try_for_each(|place| reconciler.walk(place))?;
+                walk_starts.iter().try_for_each(|start| reconciler.walk(start))?;
                 reconciler.finish()
             });
             self.progress.begin(Phase::Updating, None);
@@ -173,16 +172,16 @@ impl Scan<'_> {
         })
     }
 
-    /// Runs ahead of the real walk, which waits for the plugins and so learns the total too late.
-    fn count_files(&self, places: &[PathBuf]) {
-        let found = places.iter().flat_map(|place| Walk::new(place, self.roots, self.closed));
+    /// Counts the files for the progress display. The real walk waits for the plugins, so it learns the total too late.
+    fn count_files(&self, walk_starts: &[PathBuf]) {
+        let found = walk_starts.iter().flat_map(|start| Walk::new(start, self.roots, self.closed));
         let found = found.take_while(|_| self.progress.phase() == Phase::Reading);
         self.progress
-            .set_total(Phase::Reading, found.filter(|it| matches!(it, Found::File(..))).count() as u64);
+            .set_total(Phase::Reading, found.filter(|it| matches!(it, WalkEntry::File(..))).count() as u64);
     }
 
-    /// Gives each item up to row `last` the work that is `pending` for it, and counts those whose file has changed.
-    /// Returns whether it got to the end. An item that changes while it is read stays pending, and gets another round.
+    /// Does the `pending` work of each item up to row `last`, and adds the number of changed files to `changed_files`.
+    /// Returns false if it was paused. An item that changes while it is read stays pending, and gets another round.
     fn process_pending(
         &self,
         pending: Pending,
@@ -210,7 +209,7 @@ impl Scan<'_> {
             Pending::Thumbnail => (Phase::Thumbnails, THUMBNAILS_PER_CORE),
             _ => (Phase::Updating, FILES_PER_CORE),
         };
-        let offline = self.places().offline;
+        let offline = self.walk_starts().offline;
         let counts = self.targets.iter().map(|target| self.library.count_pending(pending, target, last));
         self.progress.begin(phase, Some(counts.sum::<Result<u64, _>>()?));
         let mut is_paused = false;
@@ -250,6 +249,7 @@ impl Scan<'_> {
         })
     }
 
+    /// Runs the tasks that `submit_all` submits, and returns once their results are saved.
     fn execute(
         &self,
         files_per_core: usize,

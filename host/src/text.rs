@@ -1,10 +1,10 @@
-//! Keeps other people's text as text.
+//! Makes untrusted text safe to show, and shortens, compares and validates names.
 
 /// Escapes whatever could move a terminal's cursor, start a new log line or reverse the text around it.
 pub fn printable(text: &str) -> String {
     let mut safe = String::with_capacity(text.len());
     for character in text.chars() {
-        if steers(character) {
+        if is_layout_control(character) {
             safe.extend(character.escape_default());
         } else {
             safe.push(character);
@@ -13,12 +13,12 @@ pub fn printable(text: &str) -> String {
     safe
 }
 
-/// Whether a character acts on the text around it.
-pub fn steers(character: char) -> bool {
+/// Returns whether a character is a control character, a line separator or a mark that sets the text's direction.
+pub fn is_layout_control(character: char) -> bool {
     character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
-/// The first `limit` characters.
+/// Returns the first `limit` characters.
 pub fn shorten(mut text: String, limit: usize) -> String {
     if let Some((end, _)) = text.char_indices().nth(limit) {
         text.truncate(end);
@@ -26,14 +26,14 @@ pub fn shorten(mut text: String, limit: usize) -> String {
     text
 }
 
-/// The valid spelling that is nearest to a wrong one.
+/// Returns the valid spelling that is nearest to a wrong one.
 pub fn nearest<'a>(wrong: &str, valid: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let wrong = shorten(wrong.to_lowercase().replace('-', "_"), 100);
     let likeness = |word: &str| strsim::jaro_winkler(&wrong, word);
     valid.into_iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
 }
 
-/// Whether `name` is safe as a file name, a label and a word on a command line.
+/// Returns whether `name` is safe as a file name, a label and a word on a command line.
 pub fn is_identifier(name: &str) -> bool {
     (1..=64).contains(&name.len())
         && !name.starts_with('-')

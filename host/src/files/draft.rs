@@ -1,4 +1,4 @@
-//! A new file that takes a name only when it is whole and on disk, and never another file's.
+//! A new file that gets its name only once it is complete and on disk, and that never replaces another file.
 
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
@@ -11,7 +11,8 @@ use rustix::fs::{AtFlags, CWD, Mode, OFlags};
 use crate::files;
 use crate::files::file_name::Namesakes;
 
-/// A file without a name, which not even a crash leaves behind; or where there are none, one with a hidden name.
+/// A file without a name (`O_TMPFILE`), so that not even a crash leaves it behind. On a file system without such files,
+/// it has a hidden name instead.
 pub struct Draft {
     folder: OwnedFd,
     file: File,
@@ -19,10 +20,12 @@ pub struct Draft {
 }
 
 impl Draft {
-    /// Starts one in the folder at a resolved path, which is made if need be. `hidden_name` starts with a dot.
+    /// Starts a draft in the folder at a resolved path, and makes the folder if needed. `hidden_name` must start with a
+    /// dot.
     pub fn create(folder: &Path, hidden_name: String) -> io::Result<Self> {
-        let (folder, flags, mode) =
-            (files::descend(folder, true)?, OFlags::RDWR | OFlags::CLOEXEC, Mode::from(0o666));
+        let folder = files::descend(folder, true)?;
+        let flags = OFlags::RDWR | OFlags::CLOEXEC;
+        let mode = Mode::from(0o666);
         if let Ok(file) = rustix::fs::openat(&folder, ".", flags | OFlags::TMPFILE, mode) {
             return Ok(Self { folder, file: file.into(), hidden_name: None });
         }
@@ -31,12 +34,11 @@ impl Draft {
         Ok(Self { folder, file, hidden_name: Some(hidden_name) })
     }
 
-    /// To write to.
     pub fn file(&self) -> &File {
         &self.file
     }
 
-    /// Takes back the name that it was given.
+    /// Removes a name that the draft was given.
     pub fn withdraw(&self, name: &OsStr) {
         let _ = rustix::fs::unlinkat(&self.folder, name, AtFlags::empty());
     }
@@ -48,10 +50,11 @@ impl Draft {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(false),
             named => named.map(|()| true),
         };
-        Ok(Namesakes::of([wanted].into_iter()).first_free(1, take)?.1.remove(0))
+        let (_, mut names) = Namesakes::of([wanted].into_iter()).first_free(1, take)?;
+        Ok(names.remove(0))
     }
 
-    /// Gives the file, which must have been synced, this very name.
+    /// Gives the file exactly this name, and fails if the name is taken. The file must have been synced.
     pub fn name_as(&self, name: &OsStr) -> io::Result<()> {
         if let Some(hidden) = &self.hidden_name {
             files::rename_new(&self.folder, hidden.as_ref(), &self.folder, name)?;
@@ -59,7 +62,11 @@ impl Draft {
             let itself = format!("/proc/self/fd/{}", self.file.as_raw_fd());
             rustix::fs::linkat(CWD, itself, &self.folder, name, AtFlags::SYMLINK_FOLLOW)?;
         }
-        files::sync_folder(&self.folder).inspect_err(|_| self.withdraw(name))
+        let synced = files::sync_folder(&self.folder);
+        if synced.is_err() {
+            self.withdraw(name);
+        }
+        synced
     }
 }
 

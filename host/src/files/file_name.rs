@@ -1,15 +1,15 @@
-//! A file's name as a stem and an ending, and its variants for when it is taken.
+//! Splits a file's name into a stem and an ending, and numbers a name that is taken.
 
 use std::ffi::{OsStr, OsString};
 use std::io;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 
-/// What file systems take.
+/// The longest name that file systems accept.
 const NAME_BYTES: usize = 255;
 const ENDING_BYTES: usize = 10;
 const MAX_NAMESAKES: u32 = 1_000_000;
 
-/// `a.tar.gz` is `a` and `.tar.gz`. `Dr. Who` has no ending.
+/// Returns a name's stem and ending. `a.tar.gz` gives `a` and `.tar.gz`, and `Dr. Who` has no ending.
 pub fn split(name: &OsStr) -> (&[u8], &[u8]) {
     let name = name.as_bytes();
     let is_ending = |dot: &usize| {
@@ -23,7 +23,7 @@ pub fn split(name: &OsStr) -> (&[u8], &[u8]) {
     name.split_at(tar.unwrap_or(dot))
 }
 
-/// The first `limit` bytes, without half a character.
+/// Returns up to the first `limit` bytes, without splitting a UTF-8 character.
 fn cut(name: &[u8], limit: usize) -> &[u8] {
     let is_boundary = |end: &usize| name.get(*end).is_none_or(|byte| byte & 0xc0 != 0x80);
     let limit = limit.min(name.len());
@@ -37,7 +37,7 @@ pub struct Namesakes {
 }
 
 impl Namesakes {
-    /// Their stem ends at a dot, and is no longer than any one's own.
+    /// Finds the stem that `names` share. It ends before a dot, and is no longer than the stem of any one name.
     pub fn of<'a>(names: impl Iterator<Item = &'a OsStr> + Clone) -> Self {
         let mut stem =
             names.clone().map(|name| split(name).0).min_by_key(|stem| stem.len()).unwrap_or_default();
@@ -47,13 +47,13 @@ impl Namesakes {
         Self { stem: stem.into(), endings: names.map(|name| name.as_bytes()[stem.len()..].into()).collect() }
     }
 
-    /// The same endings on another stem.
+    /// Replaces the stem, and keeps the endings.
     #[must_use]
     pub fn with_stem(self, stem: Vec<u8>) -> Self {
         Self { stem, ..self }
     }
 
-    /// `a.jpg` for 1, `a (2).jpg` for 2, and so on.
+    /// Returns the names with this number: `a.jpg` for 1, `a (2).jpg` for 2, and so on.
     pub fn numbered(&self, number: u32) -> Vec<OsString> {
         let suffix = if number == 1 { String::new() } else { format!(" ({number})") };
         let longest = self.endings.iter().map(Vec::len).max().unwrap_or(0);
@@ -64,7 +64,8 @@ impl Namesakes {
             .collect()
     }
 
-    /// Offers the names to `take`, from number `first` on, until it takes them. Returns their number too.
+    /// Calls `take` with the names for each number from `first` on, until it returns true. Returns that number and its
+    /// names.
     pub fn first_free(
         &self,
         first: u32,
@@ -83,7 +84,7 @@ impl Namesakes {
     }
 }
 
-/// The 2 of `a (2).jpg`.
+/// Returns the number in a name, such as the 2 of `a (2).jpg`.
 pub fn number_in(name: &OsStr) -> Option<u32> {
     String::from_utf8_lossy(split(name).0).strip_suffix(')')?.rsplit_once(" (")?.1.parse().ok()
 }

@@ -1,4 +1,4 @@
-//! What a folder is mounted on.
+//! Lists mounts, and tells which kind of file system a folder is on.
 
 use std::collections::BTreeSet;
 use std::ffi::OsString;
@@ -26,11 +26,12 @@ const REMOTE: [(u32, &str); 9] = [
 pub struct Mount {
     /// Where it is mounted.
     pub point: PathBuf,
-    /// Its number, its parent's, its device and its folder there. They tell it from another at the same point.
+    /// The mount's id, its parent's id, its device and its root folder. They tell it from another mount at the same
+    /// point.
     source: Vec<u8>,
 }
 
-/// Returns all that this process sees, bind mounts included.
+/// Returns all mounts that this process sees, including bind mounts.
 pub fn list() -> io::Result<BTreeSet<Mount>> {
     Ok(std::fs::read("/proc/self/mountinfo")?.split(|byte| *byte == b'\n').filter_map(parse).collect())
 }
@@ -41,11 +42,11 @@ fn parse(line: &[u8]) -> Option<Mount> {
     let source = fields.by_ref().take(4).collect::<Vec<_>>().join(&b' ');
     let point = unescape(fields.next()?)?;
     let kind = fields.skip_while(|field| *field != b"-").nth(1)?;
-    // An automounter's trigger stays while its disk is away.
+    // An automounter's trigger is left out, because it stays mounted while its disk is offline.
     (kind != b"autofs").then_some(Mount { point, source })
 }
 
-/// White space and backslashes are written as a backslash and three octal digits.
+/// Decodes a path in which white space and backslashes are written as a backslash and three octal digits.
 fn unescape(field: &[u8]) -> Option<PathBuf> {
     let mut parts = field.split(|byte| *byte == b'\\');
     let mut path = parts.next()?.to_vec();
@@ -57,12 +58,12 @@ fn unescape(field: &[u8]) -> Option<PathBuf> {
     Some(OsString::from_vec(path).into())
 }
 
-/// The name of a file system that other machines can change too.
+/// Returns the name of the file system's type, if other machines can change its files too.
 pub fn remote_kind(mount: &StatFs) -> Option<&'static str> {
     REMOTE.iter().find(|(magic, _)| i128::from(*magic) == i128::from(mount.f_type)).map(|(_, name)| *name)
 }
 
-/// Whether a folder is on another file system than the one above it.
+/// Returns whether a folder is on another file system than its parent.
 pub fn is_mount(folder: &Path) -> bool {
     let device = |path: &Path| rustix::fs::stat(path).ok().map(|stat| stat.st_dev);
     device(folder).is_some_and(|own| Some(own) != device(&folder.join("..")))

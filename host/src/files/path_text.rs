@@ -1,4 +1,4 @@
-//! Paths as the API's strings. One that is not UTF-8 travels as a `file://` URL.
+//! Converts between paths and the API's strings. A path that is not UTF-8 is sent as a `file://` URL.
 
 use std::ffi::OsString;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
@@ -9,14 +9,14 @@ use percent_encoding::{CONTROLS, percent_decode_str, percent_encode};
 
 use crate::error::{Error, Result};
 
-/// Text from which [`decode`] gets the very bytes back.
+/// Returns a text from which [`decode`] recovers the path's exact bytes.
 pub fn encode(path: &Path) -> String {
     let url =
         || format!("file://{}", percent_encode(path.as_os_str().as_bytes(), &const { CONTROLS.add(b'%') }));
     path.to_str().map_or_else(url, str::to_owned)
 }
 
-/// An absolute path. A relative one would mean the server's working folder, which no client knows.
+/// Parses an absolute path. A relative path is refused, because no client knows the server's working folder.
 pub fn decode(text: &str) -> Result<PathBuf> {
     let bytes =
         text.strip_prefix("file://").map_or_else(|| text.into(), |url| percent_decode_str(url).collect());

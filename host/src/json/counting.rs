@@ -1,7 +1,8 @@
 //! A serde deserializer that counts the memory of each value before it is built.
 //!
-//! Only the target type knows what it keeps, so the text alone cannot be counted: a megabyte in an unknown field or in
-//! a `RawValue` costs nothing. [`Counting`] therefore wraps the parser and each thing that serde hands on.
+//! The text alone does not show the cost, because only the target type knows what it keeps: a megabyte in an unknown
+//! field or in a `RawValue` builds no tree. [`Counting`] therefore wraps the parser, and every visitor, seed and
+//! accessor that serde passes on.
 
 use std::cell::{Cell, OnceCell};
 use std::fmt;
@@ -13,16 +14,18 @@ use serde::de::{
 use super::ParseError;
 use crate::meter;
 
-/// The least that the allocator hands out.
+/// The size of the smallest allocation.
 const ALLOCATION: usize = 32;
 /// A `BTreeMap` allocates room for 11 entries at a time, and fills about 8 of them.
 const NODE_ENTRIES: usize = 11;
 const FILLED_ENTRIES: usize = 8;
-/// The meter is told in steps of this size.
+/// The meter is charged in steps of this size.
 const STEP: usize = 64 * 1024;
-/// `RawValue` asks for itself by this name. As a key, it makes `Value` parse the string that follows as JSON.
+/// The name by which `RawValue` identifies itself to the parser. As a key, it would make `Value` parse the string that
+/// follows as JSON.
 const RAW_VALUE: &str = "$serde_json::private::RawValue";
 
+/// The bytes that one parse has counted so far.
 pub struct Tally {
     limit: usize,
     bytes: Cell<usize>,
@@ -33,10 +36,11 @@ pub struct Counting<'a, T> {
     inner: T,
     tally: &'a Tally,
     role: Role,
-    /// The members of a list or map so far.
+    /// The number of members of the list or map so far.
     members: usize,
 }
 
+/// What the wrapped value is read as.
 #[derive(Clone, Copy, PartialEq)]
 enum Role {
     Value,
@@ -50,7 +54,7 @@ impl Tally {
         Self { limit, bytes: Cell::new(0), refusal: OnceCell::new() }
     }
 
-    /// Why counting stopped the parser, if it did.
+    /// Returns why counting stopped the parser, if it did.
     pub fn into_refusal(self) -> Option<ParseError> {
         self.refusal.into_inner()
     }
@@ -76,7 +80,7 @@ impl<'a, T> Counting<'a, T> {
         Self { inner, tally, role, members: 0 }
     }
 
-    /// The text itself is no larger than the input, which has been charged.
+    /// Counts a string's allocation. Its text is not counted, because the whole input has been charged already.
     fn count_string<E: Error>(&self, text: &str) -> Result<(), E> {
         match self.role {
             Role::Key if text == RAW_VALUE => Err(E::custom(format_args!("the key `{text}` is reserved"))),

@@ -1,4 +1,4 @@
-//! Bounds and checks what plugins say about a file. Long text is cut; what cannot be right is a `bad_reply`.
+//! Validates plugins' replies about a file. Long text is cut, and an impossible value makes the reply a `bad_reply`.
 
 use mediacell_contract::{Detection, ThumbnailFormat, ThumbnailReply, ThumbnailRequest};
 use mediacell_store::library::{Extra, MAX_TAG_CHARACTERS, Metadata, Picture};
@@ -13,10 +13,10 @@ pub const LABEL_CHARACTERS: usize = 1000;
 pub const DESCRIPTION_CHARACTERS: usize = 10_000;
 const TEXT_CHARACTERS: usize = 150_000;
 const MAX_TAGS: usize = 500;
-/// The size limit of what one source puts in `extra`.
+/// The size limit of what one plugin or user puts in `extra`.
 pub const EXTRA_BYTES: usize = 256 * 1024;
 const EXTRA_DEPTH: usize = 32;
-/// Beyond its pixels, uncompressed: headers, and a colour profile.
+/// A thumbnail may exceed the size of its uncompressed pixels by this much, for headers and a colour profile.
 const THUMBNAIL_SLACK_BYTES: u64 = 1 << 20;
 
 pub fn detection(reply: &str) -> Result<Detection, String> {
@@ -27,7 +27,7 @@ pub fn detection(reply: &str) -> Result<Detection, String> {
     if plain { Ok(found) } else { Err("the type's names are not plain words".into()) }
 }
 
-/// Cuts what is too long, and refuses what cannot be right.
+/// Cuts the texts and lists that are too long, and rejects impossible values.
 pub fn metadata(mut found: Metadata) -> Result<Metadata, String> {
     for (field, limit) in [
         (&mut found.title, LABEL_CHARACTERS),
@@ -53,7 +53,7 @@ pub fn metadata(mut found: Metadata) -> Result<Metadata, String> {
     Ok(found)
 }
 
-/// The host parses no media, so of the picture itself it checks only the size and the signature.
+/// Validates a thumbnail. The host parses no media, so it checks only the picture's byte count and signature.
 pub fn thumbnail(reply: &str, bytes: &[u8], request: &ThumbnailRequest) -> Result<Option<Picture>, String> {
     let Some(ThumbnailReply { width, height, format, .. }) = parse(reply)? else { return Ok(None) };
     let ThumbnailRequest { max_width, max_height, .. } = *request;
@@ -78,6 +78,7 @@ fn tidy(text: &str, limit: usize) -> Option<String> {
     Some(shorten(text.replace('\0', " ").trim().to_owned(), limit)).filter(|text| !text.is_empty())
 }
 
+/// Compacts `extra`, and drops the members that do not fit in [`EXTRA_BYTES`].
 fn extra(given: &Extra) -> Result<Extra, String> {
     let wrong = |cause: &dyn std::fmt::Display| format!("extra: {cause}");
     let Compacted { text, depth } = json::compact(given.as_str(), usize::MAX).map_err(|it| wrong(&it))?;

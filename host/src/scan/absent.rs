@@ -1,20 +1,21 @@
-//! The items whose files a walk did not meet. None is missing before the walk is over, since its file may yet turn up.
+//! Tracks the items whose files a walk did not find. Such an item is absent. It becomes missing only after the last
+//! walk, because its file may still turn up at another path.
 
 use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
 
 use mediacell_store::library::{FolderId, Stamp};
-use mediacell_store::{Known, Row};
+use mediacell_store::{KnownFile, Row};
 
 use super::Scan;
-use super::volumes::{Loss, Volume, Volumes};
+use super::volumes::{Gone, Volume, Volumes};
 use crate::error::Result;
 use crate::files::is_within;
 
-/// For fewer files out of folders that are still there, a walk through the whole library costs too much.
-const FILES_WORTH_A_SEARCH: usize = 100;
+/// If no folder is gone, at least this many files must be gone to justify a walk through the whole library.
+const MIN_FILES_FOR_SEARCH: usize = 100;
 
-/// What stays the same when a file is moved within its disk.
+/// The values that stay the same when a file is moved within its disk.
 #[derive(PartialEq, Eq, Hash)]
 pub struct FileId {
     inode: i64,
@@ -28,19 +29,19 @@ impl From<&Stamp> for FileId {
     }
 }
 
-pub struct Absent<'a> {
+pub struct AbsentItems<'a> {
     scan: &'a Scan<'a>,
     volumes: &'a Volumes<'a>,
     items: BTreeSet<Row>,
 }
 
-/// Files that may have moved to where the scan has not looked, or had looked already.
-pub struct Search {
+/// The files that may have moved outside the targets or behind the walk, and the roots in which to look for them.
+pub struct MoveSearch {
     pub files: HashSet<FileId>,
     pub roots: Vec<PathBuf>,
 }
 
-impl<'a> Absent<'a> {
+impl<'a> AbsentItems<'a> {
     pub fn new(scan: &'a Scan<'a>, volumes: &'a Volumes<'a>) -> Self {
         Self { scan, volumes, items: BTreeSet::new() }
     }
@@ -53,44 +54,44 @@ impl<'a> Absent<'a> {
         self.items.remove(&item);
     }
 
-    /// Returns what to look for and where, if a folder or many files are gone.
-    pub fn plan_search(&self) -> Result<Option<Search>> {
+    /// Returns a search for the files that are gone, if a whole folder or many files are gone.
+    pub fn plan_search(&self) -> Result<Option<MoveSearch>> {
         let mut files = HashSet::new();
         let mut volumes = BTreeSet::new();
         let mut has_lost_folder = false;
-        self.each_gone(|item, volume, loss| {
+        self.for_each_gone(|item, volume, gone| {
             files.insert(FileId::from(&item.file.stamp));
             volumes.insert((volume.path.clone(), volume.device));
-            has_lost_folder |= loss == Loss::Folder;
+            has_lost_folder |= gone == Gone::Folder;
             Ok(())
         })?;
-        if !has_lost_folder && files.len() < FILES_WORTH_A_SEARCH {
+        if !has_lost_folder && files.len() < MIN_FILES_FOR_SEARCH {
             return Ok(None);
         }
         let shares_disk = |root: &Path| {
             let own = FolderId::at(root).map(|id| id.device);
             volumes.iter().any(|(path, device)| own == Some(*device) || is_within(path, root))
         };
-        Ok(Some(Search {
+        Ok(Some(MoveSearch {
             files,
             roots: self.scan.roots.iter().filter(|it| shares_disk(it)).cloned().collect(),
         }))
     }
 
-    /// Looks once more, and visits those whose volume is online and lacks their file.
-    pub fn each_gone(&self, mut visit: impl FnMut(Known, &Volume, Loss) -> Result<()>) -> Result<()> {
+    /// Checks each absent item again, and calls `visit` if its volume is online and its file is still gone.
+    pub fn for_each_gone(&self, mut visit: impl FnMut(KnownFile, &Volume, Gone) -> Result<()>) -> Result<()> {
         let mut latest: Option<Volume> = None;
         for row in &self.items {
             self.scan.check_stop()?;
-            let Some(item) = self.scan.library.present_item(*row)? else { continue };
-            let Some(holder) = self.volumes.holder(&item.file.path) else { continue };
-            if latest.as_ref().is_none_or(|volume| volume.path != holder) {
-                latest = self.volumes.open(holder).ok();
+            let Some(item) = self.scan.library.present_file(*row)? else { continue };
+            let Some(volume_path) = self.volumes.volume_of(&item.file.path) else { continue };
+            if latest.as_ref().is_none_or(|volume| volume.path != volume_path) {
+                latest = self.volumes.open(volume_path).ok();
             }
             let Some(volume) = &latest else { continue };
             let is_closed = self.scan.closed.contains(&item.file.path);
-            if let Some(loss) = if is_closed { Some(Loss::File) } else { volume.loss(&item.file.path) } {
-                visit(item, volume, loss)?;
+            if let Some(gone) = if is_closed { Some(Gone::File) } else { volume.gone_part(&item.file.path) } {
+                visit(item, volume, gone)?;
             }
         }
         Ok(())

@@ -1,4 +1,4 @@
-//! Bounds in bytes the results that a scan has yet to save.
+//! Limits the memory of the results that a scan has yet to save.
 
 use std::sync::Arc;
 
@@ -7,7 +7,8 @@ use parking_lot::{Condvar, Mutex};
 
 const BACKLOG_BYTES: usize = 16 * MIB;
 
-/// A result's size is known only afterwards, so each file is counted as being as large as recent ones were.
+/// The bytes of the files in flight. A result's size is not known in advance, so each file first counts as the size of
+/// recent results.
 pub struct Backlog {
     state: Mutex<State>,
     shrunk: Condvar,
@@ -15,7 +16,7 @@ pub struct Backlog {
 
 struct State {
     bytes: usize,
-    /// It jumps to a large result's size, and sinks slowly after small ones.
+    /// The estimate for the next result. It jumps to a large result's size, and falls slowly after small ones.
     expected: usize,
 }
 
@@ -26,7 +27,7 @@ pub struct Reservation {
 }
 
 impl Backlog {
-    /// It expects large results until it has seen some.
+    /// Returns an empty backlog, which expects large results until it has seen real ones.
     pub fn new() -> Arc<Self> {
         Arc::new(Self { state: Mutex::new(State { bytes: 0, expected: MIB }), shrunk: Condvar::new() })
     }
@@ -41,7 +42,7 @@ impl Backlog {
 }
 
 impl Reservation {
-    /// The file's result has turned out to be this large.
+    /// Replaces the estimate with the real size of the file's result.
     pub fn set_size(&mut self, bytes: usize) {
         let mut state = self.backlog.state.lock();
         state.expected = bytes.max(state.expected - state.expected / 8);

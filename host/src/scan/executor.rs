@@ -1,4 +1,4 @@
-//! Runs a scan's file tasks side by side, with a bound on files and on bytes, and passes their results to the saver.
+//! Runs a scan's file tasks concurrently, within limits on files and on bytes, and passes their results to the saver.
 
 use std::sync::Arc;
 
@@ -19,7 +19,6 @@ const MAX_FILES: usize = 512;
 /// Up to ten scans run at once, and together they may use about a third of the process's descriptors.
 const DESCRIPTORS_PER_FILE: usize = 32;
 
-/// What an executor works with.
 pub struct ExecutorSetup<'a> {
     pub library: &'a Library,
     pub pipeline: &'a Arc<Pipeline>,
@@ -32,16 +31,16 @@ pub struct ExecutorSetup<'a> {
 
 pub struct ScanExecutor<'a> {
     setup: &'a ExecutorSetup<'a>,
-    /// Has a permit for each file that may enter the pipeline.
+    /// One permit for each file that may enter the pipeline.
     permits: Arc<Semaphore>,
-    /// A full executor wakes the scanning thread only once this many files have left, and not for each.
+    /// A full executor wakes the scanning thread only after this many files have finished, which saves wake-ups.
     files_per_wake: u32,
     backlog: Arc<Backlog>,
     to_saver: mpsc::Sender<Unsaved>,
 }
 
 impl ScanExecutor<'_> {
-    /// Lets `submit_all` submit tasks, and returns once all of their results are saved.
+    /// Calls `submit_all` to submit the tasks, and returns once all of their results are saved.
     pub fn run(
         setup: &ExecutorSetup<'_>,
         submit_all: impl FnOnce(&ScanExecutor<'_>) -> Result<()>,
@@ -67,7 +66,7 @@ impl ScanExecutor<'_> {
         })
     }
 
-    /// Starts `task`, and first blocks until there is room for it.
+    /// Blocks until there is room for `task`, and then starts it.
     pub fn submit(&self, task: FileTask) -> Result<()> {
         let ExecutorSetup { pipeline, runtime, progress, stop, .. } = *self.setup;
         if self.permits.available_permits() == 0 {
@@ -93,7 +92,7 @@ impl ScanExecutor<'_> {
         Ok(())
     }
 
-    /// Has a change saved that needs no plugin.
+    /// Passes a change that needs no plugin straight to the saver.
     pub fn save(&self, change: Change) -> Result<()> {
         self.to_saver.blocking_send(Unsaved { change, reservation: None }).map_err(|_| saver_failed())
     }

@@ -1,4 +1,4 @@
-//! What a scan does with one file: it opens the file, sends it through the pipeline, and gets a change for the library.
+//! A scan's work on one file: open it, send it through the pipeline, and return a change for the library.
 
 use std::fs::File;
 use std::io;
@@ -15,9 +15,9 @@ use crate::error::{Error, Result};
 use crate::pipeline::{Pipeline, Processed};
 use crate::plugins::BUILTIN;
 
-/// The work on one file. Making a task opens the file, and so blocks. Running it only waits for plugins.
+/// The work on one file. Making a task opens the file, which blocks. Running the task only waits for plugins.
 pub enum FileTask {
-    /// Makes an item of a new file, even of one that cannot be read.
+    /// Makes an item for a new file, even if the file cannot be read.
     Add { id: String, record: Record, opened: io::Result<SampledFile> },
     /// Reads an item's file again, since the file, its name or the plugins have changed.
     Update { row: Row, record: Record, opened: io::Result<SampledFile>, has_file_changed: bool },
@@ -35,7 +35,8 @@ impl FileTask {
         Ok(Self::Add { id: mediacell_store::random_id()?, record: new_record(roots, path, stamp), opened })
     }
 
-    /// Returns `None` if the file has moved on or its disk is away. The item then stays pending, and a walk decides.
+    /// Returns `None` if the file is gone or its disk is offline. The item then stays pending, and a later walk decides
+    /// whether it is missing.
     pub fn update(roots: &[PathBuf], row: Row, mut record: Record) -> Option<Self> {
         let opened = SampledFile::open(&record.file.path);
         if opened.as_ref().is_err_and(crate::files::is_gone) {
@@ -70,11 +71,11 @@ impl FileTask {
     }
 }
 
-/// Reads one new file outside any scan, as for an upload. Opening it blocks.
+/// Reads one new file outside any scan, such as an upload. It blocks while it opens the file.
 pub async fn describe_new(pipeline: &Pipeline, roots: &[PathBuf], path: &Path) -> Result<Record> {
     let file = SampledFile::open(path).map_err(Error::on("read", path))?;
     let record = describe(pipeline, new_record(roots, path, file.stamp), Ok(file)).await;
-    // A change of the plugins marks all items as pending, and may have come before this one was there.
+    // A change of plugins marks all stored items as pending, and would miss this item, which is not stored yet.
     Ok(Record { pending: Pending::Everything, ..record })
 }
 
@@ -84,6 +85,7 @@ fn new_record(roots: &[PathBuf], path: &Path, stamp: Stamp) -> Record {
     Record { file, pending: Pending::Everything, contributions: Vec::new(), revision: 0 }
 }
 
+/// Runs detection and extraction, and returns the record with the new contributions and the work still pending.
 async fn describe(pipeline: &Pipeline, mut record: Record, opened: io::Result<SampledFile>) -> Record {
     let SampledFile { file, stamp, fingerprint } = match opened {
         Ok(sampled) => sampled,

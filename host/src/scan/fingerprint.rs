@@ -1,4 +1,4 @@
-//! A cheap way to know a file again: its size and a few samples of its bytes.
+//! Recognises a file cheaply, by a hash of its size and of a few samples of its bytes.
 
 use std::fs::File;
 use std::io;
@@ -13,13 +13,11 @@ use crate::files;
 const HEAD_BYTES: u64 = 16 * 1024;
 const SAMPLE_BYTES: u64 = 4 * 1024;
 
-/// An open file, as it is now.
+/// An open file, with its current stamp and fingerprint.
 pub struct SampledFile {
-    /// Open for reading.
     pub file: File,
-    /// Its size and times.
     pub stamp: Stamp,
-    /// Of its size and the samples.
+    /// A hash of the file's size and of samples from its start, middle and end.
     pub fingerprint: [u8; 16],
 }
 
@@ -38,7 +36,8 @@ pub fn open(path: &Path) -> io::Result<(File, Stamp)> {
     Ok((file, stamp))
 }
 
-/// Fingerprints are stored, so changing this loses track of files that moved in the meantime.
+/// Computes a file's fingerprint. Fingerprints are stored, so a change to this function would lose track of the files
+/// that were moved since their last scan.
 fn fingerprint(file: &File, size: u64) -> io::Result<[u8; 16]> {
     let samples: &[_] = if size <= HEAD_BYTES + 2 * SAMPLE_BYTES {
         &[(0, size)]

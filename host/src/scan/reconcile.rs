@@ -1,4 +1,8 @@
-//! Decides which item each file is: the one at its path, one that moved there, or a new one.
+//! Decides which item each file belongs to: the item at its path, an item that has moved there, or a new item.
+//!
+//! The walk and the library both list paths in byte order, so [`Reconciler::walk`] merges the two lists. A file whose
+//! stamp is unchanged is not opened. Any other file is matched by [`Renames`] or by its fingerprint. An item that has
+//! no file in the walk is absent, and [`Reconciler::finish`] decides whether it has moved or is missing.
 
 use std::collections::{HashSet, VecDeque};
 use std::io::ErrorKind;
@@ -7,19 +11,19 @@ use std::path::{Path, PathBuf};
 
 use mediacell_proto::v1::ScanReport;
 use mediacell_store::library::Stamp;
-use mediacell_store::{Change, Known, Library, Row};
+use mediacell_store::{Change, KnownFile, Library, Row};
 
-use super::absent::{Absent, FileId, Search};
+use super::absent::{AbsentItems, FileId, MoveSearch};
 use super::executor::ScanExecutor;
 use super::fingerprint::{self, SampledFile};
 use super::renames::Renames;
 use super::volumes::Volumes;
-use super::walk::{Found, Walk};
+use super::walk::{Walk, WalkEntry};
 use super::{FileTask, Scan, report, root_of};
 use crate::error::Result;
 use crate::files::{is_gone, is_within};
 
-/// A folder may be renamed again while it is looked for.
+/// A search is repeated up to this many times, because a folder may be renamed again during the search.
 const MAX_SEARCHES: usize = 4;
 
 pub struct Reconciler<'a> {
@@ -27,15 +31,16 @@ pub struct Reconciler<'a> {
     executor: &'a ScanExecutor<'a>,
     volumes: &'a Volumes<'a>,
     renames: Renames<'a>,
-    absent: Absent<'a>,
-    /// The files that were left for a later scan. An absent item may belong to one.
+    absent: AbsentItems<'a>,
+    /// The files that were left for a later scan. An absent item may belong to one of them.
     unsettled: HashSet<FileId>,
-    /// The items whose path another item's file has taken. That move waits, in case they have moved too.
+    /// The items whose path now holds another item's file. That move is saved after the last walk, because the
+    /// displaced item may have moved too.
     displaced: Vec<Row>,
-    /// The places that have been walked, and last the one being walked.
+    /// The start of each walk so far. The last entry is the current walk.
     walked: Vec<PathBuf>,
     has_walked_all: bool,
-    /// The newest item from before this scan. Later ones cannot have moved.
+    /// The newest item from before this scan. Later items cannot have moved.
     last_known: Row,
     report: &'a mut ScanReport,
 }
@@ -53,7 +58,7 @@ impl<'a> Reconciler<'a> {
             executor,
             volumes,
             renames: Renames::new(scan),
-            absent: Absent::new(scan, volumes),
+            absent: AbsentItems::new(scan, volumes),
             unsettled: HashSet::new(),
             displaced: Vec::new(),
             walked: Vec::new(),
@@ -63,21 +68,26 @@ impl<'a> Reconciler<'a> {
         }
     }
 
-    /// Goes through the folder and the library side by side.
+    /// Walks `folder`, and compares its files with the library's items in path order.
     pub fn walk(&mut self, folder: &Path) -> Result<()> {
-        let mut items =
-            Items { library: self.scan.library, folder, page: VecDeque::new(), after: None, ended: false };
-        let mut unseen = Vec::new();
+        let mut items = PresentFiles {
+            library: self.scan.library,
+            folder,
+            page: VecDeque::new(),
+            after: None,
+            ended: false,
+        };
+        let mut inaccessible = Vec::new();
         self.walked.push(folder.to_owned());
         for found in Walk::new(folder, self.scan.roots, self.scan.closed) {
             self.scan.check_stop()?;
             self.renames.save_if_due()?;
             match found {
-                Found::File(path, stamp) => {
+                WalkEntry::File(path, stamp) => {
                     while let Some(passed) = items.next_if(|item| item.as_os_str() < path.as_os_str())? {
-                        self.pass(&passed, &unseen);
+                        self.mark_absent(&passed, &inaccessible);
                     }
-                    unseen.clear();
+                    inaccessible.clear();
                     self.report.files += 1;
                     match items.next_if(|item| item.as_os_str() == path.as_os_str())? {
                         Some(item) if stamp.is_untouched_since(&item.file.stamp) => {
@@ -86,34 +96,34 @@ impl<'a> Reconciler<'a> {
                         _ if self.scan.unsettled.contains(&stamp.changed_ns) => {
                             self.unsettled.insert(FileId::from(&stamp));
                         }
-                        Some(_) => self.place(&path, stamp)?,
-                        None => self.arrive(&path, stamp)?,
+                        Some(_) => self.identify_chain(&path, stamp)?,
+                        None => self.match_new_path(&path, stamp)?,
                     }
                 }
-                Found::Link(path, reason) => report::skip(self.report, &path, reason),
-                Found::Unseen(path, reason) => {
+                WalkEntry::Link(path, reason) => report::skip(self.report, &path, reason),
+                WalkEntry::Inaccessible(path, reason) => {
                     report::skip(self.report, &path, reason);
-                    unseen.push(path);
+                    inaccessible.push(path);
                 }
             }
         }
         while let Some(passed) = items.next_if(|_| true)? {
-            self.pass(&passed, &unseen);
+            self.mark_absent(&passed, &inaccessible);
         }
         Ok(())
     }
 
-    /// After the last walk: finds the absent items' files elsewhere, or marks the items as missing.
+    /// Finds the absent items' files elsewhere, or else marks the items as missing. Call it after the last walk.
     pub fn finish(mut self) -> Result<()> {
         self.has_walked_all = true;
         self.renames.save()?;
         for row in std::mem::take(&mut self.displaced) {
             self.scan.check_stop()?;
-            if let Some(Known { file, .. }) = self.scan.library.present_item(row)?
+            if let Some(KnownFile { file, .. }) = self.scan.library.present_file(row)?
                 && let Ok((_, stamp)) = fingerprint::open(&file.path)
                 && !stamp.is_untouched_since(&file.stamp)
             {
-                self.place(&file.path, stamp)?;
+                self.identify_chain(&file.path, stamp)?;
             }
         }
         self.renames.save()?;
@@ -125,7 +135,7 @@ impl<'a> Reconciler<'a> {
                 break;
             }
         }
-        self.absent.each_gone(|Known { row, file, .. }, _, _| {
+        self.absent.for_each_gone(|KnownFile { row, file, .. }, _, _| {
             if self.unsettled.contains(&FileId::from(&file.stamp)) {
                 return Ok(());
             }
@@ -133,50 +143,53 @@ impl<'a> Reconciler<'a> {
         })
     }
 
-    /// Walks whole roots, and looks at no other files than those of the search.
-    fn search(&mut self, Search { files, roots }: Search) -> Result<()> {
+    /// Walks the search's roots, and matches only the files that the search lists.
+    fn search(&mut self, MoveSearch { files, roots }: MoveSearch) -> Result<()> {
         let scan = self.scan;
         for found in roots.iter().flat_map(|root| Walk::new(root, scan.roots, scan.closed)) {
             scan.check_stop()?;
             self.renames.save_if_due()?;
-            if let Found::File(path, stamp) = found
+            if let WalkEntry::File(path, stamp) = found
                 && files.contains(&FileId::from(&stamp))
-                && scan.library.known_at(&path)?.is_none_or(|resident| resident.missing)
+                && scan.library.known_file_at(&path)?.is_none_or(|occupant| occupant.missing)
             {
                 self.report.files += 1;
-                self.arrive(&path, stamp)?;
+                self.match_new_path(&path, stamp)?;
             }
         }
         self.renames.save()
     }
 
-    /// Notes an item that the walk has gone past without meeting its file.
-    fn pass(&mut self, Known { row, file, .. }: &Known, unseen: &[PathBuf]) {
+    /// Records an item as absent, unless it belongs to another root or lies where the walk could not look.
+    fn mark_absent(&mut self, KnownFile { row, file, .. }: &KnownFile, inaccessible: &[PathBuf]) {
         let root = |path| root_of(self.scan.roots, path);
-        let is_elsewhere = self.walked.last().is_some_and(|place| root(place) != root(&file.path));
-        let mut out_of_sight = unseen.iter().chain(self.volumes.offline.iter().map(|(path, _)| path));
-        if !is_elsewhere && !out_of_sight.any(|path| is_within(&file.path, path)) {
+        let is_elsewhere = self.walked.last().is_some_and(|start| root(start) != root(&file.path));
+        let mut not_walked = inaccessible.iter().chain(self.volumes.offline.iter().map(|(path, _)| path));
+        if !is_elsewhere && !not_walked.any(|path| is_within(&file.path, path)) {
             self.absent.insert(*row);
         }
     }
 
-    /// Finds the item of a file at a path that has no present one.
-    fn arrive(&mut self, path: &Path, stamp: Stamp) -> Result<()> {
-        let Some(item) = self.renames.predict(path, &stamp)? else { return self.place(path, stamp) };
-        self.follow(item, path, &stamp);
+    /// Finds the item for a file whose path has no present item. It tries the cheap guess of a folder move first.
+    fn match_new_path(&mut self, path: &Path, stamp: Stamp) -> Result<()> {
+        let Some(item) = self.renames.predict(path, &stamp)? else { return self.identify_chain(path, stamp) };
+        self.record_folder_move(item, path, &stamp);
         Ok(())
     }
 
-    fn follow(&mut self, item: Known, path: &Path, stamp: &Stamp) {
+    /// Records that an item's file has moved to `path` and has kept its name and content.
+    fn record_folder_move(&mut self, item: KnownFile, path: &Path, stamp: &Stamp) {
         self.absent.remove(item.row);
         self.renames.add(item, path, stamp);
         self.report.moved += 1;
         self.scan.progress.advance();
     }
 
-    /// When files are renamed in a chain, an item leaves a path that the walk has passed and that holds another file
-    /// by now. That file then needs an item too.
-    fn place(&mut self, path: &Path, stamp: Stamp) -> Result<()> {
+    /// Identifies the file at `path`, and then the file at each path that an item has left as a result.
+    ///
+    /// When files are renamed in a chain, an item may leave a path that the walk has already passed and that now holds
+    /// another file. That file needs an item too.
+    fn identify_chain(&mut self, path: &Path, stamp: Stamp) -> Result<()> {
         let mut vacated = self.identify(path, stamp)?;
         while let Some(old) = vacated.take()
             && self.has_passed(&old, path)
@@ -187,44 +200,46 @@ impl<'a> Reconciler<'a> {
         Ok(())
     }
 
+    /// Returns whether the walks, which have reached `now_at`, have already gone past `path`.
     fn has_passed(&self, path: &Path, now_at: &Path) -> bool {
         self.walked.split_last().is_some_and(|(current, earlier)| {
-            earlier.iter().any(|place| is_within(path, place))
+            earlier.iter().any(|start| is_within(path, start))
                 || (is_within(path, current)
                     && (self.has_walked_all || path.as_os_str() < now_at.as_os_str()))
         })
     }
 
-    /// Returns the path that an item left, if one moved here.
+    /// Opens the file at `path`, and treats it as a moved item, a changed item or a new item. Returns the path that a
+    /// moved item has left, if another file may be there now.
     fn identify(&mut self, path: &Path, stamp: Stamp) -> Result<Option<PathBuf>> {
         let opened = SampledFile::open(path);
         if opened.as_ref().is_err_and(|error| error.kind() == ErrorKind::NotFound) {
             return Ok(None);
         }
         let is_first_scan = self.last_known == Row::default();
-        let resident = if is_first_scan { None } else { self.scan.library.known_at(path)? };
+        let occupant = if is_first_scan { None } else { self.scan.library.known_file_at(path)? };
         if let Ok(file) = &opened
             && !is_first_scan
-            && resident.as_ref().is_none_or(|resident| resident.file.fingerprint != Some(file.fingerprint))
-            && let Some(mover) = self.origin(path, file, resident.as_ref())?
+            && occupant.as_ref().is_none_or(|occupant| occupant.file.fingerprint != Some(file.fingerprint))
+            && let Some(moved) = self.find_moved_item(path, file, occupant.as_ref())?
         {
-            let resident = resident.filter(|it| !it.missing);
-            if let Some(resident) = resident.as_ref().filter(|_| !self.has_walked_all) {
-                self.displaced.push(resident.row);
+            let occupant = occupant.filter(|it| !it.missing);
+            if let Some(occupant) = occupant.as_ref().filter(|_| !self.has_walked_all) {
+                self.displaced.push(occupant.row);
                 return Ok(None);
             }
-            if resident.is_none() && self.renames.is_plain(&mover, path, &file.stamp) {
-                self.follow(mover, path, &file.stamp);
+            if occupant.is_none() && self.renames.is_folder_move(&moved, path, &file.stamp) {
+                self.record_folder_move(moved, path, &file.stamp);
                 return Ok(None);
             }
-            self.scan.library.relocate(mover.row, path)?;
-            self.report.moved += u64::from(mover.file.path != path);
+            self.scan.library.relocate(moved.row, path)?;
+            self.report.moved += u64::from(moved.file.path != path);
             self.scan.progress.advance();
-            return Ok(Some(mover.file.path).filter(|old| old != path));
+            return Ok(Some(moved.file.path).filter(|old| old != path));
         }
-        match resident {
-            // It is read after the walk. Until then its old fingerprint may still turn up at another path.
-            Some(Known { row, .. }) => {
+        match occupant {
+            // The file is read in the second pass. Until then the item's old fingerprint may turn up at another path.
+            Some(KnownFile { row, .. }) => {
                 self.scan.progress.advance();
                 self.executor.save(Change::Touched(row, path.to_owned()))?;
             }
@@ -233,35 +248,44 @@ impl<'a> Reconciler<'a> {
         Ok(None)
     }
 
-    /// The item whose file this is, if it is no longer where the library has it.
-    fn origin(&self, path: &Path, file: &SampledFile, resident: Option<&Known>) -> Result<Option<Known>> {
+    /// Returns the item that `file` belongs to, if that item's file has moved to `path` or has come back there.
+    fn find_moved_item(
+        &self,
+        path: &Path,
+        file: &SampledFile,
+        occupant: Option<&KnownFile>,
+    ) -> Result<Option<KnownFile>> {
         let candidates =
-            self.scan.library.look_alikes(file.fingerprint, &file.stamp, path, self.last_known)?;
-        // A file that was emptied or overwritten has no claim to the item of another that merely looked the same.
-        let needs_proof = file.stamp.size == 0 || resident.is_some_and(|resident| !resident.missing);
-        let is_plausible = |candidate: &Known| !needs_proof || file.stamp.looks_like(&candidate.file.stamp);
-        let has_come =
-            |candidate: &Known| candidate.file.path == path || self.has_moved(candidate, path, &file.stamp);
-        let mut unclaimed = candidates.into_iter().filter(|candidate| !self.renames.holds(candidate.row));
-        Ok(unclaimed.find(|candidate| is_plausible(candidate) && has_come(candidate)))
+            self.scan.library.move_candidates(file.fingerprint, &file.stamp, path, self.last_known)?;
+        // An empty file, or one that has overwritten another, must also match the item's size and modification time.
+        let needs_proof = file.stamp.size == 0 || occupant.is_some_and(|occupant| !occupant.missing);
+        let is_plausible =
+            |candidate: &KnownFile| !needs_proof || file.stamp.looks_like(&candidate.file.stamp);
+        let has_moved_here = |candidate: &KnownFile| {
+            candidate.file.path == path || self.has_moved(candidate, path, &file.stamp)
+        };
+        let mut unclaimed =
+            candidates.into_iter().filter(|candidate| !self.renames.is_unsaved(candidate.row));
+        Ok(unclaimed.find(|candidate| is_plausible(candidate) && has_moved_here(candidate)))
     }
 
-    /// Tells a move from a copy. Where the old path leaves doubt, only the very file counts.
-    fn has_moved(&self, Known { file, missing, .. }: &Known, to: &Path, stamp: &Stamp) -> bool {
-        let is_very_file = stamp.is_same_file_as(&file.stamp);
+    /// Returns whether the item's file was moved to `to`, and not copied. If the old path leaves doubt, the inode must
+    /// match too.
+    fn has_moved(&self, KnownFile { file, missing, .. }: &KnownFile, to: &Path, stamp: &Stamp) -> bool {
+        let is_same_file = stamp.is_same_file_as(&file.stamp);
         match SampledFile::open(&file.path) {
             Ok(there) if Some(there.fingerprint) == file.fingerprint => false,
             // An editor that saves `a.txt` may first rename it to `a.txt~` or `a.txt.bak`.
             Ok(_) => {
                 *missing
-                    || (is_very_file
+                    || (is_same_file
                         && !to.as_os_str().as_bytes().starts_with(file.path.as_os_str().as_bytes()))
             }
             Err(error) if is_gone(&error) => {
-                let volume = || self.volumes.holder(&file.path).map(|path| self.volumes.open(path));
+                let volume = || self.volumes.volume_of(&file.path).map(|path| self.volumes.open(path));
                 *missing
-                    || is_very_file
-                    || volume().is_none_or(|it| it.is_ok_and(|it| it.loss(&file.path).is_some()))
+                    || is_same_file
+                    || volume().is_none_or(|it| it.is_ok_and(|it| it.gone_part(&file.path).is_some()))
             }
             Err(_) => false,
         }
@@ -269,18 +293,19 @@ impl<'a> Reconciler<'a> {
 }
 
 /// The present items beneath a folder, fetched a page at a time.
-struct Items<'a> {
+struct PresentFiles<'a> {
     library: &'a Library,
     folder: &'a Path,
-    page: VecDeque<Known>,
+    page: VecDeque<KnownFile>,
     after: Option<PathBuf>,
     ended: bool,
 }
 
-impl Items<'_> {
-    fn next_if(&mut self, wanted: impl FnOnce(&Path) -> bool) -> Result<Option<Known>> {
+impl PresentFiles<'_> {
+    /// Takes the next item, if its path is `wanted`.
+    fn next_if(&mut self, wanted: impl FnOnce(&Path) -> bool) -> Result<Option<KnownFile>> {
         if self.page.is_empty() && !self.ended {
-            self.page = self.library.present(self.folder, self.after.as_deref())?.into();
+            self.page = self.library.present_files(self.folder, self.after.as_deref())?.into();
             self.after = self.page.back().map(|last| last.file.path.clone());
             self.ended = self.page.is_empty();
         }

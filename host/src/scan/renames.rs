@@ -1,14 +1,14 @@
-//! Follows files that have only changed their folder, without reading them again.
+//! Recognises files that have only changed their folder, without sending them through the pipeline again.
 //!
-//! Once one file is found to have gone from `a/x` to `b/x`, the next one in `b` has most likely come from `a` too.
-//! That guess costs one look-up, and the moves are saved in batches.
+//! Once one file is known to have moved from `a/x` to `b/x`, the next file in `b` has most likely come from `a` too.
+//! That guess costs one query, and the moves are saved in batches.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use mediacell_store::library::Stamp;
-use mediacell_store::{Known, Rename, Row};
+use mediacell_store::{KnownFile, Rename, Row};
 
 use super::fingerprint::SampledFile;
 use super::{Scan, root_length};
@@ -16,7 +16,7 @@ use crate::error::Result;
 use crate::files::{self, is_gone};
 
 const BATCH: usize = 1000;
-/// An item cannot be downloaded until its move is saved.
+/// A move is saved within this time, because its item cannot be downloaded until then.
 const MAX_DELAY: Duration = Duration::from_secs(1);
 
 pub struct Renames<'a> {
@@ -36,35 +36,40 @@ impl<'a> Renames<'a> {
         Self { scan, latest: None, unsaved: BTreeMap::new(), saved_at: Instant::now() }
     }
 
-    /// Returns the item whose file this is, if it has gone the same way as the one before.
-    pub fn predict(&self, path: &Path, stamp: &Stamp) -> Result<Option<Known>> {
+    /// Returns the item of the file at `path`, if the file has moved between the same folders as the previous one.
+    pub fn predict(&self, path: &Path, stamp: &Stamp) -> Result<Option<KnownFile>> {
         let origin = self.latest.as_ref().and_then(|it| Some(it.from.join(path.strip_prefix(&it.to).ok()?)));
         let Some(origin) = origin else { return Ok(None) };
-        let has_same_content = |Known { file, .. }: &Known| {
-            // Moving a folder does not touch its files, and moving a file itself does.
+        let has_same_content = |KnownFile { file, .. }: &KnownFile| {
+            // Moving a folder keeps its files' change times, but moving a single file does not.
             stamp.is_untouched_since(&file.stamp)
                 || SampledFile::open(path).is_ok_and(|now| Some(now.fingerprint) == file.fingerprint)
         };
-        let item = self.scan.library.known_at(&origin)?;
-        Ok(item.filter(|item| self.is_plain(item, path, stamp) && has_same_content(item)))
+        let item = self.scan.library.known_file_at(&origin)?;
+        Ok(item.filter(|item| self.is_folder_move(item, path, stamp) && has_same_content(item)))
     }
 
-    /// Whether it is the item's very file, under the same name, and has left nothing in its old place.
-    pub fn is_plain(&self, Known { row, file, missing }: &Known, path: &Path, stamp: &Stamp) -> bool {
+    /// Returns whether `path` holds the item's own file under the same name, and the old path holds no file.
+    pub fn is_folder_move(
+        &self,
+        KnownFile { row, file, missing }: &KnownFile,
+        path: &Path,
+        stamp: &Stamp,
+    ) -> bool {
         !missing
-            && !self.holds(*row)
+            && !self.is_unsaved(*row)
             && stamp.is_same_file_as(&file.stamp)
             && file.path.file_name() == path.file_name()
             && files::open_file(&file.path).is_err_and(|error| is_gone(&error))
     }
 
-    /// Whether the item has moved, and the library does not know yet.
-    pub fn holds(&self, item: Row) -> bool {
+    /// Returns whether the item has a move that is not saved yet.
+    pub fn is_unsaved(&self, item: Row) -> bool {
         self.unsaved.contains_key(&item)
     }
 
-    /// Takes a move that [`Self::is_plain`].
-    pub fn add(&mut self, Known { row, file, .. }: Known, path: &Path, stamp: &Stamp) {
+    /// Queues a move for which [`Self::is_folder_move`] holds, and remembers its folders for the next prediction.
+    pub fn add(&mut self, KnownFile { row, file, .. }: KnownFile, path: &Path, stamp: &Stamp) {
         let mut folders = file.path.ancestors().zip(path.ancestors());
         let differing = folders.find(|(from, to)| from.file_name() != to.file_name());
         self.latest = differing.map(|(from, to)| FolderMove { from: from.into(), to: to.into() });

@@ -1,14 +1,14 @@
-//! What a scan tells its caller.
+//! Builds the report that a scan returns to its caller.
 
 use std::path::{Path, PathBuf};
 
 use mediacell_proto::v1::{ItemProblem, Notice, Problem, ScanReport};
 use mediacell_store::search::{Filter, Query};
-use mediacell_store::{Detail, Library, Listing, Page};
+use mediacell_store::{Detail, Library, Listing, ListingPage, Page};
 
 use crate::error::Result;
 
-/// How many skipped paths and problems are listed. The counts cover all.
+/// A report lists up to this many skipped paths, and as many problems. Its counts include the rest.
 const LISTED: u32 = 1000;
 
 pub fn notice(path: &Path, reason: String) -> Notice {
@@ -22,16 +22,17 @@ pub fn skip(report: &mut ScanReport, path: &Path, reason: String) {
     }
 }
 
-/// Fills in what only the library knows once the scan of `targets` is over.
+/// Adds the unchanged and missing counts and the items' problems to the report of a finished scan of `targets`.
 pub fn complete_report(report: &mut ScanReport, library: &Library, targets: &[PathBuf]) -> Result<()> {
     report.unchanged = report.files.saturating_sub(report.added + report.updated + report.moved);
     for target in targets {
-        report.missing += library.count(target)?.1;
+        let (_, missing) = library.count(target)?;
+        report.missing += missing;
         let mut query = Query::default();
-        query.filters = vec![Filter::Path(target.clone()), Filter::Troubled];
+        query.filters = vec![Filter::Path(target.clone()), Filter::HasProblems];
         let mut after = None;
         loop {
-            let (items, _, next) = library.list(Listing {
+            let ListingPage { items, next, .. } = library.list(Listing {
                 hits: &[],
                 query: &query,
                 sort: None,

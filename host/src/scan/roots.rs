@@ -16,7 +16,7 @@ pub fn outermost(mut paths: Vec<PathBuf>) -> Vec<PathBuf> {
     paths
 }
 
-/// Returns how many bytes of `path` are its root's, with the slash after that.
+/// Returns the length in bytes of the root that holds `path`, including the slash after the root.
 pub fn root_length(roots: &[PathBuf], path: &Path) -> u32 {
     root_of(roots, path).and_then(|root| root.join("").as_os_str().len().try_into().ok()).unwrap_or(0)
 }

@@ -17,7 +17,7 @@ const PAUSE: Duration = Duration::from_millis(5);
 /// A result on its way to the library.
 pub struct Unsaved {
     pub change: Change,
-    /// Counts the result's bytes until it is saved.
+    /// Keeps the result's bytes in the backlog until the result is saved.
     pub reservation: Option<Reservation>,
 }
 
@@ -25,7 +25,7 @@ pub fn channel() -> (Sender<Unsaved>, Receiver<Unsaved>) {
     mpsc::channel(BATCH * 2)
 }
 
-/// Saves results until their senders are gone. This blocks.
+/// Saves results until all senders are dropped. It blocks, so it needs a thread of its own.
 pub fn save_all(library: &Library, progress: &Progress, mut results: Receiver<Unsaved>) -> Result<Applied> {
     let mut batch = Vec::new();
     let mut total = Applied::default();

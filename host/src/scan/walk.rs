@@ -1,6 +1,6 @@
 //! Lists the files beneath a folder, in the byte order of their paths.
 //!
-//! That is also the order of the library's index, so a rescan compares the two in one pass and holds neither.
+//! The library's index has the same order, so a rescan merges the two lists and keeps neither in memory.
 
 use std::ffi::OsStr;
 use std::io;
@@ -29,29 +29,31 @@ const HOUSEKEEPING: [&str; 7] = [
 ];
 const MAX_DEPTH: usize = 256;
 
-pub enum Found {
+pub enum WalkEntry {
     File(PathBuf, Stamp),
-    /// A link that is not followed, and why.
+    /// A symlink that was not followed, with the reason for the report.
     Link(PathBuf, String),
-    /// Something that could not be looked at, and why. Items at or beneath it stay as they are.
-    Unseen(PathBuf, String),
+    /// A path that could not be examined, with the reason. The items at or beneath it stay as they are.
+    Inaccessible(PathBuf, String),
 }
 
 pub struct Walk<'a> {
     roots: &'a [PathBuf],
     closed: &'a ClosedPaths,
     start: Option<PathBuf>,
-    stack: Vec<Listing>,
+    stack: Vec<OpenFolder>,
 }
 
-struct Listing {
+struct OpenFolder {
     path: PathBuf,
     handle: OwnedFd,
-    /// In reverse order. A folder's name ends in a slash, which makes it sort as its contents do.
+    /// The names that are yet to be visited, in reverse order. A folder's name ends in a slash, which makes it sort as
+    /// its contents do.
     names: Vec<Vec<u8>>,
 }
 
-/// Why a root is left alone: an unmounted disk looks like this, and its items are not gone.
+/// Returns why a root is offline, if it is unreadable or empty. An unmounted disk looks like that, and its items must
+/// not become missing.
 pub fn offline_reason(root: &Path) -> Option<String> {
     match files::open_folder(root).and_then(|folder| is_empty(&folder)) {
         Ok(is_empty) => is_empty.then(|| Offline::Empty.to_string()),
@@ -59,7 +61,7 @@ pub fn offline_reason(root: &Path) -> Option<String> {
     }
 }
 
-/// Whether a folder holds nothing but what scans leave out.
+/// Returns whether a folder is empty, apart from the names that scans ignore.
 pub fn is_empty(folder: &OwnedFd) -> io::Result<bool> {
     for entry in Dir::read_from(folder)? {
         if !is_ignored(entry?.file_name().to_bytes()) {
@@ -69,8 +71,8 @@ pub fn is_empty(folder: &OwnedFd) -> io::Result<bool> {
     Ok(true)
 }
 
-/// Whether a folder needs to be a root of its own within `outer`: a walk would not reach it, or it is a disk that can
-/// go offline by itself.
+/// Returns whether `inner` must be a root of its own within `outer`. It must if a walk would not reach it, or if it is
+/// on another disk, which can go offline by itself.
 pub fn stands_alone(inner: &Path, outer: &Path) -> bool {
     let is_hidden =
         inner.strip_prefix(outer).is_ok_and(|rest| rest.iter().any(|name| is_ignored(name.as_bytes())));
@@ -79,13 +81,13 @@ pub fn stands_alone(inner: &Path, outer: &Path) -> bool {
 }
 
 impl<'a> Walk<'a> {
-    /// `start` may also be a file, or be gone.
+    /// Prepares a walk from `start`, which may be a folder, a file or a path that no longer exists.
     pub fn new(start: &Path, roots: &'a [PathBuf], closed: &'a ClosedPaths) -> Self {
         Self { roots, closed, start: Some(start.to_owned()), stack: Vec::new() }
     }
 
-    fn begin(&mut self, start: PathBuf) -> Option<Found> {
-        // A link on the way there must not show what lies behind it.
+    fn begin(&mut self, start: PathBuf) -> Option<WalkEntry> {
+        // No symlink on the way to `start` is followed, so that none reveals the files behind it.
         let look = || {
             let parent = files::descend(start.parent().unwrap_or(&start), false)?;
             let found = statat(parent, start.file_name().unwrap_or(".".as_ref()), AtFlags::SYMLINK_NOFOLLOW)?;
@@ -93,53 +95,61 @@ impl<'a> Walk<'a> {
         };
         match look() {
             _ if self.closed.contains(&start) => None,
-            Ok((FileType::RegularFile, stamp)) => Some(Found::File(start, stamp)),
+            Ok((FileType::RegularFile, stamp)) => Some(WalkEntry::File(start, stamp)),
             Ok((FileType::Directory, _)) => self.enter(start),
             Err(error) if !matches!(error.raw_os_error(), Some(libc::ENOENT | libc::ENOTDIR)) => {
-                Some(Found::Unseen(start, error.to_string()))
+                Some(WalkEntry::Inaccessible(start, error.to_string()))
             }
             _ => None,
         }
     }
 
-    fn enter(&mut self, folder: PathBuf) -> Option<Found> {
+    fn enter(&mut self, folder: PathBuf) -> Option<WalkEntry> {
         if self.stack.len() >= MAX_DEPTH {
-            return Some(Found::Unseen(folder, format!("it is more than {MAX_DEPTH} folders deep")));
+            return Some(WalkEntry::Inaccessible(
+                folder,
+                format!("it is more than {MAX_DEPTH} folders deep"),
+            ));
         }
-        match Listing::read(folder.clone()) {
-            Ok(listing) => self.stack.push(listing),
+        match OpenFolder::read(folder.clone()) {
+            Ok(opened) => self.stack.push(opened),
             Err(error) if error.kind() == io::ErrorKind::NotFound => {}
-            Err(error) => return Some(Found::Unseen(folder, error.to_string())),
+            Err(error) => return Some(WalkEntry::Inaccessible(folder, error.to_string())),
         }
         None
     }
 
-    fn visit(&mut self, name: &[u8]) -> Option<Found> {
-        let (listing, folder_name) = (self.stack.last()?, name.strip_suffix(b"/"));
-        let path = listing.path.join(OsStr::from_bytes(folder_name.unwrap_or(name)));
+    fn visit(&mut self, name: &[u8]) -> Option<WalkEntry> {
+        let parent = self.stack.last()?;
+        let folder_name = name.strip_suffix(b"/");
+        let path = parent.path.join(OsStr::from_bytes(folder_name.unwrap_or(name)));
         if self.closed.contains(&path) {
             return None;
         }
         if path.as_os_str().len() >= PATH_BYTES {
-            return Some(Found::Unseen(path, format!("its path is longer than {} bytes", PATH_BYTES - 1)));
+            return Some(WalkEntry::Inaccessible(
+                path,
+                format!("its path is longer than {} bytes", PATH_BYTES - 1),
+            ));
         }
         if folder_name.is_some() {
             // A root within a root has a walk of its own.
             return if self.roots.contains(&path) { None } else { self.enter(path) };
         }
-        match statat(&listing.handle, name, AtFlags::SYMLINK_NOFOLLOW) {
+        match statat(&parent.handle, name, AtFlags::SYMLINK_NOFOLLOW) {
             Ok(stat) => match FileType::from_raw_mode(stat.st_mode) {
-                FileType::RegularFile => Some(Found::File(path, Stamp::from(&stat))),
-                FileType::Symlink => self.link_notice(&path).map(|reason| Found::Link(path, reason)),
+                FileType::RegularFile => Some(WalkEntry::File(path, Stamp::from(&stat))),
+                FileType::Symlink => self.symlink_reason(&path).map(|reason| WalkEntry::Link(path, reason)),
                 _ => None,
             },
             Err(Errno::NOENT) => None,
-            Err(error) => Some(Found::Unseen(path, io::Error::from(error).to_string())),
+            Err(error) => Some(WalkEntry::Inaccessible(path, io::Error::from(error).to_string())),
         }
     }
 
-    /// No link is followed. One that leads to something in the roots needs no word, as that is listed where it lies.
-    fn link_notice(&self, link: &Path) -> Option<String> {
+    /// Returns the reason to report for a symlink, since none is followed. A link to a path within the roots needs no
+    /// report, because its target is scanned anyway.
+    fn symlink_reason(&self, link: &Path) -> Option<String> {
         let target = match link.canonicalize() {
             Ok(target) => target,
             Err(error) if error.raw_os_error() == Some(libc::ELOOP) => {
@@ -160,9 +170,9 @@ impl<'a> Walk<'a> {
 }
 
 impl Iterator for Walk<'_> {
-    type Item = Found;
+    type Item = WalkEntry;
 
-    fn next(&mut self) -> Option<Found> {
+    fn next(&mut self) -> Option<WalkEntry> {
         let mut found = self.start.take().and_then(|start| self.begin(start));
         while found.is_none() {
             match self.stack.last_mut()?.names.pop() {
@@ -174,7 +184,7 @@ impl Iterator for Walk<'_> {
     }
 }
 
-impl Listing {
+impl OpenFolder {
     fn read(path: PathBuf) -> io::Result<Self> {
         let handle = files::open_folder(&path)?;
         let mut names = Vec::new();
@@ -196,7 +206,7 @@ impl Listing {
     }
 }
 
-/// Whether scans leave out a file or folder of this name.
+/// Returns whether scans leave out a file or folder of this name.
 pub fn is_ignored(name: &[u8]) -> bool {
     name.starts_with(b".") || HOUSEKEEPING.iter().any(|ignored| name == ignored.as_bytes())
 }

@@ -2,22 +2,22 @@
 
 use jiff::Timestamp;
 
-/// Now.
+/// Returns the seconds since 1970.
 pub fn now() -> i64 {
     Timestamp::now().as_second()
 }
 
-/// Now, in milliseconds.
+/// Returns the milliseconds since 1970.
 pub fn now_millis() -> i64 {
     Timestamp::now().as_millisecond()
 }
 
-/// Like `2026-01-31T12:00:00Z`.
+/// Formats seconds since 1970 like `2026-01-31T12:00:00Z`.
 pub fn format(seconds: i64) -> String {
     Timestamp::from_second(seconds).unwrap_or_default().to_string()
 }
 
-/// Whether `text` is a real day, perhaps with a time, as `taken_at` holds it.
+/// Returns whether `text` is a valid date with an optional time, as `taken_at` holds it.
 pub fn is_local_time(text: &str) -> bool {
     let starts_with_day = text.get(4..5) == Some("-") && (10..=40).contains(&text.len());
     starts_with_day

@@ -1,4 +1,4 @@
-//! Reads stored JSON, and looks into JSON text without building it.
+//! Parses stored JSON, and inspects JSON text without building a tree.
 
 #![expect(clippy::disallowed_methods, reason = "these build no tree of anybody else's JSON")]
 
@@ -12,39 +12,40 @@ pub use serde_json::value::RawValue;
 /// One key of an object with its value, both as JSON.
 #[derive(Clone, Copy)]
 pub struct Member<'a> {
-    /// With its quotes and escapes.
+    /// The key, with its quotes and escapes.
     pub key: &'a RawValue,
-    /// Any JSON.
+    /// The value, as JSON text.
     pub value: &'a RawValue,
 }
 
 /// A string or a number, anywhere in a value.
 pub enum Scalar<'a> {
-    /// Without its escapes.
+    /// A string, with its escapes decoded.
     Text(&'a str),
-    /// As it was written.
+    /// A number.
     Number(Number),
 }
 
 impl Member<'_> {
-    /// The key as plain text.
+    /// Returns the key as plain text.
     pub fn name(&self) -> String {
         parse_stored(self.key.get()).unwrap_or_default()
     }
 
-    /// The key between its quotes, which is what compact JSON is sorted by.
+    /// Returns the key without its quotes but with its escapes. Compact JSON is sorted by this text.
     pub fn escaped_name(&self) -> &str {
         let quoted = self.key.get();
         &quoted[1..quoted.len() - 1]
     }
 
-    /// Whether the value is `null`.
+    /// Returns whether the value is `null`.
     pub fn is_null(&self) -> bool {
         self.value.get() == "null"
     }
 }
 
-/// Reads what the host itself has written, however large. `T` must keep others' JSON as text, or in an `Object`.
+/// Parses JSON that the host itself wrote, without a size limit. `T` must keep any untrusted JSON within it as text, or
+/// in an `Object`.
 pub fn parse_stored<'a, T: Deserialize<'a>>(json: &'a str) -> serde_json::Result<T> {
     serde_json::from_str(json)
 }
@@ -54,7 +55,7 @@ pub fn members(object: &str) -> serde_json::Result<Vec<Member<'_>>> {
     serde_json::Deserializer::from_str(object).deserialize_map(Members)
 }
 
-/// Shows `visit` each string and number in checked JSON, in order and without the keys.
+/// Calls `visit` with each string and number in valid JSON, in order. Keys are left out.
 pub fn scalars(json: &str, mut visit: impl FnMut(Scalar<'_>)) {
     let _ = serde_json::Deserializer::from_str(json).deserialize_any(Scalars(&mut visit));
 }

@@ -1,8 +1,8 @@
-//! How the store tells whoever meters the current thread what it spends. Without a meter, nothing is bounded.
+//! Reports the store's use of memory and time to the current thread's meter. A thread without a meter has no limits.
 
 use std::cell::Cell;
 
-/// A meter's reason for refusing. [`crate::StoreError::refusal`] hands it back.
+/// A meter's reason for refusing work. [`crate::StoreError::refusal`] returns it to the caller.
 pub type Refusal = Box<dyn std::error::Error + Send + Sync>;
 
 /// The functions that meter the work on a thread.
@@ -10,7 +10,7 @@ pub type Refusal = Box<dyn std::error::Error + Send + Sync>;
 pub struct Hooks {
     /// Counts memory that a query is about to use. It may block briefly.
     pub charge: fn(usize) -> Result<(), Refusal>,
-    /// Is told that the work is about to write, and so must no longer be refused.
+    /// Tells the meter that the work is about to write, and so must no longer be refused.
     pub commit: fn(),
     /// Returns whether the running query should end. It is asked every few milliseconds, and may pause the thread.
     pub is_interrupted: fn() -> bool,
@@ -20,7 +20,7 @@ thread_local! {
     static HOOKS: Cell<Option<Hooks>> = const { Cell::new(None) };
 }
 
-/// Meters what the store does on this thread from now on, or with `None` stops that.
+/// Sets the meter for the store's work on this thread, or with `None` removes it.
 pub fn set_for_thread(hooks: Option<Hooks>) {
     HOOKS.set(hooks);
 }

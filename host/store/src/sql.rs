@@ -41,21 +41,21 @@ use tokio::sync::watch;
 pub use self::collections::CollectionError;
 use self::database::Database;
 pub use self::database::StoreError;
-pub use self::events::{Cause, Chain, Event, EventType, Runaway};
-pub use self::hashes::{Hashed, Suspect};
+pub use self::events::{Cause, Chain, Event, EventLimitError, EventType};
+pub use self::hashes::{DuplicateCandidate, Hashed};
 pub use self::items::Author;
 pub use self::jobs::{JobEnd, JobKind, JobRecord, JobState};
-pub use self::listing::{Detail, Listing, Position, Sort};
+pub use self::listing::{Detail, Listing, ListingPage, Position, Sort};
 pub use self::looks::Look;
 pub use self::lookups::{Lookup, Provider};
-pub use self::moves::{Arrival, Move, MoveState};
+pub use self::moves::{FinishedMove, Move, MoveState};
 pub use self::page_size::PAGE_BYTES;
 use self::page_size::PageSize;
 pub use self::plans::{Plan, PlanState};
 pub use self::plugin_overrides::{PluginOverride, PluginOverrides};
 pub use self::plugin_store::StoredPage;
 pub use self::records::{FileFacts, Pending, Record, Row};
-pub use self::scanning::{Applied, Change, Known, Rename};
+pub use self::scanning::{Applied, Change, KnownFile, Rename};
 pub use self::schedules::Schedule;
 pub use self::server::{Clash, Root, Server, TenantRecord};
 pub use self::subscriptions::{Channel, Delivery, Subscriber};
@@ -69,7 +69,7 @@ const LIBRARY_MIGRATIONS: &[&str] =
 /// A result with a [`StoreError`].
 pub type Result<T> = std::result::Result<T, StoreError>;
 
-/// From a row's text to a message and its encoding. Small numbers in JSON grow the most.
+/// The factor by which a row's text grows as a message and its encoding. Small numbers in JSON grow the most.
 const ROW_GROWTH: usize = 6;
 
 /// One tenant's library.
@@ -78,9 +78,9 @@ pub struct Library(Database);
 /// A part of a list.
 #[derive(Clone, Copy, Debug)]
 pub struct Page {
-    /// How many entries at most.
+    /// The most entries to return.
     pub limit: u32,
-    /// How many to skip.
+    /// The number of entries to skip.
     pub offset: u32,
 }
 
@@ -90,35 +90,35 @@ impl Library {
         Database::open(path, LIBRARY_MIGRATIONS).map(Self)
     }
 
-    /// Changes with every commit of this process.
+    /// Returns a receiver that is notified of each commit by this process.
     pub fn commits(&self) -> watch::Receiver<()> {
         self.0.commits()
     }
 
-    /// Empties the caches, if they were filled and have not been used since the last call. Returns whether it did.
-    pub fn rest_if_idle(&self) -> bool {
-        self.0.rest_if_idle()
+    /// Empties the caches, if the database has been idle since the last call. Returns whether it did.
+    pub fn release_caches_if_idle(&self) -> bool {
+        self.0.release_caches_if_idle()
     }
 
-    /// Writes a consistent copy, while others go on writing.
+    /// Writes a consistent copy to `path`, without blocking writers.
     pub fn copy_to(&self, path: &Path) -> Result<()> {
         self.0.copy_to(path)
     }
 
-    /// Fails unless the database is whole.
+    /// Fails if the database is damaged.
     pub fn check_integrity(&self) -> Result<()> {
         self.0.check_integrity()
     }
 }
 
 impl Server {
-    /// Writes a consistent copy, while others go on writing.
+    /// Writes a consistent copy to `path`, without blocking writers.
     pub fn copy_to(&self, path: &Path) -> Result<()> {
         self.0.copy_to(path)
     }
 }
 
-/// Deletes all but a plugin's latest rows of a table.
+/// Deletes a plugin's rows in `table`, except for the latest `count`.
 fn keep_latest(db: &Connection, table: &str, plugin: &str, count: u32) -> rusqlite::Result<()> {
     let newest_unwanted =
         format!("SELECT id FROM {table} WHERE plugin = ?1 ORDER BY id DESC LIMIT 1 OFFSET {count}");
@@ -127,11 +127,11 @@ fn keep_latest(db: &Connection, table: &str, plugin: &str, count: u32) -> rusqli
 }
 
 impl Page {
-    /// Everything.
+    /// The whole list.
     pub const ALL: Self = Self { limit: u32::MAX, offset: 0 };
 
-    /// This page of `SELECT columns FROM from ORDER BY order`, and how many rows there are in all. Very large rows
-    /// end it early, unless it is [`Self::ALL`].
+    /// Returns this page of `SELECT columns FROM from ORDER BY order`, and the total number of rows. Very large rows
+    /// end the page early, unless it is [`Self::ALL`].
     fn fetch<T>(
         self,
         db: &Connection,

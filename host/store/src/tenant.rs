@@ -14,17 +14,17 @@ impl TenantName {
     /// The tenant that always exists.
     pub const DEFAULT: &str = "default";
 
-    /// Stands for the server itself in compilers' labels. No real tenant can have this name.
+    /// Returns the name that stands for the server itself in compilers' labels. No real tenant can have it.
     pub fn compiler() -> Self {
         Self("@compiler".into())
     }
 
-    /// The name as text.
+    /// Returns the name as text.
     pub fn as_str(&self) -> &str {
         &self.0
     }
 
-    /// Whether this is the tenant that always exists.
+    /// Returns whether this is the tenant that always exists.
     pub fn is_default(&self) -> bool {
         self.0 == Self::DEFAULT
     }

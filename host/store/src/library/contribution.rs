@@ -9,36 +9,36 @@ use crate::library::Problem;
 /// What one plugin said about one file at one stage. An item is the merge of these, in order.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Contribution {
-    /// The pipeline that asked.
+    /// The stage at which the plugin was called.
     pub stage: Stage,
     /// The plugin's name.
     pub plugin: String,
-    /// What the answer rests on, which decides whether the plugin is asked again.
+    /// What the result depends on, which decides whether the plugin is called again.
     pub basis: Basis,
-    /// What it found. `None` if it failed, or had nothing to say.
+    /// What the plugin found, or `None` if it failed or found nothing.
     pub finding: Option<Finding>,
     /// What went wrong.
     pub problems: Vec<Problem>,
 }
 
-/// What a contribution rests on. A `digest` stands for a build of the plugin with its settings.
+/// What a contribution depends on. A `digest` identifies a build of the plugin together with its settings.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Basis {
-    /// It is the answer to a call about the file, and holds while both values stay the same.
+    /// The result of a call about the file. It holds while both values stay the same.
     Call {
         /// The digest of the plugin that answered.
         digest: String,
         /// A hash of the parts of the request that the answer depends on.
         request_hash: i64,
     },
-    /// It is a metadata provider's answer, and holds while the digest stays the same.
+    /// The result of a metadata provider. It holds while the digest stays the same.
     Lookup {
         /// The digest of the plugin that answered.
         digest: String,
         /// Whether the item had no thumbnail and got none. If it gains one, the provider is asked again.
         lacked_thumbnail: bool,
     },
-    /// The call failed for a reason that passes, so it is made again in any case.
+    /// The call met a transient error, so it is always made again.
     Retry {
         /// When a lookup failed, in milliseconds since 1970. The next round of lookups starts after the latest failure.
         failed_at: Option<i64>,
@@ -46,7 +46,7 @@ pub enum Basis {
 }
 
 impl Contribution {
-    /// The metadata that it gives, if any.
+    /// Returns the finding's metadata, if it has any.
     pub fn metadata(&self) -> Option<&Metadata> {
         match &self.finding {
             Some(Finding::Metadata(metadata)) => Some(metadata),
@@ -59,13 +59,13 @@ impl Contribution {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString, strum::IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
 pub enum Stage {
-    /// Opening it. Only a failure is recorded.
+    /// Opening the file. Only a failure is recorded.
     Open,
-    /// Finding its media type.
+    /// Finding the file's media type.
     Detect,
-    /// Reading its metadata.
+    /// Reading the file's metadata.
     Extract,
-    /// Making its thumbnail.
+    /// Making the file's thumbnail.
     Thumbnail,
     /// Asking a metadata provider, after the scan.
     Lookup,
@@ -75,10 +75,10 @@ pub enum Stage {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Finding {
-    /// What the file is.
+    /// The file's type.
     Type(Detection),
-    /// What it holds.
+    /// The file's metadata.
     Metadata(Box<Metadata>),
-    /// The item's stored thumbnail is this plugin's.
+    /// The format of the item's stored thumbnail, which this plugin made.
     Thumbnail(ThumbnailFormat),
 }

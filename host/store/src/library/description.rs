@@ -9,14 +9,14 @@ use super::edits::extra_key;
 use super::{Contribution, Edits, Extra, Finding, Metadata, Stage, Status};
 use crate::library::Problem;
 
-/// An item's values. It depends on nothing but its contributions and edits, so it can be made again at any time.
+/// An item's merged values. They depend only on its contributions and edits, so they can be rebuilt at any time.
 #[derive(Debug, Default)]
 pub struct Description {
-    /// What the file is.
+    /// The file's type.
     pub detection: Detection,
-    /// What it holds.
+    /// The metadata from all plugins and edits.
     pub metadata: Metadata,
-    /// What went wrong.
+    /// The problems of all contributions, each once.
     pub problems: Vec<Problem>,
     /// `Ok` or `Failed`.
     pub status: Status,
@@ -25,10 +25,11 @@ pub struct Description {
 }
 
 impl Description {
-    /// Later contributions win over earlier ones, and edits over all.
+    /// Merges an item's values. Later contributions win over earlier ones, and edits win over all.
     pub fn merge(contributions: &[Contribution], edits: &Edits) -> Self {
         let mut merged = Self::default();
-        let (mut was_read, mut was_unreadable) = (false, false);
+        let mut was_read = false;
+        let mut was_unreadable = false;
         for Contribution { stage, finding, problems, .. } in contributions {
             match finding {
                 Some(Finding::Type(detection)) => merged.detection = detection.clone(),
@@ -39,7 +40,7 @@ impl Description {
                         !matches!(stage, Stage::Thumbnail | Stage::Lookup) && !problems.is_empty();
                 }
             }
-            // An extractor that has nothing to add to a failure has not read the file either.
+            // After a failure, an extractor that returns empty metadata does not count as having read the file.
             was_read |= matches!(finding, Some(Finding::Metadata(it)) if !was_unreadable || **it != Metadata::default());
             for problem in problems {
                 if !merged.problems.contains(problem) {
@@ -54,7 +55,7 @@ impl Description {
         merged
     }
 
-    /// Only what the file is, which is quicker than a merge.
+    /// Returns only the file's type, which is quicker than a merge.
     pub fn detection(contributions: &[Contribution]) -> Detection {
         let latest = contributions.iter().rev().find_map(|contribution| match &contribution.finding {
             Some(Finding::Type(detection)) => Some(detection.clone()),
@@ -63,7 +64,8 @@ impl Description {
         latest.unwrap_or_default()
     }
 
-    /// Who gave each value: a plugin's name, or `user`. Keys look like `title`, `extra.lens` and `tags.holiday`.
+    /// Returns the source of each value: a plugin's name, or `user`. Keys look like `title`, `extra.lens` and
+    /// `tags.holiday`.
     pub fn sources(contributions: &[Contribution], edits: &Edits) -> BTreeMap<String, String> {
         let tags = HashSet::from_iter(Self::merge(contributions, edits).metadata.tags);
         let mut sources = BTreeMap::new();

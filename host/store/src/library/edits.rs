@@ -1,4 +1,4 @@
-//! What users typed. It always wins, and no scan changes it.
+//! Users' edits to an item. They win over plugins' values, and no scan changes them.
 
 use std::collections::{BTreeMap, HashSet};
 use std::str::FromStr;
@@ -20,13 +20,14 @@ pub const MAX_TAG_CHARACTERS: usize = 200;
 #[serde(default)]
 pub struct Edits {
     added_tags: Vec<String>,
-    /// Kept, so that a plugin's tag does not come back with the next scan.
+    /// Removals are stored, so that a plugin's tag does not come back with the next scan.
     removed_tags: Vec<String>,
-    /// Fields of [`Metadata`], by name. Null leaves one empty.
+    /// The edited fields of [`Metadata`], by name. Null clears a field.
     pub fields: Map<String, Value>,
-    /// Keys of `extra`. Null removes one.
+    /// The edited keys of `extra`. Null removes a key.
     pub extra: Extra,
-    /// The edits that plugins made by themselves. Keys look like `title`, `extra.lens` and `tags.holiday`, folded.
+    /// The plugin behind each edit that no user made. Keys look like `title`, `extra.lens` and `tags.holiday`, with the
+    /// tag folded.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     authors: BTreeMap<String, String>,
 }
@@ -36,7 +37,7 @@ pub struct Edits {
 pub struct Tag(String);
 
 impl Tag {
-    /// The tag as text.
+    /// Returns the tag as text.
     pub fn as_str(&self) -> &str {
         &self.0
     }
@@ -74,7 +75,7 @@ impl Edits {
         self.trim_removals();
     }
 
-    /// Leaves an item that shows the tags `shown` with `wanted` and no others.
+    /// Replaces the tags that an item now shows, `shown`, with exactly the `wanted` ones.
     pub fn set_tags(&mut self, shown: &[String], wanted: &[Tag]) {
         let keys: HashSet<_> = wanted.iter().map(|Tag(tag)| fold(tag)).collect();
         self.removed_tags.extend_from_slice(shown);
@@ -83,9 +84,10 @@ impl Edits {
         self.added_tags = wanted.iter().map(|Tag(tag)| tag.clone()).collect();
     }
 
-    /// Leaves the tags to the plugins again.
+    /// Drops all edits of tags, so that the item shows the plugins' tags again.
     pub fn reset_tags(&mut self) {
-        (self.added_tags, self.removed_tags) = Default::default();
+        self.added_tags.clear();
+        self.removed_tags.clear();
     }
 
     /// Notes who made the changes since `before`: a plugin, or else a user. A plugin's changes to what a user typed
@@ -109,18 +111,18 @@ impl Edits {
         self.authors.retain(|key, _| new.contains_key(key));
     }
 
-    /// The plugin that made the edit with this key.
+    /// Returns the plugin that made the edit with this key, if a plugin did.
     pub fn author_of(&self, key: &str) -> Option<&str> {
         let key = key.strip_prefix("tags.").map_or_else(|| key.to_owned(), tag_key);
         self.authors.get(&key).map(String::as_str)
     }
 
-    /// Whether there are more tags than an item can hold.
+    /// Returns whether more than [`Self::MAX_TAGS`] tags have been added.
     pub fn is_over_limit(&self) -> bool {
         self.added_tags.len() > Self::MAX_TAGS
     }
 
-    /// Lays the edits over what plugins found, and sorts the tags.
+    /// Applies the edits to the metadata that plugins found, and sorts the tags.
     pub fn apply(&self, metadata: &mut Metadata) {
         let mut extra = std::mem::take(&mut metadata.extra);
         if !self.fields.is_empty() {
@@ -145,7 +147,7 @@ impl Edits {
         metadata.tags = tags.into_iter().map(|(_, tag)| tag).collect();
     }
 
-    /// Each edit by its key, as text that differs whenever the edit does.
+    /// Returns each edit by its key, as a text that changes whenever the edit does.
     fn entries(&self) -> BTreeMap<String, String> {
         let fields = self.fields.iter().map(|(name, value)| (name.clone(), value.to_string()));
         let extra = self.extra.members().into_iter().map(|it| (extra_key(&it), it.value.get().into()));
@@ -166,7 +168,7 @@ impl Edits {
         self.extra.extend(extra.collect());
     }
 
-    /// The oldest removals give way, so that the list cannot grow without end.
+    /// Drops the oldest removals, so that the list cannot grow without end.
     fn trim_removals(&mut self) {
         self.removed_tags.drain(..self.removed_tags.len().saturating_sub(Self::MAX_TAGS));
     }

@@ -4,12 +4,12 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::json::{self, Member, RawValue};
 
-/// A JSON object, kept as text. What comes from a plugin or a client is compacted before it is used.
+/// A JSON object, kept as text. An object from a plugin or a client is compacted before it is used.
 #[derive(Clone, Debug, Default)]
 pub struct Extra(Option<Box<RawValue>>);
 
 impl Extra {
-    /// The object with these members. Of equal keys, the last counts.
+    /// Builds an object from its members. If a key is repeated, the last value wins.
     pub fn from_members(mut members: Vec<Member<'_>>) -> Self {
         members.reverse();
         members.sort_by(|a, b| a.escaped_name().cmp(b.escaped_name()));
@@ -21,27 +21,27 @@ impl Extra {
         Self(if text.is_empty() { None } else { RawValue::from_string(text + "}").ok() })
     }
 
-    /// The object that compact JSON stands for.
+    /// Builds an object from compact JSON.
     pub fn from_text(object: &str) -> serde_json::Result<Self> {
         json::members(object).map(Self::from_members)
     }
 
-    /// As JSON.
+    /// Returns the object as JSON text.
     pub fn as_str(&self) -> &str {
         self.0.as_deref().map_or("{}", RawValue::get)
     }
 
-    /// Whether it has no key.
+    /// Returns whether the object has no key.
     pub fn is_empty(&self) -> bool {
         self.as_str() == "{}"
     }
 
-    /// Its keys and values, in order.
+    /// Returns the object's keys and values, in order.
     pub fn members(&self) -> Vec<Member<'_>> {
         json::members(self.as_str()).unwrap_or_default()
     }
 
-    /// Lays `later` over it, key by key.
+    /// Adds the `later` members, which replace those with the same key.
     pub fn extend(&mut self, later: Vec<Member<'_>>) {
         if !later.is_empty() {
             *self = Self::from_members([self.members(), later].concat());

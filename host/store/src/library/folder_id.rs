@@ -9,9 +9,9 @@ use rustix::fs::Stat;
 /// Tells a folder from another that takes its place.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FolderId {
-    /// The number of its file system.
+    /// The device number of the folder's file system.
     pub device: u64,
-    /// Its number within that.
+    /// The folder's inode number within that file system.
     pub inode: u64,
 }
 

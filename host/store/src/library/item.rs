@@ -23,21 +23,21 @@ use super::Metadata;
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub enum Status {
-    /// It may still have problems.
+    /// The file was read. The item may still have problems.
     #[default]
     Ok,
-    /// Nothing could read it.
+    /// No plugin could read the file.
     Failed,
-    /// The file is gone. This is only shown; the stored status stays, for when the file is back.
+    /// The file is gone. This status is never stored, so the item has its earlier status when the file is back.
     Missing,
 }
 
 /// An encoded thumbnail.
 #[derive(Clone, Debug)]
 pub struct Picture {
-    /// Its format.
+    /// The picture's format.
     pub format: ThumbnailFormat,
-    /// The file.
+    /// The encoded picture.
     pub bytes: Vec<u8>,
 }
 

@@ -4,8 +4,8 @@ use serde::{Deserialize, Deserializer, Serialize};
 
 use super::Extra;
 
-/// The JSON of [`mediacell_contract::Metadata`], which describes each field. That type builds `extra` as a tree, and is
-/// released, so the host has its own.
+/// An item's metadata, with the JSON of [`mediacell_contract::Metadata`], which describes each field. The host has its
+/// own type because the contract's type builds `extra` as a tree, and is already released.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 #[expect(missing_docs, reason = "the contract describes each")]
@@ -39,7 +39,7 @@ pub struct Metadata {
 }
 
 impl Metadata {
-    /// Lays a later extractor's reply over this one: its fields win, `extra` merges by key, tags add up.
+    /// Merges in a later extractor's reply. Its fields win, `extra` merges by key, and new tags are appended.
     pub fn merge(&mut self, later: &Self) {
         macro_rules! overlay {
             ($($field:ident),*) => { $(if later.$field.is_some() { self.$field.clone_from(&later.$field); })* };
@@ -63,7 +63,7 @@ impl Metadata {
         self.extra.extend(later.extra.members().into_iter().filter(|member| !member.is_null()).collect());
     }
 
-    /// About how much memory it takes.
+    /// Returns an estimate of the metadata's memory, in bytes.
     pub fn size(&self) -> usize {
         let texts = [&self.title, &self.artist, &self.album, &self.genre, &self.description, &self.text];
         let strings = texts.into_iter().flatten().chain(&self.tags);
@@ -71,7 +71,7 @@ impl Metadata {
     }
 }
 
-/// Go and others write an empty list as `null`.
+/// Reads `null` as an empty list, since Go and other languages write one that way.
 fn null_as_empty<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<String>, D::Error> {
     Ok(Option::deserialize(from)?.unwrap_or_default())
 }

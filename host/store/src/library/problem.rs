@@ -33,17 +33,17 @@ pub enum ProblemKind {
     PluginError,
     /// The wasm code trapped or overflowed its stack.
     Trap,
-    /// It passed its memory limit.
+    /// The plugin passed its memory limit.
     OutOfMemory,
-    /// It used up its CPU time.
+    /// The plugin used up its CPU time.
     CpuLimit,
-    /// It passed its deadline.
+    /// The call passed its deadline.
     Timeout,
     /// Native code panicked, or the worker died.
     Crash,
-    /// It reached outside its grant, or made a forbidden system call.
+    /// The plugin reached outside its grant, or made a forbidden system call.
     SandboxViolation,
-    /// Its reply broke the contract.
+    /// The plugin's reply broke the contract.
     BadReply,
     /// The file is past a stated limit.
     TooLarge,

@@ -1,37 +1,38 @@
-//! What `stat` says about a file, which is how a rescan skips it unread.
+//! What `stat` says about a file. A rescan compares stamps to skip unchanged files without reading them.
 
 use rustix::fs::Stat;
 
 /// A file's size, times and inode.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Stamp {
-    /// In bytes.
+    /// The size in bytes.
     pub size: i64,
-    /// When its content last changed, if no tool has set that back.
+    /// The modification time (`mtime`), which tools can set back.
     pub modified_ns: i64,
-    /// When anything about it last changed. Tag editors that keep the other time cannot keep this one.
+    /// The change time (`ctime`). A tag editor can preserve the modification time, but not this one.
     pub changed_ns: i64,
-    /// Only a hint for finding moves, as some file systems make inodes up at each mount.
+    /// The inode number. It is only a hint for finding moves, since some file systems assign new ones at each mount.
     pub inode: i64,
 }
 
 impl Stamp {
-    /// Of an open file.
+    /// Returns the stamp of an open file.
     pub fn of(file: &std::fs::File) -> std::io::Result<Self> {
         Ok(Self::from(&rustix::fs::fstat(file)?))
     }
 
-    /// Whether nothing has touched the file.
+    /// Returns whether the size and both times are unchanged.
     pub fn is_untouched_since(&self, earlier: &Self) -> bool {
         self.looks_like(earlier) && self.changed_ns == earlier.changed_ns
     }
 
-    /// Whether it is the very file, perhaps renamed. A freed inode is soon used again, so that alone proves nothing.
+    /// Returns whether this is the same file, perhaps renamed. A freed inode is soon reused, so the size and the
+    /// modification time must match too.
     pub fn is_same_file_as(&self, earlier: &Self) -> bool {
         self.looks_like(earlier) && self.inode == earlier.inode
     }
 
-    /// Whether it has the same size and modification time, as it does after a move or a `chmod`.
+    /// Returns whether the size and the modification time are unchanged, as they are after a move or a `chmod`.
     pub fn looks_like(&self, earlier: &Self) -> bool {
         (self.size, self.modified_ns) == (earlier.size, earlier.modified_ns)
     }

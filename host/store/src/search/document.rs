@@ -15,11 +15,12 @@ impl Document {
     /// How much a match counts in title, artist, album, genre, tags, name, folder, details, text and marks.
     pub const WEIGHTS: &str = "10, 6, 4, 3, 6, 5, 2, 2, 1, 1";
 
-    /// The same in three steps: ever more columns, as FTS5 selects them, and the score of a match within them.
+    /// A cheaper ranking than [`Self::WEIGHTS`]. Each tier has an FTS5 column filter, wider than the one before, and
+    /// the score of a match within those columns.
     pub const TIERS: [(&str, f64); 3] =
         [("title:", 10.0), ("{title artist album genre tags name}:", 5.0), ("", 1.0)];
 
-    /// The word that the index has for every item that passes `filter`, if there is one.
+    /// Returns the word that the index holds for every item that passes `filter`, if there is such a word.
     pub fn mark_of(filter: &Filter) -> Option<String> {
         match filter {
             Filter::Category(name) => Some(mark(&format!("c{}", name.to_ascii_lowercase()))),
@@ -28,7 +29,8 @@ impl Document {
         }
     }
 
-    /// `relative_path` starts at the item's root, since the folders above it are the same for every item.
+    /// Builds an item's document. `relative_path` starts at the item's root, since the folders above the root are the
+    /// same for every item.
     pub fn new(relative_path: &str, Description { detection, metadata, .. }: &Description) -> Self {
         let (folder, name) = relative_path.rsplit_once('/').unwrap_or(("", relative_path));
         let [title, artist, album, genre, text] =
@@ -56,12 +58,12 @@ impl Document {
         Self { columns, hash }
     }
 
-    /// Differs when the index needs rewriting.
+    /// Returns a hash that changes whenever the item must be indexed again.
     pub fn hash(&self) -> i64 {
         self.hash
     }
 
-    /// The words of each column.
+    /// Returns the words of each column.
     pub fn columns(&self) -> &[String] {
         &self.columns
     }

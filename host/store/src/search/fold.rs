@@ -1,9 +1,9 @@
-//! Text as it is compared, in searches, tags and names.
+//! Normalises text for comparison in searches, tags and names.
 
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
-/// Text without case, accents or width, for comparing.
+/// Returns the text without differences of case, accents or width.
 pub fn fold(text: &str) -> String {
     if text.is_ascii() {
         return text.to_ascii_lowercase();
@@ -30,7 +30,8 @@ pub fn fold(text: &str) -> String {
     folded.nfc().collect()
 }
 
-/// Marks that readers ignore. Those of Indic scripts and kana change the letter, and stay.
+/// Returns whether a character is a mark that readers ignore. The marks of Indic scripts and kana change the letter, so
+/// they do not count.
 fn is_accent(character: char) -> bool {
     let is_diacritic =
         matches!(character, '\u{300}'..='\u{36f}' | '\u{1ab0}'..='\u{1aff}' | '\u{1dc0}'..='\u{1dff}');

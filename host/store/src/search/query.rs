@@ -1,4 +1,5 @@
-//! The query language. It has no syntax errors: whatever is not a phrase, a prefix or a filter is text.
+//! Parses the query language, which `docs/library.md` describes under "Searching". The language is Mediacell's own, and
+//! has no syntax errors: whatever is not a phrase, a prefix or a filter is text.
 
 use super::words::{symbols, words};
 use crate::search::fold;
@@ -43,14 +44,14 @@ pub enum Filter {
     Years(i32, i32),
     /// A collection's id.
     Collection(String),
-    /// At or beneath this path.
+    /// The items at or beneath this path.
     Path(std::path::PathBuf),
-    /// Present, and with problems.
-    Troubled,
+    /// The items that are present and have problems.
+    HasProblems,
 }
 
 impl Query {
-    /// Fails only on a query that is empty, too long or has too many prefixes.
+    /// Parses a query. It fails only if the query is empty, is too long or has too many prefixes.
     pub fn parse(text: &str) -> Result<Self, String> {
         if text.trim().is_empty() || text.chars().nth(MAX_CHARACTERS).is_some() {
             return Err(format!("a query has 1 to {MAX_CHARACTERS} characters"));
@@ -59,13 +60,14 @@ impl Query {
         let text = text.replace(['“', '”', '„'], "\"");
         let mut rest = text.trim_start();
         while !rest.is_empty() {
-            let (terms, after) = (query.terms.len(), query.take_clause(rest));
-            if query.terms.len() > terms {
+            let terms_before = query.terms.len();
+            let after = query.take_clause(rest);
+            if query.terms.len() > terms_before {
                 query.typed.push(rest[..rest.len() - after.len()].into());
             }
             rest = after.trim_start();
         }
-        // Stray punctuation beside words is ignored. By itself, it is what the user is looking for.
+        // Stray punctuation beside words is ignored. A query of punctuation alone searches for that punctuation.
         if query == Self::default() {
             query.add_term(None, symbols(text.trim().trim_matches('"')), false, true);
         }
@@ -76,8 +78,8 @@ impl Query {
         Ok(query)
     }
 
-    /// The FTS5 expression, if the query has words. With `loose`, every unquoted word is also a prefix, unless that
-    /// would make too many.
+    /// Returns the FTS5 expression, if the query has words. With `loose`, every unquoted word is also a prefix, unless
+    /// that would make too many.
     pub fn expression(&self, loose: bool) -> Option<String> {
         let loose = loose && self.terms.len() <= MAX_PREFIXES;
         let phrases = self.terms.iter().map(|Term { column, words, prefix, quoted }| {
@@ -89,22 +91,22 @@ impl Query {
         Some(phrases.collect::<Vec<_>>().join(" AND ")).filter(|expression| !expression.is_empty())
     }
 
-    /// What search backends are asked: the query without its filters.
+    /// Returns the query without its filters, which is what search backends are asked.
     pub fn text(&self) -> String {
         self.typed.join(" ")
     }
 
-    /// Every word of every term.
+    /// Returns every word of every term.
     pub fn words(&self) -> impl Iterator<Item = &str> {
         self.terms.iter().flat_map(|term| term.words.split_whitespace())
     }
 
-    /// The first word of each term, for snippets.
+    /// Returns the first word of each term, for snippets.
     pub fn leading_words(&self) -> impl Iterator<Item = &str> {
         self.terms.iter().filter_map(|term| term.words.split(' ').next())
     }
 
-    /// Drops each term and filter that says nothing new. Every one costs a pass over its matches.
+    /// Drops the redundant terms and filters, because each costs a pass over its matches.
     fn merge_terms(&mut self) {
         let mut kept = Vec::<Term>::new();
         for term in std::mem::take(&mut self.terms) {
@@ -135,7 +137,7 @@ impl Query {
         rest
     }
 
-    /// `None` if this is no filter after all.
+    /// Adds the clause `name:value`. Returns `None` if that is not a valid filter, and so is text.
     fn add_filter(&mut self, name: &str, &Value { text, prefix, quoted }: &Value<'_>) -> Option<()> {
         let folded = Some(fold(text.trim())).filter(|folded| !folded.is_empty())?;
         let column = match name {
@@ -174,7 +176,7 @@ impl Query {
 }
 
 impl Term {
-    /// Whether every item that has this term has the `other` too.
+    /// Returns whether every item that matches this term also matches `other`.
     fn implies(&self, other: &Self) -> bool {
         let extends_prefix = other.prefix && self.words.starts_with(other.words.trim_end());
         self == other || (self.column == other.column && extends_prefix)
@@ -188,7 +190,8 @@ struct Value<'a> {
 }
 
 impl<'a> Value<'a> {
-    /// A quoted phrase or a run without spaces, and what follows it. A quote that never closes is just punctuation.
+    /// Reads a quoted phrase or a run without spaces, and also returns the rest of the text. A quote that never closes
+    /// is just punctuation.
     fn take(text: &'a str) -> (Self, &'a str) {
         if let Some((phrase, rest)) = text.strip_prefix('"').and_then(|inside| inside.split_once('"')) {
             let prefix = rest.starts_with('*') || phrase.ends_with('*');
@@ -202,7 +205,7 @@ impl<'a> Value<'a> {
     }
 }
 
-/// `1999`, `1990..1999`, `1990..` or `..1999`.
+/// Parses `1999`, `1990..1999`, `1990..` or `..1999`.
 fn years(text: &str) -> Option<Filter> {
     let (first, last) = text.split_once("..").unwrap_or((text, text));
     let year = |text: &str, open: i32| if text.is_empty() { Some(open) } else { text.parse().ok() };

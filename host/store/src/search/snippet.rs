@@ -10,7 +10,7 @@ use crate::library::Extra;
 const CHARACTERS_BEFORE: usize = 40;
 const CHARACTERS: usize = 160;
 
-/// One line of plain text around the first word that matches.
+/// Returns one line of plain text around the first word that matches.
 pub fn snippet(text: &str, query: &Query) -> Option<String> {
     let is_wanted = |piece: &str| has_any(piece, query.leading_words());
     let line = text.split_whitespace().collect::<Vec<_>>().join(" ");
@@ -27,7 +27,7 @@ pub fn snippet(text: &str, query: &Query) -> Option<String> {
     Some(format!("{}{}{}", dots(start > 0), &line[start..end], dots(end < line.len())))
 }
 
-/// The same for the first text within `extra` that matches, such as an archive's entry.
+/// Returns a [`snippet`] of the first text within `extra` that matches, such as an archive's entry.
 pub fn snippet_in(extra: &Extra, query: &Query) -> Option<String> {
     let mut found = None;
     json::scalars(extra.as_str(), |scalar| {
@@ -38,7 +38,7 @@ pub fn snippet_in(extra: &Extra, query: &Query) -> Option<String> {
     found
 }
 
-/// The text in pieces, each with whether it is one of the query's words.
+/// Splits the text into pieces, and returns each with whether it is one of the query's words.
 pub fn highlight<'a>(text: &'a str, query: &'a Query) -> impl Iterator<Item = (&'a str, bool)> {
     let is_gap = |character: char| !character.is_alphanumeric() && !is_combining_mark(character);
     text.split_inclusive(is_gap).flat_map(move |piece| {

@@ -4,8 +4,8 @@ use unicode_normalization::char::is_combining_mark;
 
 use crate::search::fold;
 
-/// The folded words of `text`, with one space after each. In scripts that write no spaces every character is a word,
-/// so a phrase finds any run of them.
+/// Returns the folded words of `text`, with one space after each. In scripts that write no spaces, every character is a
+/// word, so that a phrase finds any run of characters.
 pub fn words(text: &str) -> String {
     let mut words = String::with_capacity(text.len() + 1);
     let end_word = |words: &mut String| {
@@ -14,7 +14,7 @@ pub fn words(text: &str) -> String {
         }
     };
     for character in fold(text).chars() {
-        if stands_alone(character) {
+        if is_word_by_itself(character) {
             end_word(&mut words);
             words.extend([character, ' ']);
         } else if character.is_alphanumeric() || is_combining_mark(character) {
@@ -27,18 +27,18 @@ pub fn words(text: &str) -> String {
     words
 }
 
-/// A word for each run of text that is all punctuation, such as the band `!!!`, which [`words`] drops.
+/// Returns a word for each run of text that is all punctuation, such as the band `!!!`. [`words`] drops such runs.
 pub fn symbols(text: &str) -> String {
     let runs = text.split_whitespace().filter(|run| !run.contains(char::is_alphanumeric));
     runs.map(mark).collect()
 }
 
-/// Any text as one word, which no word from [`words`] is or begins.
+/// Encodes any text as one word. No word from [`words`] equals it or is a prefix of it.
 pub fn mark(text: &str) -> String {
     format!("§{} ", hex::encode(text))
 }
 
-fn stands_alone(character: char) -> bool {
+fn is_word_by_itself(character: char) -> bool {
     match character {
         // Emoji and other pictures.
         '\u{2600}'..='\u{27bf}' | '\u{1f000}'..='\u{1faff}' => true,

@@ -10,11 +10,11 @@ use super::{Page, Result, Server};
 use crate::clock;
 use crate::tenant::TenantName;
 
-/// Of one tenant's entries with one action. So a flood of sign-ins, say, pushes out no record of anything else.
+/// The quota for one tenant's entries of one action. A flood of sign-ins therefore pushes out no other entries.
 const QUOTA_BYTES: i64 = 16 << 20;
 /// About what an entry takes beside its actor and detail, with its indexes.
 const ROW_BYTES: usize = 128;
-/// Of one entry's detail, which bounds a page of the log too.
+/// The size limit of one entry's detail, which also bounds a page of the log.
 const DETAIL_BYTES: usize = 4096;
 
 impl Server {
@@ -39,9 +39,9 @@ impl Server {
         })
     }
 
-    /// A page of the audit log, of one tenant or of all, and its length.
+    /// Returns a page of the audit log of one tenant or of all, and the total number of entries.
     pub fn audit_log(&self, tenant: Option<&TenantName>, page: Page) -> Result<(Vec<v1::AuditEntry>, u64)> {
-        // Two statements, since only a plain comparison keeps one tenant's from reading all the others' entries.
+        // There are two statements, because only a plain comparison avoids reading the other tenants' entries.
         let from = match tenant {
             Some(_) => "audit WHERE tenant = ? AND orphaned = 0 AND detail ->> 'role' IS NOT 'admin'",
             None => "audit WHERE ? IS NULL",
@@ -61,7 +61,7 @@ impl Server {
     }
 }
 
-/// A detail as JSON. Only a list makes one long, so its last entries give way to their number in `omitted`.
+/// Returns a detail as JSON. If it is too long, its longest lists are cut, and `omitted` counts the dropped entries.
 fn abridge(detail: &Value) -> String {
     let mut detail = detail.clone();
     let mut omitted = 0;

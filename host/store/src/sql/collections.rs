@@ -16,46 +16,47 @@ use crate::search::fold;
 const COLUMNS: &str =
     "id, name, description, (SELECT count(*) FROM members WHERE collection = collections.id)";
 const MAX_COLLECTIONS: u64 = 20_000;
-/// Of all collections together. A larger library may have [`MEMBERS_PER_ITEM`] for each of its items.
+/// The limit on the members of all collections together. A large library may instead have [`MEMBERS_PER_ITEM`] for each
+/// of its items.
 const MAX_MEMBERS: u64 = 1_000_000;
 const MEMBERS_PER_ITEM: u64 = 20;
 
 /// Why a collection was left as it was.
 #[derive(Debug)]
 pub enum CollectionError {
-    /// There is none of this id or name.
+    /// No collection has this id or name.
     Unknown(String),
-    /// Another has this name.
+    /// Another collection has this name.
     NameTaken(String),
-    /// There is no item of this id.
+    /// No item has this id.
     UnknownItem(String),
-    /// The library has as many collections as it may, which is this number.
+    /// The library has reached this limit on collections.
     TooMany(u64),
-    /// Its collections may have this many members together.
+    /// The change would pass this limit on the members of all collections.
     TooManyMembers(u64),
 }
 
-type Outcome = std::result::Result<Collection, CollectionError>;
+type CollectionResult = std::result::Result<Collection, CollectionError>;
 
 impl Library {
-    /// A page of collections, and their number.
+    /// Returns a page of the collections, and their total number.
     pub fn collections(&self, page: Page) -> Result<(Vec<Collection>, u64)> {
         self.0.read(|db| page.fetch(db, COLUMNS, "collections", "folded", [], collection))
     }
 
-    /// The collections that hold an item.
+    /// Returns a page of the collections that hold an item, and their total number.
     pub fn collections_of(&self, item: &str, page: Page) -> Result<(Vec<Collection>, u64)> {
         let from = "collections WHERE id IN (SELECT collection FROM members JOIN items ON item = row WHERE items.id = ?)";
         self.0.read(|db| page.fetch(db, COLUMNS, from, "folded", [item], collection))
     }
 
-    /// The collection with this id or name.
-    pub fn collection(&self, key: &str) -> Result<Outcome> {
+    /// Returns the collection with this id or name.
+    pub fn collection(&self, key: &str) -> Result<CollectionResult> {
         self.0.read(|db| find(db, key))
     }
 
     /// Makes an empty collection.
-    pub fn create_collection(&self, id: &str, name: &str, description: &str) -> Result<Outcome> {
+    pub fn create_collection(&self, id: &str, name: &str, description: &str) -> Result<CollectionResult> {
         self.0.write(Durability::Synced, |db| {
             if count(db, "collections", [])? >= MAX_COLLECTIONS {
                 return Ok(Err(CollectionError::TooMany(MAX_COLLECTIONS)));
@@ -69,15 +70,16 @@ impl Library {
         })
     }
 
-    /// Changes what is given.
+    /// Changes a collection's name and description, where they are given.
     pub fn update_collection(
         &self,
         key: &str,
         name: Option<&str>,
         description: Option<&str>,
-    ) -> Result<Outcome> {
+    ) -> Result<CollectionResult> {
         self.change(key, |db, old| {
-            let (name, description) = (name.unwrap_or(&old.name), description.unwrap_or(&old.description));
+            let name = name.unwrap_or(&old.name);
+            let description = description.unwrap_or(&old.description);
             let sql = "UPDATE OR IGNORE collections SET name = ?, folded = ?, description = ? WHERE id = ?";
             if db.execute(sql, [name, &fold(name), description, &old.id])? == 0 {
                 return Ok(Err(CollectionError::NameTaken(name.into())));
@@ -87,7 +89,7 @@ impl Library {
     }
 
     /// Deletes a collection, and returns it as it was.
-    pub fn delete_collection(&self, key: &str) -> Result<Outcome> {
+    pub fn delete_collection(&self, key: &str) -> Result<CollectionResult> {
         self.change(key, |db, old| {
             db.execute("DELETE FROM collections WHERE id = ?", [&old.id])?;
             emit(db, EventType::CollectionDeleted, &json!({"id": old.id, "name": old.name}))?;
@@ -95,8 +97,8 @@ impl Library {
         })
     }
 
-    /// Puts items in or takes them out, all or none.
-    pub fn set_membership(&self, key: &str, items: &[String], is_member: bool) -> Result<Outcome> {
+    /// Adds items to a collection or removes them from it, all or none.
+    pub fn set_membership(&self, key: &str, items: &[String], is_member: bool) -> Result<CollectionResult> {
         let sql = if is_member {
             "INSERT OR IGNORE INTO members (collection, item) VALUES (?, ?)"
         } else {
@@ -123,22 +125,22 @@ impl Library {
     fn change(
         &self,
         key: &str,
-        change: impl FnOnce(&Connection, Collection) -> rusqlite::Result<Outcome>,
-    ) -> Result<Outcome> {
+        change: impl FnOnce(&Connection, Collection) -> rusqlite::Result<CollectionResult>,
+    ) -> Result<CollectionResult> {
         self.0.write(Durability::Synced, |db| {
-            find(db, key)?.map_or_else(|fault| Ok(Err(fault)), |old| change(db, old))
+            find(db, key)?.map_or_else(|error| Ok(Err(error)), |old| change(db, old))
         })
     }
 }
 
-/// The quota of members, if putting these items in a collection would pass it.
+/// Returns the quota of members, if adding these items to the collection would pass it.
 fn exceeded_quota(db: &Connection, collection: &str, items: &[Row]) -> rusqlite::Result<Option<u64>> {
     let mut added = 0;
     for item in items.iter().collect::<BTreeSet<_>>() {
         let mut member = db.prepare_cached("SELECT 1 FROM members WHERE collection = ? AND item = ?")?;
         added += u64::from(!member.exists(params![collection, item.0])?);
     }
-    // Counting reads a whole index, and there are never more rows than the last one's number.
+    // Counting reads a whole index, so the last row id serves first as an upper bound.
     let last = db.query_one("SELECT ifnull(max(rowid), 0) FROM members", [], |row| unsigned(row, 0))?;
     if added == 0 || last + added <= MAX_MEMBERS {
         return Ok(None);
@@ -147,7 +149,7 @@ fn exceeded_quota(db: &Connection, collection: &str, items: &[Row]) -> rusqlite:
     Ok((count(db, "members", [])? + added > quota).then_some(quota))
 }
 
-fn find(db: &Connection, key: &str) -> rusqlite::Result<Outcome> {
+fn find(db: &Connection, key: &str) -> rusqlite::Result<CollectionResult> {
     let sql =
         format!("SELECT {COLUMNS} FROM collections WHERE id = ?1 OR folded = ?2 ORDER BY id != ?1 LIMIT 1");
     let found = db.query_one(&sql, [key, &fold(key.trim())], collection).optional()?;

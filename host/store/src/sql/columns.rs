@@ -1,4 +1,4 @@
-//! How Rust values lie in columns.
+//! Converts between Rust values and SQL columns.
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
@@ -51,7 +51,7 @@ impl FromSql for StoredFormat {
     }
 }
 
-/// Paths are bytes, and sort as bytes.
+/// Returns a path as it is stored. Paths are blobs, so they sort by their bytes.
 pub fn bytes(path: &Path) -> &[u8] {
     path.as_os_str().as_bytes()
 }
@@ -63,19 +63,20 @@ pub fn path(row: &rusqlite::Row<'_>, column: impl rusqlite::RowIndex) -> rusqlit
 /// The condition that a path is a given one or lies beneath it. It takes the values of [`at_or_beneath`].
 pub const AT_OR_BENEATH: &str = "path >= ? AND path < ? AND (path > ? OR path = ?)";
 
-/// All paths beneath `a` sort between `a/` and `a0`, and some others between `a` and `a/`.
+/// Returns the values for [`AT_OR_BENEATH`]. All paths beneath `a` sort between `a/` and `a0`. Unrelated paths such as
+/// `a.txt` sort between `a` and `a/`.
 pub fn at_or_beneath(path: &Path) -> [Vec<u8>; 4] {
     let stem = bytes(path).strip_suffix(b"/").unwrap_or(bytes(path));
     [stem.to_vec(), [stem, b"0"].concat(), [stem, b"/"].concat(), stem.to_vec()]
 }
 
-/// The same, for only the paths after `last`.
+/// Returns the values of [`at_or_beneath`], narrowed to the paths after `last`.
 pub fn at_or_beneath_after(path: &Path, last: Option<&Path>) -> [Vec<u8>; 4] {
     let [first, end, beneath, itself] = at_or_beneath(path);
     [last.map_or(first, |last| [bytes(last), b"\0"].concat()), end, beneath, itself]
 }
 
-/// SQLite has only signed numbers.
+/// Reads a column that is never negative. SQLite has only signed integers.
 pub fn unsigned(row: &rusqlite::Row<'_>, column: impl rusqlite::RowIndex) -> rusqlite::Result<u64> {
     row.get(column).map(i64::unsigned_abs)
 }

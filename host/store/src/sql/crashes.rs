@@ -9,7 +9,7 @@ use super::{Library, Page, Result};
 const KEPT: u32 = 20;
 
 impl Library {
-    /// A page of a plugin's reports, newest first, and their number.
+    /// Returns a page of a plugin's crash reports, newest first, and their total number.
     pub fn crashes(&self, plugin: &str, page: Page) -> Result<(Vec<CrashReport>, u64)> {
         let read = |row: &rusqlite::Row<'_>| {
             Ok(CrashReport { id: unsigned(row, 0)?, ..row.get::<_, Json<_>>(1)?.0 })

@@ -19,26 +19,27 @@ use tokio::sync::watch;
 use super::Result;
 use crate::metering;
 
-/// How long to wait for another process's transaction. They are all short.
+/// How long to wait for another process's transaction. All transactions are short.
 const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
 /// A scan's batch changes pages all over the indexes, and outgrows SQLite's default cache. An idle database gives the
 /// memory and the log's disk space back.
 const WRITER_SETTINGS: &str = "PRAGMA cache_size = -24000; PRAGMA journal_size_limit = 50000000";
 const IDLE_READERS: usize = 4;
-/// A reader asks this often whether its query should end. FTS5 takes about four steps for each page of its index.
+/// A reader checks after this many steps whether its query should end. FTS5 takes about four steps for each page of its
+/// index.
 const STEPS_PER_CHECK: i32 = 200;
 const BUSY_PAUSE: Duration = Duration::from_millis(2);
 
-/// A database that cannot be used.
+/// A failed operation on a database, with the database's path.
 #[derive(Debug, thiserror::Error)]
 #[error("the database {}: {cause}{}", path.display(), self.advice())]
 pub struct StoreError {
     path: PathBuf,
-    cause: Cause,
+    cause: ErrorCause,
 }
 
 #[derive(Debug, thiserror::Error)]
-enum Cause {
+enum ErrorCause {
     #[error(transparent)]
     Sqlite(#[from] rusqlite::Error),
     #[error(transparent)]
@@ -60,38 +61,40 @@ enum Cause {
 }
 
 impl StoreError {
-    /// Whether there was no room to write.
+    /// Returns whether there was no room to write.
     pub fn is_disk_full(&self) -> bool {
-        matches!(self.cause, Cause::DiskFull)
+        matches!(self.cause, ErrorCause::DiskFull)
     }
 
-    /// Whether the same may well work later.
+    /// Returns whether the error is transient: resources ran out, or the database was closed.
     pub fn is_shortage(&self) -> bool {
-        matches!(self.cause, Cause::Shortage | Cause::Closed)
+        matches!(self.cause, ErrorCause::Shortage | ErrorCause::Closed)
     }
 
     /// Returns the refusal of the thread's meter, if that was the cause and is an `E`.
     pub fn refusal<E: std::error::Error + 'static>(&self) -> Option<&E> {
         match &self.cause {
-            Cause::Sqlite(rusqlite::Error::ToSqlConversionFailure(cause)) => cause.downcast_ref(),
+            ErrorCause::Sqlite(rusqlite::Error::ToSqlConversionFailure(cause)) => cause.downcast_ref(),
             _ => None,
         }
     }
 
-    /// SQLite's codes hide both a full disk and a want of descriptors.
-    fn new(path: &Path, cause: Cause) -> Self {
-        let code = if let Cause::Sqlite(error) = &cause { error.sqlite_error_code() } else { None };
+    /// Classifies an error. SQLite's own codes can hide both a full disk and a shortage of descriptors.
+    fn new(path: &Path, cause: ErrorCause) -> Self {
+        let code = if let ErrorCause::Sqlite(error) = &cause { error.sqlite_error_code() } else { None };
         let has_no_room =
             || path.parent().and_then(|it| rustix::fs::statvfs(it).ok()).is_some_and(|it| it.f_bavail < 16);
         let cause = match (code, cause) {
-            (Some(ErrorCode::DiskFull), _) => Cause::DiskFull,
-            (Some(ErrorCode::SystemIoFailure | ErrorCode::CannotOpen), _) if has_no_room() => Cause::DiskFull,
-            (Some(ErrorCode::CannotOpen), _) if may_open(path) => Cause::Shortage,
-            (Some(ErrorCode::OutOfMemory), _) => Cause::Shortage,
-            (Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase), it) => {
-                Cause::Damaged(it.to_string())
+            (Some(ErrorCode::DiskFull), _) => ErrorCause::DiskFull,
+            (Some(ErrorCode::SystemIoFailure | ErrorCode::CannotOpen), _) if has_no_room() => {
+                ErrorCause::DiskFull
             }
-            (_, Cause::Io(error)) if is_shortage(&error) => Cause::Shortage,
+            (Some(ErrorCode::CannotOpen), _) if may_open(path) => ErrorCause::Shortage,
+            (Some(ErrorCode::OutOfMemory), _) => ErrorCause::Shortage,
+            (Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase), it) => {
+                ErrorCause::Damaged(it.to_string())
+            }
+            (_, ErrorCause::Io(error)) if is_shortage(&error) => ErrorCause::Shortage,
             (_, other) => other,
         };
         Self { path: path.to_owned(), cause }
@@ -105,11 +108,12 @@ fn is_shortage(error: &std::io::Error) -> bool {
 /// Whether a commit must survive a power cut. Either kind survives a crash of the host.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Durability {
-    /// For what users typed.
+    /// The commit is synced to disk. This is for data that cannot be made again, such as users' edits.
     Synced,
-    /// For what the next scan would find again.
+    /// The commit is not synced. This is for data that the next scan would find again.
     Lazy,
-    /// The same for a large batch. The log may grow ten times as long, or each batch would end in a checkpoint's sync.
+    /// Like `Lazy`, for a large batch. The log may grow ten times as long, or else each batch would end in a checkpoint
+    /// and its sync.
     Bulk,
 }
 
@@ -118,27 +122,27 @@ pub struct Database {
     idle_readers: Mutex<Vec<Connection>>,
     writer: Mutex<Connection>,
     commits: watch::Sender<()>,
-    /// Each use sets it to 2, and each call of `rest_if_idle` counts it down.
-    warmth: AtomicU8,
-    /// Why it could not be opened.
-    fault: Option<String>,
+    /// Each use sets this to 2, and each call of [`Self::release_caches_if_idle`] counts it down.
+    idle_countdown: AtomicU8,
+    /// Why the database could not be opened, if this is only a placeholder.
+    open_error: Option<String>,
     is_closed: AtomicBool,
 }
 
 impl Database {
     pub fn open(path: &Path, migrations: &[&str]) -> Result<Self> {
         let writer = open_migrated(path, migrations).map_err(|cause| StoreError::new(path, cause))?;
-        Ok(Self::over(path, writer))
+        Ok(Self::with_writer(path, writer))
     }
 
-    fn over(path: &Path, writer: Connection) -> Self {
+    fn with_writer(path: &Path, writer: Connection) -> Self {
         Self {
             path: path.to_owned(),
             idle_readers: Mutex::default(),
             writer: Mutex::new(writer),
             commits: watch::Sender::new(()),
-            warmth: AtomicU8::new(2),
-            fault: None,
+            idle_countdown: AtomicU8::new(2),
+            open_error: None,
             is_closed: AtomicBool::new(false),
         }
     }
@@ -146,7 +150,7 @@ impl Database {
     /// Runs `query` on one snapshot.
     pub fn read<T>(&self, query: impl FnOnce(&Connection) -> rusqlite::Result<T>) -> Result<T> {
         let idle = self.idle_readers.lock().pop();
-        self.named(|| {
+        self.run(|| {
             let mut reader = idle.map_or_else(|| connect_reader(&self.path), Ok)?;
             let found = query(&*reader.transaction()?)?;
             let mut idle = self.idle_readers.lock();
@@ -165,7 +169,7 @@ impl Database {
     ) -> Result<T> {
         metering::commit();
         let mut writer = self.writer.lock();
-        self.named(|| {
+        self.run(|| {
             writer.pragma_update(
                 None,
                 "synchronous",
@@ -188,22 +192,25 @@ impl Database {
         self.commits.subscribe()
     }
 
-    pub fn rest_if_idle(&self) -> bool {
-        let has_cooled = self.warmth.fetch_update(Relaxed, Relaxed, |warmth| warmth.checked_sub(1)) == Ok(1);
-        if has_cooled {
+    pub fn release_caches_if_idle(&self) -> bool {
+        let is_idle = self
+            .idle_countdown
+            .fetch_update(Relaxed, Relaxed, |idle_countdown| idle_countdown.checked_sub(1))
+            == Ok(1);
+        if is_idle {
             self.idle_readers.lock().clear();
             let mut writer = self.writer.lock();
             writer.flush_prepared_statement_cache();
-            // The log stays as it is while a backup reads it, rather than hold up the next write.
+            // If a backup is reading the log, the checkpoint is skipped, so that it does not delay the next write.
             let _ = unless_busy(&mut writer, "PRAGMA wal_checkpoint(TRUNCATE)");
             let _ = writer.execute_batch("PRAGMA shrink_memory");
         }
-        has_cooled
+        is_idle
     }
 
     pub fn copy_to(&self, path: &Path) -> Result<()> {
         create_private(path);
-        self.named(|| {
+        self.run(|| {
             connect(&self.path)?
                 .execute("VACUUM INTO CAST(? AS TEXT)", [super::columns::bytes(path)])
                 .map(drop)
@@ -215,15 +222,16 @@ impl Database {
         checked.map_err(|cause| StoreError::new(&self.path, cause))
     }
 
-    fn named<T>(&self, work: impl FnOnce() -> rusqlite::Result<T>) -> Result<T> {
+    /// Runs `work` if the database is usable, counts that as a use, and adds the path to any error.
+    fn run<T>(&self, work: impl FnOnce() -> rusqlite::Result<T>) -> Result<T> {
         self.check_usable()?;
-        self.warmth.store(2, Relaxed);
+        self.idle_countdown.store(2, Relaxed);
         work().map_err(|error| StoreError::new(&self.path, error.into()))
     }
 }
 
-/// SQLite would make the file readable by all. Closing a descriptor drops the process's locks on its file, so this
-/// must never open one that exists.
+/// Creates an empty file that only this user may read, where SQLite would let everyone read it. It never opens an
+/// existing file, because closing a descriptor drops the process's locks on that file.
 fn create_private(path: &Path) {
     let _ = std::fs::File::options().write(true).create_new(true).mode(0o600).open(path);
 }
@@ -246,13 +254,14 @@ fn connect_reader(path: &Path) -> rusqlite::Result<Connection> {
     Ok(connection)
 }
 
-/// SQLite's own handler sleeps ever longer, and so misses the short gaps between a scan's transactions.
+/// Waits a fixed pause before the next try. SQLite's own handler sleeps ever longer, and so misses the short gaps
+/// between a scan's transactions.
 fn wait_while_busy(tries: i32) -> bool {
     std::thread::sleep(BUSY_PAUSE);
     BUSY_PAUSE * tries.unsigned_abs() < BUSY_TIMEOUT
 }
 
-/// Fails at once where `sql` would have to wait.
+/// Runs `sql`, but fails at once if it would have to wait for a lock.
 fn unless_busy(connection: &mut Connection, sql: &str) -> rusqlite::Result<()> {
     connection.busy_timeout(Duration::ZERO)?;
     let outcome = connection.execute_batch(sql);
@@ -260,7 +269,7 @@ fn unless_busy(connection: &mut Connection, sql: &str) -> rusqlite::Result<()> {
     outcome
 }
 
-/// Whether this process has the rights to the database and its side files. Asking takes no descriptor.
+/// Returns whether this process may open the database and its side files. The check needs no descriptor.
 fn may_open(path: &Path) -> bool {
     let may_create = path.parent().is_some_and(|folder| access(folder, Access::WRITE_OK).is_ok());
     ["", "-wal", "-shm"].into_iter().all(|ending| {
@@ -273,7 +282,7 @@ fn may_open(path: &Path) -> bool {
     })
 }
 
-fn open_migrated(path: &Path, migrations: &[&str]) -> std::result::Result<Connection, Cause> {
+fn open_migrated(path: &Path, migrations: &[&str]) -> std::result::Result<Connection, ErrorCause> {
     if let Some(folder) = path.parent() {
         std::fs::DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
     }
@@ -282,16 +291,19 @@ fn open_migrated(path: &Path, migrations: &[&str]) -> std::result::Result<Connec
     let remaining = |connection: &Connection| {
         let found: u32 = connection.pragma_query_value(None, "user_version", |row| row.get(0))?;
         let known = migrations.len();
-        migrations.get(found as usize..).map(|rest| (found + 1.., rest)).ok_or(Cause::Newer { found, known })
+        migrations
+            .get(found as usize..)
+            .map(|rest| (found + 1.., rest))
+            .ok_or(ErrorCause::Newer { found, known })
     };
-    // A newer database is refused untouched, so not even its log may be folded in on closing.
+    // A newer database is refused untouched, so closing it must not even checkpoint its log.
     connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
     let (_, to_apply) = remaining(&connection)?;
     connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, false)?;
     enter_wal_mode(&connection)?;
     connection.execute_batch(WRITER_SETTINGS)?;
     if has_lost_write_access(&mut connection, path)? {
-        return Err(Cause::Shortage);
+        return Err(ErrorCause::Shortage);
     }
     if !to_apply.is_empty() {
         let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
@@ -306,7 +318,8 @@ fn open_migrated(path: &Path, migrations: &[&str]) -> std::result::Result<Connec
     Ok(connection)
 }
 
-/// When descriptors run out and one comes free just then, SQLite opens a file for reading only, and says nothing.
+/// Returns whether a writable database was opened read-only. SQLite does that silently if descriptors run out and one
+/// comes free before its second try.
 fn has_lost_write_access(connection: &mut Connection, path: &Path) -> rusqlite::Result<bool> {
     let begun = unless_busy(connection, "BEGIN IMMEDIATE; ROLLBACK");
     let is_refused = begun.is_err_and(|error| error.sqlite_error_code() == Some(ErrorCode::ReadOnly));
@@ -314,7 +327,8 @@ fn has_lost_write_access(connection: &mut Connection, path: &Path) -> rusqlite::
     Ok(is_read_only && may_open(path))
 }
 
-/// SQLite does not call the busy handler when two processes do this at once.
+/// Switches to WAL mode. It retries by itself, because SQLite does not call the busy handler when two processes switch
+/// at once.
 fn enter_wal_mode(connection: &Connection) -> rusqlite::Result<()> {
     let start = Instant::now();
     loop {
@@ -391,8 +405,8 @@ mod tests {
         let scratch = tempfile::tempdir().unwrap();
         let database = Database::open(&scratch.path().join("test.db"), &["CREATE TABLE t (a)"]).unwrap();
         let logged = || scratch.path().join("test.db-wal").metadata().unwrap().len();
-        assert!(!database.rest_if_idle() && logged() > 0);
-        assert!(database.rest_if_idle() && logged() == 0);
+        assert!(!database.release_caches_if_idle() && logged() > 0);
+        assert!(database.release_caches_if_idle() && logged() == 0);
     }
 
     #[test]

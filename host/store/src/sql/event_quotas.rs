@@ -1,13 +1,14 @@
 //! Bounds the disk space of the events whose size a plugin or a user chooses.
 //!
-//! Past a quota, the payer's own oldest events give way, so nobody can push another's out of the history. Those that a
-//! handler has yet to get always stay, and the payer is refused until they have been delivered.
+//! Each such event has a payer: the plugin that caused it, or all users together. Past its quota, a payer's own oldest
+//! events are deleted, so nobody can push another's events out of the history. Events that a handler has yet to receive
+//! always stay, and the payer is refused until they have been delivered.
 
 use rusqlite::{Connection, OptionalExtension, params};
 
 use super::columns::{signed, unsigned};
 
-/// The payer of users' events, and their quota in MB. 100,000 ordinary ones take a tenth of that.
+/// The payer of users' events, and their quota in MB. 100,000 ordinary events take a tenth of that.
 pub const USERS: (&str, u64) = ("", 256);
 
 /// Makes room for the payer's next event, and returns whether there is any.
@@ -25,7 +26,7 @@ pub fn make_room(db: &Connection, payer: &str, quota_mb: u64) -> rusqlite::Resul
     let mut oldest =
         db.prepare_cached(&format!("SELECT id, octet_length(payload) FROM events WHERE {own} ORDER BY id"))?;
     let mut rows = oldest.query(params![payer, last_deletable])?;
-    // An eighth at a time, so that this is seldom needed.
+    // An extra eighth of the quota is freed, so that this seldom runs.
     let mut excess = signed(used - quota + quota / 8);
     let mut last_deleted = 0_i64;
     while excess > 0

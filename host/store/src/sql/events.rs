@@ -10,16 +10,16 @@ use super::{Library, PageSize, Result, event_quotas};
 use crate::clock;
 use crate::json::RawValue;
 
-/// Older ones stay too, until every handler has had them.
+/// The number of events that are kept. Older events also stay until every handler has received them.
 const KEPT: i64 = 100_000;
 const PRUNE_EVERY: i64 = 1000;
 const MAX_DEPTH: u32 = 8;
 const MAX_DESCENDANTS: u64 = 1000;
-/// Of plugins' events that are stored, which a stuck handler would otherwise let fill the disk.
+/// The limit on stored events from plugins. Without it, a stuck handler would let them fill the disk.
 const MAX_EMITTED: i64 = 2 * KEPT;
-/// Its type, time and source, and the allocations for them.
+/// The memory of an event's type, time and source, with their allocations.
 const EVENT_OVERHEAD_BYTES: usize = 256;
-/// From a payload's text to its `Struct`.
+/// The factor by which a payload's text grows as a protobuf `Struct`.
 const PAYLOAD_GROWTH: usize = 6;
 
 /// A stored event. It has the JSON of [`mediacell_contract::Event`], with the payload as text.
@@ -66,40 +66,40 @@ pub struct Chain {
 /// The plugin behind a change, and the event that it answers.
 #[derive(Clone, Copy)]
 pub struct Cause<'a> {
-    /// Its name.
+    /// The plugin's name.
     pub plugin: &'a str,
-    /// Of the event that it is handling.
+    /// The chain of the event that the plugin is handling, if any.
     pub chain: Option<Chain>,
-    /// How much its stored events may take.
+    /// The quota for the plugin's stored events.
     pub quota_mb: u64,
 }
 
 /// Why a plugin or a user may cause no further event.
 #[derive(Debug, thiserror::Error)]
-pub enum Runaway {
-    /// Too many in a row.
+pub enum EventLimitError {
+    /// A chain of events is too long.
     #[error("the chain of events has reached its depth limit of {MAX_DEPTH}; do plugins answer each other?")]
     Depth,
-    /// Too many from one.
+    /// One event has led to too many others.
     #[error(
         "one event has led to {MAX_DESCENDANTS} others, which is the limit; do plugins answer each other?"
     )]
     Breadth,
-    /// Too many waiting.
+    /// Too many of plugins' events are waiting for a handler.
     #[error("{MAX_EMITTED} events of plugins are waiting for a handler, which is the limit")]
     Backlog,
-    /// Too many bytes waiting.
+    /// The plugin's waiting events fill its quota, in MB.
     #[error(
         "{0} MB of this plugin's events are waiting for a handler, which is its quota (plugins.security.max_events_mb)"
     )]
     PluginQuota(u64),
-    /// The same of users' edits.
+    /// The waiting events of users' edits fill their quota, in MB.
     #[error("{0} MB of events about tags are waiting for a plugin that handles events, which is the limit")]
     UserQuota(u64),
 }
 
 impl Event {
-    /// About how much memory it takes in a page.
+    /// Returns an estimate of the event's memory in a page, in bytes.
     pub fn size(&self) -> usize {
         self.payload.get().len() * PAYLOAD_GROWTH + EVENT_OVERHEAD_BYTES
     }
@@ -109,25 +109,26 @@ pub(super) fn emit(db: &Connection, event_type: EventType, payload: &Value) -> r
     insert(db, &Name(event_type), &Json(payload))
 }
 
-/// Runs `change`, and marks the events that it emits as the plugin's, unless their chain has run away.
+/// Runs `change`, and marks the events that it emits as the plugin's. It refuses if the plugin has reached a limit on
+/// events.
 pub(super) fn caused_by<T>(
     db: &Connection,
     Cause { plugin, chain, quota_mb }: Cause<'_>,
     change: impl FnOnce() -> rusqlite::Result<T>,
-) -> rusqlite::Result<std::result::Result<T, Runaway>> {
+) -> rusqlite::Result<std::result::Result<T, EventLimitError>> {
     let last = last_id(db)?;
     if is_backlogged(db, last)? {
-        return Ok(Err(Runaway::Backlog));
+        return Ok(Err(EventLimitError::Backlog));
     }
     if !event_quotas::make_room(db, plugin, quota_mb)? {
-        return Ok(Err(Runaway::PluginQuota(quota_mb)));
+        return Ok(Err(EventLimitError::PluginQuota(quota_mb)));
     }
     match chain {
-        Some(Chain { depth: MAX_DEPTH.., .. }) => return Ok(Err(Runaway::Depth)),
+        Some(Chain { depth: MAX_DEPTH.., .. }) => return Ok(Err(EventLimitError::Depth)),
         Some(Chain { root, .. })
             if columns::count(db, "events WHERE root = ?", [root])? >= MAX_DESCENDANTS =>
         {
-            return Ok(Err(Runaway::Breadth));
+            return Ok(Err(EventLimitError::Breadth));
         }
         _ => {}
     }
@@ -143,10 +144,10 @@ pub(super) fn caused_by<T>(
 pub(super) fn caused_by_user<T>(
     db: &Connection,
     change: impl FnOnce() -> rusqlite::Result<T>,
-) -> rusqlite::Result<std::result::Result<T, Runaway>> {
+) -> rusqlite::Result<std::result::Result<T, EventLimitError>> {
     let (payer, quota_mb) = event_quotas::USERS;
     if !event_quotas::make_room(db, payer, quota_mb)? {
-        return Ok(Err(Runaway::UserQuota(quota_mb)));
+        return Ok(Err(EventLimitError::UserQuota(quota_mb)));
     }
     let last = last_id(db)?;
     let changed = change()?;
@@ -161,12 +162,12 @@ impl Library {
         cause: Cause<'_>,
         event_type: &str,
         payload: &str,
-    ) -> Result<std::result::Result<(), Runaway>> {
+    ) -> Result<std::result::Result<(), EventLimitError>> {
         self.0.write(Durability::Lazy, |db| caused_by(db, cause, || insert(db, &event_type, &payload)))
     }
 
-    /// The first events after the one with id `after`, of these `types` or of any: up to `limit`, and fewer once two or
-    /// more take `bytes`.
+    /// Returns up to `limit` events after the id `after`. They are of these `types`, or of any type if none is given.
+    /// The list ends early once it has at least two events and takes `bytes`.
     pub fn events(
         &self,
         after: u64,
@@ -186,7 +187,8 @@ impl Library {
                 && let Some(row) = rows.next()?
             {
                 let (id, event_type, Json(payload), time, source, root, depth) = row.try_into()?;
-                let (id, time) = (i64::unsigned_abs(id), clock::format(time));
+                let id = i64::unsigned_abs(id);
+let time = clock::format(time);
                 let event = Event { id, event_type, payload, time, source };
                 size.add(event.size())?;
                 events.push((event, Chain { root, depth }));
@@ -195,12 +197,12 @@ impl Library {
         })
     }
 
-    /// How many events come after the one with id `after`.
+    /// Counts the events after the id `after`.
     pub fn count_events(&self, after: u64) -> Result<u64> {
         self.0.read(|db| columns::count(db, "events WHERE id > ?", [columns::signed(after)]))
     }
 
-    /// The newest event's id, or 0.
+    /// Returns the newest event's id, or 0.
     pub fn last_event(&self) -> Result<u64> {
         self.0.read(last_id).map(i64::unsigned_abs)
     }
@@ -258,9 +260,9 @@ mod tests {
         let emit =
             || library.emit(Cause { plugin: "chatty", chain: None, quota_mb: 32 }, "own", "{}").unwrap();
         assert!(emit().is_ok());
-        assert!(matches!(emit(), Err(Runaway::Backlog)));
+        assert!(matches!(emit(), Err(EventLimitError::Backlog)));
         run("UPDATE subscriptions SET cursor = 1");
         assert!(emit().is_ok());
-        assert!(matches!(emit(), Err(Runaway::Backlog)));
+        assert!(matches!(emit(), Err(EventLimitError::Backlog)));
     }
 }

@@ -14,23 +14,23 @@ use super::events::{EventType, emit};
 use super::{Library, Page, PageSize, Result, Row};
 
 const ITEMS_SHOWN: u32 = 1000;
-const SUSPECTED: &str =
+const SHARED_FINGERPRINTS: &str =
     "items WHERE fingerprint > ? AND missing = 0 AND size > 0 GROUP BY fingerprint HAVING count(*) > 1";
-/// Without the hashes of files that a scan has seen change since.
+/// The hashes that still hold, which excludes those of files that a scan has since seen change.
 const CONFIRMED: &str = "hashes JOIN items ON row = item
     WHERE missing = 0 AND hashes.fingerprint = items.fingerprint AND hashes.changed_ns >= items.changed_ns";
 
 /// An item that shares its fingerprint with another.
-pub struct Suspect {
-    /// The item.
+pub struct DuplicateCandidate {
+    /// The item's row.
     pub row: Row,
-    /// Its file.
+    /// The path of the item's file.
     pub path: PathBuf,
-    /// What was found last time.
+    /// The stored hash, if the file was hashed before.
     pub hashed: Option<Hashed>,
 }
 
-/// A file's hash, and what the file was at the time.
+/// A file's hash, and the file's state when it was hashed.
 #[derive(Clone, PartialEq, Eq)]
 #[expect(missing_docs, reason = "as in the table `hashes`")]
 pub struct Hashed {
@@ -41,15 +41,20 @@ pub struct Hashed {
 }
 
 impl Library {
-    /// How many items share their fingerprint with another.
-    pub fn count_suspects(&self) -> Result<u64> {
-        let sql = format!("SELECT ifnull(sum(count), 0) FROM (SELECT count(*) AS count FROM {SUSPECTED})");
+    /// Counts the items that share their fingerprint with another.
+    pub fn count_duplicate_candidates(&self) -> Result<u64> {
+        let sql = format!(
+            "SELECT ifnull(sum(count), 0) FROM (SELECT count(*) AS count FROM {SHARED_FINGERPRINTS})"
+        );
         self.0.read(|db| db.query_one(&sql, [b""], |row| unsigned(row, 0)))
     }
 
-    /// The next fingerprint that several items share, and those items.
-    pub fn next_suspects(&self, after: &[u8]) -> Result<Option<([u8; 16], Vec<Suspect>)>> {
-        let next = format!("SELECT fingerprint FROM {SUSPECTED} ORDER BY fingerprint LIMIT 1");
+    /// Returns the next fingerprint that several items share, and those items.
+    pub fn next_duplicate_candidates(
+        &self,
+        after: &[u8],
+    ) -> Result<Option<([u8; 16], Vec<DuplicateCandidate>)>> {
+        let next = format!("SELECT fingerprint FROM {SHARED_FINGERPRINTS} ORDER BY fingerprint LIMIT 1");
         let sql = "SELECT row, path, hash, hashes.fingerprint, hashes.changed_ns, file
             FROM items LEFT JOIN hashes ON item = row WHERE items.fingerprint = ? AND missing = 0 ORDER BY row";
         let read = |row: &rusqlite::Row<'_>| {
@@ -61,25 +66,29 @@ impl Library {
                     file: row.get(5)?,
                 })
             });
-            Ok(Suspect { row: Row(row.get(0)?), path: columns::path(row, 1)?, hashed: hashed.transpose()? })
+            Ok(DuplicateCandidate {
+                row: Row(row.get(0)?),
+                path: columns::path(row, 1)?,
+                hashed: hashed.transpose()?,
+            })
         };
         self.0.read(|db| {
             let found =
                 db.prepare_cached(&next)?.query_one([after], |row| row.get::<_, [u8; 16]>(0)).optional()?;
             let Some(fingerprint) = found else { return Ok(None) };
-            let suspects =
+            let candidates =
                 db.prepare_cached(sql)?.query_map([fingerprint], read)?.collect::<rusqlite::Result<_>>()?;
-            Ok(Some((fingerprint, suspects)))
+            Ok(Some((fingerprint, candidates)))
         })
     }
 
-    /// Replaces an item's hash. A new one that another file has too is announced.
-    pub fn save_hash(&self, suspect: &Suspect, hashed: Option<&Hashed>) -> Result<()> {
-        let Row(item) = suspect.row;
+    /// Replaces an item's hash. It emits `DuplicateDetected` if the hash is new and another file has it too.
+    pub fn save_hash(&self, candidate: &DuplicateCandidate, hashed: Option<&Hashed>) -> Result<()> {
+        let Row(item) = candidate.row;
         self.0.write(Durability::Lazy, |db| {
             db.prepare_cached("DELETE FROM hashes WHERE item = ?")?.execute([item])?;
             let Some(Hashed { hash, fingerprint, changed_ns, file }) = hashed else { return Ok(()) };
-            let is_known = suspect.hashed.as_ref().is_some_and(|earlier| earlier.hash == *hash);
+            let is_known = candidate.hashed.as_ref().is_some_and(|earlier| earlier.hash == *hash);
             let is_link = db.prepare_cached("SELECT 1 FROM hashes WHERE hash = ? AND file = ?")?.exists(params![hash, file])?;
             let sql = format!("SELECT id, path, size FROM {CONFIRMED} AND hash = ? ORDER BY item LIMIT 1");
             let original = db.prepare_cached(&sql)?.query_one([hash], |row| Ok((row.get::<_, String>(0)?, unsigned(row, 2)?)));
@@ -89,7 +98,8 @@ impl Library {
             let id = db.prepare_cached(sql)?.query_one(values, |row| row.get::<_, String>(0)).optional()?;
             match id.zip(original.optional()?).filter(|_| !is_known && !is_link) {
                 Some((id, (original, size))) => {
-                    let (path, hash) = (suspect.path.to_string_lossy(), hex::encode(hash));
+                    let path = candidate.path.to_string_lossy();
+                    let hash = hex::encode(hash);
                     let payload = json!({"id": id, "path": path, "duplicate_of": original, "hash": hash, "file_size": size});
                     emit(db, EventType::DuplicateDetected, &payload)
                 }
@@ -98,7 +108,7 @@ impl Library {
         })
     }
 
-    /// A page of the groups, the greatest waste first. Very large groups end it early.
+    /// Returns a page of the groups of duplicates, those that waste most first. Very large groups end the page early.
     pub fn duplicates(&self, page: Page) -> Result<DuplicatePage> {
         let groups = format!(
             "(SELECT hash, size, count(DISTINCT file) AS copies, size * (count(DISTINCT file) - 1) AS waste, count(*)

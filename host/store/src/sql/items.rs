@@ -10,22 +10,22 @@ use serde_json::json;
 
 use super::columns::{self, AT_OR_BENEATH, Json, StoredFormat, at_or_beneath, bytes};
 use super::database::Durability;
-use super::events::{Cause, EventType, Runaway, caused_by, caused_by_user, emit};
+use super::events::{Cause, EventLimitError, EventType, caused_by, caused_by_user, emit};
 use super::records::{self, Record, Row};
 use super::{Detail, Library, Result, page_size};
-use crate::library::{Contribution, Description, Edits, Metadata, Picture, PluginItem, Problem};
+use crate::library::{Contribution, Description, Edits, Extra, Metadata, Picture, PluginItem, Problem};
 use crate::{clock, json};
 
 const BATCH: u32 = 500;
-/// A key of three letters becomes two strings in the map of an item's sources, and is made twice on the way.
+/// The memory of one entry in an item's sources. Even a short key becomes two strings, and is built twice.
 const SOURCE_BYTES: usize = 300;
 
 /// Who makes an edit.
 #[derive(Clone, Copy)]
 pub struct Author<'a> {
-    /// Whether a user does, perhaps through a plugin's route. Only a user's edit replaces a user's.
+    /// Whether a user makes the edit, perhaps through a plugin's route. Only a user's edit replaces a user's edit.
     pub is_user: bool,
-    /// The plugin that does.
+    /// The plugin that makes the edit, if any.
     pub plugin: Option<Cause<'a>>,
 }
 
@@ -35,17 +35,17 @@ impl Author<'_> {
 }
 
 impl Library {
-    /// One item, with the source of each value.
+    /// Returns one item, with the source of each value.
     pub fn item(&self, id: &str) -> Result<Option<Item>> {
         self.0.read(|db| row_of(db, id)?.map(|row| with_sources(db, row)).transpose())
     }
 
-    /// What scans know of an item.
+    /// Returns an item's row and stored record.
     pub fn record(&self, id: &str) -> Result<Option<(Row, Record)>> {
         self.0.read(|db| row_of(db, id)?.map(|row| Ok((row, records::load(db, row)?))).transpose())
     }
 
-    /// The item's thumbnail, if it has one.
+    /// Returns the item's thumbnail, if it has one.
     pub fn thumbnail(&self, id: &str) -> Result<Option<Picture>> {
         let sql = "SELECT format, bytes FROM thumbnails JOIN items ON item = row WHERE id = ?";
         let found =
@@ -53,15 +53,16 @@ impl Library {
         Ok(found.map(|(StoredFormat(format), bytes)| Picture { format, bytes }))
     }
 
-    /// One item as plugins see it, with its text.
+    /// Returns one item as plugins see it, with its text.
     pub fn item_for_plugins(&self, id: &str) -> Result<Option<PluginItem>> {
         self.0.read(|db| {
             row_of(db, id)?.map(|row| for_plugins(db, row, &records::contributions(db, row)?)).transpose()
         })
     }
 
-    /// Changes an item's edits, unless `change` refuses. It is shown the item as it is. `None` if there is no such item.
-    pub fn edit<E: From<Runaway>>(
+    /// Lets `change` modify an item's edits, and saves them unless it refuses. `change` is also given the current item.
+    /// Returns the new item, or `None` if there is no such item.
+    pub fn edit<E: From<EventLimitError>>(
         &self,
         id: &str,
         author: Author<'_>,
@@ -69,7 +70,8 @@ impl Library {
     ) -> Result<std::result::Result<Option<Item>, E>> {
         self.0.write(Durability::Synced, |db| {
             let Some(row) = row_of(db, id)? else { return Ok(Ok(None)) };
-            let (item, before) = (item_at(db, row)?, records::edits(db, row)?);
+            let item = item_at(db, row)?;
+            let before = records::edits(db, row)?;
             let mut edits = before.clone();
             if let Err(refusal) = change(&mut edits, &item) {
                 return Ok(Err(refusal));
@@ -101,7 +103,7 @@ impl Library {
         })
     }
 
-    /// Deletes an item with its edits, unless `check` refuses its revision. Returns whether there was one.
+    /// Deletes an item with its edits, unless `check` refuses its revision. Returns whether the item existed.
     pub fn forget_item<E>(
         &self,
         id: &str,
@@ -124,7 +126,8 @@ impl Library {
         let sql = format!(
             "SELECT row, path, missing FROM items WHERE {AT_OR_BENEATH} AND (path, missing) > (?, ?) ORDER BY path, missing LIMIT {BATCH}"
         );
-        let ([first, end, beneath, _], mut after) = (at_or_beneath(folder), Some((Vec::new(), 0)));
+        let [first, end, beneath, _] = at_or_beneath(folder);
+        let mut after = Some((Vec::new(), 0));
         while let Some((from, missing)) = after.take() {
             self.0.write(Durability::Synced, |db| {
                 let read = |row: &rusqlite::Row<'_>| {
@@ -158,11 +161,11 @@ fn save_edits(db: &Connection, row: Row, edits: &Edits, tags_before: &[String]) 
     db.execute("UPDATE items SET edits = ? WHERE row = ?", params![Json(edits), row.0])?;
     records::update(db, row, &records::load(db, row)?, None)?;
     let item = with_sources(db, row)?;
-    for (event, these, not) in [
+    for (event, tags_in, tags_not_in) in [
         (EventType::MediaTagged, &*item.tags, tags_before),
         (EventType::MediaUntagged, tags_before, &*item.tags),
     ] {
-        let tags: Vec<_> = these.iter().filter(|tag| !not.contains(tag)).collect();
+        let tags: Vec<_> = tags_in.iter().filter(|tag| !tags_not_in.contains(tag)).collect();
         if !tags.is_empty() {
             emit(db, event, &json!({"id": item.id, "path": item.path, "tags": tags}))?;
         }
@@ -170,7 +173,7 @@ fn save_edits(db: &Connection, row: Row, edits: &Edits, tags_before: &[String]) 
     Ok(item)
 }
 
-/// The item that these contributions and its edits make.
+/// Returns the item as plugins see it, merged from these contributions and the stored edits.
 pub(super) fn for_plugins(
     db: &Connection,
     row: Row,
@@ -189,7 +192,8 @@ pub(super) fn delete(db: &Connection, row: Row) -> rusqlite::Result<()> {
 }
 
 fn with_sources(db: &Connection, row: Row) -> rusqlite::Result<Item> {
-    let (contributions, edits) = (records::contributions(db, row)?, records::edits(db, row)?);
+    let contributions = records::contributions(db, row)?;
+    let edits = records::edits(db, row)?;
     let extras = contributions.iter().filter_map(Contribution::metadata).map(|it| &it.extra);
     let keys: usize = extras.chain([&edits.extra]).map(|extra| extra.members().len()).sum();
     let (item, size) = read_item(db, row, Detail::Full)?;
@@ -201,15 +205,18 @@ pub(super) fn item_at(db: &Connection, row: Row) -> rusqlite::Result<Item> {
     Ok(read_item(db, row, Detail::Full)?.0)
 }
 
-/// Also returns about how much memory the item and its JSON take.
+/// Returns an item, and an estimate of the memory that it and its JSON take.
 pub(super) fn read_item(db: &Connection, row: Row, detail: Detail) -> rusqlite::Result<(Item, usize)> {
     let sql =
         "SELECT id, path, size, modified_ns, added, iif(missing, 'missing', status) AS status, media_type,
                       mime_type, category, has_thumbnail, metadata, problems, revision FROM items WHERE row = ?";
     db.prepare_cached(sql)?.query_one([row.0], |row| {
-        let (path, Json::<Metadata>(mut metadata)) = (columns::path(row, "path")?, row.get("metadata")?);
+        let path = columns::path(row, "path")?;
+        let Json::<Metadata>(mut metadata) = row.get("metadata")?;
         if detail == Detail::Tile {
-            (metadata.description, metadata.tags, metadata.extra) = Default::default();
+            metadata.description = None;
+            metadata.tags = Vec::new();
+            metadata.extra = Extra::default();
         }
         let size = metadata.size();
         let extra = json::parse_stored(metadata.extra.as_str()).map_err(FromSqlError::other)?;

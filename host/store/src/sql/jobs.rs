@@ -12,7 +12,7 @@ use super::{Library, Page, Result};
 use crate::clock;
 
 const SCANS_KEPT: u32 = 1000;
-/// Of each task, and of each other kind.
+/// The number of ended jobs that are kept for each task, and for each other kind but scans.
 const RUNS_KEPT: u32 = 100;
 const COLUMNS: &str = "id, kind, state, trigger, error, created, finished, task, result";
 const UNFINISHED: &str = "state IN ('queued', 'running')";
@@ -21,13 +21,13 @@ const UNFINISHED: &str = "state IN ('queued', 'running')";
 #[derive(Clone, Copy, PartialEq, Eq, strum::Display, strum::EnumString, strum::IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
 pub enum JobKind {
-    /// It scans.
+    /// The job scans folders.
     Scan,
-    /// It is a run of a plugin's task.
+    /// The job runs a plugin's task.
     Task,
-    /// It makes, applies or undoes a plan.
+    /// The job makes, applies or undoes a plan.
     Organize,
-    /// It hashes files that may be duplicates.
+    /// The job hashes files that may be duplicates.
     Duplicates,
 }
 
@@ -35,15 +35,15 @@ pub enum JobKind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString, strum::IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
 pub enum JobState {
-    /// It has not begun.
+    /// The job has not begun.
     Queued,
-    /// It has begun and not ended.
+    /// The job has begun and not ended.
     Running,
-    /// It did all its work.
+    /// The job did all its work.
     Done,
-    /// It met an error.
+    /// The job met an error.
     Failed,
-    /// It was cancelled.
+    /// The job was cancelled.
     Cancelled,
 }
 
@@ -65,9 +65,9 @@ pub struct JobRecord {
 /// How a job ended.
 #[derive(Clone)]
 pub struct JobEnd {
-    /// The state that it is left in.
+    /// The job's final state.
     pub state: JobState,
-    /// Why it failed.
+    /// Why the job failed, if it did.
     pub error: Option<String>,
     /// What a scan found.
     pub report: Option<v1::ScanReport>,
@@ -83,7 +83,7 @@ impl JobEnd {
 }
 
 impl Library {
-    /// Stores a queued job, and drops the oldest of its like that have ended.
+    /// Stores a queued job, and deletes the oldest ended jobs of the same kind and task.
     pub fn insert_job(
         &self,
         id: &str,
@@ -116,7 +116,7 @@ impl Library {
         })
     }
 
-    /// Fails the jobs of a kind that an earlier host left unfinished; with `task`, only that one's.
+    /// Marks as failed the jobs of a kind that an earlier process left unfinished. `task` narrows that to one task.
     pub fn fail_interrupted(&self, kind: JobKind, task: Option<&str>) -> Result<()> {
         let sql = format!(
             "UPDATE jobs SET state = 'failed', error = 'the server stopped during the run', finished = unixepoch()
@@ -125,13 +125,13 @@ impl Library {
         self.0.write(Durability::Lazy, |db| db.execute(&sql, params![Name(kind), task]).map(drop))
     }
 
-    /// The id of the newest job of this kind.
+    /// Returns the id of the newest job of this kind.
     pub fn latest_job(&self, kind: JobKind) -> Result<Option<String>> {
         let sql = "SELECT id FROM jobs WHERE kind = ? ORDER BY row DESC LIMIT 1";
         self.0.read(|db| db.query_one(sql, [Name(kind)], |row| row.get(0)).optional())
     }
 
-    /// Whether a job of this kind has not ended.
+    /// Returns whether any job of this kind is queued or running.
     pub fn has_unfinished(&self, kind: JobKind) -> Result<bool> {
         let sql = format!("SELECT 1 FROM jobs WHERE kind = ? AND {UNFINISHED}");
         self.0.read(|db| db.prepare_cached(&sql)?.exists([Name(kind)]))
@@ -183,7 +183,7 @@ impl Library {
         self.0.read(|db| db.prepare_cached(&sql)?.query_one([id], job).optional())
     }
 
-    /// A page of all jobs or of one task's, without scans' reports, and their number.
+    /// Returns a page of all jobs or of one task's jobs, without scans' reports, and their total number.
     pub fn jobs(&self, task: Option<&str>, page: Page) -> Result<(Vec<JobRecord>, u64)> {
         let from = "jobs WHERE ?1 IS NULL OR task = ?1";
         self.0.read(|db| page.fetch(db, &format!("{COLUMNS}, NULL"), from, "row DESC", [task], job))

@@ -1,4 +1,4 @@
-//! Opens databases without ever putting a new one in the place of one that was lost.
+//! Opens databases, and never replaces a lost database with an empty one.
 
 use std::path::Path;
 
@@ -12,24 +12,24 @@ impl Library {
         Database::create(path, LIBRARY_MIGRATIONS)
     }
 
-    /// Stands in for a library that cannot be opened. Every use fails with `error`.
+    /// Returns a placeholder for a library that cannot be opened. Every use of it fails with `error`.
     pub fn unusable(error: &StoreError) -> Result<Self> {
         Database::unusable(error).map(Self)
     }
 
-    /// Whether it only stands in for one that cannot be opened.
+    /// Returns whether this is a placeholder from [`Self::unusable`].
     pub fn is_unusable(&self) -> bool {
         self.0.is_unusable()
     }
 
-    /// Lets go of the file. Every later use fails.
+    /// Closes the file. Every later use fails.
     pub fn close(&self) {
         self.0.close();
     }
 }
 
 impl Server {
-    /// Opens the database of a data directory. It is made only while the folder of `tenants` holds no library.
+    /// Opens the server's database. It creates one only if the folder `tenants` holds no library yet.
     pub fn open_beside(path: &Path, tenants: &Path) -> Result<Self> {
         let mut folders = tenants.read_dir().into_iter().flatten().flatten();
         if folders.any(|folder| folder.path().join("library.db").exists()) {
@@ -39,7 +39,7 @@ impl Server {
         }
     }
 
-    /// Opens a tenant's library. Every tenant is made with one, but for the default tenant, which gets it on first use.
+    /// Opens a tenant's library. The default tenant's is created on first use, and every other with its tenant.
     pub fn library(&self, tenant: &TenantName, path: &Path) -> Result<Library> {
         if tenant.is_default() && !path.exists() && self.is_unused()? {
             Library::create(path)?;
@@ -47,7 +47,8 @@ impl Server {
         Database::open_existing(path, LIBRARY_MIGRATIONS).map(Library)
     }
 
-    /// Whatever adds one of these rows has opened the default tenant first.
+    /// Returns whether the server has no root, token or audit entry. Code that adds one opens the default tenant first,
+    /// so a used server must have that library.
     fn is_unused(&self) -> Result<bool> {
         let sql = "SELECT 1 FROM roots UNION ALL SELECT 1 FROM tokens UNION ALL SELECT 1 FROM audit";
         self.0.read(|db| db.prepare(sql)?.exists([]).map(|is_used| !is_used))

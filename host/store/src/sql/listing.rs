@@ -9,13 +9,13 @@ use rusqlite::{Connection, params_from_iter};
 use serde::{Deserialize, Serialize};
 
 use super::items::read_item;
-use super::matching::{Matching, Reading, Source};
+use super::matching::{MatchMode, Matching, Source};
 use super::records::{self, Row};
 use super::{Library, Page, PageSize, Result};
 use crate::library::Description;
 use crate::search::{Query, snippet, snippet_in};
 
-/// Each name, its column, and whether that can be null.
+/// Each order's name, its column, and whether the column can be null.
 const SORTS: [(&str, &str, bool); 9] = [
     ("path", "path", false),
     ("name", "sort_name", false),
@@ -28,7 +28,7 @@ const SORTS: [(&str, &str, bool); 9] = [
     ("taken_at", "taken_at", true),
 ];
 
-/// An order of items. Those without a value come last, either way round.
+/// An order of items. Items without a value come last, in both directions.
 #[derive(Clone, Copy, Debug)]
 pub struct Sort {
     column: &'static str,
@@ -39,35 +39,53 @@ pub struct Sort {
 /// How much of each item a list holds.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Detail {
-    /// All but its sources and its text.
+    /// Everything but an item's sources and text.
     Full,
-    /// Also without its description, tags and `extra`, so that no page of a grid is ever cut short.
+    /// Like `Full`, but without the description, tags and `extra`, so that no page of a grid is ever cut short.
     Tile,
 }
 
 /// Which items to list.
 pub struct Listing<'a> {
-    /// Its words and filters.
+    /// The words and filters that items must match.
     pub query: &'a Query,
-    /// Without one, by relevance if the query has words and else by path.
+    /// The order. The default is by relevance if the query has words, and otherwise by path.
     pub sort: Option<Sort>,
-    /// Counted from `after`.
+    /// The page, whose offset counts from `after`.
     pub page: Page,
-    /// Where the page before ended.
+    /// Where the previous page ended.
     pub after: Option<Position>,
     /// What search backends found, with scores from 0 to 1. They join the items that have the query's words.
     pub hits: &'a [SearchHit],
-    /// How much of each.
+    /// How much of each item to return.
     pub detail: Detail,
+}
+
+/// One page of a [`Listing`].
+pub struct ListingPage {
+    /// The page's items, in order.
+    pub items: Vec<Item>,
+    /// The number of matches on all pages.
+    pub total_count: u64,
+    /// Where the next page starts, if there is one.
+    pub next: Option<Position>,
+}
+
+/// An item that matches, with the values that it is sorted or ranked by.
+struct Match {
+    row: Row,
+    key: Key,
+    score: Option<f64>,
 }
 
 /// Where a page ended.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Position {
     total: u64,
-    reading: Reading,
-    /// A sorted list goes on after its last item. Scores shift with every change, so a ranked one counts.
+    reading: MatchMode,
+    /// The sort key and row of the last item, after which a sorted list goes on.
     last: Option<(Key, i64)>,
+    /// The number of items so far. A ranked list goes on from this offset, because scores shift with every change.
     ranked: u64,
 }
 
@@ -96,11 +114,11 @@ impl FromStr for Sort {
 }
 
 impl Library {
-    /// A page of items, how many match in all, and where to go on. Very large items end the page early.
+    /// Returns a page of the items that match. Very large items end the page early.
     pub fn list(
         &self,
         Listing { query, sort, page, after, hits, detail }: Listing<'_>,
-    ) -> Result<(Vec<Item>, u64, Option<Position>)> {
+    ) -> Result<ListingPage> {
         let has_words = query.expression(false).is_some();
         let sort = sort.or((!has_words).then_some(Sort { column: "path", nullable: false, reversed: false }));
         self.0.read(|db| {
@@ -117,7 +135,7 @@ impl Library {
                 select(db, &Matching { query, hits, reading: position.reading }, sort, page, &position)?;
             let mut items = Vec::new();
             let mut size = PageSize::default();
-            for (row, key, score) in found.iter().take(page.limit as usize) {
+            for Match { row, key, score } in found.iter().take(page.limit as usize) {
                 let (item, bytes) = read_item(db, *row, detail)?;
                 size.add(bytes)?;
                 let snippet = if has_words { snippet_of(db, *row, query)? } else { None };
@@ -131,20 +149,21 @@ impl Library {
             }
             position.ranked = position.ranked.saturating_add(u64::from(page.offset) + items.len() as u64);
             let has_more = found.len() > items.len();
-            Ok((items, position.total, has_more.then_some(position)))
+            Ok(ListingPage { items, total_count: position.total, next: has_more.then_some(position) })
         })
     }
 }
 
-/// One row more than the page holds, to see whether another page follows.
+/// Returns the page's matches and one more, which shows whether another page follows.
 fn select(
     db: &Connection,
     matching: &Matching<'_>,
     sort: Option<Sort>,
     page: Page,
     after: &Position,
-) -> rusqlite::Result<Vec<(Row, Key, Option<f64>)>> {
-    let (limit, offset) = (u64::from(page.limit) + 1, u64::from(page.offset));
+) -> rusqlite::Result<Vec<Match>> {
+    let limit = u64::from(page.limit) + 1;
+    let offset = u64::from(page.offset);
     let (sql, values) = if let Some(Sort { column, nullable, reversed }) = sort {
         let Source { from, mut values, score, .. } = matching.items();
         let (direction, beyond) = if reversed { ("DESC", "<") } else { ("ASC", ">") };
@@ -164,11 +183,13 @@ fn select(
         );
         (sql, values)
     } else {
-        let ((sql, values), offset) =
-            (matching.ranked(), super::columns::signed(after.ranked.saturating_add(offset)));
+        let (sql, values) = matching.ranked();
+        let offset = super::columns::signed(after.ranked.saturating_add(offset));
         (format!("{sql} LIMIT {limit} OFFSET {offset}"), values)
     };
-    let read = |row: &rusqlite::Row<'_>| Ok((Row(row.get(0)?), row.get::<_, Value>(1)?.into(), row.get(2)?));
+    let read = |row: &rusqlite::Row<'_>| {
+        Ok(Match { row: Row(row.get(0)?), key: row.get::<_, Value>(1)?.into(), score: row.get(2)? })
+    };
     db.prepare(&sql)?.query_map(params_from_iter(values), read)?.collect()
 }
 

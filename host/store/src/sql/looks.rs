@@ -8,8 +8,8 @@ use super::database::Durability;
 use super::{Result, Server};
 use crate::tenant::TenantName;
 
-/// Of one tenant: one for each user and token that it may have. Those who come and go would otherwise add rows
-/// without end, so the oldest choice gives way.
+/// The number of looks that one tenant keeps: one for each user and token that it may have. Past that the oldest is
+/// deleted, or users who come and go would add rows without end.
 const KEPT: u32 = 20_000;
 
 /// The pages' colours.
@@ -28,7 +28,7 @@ pub enum Look {
 }
 
 impl Server {
-    /// What an actor, as the audit log names them, has chosen.
+    /// Returns the look that a user has chosen. `actor` is the user's name in the audit log.
     pub fn look(&self, tenant: &TenantName, actor: &str) -> Result<Look> {
         let sql = "SELECT look FROM looks WHERE tenant = ? AND actor = ?";
         let found = self.0.read(|db| {
@@ -37,7 +37,7 @@ impl Server {
         Ok(found.map(|Json(look)| look).unwrap_or_default())
     }
 
-    /// Stores the choice.
+    /// Stores the look that a user has chosen.
     pub fn set_look(&self, tenant: &TenantName, actor: &str, look: &Look) -> Result<()> {
         let sql = "REPLACE INTO looks (tenant, actor, look) VALUES (?, ?, ?)";
         let prune = format!(

@@ -8,8 +8,9 @@ use super::records::{self, FileFacts, Row};
 use super::{Library, Result, items};
 use crate::library::{Basis, Contribution, Finding, Picture, PluginItem, Stage};
 
-/// A look-up is owed again once an item that it found without a thumbnail has one.
-const OWED: &str = "items WHERE row > ?1 AND missing = 0 AND status = 'ok'
+/// The items that a provider has yet to look up. An item that had no thumbnail at its lookup is due again once it has
+/// one.
+const DUE: &str = "items WHERE row > ?1 AND missing = 0 AND status = 'ok'
     AND EXISTS (SELECT 1 FROM json_each(?2) WHERE value IN (media_type, '*'))
     AND NOT EXISTS (SELECT 1 FROM contributions WHERE item = row AND stage = 'lookup' AND plugin = ?3 AND digest = ?4
         AND NOT (input AND has_thumbnail))";
@@ -17,9 +18,9 @@ const OWED: &str = "items WHERE row > ?1 AND missing = 0 AND status = 'ok'
 /// One build of a provider.
 #[derive(Clone)]
 pub struct Provider {
-    /// Its name.
+    /// The plugin's name.
     pub plugin: String,
-    /// Of the plugin and its settings.
+    /// The digest of the plugin and its settings.
     pub digest: String,
     /// The media types that it looks up.
     pub media_types: Vec<String>,
@@ -28,19 +29,19 @@ pub struct Provider {
 /// An item that a provider has not seen.
 #[derive(Clone)]
 pub struct Lookup {
-    /// Its number.
+    /// The item's row.
     pub row: Row,
-    /// Its file.
+    /// The item's file.
     pub file: FileFacts,
     /// The item, without what an earlier build of the provider gave it.
     pub item: PluginItem,
 }
 
 impl Library {
-    /// The next item after `after` that a provider has not seen.
+    /// Returns the next item after `after` that a provider has not seen.
     pub fn next_lookup(&self, provider: &Provider, after: Row) -> Result<Option<Lookup>> {
         let Provider { plugin, digest, media_types } = provider;
-        let sql = format!("SELECT row FROM {OWED} ORDER BY row LIMIT 1");
+        let sql = format!("SELECT row FROM {DUE} ORDER BY row LIMIT 1");
         self.0.read(|db| {
             let values = params![after.0, Json(media_types), plugin, digest];
             let found = db.prepare_cached(&sql)?.query_one(values, |row| row.get(0).map(Row)).optional()?;
@@ -52,12 +53,12 @@ impl Library {
         })
     }
 
-    /// How many items a provider has not seen.
+    /// Counts the items that a provider has not seen.
     pub fn count_lookups(&self, Provider { plugin, digest, media_types }: &Provider) -> Result<u64> {
-        self.0.read(|db| count(db, OWED, params![0, Json(media_types), plugin, digest]))
+        self.0.read(|db| count(db, DUE, params![0, Json(media_types), plugin, digest]))
     }
 
-    /// The item at which a provider last met a passing failure that still stands.
+    /// Returns the item of a provider's latest transient error, among the lookups that are yet to be retried.
     pub fn last_failed_lookup(&self, plugin: &str) -> Result<Option<Row>> {
         let sql = "SELECT item FROM contributions WHERE stage = 'lookup' AND plugin = ? AND digest = ''
                    ORDER BY input DESC, item DESC LIMIT 1";

@@ -1,4 +1,4 @@
-//! A query as SQL. The user's text only ever travels as a bound value.
+//! Translates a query into SQL. The user's text is only ever passed as a bound value.
 
 use mediacell_contract::SearchHit;
 use rusqlite::types::Value;
@@ -9,15 +9,15 @@ use super::columns::{AT_OR_BENEATH, at_or_beneath, count};
 use super::statistics;
 use crate::search::{Document, Filter, Query};
 
-/// Weighing a hit takes a microsecond. Past this many, hits are ranked only by the field that matches.
+/// Scoring a hit with BM25 takes a microsecond. Past this many, hits are ranked only by the field that matches.
 const WEIGHED_HITS: u64 = 10_000;
 
-/// How a query's words are taken. The first page decides this for all.
+/// How a query's words are matched. The first page decides this for all later pages.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Reading {
-    /// As prefixes.
+pub struct MatchMode {
+    /// Whether unquoted words also match as prefixes.
     loose: bool,
-    /// As too common to weigh.
+    /// Whether the words have more than [`WEIGHED_HITS`] hits.
     broad: bool,
 }
 
@@ -25,9 +25,10 @@ pub struct Reading {
 pub struct Matching<'a> {
     pub query: &'a Query,
     pub hits: &'a [SearchHit],
-    pub reading: Reading,
+    pub reading: MatchMode,
 }
 
+/// The parts of a `SELECT` over the matching items.
 pub struct Source {
     /// The tables and conditions after `FROM`.
     pub from: String,
@@ -37,7 +38,8 @@ pub struct Source {
 }
 
 impl<'a> Matching<'a> {
-    /// With the number of items. If none has the query's words whole, they are tried as prefixes.
+    /// Chooses the mode, and also returns the number of matches. If no item has the query's whole words, they are tried
+    /// as prefixes.
     pub fn start(db: &Connection, query: &'a Query, hits: &'a [SearchHit]) -> rusqlite::Result<(Self, u64)> {
         let count_hits = |loose| {
             let some = format!("(SELECT 1 FROM search WHERE search MATCH ? LIMIT {WEIGHED_HITS} + 1)");
@@ -45,7 +47,7 @@ impl<'a> Matching<'a> {
         };
         let attempt = |loose, hits: &'a [SearchHit], found: Option<u64>| -> rusqlite::Result<(Self, u64)> {
             let broad = found > Some(WEIGHED_HITS);
-            let matching = Self { query, hits, reading: Reading { loose, broad } };
+            let matching = Self { query, hits, reading: MatchMode { loose, broad } };
             let is_all = !broad && hits.is_empty() && query.filters.is_empty();
             let total = found.filter(|_| is_all).map_or_else(|| matching.count(db), Ok)?;
             Ok((matching, total))
@@ -61,12 +63,12 @@ impl<'a> Matching<'a> {
         }
     }
 
-    /// A source with the columns of `items`.
+    /// Returns a source that has the columns of `items`.
     pub fn items(&self) -> Source {
         self.source(self.query.expression(self.reading.loose), true)
     }
 
-    /// A statement for the row, a null and the score of each hit, best first.
+    /// Returns a statement and its values. It selects each hit's row, a null sort key and its score, best first.
     pub fn ranked(&self) -> (String, Vec<Value>) {
         let words = self.query.expression(self.reading.loose);
         let Some(words) = words.as_ref().filter(|_| self.reading.broad && self.hits.is_empty()) else {
@@ -77,7 +79,9 @@ impl<'a> Matching<'a> {
             );
         };
         // Each tier comes in the index's own order, so a page is read without looking at the rest.
-        let (mut selects, mut all_values, mut above) = (Vec::new(), Vec::new(), String::new());
+        let mut selects = Vec::new();
+        let mut all_values = Vec::new();
+        let mut above = String::new();
         for (columns, score) in Document::TIERS {
             let within = format!("{columns} ({words})");
             let Source { from, values, row, .. } = self.source(Some(format!("{within}{above}")), false);
@@ -104,9 +108,14 @@ impl<'a> Matching<'a> {
     fn source(&self, words: Option<String>, needs_items: bool) -> Source {
         let mut filters: Vec<_> = self.query.filters.iter().collect();
         let rank = format!("-bm25(search, {})", Document::WEIGHTS);
-        let (from, row, score, mut values) = match words {
-            None => ("items WHERE TRUE".into(), "row", "NULL".into(), Vec::new()),
-            // The best built-in hit scores 1, and of two scores the better counts.
+        let mut source = match words {
+            None => Source {
+                from: "items WHERE TRUE".into(),
+                values: Vec::new(),
+                row: "row",
+                score: "NULL".into(),
+            },
+            // The best built-in hit scores 1. An item that a backend also found gets the higher of its two scores.
             Some(words) if !self.hits.is_empty() => {
                 let merged = format!(
                     "(WITH own AS MATERIALIZED (SELECT rowid AS hit, {rank} AS part FROM search WHERE search MATCH ?)
@@ -115,15 +124,11 @@ impl<'a> Matching<'a> {
                           SELECT row, value ->> 'score' FROM json_each(?) CROSS JOIN items ON items.id = value ->> 'id'
                       ) GROUP BY hit) CROSS JOIN items ON row = hit WHERE TRUE"
                 );
-                (
-                    merged,
-                    "row",
-                    "best".into(),
-                    vec![words.into(), serde_json::json!(self.hits).to_string().into()],
-                )
+                let values = vec![words.into(), serde_json::json!(self.hits).to_string().into()];
+                Source { from: merged, values, row: "row", score: "best".into() }
             }
             Some(mut words) => {
-                // For many hits, the index filters far sooner than the items can be read.
+                // With many hits, filtering in the index is far quicker than reading the items.
                 if self.reading.broad {
                     for mark in filters.iter().filter_map(|filter| Document::mark_of(filter)) {
                         words = format!("({words}) AND \"{mark}\"");
@@ -136,15 +141,17 @@ impl<'a> Matching<'a> {
                 } else {
                     ""
                 };
-                (format!("search {join} WHERE search MATCH ?"), "search.rowid", rank, vec![words.into()])
+                let from = format!("search {join} WHERE search MATCH ?");
+                Source { from, values: vec![words.into()], row: "search.rowid", score: rank }
             }
         };
         let (conditions, more) = conditions(filters);
-        values.extend(more);
-        Source { from: format!("{from} AND {conditions}"), values, row, score }
+        source.values.extend(more);
+        Source { from: format!("{} AND {conditions}", source.from), ..source }
     }
 }
 
+/// Returns whether the running sums in `tallies` can count this filter's items.
 fn is_tallied(filter: &Filter) -> bool {
     matches!(filter, Filter::MediaType(_) | Filter::Category(_) | Filter::Status(_) | Filter::Years(..))
 }
@@ -169,6 +176,6 @@ fn condition(filter: &Filter) -> (&'static str, Vec<Value>) {
         Filter::Years(first, last) => ("year BETWEEN ? AND ?", vec![(*first).into(), (*last).into()]),
         Filter::Collection(id) => ("row IN (SELECT item FROM members WHERE collection = ?)", text(id)),
         Filter::Path(path) => (AT_OR_BENEATH, at_or_beneath(path).map(Value::from).into()),
-        Filter::Troubled => ("problems IS NOT NULL AND missing = 0", Vec::new()),
+        Filter::HasProblems => ("problems IS NOT NULL AND missing = 0", Vec::new()),
     }
 }

@@ -51,30 +51,30 @@ pub struct Move {
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub enum MoveState {
-    /// It is yet to move.
+    /// The file is yet to move.
     #[default]
     Planned,
-    /// It is at its destination.
+    /// The file is at its destination.
     Moved,
-    /// It was there already.
+    /// The file was at its destination already.
     InPlace,
-    /// It stays where it is.
+    /// The file stays where it is.
     Skipped,
-    /// It could not be moved, and is tried again when the plan is.
+    /// The file could not be moved. Applying the plan again retries it.
     Failed,
-    /// It has been moved back.
+    /// The file has been moved back.
     Undone,
 }
 
 /// A move that has been made.
-pub struct Arrival<'a> {
+pub struct FinishedMove<'a> {
     /// Where the file was.
     pub from: &'a Path,
-    /// Where it is.
+    /// Where the file is now.
     pub to: &'a Path,
-    /// How many bytes of that are its root's.
+    /// The length in bytes of the root at the start of `to`.
     pub root_length: u32,
-    /// The file there.
+    /// The file's stamp at its new path.
     pub stamp: Stamp,
 }
 
@@ -84,8 +84,9 @@ impl Library {
         self.0.write(Durability::Lazy, |db| moves.iter().try_for_each(|step| save(db, plan, step)))
     }
 
-    /// Stores where files are bound for, and the folders that will be made for them. It outlasts a power cut.
-    pub fn set_out(&self, plan: &Plan, moves: &[Move], new_folders: &[&Path]) -> Result<()> {
+    /// Journals the moves that are about to start, and the folders that will be made for them. The commit is synced, so
+    /// it survives a power cut.
+    pub fn begin_moves(&self, plan: &Plan, moves: &[Move], new_folders: &[&Path]) -> Result<()> {
         self.0.write(Durability::Synced, |db| {
             for folder in new_folders {
                 db.prepare_cached("REPLACE INTO made_folders VALUES (?, ?)")?
@@ -96,8 +97,8 @@ impl Library {
     }
 
     /// Stores a move that has been made, and gives the file's item its new path.
-    pub fn arrive(&self, plan: &Plan, step: &Move, arrival: &Arrival<'_>) -> Result<()> {
-        let &Arrival { from, to, root_length, stamp } = arrival;
+    pub fn finish_move(&self, plan: &Plan, step: &Move, finished: &FinishedMove<'_>) -> Result<()> {
+        let &FinishedMove { from, to, root_length, stamp } = finished;
         self.0.write(Durability::Lazy, |db| {
             let found = present_at(db, from)?;
             if let Some((item, _)) = found {
@@ -107,24 +108,26 @@ impl Library {
                 if record.file.stamp.looks_like(&step.stamp) && record.file.fingerprint == step.fingerprint {
                     record.file.stamp = stamp;
                 }
-                (record.file.root_length, record.pending) = (root_length, Pending::Everything);
+                record.file.root_length = root_length;
+                record.pending = Pending::Everything;
                 records::update(db, item, &record, None)?;
             }
             save(db, plan, step)?;
-            let (id, action) =
-                (found.map(|it| it.1), if step.state == MoveState::Moved { "apply" } else { "undo" });
+            let id = found.map(|(_, id)| id);
+            let action = if step.state == MoveState::Moved { "apply" } else { "undo" };
             let [from, path] = [from, to].map(Path::to_string_lossy);
             let payload = json!({"id": id, "path": path, "from": from, "plan_id": plan.id, "action": action});
             emit(db, EventType::FileOrganized, &payload)
         })
     }
 
-    /// The id of the item that is present at `path`.
+    /// Returns the id of the item that is present at `path`.
     pub fn id_at(&self, path: &Path) -> Result<Option<String>> {
         Ok(self.0.read(|db| present_at(db, path))?.map(|(_, id)| id))
     }
 
-    /// Those in `states` of the next file and its sidecars that have any, going on from the leader `last`.
+    /// Returns the next group's moves that are in `states`, and skips groups that have none. A group is a file, its
+    /// leader, with that file's sidecars. `last` is the previous group's leader.
     pub fn next_group(
         &self,
         plan: &Plan,
@@ -151,7 +154,7 @@ impl Library {
         })
     }
 
-    /// The state of one file of a plan.
+    /// Returns the state of one file of a plan.
     pub fn state_of(&self, plan: &Plan, position: u32) -> Result<MoveState> {
         let sql = "SELECT state FROM moves WHERE plan = ? AND position = ?";
         self.0.read(|db| {
@@ -159,13 +162,13 @@ impl Library {
         })
     }
 
-    /// How many of a plan's files are in these states.
+    /// Counts a plan's files that are in these states.
     pub fn count_moves(&self, plan: &Plan, states: &[MoveState]) -> Result<u64> {
         let from = format!("moves WHERE plan = ?1 AND {IN_STATES}");
         self.0.read(|db| columns::count(db, &from, params![plan.row, Json(states)]))
     }
 
-    /// The moves that set out, and whose outcome is not stored.
+    /// Returns the moves that were begun and whose result is not stored.
     pub fn moves_under_way(&self) -> Result<Vec<(Plan, Move)>> {
         let sql = format!(
             "SELECT {COLUMNS}, plan FROM moves INDEXED BY moves_under_way WHERE bound_for IS NOT NULL ORDER BY plan, position"
@@ -181,7 +184,7 @@ impl Library {
         })
     }
 
-    /// A page of a plan's files, and their number.
+    /// Returns a page of a plan's files, and their total number.
     pub fn moves(&self, plan: &Plan, state: Option<MoveState>, page: Page) -> Result<(Vec<v1::Move>, u64)> {
         let (moves, count) = self.0.read(|db| {
             if let Some(state) = state {

@@ -2,7 +2,8 @@
 
 use crate::{MIB, metering};
 
-/// The size of a page: what is read and what is made of it, together. An ordinary item takes 2 KiB, so a thousand take an eighth.
+/// The memory limit of a page, for its rows and the reply together. An ordinary item takes 2 KiB, so a thousand take an
+/// eighth of it.
 pub const PAGE_BYTES: usize = 16 * MIB;
 
 /// The bytes that a page holds so far. Its first entry is always taken, however large.
@@ -38,12 +39,12 @@ impl PageSize {
     }
 }
 
-/// Charges the thread's meter from within a transaction. [`super::StoreError::refusal`] finds a refusal again.
+/// Charges the thread's meter from within a transaction. [`super::StoreError::refusal`] recovers any refusal.
 pub fn charge(bytes: usize) -> rusqlite::Result<()> {
     metering::charge(bytes).map_err(rusqlite::Error::ToSqlConversionFailure)
 }
 
-/// The bytes of text in a row.
+/// Returns the number of bytes in a row's texts and blobs.
 pub fn text_bytes(row: &rusqlite::Row<'_>) -> usize {
     let columns = (0..).map_while(|index| row.get_ref(index).ok());
     columns.filter_map(|value| value.as_bytes().ok()).map(<[u8]>::len).sum()

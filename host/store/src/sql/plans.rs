@@ -21,29 +21,30 @@ const COLUMNS: &str = "row, id, method, folder, destination, min_confidence, job
 /// A plan, without its moves.
 #[derive(Clone, Default)]
 pub struct Plan {
-    /// Its number within its database.
+    /// The plan's row in its database.
     pub row: i64,
-    /// Its id.
+    /// The plan's id in the API.
     pub id: String,
     /// The organizer's name.
     pub method: String,
-    /// Whose files are organized.
+    /// The folder whose files are organized.
     pub folder: PathBuf,
-    /// Beneath which they go.
+    /// The folder beneath which the files go.
     pub destination: PathBuf,
-    /// Below which a file is left alone.
+    /// The confidence below which a file is left alone.
     pub min_confidence: f64,
-    /// The roots that were disks of their own when it was made, as the API writes paths.
+    /// The roots that were mount points when the plan was made, as the API writes paths.
     pub mounts: Vec<String>,
-    /// The job that worked on it last.
+    /// The id of the job that last worked on the plan.
     pub job: String,
-    /// When it was made.
+    /// When the plan was made, in seconds since 1970.
     pub created: i64,
-    /// How far it has come.
+    /// How far the plan has come.
     pub state: PlanState,
 }
 
-/// The last two are never stored: they are a state of work whose job has ended.
+/// How far a plan has come. `Failed` and `Interrupted` are never stored: they are shown when a plan's job has ended
+/// with its work unfinished.
 #[derive(
     Clone,
     Copy,
@@ -109,24 +110,25 @@ impl Library {
         })
     }
 
-    /// Emits the event that a run of a plan begins or has ended.
+    /// Emits the event that a run of a plan has begun or ended.
     pub fn announce_run(&self, plan: &Plan, event: EventType, action: impl Serialize) -> Result<()> {
         self.0.write(Durability::Synced, |db| {
             let Plan { id, job, method, state, .. } = plan;
             let mut payload = json!({"plan_id": id, "job_id": job, "method": method, "action": action});
             if event == EventType::OrganizeCompleted {
-                (payload["state"], payload["counts"]) = (json!(state), json!(counts(db, plan)?));
+                payload["state"] = json!(state);
+                payload["counts"] = json!(counts(db, plan)?);
             }
             emit(db, event, &payload)
         })
     }
 
-    /// One plan.
+    /// Returns the plan with this id.
     pub fn plan(&self, id: &str) -> Result<Option<Plan>> {
         self.0.read(|db| find(db, "id = ?", [id]))
     }
 
-    /// The plan that was applied last, of those that may have left something to undo.
+    /// Returns the plan that was applied last, among those that may have something to undo.
     pub fn latest_run(&self) -> Result<Option<Plan>> {
         let rest = "applied AND state != 'undone'
             AND (state != 'applied' OR EXISTS (SELECT 1 FROM moves WHERE plan = row AND moves.state = 'moved'))
@@ -134,12 +136,12 @@ impl Library {
         self.0.read(|db| find(db, rest, []))
     }
 
-    /// A page of the plans, newest first, and their number.
+    /// Returns a page of the plans, newest first, and their total number.
     pub fn plans(&self, page: Page) -> Result<(Vec<Plan>, u64)> {
         self.0.read(|db| page.fetch(db, COLUMNS, "plans", "row DESC", (), read))
     }
 
-    /// A plan as the API has it.
+    /// Returns a plan as the API shows it.
     pub fn describe_plan(&self, plan: Plan) -> Result<v1::Plan> {
         let text = |path: &Path| path.to_string_lossy().into_owned();
         Ok(v1::Plan {
@@ -155,7 +157,7 @@ impl Library {
         })
     }
 
-    /// The folders that applying a plan has made, the innermost first.
+    /// Returns the folders that applying a plan has made, the innermost first.
     pub fn made_folders(&self, plan: &Plan) -> Result<Vec<PathBuf>> {
         let sql = "SELECT path FROM made_folders WHERE plan = ? ORDER BY path DESC";
         self.0.read(|db| db.prepare(sql)?.query_map([plan.row], |row| columns::path(row, 0))?.collect())
@@ -195,7 +197,8 @@ fn read(row: &rusqlite::Row<'_>) -> rusqlite::Result<Plan> {
 fn counts(db: &Connection, plan: &Plan) -> rusqlite::Result<v1::MoveCounts> {
     let mut statement = db
         .prepare_cached("SELECT state, count(*), count(conflict) FROM moves WHERE plan = ? GROUP BY state")?;
-    let (mut rows, mut counts) = (statement.query([plan.row])?, v1::MoveCounts::default());
+    let mut rows = statement.query([plan.row])?;
+    let mut counts = v1::MoveCounts::default();
     while let Some(row) = rows.next()? {
         *match row.get::<_, Name<_>>(0)?.0 {
             MoveState::Planned => &mut counts.planned,

@@ -1,4 +1,4 @@
-//! Plugins' logs and figures.
+//! Plugins' logs and stats.
 
 use mediacell_proto::v1::{CrashReport, LogLine};
 use rusqlite::{OptionalExtension, params};
@@ -12,25 +12,25 @@ use super::{Library, Result};
 const LINES_KEPT: u32 = 1000;
 
 impl Library {
-    /// A plugin's figures, as they were last saved.
+    /// Returns a plugin's stats, as they were last saved.
     pub fn plugin_stats<T: DeserializeOwned>(&self, plugin: &str) -> Result<Option<T>> {
         let sql = "SELECT figures FROM plugin_figures WHERE plugin = ?";
         let found = self.0.read(|db| db.query_one(sql, [plugin], |row| row.get(0)).optional())?;
-        Ok(found.map(|Json(figures)| figures))
+        Ok(found.map(|Json(stats)| stats))
     }
 
-    /// Replaces a plugin's figures, and appends to its log and its crash reports.
+    /// Replaces a plugin's stats, and appends to its log and its crash reports.
     pub fn save_plugin_log(
         &self,
         plugin: &str,
-        figures: &impl Serialize,
+        stats: &impl Serialize,
         lines: &[LogLine],
         crashes: &[CrashReport],
     ) -> Result<()> {
         self.0.write(Durability::Lazy, |db| {
             db.execute(
                 "REPLACE INTO plugin_figures (plugin, figures) VALUES (?, ?)",
-                params![plugin, Json(figures)],
+                params![plugin, Json(stats)],
             )?;
             for LogLine { time, level, function, message, .. } in lines {
                 db.prepare_cached(
@@ -43,7 +43,7 @@ impl Library {
         })
     }
 
-    /// The first lines after the one with id `after`, or else the latest; and how many are kept.
+    /// Returns the first lines after the id `after`, or without it the latest lines, and the total number of lines.
     pub fn log_lines(&self, plugin: &str, after: Option<u64>, limit: u32) -> Result<(Vec<LogLine>, u64)> {
         let sql = format!(
             "SELECT * FROM (SELECT id, time, level, function, message FROM plugin_log WHERE plugin = ? AND id > ?

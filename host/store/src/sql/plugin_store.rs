@@ -14,7 +14,7 @@ use crate::json::RawValue;
 const ENTRY_BYTES: usize = 32;
 const PAGE_BYTES: usize = 4 << 20;
 
-/// Some entries. It has the JSON of [`mediacell_contract::services::kv::Page`], with the values as text.
+/// A page of entries. It has the JSON of [`mediacell_contract::services::kv::Page`], with the values as text.
 #[derive(Default, Serialize)]
 pub struct StoredPage {
     entries: BTreeMap<String, Box<RawValue>>,
@@ -22,7 +22,7 @@ pub struct StoredPage {
 }
 
 impl Library {
-    /// One value.
+    /// Returns the value of one key in a plugin's store.
     pub fn stored_value(&self, plugin: &str, key: &str) -> Result<Option<Box<RawValue>>> {
         let sql = "SELECT value FROM plugin_store WHERE plugin = ? AND key = ?";
         let found = self
@@ -31,14 +31,15 @@ impl Library {
         Ok(found.map(|Json(value)| value))
     }
 
-    /// The first entries after the key `after` whose keys start with `prefix`.
+    /// Returns the first entries after the key `after` whose keys start with `prefix`.
     pub fn stored_values(&self, plugin: &str, prefix: &str, after: &str, limit: usize) -> Result<StoredPage> {
         self.0.read(|db| {
             let mut statement = db.prepare_cached(
                 "SELECT key, value FROM plugin_store WHERE plugin = ?1 AND key >= ?2 AND key != ?3 ORDER BY key",
             )?;
             let mut rows = statement.query([plugin, prefix.max(after), after])?;
-            let (mut page, mut bytes) = (StoredPage::default(), 0);
+            let mut page = StoredPage::default();
+            let mut bytes = 0;
             while let Some(row) = rows.next()? {
                 let key: String = row.get(0)?;
                 if !key.starts_with(prefix) {
@@ -50,7 +51,7 @@ impl Library {
                 }
                 let entry = page_size::text_bytes(row);
                 bytes += entry;
-                // The reply is a copy.
+                // The entry counts twice, because the reply is a copy.
                 page_size::charge(entry * 2 + ENTRY_BYTES * 4)?;
                 page.entries.insert(key, row.get::<_, Json<_>>(1)?.0);
             }
@@ -77,7 +78,8 @@ impl Library {
             ))?;
             let sizes =
                 keys.iter().map(|key| size_of.query_one([plugin, key], |row| columns::unsigned(row, 0)));
-            let (before, freed) = (size(db, plugin)?, sizes.sum::<rusqlite::Result<u64>>()?);
+            let before = size(db, plugin)?;
+            let freed = sizes.sum::<rusqlite::Result<u64>>()?;
             let after = before.saturating_sub(freed) + added as u64;
             // A store that is past a lowered quota may still shrink.
             if after > quota && after > before {
@@ -97,7 +99,7 @@ impl Library {
         })
     }
 
-    /// The size of a plugin's store, as its quota counts it.
+    /// Returns the size of a plugin's store, as its quota counts it.
     pub fn stored_bytes(&self, plugin: &str) -> Result<u64> {
         self.0.read(|db| size(db, plugin))
     }

@@ -1,4 +1,5 @@
-//! An item as it is stored, and the one place that writes what is derived from it.
+//! Reads and writes an item's record. Only this module writes what is derived from a record: the merged values, the
+//! tags and the search index.
 
 use std::path::{Path, PathBuf};
 
@@ -17,42 +18,42 @@ pub struct Row(pub(super) i64);
 /// What is known of a file without parsing it.
 #[derive(Clone, Debug)]
 pub struct FileFacts {
-    /// Its resolved path.
+    /// The file's resolved path.
     pub path: PathBuf,
-    /// How many bytes of the path are its root's.
+    /// The length in bytes of the root at the start of `path`.
     pub root_length: u32,
-    /// Its size and times.
+    /// The file's size, times and inode.
     pub stamp: Stamp,
-    /// `None` if it could never be read.
+    /// A hash of the file's size and of samples of its bytes, or `None` if it could never be read.
     pub fingerprint: Option<[u8; 16]>,
 }
 
-/// What a scan still owes an item.
+/// The work that a scan has yet to do for an item.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Pending {
-    /// It is up to date.
+    /// The item is up to date.
     Nothing = 0,
-    /// Only its thumbnail.
+    /// Only the thumbnail is yet to be made.
     Thumbnail = 1,
-    /// Every stage.
+    /// Every stage must run again.
     Everything = 2,
 }
 
-/// All that scans know of an item.
+/// An item as a scan reads and writes it. Users' edits are stored separately.
 #[derive(Debug)]
 pub struct Record {
-    /// Its file.
+    /// The item's file.
     pub file: FileFacts,
     /// What is left to do.
     pub pending: Pending,
-    /// What plugins said, in order.
+    /// The results of the plugins' calls, in order.
     pub contributions: Vec<Contribution>,
-    /// The item's revision when this was read. It is written back only if that still holds.
+    /// The item's revision when the record was read. The record is written back only if the revision is unchanged.
     pub revision: i64,
 }
 
 impl Record {
-    /// About how much memory it takes.
+    /// Returns an estimate of the record's memory, in bytes.
     pub fn size(&self) -> usize {
         self.contributions.iter().filter_map(Contribution::metadata).map(Metadata::size).sum()
     }
@@ -80,7 +81,8 @@ pub(super) fn load(db: &Connection, item: Row) -> Result<Record> {
     Ok(Record { file, pending, contributions: contributions(db, item)?, revision })
 }
 
-/// Reads the columns `digest` and `input`. An empty digest stands for a retry, and `input` holds each case's number.
+/// Decodes the columns `digest` and `input`. An empty digest stands for a retry, and `input` holds the variant's other
+/// field.
 fn read_basis(stage: Stage, digest: String, input: i64) -> Basis {
     match stage {
         _ if digest.is_empty() => Basis::Retry { failed_at: (stage == Stage::Lookup).then_some(input) },
@@ -187,7 +189,7 @@ pub(super) fn update(db: &Connection, item: Row, record: &Record, picture: Optio
     Ok(true)
 }
 
-/// Gives the search index the new path of an item that is otherwise as it was.
+/// Updates the search index for an item of which only the path has changed.
 pub(super) fn reindex(db: &Connection, item: Row, record: &Record) -> Result<()> {
     let derived = Derived::new(record, &edits(db, item)?);
     let sql = "UPDATE items SET indexed = ?1 WHERE row = ?2 AND indexed != ?1";
@@ -245,7 +247,7 @@ fn insert_contributions(db: &Connection, item: Row, contributions: &[Contributio
     Ok(())
 }
 
-/// What an update is compared with.
+/// An item's values before an update. The differences decide which events are emitted and whether it is indexed again.
 struct Before {
     id: String,
     indexed: i64,
@@ -269,6 +271,7 @@ impl Before {
     }
 }
 
+/// The values that are computed from a record and the item's edits.
 struct Derived {
     description: Description,
     document: Document,

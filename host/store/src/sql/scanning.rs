@@ -1,4 +1,4 @@
-//! What a scan asks of the library and tells it.
+//! The queries that a scan makes, and the changes that it saves.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -14,48 +14,50 @@ use super::{Detail, Library, PageSize, Result, items};
 use crate::library::{Contribution, Picture, PluginItem, Stage, Stamp};
 
 const PAGE: u32 = 500;
+/// A transaction with at least this many changes uses [`Durability::Bulk`].
 const BULK: usize = 64;
-/// However many copies of a file there are, this many are weighed as the origin of a move, and this many looked for.
-const COPIES: u32 = 200;
-const CANDIDATES: u32 = 8;
+/// Each query for the origin of a move returns at most this many items, however many copies of the file there are.
+const MAX_COPIES: u32 = 200;
+/// At most this many present items are returned as origins of a move, because each must be checked on disk.
+const MAX_PRESENT_CANDIDATES: u32 = 8;
 
-/// An item, as far as finding its file goes.
+/// An item's file as the library last saw it, without the item's metadata.
 #[derive(Debug)]
-pub struct Known {
-    /// The item.
+pub struct KnownFile {
+    /// The item's row.
     pub row: Row,
-    /// Its file, when last read.
+    /// The file as it was when last read.
     pub file: FileFacts,
-    /// Whether it is marked as missing.
+    /// Whether the item is marked as missing.
     pub missing: bool,
 }
 
-/// One result of a scan. Those that name a path do nothing if the item has moved since.
+/// One result of a scan. A change to an existing item does nothing if the item has moved since.
 pub enum Change {
-    /// A new item.
+    /// Adds an item with this id.
     Add(String, Record),
-    /// An item was processed again, and may have a new thumbnail.
+    /// Replaces an item's record, and its thumbnail if one is given.
     Update(Row, Record, Option<Picture>),
-    /// The item's file is there, and must be looked at again.
+    /// Marks an item as present and pending, because its file may have changed.
     Touched(Row, PathBuf),
-    /// The item's file is not there.
+    /// Marks an item as missing.
     Vanished(Row, PathBuf),
 }
 
-/// A file that is in another folder, with its name and its content as they were.
+/// A file that has moved to another folder, and has kept its name and content.
 pub struct Rename {
-    /// Where it was.
+    /// The old path.
     pub from: PathBuf,
-    /// Where it is.
+    /// The new path.
     pub to: PathBuf,
-    /// How many bytes of that are its root's.
+    /// The length in bytes of the root at the start of `to`.
     pub root_length: u32,
-    /// Its change time there.
+    /// The file's change time at the new path.
     pub changed_ns: i64,
 }
 
 impl Change {
-    /// About how much memory it takes.
+    /// Returns an estimate of the change's memory, in bytes.
     pub fn size(&self) -> usize {
         match self {
             Self::Add(_, record) | Self::Update(_, record, None) => record.size(),
@@ -65,7 +67,7 @@ impl Change {
     }
 }
 
-/// What came of some changes.
+/// The counts of what [`Library::apply`] did.
 #[derive(Clone, Copy, Default)]
 pub struct Applied {
     /// The items that were added.
@@ -101,30 +103,30 @@ impl Library {
         })
     }
 
-    /// Gives items their new paths in one transaction. An item is read again only if it has values of other plugins
-    /// than those that `ignore_folders`. They come in the order of their rows, in which the index takes them fastest.
+    /// Gives items their new paths in one transaction. An item becomes pending only if it was detected or extracted by
+    /// a plugin that is not in `ignore_folders`. The map is in row order, which is fastest for the search index.
     pub fn rename(&self, renames: &BTreeMap<Row, Rename>, ignore_folders: &[&str]) -> Result<()> {
         self.0.write(durability(renames.len()), |db| {
             renames.iter().try_for_each(|(item, change)| rename(db, *item, change, ignore_folders))
         })
     }
 
-    /// If this is another installation of ffmpeg than last time, makes it owe what the last one failed to give. Returns
-    /// whether there is any such thing.
+    /// Records the installation of ffmpeg. If that has changed, the calls that gave a video nothing are marked for a
+    /// retry. Returns whether there are any.
     pub fn adopt_ffmpeg(&self, installation: i64) -> Result<bool> {
         if self.0.read(|db| db.prepare("SELECT 1 FROM library WHERE ffmpeg = ?")?.exists([installation]))? {
             return Ok(false);
         }
-        let mut owed = 0;
+        let mut retries = 0;
         for first in (0..=self.last_row()?.0).step_by(PAGE as usize) {
-            owed += self.0.write(Durability::Lazy, |db| retry_videos(db, first))?;
+            retries += self.0.write(Durability::Lazy, |db| retry_videos(db, first))?;
         }
         self.0.write(Durability::Lazy, |db| db.execute("UPDATE library SET ffmpeg = ?", [installation]))?;
-        Ok(owed > 0)
+        Ok(retries > 0)
     }
 
-    /// Makes every item pending if the recipe has changed, and withdraws the values of plugins that are gone. Pending
-    /// items cost a plugin call only where a contribution no longer holds.
+    /// Records the pipeline digest. If that has changed, every item becomes pending and loses the contributions of
+    /// plugins that are not in `plugins`. A pending item costs a plugin call only where a contribution no longer holds.
     pub fn adopt_pipeline_digest(&self, pipeline_digest: &str, plugins: &[&str]) -> Result<()> {
         if self
             .0
@@ -132,7 +134,7 @@ impl Library {
         {
             return Ok(());
         }
-        // If this is interrupted, no recipe may pass for the one in force.
+        // The digest is cleared first, so that the work is repeated under any digest if it is interrupted.
         self.0.write(Durability::Lazy, |db| db.execute("UPDATE library SET recipe = ''", []))?;
         for first in (0..=self.last_row()?.0).step_by(PAGE as usize) {
             self.0.write(Durability::Lazy, |db| withdraw_others(db, first, plugins))?;
@@ -142,22 +144,23 @@ impl Library {
         })
     }
 
-    /// The newest item; items added later have greater rows.
+    /// Returns the newest item's row. Items that are added later have greater rows.
     pub fn last_row(&self) -> Result<Row> {
         self.0.read(|db| db.query_one("SELECT ifnull(max(row), 0) FROM items", [], |row| row.get(0).map(Row)))
     }
 
-    /// The next present items at or beneath `place`, in the byte order of their paths.
-    pub fn present(&self, place: &Path, after: Option<&Path>) -> Result<Vec<Known>> {
-        self.0.read(|db| present(db, place, after))
+    /// Returns the next page of present items' files at or beneath `place`, in the byte order of their paths.
+    pub fn present_files(&self, place: &Path, after: Option<&Path>) -> Result<Vec<KnownFile>> {
+        self.0.read(|db| present_files(db, place, after))
     }
 
-    /// The same, each with its item as plugins see it in lists. Very large items make the page shorter.
+    /// Returns the files of [`Self::present_files`], each with its item as plugins see it in lists. Very large items
+    /// end the page early.
     pub fn present_items(&self, place: &Path, after: Option<&Path>) -> Result<Vec<(FileFacts, PluginItem)>> {
         self.0.read(|db| {
             let mut page = Vec::new();
             let mut size = PageSize::default();
-            for Known { row, file, .. } in present(db, place, after)? {
+            for KnownFile { row, file, .. } in present_files(db, place, after)? {
                 let (item, bytes) = items::read_item(db, row, Detail::Full)?;
                 size.add(bytes)?;
                 page.push((file, item.into()));
@@ -169,44 +172,46 @@ impl Library {
         })
     }
 
-    /// The item that is present at `path`, or else the newest missing one.
-    pub fn known_at(&self, path: &Path) -> Result<Option<Known>> {
+    /// Returns the file of the item that is present at `path`, or else of the newest missing item there.
+    pub fn known_file_at(&self, path: &Path) -> Result<Option<KnownFile>> {
         let rest = "WHERE path = ? ORDER BY missing != 0, row DESC LIMIT 1";
-        Ok(self.0.read(|db| known(db, rest, [bytes(path)]))?.pop())
+        Ok(self.0.read(|db| known_files(db, rest, [bytes(path)]))?.pop())
     }
 
-    /// The item, unless it is missing or has been deleted.
-    pub fn present_item(&self, item: Row) -> Result<Option<Known>> {
-        Ok(self.0.read(|db| known(db, "WHERE row = ? AND missing = 0", [item.0]))?.pop())
+    /// Returns an item's file, unless the item is missing or has been deleted.
+    pub fn present_file(&self, item: Row) -> Result<Option<KnownFile>> {
+        Ok(self.0.read(|db| known_files(db, "WHERE row = ? AND missing = 0", [item.0]))?.pop())
     }
 
-    /// Items up to `last` with this content, the likeliest origins of a move to `path` first.
-    pub fn look_alikes(
+    /// Returns the items up to row `last` that have this fingerprint, the likeliest origins of a move to `path` first.
+    pub fn move_candidates(
         &self,
         fingerprint: [u8; 16],
         stamp: &Stamp,
         path: &Path,
         last: Row,
-    ) -> Result<Vec<Known>> {
+    ) -> Result<Vec<KnownFile>> {
         let rest = |index: &str, condition: &str| {
-            format!("INDEXED BY {index} WHERE fingerprint = ? AND row <= ? AND {condition} LIMIT {COPIES}")
+            format!(
+                "INDEXED BY {index} WHERE fingerprint = ? AND row <= ? AND {condition} LIMIT {MAX_COPIES}"
+            )
         };
-        // An item that has been moved and not read since has no change time. Only its very file can take it further.
+        // An item that has moved and has not been read since has a change time of 0. It can match only by inode.
         let mut found = self.0.read(|db| {
             let mut found = Vec::new();
             for condition in ["inode = ? AND changed_ns != 0", "inode = ? AND changed_ns = 0"] {
                 let values = params![fingerprint, last.0, stamp.inode];
-                found.extend(known(db, &rest("items_by_fingerprint", condition), values)?);
+                found.extend(known_files(db, &rest("items_by_fingerprint", condition), values)?);
             }
             for (index, condition) in [
                 ("missing_items", "missing != 0"),
                 ("items_by_fingerprint", "missing = 0 AND changed_ns != 0"),
             ] {
-                found.extend(known(db, &rest(index, condition), params![fingerprint, last.0])?);
+                found.extend(known_files(db, &rest(index, condition), params![fingerprint, last.0])?);
             }
             Ok(found)
         })?;
-        found.sort_by_cached_key(|Known { file, missing, .. }| {
+        found.sort_by_cached_key(|KnownFile { file, missing, .. }| {
             let shared_ending =
                 file.path.iter().rev().zip(path.iter().rev()).take_while(|(a, b)| a == b).count();
             Reverse((
@@ -217,21 +222,21 @@ impl Library {
                 *missing,
             ))
         });
-        // Looking for a file costs more than knowing that it is missing.
-        let mut lookups = 0..CANDIDATES;
-        found.retain(|candidate| candidate.missing || lookups.next().is_some());
+        // A present candidate must be checked on disk, so their number is limited. Missing candidates all stay.
+        let mut disk_checks = 0..MAX_PRESENT_CANDIDATES;
+        found.retain(|candidate| candidate.missing || disk_checks.next().is_some());
         Ok(found)
     }
 
-    /// The next present item up to `last`, at or beneath `place`, that is owed at least `owed`; with its record.
+    /// Returns the next present item at or beneath `place`, up to row `last`, that has at least `work` pending.
     pub fn next_pending(
         &self,
-        owed: Pending,
+        work: Pending,
         place: &Path,
         after: Option<&Path>,
         last: Row,
     ) -> Result<Option<(Row, Record)>> {
-        let sql = format!("SELECT row FROM {} ORDER BY path LIMIT 1", pending(owed, last));
+        let sql = format!("SELECT row FROM {} ORDER BY path LIMIT 1", pending(work, last));
         self.0.read(|db| {
             let found = db
                 .prepare_cached(&sql)?
@@ -240,21 +245,21 @@ impl Library {
         })
     }
 
-    /// How many items [`Self::next_pending`] would yield.
-    pub fn count_pending(&self, owed: Pending, place: &Path, last: Row) -> Result<u64> {
-        self.0.read(|db| count(db, &pending(owed, last), at_or_beneath(place)))
+    /// Counts the items that [`Self::next_pending`] would return.
+    pub fn count_pending(&self, work: Pending, place: &Path, last: Row) -> Result<u64> {
+        self.0.read(|db| count(db, &pending(work, last), at_or_beneath(place)))
     }
 }
 
 pub(super) fn relocate(db: &Connection, item: Row, path: &Path) -> rusqlite::Result<()> {
-    for resident in known(db, "WHERE path = ? AND missing = 0", [bytes(path)])? {
-        records::vanish(db, resident.row, path)?;
+    for occupant in known_files(db, "WHERE path = ? AND missing = 0", [bytes(path)])? {
+        records::vanish(db, occupant.row, path)?;
     }
     let sql = "UPDATE items SET path = ?, missing = 0, changed_ns = 0, pending = 2, revision = revision + 1 WHERE row = ?";
     db.prepare_cached(sql)?.execute(params![bytes(path), item.0]).map(drop)
 }
 
-/// It writes only the columns that follow from the path, since each of the others would touch an index.
+/// Moves one item. It writes only the columns that depend on the path, since each of the others would touch an index.
 fn rename(db: &Connection, item: Row, change: &Rename, ignore_folders: &[&str]) -> rusqlite::Result<()> {
     let sql = "UPDATE OR IGNORE items SET path = ?, root_length = ?, changed_ns = ?, revision = revision + 1
                WHERE row = ? AND path = ? AND missing = 0";
@@ -278,14 +283,16 @@ fn durability(changes: usize) -> Durability {
     if changes >= BULK { Durability::Bulk } else { Durability::Lazy }
 }
 
-fn pending(owed: Pending, Row(last): Row) -> String {
-    let owed = owed as u8;
+/// Returns the `FROM` clause for the pending items. It takes the values of [`at_or_beneath`].
+fn pending(work: Pending, Row(last): Row) -> String {
+    let work = work as u8;
     format!(
         "items INDEXED BY pending_items
-             WHERE pending != 0 AND pending >= {owed} AND row <= {last} AND missing = 0 AND {AT_OR_BENEATH}"
+             WHERE pending != 0 AND pending >= {work} AND row <= {last} AND missing = 0 AND {AT_OR_BENEATH}"
     )
 }
 
+/// Applies a [`Change::Touched`].
 fn touch(db: &Connection, item: Row, path: &Path) -> rusqlite::Result<()> {
     let run = |sql| db.prepare_cached(sql)?.execute(params![item.0, bytes(path)]);
     run("UPDATE items SET pending = 2, revision = revision + 1 WHERE row = ? AND path = ?")?;
@@ -295,21 +302,21 @@ fn touch(db: &Connection, item: Row, path: &Path) -> rusqlite::Result<()> {
     Ok(())
 }
 
-fn present(db: &Connection, place: &Path, after: Option<&Path>) -> rusqlite::Result<Vec<Known>> {
+fn present_files(db: &Connection, place: &Path, after: Option<&Path>) -> rusqlite::Result<Vec<KnownFile>> {
     let rest = format!("WHERE {AT_OR_BENEATH} AND missing = 0 ORDER BY path LIMIT {PAGE}");
-    known(db, &rest, at_or_beneath_after(place, after))
+    known_files(db, &rest, at_or_beneath_after(place, after))
 }
 
-fn known(db: &Connection, rest: &str, values: impl Params) -> rusqlite::Result<Vec<Known>> {
+fn known_files(db: &Connection, rest: &str, values: impl Params) -> rusqlite::Result<Vec<KnownFile>> {
     let mut statement =
         db.prepare_cached(&format!("SELECT {FILE_COLUMNS}, row, missing FROM items {rest}"))?;
     let rows = statement.query_map(values, |row| {
-        Ok(Known { file: records::file_facts(row)?, row: Row(row.get(7)?), missing: row.get(8)? })
+        Ok(KnownFile { file: records::file_facts(row)?, row: Row(row.get(7)?), missing: row.get(8)? })
     })?;
     rows.collect()
 }
 
-/// For one page of rows from `first`: marks them pending, and drops what any plugin but `plugins` contributed.
+/// Marks one page of rows from `first` as pending, and drops the contributions of plugins that are not in `plugins`.
 fn withdraw_others(db: &Connection, first: i64, plugins: &[&str]) -> rusqlite::Result<()> {
     let end = first + i64::from(PAGE);
     db.prepare_cached("UPDATE items SET pending = 2, revision = revision + 1 WHERE row >= ? AND row < ?")?
@@ -327,7 +334,7 @@ fn withdraw_others(db: &Connection, first: i64, plugins: &[&str]) -> rusqlite::R
     Ok(())
 }
 
-/// For one page of rows from `first`: has the native plugins try again where they gave a video nothing. Returns how
+/// Marks for a retry the native plugins' calls that gave a video nothing, in one page of rows from `first`. Returns how
 /// many rows have changed.
 fn retry_videos(db: &Connection, first: i64) -> rusqlite::Result<usize> {
     let videos = "row >= ? AND row < ? AND category = 'video'";

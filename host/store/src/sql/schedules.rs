@@ -1,4 +1,4 @@
-//! When plugins' tasks run, and what else a tenant must be open for.
+//! The schedules of plugins' tasks, and the checks for other background work that needs a tenant to be open.
 
 use mediacell_contract::Trigger;
 use rusqlite::{OptionalExtension, params};
@@ -12,16 +12,16 @@ use super::{Library, Result, Subscriber};
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Schedule {
-    /// Those in force.
+    /// The triggers in force.
     pub triggers: Vec<Trigger>,
-    /// Whether the tenant chose them, in place of the plugin's.
+    /// Whether the tenant chose the triggers, in place of the plugin's own.
     pub is_chosen: bool,
     /// The next run, in milliseconds since 1970.
     pub due: Option<i64>,
 }
 
 impl Library {
-    /// A task's schedule, once it has one.
+    /// Returns a task's schedule, if it has one.
     pub fn schedule(&self, plugin: &str, task: &str) -> Result<Option<Schedule>> {
         let sql = "SELECT schedule FROM schedules WHERE plugin = ? AND task = ?";
         let found = self
@@ -30,7 +30,7 @@ impl Library {
         Ok(found.map(|Json(schedule)| schedule))
     }
 
-    /// The subscribers that have yet to be offered an event or an item.
+    /// Returns the subscribers that have yet to receive an event or an item.
     pub fn subscribers_behind(&self) -> Result<Vec<Subscriber>> {
         let sql = "SELECT plugin, channel FROM subscriptions AS it
                    WHERE cursor < (SELECT max(id) FROM events) OR EXISTS (SELECT 1 FROM items WHERE row <= last_item)
@@ -41,7 +41,7 @@ impl Library {
         self.0.read(|db| db.prepare(sql)?.query_map([], read)?.collect())
     }
 
-    /// Whether the last scan ran with these plugins and settings.
+    /// Returns whether the last scan ran with these plugins and settings.
     pub fn has_pipeline_digest(&self, pipeline_digest: &str) -> Result<bool> {
         self.0.read(|db| db.prepare("SELECT 1 FROM library WHERE recipe = ?")?.exists([pipeline_digest]))
     }

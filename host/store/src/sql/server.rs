@@ -14,29 +14,29 @@ use crate::tenant::TenantName;
 pub(super) const MIGRATIONS: &[&str] =
     &[include_str!("migrations/server-1.sql"), include_str!("migrations/server-2.sql")];
 
-/// What all tenants share.
+/// The database that all tenants share.
 pub struct Server(pub(super) Database);
 
 /// A folder that a tenant's library covers.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Root {
-    /// Its resolved path.
+    /// The folder's resolved path.
     pub path: PathBuf,
-    /// Whose it is.
+    /// The tenant that it belongs to.
     pub tenant: TenantName,
 }
 
 /// A tenant as it is stored.
 pub struct TenantRecord {
-    /// The quotas that were set for it.
+    /// The quotas that were set for the tenant.
     pub quotas: Quotas,
-    /// When it was made.
+    /// When the tenant was made, in seconds since 1970.
     pub created: i64,
 }
 
 /// Why roots were not added.
 pub enum Clash {
-    /// A tenant to be created exists.
+    /// A tenant of this name exists already.
     Name,
     /// This folder overlaps another tenant's root.
     Folder(PathBuf),
@@ -48,24 +48,24 @@ impl Server {
         Database::open(path, MIGRATIONS).map(Self)
     }
 
-    /// Empties the caches, as [`super::Library::rest_if_idle`] does.
-    pub fn rest_if_idle(&self) -> bool {
-        self.0.rest_if_idle()
+    /// Empties the caches, as [`super::Library::release_caches_if_idle`] does.
+    pub fn release_caches_if_idle(&self) -> bool {
+        self.0.release_caches_if_idle()
     }
 
-    /// The tenant, if it exists.
+    /// Returns the tenant, if it exists.
     pub fn tenant(&self, name: &TenantName) -> Result<Option<TenantRecord>> {
         let sql = "SELECT quotas, created FROM tenants WHERE name = ?";
         let found = self.0.read(|db| db.query_one(sql, [name.as_str()], |row| row.try_into()).optional())?;
         Ok(found.map(|(Json(quotas), created)| TenantRecord { quotas, created }))
     }
 
-    /// A page of the tenants' names, and their number.
+    /// Returns a page of the tenants' names, and their total number.
     pub fn tenants(&self, page: Page) -> Result<(Vec<TenantName>, u64)> {
         self.0.read(|db| page.fetch(db, "name", "tenants", "name", [], |row| row.get(0)))
     }
 
-    /// The tenants that have a `max_cpu_percent` of their own.
+    /// Returns the tenants that have a `max_cpu_percent` of their own.
     pub fn tenants_with_cpu_quota(&self) -> Result<Vec<TenantName>> {
         let sql = "SELECT name FROM tenants WHERE quotas ->> 'max_cpu_percent' > 0 ORDER BY name";
         self.0.read(|db| db.prepare(sql)?.query_map([], |row| row.get(0))?.collect())
@@ -109,17 +109,17 @@ impl Server {
         })
     }
 
-    /// Every tenant's roots, by path.
+    /// Returns every tenant's roots, sorted by path.
     pub fn roots(&self) -> Result<Vec<Root>> {
         self.0.read(roots)
     }
 
-    /// One tenant's roots, by path.
+    /// Returns one tenant's roots, sorted by path.
     pub fn roots_of(&self, tenant: &TenantName) -> Result<Vec<PathBuf>> {
         self.0.read(|db| roots_of(db, tenant))
     }
 
-    /// The first of these folders that overlaps a root of another tenant.
+    /// Returns the first of these folders that overlaps a root of another tenant.
     pub fn clash(&self, tenant: &TenantName, folders: &[PathBuf]) -> Result<Option<Clash>> {
         self.0.read(|db| overlap(db, tenant, folders))
     }
@@ -146,7 +146,7 @@ impl Server {
     }
 }
 
-/// Takes an inner and an outer folder.
+/// Returns whether an inner folder, the first argument, must be a root of its own within an outer folder.
 type StandsAlone = fn(&Path, &Path) -> bool;
 
 fn roots(db: &Connection) -> rusqlite::Result<Vec<Root>> {

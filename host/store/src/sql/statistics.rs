@@ -9,14 +9,14 @@ use rusqlite::{Connection, params_from_iter};
 use super::columns::{AT_OR_BENEATH, Json, at_or_beneath, count, unsigned};
 use super::{Library, Page, Result, Row};
 
-/// Hops from each tag to the next, where `DISTINCT` would read every use.
+/// The distinct tags. The query seeks from each tag to the next, where `DISTINCT` would read every use.
 const DISTINCT_TAGS: &str = "(WITH RECURSIVE hop (tag) AS (
         SELECT min(folded) FROM tags
         UNION ALL SELECT (SELECT min(folded) FROM tags WHERE folded > tag) FROM hop WHERE tag IS NOT NULL
     ) SELECT tag FROM hop WHERE tag IS NOT NULL)";
 
 impl Library {
-    /// Counts everything, from the running sums.
+    /// Returns the library's statistics, from the running sums.
     pub fn statistics(&self) -> Result<Stats> {
         self.0.read(|db| {
             let mut stats = Stats {
@@ -31,20 +31,20 @@ impl Library {
                 let Json::<(String, String, String, Option<i32>, u8)>((
                     category,
                     media_type,
-                    condition,
+                    item_status,
                     year,
-                    troubled,
+                    has_problems,
                 )) = row.get(0)?;
                 let items = unsigned(row, 1)?;
                 stats.item_count += items;
-                if condition != "missing" {
+                if item_status != "missing" {
                     stats.total_bytes = stats.total_bytes.saturating_add(unsigned(row, 2)?);
                     stats.total_duration_secs += row.get::<_, f64>(3)?;
-                    stats.items_with_problems += items * u64::from(troubled);
+                    stats.items_with_problems += items * u64::from(has_problems);
                 }
                 *stats.by_category.entry(category).or_default() += items;
                 *stats.by_media_type.entry(media_type).or_default() += items;
-                *stats.by_status.entry(condition).or_default() += items;
+                *stats.by_status.entry(item_status).or_default() += items;
                 if let Some(year) = year {
                     *stats.by_year.entry(year.to_string()).or_default() += items;
                 }
@@ -53,14 +53,14 @@ impl Library {
         })
     }
 
-    /// A page of the tags in use, and their number.
+    /// Returns a page of the tags in use, and their total number.
     pub fn tags(&self, page: Page) -> Result<(Vec<Tag>, u64)> {
         let from = "(SELECT folded, min(name) AS name, count(*) AS uses FROM tags GROUP BY folded)";
         let tag = |row: &rusqlite::Row<'_>| Ok(Tag { name: row.get(0)?, item_count: unsigned(row, 1)? });
         self.0.read(|db| page.fetch(db, "name, uses", from, "folded", [], tag))
     }
 
-    /// How many items lie at or beneath `path`: the present ones and the missing ones.
+    /// Returns the numbers of present items and of missing items at or beneath `path`.
     pub fn count(&self, path: &Path) -> Result<(u64, u64)> {
         let sql = format!(
             "SELECT count(*) FILTER (WHERE missing = 0), count(*) FILTER (WHERE missing != 0) FROM items WHERE {AT_OR_BENEATH}"
@@ -71,13 +71,13 @@ impl Library {
         })
     }
 
-    /// All that the tenant has ever uploaded, in bytes.
+    /// Returns the total bytes that the tenant has ever uploaded.
     pub fn uploaded_bytes(&self) -> Result<u64> {
         self.0.read(|db| db.query_one("SELECT uploaded_bytes FROM library", [], |row| unsigned(row, 0)))
     }
 }
 
-/// How many items meet `conditions` on their category, type, status and year.
+/// Counts the items that meet `conditions` on their category, type, status and year.
 pub(super) fn count_tallied(db: &Connection, conditions: &str, values: Vec<Value>) -> rusqlite::Result<u64> {
     let sql = format!(
         "SELECT ifnull(sum(items), 0) FROM (
@@ -88,7 +88,7 @@ pub(super) fn count_tallied(db: &Connection, conditions: &str, values: Vec<Value
     db.prepare_cached(&sql)?.query_one(params_from_iter(values), |row| unsigned(row, 0))
 }
 
-/// Triggers keep the sums from here on.
+/// Adds a new item to the running sums. Triggers account for its later changes.
 pub(super) fn tally_new_item(db: &Connection, item: Row) -> rusqlite::Result<()> {
     let share = "SELECT tally, tally_bytes, tally_millis FROM items WHERE row = ?";
     let share: (String, i64, i64) = db.prepare_cached(share)?.query_one([item.0], |row| row.try_into())?;

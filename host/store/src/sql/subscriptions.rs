@@ -1,4 +1,4 @@
-//! How far each plugin has come through the events, and those that it failed.
+//! Each plugin's position in the events, and the events that were set aside because it failed to handle them.
 
 use mediacell_proto::v1;
 use rusqlite::{Connection, OptionalExtension, params};
@@ -21,9 +21,9 @@ const SET_ASIDE_BYTES: u32 = 32 << 20;
 )]
 #[strum(serialize_all = "snake_case")]
 pub enum Channel {
-    /// To handle them.
+    /// The plugin handles events.
     Events,
-    /// To keep a search index. It starts with every item, and starts over when the plugin changes.
+    /// The plugin keeps a search index. It starts with every item, and starts over when the plugin changes.
     Index,
 }
 
@@ -32,7 +32,7 @@ pub enum Channel {
 pub struct Subscriber {
     /// The plugin's name.
     pub plugin: String,
-    /// What it follows the events for.
+    /// What the plugin follows the events for.
     pub channel: Channel,
 }
 
@@ -41,13 +41,13 @@ pub struct Subscriber {
 pub struct Delivery {
     /// The event.
     pub event: Event,
-    /// Its place among those that plugins caused.
+    /// The event's place in a chain of events that plugins caused.
     pub chain: Chain,
     /// What [`Library::acknowledge`] takes.
     pub receipt: Receipt,
 }
 
-/// Where a parcel came from.
+/// Where a delivery came from.
 #[derive(Clone, Copy)]
 pub enum Receipt {
     /// The event with this id.
@@ -79,7 +79,7 @@ impl Library {
         self.0.write(Durability::Synced, |db| db.execute(sql, values).map(drop))
     }
 
-    /// Every subscription.
+    /// Returns every subscriber.
     pub fn subscribers(&self) -> Result<Vec<Subscriber>> {
         self.0.read(|db| {
             let read = |row: &rusqlite::Row<'_>| {
@@ -95,7 +95,7 @@ impl Library {
         self.0.write(Durability::Synced, |db| db.execute(sql, params![plugin, Name(channel)]).map(drop))
     }
 
-    /// What is next for a subscriber: events to retry, else new events, else items that its index lacks.
+    /// Returns a subscriber's next deliveries: events to retry, or else new events, or else items that its index lacks.
     pub fn next_deliveries(&self, Subscriber { plugin, channel }: &Subscriber) -> Result<Vec<Delivery>> {
         let key = params![plugin, Name(channel)];
         let sql = "SELECT cursor, last_item FROM subscriptions WHERE plugin = ? AND channel = ?";
@@ -116,7 +116,7 @@ impl Library {
         Ok(events.into_iter().map(delivery).collect())
     }
 
-    /// Moves a subscriber past these parcels. Those with an error are set aside. Nothing happens if the
+    /// Moves a subscriber past these deliveries, and sets aside those with an error. Nothing happens if the
     /// subscription has ended, or its index has started over for another build than `digest`.
     pub fn acknowledge(
         &self,
@@ -124,7 +124,8 @@ impl Library {
         digest: &str,
         done: &[(Delivery, Option<String>)],
     ) -> Result<()> {
-        let (plugin, channel) = (&subscriber.plugin, Name(subscriber.channel));
+        let plugin = &subscriber.plugin;
+        let channel = Name(subscriber.channel);
         self.0.write(Durability::Lazy, |db| {
             let current =
                 "SELECT 1 FROM subscriptions WHERE plugin = ? AND channel = ? AND digest IN ('', ?)";
@@ -153,7 +154,7 @@ impl Library {
         })
     }
 
-    /// How many events and items a plugin has yet to be offered.
+    /// Counts the events and items that a plugin has yet to receive.
     pub fn count_undelivered(&self, plugin: &str) -> Result<u64> {
         let sql = "SELECT ifnull(max((SELECT ifnull(max(id), 0) FROM events) - cursor
                                      + (SELECT count(*) FROM items WHERE row <= last_item)), 0)
@@ -161,7 +162,7 @@ impl Library {
         self.0.read(|db| db.query_one(sql, [plugin], |row| columns::unsigned(row, 0)))
     }
 
-    /// A page of the events that a plugin failed, and their number.
+    /// Returns a page of the events that a plugin failed to handle, and their total number.
     pub fn set_aside(&self, plugin: &str, page: Page) -> Result<(Vec<v1::SetAside>, u64)> {
         let read = |row: &rusqlite::Row<'_>| {
             let (Json(event), channel, error, time) = row.try_into()?;
@@ -171,13 +172,13 @@ impl Library {
         self.0.read(|db| page.fetch(db, columns, "set_aside WHERE plugin = ?", "id", [plugin], read))
     }
 
-    /// Has those events delivered again.
+    /// Marks a plugin's set-aside events to be delivered again.
     pub fn retry_set_aside(&self, plugin: &str) -> Result<()> {
         let sql = "UPDATE set_aside SET retry = TRUE WHERE plugin = ?";
         self.0.write(Durability::Synced, |db| db.execute(sql, [plugin]).map(drop))
     }
 
-    /// Forgets those events.
+    /// Deletes a plugin's set-aside events.
     pub fn discard_set_aside(&self, plugin: &str) -> Result<()> {
         self.0.write(Durability::Synced, |db| {
             db.execute("DELETE FROM set_aside WHERE plugin = ?", [plugin]).map(drop)
@@ -211,7 +212,7 @@ fn keep_within_quota(db: &Connection, plugin: &str) -> rusqlite::Result<()> {
     db.prepare_cached(sql)?.execute(params![plugin, SET_ASIDE_BYTES]).map(drop)
 }
 
-/// Newest first, each as if it had just been imported.
+/// Returns the items that an index lacks, newest first, each as if it had just been imported.
 fn unindexed(db: &Connection, last_item: i64) -> rusqlite::Result<Vec<Delivery>> {
     let sql = format!(
         "SELECT row, json_object('id', id), added FROM items WHERE row <= ? ORDER BY row DESC LIMIT {BATCH}"

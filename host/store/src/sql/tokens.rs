@@ -9,17 +9,17 @@ use crate::clock;
 use crate::tenant::{Role, TenantName};
 
 const TOKEN_COLUMNS: &str = "id, tenant, role, label, created, expires, username, provider, session, parent, created_by, creator_tenant";
-/// Takes the maker's name and tenant, and whether the caller is an admin.
+/// The condition that someone made a token. It takes the maker's name and tenant, and whether the caller is an admin.
 const MADE_BY: &str = "created_by = ?1 AND creator_tenant = ?2 AND (?3 OR (tenant = ?2 AND role != 'admin'))";
-/// Of one user, or made from one token. The oldest gives way.
+/// The limit on the sign-ins of one user, or on the sessions of one token. Past it, the oldest is deleted.
 const MAX_SIGN_INS: u32 = 100;
-/// Of one tenant. They stay in its list to explain why a program was refused, and the oldest gives way.
+/// The number of expired tokens that one tenant keeps. They stay in its list to explain why a program was refused.
 const MAX_EXPIRED: u32 = 1000;
 
 /// The person behind a token.
 #[derive(Clone, Debug)]
 pub struct Maker {
-    /// As the audit log names actors.
+    /// The maker's name in the audit log.
     pub actor: String,
     /// The maker's own tenant, which for an admin need not be the token's.
     pub tenant: TenantName,
@@ -28,39 +28,39 @@ pub struct Maker {
 /// A token, without its secret.
 #[derive(Clone, Debug)]
 pub struct Token {
-    /// Names it in lists and logs.
+    /// The id that names the token in lists and logs.
     pub id: String,
-    /// Whose it is.
+    /// The tenant that the token belongs to.
     pub tenant: TenantName,
-    /// What it may do.
+    /// What the token may do.
     pub role: Role,
-    /// What it is for.
+    /// A note on what the token is for.
     pub label: String,
-    /// When it was made.
+    /// When the token was made, in seconds since 1970.
     pub created: i64,
-    /// The first second in which it is no longer valid.
+    /// The first second in which the token is no longer valid.
     pub expires: Option<i64>,
-    /// Who got it by signing in.
+    /// The user who got the token by signing in.
     pub username: Option<String>,
     /// The plugin that vouched for that user.
     pub provider: Option<String>,
-    /// Whether it is a browser's session.
+    /// Whether the token is a browser's session.
     pub is_session: bool,
     /// The token that a session was made from, and ends with.
     pub parent: Option<String>,
-    /// Who made it, or the token that it comes from.
+    /// The person who made this token, or who made the token that it comes from.
     pub maker: Option<Maker>,
 }
 
 impl Maker {
-    /// The local user of this name.
+    /// Returns the local user of this name.
     pub fn user(tenant: TenantName, name: &str) -> Self {
         Self { actor: format!("user:{name}"), tenant }
     }
 }
 
 impl Token {
-    /// A new token that never expires and names nobody.
+    /// Returns a new token that never expires and names nobody.
     pub fn new(tenant: TenantName, role: Role) -> std::io::Result<Self> {
         Ok(Self {
             id: crate::random_id()?,
@@ -77,7 +77,8 @@ impl Token {
         })
     }
 
-    /// Who holds it. No provider's user can pass for a local one, as a plugin's name has no colon.
+    /// Returns the holder's name in the audit log. No provider's user can pass for a local user, since a plugin's name
+    /// has no colon.
     pub fn actor(&self) -> String {
         match (&self.username, &self.provider) {
             (Some(name), Some(provider)) => format!("{provider}/{name}"),
@@ -87,7 +88,8 @@ impl Token {
         }
     }
 
-    /// The maker of the tokens that this one makes. It is inherited, so that no chain of tokens hides a person.
+    /// Returns the maker of the tokens that this one makes. The maker is inherited, so that no chain of tokens hides a
+    /// person.
     pub fn maker_of_new_tokens(&self) -> Maker {
         self.maker.clone().unwrap_or_else(|| Maker { actor: self.actor(), tenant: self.tenant.clone() })
     }
@@ -123,7 +125,8 @@ impl Server {
             "INSERT INTO tokens ({TOKEN_COLUMNS}, hash) SELECT ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13
              WHERE (SELECT count(*) FROM tokens WHERE tenant = ?2 AND ifnull(expires > ?5, TRUE)) < ?14"
         );
-        let (tenant, hash) = (tenant.as_str(), hash.as_bytes());
+        let tenant = tenant.as_str();
+        let hash = hash.as_bytes();
         self.0.write(Durability::Synced, |db| {
             db.execute(&stale, params![tenant, username, provider, created, parent])?;
             db.execute(&long_expired, params![tenant, created])?;
@@ -147,7 +150,7 @@ impl Server {
         })
     }
 
-    /// The auth providers that have vouched for some token.
+    /// Returns the auth providers that have vouched for any of the tenant's tokens.
     pub fn token_providers(&self, tenant: &TenantName) -> Result<Vec<String>> {
         let sql = "SELECT DISTINCT provider FROM tokens WHERE tenant = ? AND provider IS NOT NULL";
         self.0.read(|db| db.prepare(sql)?.query_map([tenant.as_str()], |row| row.get(0))?.collect())
@@ -159,13 +162,13 @@ impl Server {
         self.0.write(Durability::Synced, |db| db.execute(sql, [tenant.as_str(), provider]).map(drop))
     }
 
-    /// The token whose secret has this hash.
+    /// Returns the token whose secret has this hash.
     pub fn token(&self, hash: &blake3::Hash) -> Result<Option<Token>> {
         let sql = format!("SELECT {TOKEN_COLUMNS} FROM tokens WHERE hash = ?");
         self.0.read(|db| db.prepare_cached(&sql)?.query_one([hash.as_bytes()], token).optional())
     }
 
-    /// A page of a tenant's tokens, and their number. Only admins see admins' tokens.
+    /// Returns a page of a tenant's tokens, and their total number. Only admins see admins' tokens.
     pub fn tokens(&self, tenant: &TenantName, for_admin: bool, page: Page) -> Result<(Vec<Token>, u64)> {
         let from = "tokens WHERE tenant = ? AND (? OR role != 'admin')";
         self.0.read(|db| {
@@ -173,14 +176,15 @@ impl Server {
         })
     }
 
-    /// A page of the tokens that someone has made, and their number. Only admins see those of other tenants.
+    /// Returns a page of the tokens that someone has made, and their total number. Only admins see those of other
+    /// tenants.
     pub fn tokens_made_by(&self, maker: &Maker, for_admin: bool, page: Page) -> Result<(Vec<Token>, u64)> {
         let from = format!("tokens WHERE {MADE_BY} AND NOT session");
         let values = params![maker.actor, maker.tenant.as_str(), for_admin];
         self.0.read(|db| page.fetch(db, TOKEN_COLUMNS, &from, "rowid", values, token))
     }
 
-    /// Returns whether there was such a token, among those that [`Self::tokens`] shows.
+    /// Deletes one of the tokens that [`Self::tokens`] shows. Returns whether it existed.
     pub fn delete_token(&self, tenant: &TenantName, for_admin: bool, id: &str) -> Result<bool> {
         let sql = "DELETE FROM tokens WHERE tenant = ? AND (? OR role != 'admin') AND id = ?";
         self.0.write(Durability::Synced, |db| {
@@ -208,8 +212,8 @@ fn token(row: &rusqlite::Row<'_>) -> rusqlite::Result<Token> {
         is_session,
         parent,
         actor,
-        home,
+        maker_tenant,
     ) = row.try_into()?;
-    let maker = Option::zip(actor, home).map(|(actor, tenant)| Maker { actor, tenant });
+    let maker = Option::zip(actor, maker_tenant).map(|(actor, tenant)| Maker { actor, tenant });
     Ok(Token { id, tenant, role, label, created, expires, username, provider, is_session, parent, maker })
 }

@@ -1,4 +1,4 @@
-//! Takes one tenant out of a server's database and puts it into another, and vets a library that comes with it.
+//! Copies one tenant from a server's database into another, and validates the library that comes with it.
 
 use std::path::{Path, PathBuf};
 
@@ -20,7 +20,7 @@ const TABLES: [(&str, &str); 3] = [
     ("tokens", "role IN ('viewer', 'editor', 'owner') AND NOT session AND parent IS NULL"),
     ("looks", "TRUE"),
 ];
-/// What a tenant's rows in a foreign database may take in memory, where each value counts for its bytes and more.
+/// The memory limit of a tenant's rows from a foreign database. Each value counts as its bytes and [`VALUE_OVERHEAD`].
 const ACCOUNTS_BYTES: u64 = 32 << 20;
 const VALUE_OVERHEAD: u64 = 64;
 /// Every column of a library that holds a path.
@@ -38,9 +38,9 @@ const PATHS: [(&str, &str); 9] = [
 
 /// All that the server's database holds of one tenant, but for its admins and its part of the audit log.
 pub struct Accounts {
-    /// The quotas that were set for it.
+    /// The quotas that were set for the tenant.
     pub quotas: Quotas,
-    /// Its roots.
+    /// The tenant's roots.
     pub roots: Vec<PathBuf>,
     /// How many admins and admins' tokens were left behind.
     pub admins: u64,
@@ -56,12 +56,12 @@ struct Rows {
 }
 
 impl Accounts {
-    /// Whether it has no root, user or token.
+    /// Returns whether the tenant has no root, user or token.
     pub fn is_empty(&self) -> bool {
         self.roots.is_empty() && self.tables.iter().all(|it| it.table == "looks" || it.values.is_empty())
     }
 
-    /// The hash of each user's password.
+    /// Returns the hash of each user's password.
     pub fn passwords(&self) -> impl Iterator<Item = &str> {
         let users = self.tables.iter().filter(|it| it.table == "users");
         let values =
@@ -74,12 +74,12 @@ impl Accounts {
 }
 
 impl Server {
-    /// A tenant's accounts at one moment, if it exists.
+    /// Returns a snapshot of a tenant's accounts, if the tenant exists.
     pub fn accounts(&self, tenant: &TenantName) -> Result<Option<Accounts>> {
         self.0.read(|db| read_accounts(db, tenant))
     }
 
-    /// The same from a backup's database, which is not trusted.
+    /// Returns a tenant's accounts from a backup's database, which is not trusted.
     pub fn foreign_accounts(path: &Path, tenant: &TenantName) -> Result<Option<Accounts>> {
         let foreign = Self(Database::open_foreign(path, server::MIGRATIONS)?);
         if foreign.0.read(|db| accounts_bytes(db, tenant))? > ACCOUNTS_BYTES {
@@ -92,8 +92,8 @@ impl Server {
         foreign.accounts(tenant)
     }
 
-    /// Makes a tenant of these accounts, or replaces its own, all or nothing. Its admins stay. Returns how many users
-    /// and tokens were left out because the server has them already.
+    /// Creates a tenant from these accounts, or replaces an existing tenant's accounts, all or nothing. Its admins
+    /// stay. Returns how many users and tokens were left out because the server has them already.
     pub fn put_accounts(
         &self,
         tenant: &TenantName,
@@ -118,7 +118,7 @@ impl Server {
             let mut left_out = 0;
             for rows in &accounts.tables {
                 let skipped = rows.insert(db, &accounts.tenant, tenant)?;
-                // A look that the user has chosen since stays, and nobody misses the older one.
+                // A look that the user has chosen since the backup stays, and the older look is not worth reporting.
                 left_out += if rows.table == "looks" { 0 } else { skipped };
             }
             Ok(Ok(left_out))
@@ -127,7 +127,7 @@ impl Server {
 }
 
 impl Rows {
-    /// Returns how many were there already.
+    /// Inserts the rows under the tenant name `new`, and returns how many existed already.
     fn insert(&self, db: &Connection, old: &TenantName, new: &TenantName) -> rusqlite::Result<u64> {
         let places = vec!["?"; self.columns.len()].join(", ");
         let sql =
@@ -147,12 +147,12 @@ impl Rows {
 }
 
 impl Library {
-    /// Fails unless a copy that [`Self::copy_to`] has made is whole.
+    /// Fails if a copy that [`Self::copy_to`] has made is damaged.
     pub fn check_copy(path: &Path) -> Result<()> {
         Database::check_copy(path)
     }
 
-    /// Vets and migrates a backup's library, which is not trusted, and cancels the jobs that it holds.
+    /// Validates and migrates a backup's library, which is not trusted, and cancels its unfinished jobs.
     pub fn adopt_foreign(path: &Path) -> Result<()> {
         let library = Database::open_foreign(path, LIBRARY_MIGRATIONS)?;
         for (table, column) in PATHS {
@@ -163,7 +163,7 @@ impl Library {
                 ));
             }
         }
-        // These become parts of files' names.
+        // These ids become parts of file names.
         let odd_ids =
             "SELECT 1 FROM (SELECT id FROM plans UNION ALL SELECT id FROM jobs) WHERE id GLOB '*[^0-9a-f]*'";
         if library.read(|db| db.prepare(odd_ids)?.exists([]))? {
@@ -174,7 +174,8 @@ impl Library {
     }
 }
 
-/// Whether a path lies within a root is judged by its bytes, so one with `..` or `//` could lead anywhere.
+/// Returns whether a column holds a path with `..`, `//` or the like. Paths are compared with roots by their bytes, so
+/// such a path could lead anywhere.
 fn has_unresolved_path(db: &Connection, table: &str, column: &str) -> rusqlite::Result<bool> {
     let sql = format!(
         "SELECT iif(length({column}) > 65536, x'00', {column}) FROM {table} WHERE {column} IS NOT NULL"
@@ -223,7 +224,7 @@ fn accounts_bytes(db: &Connection, tenant: &TenantName) -> rusqlite::Result<u64>
     Ok(total)
 }
 
-/// Asked for, so that a column which a migration adds cannot be forgotten here.
+/// Reads a table's columns from the schema, so that a column which a migration adds cannot be forgotten here.
 fn column_names(db: &Connection, table: &str) -> rusqlite::Result<Vec<String>> {
     db.prepare("SELECT name FROM pragma_table_info(?)")?.query_map([table], |row| row.get(0))?.collect()
 }

@@ -9,15 +9,15 @@ use crate::search::fold;
 use crate::tenant::{Role, TenantName};
 
 const COLUMNS: &str = "tenant, name, role, password, created";
-/// Of one tenant.
+/// The limit on one tenant's users.
 const MAX_USERS: u64 = 10_000;
 
 /// Someone who signs in with a password that this server keeps.
 #[derive(Clone)]
 pub struct User {
-    /// Whose user it is.
+    /// The tenant that the user belongs to.
     pub tenant: TenantName,
-    /// As it was first written.
+    /// The name, as it was first written.
     pub name: String,
     /// What the user may do.
     pub role: Role,
@@ -30,10 +30,10 @@ pub struct User {
 /// Why a user was not made.
 #[derive(Debug, thiserror::Error)]
 pub enum UserError {
-    /// Another has this name.
+    /// Another user has this name.
     #[error("there is already a user `{0}`")]
     NameTaken(String),
-    /// The tenant has all that it may.
+    /// The tenant has reached its limit on users.
     #[error("a tenant may have {MAX_USERS} users; delete some")]
     TooMany,
 }
@@ -41,11 +41,11 @@ pub enum UserError {
 /// Which of the tokens that a user has made end with that user.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Revocation {
-    /// They all go on working.
+    /// All of the tokens go on working.
     None,
-    /// Those that an owner of the user's tenant could revoke.
+    /// The tokens that an owner of the user's tenant could revoke are revoked.
     AsOwner,
-    /// Also admins' tokens, and those of other tenants.
+    /// Admins' tokens and those of other tenants are revoked too.
     AsAdmin,
 }
 
@@ -64,13 +64,13 @@ impl Server {
         })
     }
 
-    /// The user of this name.
+    /// Returns the user of this name.
     pub fn user(&self, tenant: &TenantName, name: &str) -> Result<Option<User>> {
         let sql = format!("SELECT {COLUMNS} FROM users WHERE tenant = ? AND folded = ?");
         self.0.read(|db| db.query_one(&sql, [tenant.as_str(), &fold(name)], user).optional())
     }
 
-    /// A page of a tenant's users, and their number. Only admins see admins.
+    /// Returns a page of a tenant's users, and their total number. Only admins see admins.
     pub fn users(&self, tenant: &TenantName, for_admin: bool, page: Page) -> Result<(Vec<User>, u64)> {
         let from = "users WHERE tenant = ? AND (? OR role != 'admin')";
         self.0.read(|db| page.fetch(db, COLUMNS, from, "folded", params![tenant.as_str(), for_admin], user))

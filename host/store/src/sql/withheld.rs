@@ -16,7 +16,7 @@ use crate::search::fold;
 const BATCH: usize = 500;
 
 impl Library {
-    /// Withholds all items beneath these folders, and returns their number. It only reads if there are none.
+    /// Withholds all items beneath these folders, and returns their number. If there are none, it writes nothing.
     pub fn withhold<'a>(&self, folders: impl Iterator<Item = &'a Path>) -> Result<usize> {
         let mut withheld = 0;
         for folder in self.0.read(|db| with_items(db, folders))? {
@@ -31,7 +31,7 @@ impl Library {
         Ok(withheld)
     }
 
-    /// How many items beneath a folder are withheld.
+    /// Counts the withheld items beneath a folder.
     pub fn count_withheld(&self, folder: &Path) -> Result<u64> {
         self.0.read(|db| count(db, &format!("withheld_items WHERE {AT_OR_BENEATH}"), at_or_beneath(folder)))
     }
@@ -43,7 +43,8 @@ impl Library {
     }
 }
 
-/// The id of the withheld item that a new one's file belongs to: one with its content, or else the one at its path.
+/// Returns the id of the withheld item that a new file belongs to: one with the same content, or else the one at the
+/// same path.
 pub(super) fn former_id(db: &Connection, Record { file, .. }: &Record) -> rusqlite::Result<Option<String>> {
     let sql = "SELECT coalesce(
         (SELECT id FROM withheld_items WHERE path = ?1 AND fingerprint = ?2),
@@ -54,7 +55,7 @@ pub(super) fn former_id(db: &Connection, Record { file, .. }: &Record) -> rusqli
     db.prepare_cached(sql)?.query_one(params![bytes(&file.path), file.fingerprint, name], |row| row.get(0))
 }
 
-/// Gives a new item, which has the id of a withheld one, all that was kept of that.
+/// Gives a new item the time of adding, the edits, the revision and the collections of the withheld item `id`.
 pub(super) fn restore(db: &Connection, id: &str, item: Row) -> rusqlite::Result<()> {
     let sql = "UPDATE items SET added = kept.added, edits = kept.edits, revision = kept.revision
                FROM withheld_items AS kept WHERE kept.id = ? AND items.row = ?";
@@ -67,8 +68,8 @@ pub(super) fn restore(db: &Connection, id: &str, item: Row) -> rusqlite::Result<
     records::update(db, item, &records::load(db, item)?, None).map(drop)
 }
 
-/// Those of `folders` that hold an item. There may be a folder for each of thousands of tenants, so this goes through
-/// them in the order of the index, and asks only about those that the last answer has not passed.
+/// Returns the `folders` that hold an item. There may be a folder for each of thousands of tenants, so they are visited
+/// in the index's order, and a query is made only for a folder that starts after the last path found.
 fn with_items<'a>(
     db: &Connection,
     folders: impl Iterator<Item = &'a Path>,

@@ -1,4 +1,4 @@
-//! Makes a database, opens one that must be there, and closes one that others still hold.
+//! Creates a database, opens one that must exist, and closes one that is still referenced.
 
 use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
@@ -6,25 +6,25 @@ use std::sync::atomic::Ordering::Relaxed;
 use rusqlite::config::DbConfig;
 use rusqlite::{Connection, Error, ErrorCode};
 
-use super::{Cause, Database, StoreError, connect};
+use super::{Database, ErrorCause, StoreError, connect};
 use crate::Result;
 
-/// The smallest page. SQLite would take a file of one byte for a new database, and delete its log.
-const LEAST_BYTES: u64 = 512;
+/// The size of SQLite's smallest page. SQLite would mistake a file of one byte for a new database, and delete its log.
+const MIN_FILE_BYTES: u64 = 512;
 
 impl StoreError {
     pub(in crate::sql) fn damaged(path: &Path, why: impl Into<String>) -> Self {
-        Self { path: path.to_owned(), cause: Cause::Damaged(why.into()) }
+        Self { path: path.to_owned(), cause: ErrorCause::Damaged(why.into()) }
     }
 
-    /// Whether the fault lies with this one file, and not with the host or the caller.
-    pub fn is_lasting(&self) -> bool {
+    /// Returns whether the cause lies in this database file, as opposed to the host's resources or the caller.
+    pub fn is_permanent(&self) -> bool {
         match &self.cause {
-            Cause::DiskFull
-            | Cause::Shortage
-            | Cause::Closed
-            | Cause::Sqlite(Error::ToSqlConversionFailure(_)) => false,
-            Cause::Sqlite(error) => !matches!(
+            ErrorCause::DiskFull
+            | ErrorCause::Shortage
+            | ErrorCause::Closed
+            | ErrorCause::Sqlite(Error::ToSqlConversionFailure(_)) => false,
+            ErrorCause::Sqlite(error) => !matches!(
                 error.sqlite_error_code(),
                 Some(ErrorCode::DatabaseBusy | ErrorCode::OperationInterrupted)
             ),
@@ -32,19 +32,19 @@ impl StoreError {
         }
     }
 
-    /// What is wrong, without the path and the advice.
+    /// Returns the cause, without the path and the advice.
     pub fn reason(&self) -> String {
         self.cause.to_string()
     }
 
-    /// How to get a damaged database back.
+    /// Returns advice on recovering a damaged database, to append to the message. Other errors have none.
     pub(super) fn advice(&self) -> String {
         let folder = self.path.parent().and_then(Path::file_name).unwrap_or_default().display();
         match (&self.cause, self.path.ends_with("library.db")) {
-            (Cause::Damaged(_), true) => format!(
+            (ErrorCause::Damaged(_), true) => format!(
                 ". Put the file back, or restore a backup with `mediacell --tenant {folder} restore --force FILE`"
             ),
-            (Cause::Damaged(_), false) => {
+            (ErrorCause::Damaged(_), false) => {
                 ". Put the file back, or restore a backup with `mediacell restore --force FILE`".into()
             }
             _ => String::new(),
@@ -53,7 +53,7 @@ impl StoreError {
 }
 
 impl Database {
-    /// Makes a database in one step, so that no other process meets it empty. One that is there stays.
+    /// Creates a database atomically, so that no other process finds it empty. An existing database is kept.
     pub fn create(path: &Path, migrations: &[&str]) -> Result<()> {
         let draft = path.with_extension(format!("new-{:016x}", fastrand::u64(..)));
         let publish = || match tempfile::TempPath::try_from_path(&draft)?.persist_noclobber(path) {
@@ -61,19 +61,19 @@ impl Database {
             Err(failed) if failed.error.kind() == std::io::ErrorKind::AlreadyExists => Ok(()),
             Err(failed) => Err(failed.error),
         };
-        // Closing would fold the log in too, but would not say if that failed.
+        // Closing would also checkpoint the log, but would not report a failure.
         let made = Self::open(&draft, migrations)
-            .and_then(|new| new.named(|| new.writer.lock().execute_batch("PRAGMA wal_checkpoint(TRUNCATE)")));
+            .and_then(|new| new.run(|| new.writer.lock().execute_batch("PRAGMA wal_checkpoint(TRUNCATE)")));
         let outcome = made.and_then(|()| publish().map_err(|error| StoreError::new(path, error.into())));
         let _ = std::fs::remove_file(&draft);
         outcome
     }
 
-    /// Opens a database that was made earlier. Whatever else is in its place is refused untouched.
+    /// Opens a database that was created earlier. Any other file at `path` is refused and left untouched.
     pub fn open_existing(path: &Path, migrations: &[&str]) -> Result<Self> {
         match path.metadata().map(|found| found.len()) {
             Ok(0) => return Err(StoreError::damaged(path, "the file is empty")),
-            Ok(1..LEAST_BYTES) => return Err(StoreError::damaged(path, "the file is not a database")),
+            Ok(1..MIN_FILE_BYTES) => return Err(StoreError::damaged(path, "the file is not a database")),
             Ok(_) => {}
             Err(error) if error.kind() == std::io::ErrorKind::NotFound => {
                 return Err(StoreError::damaged(path, "the file is missing"));
@@ -90,38 +90,39 @@ impl Database {
         }
     }
 
-    /// Stands in for a database that cannot be opened. Every use fails with `error`.
+    /// Returns a placeholder for a database that cannot be opened. Every use of it fails with `error`.
     pub fn unusable(error: &StoreError) -> Result<Self> {
-        let nothing = Connection::open_in_memory().map_err(|it| StoreError::new(&error.path, it.into()))?;
-        let fault = Some(format!("{}{}", error.cause, error.advice()));
-        Ok(Self { fault, ..Self::over(&error.path, nothing) })
+        let placeholder =
+            Connection::open_in_memory().map_err(|it| StoreError::new(&error.path, it.into()))?;
+        let open_error = Some(format!("{}{}", error.cause, error.advice()));
+        Ok(Self { open_error, ..Self::with_writer(&error.path, placeholder) })
     }
 
-    /// Whether it only stands in for one that cannot be opened.
+    /// Returns whether this is a placeholder from [`Self::unusable`].
     pub fn is_unusable(&self) -> bool {
-        self.fault.is_some()
+        self.open_error.is_some()
     }
 
-    /// Lets go of the file. Every later use fails, so that no straggler reaches a file that takes this one's place.
+    /// Closes the file. Every later use fails, so that no late caller reaches a file that has replaced this one.
     pub fn close(&self) {
         self.is_closed.store(true, Relaxed);
         self.idle_readers.lock().clear();
-        if let Ok(nothing) = Connection::open_in_memory() {
-            *self.writer.lock() = nothing;
+        if let Ok(placeholder) = Connection::open_in_memory() {
+            *self.writer.lock() = placeholder;
         }
     }
 
     pub(super) fn check_usable(&self) -> Result<()> {
-        let cause = match &self.fault {
-            Some(fault) => Cause::Unusable(fault.clone()),
-            None if self.is_closed.load(Relaxed) => Cause::Closed,
+        let cause = match &self.open_error {
+            Some(open_error) => ErrorCause::Unusable(open_error.clone()),
+            None if self.is_closed.load(Relaxed) => ErrorCause::Closed,
             None => return Ok(()),
         };
         Err(StoreError { path: self.path.clone(), cause })
     }
 }
 
-/// Makes the names in a folder outlast a power cut, where its file system can.
+/// Syncs a folder's entries to disk, if its file system supports that.
 fn sync_folder(folder: &Path) -> std::io::Result<()> {
     use std::io::ErrorKind::{InvalidInput, Unsupported};
     match std::fs::File::open(folder)?.sync_all() {

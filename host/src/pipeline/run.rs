@@ -1,4 +1,5 @@
-//! One run over one file: which earlier answers still hold, and which calls must be made.
+//! One run of the pipeline over one file. It reuses the earlier contributions that still hold, and calls plugins for
+//! the rest.
 
 use bytes::Bytes;
 use mediacell_store::library::{Basis, Contribution, Finding, Metadata, Stage};
@@ -8,15 +9,15 @@ use serde::Serialize;
 use super::{Processed, replies};
 use crate::plugins::{Call, CallResult, Failure, Plugin, PluginError};
 
-/// A call about one file.
-pub struct Request<'a> {
+/// The request of one plugin call about a file.
+pub struct FileRequest<'a> {
     function: &'static str,
     json: Vec<u8>,
     input: &'a InputFile,
     output_path: Option<&'a str>,
 }
 
-impl<'a> Request<'a> {
+impl<'a> FileRequest<'a> {
     pub fn new(function: &'static str, request: &impl Serialize, input: &'a InputFile) -> Self {
         Self { function, json: serde_json::to_vec(request).unwrap_or_default(), input, output_path: None }
     }
@@ -26,34 +27,36 @@ impl<'a> Request<'a> {
     }
 }
 
-pub struct Pass {
+pub struct Run {
+    /// The stored contributions that this run has not used yet. Those left at the end are dropped.
     earlier: Vec<Contribution>,
+    /// The contributions that the item will have, in order.
     done: Vec<Contribution>,
     needs_retry: bool,
     is_on_demand: bool,
 }
 
-impl Pass {
+impl Run {
     pub fn new(earlier: Vec<Contribution>, is_on_demand: bool) -> Self {
         Self { earlier, done: Vec::new(), needs_retry: false, is_on_demand }
     }
 
-    /// What the extractors have found so far, in order.
+    /// Returns the metadata that the extractors have found so far, in order.
     pub fn extracted(&self) -> impl Iterator<Item = &Metadata> {
         self.done.iter().filter_map(Contribution::metadata)
     }
 
     /// Carries over the earlier contributions of stages that this run does not repeat.
-    pub fn keep(&mut self, stages: impl Fn(Stage) -> bool) {
+    pub fn keep_stages(&mut self, stages: impl Fn(Stage) -> bool) {
         self.done.extend(self.earlier.extract_if(.., |contribution| stages(contribution.stage)));
     }
 
-    pub fn remembers(&self, stage: Stage, plugin: &str) -> bool {
+    pub fn has_earlier(&self, stage: Stage, plugin: &str) -> bool {
         self.earlier.iter().any(|it| it.stage == stage && it.plugin == plugin)
     }
 
-    /// Carries over what a plugin said earlier, without asking it.
-    pub fn recall(&mut self, stage: Stage, plugin: &str) -> Option<&Finding> {
+    /// Carries over a plugin's earlier contribution without calling the plugin, and returns its finding.
+    pub fn reuse(&mut self, stage: Stage, plugin: &str) -> Option<&Finding> {
         let earlier = self.take_earlier(stage, plugin)?;
         self.done.push_mut(earlier).finding.as_ref()
     }
@@ -62,17 +65,19 @@ impl Pass {
         self.earlier.extract_if(.., |it| it.stage == stage && it.plugin == plugin).next()
     }
 
-    /// Returns the plugin's finding, from an earlier run if that still holds. `relevant_part` is the part of the request that the answer
-    /// depends on, if that is not all of it.
-    pub async fn consult(
+    /// Returns the plugin's finding, and calls the plugin only if its earlier contribution no longer holds.
+    ///
+    /// `relevant_part` is the part of the request that the finding depends on, or `None` for the whole request. `check`
+    /// validates the reply and turns it into a finding.
+    pub async fn call_or_reuse(
         &mut self,
         stage: Stage,
         plugin: &Plugin,
         relevant_part: Option<&str>,
-        request: Request<'_>,
+        request: FileRequest<'_>,
         check: impl FnOnce(&str, Bytes) -> Result<Option<Finding>, String>,
     ) -> Option<&Finding> {
-        let Request { function, json, input, output_path } = request;
+        let FileRequest { function, json, input, output_path } = request;
         let request_hash = mediacell_store::short_hash(relevant_part.map_or(&json, str::as_bytes));
         let earlier = self.take_earlier(stage, plugin.name());
         let still_holds = |earlier: &Contribution| match &earlier.basis {
@@ -92,7 +97,7 @@ impl Pass {
             let is_transient = result.value.as_ref().is_err_and(PluginError::is_transient);
             self.needs_retry |= is_transient;
             if matches!(result.value, Err(PluginError::Stopped)) {
-                // The plugin is passed over. What it said before is better than nothing.
+                // The plugin is stopped, so the item keeps the plugin's earlier contribution.
                 earlier
             } else {
                 let basis = if is_transient {
@@ -104,8 +109,7 @@ impl Pass {
                 Some(plugin.compute(bytes, || contribution(stage, plugin, basis, result, earlier)).await)
             }
         };
-        self.done.push(contribution?);
-        self.done.last()?.finding.as_ref()
+        self.done.push_mut(contribution?).finding.as_ref()
     }
 
     pub fn finish(self) -> Processed {
@@ -113,7 +117,7 @@ impl Pass {
     }
 }
 
-/// Returns what an item keeps of a call's result. A transient failure does not erase what was known.
+/// Turns a call's result into the contribution that is stored. After a transient error, the earlier finding stays.
 pub fn contribution(
     stage: Stage,
     plugin: &Plugin,
@@ -139,12 +143,13 @@ pub fn contribution(
     }
 }
 
+/// Returns the metadata that a plugin sent along with its failure, if any.
 fn partial(error: &PluginError) -> Option<&Metadata> {
     let PluginError::Refused(failure) = error else { return None };
     failure.partial.as_deref()
 }
 
-/// A file that brought a plugin down is not tried again until the file or the plugin changes.
+/// Returns whether the call brought the plugin down. Such a call is not repeated until the file or the plugin changes.
 fn was_fatal(contribution: &Contribution) -> bool {
     use mediacell_store::library::ProblemKind::{Io, PluginError, SandboxViolation, TooLarge};
     let mut kinds = contribution.problems.iter().map(|problem| problem.kind);
