@@ -23,7 +23,7 @@ const STATE: [&str; 6] = ["server.db", "server.db-wal", "server.db-shm", "tenant
 
 /// What the restore of a whole server has done.
 pub struct Restored {
-    /// Where it has moved what was there.
+    /// The folder that now holds the state that was replaced.
     pub set_aside: Option<PathBuf>,
     /// The tenants whose libraries the backup lacks, since they were damaged.
     pub without_library: Vec<TenantName>,
@@ -58,16 +58,16 @@ pub fn restore(data_dir: &DataDir, backup: &Path, replace: bool) -> Result<Resto
     Ok(Restored { set_aside: (!present.is_empty()).then_some(aside), without_library })
 }
 
-/// Returns the tenants that have no library.
+/// Checks every database of an unpacked backup, and returns the tenants that have no library.
 fn check_databases(staged: &DataDir) -> Result<Vec<TenantName>> {
     let server = Server::open_beside(&staged.server_database(), &staged.tenants())
-        .map_err(staging::unfit("server.db"))?;
+        .map_err(staging::blame_backup("server.db"))?;
     let mut without_library = Vec::new();
     for tenant in server.tenants(Page::ALL)?.0 {
         let path = staged.library_database(&tenant);
         match server.library(&tenant, &path).and_then(|library| library.check_integrity()) {
-            Err(error) if error.is_lasting() && !path.exists() => without_library.push(tenant),
-            checked => checked.map_err(staging::unfit(&format!("library of {tenant}")))?,
+            Err(error) if error.is_permanent() && !path.exists() => without_library.push(tenant),
+            checked => checked.map_err(staging::blame_backup(&format!("library of {tenant}")))?,
         }
     }
     Ok(without_library)

@@ -47,14 +47,14 @@ use crate::service::operations::MAX_LIMIT;
 use crate::text::printable;
 use crate::{files, server};
 
-/// A command that calls the API.
+/// What a command that calls the API works with.
 struct Session<'a> {
     global: &'a Global,
     client: Client,
     output: &'a mut Output,
 }
 
-/// Every command and flag.
+/// Returns clap's definition of every command and flag.
 pub fn grammar() -> clap::Command {
     Arguments::command()
 }
@@ -67,7 +67,7 @@ pub fn main() -> ExitCode {
     let flushed = output.flush();
     match outcome.and(flushed.map_err(Error::from)) {
         Ok(()) => ExitCode::SUCCESS,
-        Err(_) if output.reader_has_left() => ExitCode::SUCCESS,
+        Err(_) if output.is_pipe_closed() => ExitCode::SUCCESS,
         Err(error) => {
             let text = if global.json {
                 error.json().to_string()
@@ -82,7 +82,7 @@ pub fn main() -> ExitCode {
 
 fn run(command: Command, global: &Global, output: &mut Output) -> Result<()> {
     let configure = |is_server| {
-        // A client of a remote server needs none, and may not be allowed to read this machine's.
+        // A client of a remote server needs no configuration, and may not be allowed to read this machine's.
         let config =
             if global.server.is_some() { Config::default() } else { Config::load(global.config.as_deref())? };
         logging::start(global, &config, is_server);
@@ -108,7 +108,8 @@ fn run(command: Command, global: &Global, output: &mut Output) -> Result<()> {
         Command::Plugin(PluginCommand::Author(command)) => authoring::run(command, output),
         Command::Serve { folders, listen, watch } => {
             let folders = folders.iter().map(|folder| absolute_text(folder)).collect::<Result<_>>()?;
-            let (config_file, tenant) = (global.config.clone(), global.tenant.clone().unwrap_or_default());
+            let config_file = global.config.clone();
+            let tenant = global.tenant.clone().unwrap_or_default();
             server::run(
                 configure(true)?,
                 &data_dir()?,
@@ -135,24 +136,28 @@ fn run(command: Command, global: &Global, output: &mut Output) -> Result<()> {
 }
 
 impl Session<'_> {
-    /// Shows a job's progress until it has ended, and without a server delivers its events.
+    /// Shows a job's progress until the job has ended. If no server runs, it then delivers the job's events.
     fn await_job(&self, id: String) -> Result<Job> {
-        let (bar, mut last) = (progress::Bar::new(), Job::default());
+        let bar = progress::Bar::new();
+        let mut last = Job::default();
         self.client.follow(&rpc::WatchJob, GetJobRequest { id }, |job| {
             last = job;
-            last.progress.iter().for_each(|progress| bar.draw(progress));
+            if let Some(progress) = &last.progress {
+                bar.draw(progress);
+            }
             Ok(())
         })?;
         drop(bar);
         self.client.deliver_events().map(|()| last)
     }
 
-    /// A path for the API. A remote server knows nothing of our working folder.
+    /// Encodes a path for the API. It is made absolute only for a local server, which shares our file system.
     fn path_text(&self, path: &Path) -> Result<String> {
         if self.client.is_local { absolute_text(path) } else { Ok(path_text::encode(path)) }
     }
 }
 
+/// Returns the job if it is done, and otherwise its error.
 fn succeeded(job: Job) -> Result<Job> {
     if job.state.parse() == Ok(JobState::Done) {
         return Ok(job);

@@ -15,7 +15,7 @@ use toml::Spanned;
 
 pub use self::quotas::Quotas;
 use self::toml_file::TomlFile;
-use self::values::{Address, Between, Megabytes, Place, PublicKey, Seconds, UserPath};
+use self::values::{Address, Between, Location, Megabytes, PublicKey, Seconds, UserPath};
 use crate::error::{Error, Result};
 use crate::files;
 
@@ -24,9 +24,10 @@ const SYSTEM_FOLDER: &str = "/etc/mediacell";
 
 /// Declares a table of the file, with each key's default beside it.
 macro_rules! tables {
-    ($($table:ident { $($(#[$note:meta])* $key:ident: $type:ty $(= $default:expr)?,)* })*) => {$(
+    ($($(#[$table_note:meta])* $table:ident { $($(#[$note:meta])* $key:ident: $type:ty $(= $default:expr)?,)* })*) => {$(
         #[derive(Clone, Debug, Deserialize)]
         #[serde(default, deny_unknown_fields)]
+        $(#[$table_note])*
         pub struct $table { $($(#[$note])* pub $key: $type,)* }
 
         impl Default for $table {
@@ -76,7 +77,7 @@ tables! {
         plugin_dirs: Vec<UserPath> = user_folder().map(|it| UserPath(it.join("plugins"))).into_iter().collect(),
         allow_unsigned: bool,
         trusted_keys: Vec<PublicKey>,
-        registries: Vec<Place>,
+        registries: Vec<Location>,
         enable_hot_reload: bool,
         max_consecutive_failures: Between<1, 1_000_000_000> = Between(5),
         retry_tripped_secs: Seconds = Between(60),
@@ -85,6 +86,7 @@ tables! {
         settings: BTreeMap<String, PluginSettings>,
         security: Policy,
     }
+    #[expect(clippy::struct_field_names, reason = "the fields are the file's keys")]
     Timeouts {
         capability_query_secs: Seconds = Between(2),
         processing_secs: Seconds = Between(30),
@@ -171,14 +173,14 @@ impl Config {
         let tls = config.server.tls.iter_mut().flat_map(|tls| [&mut tls.certificate, &mut tls.key]);
         let folders = registries
             .iter_mut()
-            .filter_map(|place| if let Place::Path(path) = place { Some(path) } else { None });
+            .filter_map(|location| if let Location::Path(path) = location { Some(path) } else { None });
         for relative in lists.into_iter().flatten().chain(tls).map(|UserPath(path)| path).chain(folders) {
             *relative = path.parent().unwrap_or(&path).join(&*relative);
         }
         Ok(Self { source, path: Some(path), ..config })
     }
 
-    /// Where configuration, keys and plugins lie.
+    /// Returns the paths that hold configuration, keys and plugins.
     pub fn private_paths(&self) -> impl Iterator<Item = PathBuf> {
         let plugin_dirs = self.plugins.plugin_dirs.iter().map(|UserPath(folder)| folder.clone());
         // A plugin's folder may be a link to somewhere else.
@@ -189,7 +191,7 @@ impl Config {
     }
 }
 
-/// `mediacell` in the XDG folder that `variable` names, or else in `fallback` under the home folder.
+/// Returns `mediacell` in the XDG folder that `variable` names, or else in `fallback` under the home folder.
 pub fn xdg_folder(variable: &str, fallback: &str) -> Option<PathBuf> {
     let named = std::env::var_os(variable).map(PathBuf::from).filter(|path| path.is_absolute());
     Some(named.or_else(|| Some(std::env::home_dir()?.join(fallback)))?.join("mediacell"))

@@ -28,9 +28,9 @@ use crate::{files, scan};
 
 /// Where a tenant's files may lie.
 pub struct Bounds {
-    /// Its roots, by path.
+    /// The tenant's roots, sorted by path.
     pub roots: Vec<PathBuf>,
-    /// What is not its own, even within them.
+    /// The server's own files, which are off limits even within a root.
     pub closed: ClosedPaths,
     /// The roots whose disk is not mounted.
     pub offline: Vec<PathBuf>,
@@ -55,7 +55,8 @@ impl Bounds {
     }
 }
 
-/// Whether nothing on disk has any of these names. It fails if a link or a file stands where a folder is needed.
+/// Returns whether nothing in `folder` has any of these names. Fails if a link or a file stands where a folder is
+/// needed.
 fn are_free(folder: &Path, names: &[OsString]) -> io::Result<bool> {
     let handle = match files::open_folder(folder) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(true),
@@ -73,7 +74,7 @@ fn are_free(folder: &Path, names: &[OsString]) -> io::Result<bool> {
     Ok(true)
 }
 
-/// A file's folder and name.
+/// Splits a file's path into its folder and its name.
 fn parts(path: &Path) -> (&Path, &OsStr) {
     (path.parent().unwrap_or(path), path.file_name().unwrap_or_default())
 }

@@ -16,19 +16,18 @@ use tokio::runtime::Handle;
 
 use self::listed::Listed;
 pub use self::resolve::{Installed, resolve};
-use crate::config::values::Place;
+use crate::config::values::Location;
 use crate::error::{Code, Error, Result};
 use crate::plugins::{Build, Dependency, Origin, archive, incompatibility};
 use crate::{broker, files};
 
-/// The name of a registry's list.
 pub const INDEX_FILE: &str = "index.json";
 const FORMAT: u32 = 1;
 const INDEX_BYTES: usize = 32 * MIB;
-/// Of the plugins that are installed together, which are all held in memory until each has passed.
+/// The limit on the plugins that are installed together, which are all held in memory until each has been checked.
 const INSTALLATION_BYTES: usize = 256 * MIB;
-const PATIENCE: Duration = Duration::from_mins(2);
-const IN_A_NAME: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_');
+const DOWNLOAD_TIMEOUT: Duration = Duration::from_mins(2);
+const ESCAPED_IN_NAMES: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_');
 
 /// What `index.json` holds.
 #[derive(Serialize, Deserialize)]
@@ -51,21 +50,21 @@ pub struct Entry {
     pub dependencies: Vec<Dependency>,
     /// The package's name in the registry's folder.
     pub file: String,
-    /// Its digest, which is what its author signed.
+    /// The package's digest, which is what its author signed.
     pub digest: String,
     #[serde(skip)]
-    registry: Option<Arc<Place>>,
+    registry: Option<Arc<Location>>,
 }
 
-impl Place {
-    /// Reads the package that is here. This blocks.
+impl Location {
+    /// Reads the package at this location. This blocks.
     pub fn package(&self, runtime: &Handle, origin: impl FnOnce(&str) -> Origin) -> Result<Build> {
         let bytes = self.read(runtime, archive::MAX_BYTES)?;
         Build::unpack(&bytes, self.to_string().as_ref(), origin)
             .map_err(|broken| Error::invalid(broken.reason))
     }
 
-    /// Reads the index of the registry that is here. This blocks.
+    /// Reads the index of the registry at this location. This blocks.
     pub fn entries(&self, runtime: &Handle) -> Result<Vec<Entry>> {
         let index = self.join(INDEX_FILE);
         let wrong = |why: &dyn std::fmt::Display| {
@@ -92,9 +91,11 @@ impl Place {
     fn join(&self, name: &str) -> Self {
         match self {
             Self::Path(folder) => Self::Path(folder.join(name)),
-            Self::Url(url) => {
-                Self::Url(format!("{}/{}", url.trim_end_matches('/'), utf8_percent_encode(name, IN_A_NAME)))
-            }
+            Self::Url(url) => Self::Url(format!(
+                "{}/{}",
+                url.trim_end_matches('/'),
+                utf8_percent_encode(name, ESCAPED_IN_NAMES)
+            )),
         }
     }
 
@@ -103,14 +104,14 @@ impl Place {
             Self::Path(path) => files::read_bounded(path, limit)
                 .map_err(|error| Error::invalid(Error::on("read", path)(error))),
             Self::Url(url) => runtime
-                .block_on(broker::download(url, limit, PATIENCE))
+                .block_on(broker::download(url, limit, DOWNLOAD_TIMEOUT))
                 .map_err(|denial| Code::Unavailable.because(format!("cannot fetch {self}: {denial}"))),
         }
     }
 }
 
 impl Index {
-    /// Of the packages in `folder`.
+    /// Builds the index of the packages in `folder`.
     pub fn of(folder: &Path) -> Result<Self> {
         let mut plugins = Vec::new();
         for entry in folder.read_dir().map_err(Error::on("list", folder))? {
@@ -131,7 +132,7 @@ impl Index {
 }
 
 impl Entry {
-    /// A registry also lists versions for other hosts than the one that indexes it.
+    /// Describes a package, even one that this host cannot run, since a registry serves other hosts too.
     fn of(bytes: &[u8], path: &Path) -> Result<Self> {
         let package = Build::unpack(bytes, path, |_| Origin::Found(path.into()))
             .map_err(|it| Error::invalid(it.reason))?
@@ -154,31 +155,31 @@ impl Entry {
         })
     }
 
-    /// Why this host cannot run it.
+    /// Returns why this host cannot run this version, if it cannot.
     pub fn incompatibility(&self) -> Option<String> {
         incompatibility(&self.api_version, self.min_host_version.as_ref(), self.max_host_version.as_ref())
             .map(|it| it.1)
     }
 
-    /// Its registry.
+    /// Returns the path or URL of the registry that lists this version.
     pub fn registry(&self) -> String {
         self.registry.as_ref().map(ToString::to_string).unwrap_or_default()
     }
 
-    /// Fetches its package, and checks that it is the one listed. This blocks.
+    /// Fetches the package, and checks that it is the one listed. This blocks.
     fn fetch(&self, runtime: &Handle, origin: impl FnOnce(&str) -> Origin) -> Result<Build> {
         let is_plain = !self.file.contains('/') && !self.file.starts_with('.');
         let outside = || {
             Error::invalid(format!("the index lists `{:.200}`, which lies outside its registry", self.file))
         };
-        let place = self.registry.as_ref().filter(|_| is_plain).ok_or_else(outside)?.join(&self.file);
-        let build = place.package(runtime, origin)?;
+        let location = self.registry.as_ref().filter(|_| is_plain).ok_or_else(outside)?.join(&self.file);
+        let build = location.package(runtime, origin)?;
         let package = &build.package;
         if (&package.digest.to_string(), package.name(), &package.manifest.plugin.version)
             != (&self.digest, &self.name, &self.version)
         {
             return Err(Error::invalid(format!(
-                "{place} does not have the digest, name and version that the index lists"
+                "{location} does not have the digest, name and version that the index lists"
             )));
         }
         Ok(build)

@@ -29,21 +29,22 @@ use crate::service::{Context, Core, Credential, Mode};
 use crate::text::printable;
 use crate::{api, watcher, web};
 
-/// How long requests under way may take to finish, and then the plugins to shut down.
-const DRAIN: Duration = Duration::from_secs(12);
-const CLOSE: Duration = Duration::from_secs(8);
-/// These only move bytes, so a machine with many cores needs no more.
+/// How long requests under way may take to finish when the server stops.
+const DRAIN_TIMEOUT: Duration = Duration::from_secs(12);
+/// How long the plugins may then take to shut down.
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(8);
+/// The API's threads only move bytes, so a machine with many cores needs no more of them.
 const MAX_API_THREADS: usize = 8;
 
-/// What the command line says.
+/// The arguments of `mediacell serve`.
 pub struct Options {
     /// The configuration file, to read again on `SIGHUP`.
     pub config_file: Option<PathBuf>,
-    /// Whose roots `folders` become.
+    /// The tenant that gets `folders` as roots.
     pub tenant: TenantName,
-    /// As [`crate::files::path_text`] writes them.
+    /// The folders to add as roots, encoded by [`crate::files::path_text`].
     pub folders: Vec<String>,
-    /// In place of `server.listen`.
+    /// The address to listen on, in place of `server.listen`.
     pub listen: Option<String>,
     /// Reloads plugins when their files change, whatever the configuration says.
     pub watch: bool,
@@ -51,7 +52,7 @@ pub struct Options {
 
 /// Serves until `SIGTERM` or `SIGINT`.
 pub fn run(config: Config, data_dir: &DataDir, options: &Options) -> Result<()> {
-    // First, while there is one thread: this changes the environment.
+    // This changes the environment, so it must come before a second thread starts.
     let inherited = listenfd::ListenFd::from_env();
     crate::meter::heap::return_large_blocks();
     let _claim = data_dir.claim()?;
@@ -71,7 +72,7 @@ pub fn run(config: Config, data_dir: &DataDir, options: &Options) -> Result<()> 
         core.close();
         closed.send(())
     });
-    if has_closed.recv_timeout(CLOSE).is_err() {
+    if has_closed.recv_timeout(CLOSE_TIMEOUT).is_err() {
         tracing::warn!("some work did not stop in time; the next start resumes it");
     }
     let _ = data_dir.socket().and_then(|(_folder, path)| std::fs::remove_file(path));
@@ -85,8 +86,9 @@ async fn serve(
     inherited: listenfd::ListenFd,
     options: &Options,
 ) -> Result<()> {
-    let [mut terminate, mut interrupt, mut hang_up] =
-        [signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?, signal(SignalKind::hangup())?];
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    let mut hang_up = signal(SignalKind::hangup())?;
     let config = core.config();
     let router = api::router(core, web::router(core)?)?;
     let acceptor = Arc::new(Acceptor::new(router, tls::load(&config)?, core.stopping().clone()));
@@ -119,7 +121,7 @@ async fn serve(
     connections.close();
     tokio::select! {
         () = connections.wait() => {}
-        () = tokio::time::sleep(DRAIN) => tracing::warn!("some requests did not finish in time"),
+        () = tokio::time::sleep(DRAIN_TIMEOUT) => tracing::warn!("some requests did not finish in time"),
         _ = interrupt.recv() => {}
     }
     Ok(())
@@ -140,7 +142,7 @@ fn prepare(core: &Arc<Core>, options: &Options) -> Result<()> {
     core.start_jobs()
 }
 
-/// A file that is wrong leaves all as it was.
+/// Reloads the configuration, the certificate and the plugins. If a file is invalid, nothing changes.
 fn reload(core: &Core, acceptor: &Acceptor, options: &Options) {
     notify(
         &[NotifyState::Reloading].into_iter().chain(NotifyState::monotonic_usec_now()).collect::<Vec<_>>(),
@@ -159,12 +161,15 @@ fn reload(core: &Core, acceptor: &Acceptor, options: &Options) {
         }
         Err(error) => Some(printable(&error.message)),
     };
-    let status =
-        fault.map(|why| format!("not reloaded: {why}")).inspect(|status| tracing::error!("{status}"));
+    let status = fault.map(|why| format!("not reloaded: {why}"));
+    if let Some(status) = &status {
+        tracing::error!("{status}");
+    }
     notify(&[NotifyState::Ready, NotifyState::Status(&status.unwrap_or_default())]);
 }
 
-/// It runs among the requests' tasks, so systemd restarts a server whose requests no longer run.
+/// Pings systemd's watchdog. It shares the requests' runtime, so systemd restarts a server whose requests no longer
+/// run.
 async fn feed_watchdog() {
     let Some(limit) = sd_notify::watchdog_enabled() else { return };
     loop {

@@ -28,7 +28,7 @@ use mediacell_store::TenantName;
 use self::backlog::{Backlog, CatchUp};
 use self::roots::Roots;
 use self::settling::Activity;
-use self::tasks::{Listing, Pool, Report, Task};
+use self::tasks::{Listing, Pool, Task, TaskReport};
 use self::tree::{Tree, Unwatchable};
 use crate::error::Result;
 use crate::service::Core;
@@ -37,7 +37,7 @@ use crate::text::printable;
 const TICK: Duration = Duration::from_millis(250);
 /// The pause between reads of a busy queue, in which the kernel merges a file's repeated events.
 const BUSY_TICK: Duration = Duration::from_millis(10);
-/// File times come from a clock that lags by up to this.
+/// How far the clock that stamps files may lag behind the system's.
 const CLOCK_LAG: Duration = Duration::from_millis(20);
 /// The memory for the paths of folders that are watched, or are about to be.
 const WATCH_BYTES: usize = 64 << 20;
@@ -90,12 +90,13 @@ impl Watcher {
     }
 
     fn backlog_of(&mut self, path: &Path) -> Option<&mut Backlog> {
-        self.backlogs.get_mut(&self.roots.holder(path)?.tenant)
+        self.backlogs.get_mut(&self.roots.root_of(path)?.tenant)
     }
 
+    /// Records a change at `path`, and keeps the tenant's changes within its share of memory.
     fn note(&mut self, path: &Path, activity: Activity) {
         let share = (CHANGE_BYTES / self.backlogs.len().max(1)).min(TENANT_CHANGE_BYTES);
-        if let Some(root) = self.roots.holder(path)
+        if let Some(root) = self.roots.root_of(path)
             && let Some(backlog) = self.backlogs.get_mut(&root.tenant)
         {
             backlog.changes.note(path, activity, Instant::now());
@@ -103,7 +104,7 @@ impl Watcher {
         }
     }
 
-    /// Has a folder and those beneath it watched.
+    /// Queues a folder and those beneath it to be watched.
     fn watch(&mut self, folder: &Path, catch_up: CatchUp) {
         if let Some(backlog) = self.backlog_of(folder) {
             backlog.add_folder(folder.to_owned(), catch_up);
@@ -128,13 +129,17 @@ impl Watcher {
         self.note(folder, Activity::Unwatched);
     }
 
+    /// Watches and scans the folders again that lost their watch in a flood of events.
     fn unmute(&mut self) {
         let now = Instant::now();
         let folders: Vec<_> = self.backlogs.values_mut().flat_map(|backlog| backlog.unmute(now)).collect();
         // A root within a root has a walk of its own.
         let mut by_root = HashMap::<_, Vec<_>>::new();
         for folder in folders {
-            by_root.entry(self.roots.holder(&folder).map(|root| root.path.clone())).or_default().push(folder);
+            by_root
+                .entry(self.roots.root_of(&folder).map(|root| root.path.clone()))
+                .or_default()
+                .push(folder);
         }
         for folder in by_root.into_values().flat_map(crate::scan::outermost) {
             self.start_over(&folder);
@@ -181,13 +186,13 @@ impl Watcher {
         added
     }
 
-    fn finish_task(&mut self, tenant: &TenantName, report: Report) {
+    fn finish_task(&mut self, tenant: &TenantName, report: TaskReport) {
         let Some(backlog) = self.backlogs.get_mut(tenant) else { return };
         backlog.end_turn();
         match report {
-            Report::Queued => {}
-            Report::NotQueued(changes) => backlog.put_back(changes, Instant::now()),
-            Report::Listed(listing) => self.take_listing(tenant, listing),
+            TaskReport::Queued => {}
+            TaskReport::NotQueued(changes) => backlog.put_back(changes, Instant::now()),
+            TaskReport::Listed(listing) => self.take_listing(tenant, listing),
         }
     }
 
@@ -223,7 +228,7 @@ impl Watcher {
         let weight = |path: &Path| if matches!(reason, Unwatchable::TooLarge) { cost(path) } else { 1 };
         let mut usage = HashMap::<&TenantName, HashMap<&Path, usize>>::new();
         for folder in self.tree.folders().chain(self.backlogs.values().flat_map(Backlog::folders)) {
-            if let Some(root) = self.roots.holder(folder) {
+            if let Some(root) = self.roots.root_of(folder) {
                 *usage.entry(&root.tenant).or_default().entry(&root.path).or_default() += weight(folder);
             }
         }
@@ -234,10 +239,10 @@ impl Watcher {
         true
     }
 
-    /// Has a folder scanned periodically instead of watched.
+    /// Stops watching a folder, and scans it periodically instead.
     fn poll(&mut self, folder: &Path, reason: &Unwatchable) {
         self.unwatch(folder);
-        let Some(root) = self.roots.holder_mut(folder) else { return };
+        let Some(root) = self.roots.root_of_mut(folder) else { return };
         let tenant = &root.tenant;
         if !root.has_warned {
             root.has_warned = true;
@@ -251,11 +256,12 @@ impl Watcher {
     }
 }
 
-/// About how many bytes a path takes up in a table.
+/// Estimates how many bytes a path takes up in a table.
 fn cost(path: &Path) -> usize {
     path.as_os_str().len() + 100
 }
 
+/// Returns a time that is no later than that of any file that changes from now on.
 fn file_time_now() -> SystemTime {
     SystemTime::now() - CLOCK_LAG
 }

@@ -1,6 +1,6 @@
-//! The file: an uncompressed tar of regular files, and last a manifest with their hashes.
+//! The format of a backup: an uncompressed tar of regular files, and last a manifest with their hashes.
 //!
-//! What is unpacked from it can therefore be no larger than it is itself.
+//! Unpacking a backup therefore never writes more bytes than the backup has.
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
@@ -22,7 +22,7 @@ const SERVER_FORMAT: u32 = 1;
 const TENANT_FORMAT: u32 = 2;
 const MANIFEST: &str = "mediacell-backup.json";
 const MANIFEST_BYTES: u64 = 256 << 20;
-/// For a manifest that a running server reads.
+/// The lower limit for a manifest that a running server reads.
 const LIVE_MANIFEST_BYTES: u64 = 32 << 20;
 const NAME_BYTES: u64 = 8192;
 
@@ -32,16 +32,16 @@ pub type LeftOut = BTreeMap<String, String>;
 #[derive(Serialize, Deserialize)]
 pub struct Manifest {
     format: u32,
-    /// Set if it holds this tenant alone.
+    /// The tenant, if the backup holds just one and not a whole server.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub tenant: Option<String>,
     #[serde(skip_deserializing, skip_serializing_if = "BTreeMap::is_empty")]
     left_out: LeftOut,
-    /// By path.
+    /// The hash of each file, by its path.
     pub files: BTreeMap<String, Hash>,
 }
 
-/// BLAKE3, in hex.
+/// A BLAKE3 hash, which the manifest stores in hex.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub struct Hash(blake3::Hash);
@@ -86,7 +86,7 @@ impl Writer {
 }
 
 impl Manifest {
-    /// Skips through a backup to its end.
+    /// Reads the manifest at the end of a backup, and seeks past the other files.
     pub fn read(backup: &File) -> io::Result<Self> {
         find_manifest::<Self>(backup, LIVE_MANIFEST_BYTES)?.checked()
     }
@@ -99,7 +99,7 @@ impl Manifest {
     }
 }
 
-/// The tenants whose libraries a backup lacks, each with the reason.
+/// Returns the tenants whose libraries a backup lacks, each with the reason.
 pub fn left_out(backup: &File) -> io::Result<LeftOut> {
     #[derive(Deserialize)]
     struct Part {
@@ -149,7 +149,7 @@ pub fn unpack_some(
     if wanted.is_empty() { Ok(()) } else { Err(mismatch()) }
 }
 
-pub fn not_whole(why: impl Display) -> io::Error {
+pub fn invalid_backup(why: impl Display) -> io::Error {
     let why = why.to_string();
     io::Error::new(ErrorKind::InvalidInput, format!("it is not a whole Mediacell backup: {why:.200}"))
 }
@@ -159,25 +159,26 @@ fn find_manifest<T: DeserializeOwned>(mut backup: &File, limit: u64) -> io::Resu
     let mut manifest = None;
     each_file(tar::Archive::new(backup).entries_with_seek()?, |name, size, content| {
         if name == Path::new(MANIFEST) && manifest.replace(parse(size, content, limit)?).is_some() {
-            return Err(not_whole("it has two lists of files"));
+            return Err(invalid_backup("it has two lists of files"));
         }
         Ok(())
     })?;
     manifest.ok_or_else(no_end)
 }
 
-/// The entries are raw, since the crate would read a long name of any size into memory, and fill a sparse file's holes.
+/// Calls `visit` with each file's name, size and content, and refuses any entry that a backup cannot hold. It reads raw
+/// entries, since the `tar` crate would read a long name of any size into memory, and fill a sparse file's holes.
 fn each_file<R: Read>(
     entries: tar::Entries<'_, R>,
     mut visit: impl FnMut(&Path, u64, &mut dyn Read) -> io::Result<()>,
 ) -> io::Result<()> {
     let mut long_name = None;
     for entry in entries.raw(true) {
-        let mut entry = entry.map_err(not_whole)?;
+        let mut entry = entry.map_err(invalid_backup)?;
         let kind = entry.header().entry_type();
         if kind.is_gnu_longname() && long_name.is_none() {
             if entry.size() > NAME_BYTES {
-                return Err(not_whole(format!("a name is over the limit of {NAME_BYTES} bytes")));
+                return Err(invalid_backup(format!("a name is over the limit of {NAME_BYTES} bytes")));
             }
             let mut name = Vec::new();
             entry.read_to_end(&mut name)?;
@@ -192,7 +193,7 @@ fn each_file<R: Read>(
             || name.starts_with("tenants")
             || name.starts_with("plugins");
         if !is_ours || !kind.is_file() || !name.components().all(|it| matches!(it, Component::Normal(_))) {
-            return Err(not_whole(format!("it holds {}", name.display())));
+            return Err(invalid_backup(format!("it holds {}", name.display())));
         }
         visit(&name, entry.size(), &mut entry)?;
     }
@@ -202,19 +203,23 @@ fn each_file<R: Read>(
 #[expect(clippy::disallowed_methods, reason = "a list of hashes takes little more memory than its text")]
 fn parse<T: DeserializeOwned>(size: u64, content: &mut dyn Read, limit: u64) -> io::Result<T> {
     if size > limit {
-        return Err(not_whole(format!("its list of files is over the limit of {} MiB", limit >> 20)));
+        return Err(invalid_backup(format!("its list of files is over the limit of {} MiB", limit >> 20)));
     }
     serde_json::from_reader(BufReader::new(content))
-        .map_err(|error| not_whole(format!("its list of files cannot be read: {error}")))
+        .map_err(|error| invalid_backup(format!("its list of files cannot be read: {error}")))
 }
 
 fn extract(content: &mut dyn Read, path: &Path) -> io::Result<Hash> {
     let create = || {
-        path.parent().map(files::create_private_folder).transpose()?;
+        if let Some(folder) = path.parent() {
+            files::create_private_folder(folder)?;
+        }
         File::options().read(true).write(true).create_new(true).mode(0o600).open(path)
     };
     let mut file = create().map_err(|error| match error.kind() {
-        ErrorKind::AlreadyExists | ErrorKind::NotADirectory => not_whole("two of its files have one name"),
+        ErrorKind::AlreadyExists | ErrorKind::NotADirectory => {
+            invalid_backup("two of its files have one name")
+        }
         _ => error,
     })?;
     io::copy(content, &mut file)?;
@@ -224,11 +229,11 @@ fn extract(content: &mut dyn Read, path: &Path) -> io::Result<Hash> {
 }
 
 fn no_end() -> io::Error {
-    not_whole("its end is missing")
+    invalid_backup("its end is missing")
 }
 
 fn mismatch() -> io::Error {
-    not_whole("its files do not match their hashes")
+    invalid_backup("its files do not match their hashes")
 }
 
 fn hash(file: &File) -> io::Result<Hash> {

@@ -12,11 +12,11 @@ use super::staging::MAX_DEPTH;
 use crate::config::data_dir::DataDir;
 use crate::error::{Error, Result};
 
-/// It leaves room for the folder that the backup is restored in.
+/// The longest path of a file that a plugin wrote. It leaves room for the folder that the backup is restored in.
 const WRITTEN_PATH_BYTES: usize = 3072;
-/// For one tenant's part of the list of files, which holds about 150,000.
+/// The limit on one tenant's part of the manifest, which is enough for about 150,000 files.
 const WRITTEN_LIST_BYTES: usize = 24 << 20;
-/// What an entry of that list takes beside its name.
+/// The bytes that an entry of the manifest takes beside its name.
 const ENTRY_BYTES: usize = 68;
 
 /// A backup in the making, in a file without a name.
@@ -24,7 +24,7 @@ pub struct Draft<'a> {
     data_dir: &'a DataDir,
     archive: Writer,
     scratch: TempDir,
-    /// Set if it holds this tenant alone.
+    /// The tenant, if the backup holds just one and not a whole server.
     tenant: Option<TenantName>,
     left_out: LeftOut,
 }
@@ -33,8 +33,8 @@ impl<'a> Draft<'a> {
     /// Begins with the server's database and the installed plugins. Returns the tenants that are to be added.
     pub fn of_server(data_dir: &'a DataDir, server: &Server) -> Result<(Self, Vec<TenantName>)> {
         let mut draft = Self::new(data_dir, None)?;
-        server.copy_to(&draft.copy())?;
-        let tenants = Server::open(&draft.copy())?.tenants(Page::ALL)?.0;
+        server.copy_to(&draft.copy_path())?;
+        let tenants = Server::open(&draft.copy_path())?.tenants(Page::ALL)?.0;
         draft.add_copy(&data_dir.server_database())?;
         draft.add_folder(data_dir.plugins(), |_| true)?;
         Ok((draft, tenants))
@@ -46,7 +46,7 @@ impl<'a> Draft<'a> {
         let accounts = server.accounts(tenant)?.ok_or_else(|| Error::no_such("tenant", tenant.as_str()))?;
         let excerpt = Server::open(&draft.scratch.path().join("excerpt.db"))?;
         excerpt.put_accounts(tenant, &accounts)??;
-        excerpt.copy_to(&draft.copy())?;
+        excerpt.copy_to(&draft.copy_path())?;
         draft.add_copy(&data_dir.server_database())?;
         Ok(draft)
     }
@@ -54,14 +54,15 @@ impl<'a> Draft<'a> {
     /// Adds a tenant's library and what its plugins wrote. A damaged library fails only that tenant's own backup.
     pub fn add_tenant(&mut self, tenant: &TenantName, library: store::Result<Library>) -> Result<()> {
         let copied = library.and_then(|library| {
-            library.copy_to(&self.copy())?;
-            // Copying does not find all damage, and a restore would refuse the rest. The library's own error names it.
-            Library::check_copy(&self.copy()).or_else(|error| library.check_integrity().and(Err(error)))
+            library.copy_to(&self.copy_path())?;
+            // Copying misses some damage that a restore would refuse. The original's error is preferred, since it names
+            // the library and not the copy.
+            Library::check_copy(&self.copy_path()).or_else(|error| library.check_integrity().and(Err(error)))
         });
         match copied {
             Ok(()) => self.add_copy(&self.data_dir.library_database(tenant))?,
-            Err(error) if error.is_lasting() && self.tenant.is_none() => {
-                let _ = fs::remove_file(self.copy());
+            Err(error) if error.is_permanent() && self.tenant.is_none() => {
+                let _ = fs::remove_file(self.copy_path());
                 self.leave_out(tenant, &error.into());
             }
             Err(error) => return Err(error.into()),
@@ -69,7 +70,8 @@ impl<'a> Draft<'a> {
         self.add_written_files(tenant)
     }
 
-    /// A plugin chooses these names, and must not make the backup one that cannot be restored.
+    /// Adds the files that a tenant's plugins wrote. Plugins choose their names, so any that a restore would refuse are
+    /// skipped.
     fn add_written_files(&mut self, tenant: &TenantName) -> Result<()> {
         let mut listed_bytes = 0;
         let mut skipped = 0_u64;
@@ -100,12 +102,12 @@ impl<'a> Draft<'a> {
         self.left_out.insert(tenant.to_string(), why.message.clone());
     }
 
-    /// The tenants that it lacks in whole or in part, each with the reason.
+    /// Returns the tenants that the backup lacks in whole or in part, each with the reason.
     pub fn left_out(&self) -> &LeftOut {
         &self.left_out
     }
 
-    /// The whole file.
+    /// Writes the manifest, and returns the finished backup.
     pub fn finish(self) -> Result<File> {
         Ok(self.archive.finish(self.tenant.as_ref(), self.left_out)?)
     }
@@ -116,14 +118,14 @@ impl<'a> Draft<'a> {
         Ok(Self { data_dir, archive, scratch, tenant, left_out: LeftOut::new() })
     }
 
-    /// Where each database is copied on its way into the archive.
-    fn copy(&self) -> PathBuf {
+    /// Returns the path to which each database is copied on its way into the archive.
+    fn copy_path(&self) -> PathBuf {
         self.scratch.path().join("copy.db")
     }
 
     fn add_copy(&mut self, original: &Path) -> Result<()> {
-        let copy = File::open(self.copy())?;
-        fs::remove_file(self.copy())?;
+        let copy = File::open(self.copy_path())?;
+        fs::remove_file(self.copy_path())?;
         self.add(original, copy)
     }
 

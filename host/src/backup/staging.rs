@@ -19,15 +19,16 @@ pub const MAX_DEPTH: usize = 256;
 
 /// A tenant that has been unpacked and vetted, and is not in its place yet.
 pub struct Staged {
-    /// Its name in the backup.
+    /// The tenant's name in the backup.
     pub source: TenantName,
-    /// Its part of the server's database. The caller judges the roots, the quotas and the passwords.
+    /// The tenant's part of the server's database. The caller must check the roots, the quotas and the passwords.
     pub accounts: Accounts,
     scratch: TempDir,
 }
 
 impl Staged {
-    /// Without `source`, the tenant is the backup's only one, or of a whole server's the one named `target`.
+    /// Unpacks and checks the tenant `source`. The default is the tenant of a tenant's backup, and `target` in a
+    /// server's.
     pub fn unpack(
         data_dir: &DataDir,
         backup: &File,
@@ -45,7 +46,7 @@ impl Staged {
         let scratch = data_dir.scratch()?;
         let place = |name: &Path, size| {
             if name.iter().count() > MAX_DEPTH {
-                return Err(archive::not_whole(format!(
+                return Err(archive::invalid_backup(format!(
                     "a file is over the limit of {MAX_DEPTH} folders deep"
                 )));
             }
@@ -58,26 +59,27 @@ impl Staged {
 
         let server = scratch.path().join("server.db");
         if !server.is_file() {
-            return Err(refusal(archive::not_whole("it has no server.db")));
+            return Err(refusal(archive::invalid_backup("it has no server.db")));
         }
         let absent = || {
             let advice = "name the tenant to take from it with --from";
             Error::invalid(format!("the backup holds no tenant `{source}`; {advice}"))
         };
-        let accounts =
-            Server::foreign_accounts(&server, &source).map_err(unfit("server.db"))?.ok_or_else(absent)?;
+        let accounts = Server::foreign_accounts(&server, &source)
+            .map_err(blame_backup("server.db"))?
+            .ok_or_else(absent)?;
         let library = scratch.path().join("tenant/library.db");
         if !library.is_file() {
             return Err(Error::invalid(format!(
                 "the backup holds no library of `{source}`; take an earlier one"
             )));
         }
-        Library::adopt_foreign(&library).map_err(unfit(&format!("library of {source}")))?;
+        Library::adopt_foreign(&library).map_err(blame_backup(&format!("library of {source}")))?;
         Ok(Self { source, accounts, scratch })
     }
 
-    /// Puts it in the place of a tenant that is closed, all or nothing. Returns the folder that has what was there, and
-    /// how many users and tokens were left out because the server has them already.
+    /// Replaces a closed tenant with this one, all or nothing. Returns the folder that holds what was replaced, and how
+    /// many users and tokens were left out because the server has them already.
     pub fn install(
         self,
         data_dir: &DataDir,
@@ -114,15 +116,17 @@ impl Staged {
                 exchange(&other, &folder)
                     .map_err(|error| Code::Internal.because(format!("{stuck}: {error}")))?;
             }
-            // Only if it is the empty one that was made above.
+            // This removes the folder only if it is the empty one that was made above.
             let _ = fs::remove_dir(&folder);
-            let _ = aside.as_ref().map(fs::remove_dir_all);
+            if let Some(aside) = &aside {
+                let _ = fs::remove_dir_all(aside);
+            }
         }
         outcome.map(|left_out| (aside, left_out))
     }
 }
 
-/// Fails unless so many more bytes fit into the data directory.
+/// Fails unless `bytes` more fit on the data directory's disk.
 pub fn check_room(data_dir: &DataDir, bytes: u64) -> io::Result<()> {
     let disk = rustix::fs::statvfs(data_dir.path())?;
     let free = disk.f_bavail.saturating_mul(disk.f_frsize);
@@ -135,10 +139,10 @@ pub fn check_room(data_dir: &DataDir, bytes: u64) -> io::Result<()> {
     Ok(())
 }
 
-/// For `map_err`: blames the backup for a database in it that cannot be used.
-pub fn unfit(what: &str) -> impl FnOnce(StoreError) -> Error {
+/// Returns a function for `map_err` that blames the backup for a database in it that cannot be used.
+pub fn blame_backup(what: &str) -> impl FnOnce(StoreError) -> Error {
     move |error| {
-        if error.is_lasting() {
+        if error.is_permanent() {
             Error::invalid(format!("the backup's {what} cannot be restored: {:.400}", error.reason()))
         } else {
             error.into()
@@ -158,6 +162,9 @@ fn exchange(one: &Path, other: &Path) -> io::Result<()> {
     }
     let between = one.with_extension("old");
     fs::rename(other, &between)?;
-    fs::rename(one, other).inspect_err(|_| drop(fs::rename(&between, other)))?;
+    if let Err(error) = fs::rename(one, other) {
+        let _ = fs::rename(&between, other);
+        return Err(error);
+    }
     fs::rename(&between, one)
 }

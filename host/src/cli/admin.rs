@@ -41,7 +41,7 @@ impl Session<'_> {
         }
     }
 
-    /// Folders as the API takes them. Giving roots to a tenant that does not exist makes it.
+    /// Encodes folders as roots for the API. If `--tenant` names a tenant that does not exist, creates it with them.
     pub(super) fn new_roots(&mut self, folders: &[PathBuf]) -> Result<Vec<String>> {
         let roots = folders.iter().map(|folder| self.path_text(folder)).collect::<Result<Vec<_>>>()?;
         if let Some(name) = self.global.tenant.as_ref().filter(|_| !roots.is_empty()).map(ToString::to_string)
@@ -104,7 +104,10 @@ impl Session<'_> {
     }
 
     fn token(&mut self, command: TokenCommand) -> Result<()> {
-        let (client, output, name) = (&self.client, &mut self.output, String::new());
+        let client = &self.client;
+        let output = &mut *self.output;
+        // In the API, an empty name means the caller's tenant.
+        let name = String::new();
         match command {
             TokenCommand::List => {
                 let list = |PageRequest { limit, offset }| {

@@ -268,7 +268,7 @@ pub fn assignment(text: &str) -> Result<(String, String), &'static str> {
     text.split_once('=').map(|(key, value)| (key.into(), value.into())).ok_or("write it as KEY=VALUE")
 }
 
-/// A setting as it is typed. A password of digits is text all the same.
+/// Parses a setting's value as JSON if it can. A setting that takes text gets text, so a password may be all digits.
 pub fn setting(takes_text: bool, key: String, text: String) -> (String, Value) {
     match serde_json::from_str::<Value>(&text) {
         Ok(value) if !takes_text || value.is_null() || value.is_string() => (key, value),

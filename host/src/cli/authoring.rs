@@ -30,7 +30,7 @@ pub fn run(command: AuthorCommand, output: &mut Output) -> Result<()> {
             } else {
                 "`plugin check`"
             };
-            say(
+            print_result(
                 output,
                 json!({"id": name, "path": folder.to_string_lossy()}),
                 &format!("Wrote {}. Next, run {next} there.", folder.display()),
@@ -46,22 +46,29 @@ pub fn run(command: AuthorCommand, output: &mut Output) -> Result<()> {
         AuthorCommand::Test(arguments) => test(arguments, output),
         AuthorCommand::Keygen { output: file } => {
             let key = SecretKey::create(&file)?.public();
-            say(output, json!({"public_key": key}), &key)
+            print_result(output, json!({"public_key": key}), &key)
         }
         AuthorCommand::Sign { folder: Folder { folder }, key } => {
-            let (key, package) = (SecretKey::read(&key)?, kit::read(&folder)?.package);
+            let key = SecretKey::read(&key)?;
+            let package = kit::read(&folder)?.package;
             write_file(&folder.join("plugin.sig"), &key.signature(&package))?;
-            let (id, key) = (package.name(), key.public());
+            let id = package.name();
+            let key = key.public();
             let signed = json!({"id": id, "digest": package.digest.to_string(), "public_key": key});
-            say(output, signed, &format!("Signed {id}. A server runs it if plugins.trusted_keys has {key}."))
+            print_result(
+                output,
+                signed,
+                &format!("Signed {id}. A server runs it if plugins.trusted_keys has {key}."),
+            )
         }
         AuthorCommand::Pack { folder: Folder { folder }, key, output: file } => {
             pack(&folder, key.as_deref(), file, output)
         }
         AuthorCommand::Index(Folder { folder }) => {
-            let (index, path) = (Index::of(&folder)?, folder.join(INDEX_FILE));
+            let index = Index::of(&folder)?;
+            let path = folder.join(INDEX_FILE);
             write_file(&path, &serde_json::to_vec_pretty(&index).map_err(Error::invalid)?)?;
-            say(
+            print_result(
                 output,
                 json!(index),
                 &format!("Wrote {}, with {}.", path.display(), count(index.plugins.len() as u64, "package")),
@@ -73,7 +80,7 @@ pub fn run(command: AuthorCommand, output: &mut Output) -> Result<()> {
 fn check(folder: &Path, output: &mut Output) -> Result<()> {
     let findings = kit::check::run(folder)?;
     output.print(&findings, reports::findings)?;
-    fail_for(findings.errors.len(), "the plugin would be rejected; errors")
+    fail_if_any(findings.errors.len(), "the plugin would be rejected; errors")
 }
 
 fn call(arguments: CallArguments, output: &mut Output) -> Result<()> {
@@ -109,10 +116,12 @@ fn call(arguments: CallArguments, output: &mut Output) -> Result<()> {
         )));
     }
     let ran = bench.run(&trial)?;
-    picture.map(|path| write_file(&path, &ran.output)).transpose()?;
+    if let Some(path) = picture {
+        write_file(&path, &ran.output)?;
+    }
     output.print(&ran, reports::call)?;
     ran.fault.map_or(Ok(()), |fault| {
-        Err(Code::PluginFailed.because(format!("the call failed with {}", fault.kind.to_string())))
+        Err(Code::PluginFailed.because(format!("the call failed with {}", fault.kind)))
     })
 }
 
@@ -123,9 +132,11 @@ fn test(
     let failures = failures.unwrap_or_else(|| folder.join("failures"));
     let options = crash_test::Options { folder: &folder, files: files.as_deref(), failures, seed, rounds };
     let report = crash_test::run(&mut open(&folder, bench)?, &options)?;
-    junit.map(|path| write_file(&path, junit::document(&report).as_bytes())).transpose()?;
+    if let Some(path) = junit {
+        write_file(&path, junit::document(&report).as_bytes())?;
+    }
     output.print(&report, reports::test)?;
-    fail_for(
+    fail_if_any(
         report.checks.iter().filter(|check| check.failure.is_some()).count(),
         "the plugin did not pass; failed checks",
     )
@@ -133,9 +144,12 @@ fn test(
 
 fn pack(folder: &Path, key: Option<&Path>, file: Option<PathBuf>, output: &mut Output) -> Result<()> {
     let mut build = kit::read(folder)?;
-    let (package, signature) = (std::sync::Arc::clone(&build.package), PathBuf::from("plugin.sig"));
+    let package = std::sync::Arc::clone(&build.package);
+    let signature = PathBuf::from("plugin.sig");
     match key {
-        Some(key) => drop(build.files.insert(signature, SecretKey::read(key)?.signature(&package).into())),
+        Some(key) => {
+            build.files.insert(signature, SecretKey::read(key)?.signature(&package).into());
+        }
         None if build.files.contains_key(&signature) => {
             eprintln!("Without --key the package has the folder's plugin.sig, which may be stale.");
         }
@@ -145,32 +159,34 @@ fn pack(folder: &Path, key: Option<&Path>, file: Option<PathBuf>, output: &mut O
             );
         }
     }
-    let (id, version) = (package.name(), &package.manifest.plugin.version);
+    let id = package.name();
+    let version = &package.manifest.plugin.version;
     let name = format!("{id}-{version}.{}", archive::EXTENSION);
     let path = file
         .map_or_else(|| name.clone().into(), |named| if named.is_dir() { named.join(&name) } else { named });
     write_file(&path, &build.pack()?)?;
     let packed = json!({"id": id, "version": version, "digest": package.digest.to_string(), "path": path.to_string_lossy()});
-    say(output, packed, &path.to_string_lossy())
+    print_result(output, packed, &path.to_string_lossy())
 }
 
 fn open(folder: &Path, BenchFlags { network, allow_host, timeout }: BenchFlags) -> Result<Bench> {
-    let reach =
+    let network_override =
         NetworkOverride { public: network, hosts: allow_host.into_iter().map(|address| address.0).collect() };
-    Bench::new(kit::read(folder)?, &reach, timeout)
+    Bench::new(kit::read(folder)?, &network_override, timeout)
 }
 
-fn say(output: &mut Output, json: Value, text: &str) -> Result<()> {
+/// Prints `json` with `--json`, and otherwise `text`.
+fn print_result(output: &mut Output, json: Value, text: &str) -> Result<()> {
     #[derive(serde::Serialize)]
-    struct Said<'a> {
+    struct Printed<'a> {
         #[serde(flatten)]
         json: Value,
         #[serde(skip)]
         text: &'a str,
     }
-    output.print(&Said { json, text }, |output, said| output.line(said.text))
+    output.print(&Printed { json, text }, |output, printed| output.line(printed.text))
 }
 
-fn fail_for(count: usize, what: &str) -> Result<()> {
+fn fail_if_any(count: usize, what: &str) -> Result<()> {
     if count == 0 { Ok(()) } else { Err(Code::PluginFailed.because(format!("{what}: {count}"))) }
 }

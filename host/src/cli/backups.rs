@@ -1,4 +1,4 @@
-//! `backup` and `restore`.
+//! The commands `backup` and `restore`.
 
 use std::fs::File;
 use std::io::{Read, Write};
@@ -18,10 +18,11 @@ use crate::config::data_dir::DataDir;
 use crate::error::{Code, Error, Result};
 use crate::text::printable;
 
-const PIECE_BYTES: u64 = 1 << 20;
+const CHUNK_BYTES: u64 = 1 << 20;
 
 impl Session<'_> {
-    /// The file appears only when it is whole, for this user alone, and never over another.
+    /// Writes a backup to `path`. The file appears only when it is complete, is readable by this user alone, and never
+    /// replaces another.
     pub(super) fn backup(&mut self, path: &Path) -> Result<()> {
         let exists = || Code::Conflict.because(format!("{} exists; name a new file", path.display()));
         if path.symlink_metadata().is_ok() {
@@ -67,14 +68,16 @@ impl Session<'_> {
             ..Default::default()
         };
         // A read that fails ends the stream early, and the server then refuses what it has got.
-        let pieces = std::iter::from_fn(move || {
+        let chunks = std::iter::from_fn(move || {
             let mut data = Vec::new();
-            (&file).take(PIECE_BYTES).read_to_end(&mut data).ok().filter(|&count| count > 0)?;
+            (&file).take(CHUNK_BYTES).read_to_end(&mut data).ok().filter(|&count| count > 0)?;
             Some(RestoreTenantRequest { data: data.into(), ..Default::default() })
         });
-        let requests = stream::iter(std::iter::once(head).chain(pieces));
+        let requests = stream::iter(std::iter::once(head).chain(chunks));
         let restored = self.client.without_tenant(|client| client.send(&rpc::RestoreTenant, requests))?;
-        restored.tenant.iter().for_each(super::admin::show_warnings);
+        if let Some(tenant) = &restored.tenant {
+            super::admin::show_warnings(tenant);
+        }
         self.output.print(&restored, |output, RestoredTenant { tenant, set_aside }| {
             report(output, set_aside.as_deref())?;
             let mut roots = tenant.iter().flat_map(|tenant| &tenant.roots);

@@ -6,7 +6,8 @@ use hyper_util::rt::TokioIo;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tonic::transport::{Channel, Endpoint, Error};
 
-/// The endpoint gives only the settings. Once the socket has closed, the channel does not connect again.
+/// Opens a channel over `socket`, with the settings of `endpoint`. The channel does not reconnect once the socket
+/// closes.
 pub async fn over(
     socket: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
     endpoint: &Endpoint,

@@ -1,4 +1,5 @@
-//! The command line is a gRPC client: of the server named, of the one on its data directory, or of a core of its own.
+//! The command line's gRPC client. It talks to the server that `--server` names, or else to the one that runs on the
+//! data directory, or else to a core that it starts in this process.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -25,8 +26,8 @@ use crate::{files, server};
 
 const TOKEN_VARIABLE: &str = "MEDIACELL_TOKEN";
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
-/// A full page of items that each hold all they may.
-const ANSWER_BYTES: usize = 1 << 30;
+/// The largest response. It has room for a full page of items that are each as large as they may be.
+const RESPONSE_BYTES: usize = 1 << 30;
 
 pub struct Client {
     /// Whether paths on this machine mean anything to the server.
@@ -38,10 +39,12 @@ pub struct Client {
 }
 
 impl Client {
-    /// `only_reads` says that the command makes no file in a library that exists.
+    /// Connects to a server, or starts a core. `only_reads` promises that the command creates no file in an existing
+    /// library, so root may run it in another user's data directory.
     pub fn connect(global: &Global, config: Config, only_reads: bool) -> Result<Self> {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-        let (mut metadata, mut own_core) = (MetadataMap::new(), None);
+        let mut metadata = MetadataMap::new();
+        let mut own_core = None;
         if let Some(tenant) = &global.tenant {
             metadata.insert("x-tenant", tenant.as_str().parse().map_err(Error::invalid)?);
         }
@@ -79,7 +82,7 @@ impl Client {
         self.own_core.is_none()
     }
 
-    /// A server does this by itself.
+    /// Delivers pending events to plugins if the core is this process's own. A server delivers them by itself.
     pub fn deliver_events(&self) -> Result<()> {
         self.own_core.as_ref().map_or(Ok(()), |core| core.deliver_events())
     }
@@ -88,7 +91,7 @@ impl Client {
         self.send(rpc, stream::iter([request]))
     }
 
-    /// A call that needs no tenant, or whose tenant may not exist yet.
+    /// Makes a call that needs no tenant, or whose tenant may not exist yet.
     pub fn call_without_tenant<In: Wire, Out: Wire>(
         &mut self,
         rpc: &Rpc<In, Out>,
@@ -97,30 +100,30 @@ impl Client {
         self.without_tenant(|client| client.call(rpc, request))
     }
 
-    /// The same for any kind of call.
+    /// Runs `call` with a client that sends no `x-tenant` header.
     pub fn without_tenant<T>(&mut self, call: impl FnOnce(&Self) -> T) -> T {
         let usual = self.metadata.clone();
         self.metadata.remove("x-tenant");
-        let answer = call(self);
+        let response = call(self);
         self.metadata = usual;
-        answer
+        response
     }
 
-    /// A call with a stream of requests.
+    /// Makes a call with a stream of requests, and returns its one response.
     pub fn send<In: Wire, Out: Wire>(
         &self,
         rpc: &Rpc<In, Out>,
         requests: impl Stream<Item = In> + Send + 'static,
     ) -> Result<Out> {
-        let mut answer = None;
+        let mut response = None;
         self.exchange(rpc, requests, |message| {
-            answer = Some(message);
+            response = Some(message);
             Ok(())
         })?;
-        answer.ok_or_else(|| Code::Internal.because("the server gave no answer"))
+        response.ok_or_else(|| Code::Internal.because("the server gave no answer"))
     }
 
-    /// A call with a stream of answers.
+    /// Makes a call with a stream of responses, and passes each of them to `each`.
     pub fn follow<In: Wire, Out: Wire>(
         &self,
         rpc: &Rpc<In, Out>,
@@ -153,12 +156,12 @@ impl Client {
             return Err(Code::Unauthenticated.because(format!("--server needs a token in {TOKEN_VARIABLE}")));
         }
         self.runtime.block_on(async {
-            let mut grpc = Grpc::new(self.channel.clone()).max_decoding_message_size(ANSWER_BYTES);
+            let mut grpc = Grpc::new(self.channel.clone()).max_decoding_message_size(RESPONSE_BYTES);
             grpc.ready().await.map_err(|error| Code::Unavailable.because(error))?;
             let request =
                 tonic::Request::from_parts(self.metadata.clone(), tonic::Extensions::default(), requests);
-            let answer = grpc.streaming(request, PathAndQuery::from_static(path), AnyCodec).await;
-            let mut messages = answer.map_err(|status| error_of(&status))?.into_inner();
+            let response = grpc.streaming(request, PathAndQuery::from_static(path), AnyCodec).await;
+            let mut messages = response.map_err(|status| error_of(&status))?.into_inner();
             while let Some(message) = messages.message().await.map_err(|status| error_of(&status))? {
                 each(message)?;
             }

@@ -32,7 +32,8 @@ impl Session<'_> {
 
 fn groups(output: &mut Output, groups: &[DuplicateGroup]) -> io::Result<()> {
     for group in groups {
-        let (size, waste) = (DecimalBytes(group.file_size), DecimalBytes(group.wasted_bytes));
+        let size = DecimalBytes(group.file_size);
+        let waste = DecimalBytes(group.wasted_bytes);
         output.line(format!("{} copies of {size} waste {waste}:", group.copies))?;
         for Duplicate { id, path, is_hard_link } in &group.items {
             output.line(format!("  {id}  {path}{}", if *is_hard_link { "  (hard link)" } else { "" }))?;

@@ -1,4 +1,4 @@
-//! Items, for people.
+//! Prints items as text.
 
 mod structure;
 
@@ -15,7 +15,7 @@ use super::output::Output;
 /// What `show` prints before and after the fields that can be edited.
 const FIRST_FIELDS: [&str; 7] = ["id", "path", "file_size", "media_type", "mime_type", "category", "status"];
 const LAST_FIELDS: [&str; 3] = ["modified_at", "added_at", "has_thumbnail"];
-/// What stands under an item starts where its type does.
+/// Aligns the lines beneath an item with its media type.
 const INDENT: &str = "                  ";
 
 pub fn line(output: &mut Output, item: &Item) -> io::Result<()> {
@@ -36,7 +36,8 @@ pub fn details(output: &mut Output, item: &Item) -> io::Result<()> {
     let json = json!(item);
     let names = FIRST_FIELDS.iter().chain(&Edits::FIELDS).chain(&LAST_FIELDS);
     let fields = names.filter(|key| !json[key].is_null()).map(|key| row(key, &json[key], key));
-    let (mut extra, mut tables) = (Vec::new(), Vec::new());
+    let mut extra = Vec::new();
+    let mut tables = Vec::new();
     for (key, value) in json::unpack(&item.extra) {
         match Table::of(&value) {
             Some(table) => tables.push((key, table)),

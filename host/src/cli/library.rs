@@ -114,7 +114,8 @@ impl Session<'_> {
         mut request: ListMediaRequest,
         limit: u32,
     ) -> Result<u32> {
-        let (client, mut printed) = (&self.client, 0);
+        let client = &self.client;
+        let mut printed = 0;
         let produce = |each: &mut dyn FnMut(Item) -> Result<()>| loop {
             request.limit = Some((limit - printed).min(MAX_LIMIT));
             let page = client.call(rpc, request.clone())?;
@@ -132,7 +133,8 @@ impl Session<'_> {
     }
 
     fn thumbnail(&mut self, name: &OsStr, file: &Path) -> Result<()> {
-        let (mut bytes, mut mime_type) = (Vec::new(), String::new());
+        let mut bytes = Vec::new();
+        let mut mime_type = String::new();
         self.client.follow(
             &rpc::ReadThumbnail,
             ReadRequest { id: self.id_of(name)?, ..Default::default() },
@@ -196,9 +198,10 @@ impl Session<'_> {
         self.output.print_one(&collection, reports::collections)
     }
 
-    /// The id of the item at a path. Anything else is taken for an id.
+    /// Returns the id of the item at the path `name`. If there is no such item, `name` is taken to be an id.
     fn id_of(&self, name: &OsStr) -> Result<String> {
-        let (text, path) = (name.to_string_lossy(), Path::new(name));
+        let text = name.to_string_lossy();
+        let path = Path::new(name);
         let looks_like_an_id = text.len() == 16 && text.bytes().all(|byte| byte.is_ascii_hexdigit());
         let path = if self.client.is_local { files::resolve(path).ok() } else { Some(path.to_owned()) };
         let Some(path) = path.filter(|path| !looks_like_an_id && path.is_absolute()) else {
@@ -216,23 +219,30 @@ impl Session<'_> {
     }
 }
 
+/// Turns the `FIELD=VALUE` arguments of `edit` into a request.
 fn edits(values: Vec<(String, String)>) -> Result<UpdateMediaRequest> {
-    let (mut fields, mut extra, mut clear) = (Map::new(), Map::new(), Vec::new());
+    let mut fields = Map::new();
+    let mut extra = Map::new();
+    let mut clear = Vec::new();
     let known = json!(UpdateMediaRequest::default());
     for (name, text) in values {
         match (name.strip_prefix("extra."), name.as_str()) {
             (Some(key), _) => {
-                drop(extra.insert(key.into(), if text.is_empty() { Value::Null } else { text.into() }));
+                extra.insert(key.into(), if text.is_empty() { Value::Null } else { text.into() });
             }
-            // The server names the nearest field.
+            // An unknown field goes to `clear` too, so that the server refuses it and suggests the nearest name.
             _ if text.is_empty() || !known.get(&name).is_some_and(Value::is_null) => clear.push(name),
             (_, "year" | "width" | "height" | "duration_secs") => {
                 let number =
                     text.parse().map_err(|_| Error::invalid(format!("{name}: `{text}` is not a number")))?;
                 fields.insert(name, Value::Number(number));
             }
-            (_, "tags") => drop(fields.insert(name, text.split(',').collect())),
-            _ => drop(fields.insert(name, text.into())),
+            (_, "tags") => {
+                fields.insert(name, text.split(',').collect());
+            }
+            _ => {
+                fields.insert(name, text.into());
+            }
         }
     }
     let request = serde_json::from_value(fields.into()).map_err(Error::invalid)?;
@@ -245,7 +255,7 @@ fn upload(client: &super::Client, path: &Path, head: UploadMediaRequest) -> Resu
     let size =
         found.ok_or_else(|| Error::invalid(format!("{} is not a regular file", path.display())))?.len();
     // A read that fails ends the stream early, and the server then refuses it for its size.
-    let pieces = std::iter::from_fn(move || {
+    let chunks = std::iter::from_fn(move || {
         let mut data = Vec::new();
         (&file).take(UPLOAD_CHUNK_BYTES).read_to_end(&mut data).ok().filter(|&count| count > 0)?;
         Some(UploadMediaRequest { data: data.into(), ..Default::default() })
@@ -255,5 +265,5 @@ fn upload(client: &super::Client, path: &Path, head: UploadMediaRequest) -> Resu
         size: Some(size),
         ..head
     };
-    client.send(&rpc::UploadMedia, stream::iter(std::iter::once(head).chain(pieces)))
+    client.send(&rpc::UploadMedia, stream::iter(std::iter::once(head).chain(chunks)))
 }

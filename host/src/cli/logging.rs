@@ -10,7 +10,7 @@ use crate::config::{Config, LogFormat, LogLevel};
 
 const LEVELS: [Level; 4] = [Level::ERROR, Level::WARN, Level::INFO, Level::DEBUG];
 
-/// A server logs as configured. A command logs only warnings, and no times.
+/// Starts logging. A server logs as configured. Any other command logs warnings and errors, without timestamps.
 pub fn start(global: &Global, config: &Config, is_server: bool) {
     let usual = if is_server { config.log.level } else { LogLevel::Warn };
     let level = LEVELS.get(usual as usize + usize::from(global.verbose)).copied().unwrap_or(Level::DEBUG);
@@ -18,7 +18,7 @@ pub fn start(global: &Global, config: &Config, is_server: bool) {
         .with_writer(|| progress::Stderr)
         .with_target(false)
         .log_internal_errors(false);
-    // The journal adds its own times.
+    // journald adds its own timestamps.
     let wants_times = is_server && std::env::var_os("JOURNAL_STREAM").is_none();
     let lines = match global.log_format.unwrap_or(if is_server { config.log.format } else { LogFormat::Text })
     {

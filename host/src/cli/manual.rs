@@ -7,7 +7,7 @@ use clap_mangen::Man;
 
 use super::arguments::Arguments;
 
-/// One page, with a part for every command.
+/// Writes one page, with a section for every command.
 pub fn write(to: &mut dyn Write) -> io::Result<()> {
     let top = Arguments::command().disable_help_subcommand(true);
     let page = Man::new(top.clone());

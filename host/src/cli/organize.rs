@@ -47,7 +47,7 @@ pub struct Arguments {
 }
 
 #[derive(Serialize)]
-struct Report {
+struct PlanReport {
     #[serde(flatten)]
     plan: Plan,
     moves: Vec<Move>,
@@ -64,7 +64,8 @@ impl Session<'_> {
         }
         let mut id = plan;
         if let Some(((folder, into), method)) = folder.zip(into).zip(method) {
-            let (folder, into) = (self.path_text(&folder)?, self.path_text(&into)?);
+            let folder = self.path_text(&folder)?;
+            let into = self.path_text(&into)?;
             let request =
                 CreatePlanRequest { folder, into, method, min_confidence: min_confidence.unwrap_or(0.0) };
             let plan = client.call(&rpc::CreatePlan, request)?;
@@ -85,7 +86,7 @@ impl Session<'_> {
                 .items)
         };
         let report =
-            Report { moves: all_pages(page)?, plan: client.call(&rpc::GetPlan, PlanRequest { id })? };
+            PlanReport { moves: all_pages(page)?, plan: client.call(&rpc::GetPlan, PlanRequest { id })? };
         self.output.print(&report, print_report)?;
         let Some(job) = job else { return Ok(()) };
         succeeded(job)?;
@@ -97,7 +98,7 @@ impl Session<'_> {
     }
 }
 
-fn print_report(output: &mut Output, Report { plan, moves }: &Report) -> io::Result<()> {
+fn print_report(output: &mut Output, PlanReport { plan, moves }: &PlanReport) -> io::Result<()> {
     let below = |path: &str, folder: &str| {
         Path::new(path).strip_prefix(folder).unwrap_or(path.as_ref()).display().to_string()
     };

@@ -1,4 +1,4 @@
-//! Standard output, as JSON or for people.
+//! Standard output, as JSON or as text.
 
 use std::io::{self, BufWriter, Stdout, Write};
 
@@ -10,29 +10,32 @@ use crate::text::printable;
 pub struct Output {
     json: bool,
     stdout: BufWriter<Stdout>,
-    reader_has_left: bool,
+    is_pipe_closed: bool,
 }
 
-/// Prints a value for people.
+/// A function that prints a value as text.
 type Plain<T> = fn(&mut Output, &T) -> io::Result<()>;
 
-/// Like `1 file` and `2 files`.
+/// Formats a count with its noun, as in `1 file` and `2 files`.
 pub fn count(value: u64, noun: &str) -> String {
     format!("{value} {noun}{}", if value == 1 { "" } else { "s" })
 }
 
 impl Output {
     pub fn new(json: bool) -> Self {
-        Self { json, stdout: BufWriter::new(io::stdout()), reader_has_left: false }
+        Self { json, stdout: BufWriter::new(io::stdout()), is_pipe_closed: false }
     }
 
-    /// Whether the pipe was closed, which is no failure: whoever read it has seen enough.
-    pub fn reader_has_left(&self) -> bool {
-        self.reader_has_left
+    /// Returns whether the reader has closed the pipe, as `head` does. That is no failure.
+    pub fn is_pipe_closed(&self) -> bool {
+        self.is_pipe_closed
     }
 
-    fn note<T>(&mut self, written: io::Result<T>) -> io::Result<T> {
-        written.inspect_err(|error| self.reader_has_left |= error.kind() == io::ErrorKind::BrokenPipe)
+    fn note_broken_pipe<T>(&mut self, written: io::Result<T>) -> io::Result<T> {
+        if written.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::BrokenPipe) {
+            self.is_pipe_closed = true;
+        }
+        written
     }
 
     pub fn print<T: Serialize + ?Sized>(&mut self, value: &T, plain: Plain<T>) -> Result<()> {
@@ -43,7 +46,7 @@ impl Output {
         Ok(writeln!(self)?)
     }
 
-    /// Prints one value with the table of its kind.
+    /// Prints one value: as a JSON object, or as a table of one row.
     pub fn print_one<T: Serialize>(&mut self, value: &T, table: Plain<[T]>) -> Result<()> {
         if self.json {
             self.print(value, |_, _| Ok(()))
@@ -63,13 +66,15 @@ impl Output {
         }
         let mut is_first = true;
         produce(&mut |value| {
-            self.write_all(if std::mem::take(&mut is_first) { b"[\n" } else { b",\n" })?;
+            let separator = if is_first { b"[\n" } else { b",\n" };
+            is_first = false;
+            self.write_all(separator)?;
             Ok(self.write_json(&value)?)
         })?;
         Ok(self.write_all(if is_first { b"[]\n" } else { b"\n]\n" })?)
     }
 
-    /// All text for people goes through here, so that no name or tag can steer the terminal.
+    /// Prints a line with its control characters escaped, so that no name or tag can control the terminal.
     pub fn line(&mut self, text: impl AsRef<str>) -> io::Result<()> {
         writeln!(self, "{}", printable(text.as_ref()).trim_end())
     }
@@ -93,7 +98,7 @@ impl Output {
         Ok(())
     }
 
-    /// JSON may leave some control characters raw, and terminals obey those too.
+    /// Writes JSON with every control character escaped. JSON allows some to stay raw, and terminals obey those too.
     fn write_json<T: Serialize + ?Sized>(&mut self, value: &T) -> io::Result<()> {
         let json = serde_json::to_string(value)?;
         for piece in json.split_inclusive(char::is_control) {
@@ -109,11 +114,11 @@ impl Output {
 impl Write for Output {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let written = self.stdout.write(bytes);
-        self.note(written)
+        self.note_broken_pipe(written)
     }
 
     fn flush(&mut self) -> io::Result<()> {
         let flushed = self.stdout.flush();
-        self.note(flushed)
+        self.note_broken_pipe(flushed)
     }
 }

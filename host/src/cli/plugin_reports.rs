@@ -1,4 +1,4 @@
-//! Plugins, for people.
+//! Prints plugins and their status as text.
 
 use std::io;
 
@@ -49,14 +49,14 @@ pub fn info(output: &mut Output, Info { plugin, status }: &Info) -> io::Result<(
         rows.push(("build is", plugin.build_version().into()));
         rows.extend(plugin.build_permissions.iter().map(|words| ("build may", words.clone())));
     }
-    rows.extend(status.iter().flat_map(figures));
+    rows.extend(status.iter().flat_map(stats));
     fields(output, rows)
 }
 
 pub fn status(output: &mut Output, status: &PluginStatus) -> io::Result<()> {
     let state =
         [("name", status.id.clone()), ("state", status.state.clone()), ("reason", status.reason().into())];
-    fields(output, state.into_iter().chain(figures(status)))
+    fields(output, state.into_iter().chain(stats(status)))
 }
 
 pub fn statuses(output: &mut Output, all: &[PluginStatus]) -> io::Result<()> {
@@ -127,7 +127,7 @@ pub fn crashes(output: &mut Output, all: &[CrashReport]) -> io::Result<()> {
     ))
 }
 
-pub fn offers(output: &mut Output, all: &[Offer]) -> io::Result<()> {
+pub fn search_results(output: &mut Output, all: &[Offer]) -> io::Result<()> {
     output.table(all.iter().map(|it| {
         let installed = it.installed_version.as_ref().map(|version| format!("{version} is installed"));
         [
@@ -155,7 +155,7 @@ pub fn updates(output: &mut Output, all: &[Update]) -> io::Result<()> {
     }))
 }
 
-fn figures(it: &PluginStatus) -> Vec<(&'static str, String)> {
+fn stats(it: &PluginStatus) -> Vec<(&'static str, String)> {
     let workers =
         it.workers.iter().map(|it| format!("pid {} with {}", it.pid, DecimalBytes(it.memory_bytes)));
     let latency = |Latency { median_ms, p95_ms, max_ms }| {
@@ -193,6 +193,7 @@ fn crash(Crash { time, function, kind, message, file }: &Crash) -> String {
     format!("{time}, {kind} in {function}{file}: {message}")
 }
 
+/// Prints labelled rows, and skips those whose value is empty.
 fn fields(output: &mut Output, rows: impl IntoIterator<Item = (&'static str, String)>) -> io::Result<()> {
     output.table(
         rows.into_iter().filter(|(_, value)| !value.is_empty()).map(|(label, value)| [label.into(), value]),

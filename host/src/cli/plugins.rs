@@ -19,7 +19,8 @@ const ANSWER_BYTES: u64 = 1024;
 
 impl Session<'_> {
     pub(super) fn plugin(&mut self, command: ManageCommand) -> Result<()> {
-        let (client, named) = (&self.client, |id| PluginRequest { id, build: None });
+        let client = &self.client;
+        let named = |id| PluginRequest { id, build: None };
         match command {
             ManageCommand::List => self
                 .output
@@ -56,7 +57,7 @@ impl Session<'_> {
                 let found = client
                     .call(&rpc::SearchRegistries, SearchRegistriesRequest { q: query.join(" ") })?
                     .items;
-                self.output.print(&*found, plugin_reports::offers)
+                self.output.print(&*found, plugin_reports::search_results)
             }
             ManageCommand::Update { names, .. } => self.update(names),
             ManageCommand::Crashes { name, id, output } => self.crashes(name, id, output.as_deref()),
@@ -159,9 +160,10 @@ impl Session<'_> {
         self.output.print_one(report, plugin_reports::crashes)
     }
 
-    /// When following, JSON comes one object to a line.
+    /// Prints a plugin's log. With `follow`, JSON output is one object a line instead of an array.
     fn logs(&mut self, request: PluginLogsRequest, follow: bool) -> Result<()> {
-        let (client, output) = (&self.client, &mut self.output);
+        let client = &self.client;
+        let output = &mut *self.output;
         if !follow {
             return output.stream(
                 |each| client.call(&rpc::ListPluginLogs, request)?.items.into_iter().try_for_each(each),

@@ -41,7 +41,7 @@ impl Bar {
             None if *done == 0 => "",
             None => "{human_pos}",
         };
-        // In the template, so that label and counts change in the same frame.
+        // The label goes into the template, so that it changes in the same frame as the counts.
         let label: String = phase.chars().filter(char::is_ascii_lowercase).collect();
         let style = ProgressStyle::with_template(&format!("{label:10} {counts}"));
         bar.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));

@@ -1,4 +1,4 @@
-//! All but items, for people.
+//! Prints scans, jobs, tenants and the API's other messages as text. Items and plugins have modules of their own.
 
 use std::io;
 
@@ -10,6 +10,7 @@ use mediacell_store::JobState;
 
 use super::output::{self, Output};
 
+/// How many lines each section of a scan's report prints.
 const LISTED: usize = 100;
 
 pub fn scan(output: &mut Output, report: &ScanReport) -> io::Result<()> {
@@ -23,7 +24,8 @@ pub fn scan(output: &mut Output, report: &ScanReport) -> io::Result<()> {
         |it: &Plugin| format!("{} is {}: {}", it.id, it.state, it.reason.as_deref().unwrap_or_default());
     let problems =
         report.problems.iter().map(|it| format!("{}: {} in {}: {}", it.path, it.kind, it.plugin, it.message));
-    let (offline, plugins) = (&report.offline, &report.plugins);
+    let offline = &report.offline;
+    let plugins = &report.plugins;
     section(output, "Roots that are offline", offline.iter().map(notice), offline.len() as u64, "root list")?;
     section(
         output,

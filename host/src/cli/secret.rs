@@ -8,9 +8,10 @@ use crate::error::{Error, Result};
 
 const MAX_BYTES: u64 = 1 << 20;
 
-/// One line. A terminal prompts for it, and does not show it.
+/// Reads one line. On a terminal it prompts first, and turns echo off.
 pub fn read(prompt: &str) -> Result<String> {
-    let (input, mut line) = (io::stdin(), String::new());
+    let input = io::stdin();
+    let mut line = String::new();
     let usual = tcgetattr(&input).ok();
     if let Some(mut quiet) = usual.clone() {
         quiet.local_modes = (quiet.local_modes - LocalModes::ECHO) | LocalModes::ECHONL;
@@ -18,14 +19,16 @@ pub fn read(prompt: &str) -> Result<String> {
         eprint!("{}: ", crate::text::printable(prompt));
     }
     let read = input.lock().take(MAX_BYTES).read_line(&mut line);
-    usual.map(|usual| tcsetattr(&input, OptionalActions::Now, &usual));
+    if let Some(usual) = usual {
+        let _ = tcsetattr(&input, OptionalActions::Now, &usual);
+    }
     match read.map_err(|error| Error::invalid(format!("cannot read standard input: {error}")))? {
         0 => Err(Error::invalid(format!("{prompt}: give it on standard input"))),
         _ => Ok(line.trim_start_matches('\u{feff}').trim_end_matches(['\r', '\n']).into()),
     }
 }
 
-/// A new password. A terminal asks twice.
+/// Reads a new password. On a terminal it asks twice.
 pub fn read_new() -> Result<String> {
     let password = read("New password")?;
     if io::stdin().is_terminal() && read("Again")? != password {

@@ -13,7 +13,10 @@ use crate::text::printable;
 
 impl Session<'_> {
     pub(super) fn user(&mut self, command: UserCommand) -> Result<()> {
-        let (client, output, name) = (&self.client, &mut self.output, String::new());
+        let client = &self.client;
+        let output = &mut *self.output;
+        // In the API, an empty name means the caller's tenant.
+        let name = String::new();
         let user = match command {
             UserCommand::List => {
                 let page = |PageRequest { limit, offset }| {
@@ -43,15 +46,15 @@ impl Session<'_> {
         output.print_one(&user, list)
     }
 
-    /// What became of the user's tokens goes to standard error, since scripts expect no output.
+    /// Deletes a user, and lists the tokens that the user made on standard error, since scripts expect no output.
     fn delete_user(&mut self, username: String, revoke_tokens: bool) -> Result<()> {
-        // First, since callers who delete themselves can ask nothing afterwards.
+        // The tokens are listed first, since callers who delete themselves can ask nothing afterwards.
         let mut made = all_pages(|PageRequest { limit, offset }| {
             let request =
                 ListTokensRequest { name: String::new(), limit, offset, made_by: Some(username.clone()) };
             Ok(self.client.call(&rpc::ListTokens, request)?.items)
         })?;
-        // An older server ignores the filter, and knows no makers.
+        // An older server ignores `made_by` and returns all tokens, none of them with `created_by`.
         made.retain(|token| token.created_by.is_some());
         let request = DeleteUserRequest { name: String::new(), username, revoke_tokens };
         let done = self.client.call(&rpc::DeleteUser, request)?;

@@ -25,7 +25,6 @@ impl DataDir {
         made.map(Self).map_err(Error::on("use the data directory", &path))
     }
 
-    /// The folder itself.
     pub fn path(&self) -> &Path {
         &self.0
     }
@@ -43,51 +42,50 @@ impl DataDir {
         }
     }
 
-    /// The database of tenants and roots.
+    /// Returns the path of the database of tenants and roots.
     pub fn server_database(&self) -> PathBuf {
         self.0.join("server.db")
     }
 
-    /// Compiled modules. They can be deleted at any time.
+    /// Returns the folder of compiled modules, which can be deleted at any time.
     pub fn module_cache(&self) -> PathBuf {
         self.0.join("cache")
     }
 
-    /// The installed plugins, a folder each.
+    /// Returns the folder of installed plugins, which has a subfolder for each.
     pub fn plugins(&self) -> PathBuf {
         self.0.join("plugins")
     }
 
-    /// The version of an installed plugin that its last update replaced.
+    /// Returns the folder of the version that a plugin's last update replaced.
     pub fn previous_plugin(&self, name: &str) -> PathBuf {
         self.plugins().join(".previous").join(name)
     }
 
-    /// Held while a tenant's job of this name runs.
+    /// Returns the path of the lock that is held while a tenant's job of this name runs.
     pub fn job_lock(&self, tenant: &TenantName, name: &str) -> PathBuf {
         self.tenant(tenant).join(format!("{name}.lock"))
     }
 
-    /// A tenant's library.
     pub fn library_database(&self, tenant: &TenantName) -> PathBuf {
         self.tenant(tenant).join("library.db")
     }
 
-    /// What a plugin writes for a tenant other than the default one.
+    /// Returns the folder that a plugin's writes go to, for any tenant but the default one.
     pub fn stand_in(&self, tenant: &TenantName, plugin: &str) -> PathBuf {
         self.tenant(tenant).join("plugin-files").join(plugin)
     }
 
-    /// Where a running server listens for the command line.
+    /// Returns the path of the socket for the command line, with a file that must stay open while the path is used.
     pub fn socket(&self) -> io::Result<(File, PathBuf)> {
-        // A socket's address holds 107 bytes, so it goes through a descriptor, which must stay open while it is used.
+        // A socket's address holds only 107 bytes, so a long path goes through the folder's descriptor.
         let folder = File::open(&self.0)?;
         let path = self.0.join("mediacell.sock");
         let short = format!("/proc/self/fd/{}/mediacell.sock", folder.as_raw_fd());
         Ok((folder, if path.as_os_str().len() > 100 { short.into() } else { path }))
     }
 
-    /// The first admin's token.
+    /// Returns the path of the file that holds the first admin's token.
     pub fn admin_token(&self) -> PathBuf {
         self.0.join("admin.token")
     }
@@ -102,7 +100,7 @@ impl DataDir {
         file.try_lock().map_err(taken).map(|()| file)
     }
 
-    /// A new folder for files in passing, which is deleted when dropped.
+    /// Creates a folder for temporary files, which is deleted when it is dropped.
     pub fn scratch(&self) -> Result<TempDir> {
         let parent = self.0.join("scratch");
         files::create_private_folder(&parent)
@@ -115,17 +113,16 @@ impl DataDir {
         let _ = std::fs::remove_dir_all(self.0.join("scratch"));
     }
 
-    /// The tenants' folders.
     pub fn tenants(&self) -> PathBuf {
         self.0.join("tenants")
     }
 
-    /// All that is stored for a tenant.
+    /// Returns the folder that holds a tenant's library and its plugins' files.
     pub fn tenant(&self, tenant: &TenantName) -> PathBuf {
         self.tenants().join(tenant.as_str())
     }
 
-    /// A new name for the folder in which a restore sets aside what it replaces.
+    /// Returns a new path for the folder in which a restore sets aside what it replaces.
     pub fn aside(&self) -> io::Result<PathBuf> {
         Ok(self.0.join(format!(
             "replaced-{}-{}",
@@ -134,7 +131,8 @@ impl DataDir {
         )))
     }
 
-    /// What to say if the directory lies on a network file system, whose locks and shared memory SQLite cannot rely on.
+    /// Returns a warning if the directory is on a network file system, whose locks and shared memory SQLite cannot rely
+    /// on.
     pub fn remote_warning(&self) -> Option<String> {
         let kind = crate::files::mounts::remote_kind(&rustix::fs::statfs(&self.0).ok()?)?;
         Some(format!(

@@ -28,7 +28,7 @@ impl Quotas {
         }
     }
 
-    /// Returns the memory that one worker gets, of what its plugin wants.
+    /// Returns the memory that one worker gets: what its plugin wants, up to the tenant's quota.
     pub fn memory_for(&self, wanted_mb: u64) -> u64 {
         if self.max_memory_mb == 0 { wanted_mb } else { wanted_mb.min(self.max_memory_mb.into()) }
     }

@@ -32,6 +32,13 @@ pub struct TomlError {
     message: String,
 }
 
+/// What [`repair`] did to a document.
+enum Repair {
+    AddedPlaceholder,
+    RemovedElement,
+    RemovedKey(String),
+}
+
 impl Display for TomlError {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(formatter, "{}:{}: {}", self.path.display(), self.line, self.message)
@@ -61,15 +68,16 @@ impl TomlFile {
         T::deserialize(toml::de::Deserializer::from(self.tree()?)).map_err(|error| self.explain(&error))
     }
 
-    /// Parses as much as it can, and gives every fault. It leaves out each wrong value and tries again, with a value
-    /// from the TOML in `stand_ins` for a required key.
-    pub fn salvage<T: DeserializeOwned>(&self, stand_ins: &str) -> (Option<T>, Vec<TomlError>) {
-        let stand_ins = Self { path: self.path.clone(), text: stand_ins.into() };
-        let (mut document, stand_ins) = match self.tree().and_then(|it| Ok((it, stand_ins.tree()?))) {
+    /// Parses as much as it can, and returns every fault. It removes each wrong value and tries again. A required key
+    /// that is missing gets its value from the TOML text `placeholders`.
+    pub fn salvage<T: DeserializeOwned>(&self, placeholders: &str) -> (Option<T>, Vec<TomlError>) {
+        let placeholders = Self { path: self.path.clone(), text: placeholders.into() };
+        let (mut document, placeholders) = match self.tree().and_then(|it| Ok((it, placeholders.tree()?))) {
             Ok(parsed) => parsed,
             Err(error) => return (None, vec![error]),
         };
-        let (mut faults, mut left_out) = (Vec::new(), Vec::new());
+        let mut faults = Vec::new();
+        let mut left_out = Vec::new();
         while faults.len() < MAX_FAULTS {
             let error = match T::deserialize(toml::de::Deserializer::from(document.clone())) {
                 Ok(parsed) => return (Some(parsed), faults),
@@ -80,16 +88,19 @@ impl TomlFile {
             if missing.is_none_or(|key| !left_out.iter().any(|it| it == key)) {
                 faults.push(self.explain(&error));
             }
-            let stand_in = stand_ins.get_ref().iter().find(|(key, _)| Some(&**key.get_ref()) == missing);
-            let Some(key) = mend(document.get_mut(), &error.span().unwrap_or_default(), stand_in) else {
-                break;
-            };
-            left_out.push(key);
+            let placeholder =
+                placeholders.get_ref().iter().find(|(key, _)| Some(&**key.get_ref()) == missing);
+            match repair(document.get_mut(), &error.span().unwrap_or_default(), placeholder) {
+                Some(Repair::RemovedKey(key)) => left_out.push(key),
+                Some(Repair::AddedPlaceholder | Repair::RemovedElement) => {}
+                None => break,
+            }
         }
         (None, faults)
     }
 
-    /// The one place that builds a TOML tree. That can take a thousand times the text, so the text is measured first.
+    /// Builds the TOML tree; no other code does. A tree can take a thousand times the memory of its text, so the text
+    /// is measured first.
     fn tree(&self) -> Result<Spanned<DeTable<'_>>, TomlError> {
         bounds::check(self.text.as_bytes()).map_err(|(at, excess)| self.error(at..at, excess))?;
         #[expect(clippy::disallowed_methods, reason = "the text is within the limits")]
@@ -106,32 +117,32 @@ impl TomlFile {
         self.error(span, message)
     }
 
-    /// An error at the line where `span` starts.
+    /// Returns an error at the line where `span` starts.
     pub fn error(&self, span: Range<usize>, message: impl Display) -> TomlError {
         let line = self.text.bytes().take(span.start).filter(|&byte| byte == b'\n').count() + 1;
         TomlError { path: self.path.clone(), line, message: shorten(message.to_string(), 1000) }
     }
 }
 
-/// Adds `stand_in` to the table at `span`, or else removes what is there. Returns the key that it changed.
-fn mend<'a>(
+/// Adds `placeholder` to the table at `span`, or else removes what is there. Returns `None` if it can do neither.
+fn repair<'a>(
     table: &mut DeTable<'a>,
     span: &Range<usize>,
-    stand_in: Option<(&Spanned<DeString<'a>>, &Spanned<DeValue<'a>>)>,
-) -> Option<String> {
+    placeholder: Option<(&Spanned<DeString<'a>>, &Spanned<DeValue<'a>>)>,
+) -> Option<Repair> {
     let is_inside = |outer: Range<usize>| outer.start <= span.start && span.end <= outer.end;
     let mut wrong = None;
     for (key, value) in table.iter_mut() {
         let is_it = is_inside(key.span()) || is_inside(value.span());
-        let inner = match (value.span() == *span, value.get_mut(), stand_in) {
+        let inner = match (value.span() == *span, value.get_mut(), placeholder) {
             (true, DeValue::Table(inner), Some((key, value))) if !inner.contains_key(key) => {
                 inner.insert(key.clone(), value.clone());
-                Some(String::new())
+                Some(Repair::AddedPlaceholder)
             }
-            (_, DeValue::Table(inner), _) => mend(inner, span, stand_in),
+            (_, DeValue::Table(inner), _) => repair(inner, span, placeholder),
             (_, DeValue::Array(list), _) if list.len() > 1 && list.iter().any(|it| it.span() == *span) => {
                 *list = list.iter().filter(|it| it.span() != *span).cloned().collect();
-                Some(String::new())
+                Some(Repair::RemovedElement)
             }
             _ => None,
         };
@@ -140,10 +151,12 @@ fn mend<'a>(
         }
         wrong = wrong.or(is_it.then(|| key.clone()));
     }
-    wrong.inspect(|key| drop(table.remove(key))).map(|key| key.into_inner().into_owned())
+    let key = wrong?;
+    table.remove(&key);
+    Some(Repair::RemovedKey(key.into_inner().into_owned()))
 }
 
-/// Adds the line's key, which helps to find the fault. Its value could be a secret.
+/// Adds the line's key to a message, which helps to find the fault. The value is left out, since it could be a secret.
 fn explain(message: &str, line: &str) -> String {
     let key = line.split_once('=').map(|(key, _)| format!("{:.100}: ", key.trim())).unwrap_or_default();
     let hint = if line.contains('\u{a0}') { "; the line has a no-break space" } else { "" };

@@ -12,20 +12,18 @@ use serde::{Deserialize, Serialize};
 #[serde(try_from = "i64")]
 pub struct Between<const MIN: u32, const MAX: u32>(pub u32);
 
-/// Up to a week.
+/// A number of seconds, up to a week.
 pub type Seconds = Between<1, 604_800>;
-/// Up to all that a 32-bit module can address.
+/// A number of megabytes, up to all that a 32-bit module can address.
 pub type Megabytes = Between<1, 4096>;
 
 impl<const MIN: u32, const MAX: u32> Between<MIN, MAX> {
-    /// The number, as a count.
     pub fn get(self) -> usize {
         self.0 as usize
     }
 }
 
 impl Seconds {
-    /// The number, as a length of time.
     pub fn duration(self) -> Duration {
         Duration::from_secs(self.0.into())
     }
@@ -89,7 +87,7 @@ impl TryFrom<String> for PublicKey {
     }
 }
 
-/// `host:port`.
+/// An address in the form `host:port`.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(try_from = "String")]
 pub struct Address(pub String);
@@ -109,17 +107,16 @@ impl TryFrom<String> for Address {
     }
 }
 
-/// A file or folder, here or on the web.
+/// A file or folder, on disk or on the web.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 #[serde(try_from = "String")]
-pub enum Place {
-    /// On this machine.
+pub enum Location {
     Path(PathBuf),
-    /// `http` or `https`.
+    /// An `http` or `https` URL.
     Url(String),
 }
 
-impl TryFrom<String> for Place {
+impl TryFrom<String> for Location {
     type Error = &'static str;
 
     fn try_from(text: String) -> Result<Self, Self::Error> {
@@ -130,7 +127,7 @@ impl TryFrom<String> for Place {
     }
 }
 
-impl std::fmt::Display for Place {
+impl std::fmt::Display for Location {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::Path(path) => path.display().fmt(formatter),
@@ -140,7 +137,7 @@ impl std::fmt::Display for Place {
     }
 }
 
-/// Whether `text` is meant as a web address.
+/// Returns whether `text` is meant as a web address.
 pub fn is_url(text: &str) -> bool {
     text.starts_with("http://") || text.starts_with("https://")
 }

@@ -27,19 +27,19 @@ use crate::plugins::{
 use crate::service::LibraryServices;
 use crate::{files, scan};
 
-/// Not `default`, so that write grants lead into the scratch folder.
+/// The bench's tenant. It is not `default`, so that write grants lead into the scratch folder.
 const TENANT: &str = "bench";
 
-/// The workers end with it.
+/// Runs trials of one plugin. Dropping it ends its workers.
 pub struct Bench {
-    /// The plugin.
     pub build: Build,
-    /// What each call may take.
+    /// How long each call may take.
     pub timeout: Duration,
-    /// With the settings that it was started with.
+    /// The running plugin, and the settings that it was started with.
     running: Option<(Map<String, Value>, Arc<Plugin>)>,
+    /// The built-in readers, which are started when the first file is imported.
     readers: Option<Pipeline>,
-    reach: NetworkOverride,
+    network: NetworkOverride,
     launcher: Launcher,
     config: Arc<Config>,
     library: Arc<Library>,
@@ -51,24 +51,26 @@ pub struct Bench {
 }
 
 impl Bench {
-    /// What a call may take, unless the author says otherwise.
+    /// How long a call may take, unless the author passes `--timeout`.
     pub const TIMEOUT_SECS: u32 = 10;
 
-    /// Grants all that the manifest asks for, but for the network beyond `reach`.
-    pub fn new(build: Build, reach: &NetworkOverride, timeout_secs: u32) -> Result<Self> {
-        let (scratch, mut config) = (tempfile::tempdir()?, Config::default());
+    /// Creates a bench that grants all that the manifest asks for, except that `network` limits the hosts.
+    pub fn new(build: Build, network: &NetworkOverride, timeout_secs: u32) -> Result<Self> {
+        let scratch = tempfile::tempdir()?;
+        let mut config = Config::default();
         let plugins = &mut config.plugins;
-        (plugins.plugin_dirs, plugins.max_consecutive_failures) = (Vec::new(), Between(u32::MAX));
-        (plugins.security.max_memory_mb, plugins.security.max_cpu_time_secs) =
-            (Between(u32::MAX), Between(u32::MAX));
+        plugins.plugin_dirs = Vec::new();
+        plugins.max_consecutive_failures = Between(u32::MAX);
+        plugins.security.max_memory_mb = Between(u32::MAX);
+        plugins.security.max_cpu_time_secs = Between(u32::MAX);
         plugins.timeouts.processing_secs = Between(timeout_secs);
-        let (data_dir, tenant) =
-            (DataDir::open(Some(scratch.path()))?, TENANT.parse().map_err(Error::invalid)?);
+        let data_dir = DataDir::open(Some(scratch.path()))?;
+        let tenant = TENANT.parse().map_err(Error::invalid)?;
         let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
         let supervisor =
             runtime.block_on(async { Supervisor::new(supervisor_options(&config, &data_dir)) })?;
         let mut launcher = Launcher::new(supervisor, data_dir.clone());
-        launcher.network_override = Some(reach.clone());
+        launcher.network_override = Some(network.clone());
         Ok(Self {
             launcher,
             library: Arc::new(Library::open(&data_dir.library_database(&tenant))?),
@@ -80,7 +82,7 @@ impl Bench {
             config: Arc::new(config),
             running: None,
             readers: None,
-            reach: reach.clone(),
+            network: network.clone(),
             build,
             tenant,
             data_dir,
@@ -89,12 +91,12 @@ impl Bench {
         })
     }
 
-    /// What its module imports and exports. None of its code runs.
+    /// Returns what the plugin's module imports and exports. None of its code runs.
     pub fn interface(&self) -> Result<Interface> {
         self.runtime.block_on(self.launcher.inspect(&self.build, &self.config)).map_err(Error::invalid)
     }
 
-    /// The plugin, started with these settings.
+    /// Returns the running plugin, after starting it anew if `settings` have changed.
     pub fn plugin(&mut self, settings: &Map<String, Value>) -> Result<Arc<Plugin>> {
         if let Some((_, plugin)) = self.running.as_ref().filter(|(same, _)| same == settings) {
             return Ok(Arc::clone(plugin));
@@ -119,12 +121,14 @@ impl Bench {
         let stored = self.library.item_for_plugins(&id)?.ok_or_else(|| Error::no_such("item", &id))?;
         let mut item: Item = as_plugins_read(&stored)?;
         if let Some(own) = claim(&plugin.exports.media_types, &item.path.to_lowercase(), &item.mime_type) {
-            (item.media_type, item.mime_type, item.category) = (own.media_type, own.mime_type, own.category);
+            item.media_type = own.media_type;
+            item.mime_type = own.mime_type;
+            item.category = own.category;
         }
         Ok(item)
     }
 
-    /// Makes a trial one about `file`: what its request lacks is filled in as a host would.
+    /// Points a trial at `file`, and fills in the fields that its request lacks as a host would.
     pub fn complete(&mut self, trial: &mut Trial, file: Option<&Path>) -> Result<()> {
         let Some(file) = file else { return Ok(()) };
         let plugin = self.plugin(&trial.config)?;
@@ -140,15 +144,15 @@ impl Bench {
         Ok(())
     }
 
-    /// The flags that give another bench this one's reach and timeout.
+    /// Returns the command-line flags that give another bench the same network access and timeout.
     pub(super) fn flags(&self) -> String {
-        let hosts = self.reach.hosts.iter().map(|host| format!(" --allow-host '{host}'"));
+        let hosts = self.network.hosts.iter().map(|host| format!(" --allow-host '{host}'"));
         let timeout = (self.timeout.as_secs() != u64::from(Self::TIMEOUT_SECS))
             .then(|| format!(" --timeout {}", self.timeout.as_secs()));
-        hosts.chain(self.reach.public.then(|| " --network".into())).chain(timeout).collect()
+        hosts.chain(self.network.public.then(|| " --network".into())).chain(timeout).collect()
     }
 
-    /// What the plugin has stored.
+    /// Returns all of the plugin's key-value store.
     pub(super) fn store(&self) -> Result<Store> {
         let mut all = Store::new();
         loop {
@@ -162,6 +166,7 @@ impl Bench {
         }
     }
 
+    /// Replaces the plugin's key-value store with `store`.
     pub(super) fn restore(&self, store: &Store) -> Result<()> {
         let now = self.store()?;
         if now != *store {
@@ -172,15 +177,17 @@ impl Bench {
         Ok(())
     }
 
-    /// A folder for files that the kit makes up.
+    /// Returns a folder for the files that the kit generates.
     pub(super) fn scratch(&self) -> &Path {
         self.data_dir.path()
     }
 
-    /// Makes one call in a real worker, and holds its reply against the contract.
+    /// Makes one call in a real worker, and checks its reply against the contract.
     pub fn run(&mut self, trial: &Trial) -> Result<TrialResult> {
         let plugin = self.plugin(&trial.config)?;
-        trial.store.as_ref().map(|store| self.restore(store)).transpose()?;
+        if let Some(store) = &trial.store {
+            self.restore(store)?;
+        }
         if trial.after.is_some() {
             self.run(&Trial { fault_injection: trial.after, after: None, store: None, ..trial.clone() })?;
         }
@@ -191,7 +198,7 @@ impl Bench {
             request: (!is_lifecycle).then(|| trial.request.to_string().into()),
             input: input(trial)?,
             output_path: trial.request["output_path"].as_str().map(Into::into),
-            // So that it is made just once.
+            // A retry would hide the failure that the trial looks for.
             mode: CallMode::OnceUninterrupted,
             context: CallContext { task: Some(link.clone()), ..CallContext::default() },
             fault_injection: trial.fault_injection,
@@ -200,7 +207,7 @@ impl Bench {
         self.log.take_unsaved();
         let start = Instant::now();
         let outcome = self.runtime.block_on(async {
-            // A task may take long, but not once it is cancelled.
+            // A task may run for long, but must stop soon once it is cancelled.
             let cancel = async {
                 tokio::time::sleep(timeout / 2).await;
                 link.cancelled.cancel();
@@ -211,7 +218,9 @@ impl Bench {
                 never = cancel => never,
             }
         });
-        let (time, usage, raw) = (start.elapsed(), outcome.usage, outcome.reply.as_ref().ok());
+        let time = start.elapsed();
+        let usage = outcome.usage;
+        let raw = outcome.reply.as_ref().ok();
         let (reply, output) =
             raw.map(|it| (serde_json::from_slice(&it.result).ok(), it.output.clone())).unwrap_or_default();
         let is_list = reply.as_ref().is_some_and(Value::is_array) && requests::is_query(&trial.function);
@@ -223,15 +232,14 @@ impl Bench {
         let backtrace = usage.backtrace.clone();
         let fault = error.map(|it| TrialFault { kind: it.kind(), message: it.to_string(), backtrace });
         let logs = self.log.take_unsaved().map(|unsaved| unsaved.lines).unwrap_or_default();
-        let (fuel, peak_memory, host_calls) = (usage.fuel, usage.peak_memory, usage.host_calls);
         Ok(TrialResult {
             reply,
             fault,
             denied: outcome.denied,
             logs,
-            fuel,
-            peak_memory,
-            host_calls,
+            fuel: usage.fuel,
+            peak_memory: usage.peak_memory,
+            host_calls: usage.host_calls,
             time,
             output,
         })
@@ -277,7 +285,7 @@ fn input(trial: &Trial) -> Result<Option<InputFile>> {
     Ok(Some(InputFile { path: known_as, file: Arc::new(file.map_err(Error::on("read", path))?) }))
 }
 
-/// One of the host's types as the contract's type with the same JSON.
+/// Converts one of the host's types to the contract's type that has the same JSON.
 fn as_plugins_read<T: serde::de::DeserializeOwned>(value: &impl serde::Serialize) -> Result<T> {
     serde_json::from_value(serde_json::json!(value)).map_err(|error| Code::Internal.because(error))
 }

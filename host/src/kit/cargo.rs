@@ -14,7 +14,7 @@ const TARGET: &str = "wasm32-unknown-unknown";
 /// Debian's toolchain, which can compile the standard library for a target that it lacks.
 const DEBIAN_PACKAGES: [&str; 3] = ["rustc-web", "cargo-web", "rust-web-src"];
 
-/// Returns the module's path. cargo's own messages go to standard error.
+/// Builds the plugin in `folder`, and returns its module's path. cargo's own messages go to standard error.
 pub fn build(folder: &Path) -> Result<PathBuf> {
     let (build, faults) = Build::salvage(folder, Origin::Found(folder.into()));
     let no_module =
@@ -44,14 +44,14 @@ pub fn build(folder: &Path) -> Result<PathBuf> {
         .last()
         .ok_or_else(no_wasm)?;
     let bytes = std::fs::read(&made).map_err(Error::on("read", &made))?;
-    // In one step, for a server that watches it.
+    // The module is replaced atomically, since a server may be watching it.
     files::resolve(&module)
         .and_then(|real| files::replace(&real, &[&bytes]))
         .map_err(Error::on("write", &module))?;
     Ok(module)
 }
 
-/// `cargo build`, from a toolchain that has the target.
+/// Returns the command `cargo build` of a toolchain that can compile for [`TARGET`].
 fn toolchain(folder: &Path) -> Result<Command> {
     let printed = |program: &str, arguments: &[&str]| {
         let ended = Command::new(program).args(arguments).current_dir(folder).output()?;

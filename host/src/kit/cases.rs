@@ -25,18 +25,18 @@ pub struct Cases {
 pub struct Case {
     pub name: Option<String>,
     pub function: String,
-    /// Laid over the request that a host would make about `file`.
+    /// Fields that override those of the request that a host would make about `file`.
     #[serde(default)]
     pub request: Map<String, Value>,
     pub file: Option<PathBuf>,
     #[serde(default)]
     pub config: Map<String, Value>,
-    /// A part of the reply.
+    /// The fields that the reply must have.
     pub expect: Value,
 }
 
 impl Cases {
-    /// None if the plugin has no such file.
+    /// Reads the cases of the plugin in `folder`. A plugin without the file has no cases.
     pub fn read(folder: &Path) -> Result<Self> {
         let path = folder.join(FILE_NAME);
         if !path.exists() {
@@ -52,7 +52,7 @@ impl Cases {
     }
 }
 
-/// Where a reply first differs from what is expected of it. It may have further fields, but no `error` unasked.
+/// Describes where a reply first differs from `expected`. The reply may have further fields, except `error`.
 pub fn difference(expected: &Value, reply: &Value) -> Option<String> {
     match (expected["error"].as_str(), reply["error"].as_str()) {
         (Some(part), Some(error)) if error.contains(part) => {

@@ -14,9 +14,9 @@ use crate::plugins::{Build, Kind, Origin, Permissions};
 /// What a check found.
 #[derive(Default, Serialize)]
 pub struct Findings {
-    /// Each would have a server reject the plugin.
+    /// The faults for which a server would reject the plugin.
     pub errors: Vec<String>,
-    /// These would not.
+    /// What deserves a look, but does not keep the plugin from loading.
     pub warnings: Vec<String>,
 }
 
@@ -25,23 +25,16 @@ pub fn run(folder: &Path) -> Result<Findings> {
     let (build, errors) = Build::salvage(folder, Origin::Found(folder.into()));
     let mut findings = Findings { errors, warnings: Vec::new() };
     let Some(build) = build else { return Ok(findings) };
-    let (package, mut bench) = (
-        std::sync::Arc::clone(&build.package),
-        Bench::new(build, &NetworkOverride::default(), Bench::TIMEOUT_SECS)?,
-    );
+    let package = std::sync::Arc::clone(&build.package);
+    let mut bench = Bench::new(build, &NetworkOverride::default(), Bench::TIMEOUT_SECS)?;
     let asked = Permissions::of(&package.manifest);
     findings.errors.extend(package.manifest.check_versions().err().map(|error| error.to_string()));
-    findings.warnings.extend(
-        broad(&asked)
-            .into_iter()
-            .chain(package.ui.warnings().map(|it| crate::text::printable(&it.to_string()))),
-    );
+    findings.warnings.extend(broad(&asked).into_iter().chain(package.ui.warnings().map(ToString::to_string)));
     if !bench.build.module().is_empty() {
         match bench.interface() {
             Ok(interface) => {
-                findings.warnings.extend(
-                    unused(&asked, &interface).chain(undeclared(package.manifest.kinds(), &interface)),
-                );
+                findings.warnings.extend(unused(&asked, &interface));
+                findings.warnings.extend(undeclared(package.manifest.kinds(), &interface));
                 findings.errors.extend(interface.errors);
             }
             Err(error) => findings.errors.push(error.message),
@@ -53,8 +46,10 @@ pub fn run(folder: &Path) -> Result<Findings> {
     Ok(findings)
 }
 
+/// Warns of permissions that are broader than a plugin is likely to need.
 fn broad(asked: &Permissions) -> Vec<String> {
-    let (mut warnings, usual) = (Vec::new(), Policy::default());
+    let mut warnings = Vec::new();
+    let usual = Policy::default();
     if asked.domains.as_ref().is_some_and(Vec::is_empty) {
         warnings.push("allowed_domains is empty, which opens every public host; list the hosts unless users choose them".into());
     }
@@ -70,27 +65,34 @@ fn broad(asked: &Permissions) -> Vec<String> {
     warnings
 }
 
-fn unused<'a>(asked: &Permissions, interface: &'a Interface) -> impl Iterator<Item = String> + use<'a> {
-    let needs: [(bool, &str, &[&str]); 5] = [
-        (asked.domains.is_some(), "network", &["host_http_request", "host_call"]),
-        (asked.library > LibraryAccess::None, "library", &["host_call"]),
-        (!asked.environment.is_empty(), "environment", &["host_get_env", "environ_get"]),
-        (
-            !asked.read.is_empty(),
-            "filesystem.read",
-            &["host_read_file", "host_read_range", "host_file_size", "host_call"],
-        ),
-        (!asked.write.is_empty(), "filesystem.write", &["host_write_file"]),
-    ];
-    let is_unused = |(is_asked, _, users): &(bool, _, &[&str])| {
-        *is_asked && !interface.imports.iter().any(|it| users.contains(&it.as_str()))
+/// Warns of permissions that none of the module's imports could use.
+fn unused(asked: &Permissions, interface: &Interface) -> Vec<String> {
+    let warning = |key: &str, users: &[&str]| {
+        let is_used = interface.imports.iter().any(|it| users.contains(&it.as_str()));
+        (!is_used)
+            .then(|| format!("the manifest asks for {key}, and the module imports nothing that could use it"))
     };
-    let warn = |(_, key, _)| {
-        format!("the manifest asks for {key}, and the module imports nothing that could use it")
-    };
-    needs.into_iter().filter(is_unused).map(warn)
+    let mut warnings = Vec::new();
+    if asked.domains.is_some() {
+        warnings.extend(warning("network", &["host_http_request", "host_call"]));
+    }
+    if asked.library > LibraryAccess::None {
+        warnings.extend(warning("library", &["host_call"]));
+    }
+    if !asked.environment.is_empty() {
+        warnings.extend(warning("environment", &["host_get_env", "environ_get"]));
+    }
+    if !asked.read.is_empty() {
+        let users = ["host_read_file", "host_read_range", "host_file_size", "host_call"];
+        warnings.extend(warning("filesystem.read", &users));
+    }
+    if !asked.write.is_empty() {
+        warnings.extend(warning("filesystem.write", &["host_write_file"]));
+    }
+    warnings
 }
 
+/// Warns of kinds whose functions the module exports, but that its manifest does not name.
 fn undeclared<'a>(declared: &'a [Kind], interface: &'a Interface) -> impl Iterator<Item = String> {
     let is_exported = |kind: &&Kind| {
         !kind.functions().is_empty()
@@ -98,9 +100,6 @@ fn undeclared<'a>(declared: &'a [Kind], interface: &'a Interface) -> impl Iterat
     };
     let others = Kind::ALL.iter().filter(|kind| !declared.contains(kind)).filter(is_exported);
     others.map(|kind| {
-        format!(
-            "the module has the functions of {}, which are never called unless `kind` names it",
-            kind.to_string()
-        )
+        format!("the module has the functions of {kind}, which are never called unless `kind` names it")
     })
 }

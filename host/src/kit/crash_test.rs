@@ -1,4 +1,5 @@
-//! `plugin test`: the author's cases, then each function against the contract, and then under every strain.
+//! `plugin test`: runs the author's cases, checks each function against the contract, and then stresses it with damaged
+//! files, odd requests, failing host functions, a killed worker and tight limits.
 
 mod report;
 mod samples;
@@ -18,21 +19,21 @@ use super::{Bench, Trial, TrialFault, TrialResult, mutation, requests, shrink};
 use crate::error::Result;
 use crate::plugins::Permissions;
 
-/// Of one call's host calls, how many are each made to fail.
+/// How many of a call's host calls are made to fail, each in trials of its own.
 const HOST_CALLS: usize = 12;
+/// The name of the check that makes plain calls, with nothing damaged and no fault injected.
 const CONTRACT: &str = "contract";
 
-/// How to test.
 pub struct Options<'a> {
     /// The plugin's folder.
     pub folder: &'a Path,
-    /// Sample files; else those in `tests/samples`.
+    /// The folder of sample files, in number of `tests/samples`.
     pub files: Option<&'a Path>,
     /// Where failing inputs are saved.
     pub failures: PathBuf,
     /// The same seed makes the same calls.
     pub seed: u64,
-    /// Damaged files, and odd requests, for each function.
+    /// How many damaged files, and how many odd requests, each function gets.
     pub rounds: usize,
 }
 
@@ -42,10 +43,25 @@ struct Test<'a> {
     report: Report,
 }
 
-/// Fails only if the test cannot be made at all.
+/// Why a trial failed: a fault, or a reply that a case does not expect.
+struct Cause {
+    kind: String,
+    message: String,
+    backtrace: Vec<String>,
+}
+
+impl From<TrialFault> for Cause {
+    fn from(TrialFault { kind, message, backtrace }: TrialFault) -> Self {
+        Self { kind: kind.to_string(), message, backtrace }
+    }
+}
+
+/// Runs the crash test. A plugin's failures go into the report; an error means that the test could not run.
 pub fn run(bench: &mut Bench, options: &Options<'_>) -> Result<Report> {
-    let (cases, package) = (Cases::read(options.folder)?, std::sync::Arc::clone(&bench.build.package));
-    let (plugin, usual) = (bench.plugin(&cases.config)?, options.folder.join("tests/samples"));
+    let cases = Cases::read(options.folder)?;
+    let package = std::sync::Arc::clone(&bench.build.package);
+    let plugin = bench.plugin(&cases.config)?;
+    let usual = options.folder.join("tests/samples");
     let samples = Samples::import(bench, &plugin, options.files.or(usual.is_dir().then_some(&usual)))?;
     let report = Report { plugin: package.name().into(), seed: options.seed, ..Report::default() };
     let mut test = Test { bench, options, report };
@@ -86,16 +102,17 @@ impl Test<'_> {
         self.bench.complete(&mut trial, case.file.as_deref())?;
         trial.store = Some(self.bench.store()?);
         trial.content = trial.file.as_deref().map(samples::content).transpose()?;
-        let (start, name) =
-            (Instant::now(), case.name.clone().unwrap_or(format!("{number}: {}", case.function)));
+        let start = Instant::now();
+        let name = case.name.clone().unwrap_or(format!("{number}: {}", case.function));
         let TrialResult { fault, reply, .. } = self.bench.run(&trial)?;
-        let wrong = || {
-            difference(&case.expect, &reply.unwrap_or_default())
-                .map(|how| ("mismatch".into(), how, Vec::new()))
+        let mismatch = || {
+            let message = difference(&case.expect, &reply.unwrap_or_default())?;
+            Some(Cause { kind: "mismatch".into(), message, backtrace: Vec::new() })
         };
-        let failure = fault.map(|it| (it.kind.to_string(), it.message, it.backtrace)).or_else(wrong);
-        let failure =
-            failure.map(|failure| self.save(&format!("case-{number}"), &trial, failure)).transpose()?;
+        let failure = match fault.map(Cause::from).or_else(mismatch) {
+            Some(why) => Some(self.save(&format!("case-{number}"), &trial, why)?),
+            None => None,
+        };
         self.report.checks.push(Check {
             group: "case".into(),
             name,
@@ -107,8 +124,8 @@ impl Test<'_> {
     }
 
     fn function(&mut self, function: &str, plain: &[Trial]) -> Result<()> {
-        let Some(runs) = self.strain(function, CONTRACT, plain.iter().cloned())? else { return Ok(()) };
-        // Each function has its own stream, so that a change to one leaves the others' calls as they were.
+        let Some(runs) = self.run_check(function, CONTRACT, plain.iter().cloned())? else { return Ok(()) };
+        // Each function has its own random numbers, so that a change to one leaves the others' calls as they were.
         let random = &mut Rng::with_seed(
             self.options.seed ^ mediacell_store::short_hash(function.as_bytes()).cast_unsigned(),
         );
@@ -119,45 +136,47 @@ impl Test<'_> {
             let (trial, file) = *random.choice(&with_file)?;
             Some(Trial { content: Some(mutation::damage(file, round, random)), ..trial.clone() })
         });
-        self.strain(function, "damaged files", damaged)?;
+        self.run_check(function, "damaged files", damaged)?;
 
-        // The quickest will do, since the file is not what is tried.
-        let by_cost = || plain.iter().zip(&runs);
+        // The quickest trials will do here, since the request is under test and not the file.
+        let with_results = || plain.iter().zip(&runs);
         let limit = runs.iter().map(|ran| ran.fuel).min().unwrap_or(0).max(FUEL_PER_SECOND / 100);
-        let quick: Vec<_> = by_cost()
+        let quick: Vec<_> = with_results()
             .filter(|(it, ran)| ran.fuel <= limit && it.request != serde_json::json!({}))
             .map(|it| it.0)
             .collect();
         let odd = (0..rounds).map_while(|_| {
             let trial = *random.choice(&quick)?;
             Some(Trial {
-                request: mutation::oddity(&trial.request, trial.file.is_some(), random),
+                request: mutation::odd_request(&trial.request, trial.file.is_some(), random),
                 ..trial.clone()
             })
         });
-        self.strain(function, "odd requests", odd)?;
+        self.run_check(function, "odd requests", odd)?;
 
         let Some((busiest, ran)) =
-            by_cost().min_by_key(|(_, ran)| (std::cmp::Reverse(ran.host_calls), ran.fuel))
+            with_results().min_by_key(|(_, ran)| (std::cmp::Reverse(ran.host_calls), ran.fuel))
         else {
             return Ok(());
         };
-        let mut places: Vec<_> = (0..ran.host_calls.min(10_000)).collect();
-        random.shuffle(places.get_mut(HOST_CALLS / 2..).unwrap_or_default());
-        places.truncate(HOST_CALLS);
-        let failing = places
+        let mut call_numbers: Vec<_> = (0..ran.host_calls.min(10_000)).collect();
+        random.shuffle(call_numbers.get_mut(HOST_CALLS / 2..).unwrap_or_default());
+        call_numbers.truncate(HOST_CALLS);
+        let failing = call_numbers
             .iter()
-            .flat_map(|&place| [FaultInjection::FailOnce(place), FaultInjection::FailFrom(place)]);
-        self.strain(
+            .flat_map(|&number| [FaultInjection::FailOnce(number), FaultInjection::FailFrom(number)]);
+        self.run_check(
             function,
             "failing host functions",
             failing.map(|it| Trial { fault_injection: Some(it), ..busiest.clone() }),
         )?;
-        let kills = places.iter().take(3).chain([&u32::MAX]).map(|&place| Some(FaultInjection::DieAt(place)));
-        self.strain(function, "a killed worker", kills.map(|after| Trial { after, ..busiest.clone() }))?;
+        let kills =
+            call_numbers.iter().take(3).chain([&u32::MAX]).map(|&number| Some(FaultInjection::DieAt(number)));
+        self.run_check(function, "a killed worker", kills.map(|after| Trial { after, ..busiest.clone() }))?;
         self.tighten(function, plain, &runs)
     }
 
+    /// Repeats the costliest trials with less memory and fuel than they used, and reports the function's headroom.
     fn tighten(&mut self, function: &str, plain: &[Trial], runs: &[TrialResult]) -> Result<()> {
         let most = |measure: fn(&TrialResult) -> u64| {
             plain.iter().zip(runs.iter().map(measure)).max_by_key(|it| it.1)
@@ -173,7 +192,7 @@ impl Test<'_> {
                 (longest, FaultInjection::Fuel(fuel * percent / 100)),
             ]
         });
-        let tight = self.strain(
+        let tight = self.run_check(
             function,
             "tight limits",
             tight.map(|(it, limit)| Trial { fault_injection: Some(limit), ..it.clone() }),
@@ -194,61 +213,62 @@ impl Test<'_> {
         Ok(())
     }
 
-    /// Makes one check of some trials. Returns how each ran, unless one failed.
-    fn strain(
+    /// Runs trials as one check of the report. Returns their results, or `None` if one failed.
+    fn run_check(
         &mut self,
         function: &str,
         name: &str,
         trials: impl Iterator<Item = Trial>,
     ) -> Result<Option<Vec<TrialResult>>> {
-        let (start, mut runs, mut failure) = (Instant::now(), Vec::new(), None);
-        // A saved trial has its store, so that it fails alone too. Only plain calls leave theirs to later ones.
+        let start = Instant::now();
+        let mut runs = Vec::new();
+        let mut failure = None;
+        // Each trial records the key-value store that it starts with, so that it also fails when it is replayed alone.
+        // Only plain calls leave their changes in the store for later calls.
         let before = if name == CONTRACT { None } else { Some(self.bench.store()?) };
         for trial in trials {
             let trial =
                 Trial { store: Some(before.clone().map_or_else(|| self.bench.store(), Ok)?), ..trial };
             let ran = runs.push_mut(self.bench.run(&trial)?);
-            self.report.notes.extend(
-                ran.denied
-                    .as_ref()
-                    .filter(|_| name == CONTRACT)
-                    .map(|what| format!("{function} was denied: {what}")),
-            );
-            if let Some(fault) = ran.fault.clone().filter(|fault| !is_headroom(&trial, fault)) {
-                let (trial, TrialFault { kind, message, backtrace }) =
-                    shrink::shrink(self.bench, trial, fault)?;
+            if name == CONTRACT
+                && let Some(what) = &ran.denied
+            {
+                self.report.notes.insert(format!("{function} was denied: {what}"));
+            }
+            if let Some(fault) = ran.fault.clone().filter(|fault| !hit_tightened_limit(&trial, fault)) {
+                let (trial, fault) = shrink::shrink(self.bench, trial, fault)?;
                 let label = format!("{function}-{}", name.replace(' ', "-"));
-                failure = Some(self.save(&label, &trial, (kind.to_string(), message, backtrace))?);
+                failure = Some(self.save(&label, &trial, fault.into())?);
                 break;
             }
         }
-        before.map(|store| self.bench.restore(&store)).transpose()?;
-        let (calls, seconds, has_passed) = (runs.len(), start.elapsed().as_secs_f64(), failure.is_none());
-        self.report.checks.extend((calls > 0).then(|| Check {
-            group: function.into(),
-            name: name.into(),
-            calls,
-            seconds,
-            failure,
-        }));
+        if let Some(store) = before {
+            self.bench.restore(&store)?;
+        }
+        let has_passed = failure.is_none();
+        if !runs.is_empty() {
+            self.report.checks.push(Check {
+                group: function.into(),
+                name: name.into(),
+                calls: runs.len(),
+                seconds: start.elapsed().as_secs_f64(),
+                failure,
+            });
+        }
         Ok(has_passed.then_some(runs))
     }
 
-    fn save(
-        &self,
-        label: &str,
-        trial: &Trial,
-        (kind, message, backtrace): (String, String, Vec<String>),
-    ) -> Result<Failure> {
+    fn save(&self, label: &str, trial: &Trial, Cause { kind, message, backtrace }: Cause) -> Result<Failure> {
         let saved = trial.save(&self.options.failures.join(label))?;
-        let (folder, file) = (quoted(self.options.folder), quoted(&saved));
+        let folder = quoted(self.options.folder);
+        let file = quoted(&saved);
         let replay = format!("mediacell plugin call {folder} --replay {file}{}", self.bench.flags());
         Ok(Failure { kind, message, backtrace, saved, replay })
     }
 }
 
-/// Running out of a limit that was tightened on purpose is no failure.
-fn is_headroom(trial: &Trial, fault: &TrialFault) -> bool {
+/// Returns whether a trial ran out of a limit that was tightened on purpose, which is no failure.
+fn hit_tightened_limit(trial: &Trial, fault: &TrialFault) -> bool {
     matches!(
         (trial.fault_injection, fault.kind),
         (Some(FaultInjection::MemoryBytes(_)), ProblemKind::OutOfMemory)
@@ -256,7 +276,7 @@ fn is_headroom(trial: &Trial, fault: &TrialFault) -> bool {
     )
 }
 
-/// As one word for a shell.
+/// Quotes a path as one word for a shell.
 fn quoted(path: &Path) -> String {
     let text = if path.as_os_str().as_encoded_bytes().starts_with(b"-") {
         Path::new(".").join(path)

@@ -13,7 +13,7 @@ use crate::pipeline::{claim, replies as about_files};
 use crate::plugins::{Kind, LOOKUP_TASK, Plugin, replies};
 
 const OUTPUT_PATH: &str = "/mediacell-output/picture";
-/// For a handler that asks for all.
+/// The events that are sent to a handler that subscribes to `*`.
 const EVENTS: [&str; 6] = [
     "MediaImported",
     "MediaTagged",
@@ -23,15 +23,16 @@ const EVENTS: [&str; 6] = [
     "other-plugin.Event",
 ];
 
-/// Whether the host asks this at load, where its list is checked.
+/// Returns whether the host calls this function when it loads a plugin, and checks the list that it returns then.
 pub fn is_query(function: &str) -> bool {
     ["supported_media_types", "supported_types", "interested_events", "get_themes", "list_tasks"]
         .contains(&function)
 }
 
-/// The request that a host makes about an item, for a function that takes one.
+/// Returns the request that a host makes about an item, or `None` if the function is not about one item.
 pub fn about(function: &str, item: &Item) -> Option<Value> {
-    let (path, media_type) = (item.path.clone(), item.media_type.clone());
+    let path = item.path.clone();
+    let media_type = item.media_type.clone();
     Some(match function {
         "can_handle" => json!(CanHandleRequest { path, mime_type: item.mime_type.clone() }),
         "extract_metadata" => json!(ExtractRequest { path, media_type, metadata: item.metadata.clone() }),
@@ -52,25 +53,25 @@ pub fn about(function: &str, item: &Item) -> Option<Value> {
     })
 }
 
-/// Whether the item's file is readable during a call of this function.
+/// Returns whether the item's file is readable during a call of this function.
 pub fn reads_file(function: &str) -> bool {
     ["can_handle", "extract_metadata", "generate_thumbnail", "find_matches", "fetch_metadata", "organize"]
         .contains(&function)
 }
 
-/// Whether a host would call this function about the item.
+/// Returns whether a host would call this function about the item.
 pub fn concerns(plugin: &Plugin, function: &str, item: &Item) -> bool {
-    let offers = &plugin.exports;
+    let exports = &plugin.exports;
     match function {
-        "can_handle" => claim(&offers.media_types, &item.path.to_lowercase(), &item.mime_type).is_some(),
-        "extract_metadata" => offers.extracts.includes(&item.media_type),
-        "generate_thumbnail" => offers.thumbnails.includes(&item.media_type),
-        "find_matches" | "fetch_metadata" => offers.looks_up.includes(&item.media_type),
+        "can_handle" => claim(&exports.media_types, &item.path.to_lowercase(), &item.mime_type).is_some(),
+        "extract_metadata" => exports.extracts.includes(&item.media_type),
+        "generate_thumbnail" => exports.thumbnails.includes(&item.media_type),
+        "find_matches" | "fetch_metadata" => exports.looks_up.includes(&item.media_type),
         _ => true,
     }
 }
 
-/// The usual requests of a function that is not about one item. `item` fills them in.
+/// Returns typical requests for a function that is not about one item. `item` supplies example values.
 pub fn others(plugin: &Plugin, function: &str, item: &Item) -> Vec<Value> {
     let id = |id: &String| json!(Id { id: id.clone() });
     match function {
@@ -109,7 +110,7 @@ pub fn check(Trial { function, request, .. }: &Trial, reply: &str, output: &[u8]
         "fetch_metadata" => {
             about_files::parse::<Option<Metadata>>(reply)?.map(about_files::metadata).transpose().map(drop)
         }
-        // An author's own request may lack the box.
+        // An author's own request may lack the size that the thumbnail is checked against.
         "generate_thumbnail" => match serde_json::from_value(request.clone()) {
             Ok(request) => about_files::thumbnail(reply, output, &request).map(drop),
             Err(_) => Ok(()),

@@ -61,9 +61,11 @@ pub fn create(name: &str, kinds: &[Kind], folder: &Path) -> Result<()> {
     Ok(())
 }
 
-/// Each kind gets a module of its own, with a unit test, and a case.
+/// Returns the paths and texts of a Rust project's files. Each kind gets a module with a unit test, and a case.
 fn project(kinds: &[Kind]) -> Vec<(String, String)> {
-    let (mut files, mut modules, mut cases) = (Vec::new(), String::new(), template!("cases.toml").to_owned());
+    let mut files = Vec::new();
+    let mut modules = String::new();
+    let mut cases = template!("cases.toml").to_owned();
     for (name, [code, case]) in kinds.iter().filter_map(|kind| Some((kind.to_string(), templates(*kind)?))) {
         files.push((format!("src/{name}.rs"), code.into()));
         let _ = writeln!(modules, "mod {name};");
@@ -91,6 +93,7 @@ fn project(kinds: &[Kind]) -> Vec<(String, String)> {
     files
 }
 
+/// Returns a kind's Rust module and its case, if the kind has functions of its own.
 fn templates(kind: Kind) -> Option<[&'static str; 2]> {
     kind_templates!(
         kind,

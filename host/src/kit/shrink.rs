@@ -7,40 +7,41 @@ use serde_json::Value;
 use super::{Bench, Trial, TrialFault, mutation};
 use crate::error::Result;
 
-/// A hang takes the whole timeout to show, so it is hardly shrunk at all.
-const PATIENCE: Duration = Duration::from_secs(2);
+/// How long one trial is shrunk for. A hang takes a call's whole timeout to show, so it is hardly shrunk at all.
+const TIMEOUT: Duration = Duration::from_secs(2);
 
 struct Shrinker<'a> {
     bench: &'a mut Bench,
-    best: (Trial, TrialFault),
-    end: Instant,
+    /// The smallest trial so far that fails in the same way, and its fault.
+    best: Trial,
+    fault: TrialFault,
+    deadline: Instant,
 }
 
 pub fn shrink(bench: &mut Bench, trial: Trial, fault: TrialFault) -> Result<(Trial, TrialFault)> {
-    let mut shrinker = Shrinker { bench, best: (trial, fault), end: Instant::now() + PATIENCE };
+    let mut shrinker = Shrinker { bench, best: trial, fault, deadline: Instant::now() + TIMEOUT };
     shrinker.shrink_file()?;
     shrinker.shrink_request()?;
-    Ok(shrinker.best)
+    Ok((shrinker.best, shrinker.fault))
 }
 
 impl Shrinker<'_> {
-    /// Cuts out ever shorter pieces, from the end, since that moves nothing else.
+    /// Cuts ever shorter pieces out of the file. It starts at the end, where a cut shifts no other bytes.
     fn shrink_file(&mut self) -> Result<()> {
-        let mut piece = self.best.0.content.as_ref().map_or(0, bytes::Bytes::len);
-        while piece > 0 && Instant::now() < self.end {
+        let mut piece = self.best.content.as_ref().map_or(0, bytes::Bytes::len);
+        while piece > 0 && Instant::now() < self.deadline {
             let mut end = usize::MAX;
             while let Some(file) = self
                 .best
-                .0
                 .content
                 .clone()
-                .filter(|it| end > 0 && !it.is_empty() && Instant::now() < self.end)
+                .filter(|it| end > 0 && !it.is_empty() && Instant::now() < self.deadline)
             {
                 let until = end.min(file.len());
                 end = until.saturating_sub(piece);
                 self.attempt(Trial {
                     content: Some([&file[..end], &file[until..]].concat().into()),
-                    ..self.best.0.clone()
+                    ..self.best.clone()
                 })?;
             }
             piece /= 2;
@@ -50,10 +51,10 @@ impl Shrinker<'_> {
 
     fn shrink_request(&mut self) -> Result<()> {
         let mut pointers = Vec::new();
-        mutation::collect(&self.best.0.request, "", &mut pointers);
+        mutation::collect_pointers(&self.best.request, "", &mut pointers);
         for pointer in pointers.iter().filter(|pointer| !pointer.ends_with("path")) {
             loop {
-                let mut smaller = self.best.0.clone();
+                let mut smaller = self.best.clone();
                 match smaller.request.pointer_mut(pointer) {
                     Some(Value::String(text)) if text.len() > 40 => {
                         text.truncate(text.floor_char_boundary(text.len() / 2));
@@ -69,16 +70,20 @@ impl Shrinker<'_> {
         Ok(())
     }
 
+    /// Runs a smaller trial, and keeps it if it fails in the same way. Returns whether it was kept.
     fn attempt(&mut self, trial: Trial) -> Result<bool> {
-        if Instant::now() >= self.end {
+        if Instant::now() >= self.deadline {
             return Ok(false);
         }
-        let known = &self.best.1;
+        let known = &self.fault;
         let same = self
             .bench
             .run(&trial)?
             .fault
             .filter(|it| (it.kind, &it.backtrace) == (known.kind, &known.backtrace));
-        Ok(same.map(|fault| self.best = (trial, fault)).is_some())
+        let Some(fault) = same else { return Ok(false) };
+        self.best = trial;
+        self.fault = fault;
+        Ok(true)
     }
 }

@@ -26,22 +26,21 @@ pub type Store = std::collections::BTreeMap<String, Value>;
 pub struct Trial {
     /// The exported function.
     pub function: String,
-    /// Its request.
     pub request: Value,
     /// The settings that differ from the defaults.
     pub config: Map<String, Value>,
     /// The file being processed.
     pub file: Option<PathBuf>,
-    /// What that holds for this trial, if not what is on disk.
+    /// The file's content for this trial, in place of what is on disk.
     #[serde(skip)]
     pub content: Option<Bytes>,
-    /// What the key-value store holds at its start, if not what earlier calls have left.
+    /// The key-value store at the start of the call, in place of what earlier calls have left.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub store: Option<Store>,
-    /// What is made to go wrong.
+    /// The fault that is injected into the call.
     #[serde(rename = "handicap", skip_serializing_if = "Option::is_none")]
     pub fault_injection: Option<FaultInjection>,
-    /// A handicap of a first run, whose after-effects are what is tried.
+    /// A fault to inject into an extra call before this one, to test how the plugin recovers from it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub after: Option<FaultInjection>,
 }
@@ -51,39 +50,38 @@ pub struct Trial {
 pub struct TrialResult {
     /// The reply, which may be a clean error.
     pub reply: Option<Value>,
-    /// Why there is none, or why it breaks the contract.
+    /// Why there is no reply, or why the reply breaks the contract.
     pub fault: Option<TrialFault>,
-    /// The first thing outside its grant that it tried.
+    /// The first thing that the plugin tried outside its grant.
     pub denied: Option<String>,
-    /// What it logged.
     pub logs: Vec<LogLine>,
-    /// About one for each instruction.
+    /// The fuel that the call used, which is about one unit for each instruction.
     pub fuel: u64,
-    /// In bytes.
+    /// The most memory that the call used, in bytes.
     pub peak_memory: u64,
-    /// Of host functions that can fail.
+    /// How often the plugin called a host function that can fail.
     pub host_calls: u32,
-    /// Wall time.
+    /// The call's wall-clock time.
     #[serde(rename = "time_ms", serialize_with = "as_millis")]
     pub time: Duration,
-    /// What it wrote to `output_path`.
+    /// What the plugin wrote to `output_path`.
     #[serde(skip)]
     pub output: Bytes,
 }
 
-/// A call that would count against the plugin.
+/// A failure that a server would count against the plugin.
 #[derive(Clone, Debug, Serialize)]
 pub struct TrialFault {
-    /// As an item's problem has it.
+    /// The kind of problem that a scan would record for the item.
     pub kind: ProblemKind,
-    /// With the panic's message.
+    /// The cause, including the message of a panic.
     pub message: String,
-    /// The innermost function first.
+    /// The wasm call stack, innermost function first.
     pub backtrace: Vec<String>,
 }
 
 impl Trial {
-    /// A plain call.
+    /// Creates a call with default settings, no file and no fault injection.
     pub fn new(function: &str, request: impl Serialize) -> Self {
         Self { function: function.into(), request: serde_json::json!(request), ..Self::default() }
     }
@@ -102,7 +100,7 @@ impl Trial {
         Ok(Self { file: trial.file.map(|file| path.with_file_name("").join(file)), ..trial })
     }
 
-    /// Writes it to a folder of its own, with its file. Returns what [`Self::read`] takes.
+    /// Writes the trial and its input file to `folder`. Returns the path to give to [`Self::read`].
     pub(super) fn save(&self, folder: &Path) -> Result<PathBuf> {
         let name = self.file.as_deref().and_then(Path::file_name).map(|name| Path::new("input").join(name));
         let write = |name: &Path, bytes: &[u8]| {
@@ -112,13 +110,15 @@ impl Trial {
                 .map_err(Error::on("write", &path))?;
             Ok::<_, Error>(path)
         };
-        name.as_deref().zip(self.content.as_ref()).map(|(name, bytes)| write(name, bytes)).transpose()?;
+        if let (Some(name), Some(bytes)) = (&name, &self.content) {
+            write(name, bytes)?;
+        }
         let saved =
             serde_json::to_vec_pretty(&Self { file: name, ..self.clone() }).map_err(Error::invalid)?;
         write("call.json".as_ref(), &saved)
     }
 
-    /// The path by which the request knows the file being processed.
+    /// Returns the path by which the request names the input file.
     pub fn path_in_request(&self) -> Option<&str> {
         PATHS
             .iter()

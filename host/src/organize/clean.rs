@@ -6,16 +6,16 @@ use std::path::PathBuf;
 use crate::files::file_name;
 use crate::{scan, text};
 
-/// This leaves room for a number and a sidecar's ending.
+/// The longest name. It leaves room for a number and a sidecar's extension.
 const NAME_BYTES: usize = 200;
 const MAX_DEPTH: usize = 16;
 
-/// A relative path, which may be empty.
+/// Turns a suggested folder into a safe relative path, which may be empty.
 pub fn folder(suggested: &str) -> PathBuf {
     suggested.split(['/', '\\']).filter_map(name).take(MAX_DEPTH).collect()
 }
 
-/// What the file's name should start with, unless that stays as it is. Its ending always does.
+/// Returns the file's new stem, or `None` if it keeps its name. The extension never changes.
 pub fn stem(suggested: &str, present: &OsStr) -> Option<String> {
     if suggested == present.to_string_lossy() {
         return None;
@@ -26,8 +26,8 @@ pub fn stem(suggested: &str, present: &OsStr) -> Option<String> {
 }
 
 fn name(suggested: &str) -> Option<String> {
-    // Windows shares and exFAT disks refuse these, and drop a last dot or space.
-    let is_forbidden = |it: char| r#"/\:*?"<>|"#.contains(it) || text::steers(it);
+    // Windows shares and exFAT disks refuse these characters, and drop a trailing dot or space.
+    let is_forbidden = |it: char| r#"/\:*?"<>|"#.contains(it) || text::is_layout_control(it);
     let is_padding = |it: char| it == '.' || it.is_whitespace();
     let whole = suggested.trim_matches(is_padding).replace(is_forbidden, "_");
     let name = whole[..whole.floor_char_boundary(NAME_BYTES)].trim_end_matches(is_padding);
@@ -66,7 +66,8 @@ mod tests {
         for _ in 0..5000 {
             let suggested: String =
                 (0..random.usize(..60)).map(|_| pieces[random.usize(..pieces.len())]).collect();
-            let (folder, stem) = (folder(&suggested), stem(&suggested, "a".as_ref()).unwrap_or("a".into()));
+            let folder = folder(&suggested);
+            let stem = stem(&suggested, "a".as_ref()).unwrap_or("a".into());
             let path = folder.join(stem);
             assert!(
                 path.components().count() == folder.components().count() + 1

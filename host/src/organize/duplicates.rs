@@ -16,9 +16,10 @@ use crate::scan::SampledFile;
 
 /// Brings the stored hashes up to date, and returns how many files could not be read. This blocks.
 pub fn find(library: &Library, progress: &Progress, stop: &CancellationToken) -> Result<u64> {
-    progress.begin(Phase::Hashing, Some(library.count_suspects()?));
-    let (mut after, mut unread) = (Vec::new(), 0);
-    while let Some((fingerprint, suspects)) = library.next_suspects(&after)? {
+    progress.begin(Phase::Hashing, Some(library.count_duplicate_candidates()?));
+    let mut after = Vec::new();
+    let mut unread = 0;
+    while let Some((fingerprint, suspects)) = library.next_duplicate_candidates(&after)? {
         after = fingerprint.into();
         let files: Vec<_> = suspects.iter().map(|suspect| identify(&suspect.path).ok()).collect();
         let are_all_links = files.iter().all(|file| file.is_some() && *file == files[0]);
@@ -46,14 +47,14 @@ pub fn find(library: &Library, progress: &Progress, stop: &CancellationToken) ->
     Ok(unread)
 }
 
-/// What hard links to a file share, and when it was last touched.
+/// Returns the file's device and inode, which its hard links share, and its change time.
 fn identify(path: &Path) -> io::Result<(String, i64)> {
     let file = files::open_file(path)?;
     let Stamp { inode, changed_ns, .. } = Stamp::of(&file)?;
     Ok((format!("{}:{inode}", file.metadata()?.dev()), changed_ns))
 }
 
-/// `None` if the file has changed since it was identified.
+/// Hashes a whole file. Returns `None` if the file has changed since it was identified.
 fn hash(path: &Path, identity: &(String, i64), stop: &CancellationToken) -> io::Result<Option<Hashed>> {
     let SampledFile { file, fingerprint, .. } = SampledFile::open(path)?;
     // A write through a mapping changes the file's times only if its page was clean.

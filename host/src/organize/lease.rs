@@ -5,7 +5,8 @@ use std::os::fd::AsRawFd;
 
 const F_SETSIG: libc::c_int = 10;
 
-/// False also where that cannot be told: for another user's file, and on a share.
+/// Returns whether a program has the file open for writing. It returns false if the kernel cannot tell, as for another
+/// user's file or on a network share.
 #[expect(unsafe_code, reason = "rustix has no leases")]
 pub fn has_writer(file: &File) -> bool {
     // NFS and SMB refuse a lease for reasons of their own.
@@ -14,7 +15,8 @@ pub fn has_writer(file: &File) -> bool {
     }
     // SAFETY: the descriptor is open, and each of these commands takes a plain number.
     let control = |command, number: libc::c_int| unsafe { libc::fcntl(file.as_raw_fd(), command, number) };
-    // A writer that comes while the lease is held has us signalled, by default with a signal that kills.
+    // The kernel signals us if a writer opens the file during the lease. The default signal kills, and `SIGURG` does
+    // not.
     if control(F_SETSIG, libc::SIGURG) != 0 {
         return false;
     }

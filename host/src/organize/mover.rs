@@ -1,10 +1,10 @@
-//! Applies and undoes plans from the journal: where a file is bound for is on disk before the file sets out.
+//! Applies and undoes plans. Each file's destination is written to the journal on disk before the file is moved.
 
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
 use mediacell_store::library::Stamp;
-use mediacell_store::{Arrival, Library, Move, MoveState, Plan};
+use mediacell_store::{FinishedMove, Library, Move, MoveState, Plan};
 use rustix::fs::AtFlags;
 use tokio_util::sync::CancellationToken;
 
@@ -22,19 +22,18 @@ use crate::text::printable;
 #[derive(Clone, Copy, PartialEq, Eq, serde::Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Direction {
-    /// To their destinations.
+    /// The files go to their destinations.
     Apply,
-    /// Back.
+    /// The files go back to where they came from.
     Undo,
 }
 
 /// Moves one tenant's files, while nothing scans them. Its methods block.
 pub struct Mover<'a> {
-    /// The library.
     pub library: &'a Library,
     /// Where files may go.
     pub bounds: &'a Bounds,
-    /// Stops it between two files, or in a copy.
+    /// Stops the run between two files, or during a copy.
     pub stop: &'a CancellationToken,
 }
 
@@ -47,6 +46,7 @@ impl Direction {
         if self == Self::Apply { MoveState::Moved } else { MoveState::Undone }
     }
 
+    /// Returns the states of the moves that are yet to be made in this direction.
     fn waiting(self) -> &'static [MoveState] {
         match self {
             Self::Apply => &[MoveState::Planned, MoveState::Failed],
@@ -55,8 +55,8 @@ impl Direction {
     }
 }
 
-/// Where a file is, and where it should be.
-fn ends(step: &Move) -> (&Path, &Path) {
+/// Returns where a file is, and where it should be.
+fn endpoints(step: &Move) -> (&Path, &Path) {
     let destination = step.destination.as_deref().unwrap_or(&step.source);
     match Direction::of(step) {
         Direction::Apply => (&step.source, destination),
@@ -64,7 +64,7 @@ fn ends(step: &Move) -> (&Path, &Path) {
     }
 }
 
-/// Makes the place that a file is bound for the one where it should be, and returns it.
+/// Makes `bound_for` the file's recorded destination, or its source in an undo, and returns that path.
 fn redirect(step: &mut Move) -> PathBuf {
     let to = step.bound_for.take().unwrap_or_default();
     match Direction::of(step) {
@@ -74,7 +74,7 @@ fn redirect(step: &mut Move) -> PathBuf {
     to
 }
 
-/// How a file or its sidecars differ from what was planned. If they do not, their stamps are brought up to date.
+/// Describes how a file or its sidecars have changed since the plan. If they have not, updates their stamps.
 fn change_since_plan(group: &mut [Move], listings: &mut Listings) -> Option<String> {
     for (index, step) in group.iter_mut().enumerate() {
         let who =
@@ -88,7 +88,8 @@ fn change_since_plan(group: &mut [Move], listings: &mut Listings) -> Option<Stri
         if !looks_the_same && !now.stamp.is_untouched_since(&step.stamp) {
             return Some(format!("{who} has changed since the plan"));
         }
-        (step.stamp, step.fingerprint) = (now.stamp, Some(now.fingerprint));
+        step.stamp = now.stamp;
+        step.fingerprint = Some(now.fingerprint);
     }
     let (folder, name) = parts(&group[0].source);
     let new =
@@ -97,13 +98,15 @@ fn change_since_plan(group: &mut [Move], listings: &mut Listings) -> Option<Stri
 }
 
 impl Mover<'_> {
-    /// Moves every file that is yet to go that way. One that cannot go is noted; only a full disk ends the run.
-    /// Returns whether none is left that another try could move.
+    /// Moves every file that is yet to go in `direction`. A file that cannot be moved is noted; only a full disk or a
+    /// stop ends the run. Returns whether no file is left that another try could move.
     pub fn run(&self, plan: &Plan, direction: Direction, progress: &Progress) -> Result<bool> {
         progress.begin(Phase::Moving, Some(self.library.count_moves(plan, direction.waiting())?));
-        let (mut last, mut listings, mut is_whole) = (None, Listings::default(), true);
+        let mut last = None;
+        let mut listings = Listings::default();
+        let mut is_complete = true;
         loop {
-            // Backwards, since a later file may have taken the name that an earlier one left.
+            // An undo runs backwards, since a later file may have taken the name that an earlier one left.
             let mut group =
                 self.library.next_group(plan, direction.waiting(), last, direction == Direction::Undo)?;
             let Some(first) = group.first() else { break };
@@ -112,20 +115,21 @@ impl Mover<'_> {
                 return Err(Code::Cancelled.because("the run was stopped"));
             }
             let count = group.len();
-            self.carry(plan, &mut group, &mut listings)?;
-            is_whole &= group.iter().all(|step| !direction.waiting().contains(&step.state));
+            self.move_group(plan, &mut group, &mut listings)?;
+            is_complete &= group.iter().all(|step| !direction.waiting().contains(&step.state));
             progress.advance_by(count);
         }
         if direction == Direction::Undo {
             for path in self.library.made_folders(plan)?.iter().filter(|path| self.bounds.check(path).is_ok())
             {
                 let (folder, name) = parts(path);
-                // Only an empty one goes.
-                let _ = files::descend(folder, false)
-                    .map(|it| rustix::fs::unlinkat(it, name, AtFlags::REMOVEDIR));
+                // This removes the folder only if it is empty.
+                if let Ok(parent) = files::descend(folder, false) {
+                    let _ = rustix::fs::unlinkat(parent, name, AtFlags::REMOVEDIR);
+                }
             }
         }
-        Ok(is_whole)
+        Ok(is_complete)
     }
 
     /// Finds out what became of the files that were under way in a crash, and brings their sidecars after them.
@@ -133,7 +137,7 @@ impl Mover<'_> {
         for (plan, mut step) in self.library.moves_under_way()? {
             let to = step.bound_for.clone().unwrap_or_default();
             let is_ours = |path: &Path| {
-                // It may have been edited at its new place since.
+                // The inode counts too, since the file may have been edited at its new place.
                 SampledFile::open(path).is_ok_and(|it| {
                     Some(it.fingerprint) == step.fingerprint || it.stamp.inode == step.stamp.inode
                 })
@@ -143,10 +147,10 @@ impl Mover<'_> {
             let is_left_behind = self.library.state_of(&plan, step.leader)? == Direction::of(&step).goal();
             match allowed.and_then(|()| transfer.settle(is_ours)) {
                 Ok(has_arrived) if has_arrived || (is_left_behind && transfer.make().is_ok()) => {
-                    self.arrive(&plan, &mut step)?;
+                    self.record_arrival(&plan, &mut step)?;
                 }
                 Ok(_) => self.library.save_moves(&plan, &[Move { bound_for: None, ..step }])?,
-                // It stays in the journal, and is looked at again.
+                // The move stays in the journal, for the next recovery.
                 Err(error) => {
                     let reason = Some(format!("its move to {} was cut short, and {error}", to.display()));
                     if step.reason != reason {
@@ -162,26 +166,30 @@ impl Mover<'_> {
     }
 
     /// Moves a file, and then its sidecars.
-    fn carry(&self, plan: &Plan, group: &mut Vec<Move>, listings: &mut Listings) -> Result<()> {
-        if let Err(error) = self.bounds.check(ends(&group[0]).0) {
-            return self.leave(plan, group, &error);
+    fn move_group(&self, plan: &Plan, group: &mut Vec<Move>, listings: &mut Listings) -> Result<()> {
+        if let Err(error) = self.bounds.check(endpoints(&group[0]).0) {
+            return self.record_failure(plan, group, &error);
         }
         let obstacle = match Direction::of(&group[0]) {
             Direction::Apply => change_since_plan(group, listings),
-            Direction::Undo => self.drop_the_gone(plan, group).map(|()| None)?,
+            Direction::Undo => {
+                self.drop_missing(plan, group)?;
+                None
+            }
         };
         if let Some(why) = obstacle {
             for step in group.iter_mut() {
-                (step.state, step.reason) = (MoveState::Skipped, Some(why.clone()));
+                step.state = MoveState::Skipped;
+                step.reason = Some(why.clone());
             }
             return Ok(self.library.save_moves(plan, group)?);
         }
         if group.is_empty() {
             return Ok(());
         }
-        let folder = parts(ends(&group[0]).1).0.to_owned();
+        let folder = parts(endpoints(&group[0]).1).0.to_owned();
         if let Err(error) = self.choose_names(&folder, group) {
-            return self.leave(plan, group, &error);
+            return self.record_failure(plan, group, &error);
         }
         let is_absent =
             |path: &&Path| files::open_folder(path).is_err_and(|it| it.kind() == ErrorKind::NotFound);
@@ -190,34 +198,35 @@ impl Mover<'_> {
             Direction::Apply => folder.ancestors().take_while(is_absent).collect(),
             Direction::Undo => Vec::new(),
         };
-        self.library.set_out(plan, group, &new_folders)?;
+        self.library.begin_moves(plan, group, &new_folders)?;
         for index in 0..group.len() {
             let to = group[index].bound_for.clone().unwrap_or_default();
             match self.transfer(plan, &group[index], &to).make() {
-                Ok(()) => self.arrive(plan, &mut group[index])?,
+                Ok(()) => self.record_arrival(plan, &mut group[index])?,
                 Err(error) => {
                     // Sidecars whose file has gone ahead must follow it under its number.
                     for step in group.iter_mut().skip(index).filter(|_| index > 0) {
                         redirect(step);
                     }
-                    return self.leave(plan, &mut group[index..], &error);
+                    return self.record_failure(plan, &mut group[index..], &error);
                 }
             }
         }
         Ok(())
     }
 
-    /// An undo takes back edited files too. It goes without those that are gone, or whose name another item has now.
-    fn drop_the_gone(&self, plan: &Plan, group: &mut Vec<Move>) -> Result<()> {
+    /// Removes from an undo the files that are gone, or whose path another item has now. Edited files stay in it.
+    fn drop_missing(&self, plan: &Plan, group: &mut Vec<Move>) -> Result<()> {
         for mut step in std::mem::take(group) {
-            let from = ends(&step).0;
+            let from = endpoints(&step).0;
             let is_another =
                 self.library.id_at(from)?.zip(step.item.as_ref()).is_some_and(|(now, then)| now != *then);
-            match if is_another {
+            let opened = if is_another {
                 Err(io::Error::other("another item is there now"))
             } else {
                 SampledFile::open(from)
-            } {
+            };
+            match opened {
                 Ok(now) => group.push(Move { stamp: now.stamp, fingerprint: Some(now.fingerprint), ..step }),
                 Err(error) => {
                     step.reason = Some(format!("cannot move it back: {error}"));
@@ -229,7 +238,7 @@ impl Mover<'_> {
     }
 
     fn choose_names(&self, folder: &Path, group: &mut [Move]) -> io::Result<()> {
-        let namesakes = Namesakes::of(group.iter().map(|step| parts(ends(step).1).1));
+        let namesakes = Namesakes::of(group.iter().map(|step| parts(endpoints(step).1).1));
         let (number, names) = namesakes.first_free(1, |names| are_free(folder, names))?;
         if number > 1 {
             group[0].conflict = Some(taken(&namesakes.numbered(1)[0]));
@@ -242,20 +251,27 @@ impl Mover<'_> {
 
     fn transfer<'a>(&'a self, plan: &Plan, step: &'a Move, to: &'a Path) -> Transfer<'a> {
         let hidden_name = format!(".mediacell-move-{}-{}", plan.id, step.position);
-        Transfer { from: ends(step).0, to, hidden_name, stop: self.stop }
+        Transfer { from: endpoints(step).0, to, hidden_name, stop: self.stop }
     }
 
-    fn arrive(&self, plan: &Plan, step: &mut Move) -> Result<()> {
-        let (from, to) = (ends(step).0.to_owned(), redirect(step));
-        (step.state, step.reason) = (Direction::of(step).goal(), None);
+    fn record_arrival(&self, plan: &Plan, step: &mut Move) -> Result<()> {
+        let from = endpoints(step).0.to_owned();
+        let to = redirect(step);
+        step.state = Direction::of(step).goal();
+        step.reason = None;
         let now = files::open_file(&to).and_then(|file| Stamp::of(&file)).unwrap_or(step.stamp);
         let root_length = scan::root_length(&self.bounds.roots, &to);
-        Ok(self.library.arrive(plan, step, &Arrival { from: &from, to: &to, root_length, stamp: now })?)
+        Ok(self.library.finish_move(
+            plan,
+            step,
+            &FinishedMove { from: &from, to: &to, root_length, stamp: now },
+        )?)
     }
 
     /// Notes why these files stay where they are.
-    fn leave(&self, plan: &Plan, steps: &mut [Move], error: &io::Error) -> Result<()> {
-        let (to, was_stopped) = (ends(&steps[0]).1.to_owned(), self.stop.is_cancelled());
+    fn record_failure(&self, plan: &Plan, steps: &mut [Move], error: &io::Error) -> Result<()> {
+        let to = endpoints(&steps[0]).1.to_owned();
+        let was_stopped = self.stop.is_cancelled();
         let is_taken = error.kind() == ErrorKind::AlreadyExists;
         let cause =
             if is_taken { "its new name was taken at the last moment".into() } else { error.to_string() };
@@ -263,7 +279,10 @@ impl Mover<'_> {
             step.bound_for = None;
             match Direction::of(step) {
                 _ if was_stopped => {}
-                Direction::Apply => (step.state, step.reason) = (MoveState::Failed, Some(cause.clone())),
+                Direction::Apply => {
+                    step.state = MoveState::Failed;
+                    step.reason = Some(cause.clone());
+                }
                 Direction::Undo => step.reason = Some(format!("cannot move it back: {cause}")),
             }
         }

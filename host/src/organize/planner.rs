@@ -26,19 +26,16 @@ use crate::plugins::{Call, Plugin, PluginError, json_call, replies};
 use crate::progress::{Phase, Progress};
 use crate::scan::SampledFile;
 
-/// Each holds a descriptor.
+/// How many calls of the organizer are in flight. Each holds a file descriptor.
 const CALLS_AT_ONCE: usize = 64;
 const OPENED_AT_ONCE: usize = 32;
-/// The number in `Dune (1984).mkv` is no suffix.
+/// Numbers that are taken for years: the one in `Dune (1984).mkv` is no suffix for a taken name.
 const YEARS: std::ops::Range<u32> = 1900..2100;
 
 /// Makes one plan. Its methods block.
 pub struct Planner<'a> {
-    /// The library.
     pub library: &'a Library,
-    /// What is asked for.
     pub plan: &'a Plan,
-    /// The organizer.
     pub plugin: &'a Arc<Plugin>,
     /// The plan fails once the organizer has crashed on so many files in a row.
     pub max_failures: usize,
@@ -46,13 +43,11 @@ pub struct Planner<'a> {
     pub bounds: &'a Bounds,
     /// Where plugin calls are awaited.
     pub runtime: &'a Handle,
-    /// Where to count.
     pub progress: &'a Progress,
-    /// Stops it.
     pub stop: &'a CancellationToken,
 }
 
-/// An item that is no sidecar, and those that are its.
+/// An item that is no sidecar, together with its sidecars.
 struct Family {
     id: String,
     file: FileFacts,
@@ -60,25 +55,37 @@ struct Family {
 }
 
 type Suggestion = Result<Option<Placement>, PluginError>;
-type Asked = (Vec<Family>, JoinHandle<Result<Vec<Suggestion>>>);
+
+/// A page of items that the organizer is being asked about.
+struct PendingPage {
+    families: Vec<Family>,
+    /// The task that returns one suggestion for each family.
+    task: JoinHandle<Result<Vec<Suggestion>>>,
+}
 
 impl Planner<'_> {
     /// Stores a move for every file in the plan's folder.
     pub fn run(&self) -> Result<()> {
         self.progress.begin(Phase::Planning, Some(self.library.count(&self.plan.folder)?.0));
-        let (mut after, mut folders) = (None, Listings::default());
-        let (mut claims, mut position) = (Claims::default(), 0);
+        let mut after = None;
+        let mut folders = Listings::default();
+        let mut claims = Claims::default();
+        let mut position = 0;
         let mut next = self.ask_about_page(&mut after, &mut folders)?;
-        while let Some((families, mut asked)) = next {
-            // The plugin works on one page while the other is read or stored.
+        while let Some(PendingPage { families, mut task }) = next {
+            // The plugin works on one page while the next is read or the last is stored.
             next = self.ask_about_page(&mut after, &mut folders)?;
-            let Some(Ok(suggestions)) = self.runtime.block_on(self.stop.run_until_cancelled(&mut asked))
-            else {
-                next.iter().map(|it| &it.1).chain([&asked]).for_each(JoinHandle::abort);
+            let suggestions = self.runtime.block_on(self.stop.run_until_cancelled(&mut task));
+            if !matches!(suggestions, Some(Ok(Ok(_))))
+                && let Some(later) = &next
+            {
+                later.task.abort();
+            }
+            let Some(Ok(suggestions)) = suggestions else {
+                task.abort();
                 return Err(Code::Cancelled.because("planning was stopped"));
             };
-            let suggestions =
-                suggestions.inspect_err(|_| next.iter().for_each(|(_, later)| later.abort()))?;
+            let suggestions = suggestions?;
             let mut moves = Vec::new();
             for (family, suggestion) in families.into_iter().zip(suggestions) {
                 let mut group = self.moves_of(family, &mut position)?;
@@ -91,11 +98,17 @@ impl Planner<'_> {
         Ok(())
     }
 
-    fn ask_about_page(&self, after: &mut Option<PathBuf>, folders: &mut Listings) -> Result<Option<Asked>> {
+    /// Reads the page of items that follows `after`, and starts asking the organizer about them.
+    fn ask_about_page(
+        &self,
+        after: &mut Option<PathBuf>,
+        folders: &mut Listings,
+    ) -> Result<Option<PendingPage>> {
         let page = self.library.present_items(&self.plan.folder, after.as_deref())?;
         let Some((last, _)) = page.last() else { return Ok(None) };
         *after = Some(last.path.clone());
-        let (mut families, mut items) = (Vec::new(), Vec::new());
+        let mut families = Vec::new();
+        let mut items = Vec::new();
         for (file, item) in page {
             let (folder, name) = parts(&file.path);
             let sidecars = folders.of(folder);
@@ -106,10 +119,8 @@ impl Planner<'_> {
                 families.push(Family { id, file, sidecars });
             }
         }
-        Ok(Some((
-            families,
-            self.runtime.spawn(suggest_all(Arc::clone(self.plugin), items, self.max_failures)),
-        )))
+        let task = self.runtime.spawn(suggest_all(Arc::clone(self.plugin), items, self.max_failures));
+        Ok(Some(PendingPage { families, task }))
     }
 
     fn moves_of(&self, Family { id, file, sidecars }: Family, position: &mut u32) -> Result<Vec<Move>> {
@@ -134,20 +145,20 @@ impl Planner<'_> {
             Err(error) => Err(format!("{}: {error}", self.plugin.name())),
         };
         for step in group {
-            (step.state, step.reason) = match &placed {
-                Ok(state) => (*state, None),
-                Err(why) => (MoveState::Skipped, Some(why.clone())),
-            };
+            step.state = placed.as_ref().copied().unwrap_or(MoveState::Skipped);
+            step.reason = placed.as_ref().err().cloned();
         }
     }
 
+    /// Sets the destinations of a file and its sidecars as `placement` suggests, and returns their state.
     fn follow(
         &self,
         group: &mut [Move],
         placement: &Placement,
         claims: &mut Claims,
     ) -> io::Result<MoveState> {
-        let (folder, source) = (clean::folder(&placement.folder), group[0].source.clone());
+        let folder = clean::folder(&placement.folder);
+        let source = group[0].source.clone();
         let folder: PathBuf = self.plan.destination.iter().chain(&folder).collect();
         let mut namesakes = Namesakes::of(group.iter().map(|step| parts(&step.source).1));
         if let Some(stem) = placement.filename.as_deref().and_then(|it| clean::stem(it, parts(&source).1)) {
@@ -156,7 +167,8 @@ impl Planner<'_> {
         let wanted = namesakes.numbered(1);
         let send_to = |group: &mut [Move], names: &[OsString]| {
             for (step, name) in group.iter_mut().zip(names) {
-                (step.destination, step.confidence) = (Some(folder.join(name)), Some(placement.confidence));
+                step.destination = Some(folder.join(name));
+                step.confidence = Some(placement.confidence);
             }
             group.iter().flat_map(|step| &step.destination).try_for_each(|path| self.bounds.check(path))
         };

@@ -10,7 +10,7 @@ use rustix::fs::{Dir, FileType};
 use crate::files::file_name::split;
 use crate::{files, scan};
 
-/// These may have a language and a flag before their ending, as in `a.en.forced.srt`.
+/// The extensions of subtitles. A language and a flag may come before them, as in `a.en.forced.srt`.
 const SUBTITLES: &str = ".srt .vtt .ass .ssa .sub .idx .lrc";
 const NOTES: &str = ".xmp .aae .pp3 .dop .thm .nfo";
 /// Raw photos, films and music.
@@ -23,11 +23,12 @@ const MAX_LABELS: usize = 2;
 
 #[derive(Default)]
 pub struct Sidecars {
-    by_owner: HashMap<OsString, Vec<OsString>>,
+    /// The sidecars of each primary file, which is the photo, film or track that they belong to.
+    by_primary: HashMap<OsString, Vec<OsString>>,
     all: HashSet<OsString>,
 }
 
-/// The sidecars of the folders that the last path lay in, to which a walk in the order of paths may return.
+/// Caches the sidecars of the current folder and its ancestors, to which a walk in path order may return.
 #[derive(Default)]
 pub struct Listings(Vec<(PathBuf, Sidecars)>);
 
@@ -42,7 +43,7 @@ impl Listings {
 }
 
 impl Sidecars {
-    /// None, if the folder cannot be listed.
+    /// Finds the sidecars in a folder. One that cannot be listed has none.
     fn in_folder(path: &Path) -> Self {
         let Ok(listing) = files::open_folder(path).and_then(|folder| Ok(Dir::new(folder)?)) else {
             return Self::default();
@@ -62,10 +63,10 @@ impl Sidecars {
         if sidecars.is_empty() {
             return found;
         }
-        let mut owners = HashMap::<&[u8], Vec<&OsString>>::new();
+        let mut primaries = HashMap::<&[u8], Vec<&OsString>>::new();
         for name in &others {
-            owners.entry(name.as_bytes()).or_default().push(name);
-            owners.entry(split(name).0).or_default().push(name);
+            primaries.entry(name.as_bytes()).or_default().push(name);
+            primaries.entry(split(name).0).or_default().push(name);
         }
         for sidecar in sidecars {
             let labels = if ends_in(&sidecar, SUBTITLES) { MAX_LABELS } else { 0 };
@@ -75,19 +76,19 @@ impl Sidecars {
             .take(1 + labels);
             // A phone's edits are of the photo, and not of the clip that comes with it.
             let kinds = if ends_in(&sidecar, ".aae") { [PICTURES, ORIGINALS] } else { [ORIGINALS, PICTURES] };
-            let rank = |owner: &&&OsString| {
-                (owner.as_bytes() != split(&sidecar).0, kinds.map(|kind| !ends_in(owner, kind)))
+            let rank = |primary: &&&OsString| {
+                (primary.as_bytes() != split(&sidecar).0, kinds.map(|kind| !ends_in(primary, kind)))
             };
-            if let Some(&owner) = stems.find_map(|stem| owners.get(stem)?.iter().min_by_key(rank)) {
-                found.by_owner.entry(owner.clone()).or_default().push(sidecar.clone());
+            if let Some(&primary) = stems.find_map(|stem| primaries.get(stem)?.iter().min_by_key(rank)) {
+                found.by_primary.entry(primary.clone()).or_default().push(sidecar.clone());
                 found.all.insert(sidecar);
             }
         }
         found
     }
 
-    pub fn of(&self, owner: &OsStr) -> &[OsString] {
-        self.by_owner.get(owner).map_or(&[], |sidecars| sidecars)
+    pub fn of(&self, primary: &OsStr) -> &[OsString] {
+        self.by_primary.get(primary).map_or(&[], |sidecars| sidecars)
     }
 
     pub fn contains(&self, name: &OsStr) -> bool {
@@ -105,7 +106,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn each_sidecar_has_the_likeliest_owner() {
+    fn each_sidecar_has_the_likeliest_primary() {
         let families = [
             ("a.nef", &["a.XMP"][..]),
             ("a.jpg", &["a.jpg.xmp"]),
@@ -119,11 +120,13 @@ mod tests {
             ("c.old.xmp", &[]),
             ("alone.srt", &[]),
         ];
-        let names = families.iter().flat_map(|(owner, sidecars)| sidecars.iter().chain([owner]));
+        let names = families.iter().flat_map(|(primary, sidecars)| sidecars.iter().chain([primary]));
         let found = Sidecars::among(names.map(Into::into).collect());
-        for (owner, sidecars) in families {
-            assert_eq!(found.of(owner.as_ref()), sidecars, "{owner}");
-            assert!(!found.contains(owner.as_ref()) && sidecars.iter().all(|it| found.contains(it.as_ref())));
+        for (primary, sidecars) in families {
+            assert_eq!(found.of(primary.as_ref()), sidecars, "{primary}");
+            assert!(
+                !found.contains(primary.as_ref()) && sidecars.iter().all(|it| found.contains(it.as_ref()))
+            );
         }
     }
 }

@@ -16,29 +16,30 @@ use crate::files::draft::Draft;
 /// The most that Linux gives for a file's list of extended attributes, or for one of them.
 const ATTRIBUTE_BYTES: usize = 64 * 1024;
 
-/// One file's way.
+/// The move of one file.
 pub struct Transfer<'a> {
     pub from: &'a Path,
     pub to: &'a Path,
-    /// Of an unfinished copy, where a file system has no files without a name.
+    /// The name of an unfinished copy, on a file system that has no unnamed files.
     pub hidden_name: String,
     pub stop: &'a CancellationToken,
 }
 
 impl Transfer<'_> {
-    /// If it fails, the file is where it was.
+    /// Moves the file, by copying it if it must cross file systems. After a failure, the file is where it was.
     pub fn make(&self) -> io::Result<()> {
-        let ((old_folder, old_name), (new_folder, new_name)) = (parts(self.from), parts(self.to));
-        let (old_folder, new_folder) =
-            (files::descend(old_folder, false)?, files::descend(new_folder, true)?);
+        let (old_folder, old_name) = parts(self.from);
+        let (new_folder, new_name) = parts(self.to);
+        let old_folder = files::descend(old_folder, false)?;
+        let new_folder = files::descend(new_folder, true)?;
         match files::rename_new(&old_folder, old_name, &new_folder, new_name) {
             Err(error) if error.kind() == ErrorKind::CrossesDevices => self.copy_over(),
             renamed => renamed,
         }
     }
 
-    /// Takes a transfer that a crash cut short to its end, if the file has its new name. Returns whether it had.
-    /// `is_ours` knows the file.
+    /// Finishes a transfer that a crash cut short, if the file already has its new name, and returns whether it had.
+    /// `is_ours` says whether a path holds the file that was being moved.
     pub fn settle(&self, is_ours: impl Fn(&Path) -> bool) -> io::Result<bool> {
         let _ = remove(&self.to.with_file_name(&self.hidden_name));
         let open = |path| match files::open_file(path) {
@@ -63,12 +64,14 @@ impl Transfer<'_> {
     }
 
     fn copy_over(&self) -> io::Result<()> {
-        let ((folder, name), original) = (parts(self.to), files::open_file(self.from)?);
-        let (stamp, about) = (Stamp::of(&original)?, original.metadata()?);
+        let (folder, name) = parts(self.to);
+        let original = files::open_file(self.from)?;
+        let stamp = Stamp::of(&original)?;
+        let about = original.metadata()?;
         check_no_writer(&original)?;
         let draft = Draft::create(folder, self.hidden_name.clone())?;
         let copy = draft.file();
-        // Not every file system has these, and only root gives a file away.
+        // Errors are ignored: not every file system has modes and attributes, and only root can change a file's owner.
         let _ = rustix::fs::fchmod(copy, Mode::from(about.mode() & 0o777 | 0o200));
         let us = rustix::process::geteuid();
         copy_attributes(&original, copy, us.is_root() || us.as_raw() == about.uid());
@@ -80,7 +83,7 @@ impl Transfer<'_> {
             copy.set_times(FileTimes::new().set_accessed(about.accessed()?).set_modified(about.modified()?));
         let _ = rustix::fs::fchmod(copy, Mode::from(about.mode() & 0o777));
         copy.sync_all()?;
-        // So that it is read back from the disk, and not from memory.
+        // Dropping the cached pages makes the check read the disk, and not memory.
         let _ = rustix::fs::fadvise(copy, 0, None, Advice::DontNeed);
         if self.hash(copy)? != hash {
             return Err(io::Error::other("its copy did not read back as it was written"));
@@ -88,12 +91,13 @@ impl Transfer<'_> {
         draft.name_as(name)?;
         let _ = fchown(copy, Some(about.uid()), Some(about.gid()))
             .or_else(|_| fchown(copy, None, Some(about.gid())));
-        self.remove_original(&stamp).inspect_err(|_| {
-            // Someone may have deleted the original meanwhile, or a share may have done it and lost its answer.
-            if files::open_file(self.from).is_ok() {
-                draft.withdraw(name);
-            }
-        })
+        let removed = self.remove_original(&stamp);
+        // The copy is withdrawn only if the original is still there. Someone may have deleted that meanwhile, or a
+        // network share may have removed it and lost its reply.
+        if removed.is_err() && files::open_file(self.from).is_ok() {
+            draft.withdraw(name);
+        }
+        removed
     }
 
     fn remove_original(&self, copied: &Stamp) -> io::Result<()> {
@@ -111,7 +115,7 @@ impl Transfer<'_> {
     }
 }
 
-/// What a program writes to a file that has been removed is lost.
+/// Fails if a program has the file open for writing, since what it writes after the removal would be lost.
 fn check_no_writer(file: &File) -> io::Result<()> {
     if lease::has_writer(file) { Err(io::Error::other("a program has it open for writing")) } else { Ok(()) }
 }
@@ -119,18 +123,19 @@ fn check_no_writer(file: &File) -> io::Result<()> {
 fn remove(path: &Path) -> io::Result<()> {
     let folder = files::descend(parts(path).0, false)?;
     rustix::fs::unlinkat(&folder, parts(path).1, AtFlags::empty())?;
-    // Or a power cut could bring it back. It is gone for now either way, so this is no failure of the move.
+    // Without the sync, a power cut could bring the file back. It is gone for now, so an error does not fail the move.
     let _ = files::sync_folder(&folder);
     Ok(())
 }
 
-/// Tags, ratings and access lists, as far as the other file system takes them. Under another owner, the old
-/// access list could lock the former one out, so the new folder's default stays.
-fn copy_attributes(from: &File, to: &File, keeps_owner: bool) {
-    let (mut names, mut value) = (vec![0; ATTRIBUTE_BYTES], vec![0; ATTRIBUTE_BYTES]);
+/// Copies tags, ratings and ACLs, as far as the other file system takes them. If the file's uid changes, its old ACL
+/// could lock the former user out, so the new folder's default ACL stays.
+fn copy_attributes(from: &File, to: &File, keeps_uid: bool) {
+    let mut names = vec![0; ATTRIBUTE_BYTES];
+    let mut value = vec![0; ATTRIBUTE_BYTES];
     let length = rustix::fs::flistxattr(from, &mut names[..]).unwrap_or(0);
     let is_wanted =
-        |name: &&[u8]| name.starts_with(b"user.") || (keeps_owner && name.starts_with(b"system.posix_acl"));
+        |name: &&[u8]| name.starts_with(b"user.") || (keeps_uid && name.starts_with(b"system.posix_acl"));
     for name in names[..length].split(|&byte| byte == 0).filter(is_wanted) {
         if let Ok(length) = rustix::fs::fgetxattr(from, name, &mut value[..]) {
             let _ = rustix::fs::fsetxattr(to, name, &value[..length], XattrFlags::empty());

@@ -1,4 +1,4 @@
-//! Reads an index's entries one at a time, so that it is refused before it has taken much memory.
+//! Reads an index's entries one at a time, so that an oversized index is refused before it has taken much memory.
 
 use std::fmt;
 
@@ -8,12 +8,12 @@ use serde_json::value::RawValue;
 use super::Entry;
 
 const MAX_ENTRIES: usize = 100_000;
-/// Far more than any manifest can give one.
+/// The limit on one entry's JSON, which is far more than any manifest can produce.
 const ENTRY_BYTES: usize = 512 * 1024;
-/// Kinds, dependencies and their comparisons of versions. Each takes many times the memory of its text.
+/// The limit on kinds, dependencies and version comparators in all. Each takes many times the memory of its text.
 const MAX_PARTS: usize = 500_000;
 
-/// The entries that this host understands. One that only a later host does hides no other.
+/// The entries that this host understands. Any other is skipped, so an entry for a later host does not spoil the index.
 pub struct Listed(pub Vec<Entry>);
 
 impl<'de> Deserialize<'de> for Listed {

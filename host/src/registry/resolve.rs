@@ -7,32 +7,31 @@ use semver::{Version, VersionReq};
 use super::Entry;
 use crate::plugins::Dependency;
 
-/// Versions tried in all, since an index could make the search take forever.
+/// How many versions are tried in all, since an index could make the search take forever.
 const MAX_STEPS: u32 = 10_000;
-/// Versions and dependencies looked at in all, since one try can look at very many.
+/// How many versions and dependencies are looked at in all, since one try can look at very many.
 const MAX_LOOKS: usize = 2_000_000;
 const MAX_PLUGINS: usize = 100;
 const TANGLED: &str = "the dependencies are too tangled to resolve";
 
 /// A plugin that the server has.
 pub struct Installed {
-    /// Its name.
     pub name: String,
-    /// Its version.
     pub version: Version,
-    /// What it needs.
     pub dependencies: Vec<Dependency>,
 }
 
 struct Search<'a> {
-    /// Each name's versions in its home, which is the first registry that has it, so that a later one cannot outbid it.
+    /// Each plugin's versions in the first registry that has it, so that a later registry cannot override it with a
+    /// newer one.
     versions: HashMap<&'a str, Vec<&'a Entry>>,
     installed: BTreeMap<&'a str, &'a Installed>,
     steps: u32,
     looks: usize,
 }
 
-/// What to install for `wanted`, each after its dependencies. Those that are installed in a fitting version stay.
+/// Returns what to install for `wanted`, each after its dependencies. A dependency that is installed in a fitting
+/// version stays.
 pub fn resolve<'a>(
     wanted: &Dependency,
     entries: &'a [Entry],
@@ -65,7 +64,7 @@ impl<'a> Search<'a> {
         Self { versions, installed: installed.iter().map(|it| (&*it.name, it)).collect(), steps: 0, looks: 0 }
     }
 
-    /// Meets `needs` beside what is `chosen`.
+    /// Returns `chosen`, extended by versions that meet `needs`.
     fn meet(&mut self, needs: &[&'a Dependency], chosen: &[&'a Entry]) -> Result<Vec<&'a Entry>, String> {
         self.look_at(needs.len())?;
         let is_met = |need: &&Dependency| {
@@ -83,7 +82,7 @@ impl<'a> Search<'a> {
         if self.looks > MAX_LOOKS { Err(TANGLED.into()) } else { Ok(()) }
     }
 
-    /// Tries each version for `need`, newest first. The error is the newest one's.
+    /// Tries each version for `need`, newest first. If all fail, returns the error of the newest.
     fn choose(
         &mut self,
         need: &Dependency,
@@ -118,7 +117,7 @@ impl<'a> Search<'a> {
         Err(first_fault.unwrap_or_else(|| format!("no registry has {}", need.text)))
     }
 
-    /// Whether everyone's needs hold for the chosen versions, also those of the plugins that stay.
+    /// Fails if a chosen version breaks a dependency of another chosen plugin, or of an installed one that stays.
     fn check(&mut self, chosen: &[&Entry]) -> Result<(), String> {
         let of_installed = self.installed.values().map(|it| 1 + it.dependencies.len());
         self.look_at(of_installed.chain(chosen.iter().map(|it| it.dependencies.len())).sum())?;

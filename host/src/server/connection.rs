@@ -1,4 +1,4 @@
-//! One client's connection, HTTP/1 or HTTP/2, and how long it may dawdle.
+//! Serves one client's connection, HTTP/1 or HTTP/2, and limits how long it may be slow or idle.
 
 use std::convert::Infallible;
 use std::io::Cursor;
@@ -20,27 +20,27 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use tower::ServiceExt;
 
-use super::heads::Head;
+use super::heads::HeadCounter;
 use super::listeners::{Listener, Socket};
 use super::responses::{Responses, STALL_TIMEOUT, StreamExecutor};
 use crate::api::LocalCaller;
 
 const MAX_CONNECTIONS: usize = 4096;
 const MAX_STREAMS: u32 = 256;
-/// Of all connections of one listener, whether they have a token or not.
+/// How many requests all connections of one listener may have open, with or without a token.
 const MAX_REQUESTS: usize = 16_384;
-/// A connection has so many requests of its own besides, so that others cannot shut out `/health` or an admin.
+/// How many more requests each connection may have open, so that others cannot shut out `/health` or an admin.
 const OWN_REQUESTS: usize = 2;
 /// What an HTTP/2 client may send ahead, which lies in memory while its request waits.
 const WINDOW_BYTES: u32 = 256 * 1024;
 const MAX_LONG_HEADS: usize = 64;
 const HEAD_BYTES: usize = 64 * 1024;
-/// For the TLS handshake, and then for the first request's head.
-const OPENING: Duration = Duration::from_secs(10);
-/// For the next request's head on an HTTP/1 connection.
+/// The timeout for the TLS handshake, and then for the first request's head.
+const OPEN_TIMEOUT: Duration = Duration::from_secs(10);
+/// The timeout for the next request's head on an HTTP/1 connection.
 const KEEP_ALIVE: Duration = Duration::from_secs(30);
 /// A connection that starts no request for this long takes no more. Its streams go on.
-const IDLE: Duration = Duration::from_mins(5);
+const IDLE_TIMEOUT: Duration = Duration::from_mins(5);
 const TOO_SLOW: &str = "HTTP/1.1 408 Request Timeout\r\nconnection: close\r\ncontent-length: 0\r\n\r\n";
 
 /// Accepts connections for one router.
@@ -52,13 +52,13 @@ pub struct Acceptor {
 
 /// What the connections of one listener share.
 #[derive(Clone)]
-struct Allowances {
+struct ListenerLimits {
     requests: Arc<Semaphore>,
     long_heads: Arc<Semaphore>,
     is_local: bool,
 }
 
-impl Allowances {
+impl ListenerLimits {
     fn new(is_local: bool) -> Self {
         let [requests, long_heads] = [MAX_REQUESTS, MAX_LONG_HEADS].map(Semaphore::new).map(Arc::new);
         Self { requests, long_heads, is_local }
@@ -74,32 +74,35 @@ impl Acceptor {
         *self.tls.write() = tls;
     }
 
-    /// Each listener has its own room, so a flood on the port leaves the command line its way in.
+    /// Accepts connections until the server stops. Each listener has its own limits, so a flood on the port does not
+    /// lock out the command line.
     pub async fn accept_from(self: Arc<Self>, listener: Listener, connections: TaskTracker) {
         let descriptors =
             rustix::process::getrlimit(rustix::process::Resource::Nofile).current.unwrap_or(u64::MAX);
-        let room = Arc::new(Semaphore::new(
+        let permits = Arc::new(Semaphore::new(
             usize::try_from(descriptors / 2).unwrap_or(usize::MAX).min(MAX_CONNECTIONS),
         ));
-        let allowances = Allowances::new(matches!(listener, Listener::Local(_)));
-        let next = async || (Arc::clone(&room).acquire_owned().await, listener.accept().await);
-        while let Some((seat, accepted)) = self.stopping.run_until_cancelled(next()).await {
-            let Ok(socket) =
-                accepted.inspect_err(|error| tracing::warn!("cannot accept a connection: {error}"))
-            else {
-                sleep(Duration::from_secs(1)).await;
-                continue;
+        let limits = ListenerLimits::new(matches!(listener, Listener::Local(_)));
+        let next = async || (Arc::clone(&permits).acquire_owned().await, listener.accept().await);
+        while let Some((permit, accepted)) = self.stopping.run_until_cancelled(next()).await {
+            let socket = match accepted {
+                Ok(socket) => socket,
+                Err(error) => {
+                    tracing::warn!("cannot accept a connection: {error}");
+                    sleep(Duration::from_secs(1)).await;
+                    continue;
+                }
             };
             let tls = self.tls.read().clone().filter(|_| matches!(listener, Listener::Tcp(_)));
             let acceptor = Arc::clone(&self);
-            let allowances = allowances.clone();
+            let limits = limits.clone();
             connections.spawn(async move {
-                let head = Head::new(Arc::clone(&allowances.long_heads));
+                let head = HeadCounter::new(Arc::clone(&limits.long_heads));
                 let opened = acceptor.stopping.run_until_cancelled(open(socket, tls, &head)).await;
                 if let Some(Some(socket)) = opened {
-                    serve(socket, acceptor.router.clone(), head, allowances, &acceptor.stopping).await;
+                    serve(socket, acceptor.router.clone(), head, limits, &acceptor.stopping).await;
                 }
-                drop(seat);
+                drop(permit);
             });
         }
     }
@@ -107,19 +110,19 @@ impl Acceptor {
 
 /// Serves a connection within this process.
 pub async fn serve_local(socket: tokio::io::DuplexStream, router: Router) {
-    let allowances = Allowances::new(true);
-    let head = Head::new(Arc::clone(&allowances.long_heads));
-    serve(Box::new(socket), router, head, allowances, &CancellationToken::new()).await;
+    let limits = ListenerLimits::new(true);
+    let head = HeadCounter::new(Arc::clone(&limits.long_heads));
+    serve(Box::new(socket), router, head, limits, &CancellationToken::new()).await;
 }
 
-/// Waits for the first request's head, or HTTP/2's preface, which hyper would wait for without end or answer.
+/// Waits for the first request's head, or for HTTP/2's preface. hyper would wait for it with no timeout and no 408.
 async fn open(
     mut socket: Box<dyn Socket>,
     tls: Option<TlsAcceptor>,
-    counter: &Arc<Head>,
+    counter: &Arc<HeadCounter>,
 ) -> Option<Box<dyn Socket>> {
     if let Some(tls) = tls {
-        socket = Box::new(timeout(OPENING, tls.accept(socket)).await.ok()?.ok()?);
+        socket = Box::new(timeout(OPEN_TIMEOUT, tls.accept(socket)).await.ok()?.ok()?);
     }
     let (reader, mut writer) = tokio::io::split(socket);
     let mut reader = counter.count(reader);
@@ -133,9 +136,9 @@ async fn open(
         while needs_more(&head) && reader.read_buf(&mut head).await? > 0 {}
         Ok::<_, std::io::Error>(())
     };
-    let Ok(outcome) = timeout(OPENING, read).await else {
+    let Ok(outcome) = timeout(OPEN_TIMEOUT, read).await else {
         let refuse = async { (writer.write_all(TOO_SLOW.as_bytes()).await, writer.shutdown().await) };
-        let _ = timeout(OPENING, refuse).await;
+        let _ = timeout(OPEN_TIMEOUT, refuse).await;
         return None;
     };
     outcome.ok()?;
@@ -148,13 +151,14 @@ async fn open(
 async fn serve(
     socket: Box<dyn Socket>,
     router: Router,
-    head: Arc<Head>,
-    Allowances { requests, is_local, .. }: Allowances,
+    head: Arc<HeadCounter>,
+    ListenerLimits { requests, is_local, .. }: ListenerLimits,
     stopping: &CancellationToken,
 ) {
     let requested = Arc::new(Notify::new());
     let responses = Arc::new(Responses::default());
-    let (on_request, own_responses) = (Arc::clone(&requested), Arc::clone(&responses));
+    let on_request = Arc::clone(&requested);
+    let own_responses = Arc::clone(&responses);
     let own_requests = Arc::new(Semaphore::new(OWN_REQUESTS));
     let service = hyper::service::service_fn(move |mut request: hyper::Request<_>| {
         on_request.notify_one();
@@ -164,11 +168,12 @@ async fn serve(
         let under_way = head.begin_request();
         let open_request =
             [&own_requests, &requests].into_iter().find_map(|it| Arc::clone(it).try_acquire_owned().ok());
-        let (router, responses) = (router.clone(), Arc::clone(&own_responses));
+        let router = router.clone();
+        let responses = Arc::clone(&own_responses);
         async move {
             let response = match open_request {
                 Some(_) => router.oneshot(request).await?,
-                // It has no body, which the client could leave unread.
+                // The refusal has no body, since the client could leave one unread and so hold on to memory.
                 None => (StatusCode::SERVICE_UNAVAILABLE, [(header::RETRY_AFTER, "1")]).into_response(),
             };
             drop(under_way);
@@ -182,7 +187,7 @@ async fn serve(
     builder.http2().timer(TokioTimer::new()).max_concurrent_streams(MAX_STREAMS).keep_alive_interval(pings);
     builder.http2().initial_connection_window_size(WINDOW_BYTES).initial_stream_window_size(WINDOW_BYTES);
     let mut connection = pin!(builder.serve_connection(TokioIo::new(socket), service));
-    let idle = async { while timeout(IDLE, requested.notified()).await.is_ok() || is_local {} };
+    let idle = async { while timeout(IDLE_TIMEOUT, requested.notified()).await.is_ok() || is_local {} };
     let lifetime = async {
         tokio::select! {
             _ = &mut connection => return,

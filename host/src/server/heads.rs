@@ -9,12 +9,12 @@ use parking_lot::Mutex;
 use tokio::io::{AsyncRead, ReadBuf};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-/// Browsers' heads are shorter, even with many cookies.
+/// The longest head that needs no permit. Browsers send less, even with many cookies.
 const SHORT_BYTES: usize = 16 * 1024;
 
-/// What one connection has sent since it last had a request under way.
-pub struct Head {
-    /// The longer heads that all connections of a listener may be sending at once.
+/// Counts the bytes that one connection has sent since it last had a request under way.
+pub struct HeadCounter {
+    /// The permits for longer heads, which all connections of a listener share.
     long_heads: Arc<Semaphore>,
     state: Mutex<State>,
 }
@@ -26,16 +26,16 @@ struct State {
     long_head: Option<OwnedSemaphorePermit>,
 }
 
-/// While it lasts, what arrives may be a body.
-pub struct UnderWay(Arc<Head>);
+/// A request under way. While it lasts, bytes are not counted, since they may be its body.
+pub struct UnderWay(Arc<HeadCounter>);
 
-/// Fails once it has to wait for the rest of a long head, and there is no room for one more.
+/// A reader that fails if it must wait for the rest of a long head and no permit is free.
 pub struct Counted<R> {
     reader: R,
-    head: Arc<Head>,
+    head: Arc<HeadCounter>,
 }
 
-impl Head {
+impl HeadCounter {
     pub fn new(long_heads: Arc<Semaphore>) -> Arc<Self> {
         Arc::new(Self { long_heads, state: Mutex::default() })
     }
@@ -44,14 +44,14 @@ impl Head {
         Counted { reader, head: Arc::clone(self) }
     }
 
-    /// The head has ended.
+    /// Notes that a head has ended, and releases its permit.
     pub fn begin_request(self: &Arc<Self>) -> UnderWay {
         let mut state = self.state.lock();
         *state = State { requests: state.requests + 1, ..State::default() };
         UnderWay(Arc::clone(self))
     }
 
-    /// For HTTP/2, which bounds its heads itself and sends other frames between requests.
+    /// Stops counting for good. HTTP/2 bounds its heads itself, and sends other frames between requests.
     pub fn stop_counting(&self) {
         self.state.lock().requests += 1;
     }

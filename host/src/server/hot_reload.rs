@@ -8,7 +8,8 @@ use crate::service::Core;
 
 const PERIOD: Duration = Duration::from_millis(250);
 
-/// `always` is `--watch`, which no reload of the configuration switches off.
+/// Reloads plugins whenever their fingerprint differs from `loaded`. `always` is the flag `--watch`, which overrides
+/// `plugins.enable_hot_reload`.
 pub async fn reload_on_change(core: Arc<Core>, always: bool, mut loaded: i64) {
     let mut seen = loaded;
     loop {
@@ -19,8 +20,11 @@ pub async fn reload_on_change(core: Arc<Core>, always: bool, mut loaded: i64) {
         tokio::time::sleep(PERIOD).await;
         tokio::task::block_in_place(|| {
             let now = core.plugin_fingerprint();
-            // Files that are still changing are still being written.
-            if std::mem::replace(&mut seen, now) == now && std::mem::replace(&mut loaded, now) != now {
+            // The reload waits for two equal fingerprints in a row, since files that change are still being written.
+            let has_settled = now == seen;
+            seen = now;
+            if has_settled && now != loaded {
+                loaded = now;
                 core.reload_plugins(&Scope::Changed, None);
             }
         });

@@ -11,8 +11,11 @@ pub async fn rest_when_idle(core: Arc<Core>) {
     loop {
         tokio::time::sleep(PERIOD).await;
         let core = Arc::clone(&core);
-        let _ =
-            tokio::task::spawn_blocking(move || core.rest_idle_databases().then(crate::meter::heap::trim))
-                .await;
+        let release = move || {
+            if core.rest_idle_databases() {
+                crate::meter::heap::trim();
+            }
+        };
+        let _ = tokio::task::spawn_blocking(release).await;
     }
 }

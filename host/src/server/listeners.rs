@@ -10,14 +10,15 @@ use tokio::net::{TcpListener, UnixListener};
 use crate::config::data_dir::DataDir;
 use crate::error::{Code, Error, Result};
 
-/// The kernel would buffer megabytes for a client that does not read. What is on its way to one that does is not limited.
+/// Limits the unsent bytes of a socket, of which the kernel would buffer megabytes for a client that does not read.
+/// Bytes in flight do not count, so it does not slow a client that reads.
 const UNSENT_BYTES: u32 = 64 * 1024;
 
 pub enum Listener {
     Tcp(TcpListener),
-    /// From systemd, as for a reverse proxy. It takes tokens like any other.
+    /// A socket from systemd, such as for a reverse proxy. Its clients need tokens, as over TCP.
     Unix(UnixListener),
-    /// In the data directory, for the command line.
+    /// The socket in the data directory, for the command line.
     Local(UnixListener),
 }
 
@@ -26,7 +27,7 @@ pub trait Socket: AsyncRead + AsyncWrite + Send + Unpin {}
 impl<T: AsyncRead + AsyncWrite + Send + Unpin> Socket for T {}
 
 impl Listener {
-    /// The sockets that systemd passed, or else one bound to `address`.
+    /// Returns the sockets that systemd passed, or else one bound to `address`.
     pub async fn public(mut inherited: ListenFd, address: &str) -> Result<Vec<Self>> {
         if inherited.len() == 0 {
             let failed = |error| Code::Unavailable.because(format!("cannot listen on {address}: {error}"));
@@ -47,7 +48,7 @@ impl Listener {
         (0..count).map(take).collect::<io::Result<_>>().map_err(unusable)
     }
 
-    /// The caller has claimed the data directory, so a socket that is there is a dead server's.
+    /// Binds the socket in the data directory. The caller has claimed that directory, so an existing socket is stale.
     pub fn local(data_dir: &DataDir) -> Result<Self> {
         let bind = || {
             let (_folder, path) = data_dir.socket()?;
@@ -59,7 +60,7 @@ impl Listener {
         bind().map_err(Error::on("listen in", data_dir.path()))
     }
 
-    /// Its address, for people. Warns if tokens would cross a network in the clear.
+    /// Returns the address to print. Warns if tokens would cross a network in the clear.
     pub fn announce(&self, has_tls: bool) -> String {
         match self {
             Self::Tcp(tcp) => tcp.local_addr().map(|address| {
@@ -81,7 +82,7 @@ impl Listener {
         match self {
             Self::Tcp(tcp) => {
                 let (socket, _) = tcp.accept().await?;
-                // All are only tuning, and fail if the client has already gone.
+                // These options are only tuning, and fail if the client has already gone.
                 let _ = socket.set_nodelay(true);
                 let _ = rustix::net::sockopt::set_socket_keepalive(&socket, true);
                 let _ = socket2::SockRef::from(&socket).set_tcp_notsent_lowat(UNSENT_BYTES);
@@ -89,7 +90,8 @@ impl Listener {
             }
             Self::Unix(unix) => Ok(Box::new(unix.accept().await?.0)),
             Self::Local(unix) => loop {
-                // The file's mode says the same, but this does not depend on it.
+                // Only root and the server's user may connect. The file's mode says the same, but this does not rely on
+                // it.
                 let (socket, _) = unix.accept().await?;
                 if [0, rustix::process::geteuid().as_raw()].contains(&socket.peer_cred()?.uid()) {
                     return Ok(Box::new(socket));

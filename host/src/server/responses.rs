@@ -41,11 +41,11 @@ impl<Task: Future<Output: Send> + Send + 'static> hyper::rt::Executor<Task> for 
 #[derive(Default)]
 pub struct Responses(Mutex<Vec<Weak<Progress>>>);
 
-/// It lasts until the response's last slice has been written.
+/// The state of one response. It lives until the last slice has been written.
 struct Progress {
-    /// Since when it is the client's turn. `None` while the server has nothing to send.
+    /// Since when the client has had something to read. It is `None` while the server has nothing to send.
     unread_since: Mutex<Option<Instant>>,
-    /// Absent in HTTP/1.
+    /// Resets the response's HTTP/2 stream. HTTP/1 has none.
     reset: Option<CancellationToken>,
     _open_request: Option<OwnedSemaphorePermit>,
 }
@@ -67,7 +67,7 @@ struct Slice {
 }
 
 impl Responses {
-    /// `open_request` is held until the body has been sent.
+    /// Wraps a body so that its progress is tracked. `open_request` is held until the body has been sent.
     pub fn watch(&self, body: Body, open_request: Option<OwnedSemaphorePermit>) -> Watched {
         let progress = Arc::new(Progress {
             unread_since: Some(Instant::now()).into(),

@@ -15,7 +15,7 @@ use crate::files;
 
 const PEM_BYTES: usize = 1 << 20;
 
-/// `None` unless the configuration asks for TLS.
+/// Reads the certificate and its key. Returns `None` unless the configuration asks for TLS.
 pub fn load(config: &Config) -> Result<Option<TlsAcceptor>> {
     let Some(Tls { certificate, key }) = &config.server.tls else { return Ok(None) };
     let read =

@@ -11,11 +11,11 @@ use super::{TICK, cost};
 /// Past this many events of a tenant within a second, each further one mutes its folder.
 const EVENTS_PER_SECOND: u32 = 5000;
 const MUTE_TIME: Duration = Duration::from_secs(2);
-/// A scan should follow the watches of its folders, or a change could fall between the two. It waits no longer than this.
+/// How long a scan waits for its folders' watches. If it ran before them, a change could fall between the two.
 const WAIT_FOR_WATCHES: Duration = Duration::from_secs(10);
 const RETRY_AFTER: Duration = Duration::from_millis(500);
 
-/// What may have changed in a folder before its watch was in place. The first covers the second.
+/// What may have changed in a folder before its watch was in place. Of two values, the lesser covers the other.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum CatchUp {
     /// The folder is new, and may still be being filled.
@@ -30,9 +30,9 @@ pub struct Backlog {
     /// A tenant has at most one task under way.
     has_task: bool,
     paused_until: Instant,
-    /// When `changes` is next looked through.
+    /// When `changes` is next searched for paths that have settled.
     next_look: Instant,
-    /// The folders that wait for a watch, what they take up, and since when some have.
+    /// The folders that wait for a watch, the memory that they take, and when the first of them was queued.
     folders: BTreeMap<PathBuf, CatchUp>,
     folder_bytes: usize,
     adding_since: Instant,
@@ -42,7 +42,7 @@ pub struct Backlog {
     /// The folders that have lost their watch in a flood, and when they get it back.
     muted: Vec<PathBuf>,
     muted_until: Instant,
-    /// The events of the present second, and its start.
+    /// The number of events in the current second, and when that second began.
     events: u32,
     counted_since: Instant,
 }
@@ -94,7 +94,7 @@ impl Backlog {
         Some((folder, catch_up))
     }
 
-    /// Neither watches nor polls the folders at and beneath `top` that are `chosen`.
+    /// Removes the `chosen` folders at and beneath `top` from those that wait for a watch or are polled.
     pub fn drop_folders(&mut self, top: &Path, chosen: impl Fn(&Path) -> bool) {
         let beneath = super::paths_beneath(&self.folders, top);
         for folder in beneath.iter().filter(|path| chosen(path)) {

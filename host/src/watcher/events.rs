@@ -19,7 +19,9 @@ impl Watcher {
         let events = self.tree.read();
         for event in &events {
             if event.flags.contains(ReadFlags::QUEUE_OVERFLOW) {
-                self.roots.paths().iter().for_each(|root| self.start_over(root));
+                for root in self.roots.paths() {
+                    self.start_over(&root);
+                }
             } else if let Some(folder) = self.tree.folder(event.watch) {
                 self.handle(&folder, event);
             }
@@ -29,7 +31,7 @@ impl Watcher {
 
     fn handle(&mut self, folder: &Path, Event { flags, name, .. }: &Event) {
         if flags.intersects(ReadFlags::MOVE_SELF | ReadFlags::IGNORED) {
-            self.roots.distrust(folder);
+            self.roots.invalidate(folder);
         }
         if flags.contains(ReadFlags::UNMOUNT) {
             self.roots.forget_mount(folder);
@@ -55,7 +57,7 @@ impl Watcher {
             self.unwatch(path);
             self.note(path, Activity::Gone);
         } else if flags.contains(ReadFlags::MOVED_TO) {
-            // Nobody is filling it, so it is scanned as a whole.
+            // A folder that was moved here is complete, so it is scanned as a whole.
             self.watch(path, CatchUp::ChangedSince(file_time_now()));
             self.note(path, Activity::Done);
         } else if flags.contains(ReadFlags::CREATE) || !self.tree.contains(path) {

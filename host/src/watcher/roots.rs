@@ -18,8 +18,9 @@ use crate::scan::is_ignored;
 const RECHECK: Duration = Duration::from_secs(2);
 
 pub struct Roots {
-    /// As the core last gave them.
+    /// The roots as the core last listed them.
     wanted: Vec<Root>,
+    /// When the core was last asked for its roots, by the clock that stamps files.
     looked: SystemTime,
     watched: BTreeMap<PathBuf, WatchedRoot>,
     mounts: BTreeSet<Mount>,
@@ -30,7 +31,7 @@ pub struct WatchedRoot {
     pub path: PathBuf,
     pub tenant: TenantName,
     pub has_warned: bool,
-    /// `None` while it is not there, or may have been away.
+    /// The identity of the root's folder. It is `None` while the folder is missing, or may have been replaced.
     folder: Option<FolderId>,
 }
 
@@ -54,7 +55,7 @@ impl Roots {
     }
 
     /// Returns the innermost root that holds `path`.
-    pub fn holder(&self, path: &Path) -> Option<&WatchedRoot> {
+    pub fn root_of(&self, path: &Path) -> Option<&WatchedRoot> {
         // This skips the ancestors that cannot be roots, of which a path may have two thousand.
         let mut bound = path;
         loop {
@@ -66,8 +67,8 @@ impl Roots {
         }
     }
 
-    pub fn holder_mut(&mut self, path: &Path) -> Option<&mut WatchedRoot> {
-        let root = self.holder(path)?.path.clone();
+    pub fn root_of_mut(&mut self, path: &Path) -> Option<&mut WatchedRoot> {
+        let root = self.root_of(path)?.path.clone();
         self.watched.get_mut(&root)
     }
 
@@ -77,16 +78,16 @@ impl Roots {
         later.map(|(path, _)| path).take_while(|path| path.starts_with(top)).cloned().collect()
     }
 
-    /// If `path` is a root, has the next check start over with it, even if the same folder is back by then.
-    pub fn distrust(&mut self, path: &Path) {
+    /// If `path` is a root, makes the next check start over with it, even if the same folder is back by then.
+    pub fn invalidate(&mut self, path: &Path) {
         if let Some(root) = self.watched.get_mut(path) {
             root.folder = None;
         }
     }
 
-    /// Has the next check take whatever is mounted at `point` for new. It may have the numbers of the last.
+    /// Makes the next check treat whatever is mounted at `point` as new, since a new mount may reuse the old one's ids.
     pub fn forget_mount(&mut self, point: &Path) {
-        self.distrust(point);
+        self.invalidate(point);
         self.mounts.retain(|mount| mount.point != point);
     }
 
@@ -109,9 +110,9 @@ impl Roots {
         replaced
     }
 
-    /// Whether a walk of some root comes to `path`.
+    /// Returns whether the walk of some root reaches `path`.
     fn is_reached(&self, path: &Path) -> bool {
-        let rest = self.holder(path).and_then(|root| path.strip_prefix(&root.path).ok());
+        let rest = self.root_of(path).and_then(|root| path.strip_prefix(&root.path).ok());
         rest.is_some_and(|rest| !rest.iter().any(|name| is_ignored(name.as_bytes())))
     }
 }

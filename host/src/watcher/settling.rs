@@ -6,21 +6,21 @@ use std::time::{Duration, Instant};
 
 use super::cost;
 
-/// A scan that leaves unsettled files takes those that have lain still for this long.
+/// How long a file must be unchanged for a scan with `only_settled` to take it.
 const SETTLED_AFTER: Duration = Duration::from_secs(2);
-/// How often too many paths are replaced by their parents, before they are replaced by their roots.
+/// When there are too many paths, how often they are replaced by their parents before they are replaced by their roots.
 const CLIMBS: usize = 3;
 
 /// What is known about a path's writer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Activity {
-    /// It has the file open.
+    /// The writer has the file open.
     Writing,
-    /// It has closed the file, or moved it here.
+    /// The writer has closed the file, or moved it here.
     Done,
-    /// It has deleted the file, or moved it away.
+    /// The writer has deleted the file, or moved it away.
     Gone,
-    /// Something happened that says nothing about that.
+    /// The event does not show whether the writer is done.
     Unknown,
     /// Anything may have happened in this folder, and may still go on.
     Unwatched,
@@ -31,9 +31,10 @@ impl Activity {
         match self {
             Self::Done => Duration::from_secs(1),
             Self::Unknown | Self::Unwatched => SETTLED_AFTER,
-            // Longer than those, so that a move's destination is scanned first and the item is never missing.
+            // This is longer than the times above, so that a move's destination is scanned first and its item is never
+            // missing.
             Self::Gone => Duration::from_secs(3),
-            // A stalled copy. Or a log that is never closed, which should not stay out for ever.
+            // The file may be a stalled copy, or a log that is never closed and must still be scanned some time.
             Self::Writing => Duration::from_secs(30),
         }
     }
@@ -47,7 +48,7 @@ struct Change {
 }
 
 impl Change {
-    /// A folder that never comes to rest is still scanned when it is due.
+    /// Merges two changes of one path. An unwatched folder keeps its due time, so it is scanned even if it never rests.
     fn followed_by(self, next: Self) -> Self {
         let latest = self.latest.max(next.latest);
         match (self.activity, next.activity) {
@@ -82,7 +83,7 @@ impl Settled {
         self.0.iter().map(|(path, _)| path)
     }
 
-    /// Whether the scan may meet files that are still being written, and should leave them.
+    /// Returns whether the scan may meet files that are still being written, and should skip them.
     pub fn may_be_unsettled(&self) -> bool {
         self.0.iter().any(|(_, change)| change.activity == Activity::Unwatched)
     }
@@ -124,7 +125,7 @@ impl Settling {
         let settled = Settled(self.changes.extract_if(|_, change| now >= change.due).collect());
         self.bytes -= settled.paths().map(|path| cost(path)).sum::<usize>();
         if settled.may_be_unsettled() {
-            // The scan will leave the newest changes, so they need another.
+            // The scan will skip the newest changes, so they need a second scan.
             for (path, change) in settled.0.iter().filter(|(_, it)| now < it.latest + SETTLED_AFTER) {
                 self.insert(path, Change { due: change.latest + SETTLED_AFTER, ..*change });
             }
@@ -136,7 +137,7 @@ impl Settling {
         settled
     }
 
-    /// Takes back what [`Self::take`] gave, as the older change of its path.
+    /// Puts back what [`Self::take`] returned. Each change counts as older than any noted for its path since.
     pub fn put_back(&mut self, settled: Settled) {
         for (path, older) in settled.0 {
             let mut change = older;

@@ -19,8 +19,9 @@ use crate::scan::is_ignored;
 use crate::service::{Core, ScanRequest, Trigger};
 
 const THREADS: usize = 4;
-/// The memory for what one task finds. Past the first a folder is polled, and past the second it is scanned whole.
+/// The memory for the subfolders that one task finds. Past it, their parent is polled instead of watched.
 const SUBFOLDER_BYTES: usize = 16 << 20;
+/// The memory for the files that one task finds. Past it, their folder is scanned as a whole.
 const FILE_BYTES: usize = 128 << 10;
 
 pub enum Task {
@@ -35,10 +36,10 @@ pub struct Scans {
     pub polled: Vec<PathBuf>,
 }
 
-pub enum Report {
+pub enum TaskReport {
     Listed(Listing),
     Queued,
-    /// An earlier scan still waits.
+    /// No scan of these changes was queued, since there are none or an earlier scan still waits.
     NotQueued(Settled),
 }
 
@@ -56,10 +57,10 @@ pub struct Listing {
     file_bytes: usize,
 }
 
-/// Its threads end when it is dropped.
+/// The threads that run tasks. They end when the pool is dropped.
 pub struct Pool {
     tasks: mpsc::Sender<(TenantName, Task)>,
-    reports: mpsc::Receiver<(TenantName, Report)>,
+    reports: mpsc::Receiver<(TenantName, TaskReport)>,
     busy: usize,
 }
 
@@ -76,7 +77,9 @@ impl Pool {
                 let next = || waiting.lock().recv();
                 while let Ok((tenant, task)) = next() {
                     let report = match task {
-                        Task::List(folders) => Report::Listed(list(folders, &core.recent_private_paths())),
+                        Task::List(folders) => {
+                            TaskReport::Listed(list(folders, &core.recent_private_paths()))
+                        }
                         Task::Scan(scans) => queue(&core, &tenant, scans),
                     };
                     let _ = reporter.send((tenant, report));
@@ -100,7 +103,7 @@ impl Pool {
     }
 
     /// Returns the report of a task that ends within `timeout`.
-    pub fn wait(&mut self, timeout: Duration) -> Option<(TenantName, Report)> {
+    pub fn wait(&mut self, timeout: Duration) -> Option<(TenantName, TaskReport)> {
         let report = self.reports.recv_timeout(timeout).ok()?;
         self.busy -= 1;
         Some(report)
@@ -150,19 +153,19 @@ impl Listing {
     }
 }
 
-fn queue(core: &Arc<Core>, tenant: &TenantName, Scans { changes, polled }: Scans) -> Report {
+fn queue(core: &Arc<Core>, tenant: &TenantName, Scans { changes, polled }: Scans) -> TaskReport {
     if !polled.is_empty() {
-        core.queue_scan(tenant, order(polled.iter(), true), Trigger::Schedule);
+        core.queue_scan(tenant, scan_request(polled.iter(), true), Trigger::Schedule);
     }
     // Changes gather while a job waits, and then make one job.
     if changes.is_empty() || core.has_queued(tenant, Trigger::Watcher) {
-        return Report::NotQueued(changes);
+        return TaskReport::NotQueued(changes);
     }
-    core.queue_scan(tenant, order(changes.paths(), changes.may_be_unsettled()), Trigger::Watcher);
-    Report::Queued
+    core.queue_scan(tenant, scan_request(changes.paths(), changes.may_be_unsettled()), Trigger::Watcher);
+    TaskReport::Queued
 }
 
-fn order<'a>(paths: impl Iterator<Item = &'a PathBuf>, only_settled: bool) -> ScanRequest {
+fn scan_request<'a>(paths: impl Iterator<Item = &'a PathBuf>, only_settled: bool) -> ScanRequest {
     ScanRequest {
         paths: paths.map(|path| path_text::encode(path)).collect(),
         only_settled,

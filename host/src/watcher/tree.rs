@@ -15,7 +15,7 @@ use rustix::io::Errno;
 
 use super::cost;
 
-/// The kernel's queue holds this many, unless it is configured otherwise.
+/// As many events as the kernel's queue holds by default.
 const EVENTS_PER_READ: usize = 16_384;
 /// Removing a watch raises an event too, so a large tree is removed in steps, with reads between them.
 const REMOVALS_PER_STEP: usize = 1000;
@@ -23,7 +23,7 @@ const REMOVALS_PER_STEP: usize = 1000;
 pub struct Event {
     pub watch: i32,
     pub flags: ReadFlags,
-    /// `None` if it is about the watched folder itself.
+    /// The entry's name, or `None` if the event is about the watched folder itself.
     pub name: Option<OsString>,
 }
 
@@ -67,7 +67,7 @@ impl Tree {
         self.watches.keys().map(AsRef::as_ref)
     }
 
-    /// About how much memory it holds.
+    /// Estimates the memory that the watched paths take.
     pub fn bytes(&self) -> usize {
         self.bytes
     }
@@ -119,7 +119,9 @@ impl Tree {
     /// Gives up the watches at and beneath `top` that are `chosen`.
     pub fn release_beneath(&mut self, top: &Path, chosen: impl Fn(&Path) -> bool) {
         let beneath = super::paths_beneath(&self.watches, top);
-        beneath.iter().filter(|path| chosen(path)).for_each(|path| self.release(path));
+        for folder in beneath.iter().filter(|path| chosen(path)) {
+            self.release(folder);
+        }
     }
 
     pub fn has_released(&self) -> bool {

@@ -9,7 +9,8 @@ pub fn document(Report { plugin, checks, .. }: &Report) -> String {
             let lines: Vec<_> = backtrace.iter().chain([replay]).map(|line| escape(line)).collect();
             format!(r#"<failure type="{kind}" message="{}">{}</failure>"#, escape(message), lines.join("\n"))
         });
-        let (name, failure) = (escape(name), failure.unwrap_or_default());
+        let name = escape(name);
+        let failure = failure.unwrap_or_default();
         format!(
             r#"  <testcase classname="{plugin}.{group}" name="{name}" time="{seconds:.3}">{failure}</testcase>"#
         )
@@ -23,7 +24,7 @@ pub fn document(Report { plugin, checks, .. }: &Report) -> String {
     )
 }
 
-/// XML cannot hold control characters or the two noncharacters at all.
+/// Escapes text for XML, which cannot hold control characters, U+FFFE or U+FFFF at all.
 fn escape(text: &str) -> String {
     let text = printable(text).replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}");
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")

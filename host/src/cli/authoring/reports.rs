@@ -1,4 +1,4 @@
-//! What the author's tools found, for people.
+//! Prints the results of `plugin check`, `plugin call` and `plugin test` as text.
 
 use std::io;
 
@@ -23,12 +23,12 @@ pub fn call(output: &mut Output, ran: &TrialResult) -> io::Result<()> {
     let denied = ran.denied.iter().map(|what| ["denied".into(), what.clone()]);
     let written =
         (!ran.output.is_empty()).then(|| ["output".into(), BinaryBytes(ran.output.len() as u64).to_string()]);
-    let figures = [
+    let stats = [
         ["fuel".into(), HumanCount(ran.fuel).to_string()],
         ["peak memory".into(), BinaryBytes(ran.peak_memory).to_string()],
         ["time".into(), format!("{:.2?}", ran.time)],
     ];
-    output.table(logs.chain(denied).chain(written).chain(figures))?;
+    output.table(logs.chain(denied).chain(written).chain(stats))?;
     ran.fault.as_ref().map_or(Ok(()), |it| fault(output, &it.kind.to_string(), &it.message, &it.backtrace))
 }
 

@@ -6,15 +6,15 @@ use serde_json::{Map, Value};
 
 use crate::text::printable;
 
-/// The order of an object's keys is lost on the way here, so those that say what a row is are put first.
+/// The keys that identify a row. Their columns come first, since the plugin's own order of keys is lost in transit.
 const LEADING: [&str; 11] =
     ["number", "name", "path", "title", "type", "shape", "rows", "columns", "length", "size", "packed_size"];
-/// A longer cell overflows its column, so that it does not push all other rows apart.
+/// The widest column. A longer cell overflows, so that it does not push all other rows apart.
 const WIDEST: usize = 60;
 /// Objects with more keys between them have too little in common for one table.
 const MOST_COLUMNS: usize = 32;
 
-/// A value on one line: text as it is, a plain list with commas, and anything deeper as JSON.
+/// Formats a value on one line: text as it is, a flat list with commas, and anything deeper as JSON.
 pub fn text(value: &Value) -> String {
     match value {
         Value::String(text) => text.clone(),
@@ -28,14 +28,15 @@ pub fn text(value: &Value) -> String {
 pub struct Table(Vec<Column>);
 
 struct Column {
-    /// Safe to print.
+    /// The cells, already escaped for the terminal.
     cells: Vec<String>,
     width: usize,
     is_numeric: bool,
 }
 
 impl Table {
-    /// A list of objects gets a row for each under a heading; an object gets a row for each key.
+    /// Makes a table of a list of objects, with a heading and a row for each, or of one object, with a row for each
+    /// key. Returns `None` for any other value.
     pub fn of(value: &Value) -> Option<Self> {
         match value {
             Value::Array(list) => {
@@ -89,7 +90,7 @@ impl Column {
     }
 }
 
-/// The columns that text takes in a terminal: none for an accent, two for East Asian scripts and emoji.
+/// Returns how many terminal columns `text` takes: none for an accent, two for East Asian scripts and emoji.
 fn width(text: &str) -> usize {
     let columns = |character| match u32::from(character) {
         _ if unicode_normalization::char::is_combining_mark(character) => 0,

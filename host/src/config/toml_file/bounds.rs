@@ -4,7 +4,7 @@
 //! cuts the text into the same tokens (see "Comment", "Keys" and "String" in the TOML specification). It must agree
 //! with that crate on where strings and comments end even in a faulty text, which the crate also parses to its end.
 
-/// The parser keeps about 50 bytes for each.
+/// The parser keeps about 50 bytes for each token.
 const MAX_TOKENS: usize = 250_000;
 /// A table takes about 1 KiB, however little it holds.
 const MAX_CONTAINERS: usize = 10_000;
@@ -24,12 +24,12 @@ pub enum Excess {
 
 /// A bracket that has not been closed.
 struct Open {
-    /// Of what it holds.
+    /// The depth of the values inside the bracket.
     depth: usize,
     closer: u8,
 }
 
-/// Fails with the offset at which a text passes a limit. Its lines end with `\n` alone.
+/// Fails with the offset at which `text` passes a limit. The lines of `text` must end with `\n` alone.
 pub fn check(text: &[u8]) -> Result<(), (usize, Excess)> {
     let mut open = Vec::<Open>::new();
     let mut at = if text.starts_with("\u{feff}".as_bytes()) { 3 } else { 0 };
@@ -43,7 +43,7 @@ pub fn check(text: &[u8]) -> Result<(), (usize, Excess)> {
                 depth += 1;
                 open.push(Open { depth, closer: if first == b'[' { b']' } else { b'}' } });
             }
-            // In a key it opens a table. Only a parser could tell that from a number's.
+            // A dot in a key opens a table. Only a parser could tell it from a decimal point, so both count.
             b'.' => {
                 containers += 1;
                 depth += 1;

@@ -10,11 +10,11 @@ use serde::Serialize;
 pub struct Report {
     /// The plugin's name.
     pub plugin: String,
-    /// As it was given.
+    /// The value of `--seed`.
     pub seed: u64,
     /// Whether no check failed.
     pub passed: bool,
-    /// One for each case, and for each function under each strain.
+    /// One check for each case, and one for each way in which a function was tested.
     pub checks: Vec<Check>,
     /// What each function needs of its limits.
     pub headroom: Vec<Headroom>,
@@ -25,15 +25,13 @@ pub struct Report {
 /// Some calls that belong together. They stop at the first failure.
 #[derive(Serialize)]
 pub struct Check {
-    /// A function, or `case`.
+    /// The function's name, or `case` for one of the author's cases.
     pub group: String,
-    /// The strain, or the case's name.
+    /// How the function was tested, such as `damaged files`, or the case's name.
     pub name: String,
-    /// How many were made.
     pub calls: usize,
-    /// With the shrinking.
+    /// How long the calls took, including the shrinking of a failure.
     pub seconds: f64,
-    /// The first.
     pub failure: Option<Failure>,
 }
 
@@ -42,13 +40,12 @@ pub struct Check {
 pub struct Failure {
     /// A problem's kind, or `mismatch` for a case's wrong reply.
     pub kind: String,
-    /// The cause.
     pub message: String,
-    /// The innermost function first.
+    /// The wasm call stack, innermost function first.
     pub backtrace: Vec<String>,
     /// The saved call, for `plugin call --replay`.
     pub saved: PathBuf,
-    /// The command that makes it again.
+    /// The command that repeats the call.
     pub replay: String,
 }
 
@@ -60,6 +57,6 @@ pub struct Headroom {
     pub memory_limit: u64,
     pub fuel: u64,
     pub fuel_limit: u64,
-    /// The problem kinds that it ended with when its limits were tightened.
+    /// The kinds of problem with which the function failed when its limits were tightened.
     pub ran_out: BTreeSet<String>,
 }

@@ -12,14 +12,14 @@ use crate::plugins::Plugin;
 
 const MAX_FILES: usize = 1000;
 const FILE_BYTES: usize = 64 << 20;
-const MADE_UP: &str = "Ada Lovelace - Blue Hour";
-/// Such functions see only an item's fields, which vary less than files do.
+const PLACEHOLDER_STEM: &str = "Ada Lovelace - Blue Hour";
+/// How many items a function gets if it cannot read their files. Items' fields vary less than files do.
 const ITEMS_WITHOUT_FILE: usize = 20;
 
 pub struct Samples {
     items: Vec<Item>,
-    /// For a function that none of the others concerns.
-    stand_in: Item,
+    /// A generated item, for the functions to which no sample applies.
+    placeholder: Item,
 }
 
 impl Samples {
@@ -32,25 +32,29 @@ impl Samples {
             .iter()
             .find_map(|it| it.extensions.first())
             .filter(|it| !it.contains('/'));
-        let path = bench.scratch().join(format!("{MADE_UP}.{}", ending.map_or("txt", String::as_str)));
+        let path =
+            bench.scratch().join(format!("{PLACEHOLDER_STEM}.{}", ending.map_or("txt", String::as_str)));
         std::fs::write(&path, "# Blue Hour\n\nThe harbour lies still, and the café is closed.\n")?;
-        let mut stand_in = bench.import(&path, plugin)?;
-        let about = &mut stand_in.metadata;
-        (about.title, about.artist, about.album) =
-            (Some("Blue Hour".into()), Some("Ada Lovelace".into()), Some("Harbours".into()));
-        (about.year, about.taken_at, about.tags) =
-            (Some(2021), Some("2021-06-05T21:30:00".into()), vec!["evening".into()]);
+        let mut placeholder = bench.import(&path, plugin)?;
+        let about = &mut placeholder.metadata;
+        about.title = Some("Blue Hour".into());
+        about.artist = Some("Ada Lovelace".into());
+        about.album = Some("Harbours".into());
+        about.year = Some(2021);
+        about.taken_at = Some("2021-06-05T21:30:00".into());
+        about.tags = vec!["evening".into()];
         about.extra.insert("camera_model".into(), "Cam 1".into());
-        Ok(Self { items, stand_in })
+        Ok(Self { items, placeholder })
     }
 
-    /// The trials of one function, and whether they had to do without a real file.
+    /// Returns the plain trials of one function, and whether it reads files but no sample applies to it.
     pub fn trials(&self, plugin: &Plugin, function: &str) -> Result<(Vec<Trial>, bool)> {
-        if requests::about(function, &self.stand_in).is_none() {
-            let all = requests::others(plugin, function, &self.stand_in);
+        if requests::about(function, &self.placeholder).is_none() {
+            let all = requests::others(plugin, function, &self.placeholder);
             return Ok((all.into_iter().map(|request| Trial::new(function, request)).collect(), false));
         }
-        let (offers, reads_file) = (&plugin.exports, requests::reads_file(function));
+        let exports = &plugin.exports;
+        let reads_file = requests::reads_file(function);
         let mut items: Vec<_> =
             self.items.iter().filter(|it| requests::concerns(plugin, function, it)).cloned().collect();
         let lacks_files = reads_file && items.is_empty();
@@ -58,10 +62,10 @@ impl Samples {
             items.truncate(ITEMS_WITHOUT_FILE);
         }
         if lacks_files || !reads_file {
-            let offered =
-                [&offers.extracts, &offers.thumbnails, &offers.looks_up].into_iter().flat_map(|it| &it.0);
-            let mut item = self.stand_in.clone();
-            for media_type in offered.filter(|it| *it != "*") {
+            let supported =
+                [&exports.extracts, &exports.thumbnails, &exports.looks_up].into_iter().flat_map(|it| &it.0);
+            let mut item = self.placeholder.clone();
+            for media_type in supported.filter(|it| *it != "*") {
                 if !requests::concerns(plugin, function, &item) {
                     item.media_type.clone_from(media_type);
                 }
@@ -81,9 +85,10 @@ pub fn content(path: &Path) -> Result<Bytes> {
     files::read_bounded(path, FILE_BYTES).map(Bytes::from).map_err(Error::on("read", path))
 }
 
-/// In order, so that a seed always picks the same.
+/// Lists the files beneath `folder`. They are sorted, so that a seed always picks the same ones.
 fn list(folder: &Path) -> Result<Vec<PathBuf>> {
-    let (mut found, mut folders) = (Vec::new(), vec![folder.to_owned()]);
+    let mut found = Vec::new();
+    let mut folders = vec![folder.to_owned()];
     while let Some(folder) = folders.pop() {
         for entry in folder.read_dir().map_err(Error::on("list", &folder))? {
             let entry = entry?;
