@@ -35,15 +35,15 @@ pub use self::transfer::{Operation, metered, whole_body};
 use crate::error::{Code, Error, Result};
 use crate::service::Core;
 
-/// Where REST's routes begin.
+/// The prefix of every REST path.
 pub const REST_PREFIX: &str = "/api/v1";
 /// The size limit of a request, other than an upload.
 pub const REQUEST_BYTES: usize = 1 << 20;
 
-/// A message to the health or reflection service holds one name, and anyone may send it.
+/// The size limit of a message to the health or reflection service. It holds one name, and anyone may send it.
 const STANDARD_MESSAGE_BYTES: usize = 4096;
 
-/// The API's `.proto` files.
+/// The descriptors of the API's `.proto` files.
 pub static SCHEMA: LazyLock<DescriptorPool> =
     LazyLock::new(|| DescriptorPool::decode(DESCRIPTORS).expect("the build wrote these descriptors"));
 
@@ -51,7 +51,7 @@ fn descriptor<Message: prost::Name>() -> Result<MessageDescriptor> {
     SCHEMA.get_message_by_name(&Message::full_name()).ok_or_else(|| Code::Internal.because("unknown message"))
 }
 
-/// The operations alone, which is all that a command needs.
+/// Returns a router with only the operations, which is all that a CLI command needs.
 pub fn operations(core: &Arc<Core>) -> Router {
     let grpc =
         ROUTES.iter().fold(Router::new(), |router, route| router.route(route.rpc, route.grpc_router()));
@@ -66,7 +66,7 @@ fn rest_routes(core: &Arc<Core>) -> Router {
         if route.path == "/metrics" {
             router = router.route(route.path, rest.clone());
         }
-        // A wildcard never matches nothing.
+        // A wildcard does not match an empty segment, so the bare path needs a route of its own.
         if let Some(bare) = route.path.strip_suffix(routes::RELAYED) {
             router = router.route(&format!("{REST_PREFIX}{bare}"), rest.clone());
         }
@@ -75,7 +75,7 @@ fn rest_routes(core: &Arc<Core>) -> Router {
     router.with_state(Arc::clone(core))
 }
 
-/// All that a server answers. What is added here needs no token. `pages` has the fallback.
+/// Returns the server's whole router. The routes that this function adds need no token. `pages` supplies the fallback.
 pub fn router(core: &Arc<Core>, pages: Router) -> Result<Router> {
     let reflection = || {
         let builder =
@@ -121,13 +121,13 @@ fn rest_health(core: &Arc<Core>) -> Router {
     let health = get(move || {
         std::future::ready(match core.check_health() {
             Ok(()) => rest::json(200, &json!({"status": "ok"})),
-            Err(fault) => rest::failure(&fault),
+            Err(error) => rest::failure(&error),
         })
     });
     Router::new().route("/health", health.clone()).route(&format!("{REST_PREFIX}/health"), health)
 }
 
-/// Anyone may ask for it, so it is made once and shared.
+/// Serves the `OpenAPI` document. Anyone may ask for it, so it is built only once.
 async fn openapi_document() -> Response {
     static TEXT: LazyLock<String> = LazyLock::new(|| openapi::document().to_string());
     ([("content-type", "application/json")], TEXT.as_str()).into_response()
@@ -144,7 +144,8 @@ async fn report_health(mut reporter: HealthReporter, core: Arc<Core>) {
     while !core.stopping().is_cancelled() {
         let status =
             if core.check_health().is_ok() { ServingStatus::Serving } else { ServingStatus::NotServing };
-        if last_status.replace(status) != Some(status) {
+        if last_status != Some(status) {
+            last_status = Some(status);
             for service in &services {
                 reporter.set_service_status(service, status).await;
             }
@@ -153,17 +154,17 @@ async fn report_health(mut reporter: HealthReporter, core: Arc<Core>) {
     }
     for service in &services {
         reporter.set_service_status(service, ServingStatus::NotServing).await;
-        // This ends the streams that watch it, which the server would otherwise wait for.
+        // Clearing the status ends the streams that watch it, which the server would otherwise wait for.
         reporter.clear_service_status(service).await;
     }
 }
 
-/// A header's value, if it is ASCII.
+/// Returns a header's value, if it is ASCII.
 pub fn header_text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
     headers.get(name)?.to_str().ok()
 }
 
-/// The answer for a path that is no route.
+/// Returns the error for a path that matches no route, as gRPC or as REST.
 pub fn unknown(request: &Request) -> Response {
     if request
         .headers()

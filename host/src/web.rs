@@ -45,7 +45,7 @@ use self::visit::Visit;
 use crate::error::Result;
 use crate::service::Core;
 
-/// All pages, and the answers for paths and methods that lead nowhere.
+/// Returns the router of all pages, with the fallbacks for unknown paths and methods.
 pub fn router(core: &Arc<Core>) -> Result<Router> {
     let mut router = Router::new().route("/assets/{name}", get(assets::serve));
     for route in routes::ROUTES {

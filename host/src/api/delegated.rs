@@ -18,29 +18,29 @@ use crate::error::{Code, Error, Result};
 use crate::service::{Context, Core, Delegation};
 use crate::text::shorten;
 
-/// The size limit of an answer.
-const ANSWER_BYTES: usize = 4 << 20;
-const REFUSAL_TREE_BYTES: usize = 1 << 20;
+/// The size limit of a response.
+const RESPONSE_BYTES: usize = 4 << 20;
+const ERROR_TREE_BYTES: usize = 1 << 20;
 const CAUSE_CHARACTERS: usize = 300;
-/// What an address in a schema may hold and a URI may not.
-const UNFIT: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>').add(b'`');
+/// The characters that an address in a schema may hold, but a URI must encode.
+const UNSAFE_IN_URI: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>').add(b'`');
 
-/// Answers pages' requests.
+/// An in-process client of the REST API, for plugins' pages.
 #[derive(Clone)]
 pub struct Delegated(Router);
 
-/// Marks such a request. No client can set an extension.
+/// Marks a request as made on a viewer's behalf. No client can forge this, since it is a request extension.
 #[derive(Clone)]
 pub(super) struct OnBehalf(Arc<Context>, Delegation);
 
 impl Delegated {
-    /// With the REST routes alone.
+    /// Builds a client that reaches only the REST routes.
     pub fn new(core: &Arc<Core>) -> Self {
         let router = rest_routes(core).merge(rest_health(core)).method_not_allowed_fallback(wrong_method);
         Self(router.fallback(async |request: axum::extract::Request| unknown(&request)))
     }
 
-    /// The body of a successful answer.
+    /// Sends a request as `viewer`, and returns the body of a successful response.
     pub async fn send(
         &self,
         viewer: &Arc<Context>,
@@ -55,10 +55,10 @@ impl Delegated {
         let exchange = async {
             let Ok(response) = self.0.clone().oneshot(request).await;
             let status = response.status();
-            let body = to_bytes(response.into_body(), ANSWER_BYTES).await.map_err(|_| {
-                Code::TooLarge.because(format!("the answer is larger than {} MiB", ANSWER_BYTES >> 20))
+            let body = to_bytes(response.into_body(), RESPONSE_BYTES).await.map_err(|_| {
+                Code::TooLarge.because(format!("the answer is larger than {} MiB", RESPONSE_BYTES >> 20))
             })?;
-            if status.is_success() { Ok(body) } else { Err(refusal(status, &body)) }
+            if status.is_success() { Ok(body) } else { Err(error_of_response(status, &body)) }
         };
         let late = |_| Code::DeadlineExceeded.because("there was no answer in time");
         tokio::time::timeout(timeout, exchange).await.map_err(late)?
@@ -66,7 +66,7 @@ impl Delegated {
 }
 
 impl OnBehalf {
-    /// In place of the gate's admission by token.
+    /// Admits a delegated request. This replaces the gate's admission by token.
     pub(super) fn admit(&self, route: &Route) -> Result<Context> {
         let is_for_a_session = [rpc::SignOut.path, rpc::ChangePassword.path].contains(&route.rpc);
         let Some(role) = route.role.filter(|_| !is_for_a_session) else {
@@ -82,10 +82,11 @@ impl OnBehalf {
     }
 }
 
-/// Whether a GET of this path reaches an operation that hands out an item's file or thumbnail.
+/// Returns whether a GET of this path reaches an operation that serves an item's file or thumbnail.
 pub fn is_picture_route(path: &str) -> bool {
     let matches = |route: &Route| {
-        let (given, pattern) = (path.split('/'), format!("{REST_PREFIX}{}", route.path));
+        let given = path.split('/');
+        let pattern = format!("{REST_PREFIX}{}", route.path);
         given.clone().count() == pattern.split('/').count()
             && given.zip(pattern.split('/')).all(|(given, wanted)| given == wanted || wanted.starts_with('{'))
     };
@@ -97,7 +98,7 @@ pub fn is_picture_route(path: &str) -> bool {
 
 fn encode(request: &ui::Request, params: &Map<String, Value>) -> Result<axum::extract::Request> {
     let address = request.path.split('#').next().unwrap_or_default();
-    let mut address = utf8_percent_encode(address, UNFIT).to_string();
+    let mut address = utf8_percent_encode(address, UNSAFE_IN_URI).to_string();
     let builder = axum::http::Request::builder().method(request.method.name());
     let built = if request.method == Method::Get {
         let mut query = form_urlencoded::Serializer::new(String::new());
@@ -120,10 +121,10 @@ fn encode(request: &ui::Request, params: &Map<String, Value>) -> Result<axum::ex
     built.map_err(|error| Error::invalid(format!("its address cannot be sent: {error}")))
 }
 
-/// The body may be a plugin's, in any shape.
-fn refusal(status: StatusCode, body: &[u8]) -> Error {
-    let answer: Value = crate::json::parse_within(body, REFUSAL_TREE_BYTES).unwrap_or_default();
-    let said = [&answer["error"]["message"], &answer["error"], &answer["message"]]
+/// Turns a failed response into an error. The body may come from a plugin, and so may have any shape.
+fn error_of_response(status: StatusCode, body: &[u8]) -> Error {
+    let answer: Value = crate::json::parse_within(body, ERROR_TREE_BYTES).unwrap_or_default();
+    let message = [&answer["error"]["message"], &answer["error"], &answer["message"]]
         .into_iter()
         .find_map(Value::as_str);
     // Our own 401 would read as the end of the viewer's session, so a plugin must not be able to cause one.
@@ -131,6 +132,6 @@ fn refusal(status: StatusCode, body: &[u8]) -> Error {
         .ok()
         .filter(|it| *it != Code::Unauthenticated);
     let cause =
-        said.map_or_else(|| format!("the answer was {status}"), |it| shorten(it.into(), CAUSE_CHARACTERS));
+        message.map_or_else(|| format!("the answer was {status}"), |it| shorten(it.into(), CAUSE_CHARACTERS));
     code.unwrap_or(Code::PluginFailed).because(cause)
 }

@@ -1,4 +1,4 @@
-//! What every request goes through, whatever its protocol: admission, its meter, its deadline, and being counted.
+//! The steps that every request goes through, whatever its protocol: admission, metering, its deadline and metrics.
 
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
@@ -24,11 +24,11 @@ pub type Handler = fn(&'static Route, Arc<Context>, Request) -> BoxFuture<'stati
 #[derive(Clone, Copy)]
 pub struct LocalCaller;
 
-/// When the caller stops waiting.
+/// The time at which the caller stops waiting.
 #[derive(Clone, Copy)]
 pub struct Deadline(pub Instant);
 
-/// What a request shows, and the tenant that it asks for.
+/// A request's credential, and the tenant that it asks for.
 pub enum Caller {
     /// A token in a header, or the data directory's socket. The tenant is in `x-tenant`.
     Client(Credential, Option<String>),
@@ -37,7 +37,7 @@ pub enum Caller {
 }
 
 impl Caller {
-    /// A bearer token, even a wrong one, counts before any cookie.
+    /// Reads the caller from a request. A bearer token, even a wrong one, takes precedence over any cookie.
     pub fn of(headers: &HeaderMap, extensions: &Extensions) -> Result<Self> {
         let named = text(headers, "x-tenant")?.map(str::to_owned);
         if extensions.get::<LocalCaller>().is_some() {
@@ -55,7 +55,7 @@ impl Caller {
         caller.ok_or_else(|| Code::Unauthenticated.because("send a token, as `authorization: Bearer TOKEN`"))
     }
 
-    /// A browser's secret. Its requests may be another site's doing.
+    /// Returns the session's secret if the caller is a browser, whose requests another site may have caused.
     pub fn session(&self) -> Option<&str> {
         match self {
             Self::Browser(secret, _) => Some(secret),
@@ -90,7 +90,8 @@ impl Caller {
     }
 }
 
-/// Nothing of the body is read before the caller is admitted, and all that follows runs on the caller's threads.
+/// Admits a request, runs its handler and records the result. None of the body is read before the caller is admitted.
+/// Once the caller is identified, the work runs on the caller's threads.
 pub async fn pass(
     route: &'static Route,
     State(core): State<Arc<Core>>,
@@ -104,7 +105,7 @@ pub async fn pass(
     request.extensions_mut().insert(deadline);
     let tenant = Arc::new(OnceLock::new());
     let work = async {
-        // A page's request is part of the page's own, which is being metered.
+        // A delegated request is part of the request for its page, which is already metered.
         if let Some(page) = request.extensions().get::<OnBehalf>() {
             let context = Arc::new(page.admit(route)?);
             tenant.get_or_init(|| context.tenant_name().to_string());
@@ -138,7 +139,7 @@ pub async fn pass(
     outcome.unwrap_or_else(|error| refuse(&error))
 }
 
-/// `None` for a route that needs no token.
+/// Returns the caller, or `None` for a route that needs no token.
 fn caller_of(route: &Route, request: &Request) -> Result<Option<Caller>> {
     let caller = route.role.map(|_| Caller::of(request.headers(), request.extensions())).transpose()?;
     if let Some(Caller::Browser(..)) = caller {
@@ -162,8 +163,8 @@ fn admit(
     let weight = if route.rpc == rpc::ReadThumbnail.path { Weight::Embedded } else { Weight::Full };
     let context = caller.admit(core, identity, Role::Viewer, weight)?;
     if !matches!(*request.method(), Method::GET | Method::HEAD) {
-        let shown = text(request.headers(), browser::CSRF_HEADER)?;
-        browser::check_csrf(shown, &browser::csrf_token(session, context.tenant_name()))?;
+        let presented = text(request.headers(), browser::CSRF_HEADER)?;
+        browser::check_csrf(presented, &browser::csrf_token(session, context.tenant_name()))?;
     }
     // A plugin's page can make a browser send requests, so the cookie opens no more here than such a page may.
     let context = context.at_most(Role::Editor);
@@ -173,14 +174,14 @@ fn admit(
 
 /// Logs and counts an answered request.
 pub fn record(core: &Core, call: &'static str, tenant: &str, start: Instant, error: Option<&Error>) {
-    let verdict = error.map_or_else(|| "ok".into(), |error| error.code.to_string());
+    let status = error.map_or_else(|| "ok".into(), |error| error.code.to_string());
     match error {
         Some(error @ Error { code: Code::Internal | Code::DiskFull, .. }) if core.is_server() => {
-            tracing::error!(%tenant, %call, code = %verdict, "{}", printable(&error.message));
+            tracing::error!(%tenant, %call, code = %status, "{}", printable(&error.message));
         }
-        _ => tracing::debug!(%tenant, %call, code = %verdict, took = ?start.elapsed(), "answered"),
+        _ => tracing::debug!(%tenant, %call, code = %status, took = ?start.elapsed(), "answered"),
     }
-    core.metrics().count_request(call, verdict, start.elapsed());
+    core.metrics().count_request(call, status, start.elapsed());
 }
 
 pub fn deadline_exceeded() -> Error {

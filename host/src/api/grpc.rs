@@ -25,21 +25,21 @@ use super::gate::{Deadline, deadline_exceeded};
 use super::routes::Wire;
 use super::sink::Sink;
 use super::status::{own_error, status_of};
-use super::transfer::{self, Operation, Unparsed, broken_off, unless_stalled};
+use super::transfer::{self, Operation, Unparsed, malformed_request, unless_stalled};
 use crate::error::{Code, Error, Result};
 use crate::meter::{self, Meter};
 use crate::service::operations::content::Download;
 use crate::service::{Context, Feed};
 
-/// 4 MiB of data, and room for the other fields.
+/// The size limit of an upload's message: 4 MiB of data, and room for the other fields.
 const UPLOAD_MESSAGE_BYTES: usize = (4 << 20) + 16_384;
 const HEALTH_STREAMS: usize = 256;
 const REFLECTION_STREAMS: usize = 64;
 /// A flag and a length stand before each message.
 const FRAME_HEADER_BYTES: usize = 5;
-/// Far more than any list in a request may have.
+/// The most values in one request. This is far more than any list in a request may have.
 const MAX_VALUES: usize = 20_000;
-/// The most that a value takes beyond its text, in a list or a map.
+/// The most memory that a value in a list or a map takes beyond its text.
 const VALUE_BYTES: usize = 160;
 
 pub async fn unary<In: Wire, Out: Wire>(
@@ -61,7 +61,7 @@ pub async fn awaited<In: Wire, Out: Wire, F: Future<Output = Result<Out>>>(
 }
 
 pub use self::awaited as relay;
-/// A message is sent whole, so here a page of very large items ends early.
+/// gRPC sends a message whole, so a page of very large items ends early. REST streams the remainder.
 pub use self::awaited as item_page;
 
 pub async fn feed<In: Wire, Out: Wire>(
@@ -94,7 +94,7 @@ pub async fn awaited_download<In: Wire, F: Future<Output = Result<Download>>>(
         return Err(Code::OutOfRange.because(format!("offset: the file has only {size} bytes")));
     }
     let range = offset..offset.saturating_add(length.unwrap_or(size)).min(size);
-    // Even nothing has a first chunk.
+    // An empty range still gets one chunk, since the first chunk carries the metadata.
     let nothing = stream::iter(range.is_empty().then_some(Ok(bytes::Bytes::new())));
     let mut first = Some(Chunk { mime_type, size, etag, ..Chunk::default() });
     let chunks = transfer::send(context, content, range)?
@@ -110,7 +110,8 @@ pub async fn upload<S: Sink>(
 ) -> Result<Response> {
     check_encoding(&request)?;
     let unparsed = Unparsed::new(context.meter());
-    // tonic takes a cancelled stream for one that has ended, which would store half a file. No error of ours says that.
+    // tonic treats a cancelled stream as complete, which would store half a file. The body's errors are therefore
+    // mapped to our own statuses, none of which is `CANCELLED`.
     let body = Body::from_stream(unparsed.count(request.into_body()).map_err(|error| status_of(&error)));
     let mut messages = unframe(body, UPLOAD_MESSAGE_BYTES)
         .map(|bytes| decode::<S::Request>(bytes?))
@@ -121,8 +122,8 @@ pub async fn upload<S: Sink>(
     respond_once(context.meter(), outgoing(transfer::receive(&context, begin, head, pieces).await?)).await
 }
 
-/// Bounds the calls of health and reflection, which need no token and buffer what nobody may read. `Check` is no stream,
-/// and so is always answered.
+/// Limits the open streams of health and reflection, which need no token and buffer responses that nobody may read.
+/// `Check` is not a stream, and so is always answered.
 pub async fn limit_standard_service(request: Request, next: Next) -> Response {
     static WATCHES: Semaphore = Semaphore::const_new(HEALTH_STREAMS);
     static REFLECTIONS: Semaphore = Semaphore::const_new(REFLECTION_STREAMS);
@@ -173,8 +174,8 @@ async fn read_encoded(
     Ok((unframe(body.into(), super::REQUEST_BYTES).next().await.ok_or_else(no_message)??, deadline))
 }
 
-/// An empty string is two bytes in a message and 24 in its struct, so the values are counted before any is built. What
-/// is malformed is left for prost to name.
+/// Counts a message's values before any is built, since an empty string takes two bytes on the wire but 24 in a struct.
+/// Malformed input is left for prost to report.
 fn count_values(encoded: &[u8], message: &MessageDescriptor, count: &mut usize) -> Result<()> {
     for (number, value) in fields(encoded).map_while(Result::ok) {
         let Some(field) = message.get_field(number) else { continue };
@@ -182,7 +183,7 @@ fn count_values(encoded: &[u8], message: &MessageDescriptor, count: &mut usize) 
         if *count > MAX_VALUES {
             return Err(Code::TooLarge.because(format!("a message may have up to {MAX_VALUES} values")));
         }
-        // A Struct stays encoded, and only it can hold itself.
+        // Recursion is bounded: only `google.protobuf.Struct` can contain itself, and it stays encoded.
         if let (Kind::Message(inner), Field::Bytes(encoded)) = (field.kind(), value)
             && inner.package_name() == message.package_name()
         {
@@ -202,7 +203,7 @@ fn check_encoding(request: &Request) -> Result<()> {
 }
 
 fn decode<In: Wire>(encoded: Bytes) -> Result<In> {
-    In::decode(encoded).map_err(|error| broken_off(&error.to_string()))
+    In::decode(encoded).map_err(|error| malformed_request(error.to_string()))
 }
 
 /// Splits a body into its encoded messages.
@@ -210,7 +211,7 @@ fn unframe(body: Body, limit: usize) -> Feed<Bytes> {
     let messages = Streaming::new_request(AnyCodec, body, None, Some(limit));
     let explain = move |status: tonic::Status| match status.code() {
         tonic::Code::OutOfRange => Code::TooLarge.because(format!("a message may have up to {limit} bytes")),
-        _ => own_error(&status).unwrap_or_else(|| broken_off(status.message())),
+        _ => own_error(&status).unwrap_or_else(|| malformed_request(status.message())),
     };
     messages.map_err(explain).boxed()
 }

@@ -116,7 +116,7 @@ fn relay(route: &Route) -> Value {
 }
 
 fn needs(route: &Route) -> String {
-    route.role.map_or("Needs no token.".into(), |role| format!("Needs the role {}.", role.to_string()))
+    route.role.map_or("Needs no token.".into(), |role| format!("Needs the role {role}."))
 }
 
 fn object(message: &MessageDescriptor, wanted: impl Fn(&FieldDescriptor) -> bool) -> Value {

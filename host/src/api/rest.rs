@@ -29,7 +29,8 @@ use super::transfer::Operation;
 use crate::error::{Code, Error, Result};
 use crate::service::{Context, Feed};
 
-/// A comment on a quiet stream keeps proxies from closing it, and finds out when the client has gone.
+/// How often an idle event stream gets a comment. This keeps proxies from closing it, and detects a client that has
+/// gone.
 const HEARTBEAT: Duration = Duration::from_secs(15);
 const EVENTS_PER_WRITE: usize = 100;
 
@@ -43,7 +44,7 @@ pub async fn unary<In: Wire, Out: Wire>(
         .await
 }
 
-/// An operation that waits for a plugin, and holds no thread meanwhile.
+/// Serves an operation that waits for a plugin, and holds no thread meanwhile.
 pub async fn awaited<In: Wire, Out: Wire, F: Future<Output = Result<Out>>>(
     route: &Route,
     context: Arc<Context>,
@@ -69,7 +70,7 @@ async fn answer<In: Wire, Out: Wire, F: Future<Output = Result<Out>>>(
     Ok((etag.map(|etag| [(header::ETAG, etag)]), json(route.status, &answer)).into_response())
 }
 
-/// Server-sent events. `Last-Event-ID` resumes a stream of the library's events.
+/// Serves a stream as server-sent events. `Last-Event-ID` resumes a stream of the library's events.
 pub async fn feed<In: Wire, Out: Wire>(
     _: &Route,
     context: Arc<Context>,
@@ -103,7 +104,7 @@ fn server_sent_event<Out: Wire>(message: Result<Out>) -> String {
     }
 }
 
-/// An answer in JSON.
+/// Returns a JSON response. Status 204 gets no body.
 pub fn json(status: u16, value: &impl Serialize) -> Response {
     match StatusCode::from_u16(status).unwrap_or_default() {
         StatusCode::NO_CONTENT => StatusCode::NO_CONTENT.into_response(),
@@ -116,7 +117,7 @@ pub fn json(status: u16, value: &impl Serialize) -> Response {
     }
 }
 
-/// An error in JSON.
+/// Returns an error as a JSON response, with the status and headers of its code.
 pub fn failure(error: &Error) -> Response {
     let mut response = json(statuses(error.code).0, &error.json());
     if error.code == Code::Unauthenticated {
@@ -126,7 +127,7 @@ pub fn failure(error: &Error) -> Response {
     response
 }
 
-/// Whatever a response holds, a browser runs none of it, and never in our origin.
+/// Adds the headers that keep a browser from running a response in our origin, unless the response sets its own.
 pub async fn harden(mut response: Response) -> Response {
     for (name, value) in [
         (header::CONTENT_SECURITY_POLICY, "sandbox; default-src 'none'; frame-ancestors 'none'"),

@@ -21,7 +21,7 @@ use crate::service::operations::{
     tenants, themes, tokens, uploads, users,
 };
 
-/// The part of a REST path that is a plugin's.
+/// The part of a REST path that belongs to a plugin.
 pub const RELAYED: &str = "{*path}";
 
 /// One operation.
@@ -32,7 +32,7 @@ pub struct Route {
     pub role: Option<Role>,
     /// The REST method.
     pub method: Method,
-    /// The REST path, after the prefix. What stands in braces is a field of the request.
+    /// The REST path, after the prefix. A name in braces is a field of the request.
     pub path: &'static str,
     /// The REST status of success.
     pub status: u16,
@@ -248,27 +248,27 @@ impl Route {
         }
     }
 
-    /// The operation's name, such as `GetMedia`.
+    /// Returns the operation's name, such as `GetMedia`.
     pub fn name(&self) -> &'static str {
         self.rpc.rsplit('/').next().unwrap_or_default()
     }
 
-    /// The fields of the request that stand in the REST path.
+    /// Returns the names of the request's fields that appear in the REST path.
     pub fn parameters(&self) -> impl Iterator<Item = &'static str> + use<> {
         self.path
             .split('/')
             .filter_map(|part| Some(part.strip_prefix('{')?.strip_suffix('}')?.trim_start_matches('*')))
     }
 
-    /// Whether its REST path goes on into a plugin's own, with any method.
+    /// Returns whether the route passes the rest of its path, with any method, to a plugin.
     pub fn is_relay(&self) -> bool {
         self.path.ends_with(RELAYED)
     }
 
-    /// The operation in the `.proto` files.
+    /// Returns the operation's descriptor from the `.proto` files.
     ///
     /// # Panics
-    /// If it is not there, which a test rules out.
+    /// Panics if the files lack the operation, which a test rules out.
     pub fn descriptor(&self) -> MethodDescriptor {
         let mut methods = SCHEMA.services().flat_map(|service| service.methods().collect::<Vec<_>>());
         methods

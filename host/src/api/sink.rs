@@ -8,23 +8,23 @@ use crate::error::Result;
 use crate::service::operations::backups::Restore;
 use crate::service::operations::uploads::Upload;
 
-/// Where a file goes while it arrives. `write` and `finish` block.
+/// The destination of an upload while it arrives. `write` and `finish` block.
 pub trait Sink: Send + Sized + 'static {
     /// The first message says what the file is for. Of the later ones, only the data counts.
     type Request: Wire;
-    type F: Wire;
+    type Response: Wire;
 
     fn data(request: &mut Self::Request) -> &mut Bytes;
     fn size(request: &mut Self::Request) -> &mut Option<u64>;
-    /// Takes the name that a form gives the file.
+    /// Records the file name that a multipart form gives.
     fn name(_: &mut Self::Request, _name: String) {}
     fn write(&mut self, bytes: &[u8]) -> Result<()>;
-    fn finish(self) -> impl Future<Output = Result<Self::F>> + Send;
+    fn finish(self) -> impl Future<Output = Result<Self::Response>> + Send;
 }
 
 impl Sink for Upload {
     type Request = UploadMediaRequest;
-    type F = Item;
+    type Response = Item;
 
     fn data(request: &mut Self::Request) -> &mut Bytes {
         &mut request.data
@@ -51,7 +51,7 @@ impl Sink for Upload {
 
 impl Sink for Restore {
     type Request = RestoreTenantRequest;
-    type F = RestoredTenant;
+    type Response = RestoredTenant;
 
     fn data(request: &mut Self::Request) -> &mut Bytes {
         &mut request.data

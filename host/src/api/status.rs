@@ -5,10 +5,10 @@ use tonic::Status;
 use crate::error::{Code, Error};
 use crate::text::shorten;
 
-/// gRPC has fewer codes than we do, so ours travels beside its own.
+/// The metadata key that carries our own error code, since gRPC has fewer codes than we do.
 const CODE_KEY: &str = "mediacell-error-code";
 
-/// An error's HTTP status and gRPC code.
+/// Returns the HTTP status and the gRPC code for one of our error codes.
 pub fn statuses(code: Code) -> (u16, tonic::Code) {
     use tonic::Code as Grpc;
     match code {
@@ -32,26 +32,26 @@ pub fn statuses(code: Code) -> (u16, tonic::Code) {
 }
 
 pub fn status_of(error: &Error) -> Status {
-    // The message travels in a header, percent-encoded, and clients take 8 KiB of those.
+    // The message travels percent-encoded in a header, and clients accept only 8 KiB of headers.
     let mut status = Status::new(statuses(error.code).1, shorten(error.message.clone(), 600));
     if let Ok(code) = error.code.to_string().parse() {
         status.metadata_mut().insert(CODE_KEY, code);
     }
     if let Some(seconds) = error.retry_after() {
         status.metadata_mut().insert("retry-after", seconds.into());
-        // Clients with a retry policy heed this one by themselves.
+        // gRPC clients with a retry policy obey this header automatically.
         status.metadata_mut().insert("grpc-retry-pushback-ms", (seconds * 1000).into());
     }
     status
 }
 
-/// The error that a gRPC status stands for.
+/// Converts a gRPC status to an error. A status that we did not make counts as a failed connection.
 pub fn error_of(status: &Status) -> Error {
     let lost = || format!("the connection to the server failed: {}", status.message());
     own_error(status).unwrap_or_else(|| Code::Unavailable.because(lost()))
 }
 
-/// The error that [`status_of`] made this status from, if it did.
+/// Returns the error that [`status_of`] made this status from, if it did.
 pub fn own_error(status: &Status) -> Option<Error> {
     let code: Code = serde_json::from_value(status.metadata().get(CODE_KEY)?.to_str().ok()?.into()).ok()?;
     Some(code.because(status.message()))

@@ -21,25 +21,27 @@ use crate::meter::{self, Lease, Meter};
 use crate::service::operations::content::Content;
 use crate::service::{Context, Feed};
 
-/// How long a request's body may take, and an upload for each [`LEAST_PROGRESS`].
-const PATIENCE: Duration = Duration::from_secs(10);
-const LEAST_PROGRESS: usize = 1024;
+/// How long a request's body may take to arrive. An upload gets this long for each [`MIN_PROGRESS_BYTES`].
+const STALL_TIMEOUT: Duration = Duration::from_secs(10);
+const MIN_PROGRESS_BYTES: usize = 1024;
 const CHUNK_BYTES: usize = 256 * 1024;
-/// So much may be buffered for any open request without asking. Their number bounds it.
+/// Any open request may buffer this much without a reservation. The limit on open requests bounds the total.
 const SMALL_BYTES: usize = 16 * 1024;
-/// What may arrive of an upload without yielding any of the file, as an endless preamble of a form would.
+/// How much of an upload may arrive without yielding any of the file. This stops a form with an endless preamble.
 const UNPARSED_BYTES: usize = 8 << 20;
 
 /// The signature of every operation.
-pub type Operation<Request, F> = fn(&Arc<Context>, Request) -> Result<F>;
+pub type Operation<In, Out> = fn(&Arc<Context>, In) -> Result<Out>;
 
-/// Waits for a part of a request.
+/// Waits for a part of a request, and fails once [`STALL_TIMEOUT`] has passed after `since`.
 pub async fn unless_stalled<T>(since: Instant, part: impl Future<Output = T>) -> Result<T> {
-    let slow = |_| Code::RequestTimeout.because(format!("the request stalled for {} s", PATIENCE.as_secs()));
-    timeout_at(since + PATIENCE, part).await.map_err(slow)
+    let slow =
+        |_| Code::RequestTimeout.because(format!("the request stalled for {} s", STALL_TIMEOUT.as_secs()));
+    timeout_at(since + STALL_TIMEOUT, part).await.map_err(slow)
 }
 
-/// A body that is no upload, within the limits of size and time. It counts against the meter until it is dropped.
+/// Reads a body other than an upload, within the limits of size and time. The result counts against the meter until it
+/// is dropped.
 pub async fn whole_body(meter: &Arc<Meter>, mut body: Body) -> Result<Bytes> {
     let too_large = || Code::TooLarge.because(format!("a request may have up to {REQUEST_BYTES} bytes"));
     let announced = body.size_hint().exact().map(|bytes| usize::try_from(bytes).unwrap_or(usize::MAX));
@@ -53,7 +55,7 @@ pub async fn whole_body(meter: &Arc<Meter>, mut body: Body) -> Result<Bytes> {
         let mut whole = Vec::new();
         let mut reserved = None;
         while let Some(frame) = unless_stalled(start, body.frame()).await? {
-            let piece = frame.map_err(broken_off)?.into_data().unwrap_or_default();
+            let piece = frame.map_err(malformed_request)?.into_data().unwrap_or_default();
             let length = whole.len() + piece.len();
             if length > REQUEST_BYTES {
                 return Err(too_large());
@@ -98,35 +100,44 @@ pub async fn metered(meter: Arc<Meter>, response: Response, is_stream: bool) -> 
 #[derive(Clone)]
 pub struct Unparsed {
     meter: Arc<Meter>,
-    /// The lease is for the most that there ever was, since a parser keeps its buffer.
-    state: Arc<Mutex<(usize, Lease)>>,
+    state: Arc<Mutex<ParserBuffer>>,
+}
+
+struct ParserBuffer {
+    /// The bytes that the parser has taken and not yet yielded.
+    held: usize,
+    /// The lease covers the peak of `held`, since a parser keeps its buffer.
+    lease: Lease,
 }
 
 impl Unparsed {
     pub fn new(meter: &Arc<Meter>) -> Self {
-        Self { meter: Arc::clone(meter), state: Arc::new(Mutex::new((0, meter.lease(0)))) }
+        Self {
+            meter: Arc::clone(meter),
+            state: Arc::new(Mutex::new(ParserBuffer { held: 0, lease: meter.lease(0) })),
+        }
     }
 
-    /// The body's data, each piece once there is room for it.
+    /// Returns the body's data as a stream, which yields each piece once the meter has room for it.
     pub fn count(&self, body: Body) -> impl Stream<Item = Result<Bytes>> + use<> {
         let unparsed = self.clone();
         body.into_data_stream().then(move |piece| {
             let unparsed = unparsed.clone();
             async move {
-                let piece = piece.map_err(broken_off)?;
+                let piece = piece.map_err(malformed_request)?;
                 unparsed.add(piece.len()).await.map(|()| piece)
             }
         })
     }
 
-    /// The parser has yielded what it held.
+    /// Records that the parser has yielded all that it held.
     pub fn reset(&self) {
-        self.state.lock().0 = 0;
+        self.state.lock().held = 0;
     }
 
     async fn add(&self, bytes: usize) -> Result<()> {
         let (held, leased) = {
-            let (held, lease) = &mut *self.state.lock();
+            let ParserBuffer { held, lease } = &mut *self.state.lock();
             *held += bytes;
             (*held, lease.bytes())
         };
@@ -135,13 +146,13 @@ impl Unparsed {
         }
         if held > leased.max(SMALL_BYTES) {
             let more = self.meter.reserve(held - leased).await?;
-            self.state.lock().1.absorb(more);
+            self.state.lock().lease.absorb(more);
         }
         Ok(())
     }
 }
 
-pub fn broken_off(cause: impl std::fmt::Display) -> Error {
+pub fn malformed_request(cause: impl std::fmt::Display) -> Error {
     Error::invalid(format!("the request is malformed or broke off: {cause}"))
 }
 
@@ -150,28 +161,31 @@ pub async fn receive<S: Sink>(
     begin: Operation<S::Request, S>,
     head: S::Request,
     pieces: impl Stream<Item = Result<Bytes>>,
-) -> Result<S::F> {
+) -> Result<S::Response> {
     let _transfer = context.meter().open_transfer()?;
     let mut upload = begin(context, head)?;
     let mut pieces = pin!(pieces);
-    let (mut since, mut progress) = (Instant::now(), 0);
+    let mut since = Instant::now();
+    let mut progress = 0;
     while let Some(piece) = unless_stalled(since, pieces.next()).await?.transpose()? {
         upload.write(&piece)?;
         progress += piece.len();
-        if progress >= LEAST_PROGRESS {
-            (since, progress) = (Instant::now(), 0);
+        if progress >= MIN_PROGRESS_BYTES {
+            since = Instant::now();
+            progress = 0;
         }
     }
     upload.finish().await
 }
 
-/// Reads as the client takes, so a slow one costs a buffer and no thread. It blocks, and so must be [`metered`].
+/// Streams a range of content at the client's pace, so that a slow client costs a buffer and no thread. Polling the
+/// stream blocks, so the response must go through [`metered`].
 pub fn send(context: Arc<Context>, source: Content, mut range: Range<u64>) -> Result<Feed<Bytes>> {
     let transfer = matches!(source, Content::File(_)).then(|| context.meter().open_transfer()).transpose()?;
     let pieces = std::iter::from_fn(move || {
         let _held = &transfer;
         let left = usize::try_from(range.end.saturating_sub(range.start)).unwrap_or(usize::MAX);
-        // Many stalled downloads make the others slower, but stop none.
+        // Chunks shrink when memory is short, so stalled downloads slow the others down but never stop them.
         let most = if context.meter().has_room_for(CHUNK_BYTES) { CHUNK_BYTES } else { SMALL_BYTES };
         let length = Some(left.min(most)).filter(|length| *length > 0)?;
         let piece = read_piece(&source, range.start, length);

@@ -14,7 +14,7 @@ use crate::service::operations::{MAX_LIMIT, sessions, sign_in, tenants, themes};
 pub async fn page(visit: &Visit) -> Result<Reply> {
     let who = format!(
         "You are signed in as {} of the tenant {}.",
-        visit.context.role().to_string(),
+        visit.context.role(),
         visit.context.tenant_name()
     );
     let body = html! {

@@ -5,12 +5,12 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_');
 const LONGEST: usize = 8 * 1024;
 
-/// Any text as one segment of a path.
+/// Percent-encodes any text as one segment of a path.
 pub fn segment(text: &str) -> String {
     utf8_percent_encode(text, RESERVED).to_string()
 }
 
-/// A path with a query. Empty values are left out.
+/// Appends a query to a path, leaving out empty values.
 pub fn with(path: &str, pairs: impl IntoIterator<Item = (impl AsRef<str>, impl AsRef<str>)>) -> String {
     let mut query = form_urlencoded::Serializer::new(String::new());
     for (name, value) in pairs.into_iter().filter(|(_, value)| !value.as_ref().is_empty()) {
@@ -22,7 +22,8 @@ pub fn with(path: &str, pairs: impl IntoIterator<Item = (impl AsRef<str>, impl A
     }
 }
 
-/// Whether a browser that follows it stays here. Browsers read `\` as `/`, and skip tabs and line breaks.
+/// Returns whether a browser that follows the address stays on this site. Browsers read `\` as `/`, and skip tabs and
+/// line breaks.
 pub fn is_local(address: &str) -> bool {
     address.starts_with('/')
         && !address.starts_with("//")

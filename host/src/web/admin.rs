@@ -37,8 +37,8 @@ fn frame(visit: &Visit, title: &str, subtitle: impl Render, actions: impl Render
     Reply::page(title, body)
 }
 
-/// A button that opens a form in a dialog.
-fn opener(id: &str, class: &str, label: &str, title: &str, form: &Markup) -> Markup {
+/// Renders a button that opens a form in a dialog.
+fn dialog_button(id: &str, class: &str, label: &str, title: &str, form: &Markup) -> Markup {
     html! { button class=(class) type="button" popovertarget=(id) { (label) } (dialog(id, title, form)) }
 }
 
@@ -50,7 +50,7 @@ fn form(visit: &Visit, action: &str, submit: &str, fields: &Markup) -> Markup {
     }
 }
 
-/// The tenant in the query, which only an admin can make another than the caller's.
+/// Returns the tenant that the query names, or else the caller's. The operations let only an admin name another.
 fn tenant(visit: &Visit) -> Result<String> {
     #[derive(Deserialize)]
     struct Query {

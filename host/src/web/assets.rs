@@ -39,7 +39,7 @@ pub static STYLES: LazyLock<Asset> = asset!(
     ]
 );
 
-/// The files make one module, so each sees the functions of all.
+/// The files are joined into one JavaScript module, so each can call the functions of the others.
 pub static SCRIPT: LazyLock<Asset> = asset!(
     "js",
     "text/javascript; charset=utf-8",

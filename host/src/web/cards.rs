@@ -9,17 +9,17 @@ use super::parts::{Tone, badge};
 use super::{address, show};
 use crate::api::REST_PREFIX;
 
-/// For a `ul.tiles`.
+/// Renders an item as an entry of a `ul.tiles`.
 pub fn tile(item: &Item) -> Markup {
     html! { li.tile { (link(item, &page_of(item))) } }
 }
 
-/// A tile's content.
+/// Renders a tile's content as a link to `address`.
 pub fn link(item: &Item, address: &str) -> Markup {
     html! { a href=(address) title=(item.file_name) { (picture(item)) strong { (name(item)) } small { (summary(item)) } } }
 }
 
-/// The thumbnail, or the category's icon.
+/// Renders the thumbnail, or else the category's icon.
 pub fn picture(item: &Item) -> Markup {
     html! {
         span.picture data-category=(item.category) {
@@ -30,13 +30,13 @@ pub fn picture(item: &Item) -> Markup {
                 b { (extension(item)) }
             }
             @if let Some(seconds) = item.duration_secs { span.length { (show::duration(seconds)) } }
-            (trouble(item))
+            (problem_badge(item))
         }
     }
 }
 
-/// A badge, if something is wrong.
-pub fn trouble(item: &Item) -> Markup {
+/// Renders a badge if the item is missing, is unreadable or has a problem.
+pub fn problem_badge(item: &Item) -> Markup {
     match item.status.parse() {
         Ok(Status::Missing) => badge(Tone::Warning, "Missing"),
         Ok(Status::Failed) => badge(Tone::Danger, "Unreadable"),
@@ -49,7 +49,7 @@ pub fn name(item: &Item) -> &str {
     item.title.as_deref().filter(|title| !title.trim().is_empty()).unwrap_or(&item.file_name)
 }
 
-/// Like `Nina Simone · 1965 · 4.20 MB`.
+/// Returns a line like `Nina Simone · 1965 · 4.20 MB`.
 pub fn summary(item: &Item) -> String {
     let facts =
         [item.artist.clone(), item.year.map(|year| year.to_string()), Some(show::bytes(item.file_size))];
@@ -60,7 +60,7 @@ pub fn page_of(item: &Item) -> String {
     format!("/media/{}", address::segment(&item.id))
 }
 
-/// `what` is `thumbnail` or `content`.
+/// Returns the API's address of an item's `thumbnail` or `content`, as `what` says.
 pub fn file_of(item: &Item, what: &str) -> String {
     format!("{REST_PREFIX}{}/{what}", page_of(item))
 }

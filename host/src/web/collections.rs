@@ -19,7 +19,7 @@ use crate::service::Context;
 use crate::service::operations::{collections, media};
 
 const PAGE: u32 = 36;
-/// Among how many of its items a collection's cover is looked for.
+/// How many of a collection's items are searched for its cover.
 const COVER_CANDIDATES: u32 = 8;
 
 pub async fn list(visit: &Visit) -> Result<Reply> {
@@ -104,7 +104,7 @@ pub fn add(context: &Arc<Context>, name: String, item_ids: Vec<String>) -> Resul
     collections::add(context, CollectionItemsRequest { id: collection?.id, item_ids })
 }
 
-/// Suggestions for a field with `list="collection-names"`.
+/// Renders the suggestions for a field with `list="collection-names"`.
 pub async fn names(visit: &Visit) -> Result<Markup> {
     let found = visit.call(collections::list, PageRequest::default()).await?;
     Ok(

@@ -8,7 +8,7 @@ pub const VISITOR: &str = "mediacell_visitor";
 /// Carries a message over a redirect.
 pub const FLASH: &str = "mediacell_flash";
 
-/// A `set-cookie` header. Without a value it removes the cookie.
+/// Builds a `set-cookie` header. Without a value, the header removes the cookie.
 pub fn header(name: &'static str, value: Option<String>, is_secure: bool) -> Option<HeaderValue> {
     let is_removed = value.is_none();
     let mut cookie = Cookie::build((name, value.unwrap_or_default()))

@@ -1,4 +1,4 @@
-//! Files that are there more than once.
+//! The page of duplicate files.
 
 use maud::{Markup, html};
 use mediacell_proto::v1::{DuplicateGroup, FindDuplicatesRequest, GetMediaRequest, Item};

@@ -17,7 +17,7 @@ pub fn reply(visit: &Visit, error: &Error) -> Reply {
     }
 }
 
-/// For a request that was not admitted, and so gets no sidebar.
+/// Renders an error without the sidebar, for a request that was not admitted.
 pub fn bare(error: &Error) -> Response {
     let page = page(error, "/library");
     let mut response = (page.status, Html(layout::bare(&page, None).into_string())).into_response();

@@ -1,4 +1,4 @@
-//! What every page's request goes through: admission, the checks against forgery, and the headers of its answer.
+//! The steps that every request for a page goes through: admission, the CSRF checks, and the security headers.
 
 use std::sync::Arc;
 
@@ -20,14 +20,15 @@ const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; i
                       media-src 'self'; connect-src 'self'; form-action 'self'; base-uri 'none'; \
                       frame-ancestors 'none'";
 const QUERY_BYTES: usize = 16 * 1024;
-/// Far more than 1,000 ticked items. An empty field is two bytes in a form and 80 in a list.
+/// The most fields in a form, far more than 1,000 ticked items need. A limit is needed because an empty field takes two
+/// bytes in a form but 80 in a list.
 const FORM_FIELDS: usize = 10_000;
-/// For a form that shows its refusal itself, as the one to sign in does.
+/// The `Retry-After` for a form that renders its own error, as the sign-in form does.
 const FORM_RETRY_SECS: u64 = 60;
 
 struct Admitted {
     context: Context,
-    /// What the CSRF token is bound to. Before sign-in, that is a random cookie.
+    /// The secret that the CSRF token is bound to. Before sign-in, it is a random cookie.
     secret: Option<String>,
 }
 
@@ -35,7 +36,7 @@ pub async fn pass(route: &'static Route, State(core): State<Arc<Core>>, request:
     answer(&core, request, route.path, route.role, route.answer).await
 }
 
-/// Browsers get a page, and all others the API's answer.
+/// Answers a path that matches no route. Browsers get a page, and other clients the API's error.
 pub async fn unknown(State(core): State<Arc<Core>>, request: Request) -> Response {
     let accepted = api::header_text(request.headers(), "accept").unwrap_or_default();
     if request.method() != Method::GET
@@ -52,7 +53,7 @@ pub async fn wrong_method() -> Response {
     harden(errors::bare(&Code::MethodNotAllowed.because("this address takes another method")))
 }
 
-/// Once the caller is known, all that follows runs on the caller's threads.
+/// Admits a request and serves it. Once the caller is identified, the work runs on the caller's threads.
 async fn answer(
     core: &Arc<Core>,
     request: Request,
@@ -82,7 +83,7 @@ async fn answer(
     };
     harden(page.await.unwrap_or_else(|error| {
         api::record(core, name, "", start, Some(&error));
-        turn_away(&head, &error)
+        reject(&head, &error)
     }))
 }
 
@@ -140,7 +141,8 @@ fn admit(
     Ok(Admitted { context: Context::admit_anonymous(core, identity, None)?, secret: Some(secret) })
 }
 
-/// Nothing of the body is read before the role is known to suffice.
+/// Checks the role, the size limits and the CSRF token, and fills in the visit's parameters and body. None of the body
+/// is read before the role is known to suffice.
 async fn check(visit: &mut Visit, role: Option<Role>, body: axum::body::Body) -> Result<()> {
     visit.context.require(role.unwrap_or(Role::Viewer), "this")?;
     if visit.query_text().len() > QUERY_BYTES {
@@ -158,11 +160,11 @@ async fn check(visit: &mut Visit, role: Option<Role>, body: axum::body::Body) ->
     }
     let Some(expected) = &visit.csrf else { return Ok(()) };
     browser::check_origin(&visit.head.uri, &visit.head.headers)?;
-    let shown = visit.header(browser::CSRF_HEADER).map(str::to_owned).or_else(|| visit.field("csrf"));
-    browser::check_csrf(shown.as_deref(), expected)
+    let presented = visit.header(browser::CSRF_HEADER).map(str::to_owned).or_else(|| visit.field("csrf"));
+    browser::check_csrf(presented.as_deref(), expected)
 }
 
-fn turn_away(head: &Parts, error: &Error) -> Response {
+fn reject(head: &Parts, error: &Error) -> Response {
     if super::visit::is_scripted(head) {
         return api::failure(error);
     }

@@ -1,4 +1,4 @@
-//! Line icons on a grid of 24.
+//! Line icons on a 24 by 24 grid.
 
 use maud::{Markup, html};
 
@@ -6,7 +6,7 @@ const CIRCLE: &str = "M12 3a9 9 0 1 0 0 18 9 9 0 0 0 0-18z";
 const SHEET: &str = "M6 3h8l5 5v13H6zM14 3v5h5";
 const BOX: &str = "M4 4h16v16H4z";
 
-/// An unknown name gets a plain one.
+/// Renders an icon. An unknown name gets a generic one.
 pub fn icon(name: &str) -> Markup {
     let (outline, detail) = match name {
         "alert" | "warning" => ("M12 4l9.5 16h-19z", "M12 10v4.5M12 17.2v.1"),

@@ -1,4 +1,4 @@
-//! One item: its preview, what is known of it, and the way to its neighbours.
+//! The page of one item: its preview, its metadata, and links to its neighbours.
 
 pub mod edit;
 mod facts;
@@ -23,14 +23,14 @@ use crate::service::operations::media;
 
 /// The item's index in the view that the rest of the query describes.
 #[derive(Deserialize)]
-struct Place {
+struct Position {
     at: Option<u32>,
 }
 
 pub async fn page(visit: &Visit) -> Result<Reply> {
     let request = GetMediaRequest { id: visit.parameter("id") };
-    let (item, text) =
-        (visit.call(media::get, request.clone()).await?, visit.call(media::text, request).await?);
+    let item = visit.call(media::get, request.clone()).await?;
+    let text = visit.call(media::text, request).await?;
     let subtitle = [&item.artist, &item.album].into_iter().flatten().cloned().collect::<Vec<_>>().join(" · ");
     let extra = structure::extra_of(&item)?;
     let sections = html! { (facts::description(visit, &item)) (structure::sections(&item, &extra)) };
@@ -41,7 +41,7 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
         @if visit.may(&rpc::UpdateMedia) { button popovertarget="edit" { (icon("edit")) "Edit" } }
     };
     let body = html! {
-        (steps(visit, &item).await?)
+        (neighbour_links(visit, &item).await?)
         (heading(cards::name(&item), subtitle, actions))
         @if visit.may(&rpc::UpdateMedia) { (dialog("edit", "Edit the details", edit::form(visit, &item))) }
         (problems(&item))
@@ -57,15 +57,16 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
     Ok(Reply::page(cards::name(&item), body))
 }
 
-async fn steps(visit: &Visit, item: &Item) -> Result<Markup> {
-    let (filter, Place { at }) = (Filter::of(visit)?, visit.query()?);
+async fn neighbour_links(visit: &Visit, item: &Item) -> Result<Markup> {
+    let filter = Filter::of(visit)?;
+    let Position { at } = visit.query()?;
     let Some(at) = at else {
         return Ok(
             html! { nav.steps aria-label="Neighbours" { a.button.quiet href="/library" { (icon("left")) "Library" } } },
         );
     };
     let offset = at.saturating_sub(1);
-    // The view may be gone, as a deleted collection is, and the item still there.
+    // The view may be gone while the item remains, as when a collection is deleted.
     let near =
         media::tiles(visit.context(), filter.request(Pager { limit: 3, offset })).await.unwrap_or_default();
     let others = || (u64::from(offset)..).zip(&near.items).filter(|(_, other)| other.id != item.id);

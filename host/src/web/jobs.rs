@@ -20,18 +20,19 @@ pub async fn cancel(visit: &Visit) -> Result<Reply> {
     Ok(Reply::done(visit.back("/library"), "Cancelled. What was done stays."))
 }
 
-/// Polls until the job has ended; the script then sends `settled` up from it.
+/// Renders progress that polls until the job has ended. The script then fires a bubbling `settled` event from it.
 pub fn progress(visit: &Visit, job: &Job) -> Markup {
     render(visit, job, true)
 }
 
-/// For a fragment that is itself polled.
+/// Renders progress that does not poll, for a fragment that is itself polled.
 pub fn snapshot(visit: &Visit, job: &Job) -> Markup {
     render(visit, job, false)
 }
 
 fn render(visit: &Visit, job: &Job, polls: bool) -> Markup {
-    let (base, is_live) = (format!("/jobs/{}", address::segment(&job.id)), job.finished_at.is_none());
+    let base = format!("/jobs/{}", address::segment(&job.id));
+    let is_live = job.finished_at.is_none();
     let progress = job.progress.clone().unwrap_or_default();
     html! {
         .job data-state=(job.state) data-poll=[(polls && is_live).then(|| format!("{base}/progress"))] data-every="700" {
@@ -56,7 +57,7 @@ fn render(visit: &Visit, job: &Job, polls: bool) -> Markup {
     }
 }
 
-/// A job whose end changes the page, which is then loaded again.
+/// Renders the progress of a job whose end reloads the page.
 pub fn awaited(visit: &Visit, job: &Job) -> Markup {
     html! { .card data-reload-when-settled { (progress(visit, job)) } }
 }

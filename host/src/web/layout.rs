@@ -33,7 +33,7 @@ pub async fn render(visit: &Visit, page: &Page, flash: Flash<'_>) -> Markup {
     document(page, &head, &body)
 }
 
-/// Without a sidebar or a theme.
+/// Renders a page without the sidebar or a theme.
 pub fn bare(page: &Page, flash: Flash<'_>) -> Markup {
     document(
         page,

@@ -21,11 +21,13 @@ pub async fn home(_: &Visit) -> Result<Reply> {
     Ok(Reply::redirect("/library"))
 }
 
-/// When the library changes, the script fetches this again and swaps the parts with `data-live`.
+/// Renders the library. When the library changes, the script fetches this page again and swaps the parts that have
+/// `data-live`.
 pub async fn page(visit: &Visit) -> Result<Reply> {
-    // First, so that a change during the rest is noticed by the next poll.
+    // The revision is read first, so that the next poll notices a change made during rendering.
     let activity = activity::render(visit).await?;
-    let (filter, stats) = (Filter::of(visit)?, visit.call(media::stats, GetStatsRequest {}).await?);
+    let filter = Filter::of(visit)?;
+    let stats = visit.call(media::stats, GetStatsRequest {}).await?;
     let nothing = if stats.item_count == 0 {
         first_steps(visit)
     } else {
@@ -41,7 +43,7 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
         (heading("Library", "", actions))
         (activity)
         (plugin_page::widgets(visit, Target::LibraryHeader).await)
-        dl #figures.figures data-live hidden[stats.item_count == 0] { (figures(&stats)) }
+        dl #figures.figures data-live hidden[stats.item_count == 0] { (stats_list(&stats)) }
         (plugin_page::widgets(visit, Target::LibrarySidebar).await)
         #filters.filters data-live hidden[stats.item_count == 0] { (filter.categories(visit, &stats)) (filter.form(visit, Some(&stats))) }
         (grid::render(visit, &filter, nothing).await?)
@@ -49,7 +51,7 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
     Ok(Reply::page("Library", body))
 }
 
-fn figures(stats: &Stats) -> Markup {
+fn stats_list(stats: &Stats) -> Markup {
     let missing = stats.by_status.get("missing").copied().unwrap_or(0);
     let linked = |count, address: &str, class: &str| html! { a class=(class) href=(address) { (show::number(count)) } };
     html! {

@@ -92,7 +92,9 @@ pub async fn plan(visit: &Visit) -> Result<Reply> {
     struct Query {
         state: Option<String>,
     }
-    let (id, pager, Query { state: shown }) = (visit.parameter("id"), Pager::of(visit, 200)?, visit.query()?);
+    let id = visit.parameter("id");
+    let pager = Pager::of(visit, 200)?;
+    let Query { state: shown } = visit.query()?;
     let plan = visit.call(organize::get_plan, PlanRequest { id: id.clone() }).await?;
     let job = visit.call(operations::jobs::get, GetJobRequest { id: plan.job_id.clone() }).await.ok();
     let request =
@@ -135,7 +137,7 @@ pub async fn undo(visit: &Visit) -> Result<Reply> {
 fn buttons(visit: &Visit, plan: &Plan) -> Markup {
     let MoveCounts { planned, moved, failed, .. } = plan.counts.unwrap_or_default();
     let offer = |action, class, count, label: String| {
-        html! { @if count > 0 { (visit.asking(&format!("{}/{action}", page_of(plan)), class, &label, &format!("{label}?"))) } }
+        html! { @if count > 0 { (visit.confirm_button(&format!("{}/{action}", page_of(plan)), class, &label, &format!("{label}?"))) } }
     };
     let waiting = planned + failed;
     let is_open =

@@ -34,7 +34,7 @@ impl Tone {
     }
 }
 
-/// A page's `h1`, with a line below it and buttons beside it. Either may be `""`.
+/// Renders a page's `h1`, with a subtitle below it and buttons beside it. Either may be `""`.
 pub fn heading(title: &str, subtitle: impl Render, actions: impl Render) -> Markup {
     html! { header.heading { div { h1 { (title) } p { (subtitle) } } .actions { (actions) } } }
 }
@@ -43,7 +43,7 @@ pub fn badge(tone: Tone, text: impl Render) -> Markup {
     html! { span.badge.(tone.class()) { (text) } }
 }
 
-/// A message in a coloured box.
+/// Renders a message in a coloured box.
 pub fn notice(tone: Tone, content: impl Render) -> Markup {
     let symbol = match tone {
         Tone::Success => "check",
@@ -53,12 +53,12 @@ pub fn notice(tone: Tone, content: impl Render) -> Markup {
     html! { .notice.(tone.class()) role=[(tone == Tone::Danger).then_some("alert")] { (icon(symbol)) div { (content) } } }
 }
 
-/// Stands where a list would, and says how to fill it.
+/// Renders the placeholder for an empty list, with advice on how to fill it.
 pub fn empty(symbol: &str, title: &str, advice: impl Render) -> Markup {
     html! { .empty { (icon(symbol)) h2 { (title) } div { (advice) } } }
 }
 
-/// Rows under these headings. One that starts with `#` is of numbers, and an empty one of buttons.
+/// Renders a table. A heading that starts with `#` marks a column of numbers, and an empty one a column of buttons.
 pub fn table(headings: &[&str], rows: &Markup) -> Markup {
     html! {
         .table tabindex="0" {
@@ -78,12 +78,12 @@ pub fn table(headings: &[&str], rows: &Markup) -> Markup {
     }
 }
 
-/// A control with its label, and a hint that may be `""`.
+/// Renders a control with its label, and a hint that may be `""`.
 pub fn field(label: &str, control: impl Render, hint: impl Render) -> Markup {
     html! { label.field { span { (label) } (control) small { (hint) } } }
 }
 
-/// A box over the page, which a button opens with `popovertarget=ID`. It needs no script.
+/// Renders a dialog, which a button opens with `popovertarget=ID`. It needs no script.
 pub fn dialog(id: &str, title: &str, content: impl Render) -> Markup {
     html! {
         .dialog id=(id) popover role="dialog" aria-label=(title) {
@@ -117,10 +117,10 @@ impl Pager {
         mediacell_proto::v1::PageRequest { limit: Some(self.limit), offset: self.offset }
     }
 
-    /// Nothing, if all fits on one page.
+    /// Renders the links between pages, or nothing if the list fits on one page.
     pub fn render(self, visit: &Visit, total_count: u64) -> Markup {
-        let (page, pages) =
-            (u64::from(self.offset / self.limit) + 1, total_count.div_ceil(self.limit.into()).max(1));
+        let page = u64::from(self.offset / self.limit) + 1;
+        let pages = total_count.div_ceil(self.limit.into()).max(1);
         let to = |page: u64| visit.here_with("page", &page.to_string());
         html! {
             @if pages > 1 || page > 1 {

@@ -28,7 +28,7 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
                 section.card.stack {
                     .row.spread { h2 { a href=(page_of(&plugin.id)) { (plugin.id) } } (state(&plugin.state)) }
                     p.muted { (plugin.description()) }
-                    (troubles(plugin))
+                    (notices(plugin))
                     .row { small.muted { (plugin.version()) } @for kind in &plugin.kind { (badge(Tone::Neutral, show::label(kind))) } }
                 }
             }
@@ -50,7 +50,7 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
     ];
     let body = html! {
         (heading(&plugin.id, html! { (state(&plugin.state)) " " (plugin.description()) }, buttons(visit, &plugin)))
-        (troubles(&plugin))
+        (notices(&plugin))
         @if visit.query_text() == CHANGED && visit.may(&rpc::EnablePlugin) && needs_consent(&plugin) {
             (notice(Tone::Warning, html! {
                 .stack #changed {
@@ -76,7 +76,8 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
 }
 
 pub async fn act(visit: &Visit) -> Result<Reply> {
-    let (id, action) = (visit.parameter("id"), visit.field("action").unwrap_or_default());
+    let id = visit.parameter("id");
+    let action = visit.field("action").unwrap_or_default();
     let (operation, outcome): (crate::api::Operation<_, _>, _) = match action.as_str() {
         "enable" => (plugins::enable, "enabled"),
         "disable" => (plugins::disable, "disabled"),
@@ -112,7 +113,8 @@ pub async fn act(visit: &Visit) -> Result<Reply> {
     })
 }
 
-/// Not below `/plugins/ID/`, where all paths are the plugin's.
+/// Returns the address of the host's page about a plugin. It is not below `/plugins/ID/`, where all paths are the
+/// plugin's.
 pub fn page_of(id: &str) -> String {
     format!("/plugins/{}", address::segment(id))
 }
@@ -165,7 +167,7 @@ fn buttons(visit: &Visit, plugin: &Plugin) -> Markup {
     let uninstall = format!("/admin/plugins/{}/uninstall", address::segment(&plugin.id));
     html! {
         @if visit.may(&rpc::UninstallPlugin) && plugin.path.is_some() {
-            (visit.asking(&uninstall, "danger", "Uninstall", "Uninstall it, and delete every tenant's settings and data of it?"))
+            (visit.confirm_button(&uninstall, "danger", "Uninstall", "Uninstall it, and delete every tenant's settings and data of it?"))
         }
         @if visit.may(&rpc::EnablePlugin) {
             @if plugin.state.parse() != Ok(State::Disabled) {
@@ -184,7 +186,7 @@ fn permissions(all: &[String]) -> Markup {
     html! { ul.permissions { @for permission in all { li { (show::sentence(permission)) } } } }
 }
 
-fn troubles(plugin: &Plugin) -> Markup {
+fn notices(plugin: &Plugin) -> Markup {
     html! {
         @if !plugin.awaits_approval.is_empty() {
             (notice(Tone::Warning, format!("An update waits for approval to {}.", plugin.awaits_approval.join("; "))))

@@ -10,13 +10,13 @@ use super::{Visit, address, cookies, layout};
 use crate::api::{self, browser};
 use crate::text::shorten;
 
-/// A cookie holds 4 KiB, and a character takes up to 12 bytes there.
+/// The length limit of a flash message. A cookie holds 4 KiB, and a character takes up to 12 bytes there.
 const FLASH_CHARACTERS: usize = 300;
 
 /// A page's own content, which the layout frames.
 pub struct Page {
     pub title: String,
-    /// It has the `h1`, usually from [`super::parts::heading`].
+    /// The content, including the `h1`, which usually comes from [`super::parts::heading`].
     pub body: Markup,
     pub status: StatusCode,
     /// The address of one more stylesheet.
@@ -51,28 +51,28 @@ impl Reply {
         Page::new(title, body).into()
     }
 
-    /// A part of a page, for the script to put in place.
+    /// Replies with a part of a page, for the script to put in place.
     pub fn fragment(markup: Markup) -> Self {
         Self::raw(Html(markup.into_string()))
     }
 
-    /// Anything that is not HTML.
+    /// Replies with a response as it is, without the layout.
     pub fn raw(response: impl IntoResponse) -> Self {
         Self { content: Content::Raw(response.into_response()), cookies: Vec::new() }
     }
 
-    /// Leads to a path of this site. Any other address leads to the library.
+    /// Redirects to a path of this site. Any other address leads to the library.
     pub fn redirect(to: impl Into<String>) -> Self {
         let to = Some(to.into()).filter(|to| address::is_local(to)).unwrap_or("/library".into());
         Self { content: Content::Redirect(to), cookies: Vec::new() }
     }
 
-    /// A redirect, after which the next page says that all went well.
+    /// Redirects, and shows a success message on the next page.
     pub fn done(to: impl Into<String>, message: impl Into<String>) -> Self {
         Self::redirect(to).with_flash(Tone::Success, message)
     }
 
-    /// A message for the next page.
+    /// Adds a message for the next page to show.
     pub fn with_flash(self, tone: Tone, message: impl Into<String>) -> Self {
         let flash = format!("{} {}", tone.class(), shorten(message.into(), FLASH_CHARACTERS));
         self.with_cookie(cookies::FLASH, Some(flash))
@@ -91,7 +91,10 @@ impl Reply {
             Content::Redirect(to) => Redirect::to(&to).into_response(),
             Content::Page(page) => {
                 let flash = browser::cookie(&visit.head.headers, cookies::FLASH);
-                self.cookies.splice(..0, flash.is_some().then_some((cookies::FLASH, None)));
+                if flash.is_some() {
+                    // The removal goes first, so that a new message in this reply overrides it.
+                    self.cookies.insert(0, (cookies::FLASH, None));
+                }
                 let flash = flash.as_deref().and_then(|it| it.split_once(' '));
                 let flash = flash.map(|(tone, message)| (Tone::named(tone), message));
                 (page.status, Html(layout::render(visit, &page, flash).await.into_string())).into_response()

@@ -19,7 +19,7 @@ use crate::error::Result;
 pub struct Route {
     /// `GET` or `POST`.
     pub method: Method,
-    /// What stands in braces is a parameter.
+    /// The path. A name in braces is a parameter.
     pub path: &'static str,
     /// The least role. `None` if it needs no sign-in.
     pub role: Option<Role>,
@@ -46,7 +46,7 @@ macro_rules! routes {
 routes! {
     GET "/sign-in" SignIn sign_in::page;
     POST "/sign-in" SignIn sign_in::submit;
-    POST "/sign-out" SignOut sign_in::leave;
+    POST "/sign-out" SignOut sign_in::sign_out;
     GET "/account" GetCaller account::page;
     POST "/account/look" GetCaller account::choose_look;
     POST "/account/password" ChangePassword account::change_password;
@@ -95,7 +95,7 @@ routes! {
     GET "/plugins/{id}" GetPlugin plugins::page;
     POST "/plugins/{id}" EnablePlugin plugins::act;
     POST "/plugin-settings/{id}" SetPluginConfig plugins::settings::save;
-    GET "/plugin-status/{id}" GetPluginStatus plugins::status::figures_fragment;
+    GET "/plugin-status/{id}" GetPluginStatus plugins::status::stats_fragment;
     GET "/plugin-logs/{id}" ListPluginLogs plugins::status::log_fragment;
     GET "/tasks" ListTasks tasks::list;
     GET "/tasks/{plugin}/{id}" ListTaskRuns tasks::page;

@@ -39,7 +39,8 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
 }
 
 async fn results(visit: &Visit, filter: &Filter) -> Result<Markup> {
-    let (pager, query) = (Pager::of(visit, PAGE)?, Query::parse(&filter.q).map_err(Error::invalid)?);
+    let pager = Pager::of(visit, PAGE)?;
+    let query = Query::parse(&filter.q).map_err(Error::invalid)?;
     let found = media::tiles(visit.context(), filter.request(pager)).await?;
     let hits: Vec<_> = found.items.iter().map(|item| (hit(item, &query), item)).collect();
     let stats = visit.call(media::stats, GetStatsRequest {}).await?;

@@ -2,24 +2,24 @@
 
 use maud::{Markup, html};
 
-/// Like `12,345`.
+/// Formats a number like `12,345`.
 pub fn number(value: u64) -> String {
     let digits = value.to_string();
     let groups = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy);
     groups.collect::<Vec<_>>().join(",")
 }
 
-/// Like `1 item` and `2 items`, for nouns whose plural ends in s.
+/// Formats a count like `1 item` or `2 items`, for nouns whose plural ends in s.
 pub fn count(value: u64, noun: &str) -> String {
     format!("{} {noun}{}", number(value), if value == 1 { "" } else { "s" })
 }
 
-/// Like `1.50 MB`.
+/// Formats a size like `1.50 MB`.
 pub fn bytes(size: u64) -> String {
     indicatif::DecimalBytes(size).to_string()
 }
 
-/// Like `3:07` or `1:02:03`.
+/// Formats a duration like `3:07` or `1:02:03`.
 pub fn duration(seconds: f64) -> String {
     let whole = std::time::Duration::try_from_secs_f64(seconds.round()).unwrap_or_default().as_secs();
     match (whole / 3600, whole / 60 % 60, whole % 60) {
@@ -28,14 +28,14 @@ pub fn duration(seconds: f64) -> String {
     }
 }
 
-/// One of the API's times, in UTC until the script puts it into the reader's zone.
+/// Renders one of the API's times. It shows in UTC until the script converts it to the reader's zone.
 pub fn time(rfc_3339: &str) -> Markup {
     let text =
         rfc_3339.parse::<jiff::Timestamp>().map(|time| time.strftime("%-d %b %Y, %H:%M UTC").to_string());
     html! { time datetime=(rfc_3339) { (text.as_deref().unwrap_or(rfc_3339)) } }
 }
 
-/// A key such as `camera_make` as `Camera make`.
+/// Turns a key such as `camera_make` into `Camera make`.
 pub fn label(key: &str) -> String {
     const ACRONYMS: [&str; 11] =
         ["api", "cad", "exif", "gps", "http", "id", "isbn", "iso", "ui", "url", "utc"];
@@ -44,7 +44,7 @@ pub fn label(key: &str) -> String {
     capital(&words.collect::<Vec<_>>().join(" "))
 }
 
-/// A category as the name of its items.
+/// Returns the label for a category's items, such as `Images`.
 pub fn category(name: &str) -> String {
     match name {
         "archive" | "document" | "ebook" | "image" | "video" => format!("{}s", capital(name)),
@@ -53,7 +53,7 @@ pub fn category(name: &str) -> String {
     }
 }
 
-/// An error's message, with a capital and a full stop.
+/// Gives an error's message a capital and a full stop.
 pub fn sentence(message: &str) -> String {
     format!("{}{}", capital(message), if message.ends_with(['.', '?', '!']) { "" } else { "." })
 }

@@ -66,7 +66,8 @@ pub async fn render(visit: &Visit) -> Markup {
 }
 
 fn account(visit: &Visit) -> Markup {
-    let (user, role) = (visit.context.user(), visit.context.role().to_string());
+    let user = visit.context.user();
+    let role = visit.context.role().to_string();
     html! {
         .account {
             a href="/account" {

@@ -25,12 +25,13 @@ struct Fields {
     tenant: String,
 }
 
-/// The path of the link that `serve` prints.
+/// Returns the path of the sign-in link that `serve` prints.
 pub fn link(secret: &str) -> String {
     address::with("/sign-in", [("link", secret)])
 }
 
-/// Fetching a link does not spend it, since previews and prefetchers fetch links too. Its form does.
+/// Renders the sign-in page. Fetching a link does not spend it, since previews and prefetchers fetch links too. Only
+/// posting its form does.
 pub async fn page(visit: &Visit) -> Result<Reply> {
     let Fields { next, link, tenant, .. } = visit.query()?;
     let Some(link) = link else {
@@ -49,15 +50,16 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
 }
 
 pub async fn submit(visit: &Visit) -> Result<Reply> {
-    let (fields, stranger) = (visit.fields::<Fields>()?, visit.context());
+    let fields = visit.fields::<Fields>()?;
+    let anonymous = visit.context();
     let session = match fields.clone() {
-        Fields { link: Some(link), .. } => blocking(move || sessions::by_link(&stranger, &link)).await,
+        Fields { link: Some(link), .. } => blocking(move || sessions::by_link(&anonymous, &link)).await,
         Fields { token: Some(token), .. } => {
-            blocking(move || sessions::by_token(&stranger, token.trim())).await
+            blocking(move || sessions::by_token(&anonymous, token.trim())).await
         }
         Fields { username, password, tenant, .. } => {
             let tenant = tenant.trim().to_lowercase();
-            sessions::by_password(stranger, SignInRequest { username, password, tenant }).await
+            sessions::by_password(anonymous, SignInRequest { username, password, tenant }).await
         }
     };
     Ok(match session {
@@ -73,7 +75,7 @@ pub async fn submit(visit: &Visit) -> Result<Reply> {
     })
 }
 
-pub async fn leave(visit: &Visit) -> Result<Reply> {
+pub async fn sign_out(visit: &Visit) -> Result<Reply> {
     visit.context.run(sessions::end).await?;
     Ok(Reply::done("/sign-in", "You are signed out.")
         .with_cookie(SESSION_COOKIE, None)

@@ -27,7 +27,7 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
     Ok(Reply::page("Tags", body))
 }
 
-/// The library's items with this tag.
+/// Returns the address of the library filtered by this tag.
 pub fn page_of(tag: &str) -> String {
     address::with("/library", [("tag", tag)])
 }

@@ -41,7 +41,8 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
 }
 
 pub async fn page(visit: &Visit) -> Result<Reply> {
-    let (TaskRequest { plugin, id }, pager) = (named(visit), Pager::of(visit, 25)?);
+    let TaskRequest { plugin, id } = named(visit);
+    let pager = Pager::of(visit, 25)?;
     let mut all = visit.call(tasks::list, ListTasksRequest {}).await?.items.into_iter();
     let task =
         all.find(|it| it.plugin == plugin && it.id == id).ok_or_else(|| Error::no_such("task", &id))?;
@@ -77,7 +78,8 @@ pub async fn run(visit: &Visit) -> Result<Reply> {
 }
 
 pub async fn schedule(visit: &Visit) -> Result<Reply> {
-    let (TaskRequest { plugin, id }, reset) = (named(visit), visit.field("default").is_some());
+    let TaskRequest { plugin, id } = named(visit);
+    let reset = visit.field("default").is_some();
     let typed = visit.field("triggers").filter(|_| !reset).unwrap_or_default();
     let trigger = |line: &str| match line.strip_prefix("every ") {
         Some(length) => period::seconds(length.trim())

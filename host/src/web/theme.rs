@@ -32,7 +32,8 @@ struct Query {
     id: String,
 }
 
-/// For the document's head. `?plain` leaves the look out, as the way back from a theme that hides the page.
+/// Renders the chosen look for the document's head. `?plain` leaves it out, as the way back from a theme that hides the
+/// page.
 pub async fn head(visit: &Visit) -> Markup {
     if visit.query_text() == "plain" {
         return html! {};
@@ -53,7 +54,8 @@ pub async fn head(visit: &Visit) -> Markup {
     markup.await.unwrap_or_default()
 }
 
-/// A theme that fails is empty, which leaves the default. That is kept briefly too, or a hung one would stall each page.
+/// Serves a theme's CSS. A theme that fails gives an empty stylesheet, which leaves the default look. Browsers cache
+/// that briefly too, or a hung theme would stall each page.
 pub async fn stylesheet(visit: &Visit) -> Result<Reply> {
     let Query { id } = visit.query()?;
     let (css, kept) = match themes::get(visit.context(), GetThemeRequest { id }).await {
@@ -68,12 +70,12 @@ pub async fn stylesheet(visit: &Visit) -> Result<Reply> {
 
 fn css_of(theme: &Theme) -> String {
     let colours = COLOURS.iter().filter_map(|&name| {
-        Some(filter::harmless(&format!("--{}:{};", name.replace('_', "-"), theme.colors.get(name)?)))
+        Some(filter::sanitize(&format!("--{}:{};", name.replace('_', "-"), theme.colors.get(name)?)))
     });
     let scheme = if theme.dark { "dark" } else { "light" };
     format!(
         ":root{{color-scheme:{scheme};{}}}\n{}",
         colours.collect::<String>(),
-        filter::harmless(&theme.css)
+        filter::sanitize(&theme.css)
     )
 }

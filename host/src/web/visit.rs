@@ -15,11 +15,11 @@ use crate::api::{Operation, header_text};
 use crate::error::{Error, Result};
 use crate::service::Context;
 
-/// The caller has the route's role, and a `POST` has passed the checks against forgery.
+/// A request whose caller has the route's role. If it is a `POST`, it has passed the CSRF checks.
 pub struct Visit {
-    /// For the operations, which check no least role themselves.
+    /// The context to pass to operations, which do not check the route's role themselves.
     pub context: Arc<Context>,
-    /// Absent for a bearer token, which no other site can make a browser send.
+    /// The CSRF token. A caller with a bearer token has none, since no other site can make a browser send that.
     pub csrf: Option<String>,
     pub(super) is_signed_in: bool,
     /// Whether the browser speaks TLS, to us or to a proxy.
@@ -39,7 +39,7 @@ impl Visit {
         self.context.run(move |context| operation(context, request)).await
     }
 
-    /// For an `async` operation.
+    /// Returns the context, to pass to an `async` operation.
     pub fn context(&self) -> Arc<Context> {
         Arc::clone(&self.context)
     }
@@ -67,42 +67,42 @@ impl Visit {
         header_text(&self.head.headers, name)
     }
 
-    /// What stands in braces in the route's path.
+    /// Returns the value of a parameter that the route's path names in braces.
     pub fn parameter(&self, name: &str) -> String {
         self.parameters.iter().find(|it| it.0 == name).map(|it| it.1.clone()).unwrap_or_default()
     }
 
-    /// The query as a struct. An empty value is `None` for a number, and a repeated name is a `Vec`.
+    /// Parses the query into a struct. An empty value is `None` for a number, and a repeated name is a `Vec`.
     pub fn query<T: DeserializeOwned>(&self) -> Result<T> {
         serde_html_form::from_str(self.query_text())
             .map_err(|error| Error::invalid(format!("the address is wrong: {error}")))
     }
 
-    /// The posted form, like [`Self::query`]. `Vec<(String, String)>` takes any.
+    /// Parses the posted form as [`Self::query`] parses the query. A `Vec<(String, String)>` accepts any form.
     pub fn fields<T: DeserializeOwned>(&self) -> Result<T> {
         serde_html_form::from_bytes(&self.body)
             .map_err(|error| Error::invalid(format!("the form is wrong: {error}")))
     }
 
-    /// One field of the posted form.
+    /// Returns one field of the posted form.
     pub fn field(&self, name: &str) -> Option<String> {
         form_urlencoded::parse(&self.body).find(|it| it.0 == name).map(|it| it.1.into_owned())
     }
 
-    /// This page's address with one value of its query changed. An empty value removes it.
+    /// Returns this page's address with one value of its query changed. An empty value removes the name.
     pub fn here_with(&self, name: &str, value: &str) -> String {
         let kept = form_urlencoded::parse(self.query_text().as_bytes()).filter(|it| it.0 != name);
         address::with(self.path(), kept.chain([(name.into(), value.into())]))
     }
 
-    /// The page that a form was sent from, or else `fallback`.
+    /// Returns the address of the page that a form was sent from, or else `fallback`.
     pub fn back(&self, fallback: &str) -> String {
         let referrer = self.header("referer").and_then(|it| it.parse::<axum::http::Uri>().ok());
         let path = referrer.and_then(|uri| uri.path_and_query().map(ToString::to_string));
         path.filter(|it| address::is_local(it)).unwrap_or(fallback.into())
     }
 
-    /// The hidden field that every posted form needs.
+    /// Renders the hidden field that every posted form needs.
     ///
     /// With `data-async` on the form, the script shows a refusal in it and keeps what was typed; such a form must be
     /// answered with a redirect. With `data-confirm="Question?"` on the form or its button, it asks first.
@@ -110,21 +110,21 @@ impl Visit {
         html! { @if let Some(token) = &self.csrf { input type="hidden" name="csrf" value=(token); } }
     }
 
-    /// A form that is only a button, and is answered with a redirect.
+    /// Renders a form that is only a button. Its handler must answer with a redirect.
     pub fn button(&self, action: &str, class: &str, label: impl maud::Render) -> Markup {
         html! {
             form.inline method="post" action=(action) data-async { (self.csrf_field()) button class=(class) { (label) } }
         }
     }
 
-    /// The same, which asks first.
-    pub fn asking(&self, action: &str, class: &str, label: &str, question: &str) -> Markup {
+    /// Renders a [`Self::button`] that asks for confirmation first.
+    pub fn confirm_button(&self, action: &str, class: &str, label: &str, question: &str) -> Markup {
         html! {
             form.inline method="post" action=(action) data-async data-confirm=(question) { (self.csrf_field()) button class=(class) { (label) } }
         }
     }
 
-    /// Whether our script sent it, which wants errors and redirects as JSON.
+    /// Returns whether our script sent the request. The script wants errors and redirects as JSON.
     pub fn is_scripted(&self) -> bool {
         is_scripted(&self.head)
     }

@@ -4,16 +4,16 @@ use std::collections::BTreeMap;
 
 use serde_json::Value;
 
+use super::error::unknown;
 use super::expression::Expression;
-use super::fault::unknown;
 use super::fields::Fields;
 use super::form::Field;
+use super::keywords::keywords;
 use super::node::Node;
 use super::scope::Scope;
-use super::words::words;
 use super::{address, limits};
 
-words! {
+keywords! {
     /// An HTTP method.
     Method, "method":
     Get = "GET",
@@ -26,9 +26,10 @@ words! {
 /// A request to this server.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Request {
-    /// GET unless stated.
+    /// The method, which defaults to GET.
     pub method: Method,
-    /// Starts with one slash and has no dot segments. It may have a query, and characters that a URI must encode.
+    /// The path, which starts with one slash and has no dot segments. It may have a query, and characters that a URI
+    /// must encode.
     pub path: String,
     /// The query of a GET, and otherwise the body.
     pub params: Vec<(String, Expression)>,
@@ -37,15 +38,15 @@ pub struct Request {
 /// What a button, a form or a row's button does.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Action {
-    /// Absent if the action only navigates.
+    /// The request to send, or `None` if the action only navigates.
     pub request: Option<Request>,
-    /// Shown after success.
+    /// The message to show after success.
     pub success_message: Option<String>,
-    /// Shown after failure.
+    /// The message to show after failure.
     pub error_message: Option<String>,
     /// A path on this server to open after success.
     pub navigate_to: Option<String>,
-    /// Those of its form, whose values join the parameters.
+    /// The fields of the action's form, whose values join the parameters.
     pub fields: Vec<Field>,
 }
 
@@ -56,7 +57,7 @@ pub struct ActionId(pub usize);
 impl Action {
     pub(super) fn read(it: &Fields, scope: &Scope) -> Self {
         let [path, navigate_to] = it.need_either("path", "navigate_to");
-        let method = it.get("method").word().unwrap_or(Method::Get);
+        let method = it.get("method").keyword().unwrap_or(Method::Get);
         let params = scope.params(&it.get("params"));
         Self {
             request: address::read(&path, address::local).map(|path| Request { method, path, params }),
@@ -71,7 +72,7 @@ impl Action {
 /// Collects the actions of one page or widget.
 pub(super) struct Actions<'a> {
     named: BTreeMap<&'a str, Node<'a>>,
-    /// Bounds the copies of named actions, which could otherwise square a page's size.
+    /// The page's size so far. It bounds the copies of named actions, which could otherwise square that size.
     bytes: usize,
     pub used: Vec<Action>,
 }
@@ -80,15 +81,15 @@ impl<'a> Actions<'a> {
     pub fn new(entry: &Node, named: Vec<(&'a str, Node<'a>)>, scope: &Scope) -> Self {
         for (name, node) in &named {
             if name.chars().count() > limits::NAME {
-                node.fault(format_args!("a name has at most {} characters", limits::NAME));
+                node.error(format_args!("a name has at most {} characters", limits::NAME));
             }
-            // Those that nothing uses are checked too.
+            // Actions that nothing uses are checked too.
             node.fields(|it| Action::read(it, scope));
         }
         Self { named: named.into_iter().collect(), bytes: size(entry), used: Vec::new() }
     }
 
-    /// An action that is named or written in place.
+    /// Reads an action that is named or written in place.
     pub fn read(&mut self, node: &Node<'a>, scope: &Scope) -> Option<ActionId> {
         let definition = match node.value()? {
             Value::String(name) => self.look_up(node, name)?,
@@ -109,7 +110,7 @@ impl<'a> Actions<'a> {
 
     fn look_up(&mut self, node: &Node, name: &str) -> Option<Node<'a>> {
         let Some(definition) = self.named.get(name) else {
-            node.fault(unknown("action", name, self.named.keys().copied()));
+            node.error(unknown("action", name, self.named.keys().copied()));
             return None;
         };
         if self.bytes > limits::BYTES || !node.may_copy(definition) {
@@ -117,7 +118,7 @@ impl<'a> Actions<'a> {
         }
         self.bytes += size(definition);
         if self.bytes > limits::BYTES {
-            node.fault(format_args!(
+            node.error(format_args!(
                 "the uses of named actions make the page larger than {} MiB",
                 limits::BYTES >> 20
             ));

@@ -1,4 +1,4 @@
-//! Where a page may point. Each check gives the cause of a refusal.
+//! Checks of the addresses in a schema. Each check returns the reason for a refusal.
 
 use percent_encoding::percent_decode_str;
 
@@ -8,22 +8,22 @@ use super::node::Node;
 /// The host answers these itself, though they lie below `/api/v1/plugins/NAME/`.
 const HOST_ROUTES: [&str; 5] = ["enable", "disable", "toggle", "reload", "config"];
 const LINK_SCHEMES: [&str; 4] = ["http", "https", "mailto", "tel"];
-/// How often an address may have been percent-encoded.
+/// How many layers of percent-encoding an address may have.
 const ENCODINGS: usize = 3;
 
-type Verdict = Result<(), String>;
+type CheckResult = Result<(), String>;
 
-/// The address at `node`, with a fault if `check` refuses it.
-pub(super) fn read(node: &Node, check: impl FnOnce(&str) -> Verdict) -> Option<String> {
+/// Reads the address at `node`, and reports an error if `check` refuses it.
+pub(super) fn read(node: &Node, check: impl FnOnce(&str) -> CheckResult) -> Option<String> {
     let address = node.str()?;
     if let Err(cause) = check(address) {
-        node.fault(format_args!("`{address:.100}` {cause}"));
+        node.error(format_args!("`{address:.100}` {cause}"));
     }
     Some(address.to_owned())
 }
 
-/// A path on this server that means what it seems to.
-pub(super) fn local(address: &str) -> Verdict {
+/// Accepts a path on this server that no decoding or normalisation can redirect.
+pub(super) fn local(address: &str) -> CheckResult {
     same_origin(address)?;
     if !address.starts_with('/') {
         return Err("must start with /".into());
@@ -41,8 +41,8 @@ pub(super) fn local(address: &str) -> Verdict {
     Ok(())
 }
 
-/// A path that the plugin itself answers.
-pub(super) fn own_route(plugin: &str, address: &str) -> Verdict {
+/// Accepts a path that the plugin itself answers.
+pub(super) fn own_route(plugin: &str, address: &str) -> CheckResult {
     local(address)?;
     let prefix = format!("/api/v1/plugins/{plugin}/");
     let rest = decoded(address.strip_prefix(&prefix).unwrap_or_default())?;
@@ -56,8 +56,8 @@ pub(super) fn own_route(plugin: &str, address: &str) -> Verdict {
     }
 }
 
-/// The address of a page.
-pub(super) fn page_route(plugin: &str, address: &str) -> Verdict {
+/// Accepts a route for one of the plugin's pages.
+pub(super) fn page_route(plugin: &str, address: &str) -> CheckResult {
     let prefix = format!("/plugins/{plugin}/");
     if !address.starts_with(&prefix) {
         return Err(format!("is not below {prefix}"));
@@ -71,13 +71,13 @@ pub(super) fn page_route(plugin: &str, address: &str) -> Verdict {
     local(address)
 }
 
-/// The one spelling of all that reach the same page.
+/// Returns the spelling that all routes to the same page share.
 pub(super) fn canonical(route: &str) -> String {
     percent_decode_str(route).decode_utf8_lossy().trim_end_matches('/').to_owned()
 }
 
-/// A link may leave this server, because following it is the viewer's choice.
-pub(super) fn link(address: &str) -> Verdict {
+/// Accepts a link's address. A link may leave this server, because following it is the viewer's choice.
+pub(super) fn link(address: &str) -> CheckResult {
     plain(address)?;
     match scheme(address) {
         Some(scheme) if !LINK_SCHEMES.iter().any(|allowed| allowed.eq_ignore_ascii_case(scheme)) => {
@@ -87,8 +87,8 @@ pub(super) fn link(address: &str) -> Verdict {
     }
 }
 
-/// A picture loads unasked, so it comes from this server or from the address itself.
-pub(super) fn image(address: &str) -> Verdict {
+/// Accepts an image's address. An image loads without a click, so it must come from this server or a `data:` URL.
+pub(super) fn image(address: &str) -> CheckResult {
     if address.starts_with("data:image/") { plain(address) } else { same_origin(address) }
 }
 
@@ -96,7 +96,7 @@ pub(super) fn is_external(address: &str) -> bool {
     scheme(address).is_some() || address.starts_with("//")
 }
 
-fn same_origin(address: &str) -> Verdict {
+fn same_origin(address: &str) -> CheckResult {
     plain(address)?;
     if is_external(address) {
         Err("is not on this server; write a path such as /library".into())
@@ -105,8 +105,8 @@ fn same_origin(address: &str) -> Verdict {
     }
 }
 
-/// Browsers drop or rewrite these characters, which could uncover a scheme or a host.
-fn plain(address: &str) -> Verdict {
+/// Refuses the characters that browsers drop or rewrite, since that could uncover a scheme or a host.
+fn plain(address: &str) -> CheckResult {
     if address.starts_with(char::is_whitespace) || address.contains(|it: char| it == '\\' || it.is_control())
     {
         return Err("must not start with a space, or hold a backslash or a control character".into());
@@ -118,7 +118,7 @@ fn scheme(address: &str) -> Option<&str> {
     address.split_once(':').map(|(scheme, _)| scheme).filter(|scheme| !scheme.contains(['/', '?', '#']))
 }
 
-/// The part before the query, as the most eager decoder on the way would see it.
+/// Returns the part before the query, decoded as often as any proxy on the way might decode it.
 fn decoded(address: &str) -> Result<String, String> {
     let mut path = address.split(['?', '#']).next().unwrap_or_default().to_owned();
     for _ in 0..=ENCODINGS {

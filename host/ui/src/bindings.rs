@@ -8,21 +8,21 @@ use super::budget::{Budget, EvalError, STEP};
 use super::expression::Path;
 use super::value;
 
-/// The outcome of one data source.
+/// The result of one data source.
 #[derive(Debug)]
-pub struct Datum {
-    /// Its value.
+pub struct SourceValue {
+    /// The value, or the reason why the source failed.
     pub value: Result<Value, EvalError>,
-    /// Whether it came from the library, or was computed from something that did.
+    /// Whether the value came from the library, or was computed from one that did.
     pub is_library: bool,
 }
 
 /// The sources, and the variables of the loops around one element.
 #[derive(Clone, Copy)]
 pub struct Bindings<'a> {
-    /// What evaluation is paid from.
+    /// The budget that evaluation is charged to.
     pub budget: &'a Budget,
-    sources: &'a BTreeMap<String, Datum>,
+    sources: &'a BTreeMap<String, SourceValue>,
     variable: Option<Variable<'a>>,
 }
 
@@ -35,41 +35,41 @@ struct Variable<'a> {
 }
 
 impl<'a> Bindings<'a> {
-    /// Outside any loop.
-    pub fn new(sources: &'a BTreeMap<String, Datum>, budget: &'a Budget) -> Self {
+    /// Returns the bindings outside any loop.
+    pub fn new(sources: &'a BTreeMap<String, SourceValue>, budget: &'a Budget) -> Self {
         Self { budget, sources, variable: None }
     }
 
-    /// These, and a variable that holds one of the rows at `data`.
+    /// Returns these bindings plus a variable that holds one of the rows at `data`.
     #[must_use]
     pub fn with(&'a self, name: &'a str, row: &'a Value, data: &Path) -> Self {
         let variable = Variable { name, value: row, is_library: self.reads_library([data]), outer: self };
         Self { variable: Some(variable), ..*self }
     }
 
-    /// These, and a second name for the innermost variable.
+    /// Returns these bindings plus a second name for the innermost variable.
     #[must_use]
-    pub fn beside(&'a self, name: &'a str) -> Self {
+    pub fn with_alias(&'a self, name: &'a str) -> Self {
         Self { variable: self.variable.map(|it| Variable { name, outer: self, ..it }), ..*self }
     }
 
-    /// The value at a path.
+    /// Returns the value at a path, or null if the path leads nowhere.
     pub fn look_up(&self, path: &Path) -> Result<&'a Value, EvalError> {
         self.budget.spend(path.steps.iter().map(|step| STEP + step.len()).sum::<usize>() + STEP)?;
         let root = match (self.variable(&path.root), self.sources.get(&path.root)) {
             (Some(variable), _) => variable.value,
-            (None, Some(datum)) => datum.value.as_ref().map_err(Clone::clone)?,
+            (None, Some(source)) => source.value.as_ref().map_err(Clone::clone)?,
             (None, None) => &Value::Null,
         };
         Ok(value::follow(root, path.steps.iter().map(String::as_str)))
     }
 
-    /// Whether any of the paths leads into library data. A branch that is not taken counts too, since the choice
-    /// of a branch can tell as much as a value.
+    /// Returns whether any of the paths leads into library data. A branch that is not taken counts too, since the
+    /// choice of a branch can reveal as much as a value.
     pub fn reads_library<'p>(&self, paths: impl IntoIterator<Item = &'p Path>) -> bool {
         paths.into_iter().any(|Path { root, .. }| match self.variable(root) {
             Some(variable) => variable.is_library,
-            None => self.sources.get(root).is_some_and(|datum| datum.is_library),
+            None => self.sources.get(root).is_some_and(|source| source.is_library),
         })
     }
 

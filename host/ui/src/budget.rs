@@ -6,9 +6,9 @@ use serde_json::Value;
 
 use super::limits;
 
-/// Any value takes this much, and any step of evaluation is counted as the same.
+/// The cost of any value, and also of one step of evaluation.
 pub(super) const STEP: usize = size_of::<Value>();
-/// A map allocates a whole node for its first key.
+/// The extra cost of an object, since a map allocates a whole node for its first key.
 pub(super) const OBJECT: usize = 512;
 
 /// Why something on a page has no value.
@@ -19,10 +19,10 @@ pub enum EvalError {
     Source {
         /// The first source to fail, of those that read one another.
         name: String,
-        /// For people.
+        /// The reason, as the viewer sees it.
         cause: String,
     },
-    /// One value is past a limit. The text names both.
+    /// A value is past a limit. The message names the value and the limit.
     #[error("{0}")]
     Refused(String),
     /// The budget is used up.
@@ -63,7 +63,7 @@ impl Budget {
         Self { left: Cell::new(units), meter }
     }
 
-    /// Spends units, and charges them to the meter too. Once this has failed, it always does.
+    /// Spends units, and charges them to the meter too. After one failure, every later call fails.
     pub fn spend(&self, units: usize) -> Result<(), EvalError> {
         self.deduct(units)?;
         self.meter.charge(units).map_err(|reason| {
@@ -95,7 +95,8 @@ impl Budget {
         self.spend(weight(value))
     }
 
-    /// Pays for a value that is being computed, and has come to `size` by `more`.
+    /// Pays for `more` units of a value that is being computed, and adds them to its `size`. Fails if the value
+    /// outgrows [`limits::VALUE_BYTES`].
     pub(super) fn grow(&self, size: &mut usize, more: usize) -> Result<(), EvalError> {
         self.spend(more)?;
         *size += more;
@@ -106,13 +107,13 @@ impl Budget {
         Ok(())
     }
 
-    /// Whether nothing is left.
+    /// Returns whether no units are left.
     pub fn is_exhausted(&self) -> bool {
         self.left.get() == 0
     }
 }
 
-/// About the memory that a value takes.
+/// Estimates the memory that a value takes.
 pub fn weight(value: &Value) -> usize {
     STEP + match value {
         Value::String(text) => text.len(),

@@ -6,12 +6,12 @@ mod readers;
 pub(super) use self::layout::Layout;
 #[cfg(test)]
 pub(super) use self::readers::ELEMENTS;
-use super::words::words;
+use super::keywords::keywords;
 use super::{
     ActionId, Align, Column, Direction, Expression, Field, Justify, ObjectFit, Path, RowAction, Tab, Variant,
 };
 
-words! {
+keywords! {
     /// How a chart draws its rows.
     ChartType, "type of chart":
     Bar = "bar",
@@ -25,33 +25,33 @@ words! {
 pub enum Element {
     /// Elements below one another.
     Container {
-        /// In order.
+        /// The elements, from top to bottom.
         children: Vec<Self>,
-        /// Between neighbours.
+        /// The space between children.
         gap: Option<u32>,
-        /// Top, right, bottom and left.
+        /// The padding at the top, right, bottom and left.
         padding: Option<[u32; 4]>,
     },
     /// Elements in equal columns.
     Grid {
-        /// In order.
+        /// The elements, row by row.
         children: Vec<Self>,
-        /// From 1 to 12.
+        /// The number of columns, from 1 to 12.
         columns: Option<u32>,
-        /// Between neighbours.
+        /// The space between children.
         gap: Option<u32>,
     },
     /// A CSS flexbox.
     Flex {
-        /// In order.
+        /// The elements, along the main axis.
         children: Vec<Self>,
         /// The main axis.
         direction: Direction,
-        /// Along the main axis.
+        /// The alignment along the main axis.
         justify: Justify,
-        /// Across the main axis.
+        /// The alignment across the main axis.
         align: Align,
-        /// Between neighbours.
+        /// The space between children.
         gap: Option<u32>,
         /// Whether children may start a new line.
         wrap: bool,
@@ -60,91 +60,91 @@ pub enum Element {
     Split {
         /// The narrow pane.
         sidebar: Vec<Self>,
-        /// Its width.
+        /// The width of the narrow pane.
         sidebar_width: Option<u32>,
         /// The wide pane.
         main: Vec<Self>,
     },
     /// Panes of which one shows at a time.
     Tabs {
-        /// At least one.
+        /// The panes, of which there is at least one.
         tabs: Vec<Tab>,
-        /// The index of the one that shows first.
+        /// The index of the pane that shows first.
         default_tab: usize,
     },
     /// A framed group.
     Card {
-        /// Above the content.
+        /// The heading above the content.
         title: Option<Expression>,
         /// The body.
         content: Vec<Self>,
-        /// Below the content.
+        /// The elements below the content.
         footer: Vec<Self>,
     },
     /// A horizontal rule.
     Divider,
     /// Empty space.
     Spacer {
-        /// Its extent.
+        /// The length of the space.
         size: Option<u32>,
     },
     /// The title of a section.
     Heading {
-        /// From 1 to 6.
+        /// The heading's level, from 1 to 6.
         level: u32,
-        /// Its text.
+        /// The heading's text.
         content: Expression,
     },
     /// A paragraph.
     Text {
-        /// Its text.
+        /// The paragraph's text.
         content: Expression,
-        /// Its colour.
+        /// The text's colour.
         variant: Variant,
         /// Whether the text is markup, which the renderer must sanitise.
         allow_html: bool,
     },
     /// Preformatted text.
     Code {
-        /// Its text.
+        /// The code to show.
         content: Expression,
-        /// Any name, known to the highlighter or not.
+        /// The name of the language, which the highlighter need not know.
         language: Option<String>,
         /// Whether lines are numbered.
         show_line_numbers: bool,
     },
     /// A short label.
     Badge {
-        /// Its text.
+        /// The badge's text.
         text: Expression,
-        /// Its colour.
+        /// The badge's colour.
         variant: Variant,
     },
     /// A hyperlink.
     Link {
-        /// Its text.
+        /// The link's text.
         text: Expression,
-        /// Relative, or with a scheme that runs no script.
+        /// The address, which is relative or has a scheme that runs no script.
         href: String,
-        /// Set as asked, and whenever the address leaves this server.
+        /// Whether the link opens in a new tab. This is always set if the address leaves this server.
         external: bool,
     },
     /// A picture.
     Image {
-        /// On this server, or a `data:image/` address.
+        /// A path on this server, or a `data:image/` address.
         src: String,
-        /// What it shows, in words.
+        /// The text alternative.
         alt: Option<Expression>,
-        /// Of its box.
+        /// The width of the picture's box.
         width: Option<u32>,
-        /// Of its box.
+        /// The height of the picture's box.
         height: Option<u32>,
-        /// How it fills the box.
+        /// How the picture fills its box.
         object_fit: Option<ObjectFit>,
     },
     /// Markup.
     RawHtml {
-        /// As written: the renderer must sanitise it.
+        /// The markup as the author wrote it. The renderer must sanitise it.
         html: String,
     },
     /// A progress bar.
@@ -158,7 +158,7 @@ pub enum Element {
     },
     /// Rows and columns.
     DataTable {
-        /// If empty, the keys of the rows.
+        /// The columns. If there are none, the first row's keys are used.
         columns: Vec<Column>,
         /// The rows.
         data: Path,
@@ -166,7 +166,7 @@ pub enum Element {
         sortable: bool,
         /// Whether the viewer may search the rows.
         filterable: bool,
-        /// Rows on a page, at least one; absent for no paging.
+        /// The number of rows on a page, at least one, or `None` for no paging.
         page_size: Option<u32>,
         /// The buttons of each row.
         row_actions: Vec<RowAction>,
@@ -175,9 +175,9 @@ pub enum Element {
     MediaGrid {
         /// The items.
         data: Path,
-        /// At least one; absent for as many as fit.
+        /// The number of columns, at least one, or `None` for as many as fit.
         columns: Option<u32>,
-        /// Between neighbours.
+        /// The space between thumbnails.
         gap: Option<u32>,
     },
     /// A list with one entry for each row.
@@ -186,9 +186,9 @@ pub enum Element {
         data: Path,
         /// The variable that holds the row.
         item: String,
-        /// One entry.
+        /// The elements of one entry.
         item_template: Vec<Self>,
-        /// Whether rules part the entries.
+        /// Whether horizontal rules separate the entries.
         dividers: bool,
     },
     /// Keys with their values.
@@ -200,7 +200,7 @@ pub enum Element {
     },
     /// A chart.
     Chart {
-        /// Its form.
+        /// The kind of chart.
         chart_type: ChartType,
         /// The rows.
         data: Path,
@@ -208,29 +208,29 @@ pub enum Element {
         x_key: Option<String>,
         /// The key of a row's value.
         y_key: Option<String>,
-        /// Its caption.
+        /// The chart's caption.
         title: Option<Expression>,
     },
     /// A button.
     Button {
-        /// Its text.
+        /// The button's text.
         label: Expression,
-        /// Its colour.
+        /// The button's colour.
         variant: Variant,
-        /// What pressing it does.
+        /// The action that a press performs.
         action: Option<ActionId>,
-        /// Whether it cannot be pressed.
+        /// Whether the button cannot be pressed.
         disabled: bool,
     },
     /// Inputs whose values join an action's parameters.
     Form {
-        /// Their names are unique.
+        /// The inputs, whose names are unique.
         fields: Vec<Field>,
-        /// The text of the button that sends it.
+        /// The text of the submit button.
         submit_label: Option<Expression>,
-        /// What sending it does.
+        /// The action that submitting performs.
         submit_action: Option<ActionId>,
-        /// The text of the button that abandons it.
+        /// The text of the button that resets the form.
         cancel_label: Option<Expression>,
     },
     /// A template repeated for each row.
@@ -239,16 +239,16 @@ pub enum Element {
         data: Path,
         /// The variable that holds the row.
         item: String,
-        /// What is repeated.
+        /// The elements to repeat.
         template: Vec<Self>,
     },
     /// One of two branches.
     Conditional {
-        /// What decides.
+        /// The expression that chooses the branch.
         condition: Expression,
-        /// Shown if it holds.
+        /// The elements to show if the condition holds.
         then: Vec<Self>,
-        /// Shown if not; `else` in a schema.
+        /// The elements to show otherwise. A schema calls this `else`.
         otherwise: Vec<Self>,
     },
 }

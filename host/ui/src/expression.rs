@@ -26,10 +26,10 @@ pub enum Expression {
     Table(Vec<(String, Self)>),
 }
 
-/// A way into a data source or a loop variable.
+/// A path into a data source or a loop variable.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Path {
-    /// The innermost loop variable of this name, or else the source.
+    /// The name of a loop variable or a source. The innermost variable of that name wins.
     pub root: String,
     /// Keys of objects and indexes of arrays.
     pub steps: Vec<String>,
@@ -48,7 +48,7 @@ impl From<&str> for Expression {
 }
 
 impl Expression {
-    /// Every path that it reads, which tells what it depends on and where its data comes from.
+    /// Returns every path that the expression reads. These tell what it depends on and where its data comes from.
     pub fn paths(&self) -> Vec<&Path> {
         self.parts().into_iter().filter_map(Self::as_path).collect()
     }
@@ -57,9 +57,10 @@ impl Expression {
         if let Self::Path(path) = self { Some(path) } else { None }
     }
 
-    /// Itself and all inside it.
+    /// Returns this expression and all of its subexpressions.
     fn parts(&self) -> Vec<&Self> {
-        let (mut all, mut pending) = (Vec::new(), vec![self]);
+        let mut all = Vec::new();
+        let mut pending = vec![self];
         while let Some(expression) = pending.pop() {
             all.push(expression);
             match expression {

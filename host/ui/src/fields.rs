@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 
 use serde_json::{Map, Value};
 
-use super::fault::unknown;
+use super::error::unknown;
 use super::node::Node;
 
 pub(super) struct Fields<'a> {
@@ -31,7 +31,7 @@ impl<'a> Fields<'a> {
         for key in table.keys().filter(|key| !asked.contains(&key.as_str())) {
             let cause = unknown("field", key, asked.iter().copied());
             match fields.others.get() {
-                Others::Refuse => node.child(key).fault(cause),
+                Others::Refuse => node.child(key).error(cause),
                 Others::Warn => node.child(key).warn(cause),
                 Others::Ignore => break,
             }
@@ -48,7 +48,7 @@ impl<'a> Fields<'a> {
         self.node.child(name)
     }
 
-    /// The first of several spellings that is given.
+    /// Returns the field under the first of several spellings that is given.
     pub fn any(&self, names: &[&'static str]) -> Node<'a> {
         self.asked.borrow_mut().extend(names);
         let given = names.iter().map(|name| self.node.child(name)).find(Node::is_given);
@@ -58,12 +58,12 @@ impl<'a> Fields<'a> {
     pub fn need(&self, name: &'static str) -> Node<'a> {
         let node = self.get(name);
         if !node.is_given() {
-            node.fault("is required");
+            node.error("is required");
         }
         node
     }
 
-    /// For a field in which null is a value like any other.
+    /// Returns a required field for which null is a value like any other.
     pub fn need_or_null(&self, name: &'static str) -> Node<'a> {
         let node = self.get(name);
         if node.is_null() { node } else { self.need(name) }
@@ -72,18 +72,18 @@ impl<'a> Fields<'a> {
     pub fn need_either(&self, first: &'static str, second: &'static str) -> [Node<'a>; 2] {
         let nodes = [self.get(first), self.get(second)];
         if !nodes.iter().any(Node::is_given) {
-            nodes[0].fault(format_args!("is required unless there is `{second}`"));
+            nodes[0].error(format_args!("is required unless there is `{second}`"));
         }
         nodes
     }
 
-    /// The one of `readers` that the field `type` names.
+    /// Returns the reader that the field `type` names.
     pub fn by_type<R: Copy>(&self, what: &str, readers: &[(&'static str, R)]) -> Option<R> {
         let node = self.need("type");
         let reader = node.str().and_then(|name| {
             let row = readers.iter().find(|row| row.0 == name);
             if row.is_none() {
-                node.fault(unknown(what, name, readers.iter().map(|row| row.0)));
+                node.error(unknown(what, name, readers.iter().map(|row| row.0)));
             }
             row.map(|row| row.1)
         });

@@ -5,11 +5,11 @@ use std::collections::BTreeSet;
 use serde_json::Value;
 
 use super::fields::{Fields, Others};
+use super::keywords::keywords;
 use super::node::Node;
-use super::words::words;
 use super::{limits, value};
 
-words! {
+keywords! {
     /// The control of a field. Apart from `textarea` and `select`, the name is a `type` of HTML's `input`.
     Input, "type of input":
     Text = "text" | "string",
@@ -28,19 +28,19 @@ words! {
 /// One input.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Field {
-    /// The parameter that it fills.
+    /// The name of the parameter that the input fills.
     pub name: String,
-    /// The text beside it.
+    /// The text beside the input.
     pub label: String,
-    /// Its control.
+    /// The kind of control.
     pub input: Input,
-    /// Whether it must be filled.
+    /// Whether the input must be filled.
     pub required: bool,
-    /// Shown while it is empty.
+    /// The text to show while the input is empty.
     pub placeholder: Option<String>,
-    /// Shown below it.
+    /// The text to show below the input.
     pub help: Option<String>,
-    /// Its first value, or null.
+    /// The initial value, or null.
     pub default: Value,
     /// What a `select` or `radio` offers.
     pub options: Vec<Choice>,
@@ -49,9 +49,9 @@ pub struct Field {
 /// One of a field's options.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Choice {
-    /// What is sent.
+    /// The value that the action sends.
     pub value: Value,
-    /// What is shown.
+    /// The text that the viewer sees.
     pub label: String,
 }
 
@@ -63,7 +63,7 @@ pub(super) fn fields(list: &Node) -> Vec<Field> {
             _ => node.fields(Field::read)??,
         };
         if field.name.chars().count() > limits::NAME {
-            node.fault(format_args!("a name has at most {} characters", limits::NAME));
+            node.error(format_args!("a name has at most {} characters", limits::NAME));
         }
         node.claim(&field.name, &mut names);
         Some(field)
@@ -72,7 +72,8 @@ pub(super) fn fields(list: &Node) -> Vec<Field> {
 }
 
 impl Field {
-    /// The parameter for what a browser has `posted`, which for a choice is its index. `None` leaves it out.
+    /// Converts what a browser has `posted` into the parameter's value, or `None` to leave the parameter out. A browser
+    /// posts an option as its index.
     pub fn value(&self, posted: Option<&str>) -> Result<Option<Value>, &'static str> {
         let text = posted.unwrap_or_default();
         Ok(Some(match self.input {
@@ -106,14 +107,15 @@ impl Field {
         it.treat_others(Others::Warn);
         let name = it.any(&["name", "id", "key"]);
         if !name.is_given() {
-            name.fault("is required");
+            name.error("is required");
         }
         let label = it.get("label").string();
         let options: Vec<_> =
             it.any(&["options", "choices"]).list().iter().filter_map(Choice::read).collect();
         let usual = if options.is_empty() { Input::Text } else { Input::Select };
-        let input = it.any(&["type", "field_type", "input_type"]).word_or(usual);
-        let (required, placeholder) = (it.get("required").flag(), it.get("placeholder").string());
+        let input = it.any(&["type", "field_type", "input_type"]).keyword_or(usual);
+        let required = it.get("required").flag();
+        let placeholder = it.get("placeholder").string();
         let help = it.any(&["help", "help_text", "description"]).string();
         let default = it.any(&["default", "default_value", "value"]).value().cloned().unwrap_or_default();
         let name = name.string()?;

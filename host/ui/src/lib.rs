@@ -1,7 +1,8 @@
 //! The pages and widgets that a plugin describes as data.
 //!
-//! [`Ui::parse`] settles all that needs no viewer: it resolves names, fills in defaults and judges addresses.
-//! For each viewer, a [`Gathering`] then works out the sources, and [`Bindings`] evaluate expressions over them.
+//! [`Ui::parse`] does all that needs no viewer: it resolves names, fills in defaults and checks addresses. For each
+//! viewer, a [`SourceResolver`] then resolves the sources, and [`Bindings`] evaluate expressions over them.
+//! `docs/ui-schema.md` specifies the schema.
 //!
 //! This crate serves the `mediacell` binary, and is no stable interface.
 
@@ -12,14 +13,15 @@ mod address;
 mod bindings;
 mod budget;
 mod element;
+mod error;
 mod expression;
-mod fault;
 mod fields;
 mod form;
-mod gathering;
+mod keywords;
 pub mod limits;
 mod node;
 mod page;
+mod resolver;
 mod scope;
 mod source;
 mod style;
@@ -29,24 +31,23 @@ mod tabs;
 mod tests;
 pub mod value;
 mod widget;
-mod words;
 
 use std::collections::BTreeSet;
 
 use serde_json::Value;
 
 pub use self::action::{Action, ActionId, Method, Request};
-pub use self::bindings::{Bindings, Datum};
+pub use self::bindings::{Bindings, SourceValue};
 pub use self::budget::{Budget, EvalError, Meter, ParseRefusal, weight};
 pub use self::element::{ChartType, Element};
+pub use self::error::SchemaError;
+use self::error::{Diagnostics, Place};
 pub use self::expression::{Expression, Function, Operator, Path};
-pub use self::fault::SchemaError;
-use self::fault::{Findings, Place};
 use self::fields::Fields;
 pub use self::form::{Choice, Field, Input};
-pub use self::gathering::{Gathering, Params};
 use self::node::Node;
 pub use self::page::Page;
+pub use self::resolver::{Params, SourceResolver};
 pub use self::source::{DataSource, Origin};
 pub use self::style::{Align, Direction, Justify, ObjectFit, Variant};
 pub use self::table::{CellFormat, Column, ROW_VARIABLES, RowAction};
@@ -56,25 +57,28 @@ pub use self::widget::{Target, Widget};
 /// What one plugin adds to the web interface, in the order of its manifest.
 #[derive(Clone, Debug, Default)]
 pub struct Ui {
-    /// Ids and routes are unique.
+    /// The pages, whose ids and routes are unique.
     pub pages: Vec<Page>,
-    /// Ids are unique.
+    /// The widgets, whose ids are unique.
     pub widgets: Vec<Widget>,
 }
 
 impl Ui {
-    /// Validates the entries of `ui.pages` and `ui.widgets`, and reports up to [`limits::FAULTS`] faults.
+    /// Validates the entries of `ui.pages` and `ui.widgets`, and reports up to [`limits::ERRORS`] errors.
     pub fn parse(plugin: &str, pages: &[Value], widgets: &[Value]) -> Result<Self, Vec<SchemaError>> {
-        let findings = Findings::default();
-        let (mut page_ids, mut routes, mut widget_ids) = Default::default();
-        let pages =
-            entries("pages", pages, &findings, |entry| Page::read(entry, plugin, &mut page_ids, &mut routes));
-        let widgets = entries("widgets", widgets, &findings, |entry| Widget::read(entry, &mut widget_ids));
-        let faults = findings.faults.take();
-        if faults.is_empty() { Ok(Self { pages, widgets }) } else { Err(faults) }
+        let diagnostics = Diagnostics::default();
+        let mut page_ids = BTreeSet::new();
+        let mut routes = BTreeSet::new();
+        let mut widget_ids = BTreeSet::new();
+        let pages = entries("pages", pages, &diagnostics, |entry| {
+            Page::read(entry, plugin, &mut page_ids, &mut routes)
+        });
+        let widgets = entries("widgets", widgets, &diagnostics, |entry| Widget::read(entry, &mut widget_ids));
+        let errors = diagnostics.errors.take();
+        if errors.is_empty() { Ok(Self { pages, widgets }) } else { Err(errors) }
     }
 
-    /// What is probably a mistake, but does not stop the plugin from loading.
+    /// Returns the likely mistakes that do not stop the plugin from loading.
     pub fn warnings(&self) -> impl Iterator<Item = &SchemaError> {
         let of_pages = self.pages.iter().flat_map(|page| &page.warnings);
         of_pages.chain(self.widgets.iter().flat_map(|widget| &widget.warnings))
@@ -84,19 +88,19 @@ impl Ui {
 fn entries<'a, T>(
     name: &'static str,
     values: &'a [Value],
-    findings: &'a Findings,
+    diagnostics: &'a Diagnostics,
     mut read: impl FnMut(&Fields<'a>) -> T,
 ) -> Vec<T> {
     let place = Place::root().key(name);
     if values.len() > limits::ENTRIES {
-        findings.faults.add(&place, format_args!("more than {} {name}", limits::ENTRIES));
+        diagnostics.errors.add(&place, format_args!("more than {} {name}", limits::ENTRIES));
     }
     let nodes =
-        values.iter().enumerate().map(|(at, value)| Node::new(Some(value), place.index(at), findings));
+        values.iter().enumerate().map(|(at, value)| Node::new(Some(value), place.index(at), diagnostics));
     nodes.take(limits::ENTRIES).filter(limits::fits).filter_map(|node| node.fields(&mut read)).collect()
 }
 
-/// The `id` of a page or widget.
+/// Reads the `id` of a page or widget.
 fn read_id(entry: &Fields, taken: &mut BTreeSet<String>) -> String {
     let node = entry.need("id");
     let Some(id) = node.str() else { return String::new() };
@@ -105,7 +109,7 @@ fn read_id(entry: &Fields, taken: &mut BTreeSet<String>) -> String {
     {
         node.claim(id, taken);
     } else {
-        node.fault("use 1 to 64 letters, digits, - and _");
+        node.error("use 1 to 64 letters, digits, - and _");
     }
     id.to_owned()
 }

@@ -1,7 +1,7 @@
 //! Reads one value of a schema.
 //!
-//! A reader reports what is wrong and carries on with a stand-in, so that one pass finds every fault. Stand-ins
-//! never escape, because any fault discards the result.
+//! A reader reports what is wrong and carries on with a placeholder, so that one pass finds every error. Placeholders
+//! never escape, because any error discards the result.
 
 use std::collections::BTreeSet;
 use std::fmt::Display;
@@ -9,22 +9,22 @@ use std::ops::RangeInclusive;
 
 use serde_json::Value;
 
-use super::fault::{Findings, Place, SchemaError, unknown};
+use super::error::{Diagnostics, Place, SchemaError, unknown};
 use super::fields::Fields;
+use super::keywords::Keyword;
 use super::limits;
-use super::words::Word;
 
-/// A value and its place. One that is absent or null reads as nothing, without a fault.
+/// A value and its place. One that is absent or null reads as nothing, without an error.
 #[derive(Clone)]
 pub(super) struct Node<'a> {
     value: Option<&'a Value>,
     place: Place<'a>,
-    findings: &'a Findings,
+    diagnostics: &'a Diagnostics,
 }
 
 impl<'a> Node<'a> {
-    pub fn new(value: Option<&'a Value>, place: Place<'a>, findings: &'a Findings) -> Self {
-        Self { value, place, findings }
+    pub fn new(value: Option<&'a Value>, place: Place<'a>, diagnostics: &'a Diagnostics) -> Self {
+        Self { value, place, diagnostics }
     }
 
     pub fn value(&self) -> Option<&'a Value> {
@@ -40,24 +40,24 @@ impl<'a> Node<'a> {
     }
 
     pub fn child(&self, key: &'a str) -> Self {
-        Self::new(self.value.and_then(|value| value.get(key)), self.place.key(key), self.findings)
+        Self::new(self.value.and_then(|value| value.get(key)), self.place.key(key), self.diagnostics)
     }
 
-    pub fn fault(&self, cause: impl Display) {
-        self.findings.faults.add(&self.place, cause);
+    pub fn error(&self, cause: impl Display) {
+        self.diagnostics.errors.add(&self.place, cause);
     }
 
     pub fn warn(&self, cause: impl Display) {
-        self.findings.warnings.add(&self.place, cause);
+        self.diagnostics.warnings.add(&self.place, cause);
     }
 
     /// Counts one more copy of `original`. Returns whether the plugin's pages can still afford that.
     pub fn may_copy(&self, original: &Self) -> bool {
-        let copied = &self.findings.copied;
+        let copied = &self.diagnostics.copied;
         if copied.get() <= limits::COPIED_BYTES {
             copied.set(copied.get() + original.value().map_or(0, super::budget::weight));
             if copied.get() > limits::COPIED_BYTES {
-                self.fault(format_args!(
+                self.error(format_args!(
                     "the uses of named actions take more than {} MiB of memory",
                     limits::COPIED_BYTES >> 20
                 ));
@@ -67,7 +67,7 @@ impl<'a> Node<'a> {
     }
 
     pub fn take_warnings(&self) -> Vec<SchemaError> {
-        self.findings.warnings.take()
+        self.diagnostics.warnings.take()
     }
 
     /// Reports that the value is of the wrong type.
@@ -80,13 +80,13 @@ impl<'a> Node<'a> {
             Some(Value::Array(_)) => "a list",
             Some(_) => "a table",
         };
-        self.fault(format_args!("must be {wanted}, not {found}"));
+        self.error(format_args!("must be {wanted}, not {found}"));
     }
 
     /// Reports a name that an earlier sibling has.
     pub fn claim(&self, name: &str, taken: &mut BTreeSet<String>) {
         if !taken.insert(name.to_owned()) {
-            self.fault(format_args!("`{name:.100}` is already taken"));
+            self.error(format_args!("`{name:.100}` is already taken"));
         }
     }
 
@@ -115,7 +115,7 @@ impl<'a> Node<'a> {
         let (least, most) = range.into_inner();
         let fits = (f64::from(least)..=f64::from(most)).contains(&number);
         if !fits {
-            self.fault(format_args!("{} is not from {least} to {most}", self.value?));
+            self.error(format_args!("{} is not from {least} to {most}", self.value?));
         }
         fits.then_some(number)
     }
@@ -123,7 +123,7 @@ impl<'a> Node<'a> {
     pub fn whole(&self, range: RangeInclusive<u32>) -> Option<u32> {
         let number = self.number(range)?;
         if number.fract() > 0.0 {
-            self.fault(format_args!("{number} is not a whole number"));
+            self.error(format_args!("{number} is not a whole number"));
         }
         Some(rounded(number))
     }
@@ -132,17 +132,17 @@ impl<'a> Node<'a> {
         self.number(0..=limits::PIXELS).map(rounded)
     }
 
-    pub fn word<W: Word>(&self) -> Option<W> {
+    pub fn keyword<W: Keyword>(&self) -> Option<W> {
         let text = self.str()?;
         let word = W::find(text);
         if word.is_none() {
-            self.fault(unknown(W::WHAT, text, W::names()));
+            self.error(unknown(W::WHAT, text, W::names()));
         }
         word
     }
 
-    /// For words that only change the look, where a wrong one is worth no more than a warning.
-    pub fn word_or<W: Word>(&self, default: W) -> W {
+    /// Reads a keyword that only changes the appearance, so that a wrong one gives a warning and the default.
+    pub fn keyword_or<W: Keyword>(&self, default: W) -> W {
         let Some(text) = self.str() else { return default };
         W::find(text).unwrap_or_else(|| {
             self.warn(unknown(W::WHAT, text, W::names()));
@@ -150,9 +150,9 @@ impl<'a> Node<'a> {
         })
     }
 
-    /// A lone value counts as a list of one.
+    /// Reads a list. A lone value counts as a list of one.
     pub fn list(&self) -> Vec<Self> {
-        let item = |(at, value)| Self::new(Some(value), self.place.index(at), self.findings);
+        let item = |(at, value)| Self::new(Some(value), self.place.index(at), self.diagnostics);
         match self.value() {
             Some(Value::Array(list)) => self.bounded(list.iter().enumerate().map(item), limits::LIST),
             Some(_) => vec![self.clone()],
@@ -160,7 +160,7 @@ impl<'a> Node<'a> {
         }
     }
 
-    /// A table whose keys the author chooses.
+    /// Reads a table whose keys the author chooses.
     pub fn entries(&self, limit: usize) -> Vec<(&'a str, Self)> {
         let Some(table) = self.convert("a table", Value::as_object) else { return Vec::new() };
         self.bounded(table.keys().map(|key| (key.as_str(), self.child(key))), limit)
@@ -168,12 +168,12 @@ impl<'a> Node<'a> {
 
     fn bounded<T>(&self, items: impl ExactSizeIterator<Item = T>, limit: usize) -> Vec<T> {
         if items.len() > limit {
-            self.fault(format_args!("more than {limit} entries"));
+            self.error(format_args!("more than {limit} entries"));
         }
         items.take(limit).collect()
     }
 
-    /// A table whose keys are fixed. Those that `read` does not ask for are reported.
+    /// Reads a table whose keys are fixed, and reports the keys that `read` does not ask for.
     pub fn fields<T>(&self, read: impl FnOnce(&Fields<'a>) -> T) -> Option<T> {
         let Some(table) = self.value?.as_object() else {
             self.expected("a table");

@@ -6,7 +6,7 @@ use serde_json::{Map, Value};
 
 use super::action::{Action, Actions};
 use super::element::{Element, Layout};
-use super::fault::SchemaError;
+use super::error::SchemaError;
 use super::fields::Fields;
 use super::scope::Scope;
 use super::source::{self, DataSource};
@@ -15,28 +15,28 @@ use super::{address, limits, read_id};
 /// A page with an entry in the sidebar.
 #[derive(Clone, Debug)]
 pub struct Page {
-    /// Letters, digits, `-` and `_`.
+    /// The id, made of letters, digits, `-` and `_`.
     pub id: String,
-    /// Plain text.
+    /// The title, as plain text.
     pub title: String,
-    /// As written; it starts with `/plugins/NAME/`.
+    /// The route as the author wrote it. It starts with `/plugins/NAME/`.
     pub route: String,
-    /// Any name, known or not.
+    /// The name of an icon, which the host need not know.
     pub icon: Option<String>,
-    /// Each follows those that it reads, and transforms come last.
+    /// The sources, each after those that it reads. Transforms come last.
     pub data_sources: Vec<DataSource>,
-    /// One for each use by an element, named or not.
+    /// The actions, with one entry for each use by an element.
     pub actions: Vec<Action>,
-    /// Usually one element.
+    /// The top-level elements, of which there is usually one.
     pub layout: Vec<Element>,
-    /// Mistakes that were forgiven.
+    /// The mistakes that did not stop the page from loading.
     pub warnings: Vec<SchemaError>,
     /// The page as its author wrote it.
     pub source: Map<String, Value>,
 }
 
 impl Page {
-    /// Whether a request for `path` asks for this page, however it is encoded and with or without a last slash.
+    /// Returns whether `path` names this page, however it is encoded and with or without a trailing slash.
     pub fn is_at(&self, path: &str) -> bool {
         address::canonical(path) == address::canonical(&self.route)
     }

@@ -1,7 +1,7 @@
 //! The names that have a meaning at one place in a page.
 
+use super::error::unknown;
 use super::expression::Path;
-use super::fault::unknown;
 use super::limits;
 use super::node::Node;
 
@@ -24,7 +24,7 @@ impl<'a> Scope<'a> {
         self.sources.contains(&name) && !self.variables.contains(&name)
     }
 
-    /// The path that `text` spells, if it starts with a name in scope.
+    /// Parses `text` as a path, if it starts with a name in scope.
     pub fn path(&self, text: &str) -> Option<Path> {
         // No value is deeper, so the rest would lead nowhere anyway.
         let mut segments = text.splitn(limits::JSON_DEPTH + 2, '.');
@@ -32,12 +32,12 @@ impl<'a> Scope<'a> {
         Some(Path { root: root.to_owned(), steps: segments.map(str::to_owned).collect() })
     }
 
-    /// A field that has to be a path.
+    /// Reads a field that has to be a path.
     pub fn reference(&self, node: &Node) -> Path {
         let Some(text) = node.str() else { return Path::default() };
         self.path(text).unwrap_or_else(|| {
             let root = text.split('.').next().unwrap_or_default();
-            node.fault(unknown("data source", root, self.names()));
+            node.error(unknown("data source", root, self.names()));
             Path::default()
         })
     }
@@ -46,6 +46,6 @@ impl<'a> Scope<'a> {
 /// Reports a name with which no path could start.
 pub(super) fn check_name(node: &Node, name: &str) {
     if name.contains('.') || !(1..=limits::NAME).contains(&name.chars().count()) {
-        node.fault(format_args!("a name has 1 to {} characters and no dot", limits::NAME));
+        node.error(format_args!("a name has 1 to {} characters and no dot", limits::NAME));
     }
 }

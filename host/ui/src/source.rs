@@ -15,9 +15,9 @@ use super::{address, limits};
 /// A value that a page's elements refer to by name.
 #[derive(Clone, Debug, PartialEq)]
 pub struct DataSource {
-    /// The first segment of a path into it.
+    /// The name, with which a path into the source starts.
     pub name: String,
-    /// How it is got.
+    /// Where the value comes from.
     pub origin: Origin,
     /// The names of the sources that it reads.
     pub needs: BTreeSet<String>,
@@ -28,16 +28,16 @@ pub struct DataSource {
 pub enum Origin {
     /// The answer to a request.
     Endpoint {
-        /// Unless it is a GET, it goes to one of the plugin's own routes.
+        /// The request. Unless it is a GET, it goes to one of the plugin's own routes.
         request: Request,
-        /// How often to ask again; at least a second.
+        /// The interval between polls, which is at least a second.
         poll_interval: Option<Duration>,
     },
     /// A value from the schema.
     Static(Value),
     /// A value computed from other sources.
     Transform {
-        /// What it is derived from, and fails with.
+        /// The source that the value is derived from. If that fails, so does the transform.
         source: Path,
         /// The result. It refers to sources by their names.
         expression: Expression,
@@ -57,7 +57,7 @@ const ORIGINS: [(&str, Read); 3] = [
 ];
 
 fn endpoint(it: &Fields, scope: &Scope, plugin: &str) -> Origin {
-    let method = it.get("method").word().unwrap_or(Method::Get);
+    let method = it.get("method").keyword().unwrap_or(Method::Get);
     let path = address::read(&it.need("path"), |path| match method {
         Method::Get => address::local(path),
         _ => address::own_route(plugin, path),
@@ -84,7 +84,7 @@ impl DataSource {
     }
 }
 
-/// The sources in an order in which they can be evaluated.
+/// Reads the sources, and returns them in an order in which they can be evaluated.
 pub(super) fn read_all(declared: &[(&str, Node)], plugin: &str) -> Vec<DataSource> {
     let is_transform = |node: &Node| node.child("type").value().is_some_and(|it| it == TRANSFORM);
     let mut sources = Vec::new();
@@ -106,9 +106,10 @@ pub(super) fn read_all(declared: &[(&str, Node)], plugin: &str) -> Vec<DataSourc
     ranked.into_iter().map(|(_, source)| source).collect()
 }
 
-/// Indexes such that each source follows those that it reads. Reports the sources that can never be reached.
+/// Sorts the sources' indexes so that each follows those that it reads, and reports the sources that a cycle blocks.
 fn order(sources: &[(DataSource, &Node)]) -> Vec<usize> {
-    let (mut order, mut waiting) = (Vec::new(), (0..sources.len()).collect::<Vec<_>>());
+    let mut order = Vec::new();
+    let mut waiting = (0..sources.len()).collect::<Vec<_>>();
     let blocker = |index: usize, waiting: &[usize]| {
         waiting
             .iter()
@@ -120,7 +121,7 @@ fn order(sources: &[(DataSource, &Node)]) -> Vec<usize> {
     }
     for index in &waiting {
         let other = blocker(*index, &waiting).unwrap_or_default();
-        sources[*index].1.fault(format_args!("reads `{other:.128}`, which leads to a cycle of sources"));
+        sources[*index].1.error(format_args!("reads `{other:.128}`, which leads to a cycle of sources"));
     }
     order
 }

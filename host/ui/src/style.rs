@@ -1,11 +1,11 @@
-//! The choices of look. Each `name` is safe to put in a class or a style.
+//! Keywords that control appearance. Each `name` is safe to put in a class or a style.
 
 use serde_json::Value;
 
+use super::keywords::keywords;
 use super::node::Node;
-use super::words::words;
 
-words! {
+keywords! {
     /// A role that the theme gives a colour.
     Variant, "variant":
     Default = "default",
@@ -17,7 +17,7 @@ words! {
     Muted = "muted",
 }
 
-words! {
+keywords! {
     /// A value of CSS's `flex-direction`.
     Direction, "direction":
     Row = "row",
@@ -26,7 +26,7 @@ words! {
     ColumnReverse = "column-reverse",
 }
 
-words! {
+keywords! {
     /// A value of CSS's `justify-content`.
     Justify, "justification":
     Normal = "normal",
@@ -43,7 +43,7 @@ words! {
     SpaceEvenly = "space-evenly",
 }
 
-words! {
+keywords! {
     /// A value of CSS's `align-items`.
     Align, "alignment":
     Normal = "normal",
@@ -56,7 +56,7 @@ words! {
     Baseline = "baseline" | "first baseline" | "last baseline",
 }
 
-words! {
+keywords! {
     /// A value of CSS's `object-fit`.
     ObjectFit, "fit":
     Fill = "fill",
@@ -66,7 +66,7 @@ words! {
     ScaleDown = "scale-down",
 }
 
-/// One to four sizes, spread over the sides as in CSS.
+/// Reads one to four sizes, and spreads them over the sides as CSS does.
 pub(super) fn padding(node: &Node) -> Option<[u32; 4]> {
     let given: Vec<_> = node.list().iter().map(|size| size.pixels().unwrap_or_default()).collect();
     match given[..] {
@@ -76,13 +76,13 @@ pub(super) fn padding(node: &Node) -> Option<[u32; 4]> {
         [top, sides, bottom] => Some([top, sides, bottom, sides]),
         [top, right, bottom, left] => Some([top, right, bottom, left]),
         _ => {
-            node.fault("has more than 4 sizes");
+            node.error("has more than 4 sizes");
             None
         }
     }
 }
 
-/// A boolean, or CSS's word for it.
+/// Reads a boolean, or CSS's `wrap` or `nowrap`.
 pub(super) fn wrap(node: &Node) -> bool {
     match node.value().and_then(Value::as_str) {
         Some("wrap") => true,

@@ -6,9 +6,9 @@ use super::action::{Action, ActionId};
 use super::element::Layout;
 use super::expression::Expression;
 use super::fields::{Fields, Others};
+use super::keywords::keywords;
 use super::node::Node;
 use super::style::Variant;
-use super::words::words;
 
 /// The variables that hold the row, in the label and the parameters of a [`RowAction`].
 pub const ROW_VARIABLES: [&str; 2] = ["row", "item"];
@@ -16,15 +16,15 @@ pub const ROW_VARIABLES: [&str; 2] = ["row", "item"];
 /// One column.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Column {
-    /// What it shows of each row.
+    /// The key of the value that the column shows from each row.
     pub key: String,
-    /// Its heading.
+    /// The column's heading.
     pub label: String,
-    /// How it writes numbers.
+    /// How the column formats numbers.
     pub format: CellFormat,
 }
 
-words! {
+keywords! {
     /// How a column writes numbers.
     CellFormat, "format":
     Plain = "plain",
@@ -34,11 +34,11 @@ words! {
 /// A button on every row.
 #[derive(Clone, Debug, PartialEq)]
 pub struct RowAction {
-    /// Its text.
+    /// The button's text.
     pub label: Expression,
-    /// Its colour.
+    /// The button's colour.
     pub variant: Variant,
-    /// What pressing it does.
+    /// The action that a press performs.
     pub action: ActionId,
 }
 
@@ -49,7 +49,7 @@ pub(super) fn columns(list: &Node) -> Vec<Column> {
         }
         _ => node.fields(|it| {
             let key = it.need("key").string().unwrap_or_default();
-            let format = it.get("format").word().unwrap_or(CellFormat::Plain);
+            let format = it.get("format").keyword().unwrap_or(CellFormat::Plain);
             Column { label: it.get("label").string().unwrap_or_else(|| key.clone()), key, format }
         }),
     };
@@ -69,13 +69,14 @@ pub(super) fn row_actions<'a>(layout: &mut Layout<'a>, list: &Node<'a>) -> Vec<R
     })
 }
 
-/// A table that has an `action`, or is one.
+/// Reads a row's button from a table that has an `action`, or that is an action itself.
 fn button<'a>(layout: &mut Layout<'a>, it: &Fields<'a>) -> Option<RowAction> {
     it.treat_others(Others::Warn);
-    let (inner, id) = (it.get("action"), it.any(&["id", "name"]).str());
+    let inner = it.get("action");
+    let id = it.any(&["id", "name"]).str();
     let name = id.or(inner.value().and_then(Value::as_str)).unwrap_or("Run");
     let label = layout.scope.label(&it.get("label")).unwrap_or_else(|| name.into());
-    let variant = it.get("variant").word_or(Variant::Default);
+    let variant = it.get("variant").keyword_or(Variant::Default);
     let action = if inner.is_given() {
         layout.action(&inner)?
     } else {

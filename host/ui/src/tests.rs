@@ -7,9 +7,9 @@ mod elements;
 mod entries;
 mod evaluation;
 mod expressions;
-mod gathering;
 mod mutations;
 mod properties;
+mod resolver;
 mod sources;
 mod trust;
 
@@ -19,7 +19,7 @@ use super::{Element, Page, Path, SchemaError, Ui};
 
 const EVERY_ELEMENT: &str = include_str!("tests/every_element.json");
 
-/// A valid page with the source `hits`, overlaid with `fields`.
+/// Returns a valid page with the source `hits`, overlaid with `fields`.
 fn page(fields: &Value) -> Value {
     let mut page = json!({
         "id": "main", "title": "Main", "route": "/plugins/demo/main", "layout": {"type": "divider"},
@@ -39,17 +39,17 @@ fn element(layout: &Value) -> Element {
     load(&json!({"layout": layout})).layout.remove(0)
 }
 
-fn all_faults(pages: &[Value], widgets: &[Value]) -> Vec<String> {
+fn all_errors(pages: &[Value], widgets: &[Value]) -> Vec<String> {
     Ui::parse("demo", pages, widgets).err().iter().flatten().map(SchemaError::to_string).collect()
 }
 
-/// The faults of one page, without the start of their paths.
-fn faults(fields: &Value) -> Vec<String> {
-    all_faults(&[page(fields)], &[]).iter().map(|fault| fault.replacen("ui.pages[0].", "", 1)).collect()
+/// Returns the errors of one page, without the start of their paths.
+fn errors(fields: &Value) -> Vec<String> {
+    all_errors(&[page(fields)], &[]).iter().map(|error| error.replacen("ui.pages[0].", "", 1)).collect()
 }
 
-fn layout_faults(layout: &Value) -> Vec<String> {
-    faults(&json!({"layout": layout}))
+fn layout_errors(layout: &Value) -> Vec<String> {
+    errors(&json!({"layout": layout}))
 }
 
 fn path(root: &str, steps: &[&str]) -> Path {

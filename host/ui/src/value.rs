@@ -8,15 +8,15 @@ use super::budget::{Budget, EvalError, OBJECT, weight};
 
 /// The columns of the rows that an object's entries make.
 pub const ENTRY_KEYS: [&str; 2] = ["key", "value"];
-/// Up to here, a double holds every whole number.
+/// Below this bound, a double holds every whole number exactly.
 const EXACT: f64 = 9_007_199_254_740_992.0;
 
-/// Null is empty, a whole number has no fraction, and a collection is JSON.
+/// Converts a value to text. Null is empty, a whole number has no fraction, and a collection is JSON.
 pub fn text(value: &Value) -> Cow<'_, str> {
     match value {
         Value::Null => "".into(),
         Value::String(text) => text.into(),
-        // Adding zero drops the sign of a negative one.
+        // Adding zero turns -0.0 into 0.0.
         Value::Number(number) if number.is_f64() => {
             (number.as_f64().unwrap_or_default() + 0.0).to_string().into()
         }
@@ -24,7 +24,7 @@ pub fn text(value: &Value) -> Cow<'_, str> {
     }
 }
 
-/// Always finite. Strings are parsed, and booleans are 0 and 1.
+/// Converts a value to a finite number. Strings are parsed, and booleans are 0 and 1.
 pub fn number(value: &Value) -> Option<f64> {
     match value {
         Value::Number(number) => number.as_f64(),
@@ -34,13 +34,14 @@ pub fn number(value: &Value) -> Option<f64> {
     }
 }
 
-/// A whole number becomes an integer, as the API's fields need. One that is not finite becomes null.
+/// Converts a number to a value. A whole number becomes an integer, as the API's fields need, and one that is not
+/// finite becomes null.
 #[expect(clippy::cast_possible_truncation, reason = "the number is whole and in range")]
 pub fn of_number(number: f64) -> Value {
     if number.fract() == 0.0 && number.abs() < EXACT { (number as i64).into() } else { number.into() }
 }
 
-/// All but null, false, zero and what is empty.
+/// Returns whether a value is truthy: anything but null, false, zero and an empty string or collection.
 pub fn is_true(value: &Value) -> bool {
     match value {
         Value::Null => false,
@@ -52,7 +53,7 @@ pub fn is_true(value: &Value) -> bool {
     }
 }
 
-/// Like `==`, except that 1 is 1.0.
+/// Compares like `==`, except that 1 equals 1.0.
 pub fn are_equal(left: &Value, right: &Value) -> bool {
     match (left, right) {
         (Value::Number(left), Value::Number(right)) => left.as_f64() == right.as_f64(),
@@ -67,7 +68,7 @@ pub fn are_equal(left: &Value, right: &Value) -> bool {
     }
 }
 
-/// What the keys and indexes in `steps` lead to, or null.
+/// Returns the value that the keys and indexes in `steps` lead to, or null.
 pub fn follow<'a, 's>(value: &'a Value, steps: impl IntoIterator<Item = &'s str>) -> &'a Value {
     let step = |value: &'a Value, step: &str| match value {
         Value::Array(list) => list.get(step.parse::<usize>().ok()?),
@@ -76,7 +77,8 @@ pub fn follow<'a, 's>(value: &'a Value, steps: impl IntoIterator<Item = &'s str>
     steps.into_iter().try_fold(value, step).unwrap_or(&Value::Null)
 }
 
-/// A row's value for a column. A key that the row lacks is tried as a path, and a row of one value is its `value`.
+/// Returns a row's value for a column. A key that the row lacks is tried as a path. A row that is a scalar has only the
+/// column `value`.
 pub fn cell<'a>(row: &'a Value, key: &str) -> &'a Value {
     match row {
         Value::Object(_) | Value::Array(_) => row.get(key).unwrap_or_else(|| follow(row, key.split('.'))),
@@ -85,7 +87,8 @@ pub fn cell<'a>(row: &'a Value, key: &str) -> &'a Value {
     }
 }
 
-/// An array, or an object's `items`. Any other object gives a row for each entry, with [`ENTRY_KEYS`].
+/// Converts a value to rows: an array's entries, or an object's `items`. Any other object gives a row for each entry,
+/// with [`ENTRY_KEYS`].
 pub fn rows<'a>(value: &'a Value, budget: &Budget) -> Result<Cow<'a, [Value]>, EvalError> {
     Ok(match value.get("items").filter(|items| items.is_array()).unwrap_or(value) {
         Value::Null => Cow::Borrowed(&[]),

@@ -6,13 +6,13 @@ use serde_json::{Map, Value};
 
 use super::action::{Action, Actions};
 use super::element::{Element, Layout};
-use super::fault::SchemaError;
+use super::error::SchemaError;
 use super::fields::Fields;
+use super::keywords::keywords;
 use super::read_id;
 use super::scope::Scope;
-use super::words::words;
 
-words! {
+keywords! {
     /// Where a widget is shown.
     Target, "target":
     /// precedes the library's statistics.
@@ -28,15 +28,15 @@ words! {
 /// Elements without data sources, at a fixed place.
 #[derive(Clone, Debug)]
 pub struct Widget {
-    /// Letters, digits, `-` and `_`.
+    /// The id, made of letters, digits, `-` and `_`.
     pub id: String,
-    /// Its place.
+    /// Where the widget is shown.
     pub target: Target,
-    /// Usually one element.
+    /// The top-level elements, of which there is usually one.
     pub content: Vec<Element>,
-    /// Those that its elements use.
+    /// The actions that the elements use.
     pub actions: Vec<Action>,
-    /// Mistakes that were forgiven.
+    /// The mistakes that did not stop the widget from loading.
     pub warnings: Vec<SchemaError>,
     /// The widget as its author wrote it.
     pub source: Map<String, Value>,
@@ -45,7 +45,7 @@ pub struct Widget {
 impl Widget {
     pub(super) fn read(it: &Fields, ids: &mut BTreeSet<String>) -> Self {
         let id = read_id(it, ids);
-        let target = it.need("target").word().unwrap_or(Target::DetailPanel);
+        let target = it.need("target").keyword().unwrap_or(Target::DetailPanel);
         let scope = Scope::default();
         let actions = Actions::new(&it.node, Vec::new(), &scope);
         let (content, actions) = Layout::read(&it.need("content"), scope, actions);

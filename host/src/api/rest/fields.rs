@@ -20,10 +20,11 @@ use crate::text::nearest;
 
 /// The most memory that a request's fields may take, other than a `Struct`. A list of 1,000 entries needs a fifth.
 const TREE_BYTES: usize = 4 << 20;
-/// How much a `Struct` can grow from JSON to protobuf, times its three copies on the way into the message.
+/// The memory charged for each byte of a `Struct`'s JSON: its growth as protobuf, times the three copies that are made
+/// on the way into the message.
 const STRUCT_GROWTH: usize = 17;
 
-/// A request's body.
+/// A parsed request body.
 #[derive(Default)]
 struct Body {
     fields: Map<String, Value>,
@@ -36,7 +37,7 @@ pub async fn read<In: Wire>(context: &Context, head: &mut Parts, body: axum::bod
     gather(head, &whole_body(context.meter(), body).await?).await
 }
 
-/// The path wins over the query, and that over the body.
+/// Builds a request's message. The path overrides the query, and the query overrides the body.
 pub async fn gather<In: Wire>(head: &mut Parts, body: &[u8]) -> Result<In> {
     let Body { fields, encoded } = gather_fields(descriptor::<In>()?, head, body).await?;
     let mut request = In::deserialize(&fields)
@@ -45,7 +46,7 @@ pub async fn gather<In: Wire>(head: &mut Parts, body: &[u8]) -> Result<In> {
     Ok(request)
 }
 
-/// serde does not say which field is wrong, so each is tried alone.
+/// Adds the offending field's name to an error. serde does not report it, so each field is tried alone.
 fn name_wrong_field(
     error: serde_json::Error,
     fields: &Map<String, Value>,
@@ -69,7 +70,7 @@ async fn gather_fields(message: MessageDescriptor, head: &mut Parts, body: &[u8]
         clear.extend(nulls.into_iter().filter(|name| name != "clear" && name != "reset").map(Value::from));
     }
     fields.extend(parse_query(&message, head.uri.query().unwrap_or_default())?);
-    // A browser that has seen no event yet may send an empty one.
+    // A browser that has seen no event yet may send an empty `Last-Event-ID`.
     let last_event = header_text(&head.headers, "last-event-id").map(str::trim).filter(|id| !id.is_empty());
     if let Some((after, id)) = message.get_field_by_name("after").zip(last_event) {
         fields.insert(after.name().into(), scalar(&after, id)?);
@@ -127,7 +128,9 @@ fn parse_query(message: &MessageDescriptor, query: &str) -> Result<Map<String, V
         match fields.get_mut(&*name) {
             Some(Value::Array(list)) => list.push(value),
             Some(_) => return Err(Error::invalid(format!("{name}: it is given twice"))),
-            None => drop(fields.insert(name.into(), if field.is_list() { json!([value]) } else { value })),
+            None => {
+                fields.insert(name.into(), if field.is_list() { json!([value]) } else { value });
+            }
         }
     }
     Ok(fields)
@@ -144,7 +147,7 @@ fn scalar(field: &FieldDescriptor, text: &str) -> Result<Value> {
     value.ok_or_else(|| Error::invalid(format!("{}: it must be {expected}", field.name())))
 }
 
-/// A misspelt field would otherwise be ignored, and the caller would think it done.
+/// Refuses unknown fields. A misspelt one would otherwise be ignored, and the caller would think it applied.
 fn check_names(message: &MessageDescriptor, fields: &Map<String, Value>) -> Result<()> {
     fields.iter().try_for_each(|(name, value)| match (field(message, name)?.kind(), value) {
         (Kind::Message(inner), Value::Object(fields)) if inner.package_name() == message.package_name() => {

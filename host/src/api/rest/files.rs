@@ -1,4 +1,4 @@
-//! Files over HTTP: ranges and validators one way, raw or multipart bodies the other.
+//! Files over HTTP: downloads with ranges and validators, and uploads with raw or multipart bodies.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -14,7 +14,7 @@ use super::{failure, fields, form, json, preconditions};
 use crate::api::header_text;
 use crate::api::routes::{Route, Wire};
 use crate::api::sink::Sink;
-use crate::api::transfer::{self, Operation, broken_off};
+use crate::api::transfer::{self, Operation, malformed_request};
 use crate::error::{Code, Error, Result};
 use crate::service::Context;
 use crate::service::operations::content::Download;
@@ -29,7 +29,7 @@ pub async fn download<In: Wire>(
     awaited_download(route, context, request, operation).await
 }
 
-/// A download that may first wait for a plugin.
+/// Serves a download that may first wait for a plugin.
 pub async fn awaited_download<In: Wire, F: Future<Output = Result<Download>>>(
     _: &Route,
     context: Arc<Context>,
@@ -45,7 +45,8 @@ pub async fn awaited_download<In: Wire, F: Future<Output = Result<Download>>>(
     let message = fields::gather(&mut head, &[]).await?;
     let Download { content, size, mime_type, file_name, etag } =
         operation(Arc::clone(&context), message).await?;
-    let (etag, headers) = (format!("\"{etag}\""), &head.headers);
+    let etag = format!("\"{etag}\"");
+    let headers = &head.headers;
     preconditions::check(headers, Some(&etag))?;
     let validators = [(header::ETAG, etag.clone()), (header::CACHE_CONTROL, "private, no-cache".into())];
     if header_text(headers, "if-none-match").is_some_and(|tags| {
@@ -99,26 +100,28 @@ pub async fn upload<S: Sink>(
     } else {
         let size = S::size(&mut message);
         *size = size.or(header_text(&head.headers, "content-length").and_then(|length| length.parse().ok()));
-        body.into_data_stream().map_err(broken_off).boxed()
+        body.into_data_stream().map_err(malformed_request).boxed()
     };
     Ok(json(route.status, &transfer::receive(&context, begin, message, pieces).await?))
 }
 
-/// A plugin names its own MIME types, so only kinds that cannot hold script are shown in a browser.
+/// Returns the content type and disposition to send. Plugins declare their own MIME types, so only types that cannot
+/// hold script are shown inline.
 fn presentation(mime_type: &str) -> (&str, &'static str) {
     let lowercase = mime_type.to_ascii_lowercase();
     let is_active = ["html", "xml", "script", "multipart", ","].iter().any(|word| lowercase.contains(word));
     let is_passive = ["image/", "audio/", "video/", "text/plain", "application/openmetrics-text"]
         .iter()
         .any(|it| lowercase.starts_with(it));
-    // Office documents have "xml" in their type, and lose nothing by this.
+    // Office documents match too, by the "xml" in their type. They are attachments in any case.
     if is_active || HeaderValue::from_str(mime_type).is_err() {
         return ("application/octet-stream", "attachment");
     }
     (mime_type, if is_passive { "inline" } else { "attachment" })
 }
 
-/// `None` for what is not one range of bytes, which gets the whole file; an empty range for one outside the file.
+/// Parses a `Range` header (RFC 9110, section 14.1.2). Returns `None` unless it is a single range of bytes, in which
+/// case the whole file is sent. Returns an empty range if it lies outside the file.
 fn parse_range(asked: &str, size: u64) -> Option<Range<u64>> {
     let number = |digits: &str| {
         (!digits.is_empty() && digits.bytes().all(|it| it.is_ascii_digit()))

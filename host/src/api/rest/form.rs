@@ -8,11 +8,12 @@ use futures_util::stream::{self, Stream, StreamExt};
 use multer::Multipart;
 use tokio::time::Instant;
 
-use crate::api::transfer::{Unparsed, broken_off, unless_stalled};
+use crate::api::transfer::{Unparsed, malformed_request, unless_stalled};
 use crate::error::{Error, Result};
 use crate::meter::Meter;
 
-/// The file's name and bytes. The stream fails at its end if another part follows, so that none is silently dropped.
+/// Returns the file's name and bytes. The stream fails at its end if another part follows, so that no part is silently
+/// dropped.
 pub async fn only_file(
     meter: &Arc<Meter>,
     content_type: &str,
@@ -20,14 +21,14 @@ pub async fn only_file(
 ) -> Result<(String, impl Stream<Item = Result<Bytes>> + use<>)> {
     let unparsed = Unparsed::new(meter);
     let pieces = unparsed.count(body).then(async |piece| {
-        // The parser takes all that is ready, so a quick sender must not always be ready.
+        // The parser buffers all input that is ready, so yielding keeps a fast sender from filling it.
         tokio::task::yield_now().await;
         piece
     });
-    // It also gives up if the first boundary and the end arrive in one go.
+    // The parser fails if the first boundary and the end of the stream arrive in the same poll.
     let pause = stream::once(tokio::task::yield_now()).filter_map(|()| std::future::ready(None));
     let mut form =
-        Multipart::new(pieces.chain(pause), multer::parse_boundary(content_type).map_err(broken_off)?);
+        Multipart::new(pieces.chain(pause), multer::parse_boundary(content_type).map_err(malformed_request)?);
     let wrong_parts =
         || Error::invalid("the form's one part must be the file; put other fields in the query");
     let part = unless_stalled(Instant::now(), form.next_field())
@@ -42,14 +43,14 @@ pub async fn only_file(
     let end = stream::once(async move {
         form.next_field().await.map_err(cause_of)?.map_or(Ok(Bytes::new()), |_| Err(wrong_parts()))
     });
-    // The part must be dropped before the form goes on, which chaining does.
+    // The part must be dropped before the form's next field is read. `chain` does that.
     Ok((name, file.chain(end)))
 }
 
-/// The parser wraps the errors of its input, among them a refusal for want of memory.
+/// Recovers our own error, such as a refusal for lack of memory, from the parser's wrapper.
 fn cause_of(error: multer::Error) -> Error {
     match error {
-        multer::Error::StreamReadFailed(cause) => cause.downcast().map_or_else(broken_off, |own| *own),
-        other => broken_off(other),
+        multer::Error::StreamReadFailed(cause) => cause.downcast().map_or_else(malformed_request, |own| *own),
+        other => malformed_request(other),
     }
 }

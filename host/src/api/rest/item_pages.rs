@@ -1,4 +1,5 @@
-//! Pages of items. One that is too large to hold is read and sent in parts, so that it still has `limit` items.
+//! Pages of items. A page that is too large to hold in memory is read and sent in parts, so that it still has `limit`
+//! items.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -18,7 +19,8 @@ use crate::service::Context;
 use crate::service::operations::page;
 
 const OPENING: &[u8] = br#"{"items":["#;
-/// After a refusal for want of memory, which the client can no longer be told.
+/// The pause before retrying a part that was refused for lack of memory. The response has begun by then, so the client
+/// cannot be sent the error.
 const RETRY_PAUSE: Duration = Duration::from_millis(100);
 
 /// The next stretch of the page's JSON, and the request for what is left.
@@ -55,7 +57,8 @@ async fn read_part<F: Future<Output = Result<ItemPage>> + Send + 'static>(
     list: fn(Arc<Context>, ListMediaRequest) -> F,
 ) -> Result<Part> {
     loop {
-        let (caller, request) = (Arc::clone(&context), request.clone());
+        let caller = Arc::clone(&context);
+        let request = request.clone();
         let read = async move {
             let found = list(Arc::clone(&caller), request.clone()).await?;
             encode(&caller, if found.items.is_empty() { b"" } else { b"," }, &request, found)
@@ -67,7 +70,7 @@ async fn read_part<F: Future<Output = Result<ItemPage>> + Send + 'static>(
     }
 }
 
-/// The request for the items that a page lacks, if it has ended early.
+/// Returns the request for the items that a page lacks, if the page ended early.
 fn rest_of(request: &ListMediaRequest, found: &ItemPage) -> Result<Option<ListMediaRequest>> {
     let count = u32::try_from(found.items.len()).unwrap_or(u32::MAX);
     let lacking = page(request.limit, 0)?.limit.saturating_sub(count);

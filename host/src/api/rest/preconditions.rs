@@ -7,7 +7,7 @@ use mediacell_proto::v1::Item;
 
 use crate::error::{Code, Error, Result};
 
-/// The tag of an answer that has one.
+/// Returns a response's entity tag. Only items have one.
 pub fn etag_of(answer: &dyn Any) -> Option<String> {
     answer.downcast_ref().map(|item: &Item| format!("\"{}\"", item.revision))
 }
@@ -23,14 +23,14 @@ pub fn check(headers: &HeaderMap, current: Option<&str>) -> Result<()> {
     }
 }
 
-/// The revision that a change is meant for. Revisions only grow, so of several only the greatest can be current.
+/// Returns the revision that `If-Match` requires. Revisions only grow, so of several only the greatest can be current.
 pub fn wanted_revision(headers: &HeaderMap) -> Result<Option<u64>> {
     let Some(tags) = wanted_tags(headers) else { return Ok(None) };
     let revisions = tags.iter().filter_map(|tag| tag.strip_prefix('"')?.strip_suffix('"')?.parse().ok());
     revisions.max().map(Some).ok_or_else(|| failed(r#"an item's ETag is its revision in quotes, like "7""#))
 }
 
-/// `None` if any will do.
+/// Returns the tags in `If-Match`, or `None` if any tag will do.
 fn wanted_tags(headers: &HeaderMap) -> Option<Vec<&str>> {
     let lines = headers.get_all(header::IF_MATCH).into_iter().map(|line| line.to_str().unwrap_or("?"));
     let tags: Vec<_> =

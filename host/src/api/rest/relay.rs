@@ -1,4 +1,4 @@
-//! A plugin's routes. The request and the answer are the plugin's own, and not a message in JSON.
+//! Relays requests to a plugin's routes. Both bodies pass through unchanged, and are not parsed as messages.
 
 use std::sync::Arc;
 

@@ -1,4 +1,4 @@
-//! Who did what.
+//! The audit log's page.
 
 use maud::html;
 

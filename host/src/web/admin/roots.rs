@@ -3,7 +3,7 @@
 use maud::{Markup, html};
 use mediacell_proto::v1::{AddRootsRequest, ListRootsRequest, RemoveRootRequest, Root};
 
-use super::{form, frame, opener};
+use super::{dialog_button, form, frame};
 use crate::error::Result;
 use crate::service::operations::roots;
 use crate::web::parts::{Tone, badge, empty, field, table};
@@ -22,7 +22,7 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
                 td.mono { (root.path) }
                 td { @if root.online { (badge(Tone::Success, "Online")) } @else { (badge(Tone::Warning, "Offline")) small.remark { (show::sentence(root.reason())) } } }
                 td.number { (show::number(root.item_count)) }
-                td { .actions.end { (opener(&format!("remove-{index}"), "small danger", "Remove", "Remove this folder?", &form(visit, &remove, "Remove the folder", &removal(root)))) } }
+                td { .actions.end { (dialog_button(&format!("remove-{index}"), "small danger", "Remove", "Remove this folder?", &form(visit, &remove, "Remove the folder", &removal(root)))) } }
             }
         }
     };
@@ -31,8 +31,13 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
     } else {
         table(&["Folder", "State", "#Items", ""], &rows)
     };
-    let add =
-        opener("new", "primary", "Add a folder", "Add a folder", &form(visit, PATH, "Add and scan", &path));
+    let add = dialog_button(
+        "new",
+        "primary",
+        "Add a folder",
+        "Add a folder",
+        &form(visit, PATH, "Add and scan", &path),
+    );
     Ok(frame(visit, "Folders", format!("Of the tenant {}", visit.context.tenant_name()), add, &content))
 }
 

@@ -3,7 +3,7 @@
 use maud::{Markup, html};
 use mediacell_proto::v1::{CreateTenantRequest, DeleteTenantRequest, Quotas, Tenant, UpdateTenantRequest};
 
-use super::{form, frame, of_tenant, opener};
+use super::{dialog_button, form, frame, of_tenant};
 use crate::error::{Error, Result};
 use crate::service::operations::tenants;
 use crate::web::parts::{Pager, Tone, field, notice, table};
@@ -18,7 +18,8 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
         (field("Name", html! { input name="name" required; }, "Lower-case letters, digits, - and _."))
         (field("Folders", html! { textarea.mono name="roots" rows="2" {} }, "Absolute paths on the server, one on each line."))
     };
-    let add = opener("new", "primary", "Add a tenant", "Add a tenant", &form(visit, PATH, "Add", &fields));
+    let add =
+        dialog_button("new", "primary", "Add a tenant", "Add a tenant", &form(visit, PATH, "Add", &fields));
     let content = html! {
         (table(&["Name", "Folders", "#Uploaded", ""], &html! { @for tenant in &found.items { (row(visit, tenant)) } }))
         (pager.render(visit, found.total_count))
@@ -53,7 +54,8 @@ pub async fn delete(visit: &Visit) -> Result<Reply> {
 }
 
 fn row(visit: &Visit, tenant: &Tenant) -> Markup {
-    let (name, path) = (&tenant.name, format!("{PATH}/{}", address::segment(&tenant.name)));
+    let name = &tenant.name;
+    let path = format!("{PATH}/{}", address::segment(&tenant.name));
     let deletion = html! {
         p { "This deletes its library, with all tags, edits, users and tokens. Its media files stay." }
         (field("Type its name", html! { input name="again" required; }, ""))
@@ -70,9 +72,9 @@ fn row(visit: &Visit, tenant: &Tenant) -> Markup {
                 .actions.end {
                     a.button.small href=(of_tenant("/admin", name)) { "Users" }
                     a.button.small href=(of_tenant("/admin/tokens", name)) { "Tokens" }
-                    (opener(&format!("quotas-{name}"), "small", "Quotas", &format!("Quotas of {name}"), &form(visit, &path, "Save", &quotas(tenant.quotas.unwrap_or_default()))))
+                    (dialog_button(&format!("quotas-{name}"), "small", "Quotas", &format!("Quotas of {name}"), &form(visit, &path, "Save", &quotas(tenant.quotas.unwrap_or_default()))))
                     @if name != "default" {
-                        (opener(&format!("delete-{name}"), "small danger", "Delete", &format!("Delete {name}?"), &form(visit, &format!("{path}/delete"), "Delete the tenant", &deletion)))
+                        (dialog_button(&format!("delete-{name}"), "small danger", "Delete", &format!("Delete {name}?"), &form(visit, &format!("{path}/delete"), "Delete the tenant", &deletion)))
                     }
                 }
             }

@@ -3,7 +3,7 @@
 use maud::{Markup, html};
 use mediacell_proto::v1::{CreateTokenRequest, ListTokensRequest, RevokeTokenRequest, Token};
 
-use super::{frame, of_tenant, opener, role_field, tenant};
+use super::{dialog_button, frame, of_tenant, role_field, tenant};
 use crate::error::Result;
 use crate::service::operations::tokens;
 use crate::web::parts::{Pager, Tone, empty, field, notice, table};
@@ -16,7 +16,7 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
     render(visit, None).await
 }
 
-/// It answers with the page itself, since the secret must not pass through an address or a cookie.
+/// Creates a token and responds with the page itself, since the secret must not pass through an address or a cookie.
 pub async fn create(visit: &Visit) -> Result<Reply> {
     let request = CreateTokenRequest { name: tenant(visit)?, ..visit.fields()? };
     render(visit, visit.call(tokens::create, request).await?.token).await
@@ -29,7 +29,8 @@ pub async fn revoke(visit: &Visit) -> Result<Reply> {
 }
 
 async fn render(visit: &Visit, secret: Option<String>) -> Result<Reply> {
-    let (name, pager) = (tenant(visit)?, Pager::of(visit, 100)?);
+    let name = tenant(visit)?;
+    let pager = Pager::of(visit, 100)?;
     let found = visit
         .call(
             tokens::list,
@@ -71,7 +72,7 @@ async fn render(visit: &Visit, secret: Option<String>) -> Result<Reply> {
         visit,
         "Tokens",
         format!("Of the tenant {name}"),
-        opener("new", "primary", "Make a token", "Make a token", &form),
+        dialog_button("new", "primary", "Make a token", "Make a token", &form),
         &content,
     ))
 }
@@ -85,7 +86,7 @@ fn row(visit: &Visit, token: &Token) -> Markup {
             td { (show::time(&token.created_at)) }
             td { (maker(token)) }
             td { @if let Some(time) = &token.expires_at { (show::time(time)) } @else { span.muted { "Never" } } }
-            td.number { (visit.asking(&revoke, "small danger", "Revoke", "Revoke this token? Whoever uses it loses access at once.")) }
+            td.number { (visit.confirm_button(&revoke, "small danger", "Revoke", "Revoke this token? Whoever uses it loses access at once.")) }
         }
     }
 }

@@ -3,14 +3,15 @@
 use maud::{Markup, html};
 use mediacell_proto::v1::{CreateUserRequest, DeleteUserRequest, ListUsersRequest, UpdateUserRequest, User};
 
-use super::{form, frame, of_tenant, opener, role_field, tenant};
+use super::{dialog_button, form, frame, of_tenant, role_field, tenant};
 use crate::error::Result;
 use crate::service::operations::users;
 use crate::web::parts::{Pager, empty, field, table};
 use crate::web::{Reply, Visit, address, show};
 
 pub async fn page(visit: &Visit) -> Result<Reply> {
-    let (name, pager) = (tenant(visit)?, Pager::of(visit, 100)?);
+    let name = tenant(visit)?;
+    let pager = Pager::of(visit, 100)?;
     let found = visit
         .call(
             users::list,
@@ -22,7 +23,7 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
         (password_field("Password", true))
         (role_field(visit, &name, "viewer"))
     };
-    let add = opener(
+    let add = dialog_button(
         "new",
         "primary",
         "Add a user",
@@ -47,7 +48,9 @@ pub async fn create(visit: &Visit) -> Result<Reply> {
 }
 
 pub async fn update(visit: &Visit) -> Result<Reply> {
-    let (name, username, role) = (tenant(visit)?, named(visit), visit.field("role"));
+    let name = tenant(visit)?;
+    let username = named(visit);
+    let role = visit.field("role");
     let password = visit.field("password").filter(|it| !it.is_empty());
     let user = visit.call(users::update, UpdateUserRequest { name, username, password, role }).await?;
     Ok(Reply::done(
@@ -69,7 +72,8 @@ pub async fn delete(visit: &Visit) -> Result<Reply> {
     ))
 }
 
-/// In the query, since a browser would resolve a name like `..` in the path.
+/// Returns the user that the request names. The name is in the query, since a browser would resolve one like `..` in
+/// the path.
 fn named(visit: &Visit) -> String {
     visit.query::<User>().unwrap_or_default().username
 }
@@ -89,8 +93,8 @@ fn row(visit: &Visit, index: usize, User { username, tenant, role, created_at }:
             td { (username) } td { (show::label(role)) } td { (show::time(created_at)) }
             td {
                 .actions.end {
-                    (opener(&format!("user-{index}"), "small", "Change", username, &form(visit, &to("update"), "Save", &fields)))
-                    (opener(&format!("delete-{index}"), "small danger", "Delete", &format!("Delete {username}?"), &form(visit, &to("delete"), "Delete the user", &deletion)))
+                    (dialog_button(&format!("user-{index}"), "small", "Change", username, &form(visit, &to("update"), "Save", &fields)))
+                    (dialog_button(&format!("delete-{index}"), "small danger", "Delete", &format!("Delete {username}?"), &form(visit, &to("delete"), "Delete the user", &deletion)))
                 }
             }
         }

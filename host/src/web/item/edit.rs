@@ -8,7 +8,7 @@ use crate::service::operations::edits;
 use crate::web::parts::field;
 use crate::web::{Reply, Visit, cards};
 
-/// Each field comes with the value that it had, as `was_NAME`.
+/// Renders the edit form. Each field also posts its old value, as `was_NAME`.
 pub fn form(visit: &Visit, item: &Item) -> Markup {
     let was = |name: &str, value: &str| html! { input type="hidden" name={ "was_" (name) } value=(value); };
     let line = |name: &str, label, value: &str, example: Option<&str>| {
@@ -20,7 +20,8 @@ pub fn form(visit: &Visit, item: &Item) -> Markup {
             "",
         )
     };
-    let (base, year) = (cards::page_of(item), item.year.map(|year| year.to_string()).unwrap_or_default());
+    let base = cards::page_of(item);
+    let year = item.year.map(|year| year.to_string()).unwrap_or_default();
     html! {
         form.stack method="post" action={ (base) "/edit" } data-async {
             (visit.csrf_field())

@@ -1,4 +1,4 @@
-//! An item's values, each with who gave it.
+//! An item's metadata, each value with the plugin or user that set it.
 
 use maud::{Markup, Render, html};
 use mediacell_proto::v1::Item;
@@ -67,7 +67,7 @@ pub fn description(visit: &Visit, item: &Item) -> Markup {
     }
 }
 
-/// The plugin that gave a value, or that a user did.
+/// Renders the name of the plugin that set a value, or "edited" if a user did.
 pub fn source(item: &Item, key: &str) -> Markup {
     html! {
         @match item.sources.get(key).map(String::as_str) {
@@ -90,7 +90,7 @@ fn emptied() -> Markup {
     html! { span.muted { "empty" } }
 }
 
-/// A field's source, and the way back from an edit.
+/// Renders a field's source, and a button that undoes its edit.
 fn origin(visit: &Visit, item: &Item, key: &str, label: &str) -> Markup {
     html! {
         (source(item, key))

@@ -13,7 +13,7 @@ use crate::web::{self, Reply, Visit, cards, tags};
 struct Label {
     name: String,
     address: String,
-    /// What its form posts as `remove`.
+    /// The value that the label's form posts as `remove`.
     key: String,
     source: Option<String>,
 }
@@ -67,7 +67,8 @@ pub async fn change_tags(visit: &Visit) -> Result<Reply> {
 
 pub async fn change_collections(visit: &Visit) -> Result<Reply> {
     let item = visit.call(media::get, GetMediaRequest { id: visit.parameter("id") }).await?;
-    let (item_ids, name) = (vec![item.id.clone()], visit.field("add").unwrap_or_default());
+    let item_ids = vec![item.id.clone()];
+    let name = visit.field("add").unwrap_or_default();
     match visit.field("remove") {
         Some(id) => visit.call(collections::remove, CollectionItemsRequest { id, item_ids }).await?,
         None => visit.context.run(|context| web::collections::add(context, name, item_ids)).await?,
@@ -83,7 +84,8 @@ fn group(
     prompt: &str,
     suggestions: Option<&str>,
 ) -> Markup {
-    let (name, may_edit) = (title.to_lowercase(), visit.may(&rpc::TagMedia));
+    let name = title.to_lowercase();
+    let may_edit = visit.may(&rpc::TagMedia);
     let action = format!("{}/{name}", cards::page_of(item));
     html! {
         @if may_edit || !labels.is_empty() {

@@ -1,4 +1,4 @@
-//! The picture, the player or the text. What a browser cannot show is stood in for by the thumbnail.
+//! An item's preview: a picture, a player or its text. The thumbnail stands in for what a browser cannot show.
 
 use maud::{Markup, html};
 use mediacell_proto::v1::Item;
@@ -6,19 +6,22 @@ use mediacell_proto::v1::Item;
 use crate::text::shorten;
 use crate::web::cards;
 
-/// What every browser decodes.
+/// The image types that every browser decodes.
 const PICTURES: [&str; 6] = ["image/jpeg", "image/png", "image/gif", "image/webp", "image/bmp", "image/avif"];
 const PICTURE_BYTES: u64 = 50 << 20;
 const TEXT_CHARACTERS: usize = 20_000;
 
-/// `sections` stand between the picture and the text. A mere icon shows only where there is nothing else.
+/// Renders the preview, with `sections` between the picture and the text. The category's icon shows only if there is
+/// nothing else.
 pub fn render(item: &Item, text: Option<&str>, sections: &Markup) -> Markup {
-    let (content, is_readable) = (cards::file_of(item, "content"), item.status == "ok");
+    let content = cards::file_of(item, "content");
+    let is_readable = item.status == "ok";
     let thumbnail = item.has_thumbnail.then(|| cards::file_of(item, "thumbnail"));
     let still = html! {
         @if let Some(address) = &thumbnail { img.still src=(address) alt="Thumbnail"; } @else { (cards::picture(item)) }
     };
-    let (kind, text) = (item.mime_type.split('/').next(), text.filter(|text| !text.trim().is_empty()));
+    let kind = item.mime_type.split('/').next();
+    let text = text.filter(|text| !text.trim().is_empty());
     let stage = match kind.filter(|_| is_readable) {
         Some("image") if PICTURES.contains(&&*item.mime_type) && item.file_size <= PICTURE_BYTES => {
             Some(html! {

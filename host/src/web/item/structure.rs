@@ -14,10 +14,11 @@ const SHORT_CHARACTERS: usize = 100;
 const EXCERPT_CHARACTERS: usize = 2000;
 pub const MAX_ROWS: usize = 500;
 const MAX_COLUMNS: usize = 12;
-/// What lies deeper is shown as JSON.
+/// Values that nest deeper than this are shown as JSON.
 const MAX_DEPTH: u8 = 4;
 
-/// The item's `extra`. If that has too many values for a tree, the first keys show the start of their JSON.
+/// Parses the item's `extra`. If it has too many values for a tree, returns its first keys with an excerpt of their
+/// JSON.
 pub fn extra_of(item: &Item) -> Result<Map<String, Value>> {
     let text = json::text_of(item.extra.as_ref()).map_err(|error| error.of("extra"))?;
     match json::parse(text.as_bytes()) {
@@ -34,13 +35,13 @@ pub fn extra_of(item: &Item) -> Result<Map<String, Value>> {
     }
 }
 
-/// Whether it fits beside its name.
+/// Returns whether a value fits on the line beside its name.
 pub fn is_short(value: &Value) -> bool {
     let is_flat = value.as_array().map_or(is_plain(value), |list| list.iter().all(is_plain));
     is_flat && value.to_string().chars().count() <= SHORT_CHARACTERS
 }
 
-/// A card for each value that is not short.
+/// Renders a card for each value that is not short.
 pub fn sections(item: &Item, extra: &Map<String, Value>) -> Markup {
     html! {
         @for (key, long) in extra.iter().filter(|it| !is_short(it.1)).take(MAX_ROWS) {

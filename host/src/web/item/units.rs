@@ -4,7 +4,7 @@ use crate::web::show;
 
 const UNITS: [(&str, &str); 3] = [("_secs", "s"), ("_mm", "mm"), ("_kbps", "kbit/s")];
 
-/// Like `GPS latitude`, and without a unit that [`amount`] shows.
+/// Returns a label like `GPS latitude`, without the unit that [`amount`] shows.
 pub fn label(key: &str) -> String {
     show::label(UNITS.iter().find_map(|(end, _)| key.strip_suffix(end)).unwrap_or(key))
 }

@@ -21,7 +21,8 @@ pub async fn fragment(visit: &Visit) -> Result<Reply> {
     render(visit).await.map(Reply::fragment)
 }
 
-/// `data-revision` changes whenever the grid may have. Thumbnails cause no events, so a scan's progress is part of it.
+/// Renders the current scan. `data-revision` changes whenever the grid may have changed. Thumbnails cause no events, so
+/// the revision includes the scan's progress.
 pub async fn render(visit: &Visit) -> Result<Markup> {
     let found = visit.context.run(|context| {
         let recent = jobs::list(context, PageRequest { limit: Some(JOBS_LOOKED_AT), offset: 0 })?.items;

@@ -1,4 +1,4 @@
-//! Which items a view shows, and in what order. All of it stands in the address.
+//! Which items a view shows, and in what order. The page's query holds all of this.
 
 use maud::{Markup, html};
 use mediacell_proto::v1::{ListMediaRequest, Stats};
@@ -20,7 +20,7 @@ const SORTS: [(&str, &str); 6] = [
     ("-size", "Largest first"),
 ];
 
-/// An empty value is no filter.
+/// A view's filters and order. An empty value filters nothing.
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Filter {
@@ -37,7 +37,8 @@ pub struct Filter {
 }
 
 impl Filter {
-    /// The one in the address. Each tag's chip links to all the others, so their number is checked first.
+    /// Reads the filter from the query. The number of tags is checked first, since each tag's chip repeats all the
+    /// others in its link.
     pub fn of(visit: &Visit) -> Result<Self> {
         let filter: Self = visit.query()?;
         media::check_tag_filters(&filter.tag).map(|()| filter)
@@ -45,7 +46,8 @@ impl Filter {
 
     pub fn request(&self, Pager { limit, offset }: Pager) -> ListMediaRequest {
         let given = |text: &String| Some(text.clone()).filter(|text| !text.trim().is_empty());
-        let (q, has_problems) = (given(&self.q), self.status == "problems");
+        let q = given(&self.q);
+        let has_problems = self.status == "problems";
         ListMediaRequest {
             limit: Some(limit),
             offset,
@@ -63,14 +65,14 @@ impl Filter {
         }
     }
 
-    /// A path with this filter as its query, and then `more`.
+    /// Returns `path` with this filter, and then `more`, as its query.
     pub fn address(&self, path: &str, more: &[(&str, &str)]) -> String {
         let own = serde_html_form::to_string(self).unwrap_or_default();
         let more = more.iter().map(|&(name, value)| (name.into(), value.into()));
         address::with(path, form_urlencoded::parse(own.as_bytes()).chain(more))
     }
 
-    /// The view that lists these items.
+    /// Returns the address of the view that lists the matching items.
     pub fn view(&self, more: &[(&str, &str)]) -> String {
         if !self.q.is_empty() {
             self.address("/search", more)
@@ -82,7 +84,8 @@ impl Filter {
         }
     }
 
-    /// A link for each category. The counts are the whole library's, so they show only while nothing else filters.
+    /// Renders a link for each category. The counts are the whole library's, so they show only while no other filter is
+    /// set.
     pub fn categories(&self, visit: &Visit, stats: &Stats) -> Markup {
         let rest =
             Self { category: String::new(), media_type: String::new(), sort: String::new(), ..self.clone() };
@@ -106,7 +109,8 @@ impl Filter {
         }
     }
 
-    /// The order, a way to drop each filter that a link has set, and with `stats` the types and years.
+    /// Renders the choice of order, and a chip that removes each filter set by a link. With `stats`, it also offers the
+    /// types and years.
     pub fn form(&self, visit: &Visit, stats: Option<&Stats>) -> Markup {
         let hidden =
             [("q", &self.q), ("category", &self.category), ("status", &self.status), ("path", &self.path)];
@@ -131,7 +135,7 @@ impl Filter {
         }
     }
 
-    /// Each filter without a control of its own, and what is left without it.
+    /// Returns a label for each filter that has no control of its own, with the filter that remains without it.
     fn removable(&self) -> Vec<(String, Self)> {
         let mut all = Vec::new();
         for tag in self.tag.iter().filter(|tag| !tag.is_empty()) {

@@ -15,19 +15,20 @@ pub const PAGE: u32 = 120;
 /// Browsers limit an element's height, so one scroll ends after this many pages, and a link leads on.
 pub const PAGES_IN_A_SCROLL: u32 = 1000;
 
-/// One page's tiles.
+/// Serves one page's tiles as a fragment.
 pub async fn tiles(visit: &Visit) -> Result<Reply> {
-    let (filter, pager) = (Filter::of(visit)?, Pager::of(visit, PAGE)?);
+    let filter = Filter::of(visit)?;
+    let pager = Pager::of(visit, PAGE)?;
     let found = media::tiles(visit.context(), filter.request(pager)).await?;
     Ok(Reply::fragment(tiles_of(visit, &filter, pager, &found.items)))
 }
 
-/// `nothing` stands in its place while no item matches.
+/// Renders the grid, or `nothing` if no item matches.
 pub async fn render(visit: &Visit, filter: &Filter, nothing: Markup) -> Result<Markup> {
     let pager = Pager::of(visit, PAGE)?;
     let found = media::tiles(visit.context(), filter.request(pager)).await?;
-    let (left, span) =
-        (found.total_count.saturating_sub(pager.offset.into()), u64::from(PAGE * PAGES_IN_A_SCROLL));
+    let left = found.total_count.saturating_sub(pager.offset.into());
+    let span = u64::from(PAGE * PAGES_IN_A_SCROLL);
     let onward = (left > span)
         .then(|| visit.here_with("page", &(pager.offset / PAGE + PAGES_IN_A_SCROLL + 1).to_string()));
     Ok(html! {
@@ -48,7 +49,7 @@ pub async fn render(visit: &Visit, filter: &Filter, nothing: Markup) -> Result<M
     })
 }
 
-/// An item's page that knows its place in a view, and so its neighbours.
+/// Returns the address of an item's page with its position in a view, so that the page can link to its neighbours.
 pub fn page_in(filter: &Filter, item: &Item, index: u64) -> String {
     filter.address(&cards::page_of(item), &[("at", &index.to_string())])
 }

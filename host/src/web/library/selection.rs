@@ -25,7 +25,7 @@ struct Fields {
     action: Action,
     #[serde(default)]
     item: Vec<String>,
-    /// Of the tag or the collection.
+    /// The name of the tag or the collection.
     #[serde(default)]
     name: String,
     /// The collection that is shown.
@@ -33,7 +33,7 @@ struct Fields {
     shown: String,
 }
 
-/// It shows once a tile is ticked.
+/// Renders the bar of actions, which appears once a tile is ticked.
 pub async fn bar(visit: &Visit, filter: &Filter) -> Result<Markup> {
     Ok(html! {
         form #selection method="post" action="/library/selection" data-async aria-label="The selected items" {
@@ -57,7 +57,7 @@ pub async fn apply(visit: &Visit) -> Result<Reply> {
     }
     let items = show::count(item_ids.len() as u64, "item");
     let message = visit.context.run(move |context| {
-        // One that has gone meanwhile must not leave the work half done.
+        // All items are looked up first, so that a deleted one does not leave the work half done.
         for id in &item_ids {
             media::get(context, GetMediaRequest { id: id.clone() })?;
         }

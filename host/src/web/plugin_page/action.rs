@@ -14,16 +14,17 @@ use crate::web::parts::Tone;
 use crate::web::{Reply, Visit, show};
 
 pub const PATH: &str = "/plugin-action";
-/// Starts the name of each input, so that none can hide one of ours or a property of its form.
+/// The prefix of each input's name, so that no input can shadow one of ours or a DOM property of its form.
 pub const FIELD_PREFIX: &str = "field.";
-const PATIENCE: Duration = Duration::from_mins(1);
+const TIMEOUT: Duration = Duration::from_mins(1);
 const MESSAGE_CHARACTERS: usize = 300;
 
 pub async fn perform(visit: &Visit) -> Result<Reply> {
-    let (shared, plugins) = (Shared::of(visit)?, visit.context.plugins().await?);
+    let shared = Shared::of(visit)?;
+    let plugins = visit.context.plugins().await?;
     let posted: BTreeMap<String, String> = visit.fields()?;
-    let sealed = posted.get("ticket").ok_or_else(|| Error::invalid("ticket: it is required"))?;
-    let (action, params) = shared.seal.open(visit.context.tenant_name(), &plugins, sealed)?;
+    let signed = posted.get("ticket").ok_or_else(|| Error::invalid("ticket: it is required"))?;
+    let (action, params) = shared.signer.verify(visit.context.tenant_name(), &plugins, signed)?;
     let brief = |message: &Option<String>| message.clone().map(|it| shorten(it, MESSAGE_CHARACTERS));
     let (tone, message, next) = match send(visit, &shared, action, params, &posted).await {
         Ok(next) => (Tone::Success, brief(&action.success_message), next),
@@ -43,7 +44,7 @@ pub async fn perform(visit: &Visit) -> Result<Reply> {
     })
 }
 
-/// Returns the address to go to.
+/// Sends the action's request, if it has one, and returns the address to go to next.
 async fn send(
     visit: &Visit,
     shared: &Shared,
@@ -62,7 +63,7 @@ async fn send(
         params.values.extend(value.map(|value| (field.name.clone(), value)));
     }
     if let Some(request) = &action.request {
-        shared.api.send(&visit.context, request, &params, false, PATIENCE).await?;
+        shared.api.send(&visit.context, request, &params, false, TIMEOUT).await?;
     }
     Ok(next)
 }

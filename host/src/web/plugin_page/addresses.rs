@@ -16,17 +16,18 @@ const PICTURE_ENDINGS: [&str; 7] = ["avif", "gif", "jpeg", "jpg", "png", "svg", 
 /// Stands for this server, whatever its name.
 static HERE: LazyLock<Url> = LazyLock::new(|| Url::parse("http://mediacell.invalid/").expect("it is a URL"));
 
-/// Judges the addresses of one plugin. Each verdict gives the address to write, so the browser reads it as we did.
+/// Checks the addresses of one plugin. Each check returns the normalised address to write, so that the browser reads it
+/// as we did.
 #[derive(Clone)]
 pub struct Addresses {
     base: Url,
     may_read_library: bool,
-    /// The plugins that may.
+    /// The plugins that may read the library.
     readers: BTreeSet<String>,
 }
 
 impl Addresses {
-    /// Relative addresses start from `route`.
+    /// Makes the checks for a page at `route`, from which relative addresses start.
     pub fn new(route: &str, plugin: &Plugin, plugins: &Loaded) -> Self {
         let readers = plugins.all_running().iter().filter(|it| it.may_read_library());
         Self {
@@ -36,7 +37,8 @@ impl Addresses {
         }
     }
 
-    /// A picture loads unasked. `is_library` says that library data chose the address, or whether it is shown.
+    /// Checks a picture's address, which loads without a click. `is_library` says that library data chose the address,
+    /// or chose whether the picture is shown.
     pub fn picture(&self, address: &str, is_library: bool) -> Result<String, &'static str> {
         if address.starts_with("data:image/") {
             return Ok(address.into());
@@ -46,13 +48,13 @@ impl Addresses {
         let is_file = path.rsplit_once('.').is_some_and(|(_, ending)| PICTURE_ENDINGS.contains(&ending))
             && !path.starts_with(REST_PREFIX)
             && !path.starts_with("/plugins/");
-        if !is_file && !delegated::is_picture_route(path) && owner(path).is_none() {
+        if !is_file && !delegated::is_picture_route(path) && plugin_of_route(path).is_none() {
             return Err("a picture comes from an item, a plugin's route or a data: address");
         }
         self.local(&url, is_library)
     }
 
-    /// `is_library` says that the address was computed from library data.
+    /// Checks a link's address. `is_library` says that it was computed from library data.
     pub fn link(&self, address: &str, is_library: bool) -> Result<String, &'static str> {
         match self.resolve(address) {
             Some(_) if address.starts_with('#') => Ok(address.into()),
@@ -62,7 +64,7 @@ impl Addresses {
         }
     }
 
-    /// `None` unless it is on this server.
+    /// Resolves an address, or returns `None` if it is not on this server.
     fn resolve(&self, address: &str) -> Option<Url> {
         let url = self.base.join(address).ok().filter(|_| Url::parse(address).is_err())?;
         // Written out, a path that starts with two slashes would name a host.
@@ -70,9 +72,10 @@ impl Addresses {
     }
 
     fn local(&self, url: &Url, is_library: bool) -> Result<String, &'static str> {
-        // A plugin's page can pass on which of them was opened.
-        let page_owner = url.path().strip_prefix("/plugins/").and_then(|rest| Some(rest.split_once('/')?.0));
-        match owner(url.path()).or(page_owner) {
+        // A page counts as its plugin's route, since it can tell the plugin that it was opened.
+        let plugin_of_page =
+            url.path().strip_prefix("/plugins/").and_then(|rest| Some(rest.split_once('/')?.0));
+        match plugin_of_route(url.path()).or(plugin_of_page) {
             Some(plugin) if is_library && !self.readers.contains(plugin) => Err(NO_LEAKS),
             _ if is_for_sessions(url.path()) => Err(NO_SESSIONS),
             _ => Ok(url[Position::BeforePath..].into()),
@@ -80,7 +83,7 @@ impl Addresses {
     }
 }
 
-/// A path from a schema, as a browser sends it.
+/// Encodes a path from a schema as a browser would send it.
 pub fn encoded(path: &str) -> String {
     HERE.join(path).map_or_else(|_| "/".into(), |url| url[Position::BeforePath..].into())
 }
@@ -89,14 +92,14 @@ pub fn is_for_sessions(path: &str) -> bool {
     ["/sign-in", "/sign-out", "/api/v1/auth/"].iter().any(|start| path.starts_with(start))
 }
 
-/// The plugin whose route this is.
-fn owner(path: &str) -> Option<&str> {
+/// Returns the plugin that answers this API path, if any.
+fn plugin_of_route(path: &str) -> Option<&str> {
     Some(path.strip_prefix(REST_PREFIX)?.strip_prefix("/plugins/")?.split_once('/')?.0)
 }
 
 #[cfg(test)]
 impl Addresses {
-    /// For a plugin `blind` that may not read the library, beside one `reader` that may.
+    /// Returns the checks for a plugin `blind`, which may not read the library, beside a plugin `reader`, which may.
     pub fn sample() -> Self {
         let base = HERE.join("/plugins/blind/page").unwrap();
         Self { base, may_read_library: false, readers: ["reader".into()].into() }

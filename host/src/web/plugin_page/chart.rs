@@ -1,4 +1,4 @@
-//! Charts as SVG. Places are percentages and text keeps its size, so one drawing fits any width.
+//! Charts as SVG. Positions are percentages and text keeps its size, so one drawing fits any width.
 
 mod pie;
 mod plot;
@@ -11,9 +11,9 @@ use mediacell_ui::ChartType;
 use mediacell_ui::value::{self, ENTRY_KEYS};
 use serde_json::Value;
 
-/// Rows that one chart looks at.
+/// The most rows that one chart draws.
 pub const ROWS: usize = 2000;
-/// More bars would be thinner than a pixel on a phone.
+/// The most bars in a chart. More would be thinner than a pixel on a phone.
 const BARS: usize = 250;
 const LABEL_CHARACTERS: usize = 80;
 
@@ -73,7 +73,8 @@ impl Chart<'_> {
         }
     }
 
-    /// Without keys, the first row's first number is the value, and another of its fields the label.
+    /// Chooses the keys of the axes. By default, the first row's first number is the value, and another of its fields
+    /// is the label.
     fn keys<'a>(&'a self, rows: &'a [Value]) -> Names<'a> {
         let Some(first) = rows.first().and_then(Value::as_object) else {
             let is_pair = rows.first().is_some_and(Value::is_array);
@@ -100,7 +101,9 @@ impl Chart<'_> {
         let by_value = |a: &&Point, b: &&Point| a.y.total_cmp(&b.y);
         let [least, most] = [points.iter().min_by(by_value), points.iter().max_by(by_value)]
             .map(|point| point.map(Point::caption).unwrap_or_default());
-        let (title, kind, count) = (self.title.unwrap_or("Data"), self.kind.name(), points.len());
+        let title = self.title.unwrap_or("Data");
+        let kind = self.kind.name();
+        let count = points.len();
         format!("{title:.200}: a {kind} chart of {count} values. Highest is {most}. Lowest is {least}.")
     }
 }
@@ -118,7 +121,7 @@ impl Point {
     }
 }
 
-/// The text alternative.
+/// Renders the points as a table, which is the chart's text alternative.
 fn table(points: &[Point], names: Names) -> Markup {
     html! {
         details {
@@ -144,7 +147,7 @@ fn clip(text: &str, limit: usize) -> String {
     if text.chars().nth(limit).is_some() { format!("{text:.0$}…", limit - 1) } else { text.to_owned() }
 }
 
-/// Counts here are small enough to be exact.
-fn real(count: usize) -> f64 {
+/// Converts a count. The counts in a chart are small enough to be exact.
+fn to_f64(count: usize) -> f64 {
     u32::try_from(count).unwrap_or(u32::MAX).into()
 }

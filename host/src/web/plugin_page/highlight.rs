@@ -1,4 +1,5 @@
-//! Colours code. The text is a stranger's and this is the host, so it is one linear pass with no regular expression.
+//! Syntax highlighting. The lexer is written by hand because it runs in the host on untrusted text: it makes one linear
+//! pass, and uses no regular expression. "Elements" in `docs/ui-schema.md` lists the languages.
 
 mod languages;
 
@@ -9,12 +10,13 @@ use self::languages::Language;
 /// Longer code is cut.
 pub const BYTES: usize = 128 * 1024;
 
-/// Each line is an element, so that the stylesheet can number it.
+/// Renders highlighted code. Each line is an element, so that the stylesheet can number it.
 pub fn code(text: &str, language: Option<&str>, is_numbered: bool) -> Markup {
     let shown = &text[..text.floor_char_boundary(BYTES)];
-    let (language, mut rest) =
-        (language.and_then(Language::named), shown.strip_suffix('\n').unwrap_or(shown));
-    let (mut lines, mut line) = (Vec::new(), Vec::new());
+    let language = language.and_then(Language::named);
+    let mut rest = shown.strip_suffix('\n').unwrap_or(shown);
+    let mut lines = Vec::new();
+    let mut line = Vec::new();
     while !rest.is_empty() {
         let (class, length) = language.map_or((None, rest.len()), |it| token(it, rest));
         for (index, piece) in rest[..length].split('\n').enumerate() {
@@ -41,7 +43,7 @@ pub fn code(text: &str, language: Option<&str>, is_numbered: bool) -> Markup {
     }
 }
 
-/// The class and length of the token with which `text` starts.
+/// Returns the class and length of the token with which `text` starts.
 fn token(language: &Language, text: &str) -> (Option<&'static str>, usize) {
     let until = |stops: fn(char) -> bool| text.find(stops).unwrap_or(text.len());
     let is_key =
@@ -80,7 +82,7 @@ fn is_of_word(character: char) -> bool {
     character.is_alphanumeric() || character == '_'
 }
 
-/// A plain quote that is never closed colours only its line.
+/// Returns the length of the string with which `text` starts. An unclosed `"` or `'` ends with its line.
 fn quoted(text: &str, quote: &str) -> usize {
     let mut characters = text.char_indices().skip(quote.len());
     while let Some((at, character)) = characters.next() {

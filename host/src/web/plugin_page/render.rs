@@ -13,25 +13,25 @@ use std::sync::Arc;
 
 use maud::{Markup, html};
 use mediacell_store::TenantName;
-use mediacell_ui::{Bindings, Budget, Datum, Element, EvalError, Expression, Variant};
+use mediacell_ui::{Bindings, Budget, Element, EvalError, Expression, SourceValue, Variant};
 
 use super::addresses::Addresses;
-use super::ticket::{Entry, Seal};
+use super::ticket::{Entry, Signer};
 use crate::plugins::{Loaded, Plugin};
 use crate::web::parts::{Tone, notice};
 use crate::web::show;
 
-/// Elements, rows and cells of one page.
+/// The most parts in one page. Each element, row and cell is a part.
 const PARTS: usize = 100_000;
 const OUTPUT_BYTES: usize = 8 << 20;
 
 type Rendered = Result<Markup, EvalError>;
 
-/// For one page, or for one plugin's widgets at one target.
+/// Renders one page, or one plugin's widgets at one target, and tracks their limits.
 pub struct Renderer<'a> {
     plugin: &'a Plugin,
     plugins: &'a Loaded,
-    seal: &'a Seal,
+    signer: &'a Signer,
     tenant: &'a TenantName,
     csrf: Markup,
     budget: Budget,
@@ -42,40 +42,54 @@ pub struct Renderer<'a> {
     reported: RefCell<BTreeSet<String>>,
 }
 
-/// Where an element stands.
+/// The context in which an element is rendered.
 #[derive(Clone, Copy)]
 struct Place<'a> {
     page: &'a Renderer<'a>,
     entry: Entry,
     addresses: &'a Arc<Addresses>,
     data: Bindings<'a>,
-    /// The same in each rendering, so that the script can tell which element is which.
+    /// A hash of the element's position. It is the same in each rendering, so that the script can match elements up.
     key: u64,
-    /// Whether library data decided that it is shown.
-    hangs_on_library: bool,
+    /// Whether library data decided that the element is shown.
+    depends_on_library: bool,
 }
 
 impl<'a> Renderer<'a> {
     pub fn new(
         plugin: &'a Plugin,
         plugins: &'a Loaded,
-        seal: &'a Seal,
+        signer: &'a Signer,
         tenant: &'a TenantName,
         csrf: Markup,
     ) -> Self {
-        let budget = crate::plugins::page_budget();
-        let (parts, bytes, is_cut_short, reported) = Default::default();
-        Self { plugin, plugins, seal, tenant, csrf, budget, parts, bytes, is_cut_short, reported }
+        Self {
+            plugin,
+            plugins,
+            signer,
+            tenant,
+            csrf,
+            budget: crate::plugins::page_budget(),
+            parts: Cell::new(0),
+            bytes: Cell::new(0),
+            is_cut_short: Cell::new(false),
+            reported: RefCell::default(),
+        }
     }
 
-    pub fn render(&self, entry: Entry, elements: &[Element], sources: &BTreeMap<String, Datum>) -> Markup {
+    pub fn render(
+        &self,
+        entry: Entry,
+        elements: &[Element],
+        sources: &BTreeMap<String, SourceValue>,
+    ) -> Markup {
         let route = match entry {
             Entry::Page(index) => &self.plugin.package.ui.pages[index].route,
             Entry::Widget(_) => "/",
         };
         let addresses = &Arc::new(Addresses::new(route, self.plugin, self.plugins));
         let data = Bindings::new(sources, &self.budget);
-        let place = Place { page: self, entry, addresses, data, key: 0, hangs_on_library: false };
+        let place = Place { page: self, entry, addresses, data, key: 0, depends_on_library: false };
         let content = place.at((self.plugin.name(), entry)).elements(elements);
         let is_unseen = |it: &&EvalError| matches!(it, EvalError::Source { name, .. } if !self.reported.borrow().contains(name));
         html! {
@@ -83,7 +97,7 @@ impl<'a> Renderer<'a> {
                 (notice(Tone::Warning, "This is cut short: showing all of it would take too much work or room."))
             }
             (content)
-            @for failure in sources.values().filter_map(|datum| datum.value.as_ref().err()).filter(is_unseen) {
+            @for failure in sources.values().filter_map(|source| source.value.as_ref().err()).filter(is_unseen) {
                 (self.failure(failure))
             }
         }
@@ -103,7 +117,7 @@ impl<'a> Renderer<'a> {
         Some(markup)
     }
 
-    /// One part for each of `all`, until a limit is reached.
+    /// Renders one part for each of `all`, until a limit is reached.
     fn parts<T>(&self, all: impl IntoIterator<Item = T>, mut render: impl FnMut(T) -> Markup) -> Markup {
         html! { @for part in all.into_iter().map_while(|one| self.part(|| render(one))) { (part) } }
     }
@@ -112,7 +126,7 @@ impl<'a> Renderer<'a> {
         self.explain(failure).map(|message| notice(Tone::Danger, message)).unwrap_or_default()
     }
 
-    /// `None` if the page as a whole says it.
+    /// Returns the message for a failure, or `None` if the notice at the top of the page covers it.
     fn explain(&self, failure: &EvalError) -> Option<String> {
         match failure {
             EvalError::Exhausted => self.is_cut_short.set(true),
@@ -143,7 +157,7 @@ impl<'a> Place<'a> {
         })
     }
 
-    /// A title or a label. Its failure must not take with it what it names.
+    /// Renders a title or a label. A failure replaces only the label, and not the element that it names.
     fn label(self, expression: &'a Expression) -> Markup {
         html! {
             @match self.data.text(expression) {
@@ -187,7 +201,9 @@ impl<'a> Place<'a> {
             }
 
             Element::DataTable { columns, data, sortable, filterable, page_size, row_actions } => {
-                let (is_sortable, is_filterable, page_size) = (*sortable, *filterable, *page_size);
+                let is_sortable = *sortable;
+                let is_filterable = *filterable;
+                let page_size = *page_size;
                 self.table(
                     data,
                     table::Table { columns, row_actions, is_sortable, is_filterable, page_size },
@@ -213,12 +229,13 @@ impl<'a> Place<'a> {
     }
 }
 
-/// The frame's class for a variant.
+/// Returns the stylesheet's class for a variant.
 fn class(variant: Variant) -> &'static str {
     if variant == Variant::Default { "neutral" } else { variant.name() }
 }
 
-/// The policy forbids `style`, so the script turns `gap:16` into the property `--ui-gap: 16px`.
+/// Returns the value of `data-sizes`. The content security policy forbids `style`, so the script turns `gap:16` into
+/// the property `--ui-gap: 16px`.
 fn sizes<const N: usize>(all: [(&str, Option<u32>); N]) -> Option<String> {
     let given: Vec<_> = all.iter().filter_map(|(name, size)| Some(format!("{name}:{}", (*size)?))).collect();
     (!given.is_empty()).then(|| given.join(" "))

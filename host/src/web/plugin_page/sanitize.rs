@@ -9,7 +9,8 @@ use mediacell_ui::{Budget, EvalError};
 use super::addresses::Addresses;
 
 const BYTES: usize = 128 * 1024;
-/// A parser copies unclosed tags into each later block, so its work can grow as the length times the tags.
+/// The limit on the markup's length times its number of tags. An HTML parser copies unclosed tags into each later
+/// block, so its work can grow as that product.
 const WORK: usize = 16_000_000;
 const TAGS: &str = "a abbr b bdi blockquote br caption cite code dd del details dfn div dl dt em figcaption figure h1 \
                     h2 h3 h4 h5 h6 hr i img ins kbd li mark ol p pre q s samp small span strong sub summary sup table \
@@ -26,9 +27,9 @@ const ATTRIBUTES: [(&str, &str); 6] = [
 /// Whether library data has decided something about a piece of markup.
 #[derive(Clone, Copy, Default)]
 pub struct Influence {
-    /// What it says.
+    /// Library data decided the markup's content.
     pub content: bool,
-    /// That it is shown.
+    /// Library data decided that the markup is shown.
     pub presence: bool,
 }
 
@@ -40,7 +41,8 @@ pub fn clean(
 ) -> Result<Markup, EvalError> {
     let tags = markup.as_bytes().windows(2).filter(|it| it[0] == b'<' && it[1].is_ascii_alphabetic()).count();
     if markup.len() > BYTES || markup.len() * tags > WORK {
-        let (bytes, work) = (BYTES / 1024, WORK / 1_000_000);
+        let bytes = BYTES / 1024;
+        let work = WORK / 1_000_000;
         return Err(EvalError::Refused(format!(
             "HTML may have {bytes} KiB, and its bytes times its tags may come to {work} million"
         )));

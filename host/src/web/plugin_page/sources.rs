@@ -1,40 +1,40 @@
-//! Asks a page's endpoints, several at once.
+//! Fetches a page's endpoints, several at once.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::stream::{FuturesUnordered, StreamExt};
-use mediacell_ui::{Gathering, Origin, Page, Params, Request};
+use mediacell_ui::{Origin, Page, Params, Request, SourceResolver};
 use serde_json::json;
 use tokio::time::Instant;
 
-use super::views::{Answer, Answers};
+use super::views::{SourceResponse, SourceResponses};
 use crate::api::REST_PREFIX;
 use crate::api::delegated::Delegated;
 use crate::error::Result;
 use crate::plugins::{Loaded, Plugin};
 use crate::service::Context;
 
-const AT_ONCE: usize = 8;
-/// For all sources of a page together.
-const PATIENCE: Duration = Duration::from_secs(10);
-/// Routes of the host that say nothing of the library.
-const IMPERSONAL: [&str; 4] = ["/auth/me", "/formats", "/health", "/themes"];
+const MAX_CONCURRENT: usize = 8;
+/// The time limit for all sources of a page together.
+const TIMEOUT: Duration = Duration::from_secs(10);
+/// The host's routes whose responses hold no library data.
+const LIBRARY_FREE_ROUTES: [&str; 4] = ["/auth/me", "/formats", "/health", "/themes"];
 
-/// A page, in a form that can go to another thread.
+/// An owned reference to a plugin's page, which can move to another thread.
 #[derive(Clone)]
-pub struct InputFile {
+pub struct PageRef {
     pub plugin: Arc<Plugin>,
     pub index: usize,
 }
 
-impl InputFile {
+impl PageRef {
     pub fn page(&self) -> &Page {
         &self.plugin.package.ui.pages[self.index]
     }
 
-    /// Changes whenever the page does.
+    /// Returns a key that changes whenever the page does.
     pub fn identity(&self) -> String {
         format!("{} {}", self.plugin.package.digest, self.index)
     }
@@ -47,65 +47,68 @@ impl InputFile {
     }
 }
 
-/// Settles every source. An `earlier` answer serves until its source is due, or its parameters change.
+/// Settles every source. An `earlier` response is reused until its source is due, or its parameters change.
 pub async fn gather(
     api: &Delegated,
     viewer: &Arc<Context>,
     plugins: &Loaded,
-    subject: &InputFile,
-    earlier: Answers,
-) -> Result<(Gathering, Answers)> {
-    let (deadline, earlier) = (Instant::now() + PATIENCE, &earlier);
-    let ask = |(index, params, asked): (usize, Params, i64)| {
-        let (request, interval) = subject.request(index)?;
+    page_ref: &PageRef,
+    earlier: SourceResponses,
+) -> Result<(SourceResolver, SourceResponses)> {
+    let deadline = Instant::now() + TIMEOUT;
+    let earlier = &earlier;
+    let fetch = |(index, params, params_hash): (usize, Params, i64)| {
+        let (request, interval) = page_ref.request(index)?;
         Some(async move {
-            if let Some(answer) = earlier.reusable(index, asked, interval) {
-                return (index, answer);
+            if let Some(response) = earlier.reusable(index, params_hash, interval) {
+                return (index, response);
             }
             let timeout = deadline.saturating_duration_since(Instant::now());
             let body = api.send(viewer, request, &params, true, timeout).await.map_err(|error| error.message);
             (
                 index,
-                Answer {
+                SourceResponse {
                     body,
-                    asked,
-                    is_library: knows_library(&request.path, plugins),
+                    params_hash,
+                    is_library: may_hold_library_data(&request.path, plugins),
                     arrived: Instant::now(),
                 },
             )
         })
     };
-    let (mut gathering, mut answers, mut arrived) =
-        (Gathering::new(crate::plugins::page_budget()), Answers::default(), None);
-    let (mut waiting, mut running) = (VecDeque::new(), FuturesUnordered::new());
+    let mut resolver = SourceResolver::new(crate::plugins::page_budget());
+    let mut responses = SourceResponses::default();
+    let mut arrived = None;
+    let mut waiting = VecDeque::new();
+    let mut running = FuturesUnordered::new();
     loop {
-        let subject = subject.clone();
+        let page_ref = page_ref.clone();
         // Parsing and transforms take too long for a thread that serves connections.
         let step = viewer.run(move |_| {
-            let sources = &subject.page().data_sources;
-            if let Some((index, Answer { body, is_library, .. })) = arrived {
-                gathering.receive(&sources[index], body.as_deref().map_err(String::as_str), is_library);
+            let sources = &page_ref.page().data_sources;
+            if let Some((index, SourceResponse { body, is_library, .. })) = arrived {
+                resolver.receive(&sources[index], body.as_deref().map_err(String::as_str), is_library);
             }
-            let due = gathering.advance(sources).into_iter().map(|(index, params)| {
-                let asked = mediacell_store::short_hash(json!(params).to_string().as_bytes());
-                (index, params, asked)
+            let due = resolver.advance(sources).into_iter().map(|(index, params)| {
+                let params_hash = mediacell_store::short_hash(json!(params).to_string().as_bytes());
+                (index, params, params_hash)
             });
-            Ok((due.collect::<Vec<_>>(), gathering))
+            Ok((due.collect::<Vec<_>>(), resolver))
         });
         let due;
-        (due, gathering) = step.await?;
-        waiting.extend(due.into_iter().filter_map(ask));
-        running.extend(waiting.drain(..waiting.len().min(AT_ONCE - running.len())));
-        let Some((index, answer)) = running.next().await else { return Ok((gathering, answers)) };
-        answers.add(index, &answer);
-        arrived = Some((index, answer));
+        (due, resolver) = step.await?;
+        waiting.extend(due.into_iter().filter_map(fetch));
+        running.extend(waiting.drain(..waiting.len().min(MAX_CONCURRENT - running.len())));
+        let Some((index, response)) = running.next().await else { return Ok((resolver, responses)) };
+        responses.add(index, &response);
+        arrived = Some((index, response));
     }
 }
 
-/// Whether a route's answer can hold library data. An address in any unusual spelling counts as if it could.
-fn knows_library(address: &str, plugins: &Loaded) -> bool {
+/// Returns whether a route's response can hold library data. An address in any unusual spelling counts as if it could.
+fn may_hold_library_data(address: &str, plugins: &Loaded) -> bool {
     let path =
         address.split(['?', '#']).next().and_then(|it| it.strip_prefix(REST_PREFIX)).unwrap_or_default();
     let plugin = path.strip_prefix("/plugins/").and_then(|rest| plugins.running(rest.split_once('/')?.0));
-    !IMPERSONAL.contains(&path) && plugin.is_none_or(|plugin| plugin.may_read_library())
+    !LIBRARY_FREE_ROUTES.contains(&path) && plugin.is_none_or(|plugin| plugin.may_read_library())
 }

@@ -1,5 +1,6 @@
-//! A button's claim to one action. Its parameters are evaluated when the page is rendered, so it acts on the row that
-//! the viewer saw, whatever has moved since. The seal lets the browser hold them without being able to change them.
+//! A ticket is a button's signed claim to one action. Its parameters are evaluated when the page is rendered, so the
+//! button acts on the row that the viewer saw, whatever has moved since. The signature lets the browser hold the
+//! parameters without being able to change them.
 
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use mediacell_store::TenantName;
@@ -10,7 +11,7 @@ use serde_json::json;
 use crate::error::{Code, Error, Result};
 use crate::plugins::{Kind, Loaded, Plugin};
 
-/// Half of what a form may post.
+/// The size limit of a ticket, which is half of what a form may post.
 const BYTES: usize = 512 * 1024;
 
 /// A page or a widget, by its index in the manifest.
@@ -20,12 +21,16 @@ pub enum Entry {
     Widget(usize),
 }
 
-/// The entry, the index of its action, and the parameters.
-#[derive(Serialize, Deserialize)]
-pub struct Ticket(pub Entry, pub usize, pub Params);
+/// One action of a page or widget, with its evaluated parameters.
+pub struct Ticket {
+    pub entry: Entry,
+    /// An index into the entry's actions.
+    pub action: usize,
+    pub params: Params,
+}
 
-/// A key that lasts as long as the process.
-pub struct Seal([u8; 32]);
+/// Signs and verifies tickets, with a key that lasts as long as the process.
+pub struct Signer([u8; 32]);
 
 impl Entry {
     pub fn action(self, ui: &Ui, index: usize) -> Option<&Action> {
@@ -36,7 +41,7 @@ impl Entry {
     }
 }
 
-impl Seal {
+impl Signer {
     pub fn new() -> Result<Self> {
         Ok(Self(blake3::derive_key(
             "mediacell action ticket",
@@ -44,9 +49,10 @@ impl Seal {
         )))
     }
 
-    /// Like `PLUGIN.CONTENT.TAG`.
-    pub fn close(&self, tenant: &TenantName, plugin: &Plugin, ticket: &Ticket) -> Result<String, EvalError> {
-        let content = BASE64_URL_SAFE_NO_PAD.encode(json!(ticket).to_string());
+    /// Encodes and signs a ticket as `PLUGIN.CONTENT.TAG`.
+    pub fn sign(&self, tenant: &TenantName, plugin: &Plugin, ticket: &Ticket) -> Result<String, EvalError> {
+        let content =
+            BASE64_URL_SAFE_NO_PAD.encode(json!([ticket.entry, ticket.action, ticket.params]).to_string());
         if content.len() > BYTES {
             return Err(EvalError::Refused(format!(
                 "its action's parameters take more than {} KiB",
@@ -56,20 +62,23 @@ impl Seal {
         Ok(format!("{}.{content}.{}", plugin.name(), self.tag(tenant, plugin, &content)))
     }
 
-    /// Fails unless this very build of the plugin is still enabled for the tenant.
-    pub fn open<'a>(
+    /// Verifies a ticket, and returns its action and parameters. Fails unless the same build of the plugin is still
+    /// enabled for the tenant.
+    pub fn verify<'a>(
         &self,
         tenant: &TenantName,
         plugins: &'a Loaded,
-        sealed: &str,
+        signed: &str,
     ) -> Result<(&'a Action, Params)> {
         let opened = || {
-            let (name, rest) = sealed.split_once('.')?;
+            let (name, rest) = signed.split_once('.')?;
             let (content, tag) = rest.split_once('.')?;
             let plugin = plugins.of_kind(Kind::UiPage).find(|plugin| plugin.name() == name)?;
             // Hashes compare in constant time.
-            (blake3::Hash::from_hex(tag).ok()? == self.tag(tenant, plugin, content)).then_some(())?;
-            let Ticket(entry, index, params) =
+            if blake3::Hash::from_hex(tag).ok()? != self.tag(tenant, plugin, content) {
+                return None;
+            }
+            let (entry, index, params): (Entry, usize, Params) =
                 crate::json::parse(&BASE64_URL_SAFE_NO_PAD.decode(content).ok()?).ok()?;
             Some((entry.action(&plugin.package.ui, index)?, params))
         };

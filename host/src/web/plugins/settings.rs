@@ -1,4 +1,4 @@
-//! The form that a manifest's settings make.
+//! The form for the settings that a plugin's manifest declares.
 
 use std::collections::HashMap;
 
@@ -13,7 +13,7 @@ use crate::service::operations::plugins;
 use crate::web::parts::{Tone, field, notice};
 use crate::web::{Reply, Visit, address, show};
 
-/// Nothing, if the plugin has no settings or its manifest cannot be read.
+/// Renders the form, or nothing if the plugin has no settings or its manifest cannot be read.
 pub async fn form(visit: &Visit, plugin: &Plugin) -> Markup {
     let shown = visit.call(plugins::config, named(visit)).await.unwrap_or_default();
     let trees = [&shown.declared, &shown.config, &plugin.capabilities].map(|object| unpack(object.as_ref()));
@@ -47,10 +47,11 @@ pub async fn form(visit: &Visit, plugin: &Plugin) -> Markup {
     }
 }
 
-/// Only what was changed is stored, so that the rest follows the defaults and the configuration.
+/// Stores only the settings that were changed, so that the rest follow the defaults and the configuration.
 pub async fn save(visit: &Visit) -> Result<Reply> {
     let shown = visit.call(plugins::config, named(visit)).await?;
-    let (values, posted) = (unpack(shown.config.as_ref())?, visit.fields::<HashMap<String, String>>()?);
+    let values = unpack(shown.config.as_ref())?;
+    let posted = visit.fields::<HashMap<String, String>>()?;
     let mut changes = Map::new();
     for (key, declaration) in unpack(shown.declared.as_ref())? {
         let before = text(values.get(&key).unwrap_or_default());
@@ -77,8 +78,11 @@ fn unpack(object: Option<&Object>) -> Result<Map<String, Value>> {
 }
 
 fn control(key: &str, declaration: &Value, value: &Value, has_secret: bool) -> Markup {
-    let (name, label, now) = (format!("set.{key}"), show::label(key), text(value));
-    let (hint, default) = (text(&declaration["description"]), text(&declaration["default"]));
+    let name = format!("set.{key}");
+    let label = show::label(key);
+    let now = text(value);
+    let hint = text(&declaration["description"]);
+    let default = text(&declaration["default"]);
     if is_checkbox(declaration) {
         return html! { label.check { input type="checkbox" name=(name) checked[*value == true]; span { (label) " " small.muted { (hint) } } } };
     }
@@ -110,7 +114,7 @@ fn control(key: &str, declaration: &Value, value: &Value, has_secret: bool) -> M
     }
 }
 
-/// One without a default has a third state, which a checkbox lacks.
+/// Returns whether a setting is a checkbox. A boolean without a default is not, since it has a third state: unset.
 fn is_checkbox(declaration: &Value) -> bool {
     declaration["default"].is_boolean()
 }

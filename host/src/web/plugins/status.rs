@@ -1,4 +1,4 @@
-//! How a plugin is doing: its workers and figures, its crashes and its log.
+//! How a plugin is doing: its workers and stats, its crashes and its log.
 
 use maud::{Markup, html};
 use mediacell_proto::v1::{CrashReport, LogLine, PluginLogsRequest, PluginPageRequest, PluginStatus};
@@ -17,18 +17,18 @@ pub async fn sections(visit: &Visit) -> Markup {
     };
     let request = PluginPageRequest { id: visit.parameter("id"), ..Default::default() };
     let crashes = visit.call(plugin_status::crashes, request).await.map(|page| crashes(&page.items));
-    html! { (or_why(figures(visit).await)) (or_why(crashes)) (or_why(log(visit).await)) }
+    html! { (or_why(stats(visit).await)) (or_why(crashes)) (or_why(log(visit).await)) }
 }
 
-pub async fn figures_fragment(visit: &Visit) -> Result<Reply> {
-    figures(visit).await.map(Reply::fragment)
+pub async fn stats_fragment(visit: &Visit) -> Result<Reply> {
+    stats(visit).await.map(Reply::fragment)
 }
 
 pub async fn log_fragment(visit: &Visit) -> Result<Reply> {
     log(visit).await.map(Reply::fragment)
 }
 
-async fn figures(visit: &Visit) -> Result<Markup> {
+async fn stats(visit: &Visit) -> Result<Markup> {
     let status = plugin_status::get(visit.context(), named(visit)).await?;
     Ok(html! {
         section #status .card.stack data-poll={ "/plugin-status/" (address::segment(&status.id)) } data-every="3000" {

@@ -1,4 +1,4 @@
-//! Leaves of a theme's CSS what can neither load anything nor read the page.
+//! Strips from a theme's CSS all that could load a resource or read the page.
 //!
 //! The content security policy is not enough: a plugin's routes have our origin, so any request that depends on the page
 //! tells the plugin something. The output is written anew from tokens, so a browser reads what was checked.
@@ -12,16 +12,17 @@ const FUNCTIONS: &str = "rgb rgba hsl hsla hwb lab lch oklab oklch color color-m
     repeating-conic-gradient translate translatex translatey scale rotate skew blur brightness contrast drop-shadow \
     grayscale hue-rotate invert opacity saturate sepia cubic-bezier steps minmax repeat fit-content \
     is not where has nth-child nth-last-child nth-of-type";
-/// Those that a selector may test. Others hold tokens and users' text.
+/// The attributes that a selector may test. Others hold tokens and users' text.
 const ATTRIBUTES: &str = "aria-current data-category data-state disabled open type";
 
 /// Drops each rule or declaration that has a URL, or an at-rule, function or attribute that is not listed above.
-pub fn harmless(css: &str) -> String {
+pub fn sanitize(css: &str) -> String {
     statements(&mut Parser::new(css), 0)
 }
 
 fn statements(parser: &mut Parser<'_>, depth: u8) -> String {
-    let (mut kept, mut statement) = (String::new(), Some(String::new()));
+    let mut kept = String::new();
+    let mut statement = Some(String::new());
     while let Ok(token) = parser.next_including_whitespace_and_comments().cloned() {
         statement = statement.and_then(|text| Some(text + &written(parser, &token, depth)?));
         if matches!(token, Token::Semicolon | Token::CurlyBracketBlock) {
@@ -32,10 +33,10 @@ fn statements(parser: &mut Parser<'_>, depth: u8) -> String {
     kept
 }
 
-/// A token with the block that it opens, or `None` if something there is not allowed.
+/// Serialises a token with the block that it opens. Returns `None` if something in them is not allowed.
 fn written(parser: &mut Parser<'_>, token: &Token<'_>, depth: u8) -> Option<String> {
     let (inside, end) = match token {
-        // A comment parts its neighbours, and so must what replaces it.
+        // A comment separates its neighbours, and so must its replacement.
         Token::Comment(_) | Token::WhiteSpace(_) => return Some(" ".into()),
         Token::UnquotedUrl(_) | Token::Delim('\\') => return None,
         Token::AtKeyword(name) if !is_among(AT_RULES, name) => return None,
@@ -87,8 +88,8 @@ mod tests {
     #[test]
     fn plain_styling_stays() {
         let css = "@media (width < 600px){a:not(.b) > i{color:color-mix(in srgb, var(--text) 50%, #0af);&:hover{top:-1.5em}}}";
-        assert_eq!(harmless(css), css);
-        assert_eq!(harmless("input[type=text]{top:0}"), "input[type =text]{top:0}");
+        assert_eq!(sanitize(css), css);
+        assert_eq!(sanitize("input[type=text]{top:0}"), "input[type =text]{top:0}");
     }
 
     #[test]
@@ -96,7 +97,7 @@ mod tests {
         for value in
             ["url(/a)", "URL('/a')", r"\75rl(/a)", "image-set('/a' 1x)", "var(--a, src('/a'))", "attr(value)"]
         {
-            assert_eq!(harmless(&format!("a{{top:0;--b:{value};left:0}}")), "a{top:0;left:0}");
+            assert_eq!(sanitize(&format!("a{{top:0;--b:{value};left:0}}")), "a{top:0;left:0}");
         }
         for rule in [
             "@import '/a';",
@@ -107,10 +108,10 @@ mod tests {
             "html:has([ content$='a']) img{top:0}",
             "[*|value]{top:0}",
         ] {
-            assert_eq!(harmless(&format!("a{{top:0}}{rule}b{{top:0}}")), "a{top:0}b{top:0}");
+            assert_eq!(sanitize(&format!("a{{top:0}}{rule}b{{top:0}}")), "a{top:0}b{top:0}");
         }
-        assert_eq!(harmless("a{b:url/**/(c)}"), "a{b:url (c)}");
-        assert_eq!(harmless(&"(".repeat(100_000)), "");
+        assert_eq!(sanitize("a{b:url/**/(c)}"), "a{b:url (c)}");
+        assert_eq!(sanitize(&"(".repeat(100_000)), "");
     }
 
     #[test]
@@ -140,7 +141,7 @@ mod tests {
         for _ in 0..50_000 {
             let css: String =
                 (0..random.usize(..12)).filter_map(|_| random.choice(&pieces).copied()).collect();
-            assert!(is_clean(&mut Parser::new(&harmless(&css))), "{css:?}");
+            assert!(is_clean(&mut Parser::new(&sanitize(&css))), "{css:?}");
         }
     }
 }

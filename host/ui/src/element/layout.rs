@@ -21,16 +21,16 @@ impl<'a> Layout<'a> {
         let mut layout = Self { scope, actions, depth: 0, count: 0 };
         let elements = layout.elements(node);
         if layout.count > limits::ELEMENTS {
-            node.fault(format_args!("more than {} elements", limits::ELEMENTS));
+            node.error(format_args!("more than {} elements", limits::ELEMENTS));
         }
         (elements, layout.actions.used)
     }
 
-    /// One element or a list of them.
+    /// Reads one element or a list of them.
     pub fn elements(&mut self, node: &Node<'a>) -> Vec<Element> {
         let nodes = node.list();
         if self.depth == limits::ELEMENT_DEPTH && !nodes.is_empty() {
-            node.fault(format_args!("elements nest more than {} deep", limits::ELEMENT_DEPTH));
+            node.error(format_args!("elements nest more than {} deep", limits::ELEMENT_DEPTH));
             return Vec::new();
         }
         self.depth += 1;
@@ -55,7 +55,7 @@ impl<'a> Layout<'a> {
         self.actions.read(node, &self.scope)
     }
 
-    /// Reads with more variables in scope.
+    /// Runs `read` with more variables in scope.
     pub fn binding<T>(&mut self, variables: &[&'a str], read: impl FnOnce(&mut Self) -> T) -> T {
         let outer = self.scope.variables.len();
         self.scope.variables.extend(variables);
@@ -64,7 +64,7 @@ impl<'a> Layout<'a> {
         result
     }
 
-    /// The name of a row's variable, and the elements that see it.
+    /// Reads the name of a row's variable, and the elements that see it.
     pub fn template(&mut self, variable: &Node<'a>, template: &Node<'a>) -> (String, Vec<Element>) {
         let name = variable.str().unwrap_or("item");
         check_name(variable, name);
@@ -72,7 +72,8 @@ impl<'a> Layout<'a> {
     }
 }
 
-/// A card's `content` looks like a text's, so authors put expressions where elements belong.
+/// Returns whether a value is an expression in an element's place. Authors write those because a card's `content` looks
+/// like a text's.
 fn is_bare_text(value: &Value) -> bool {
     let has = |key| value.get(key).is_some();
     value.is_string() || (!has("type") && (has("function") || has("op") || has("literal")))

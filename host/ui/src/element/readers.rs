@@ -23,9 +23,9 @@ pub(crate) const ELEMENTS: &[(&str, Read)] = &[
     }),
     ("flex", |layout, it| Element::Flex {
         children: layout.elements(&it.get("children")),
-        direction: it.get("direction").word().unwrap_or(Direction::Row),
-        justify: it.get("justify").word().unwrap_or(Justify::Normal),
-        align: it.get("align").word().unwrap_or(Align::Normal),
+        direction: it.get("direction").keyword().unwrap_or(Direction::Row),
+        justify: it.get("justify").keyword().unwrap_or(Justify::Normal),
+        align: it.get("align").keyword().unwrap_or(Align::Normal),
         gap: it.get("gap").pixels(),
         wrap: style::wrap(&it.get("wrap")),
     }),
@@ -44,7 +44,7 @@ pub(crate) const ELEMENTS: &[(&str, Read)] = &[
         footer: layout.elements(&it.get("footer")),
     }),
     ("divider", |_, it| {
-        // Accepted as on a spacer, though a rule has no use for it.
+        // `size` is accepted as on a spacer, though a divider has no use for it.
         it.get("size").pixels();
         Element::Divider
     }),
@@ -77,13 +77,13 @@ pub(crate) const ELEMENTS: &[(&str, Read)] = &[
         alt: layout.scope.label(&it.get("alt")),
         width: it.get("width").pixels(),
         height: it.get("height").pixels(),
-        object_fit: it.get("object_fit").word(),
+        object_fit: it.get("object_fit").keyword(),
     }),
     ("raw_html", |_, it| Element::RawHtml { html: it.need("html").string().unwrap_or_default() }),
     ("progress", |layout, it| {
         let max = it.get("max");
         if max.value().and_then(Value::as_f64).is_some_and(|max| max < 0.0) {
-            max.fault("must not be negative");
+            max.error("must not be negative");
         }
         Element::Progress {
             value: expression(layout, it, "value"),
@@ -118,7 +118,7 @@ pub(crate) const ELEMENTS: &[(&str, Read)] = &[
         horizontal: it.get("horizontal").flag(),
     }),
     ("chart", |layout, it| Element::Chart {
-        chart_type: it.get("chart_type").word().unwrap_or(ChartType::Bar),
+        chart_type: it.get("chart_type").keyword().unwrap_or(ChartType::Bar),
         data: data(layout, it),
         x_key: it.get("x_key").string(),
         y_key: it.get("y_key").string(),
@@ -132,7 +132,8 @@ pub(crate) const ELEMENTS: &[(&str, Read)] = &[
     }),
     ("form", |layout, it| {
         let [fields, action] = it.need_either("fields", "submit_action");
-        let (fields, submit_action) = (form::fields(&fields), layout.action(&action));
+        let fields = form::fields(&fields);
+        let submit_action = layout.action(&action);
         if let Some(ActionId(index)) = submit_action {
             layout.actions.used[index].fields.clone_from(&fields);
         }
@@ -164,5 +165,5 @@ fn data(layout: &Layout, it: &Fields) -> Path {
 }
 
 fn variant(it: &Fields) -> Variant {
-    it.get("variant").word_or(Variant::Default)
+    it.get("variant").keyword_or(Variant::Default)
 }

@@ -1,4 +1,4 @@
-//! Computes expressions. No value has a wrong type: only a failed source or a limit stops one.
+//! Evaluates expressions. There are no type errors: only a failed source or a limit stops evaluation.
 
 use std::borrow::Cow;
 use std::cmp::Ordering;
@@ -10,11 +10,11 @@ use crate::bindings::Bindings;
 use crate::budget::{EvalError, STEP, weight};
 use crate::value::{are_equal, is_true, number, of_number, text};
 
-type Outcome<'a> = Result<Cow<'a, Value>, EvalError>;
+type EvalResult<'a> = Result<Cow<'a, Value>, EvalError>;
 
 impl<'a> Bindings<'a> {
-    /// The value of an expression. Whoever goes on to read or copy all of it pays for that.
-    pub fn evaluate(&self, expression: &'a Expression) -> Outcome<'a> {
+    /// Evaluates an expression. A caller that goes on to read or copy the whole value must pay for that.
+    pub fn evaluate(&self, expression: &'a Expression) -> EvalResult<'a> {
         self.budget.spend(STEP)?;
         Ok(match expression {
             Expression::Literal(value) => Cow::Borrowed(value),
@@ -26,24 +26,24 @@ impl<'a> Bindings<'a> {
         })
     }
 
-    /// An expression as text.
+    /// Evaluates an expression as text.
     pub fn text(&self, expression: &'a Expression) -> Result<String, EvalError> {
         Ok(text(&*self.read(expression)?).into_owned())
     }
 
-    /// An expression as a number, if it is one.
+    /// Evaluates an expression as a number, or returns `None` if it is not one.
     pub fn number(&self, expression: &'a Expression) -> Result<Option<f64>, EvalError> {
         Ok(number(&*self.read(expression)?))
     }
 
-    /// An expression as a condition.
+    /// Evaluates an expression as a condition.
     pub fn holds(&self, expression: &'a Expression) -> Result<bool, EvalError> {
         Ok(is_true(&*self.evaluate(expression)?))
     }
 
-    /// Whether an expression may read library data.
+    /// Returns whether an expression may read library data.
     pub fn is_library(&self, expression: &Expression) -> Result<bool, EvalError> {
-        // Finding out visits the branches that evaluation skips.
+        // This check has its own cost, since it visits the branches that evaluation skips.
         let parts = expression.parts();
         self.budget.spend(parts.len() * STEP)?;
         Ok(self.reads_library(parts.into_iter().filter_map(Expression::as_path)))
@@ -55,7 +55,7 @@ impl<'a> Bindings<'a> {
         Ok(entries.iter().map(|(key, _)| key.clone()).zip(values).collect())
     }
 
-    fn read(&self, expression: &'a Expression) -> Outcome<'a> {
+    fn read(&self, expression: &'a Expression) -> EvalResult<'a> {
         let value = self.evaluate(expression)?;
         self.budget.spend_on(&value)?;
         Ok(value)
@@ -101,7 +101,7 @@ impl<'a> Bindings<'a> {
         }
     }
 
-    fn call(&self, function: Function, args: &'a [Expression]) -> Outcome<'a> {
+    fn call(&self, function: Function, args: &'a [Expression]) -> EvalResult<'a> {
         let computed = match (function, args) {
             (Function::If, [condition, then, otherwise]) => {
                 return self.evaluate(if self.holds(condition)? { then } else { otherwise });
@@ -112,7 +112,7 @@ impl<'a> Bindings<'a> {
                 return first.unwrap_or(Ok(Cow::Owned(Value::Null)));
             }
             (Function::Not, [arg]) => (!self.holds(arg)?).into(),
-            // Counting rows need not read them, and loops do it for each row.
+            // `len` does not pay for reading the rows, since a loop may call it for each row.
             (Function::Len, [arg]) => functions::len(&*self.evaluate(arg)?, self.budget)?.into(),
             _ => {
                 let args = args.iter().map(|arg| self.read(arg)).collect::<Result<Vec<_>, _>>()?;
@@ -123,7 +123,7 @@ impl<'a> Bindings<'a> {
     }
 }
 
-/// As numbers if both sides can be, and otherwise only strings have an order.
+/// Compares two values as numbers if both convert, and otherwise as strings. Other values have no order.
 fn compare(left: &Value, right: &Value) -> Option<Ordering> {
     match number(left).zip(number(right)) {
         Some((left, right)) => left.partial_cmp(&right),

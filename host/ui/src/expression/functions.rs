@@ -9,7 +9,7 @@ use super::Function;
 use crate::budget::{Budget, EvalError, STEP, weight};
 use crate::value::{are_equal, number, of_number, text};
 
-/// The arguments are paid for.
+/// Applies a function to arguments that the caller has already paid for.
 pub(super) fn apply(
     function: Function,
     args: &[Cow<'_, Value>],
@@ -48,7 +48,7 @@ pub(super) fn apply(
         (Function::Floor, _) => rounded(f64::floor),
         (Function::Ceil, _) => rounded(f64::ceil),
         (Function::ToNumber, _) => rounded(|number| number),
-        // The last four choose what to read, and so are the evaluator's.
+        // The evaluator handles the last four itself, since they do not read all of their arguments.
         (
             Function::Slice
             | Function::Reverse
@@ -77,7 +77,8 @@ pub(super) fn chain(
     pieces: impl IntoIterator<Item = impl AsRef<str>>,
     budget: &Budget,
 ) -> Result<Value, EvalError> {
-    let (mut whole, mut size) = (String::new(), STEP);
+    let mut whole = String::new();
+    let mut size = STEP;
     for piece in pieces {
         budget.grow(&mut size, piece.as_ref().len())?;
         whole.push_str(piece.as_ref());
@@ -85,7 +86,7 @@ pub(super) fn chain(
     Ok(whole.into())
 }
 
-/// A `{}` without a value stays, so that the author sees it.
+/// Fills each `{}` with the next value. A `{}` without a value stays, so that the author sees it.
 fn format<'a>(
     template: &'a str,
     values: impl Iterator<Item = &'a Cow<'a, Value>>,

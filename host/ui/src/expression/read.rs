@@ -1,4 +1,4 @@
-//! Reads expressions.
+//! Reads expressions from their JSON form, which "Expressions" in `docs/ui-schema.md` specifies.
 
 use serde_json::Value;
 
@@ -13,7 +13,7 @@ impl Scope<'_> {
         Reader { scope: self, depth: 0, takes_tables: false }.read(node)
     }
 
-    /// A title or a label. One that is just the name of a source is far more likely meant as a word.
+    /// Reads a title or a label. A string that is just the name of a source stays text, which is far more likely meant.
     pub fn label(&self, node: &Node) -> Option<Expression> {
         Some(match node.value()? {
             Value::String(text) if self.is_source(text) => text.as_str().into(),
@@ -21,7 +21,7 @@ impl Scope<'_> {
         })
     }
 
-    /// A request's parameters, which may nest as a JSON body does.
+    /// Reads a request's parameters, which may nest as a JSON body does.
     pub fn params(&self, node: &Node) -> Vec<(String, Expression)> {
         Reader { scope: self, depth: 0, takes_tables: true }.table(node)
     }
@@ -37,7 +37,7 @@ struct Reader<'a> {
 impl Reader<'_> {
     fn read(self, node: &Node) -> Expression {
         if self.depth == limits::EXPRESSION_DEPTH {
-            node.fault(format_args!("expressions nest more than {} deep", limits::EXPRESSION_DEPTH));
+            node.error(format_args!("expressions nest more than {} deep", limits::EXPRESSION_DEPTH));
             return Expression::default();
         }
         let inner = Self { depth: self.depth + 1, ..self };
@@ -62,7 +62,7 @@ impl Reader<'_> {
         } else if self.takes_tables {
             Some(Expression::Table(self.table(node)))
         } else {
-            node.fault(
+            node.error(
                 "an expression needs `function` and `args`, or `left`, `op` and `right`, or `literal`",
             );
             None
@@ -71,14 +71,17 @@ impl Reader<'_> {
 
     fn operation(self, it: &Fields) -> Option<Expression> {
         let side = |name| Box::new(self.read(&it.need_or_null(name)));
-        let (left, operator, right) = (side("left"), it.need("op").word(), side("right"));
+        let left = side("left");
+        let operator = it.need("op").keyword();
+        let right = side("right");
         Some(Expression::Operation(left, operator?, right))
     }
 
     fn call(self, it: &Fields) -> Option<Expression> {
-        let function = it.need("function").word::<Function>();
+        let function = it.need("function").keyword::<Function>();
         let node = it.get("args");
-        let (args, function) = (self.list(&node), function?);
+        let args = self.list(&node);
+        let function = function?;
         if !function.arity().contains(&args.len()) {
             let wanted = match function.arity().into_inner() {
                 (1, 1) => "1 argument".to_owned(),
@@ -86,7 +89,7 @@ impl Reader<'_> {
                 (least, most) if least == most => format!("{least} arguments"),
                 (least, most) => format!("{least} to {most} arguments"),
             };
-            node.fault(format_args!("`{}` takes {wanted}, not {}", function.name(), args.len()));
+            node.error(format_args!("`{}` takes {wanted}, not {}", function.name(), args.len()));
         }
         Some(Expression::Call(function, args))
     }

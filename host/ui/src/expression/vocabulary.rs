@@ -2,9 +2,9 @@
 
 use std::ops::RangeInclusive;
 
-use crate::words::words;
+use crate::keywords::keywords;
 
-words! {
+keywords! {
     /// What joins the two sides of an operation.
     Operator, "operator":
     Eq = "eq",
@@ -24,14 +24,14 @@ words! {
 
 macro_rules! functions {
     ($($variant:ident = $name:literal takes $arity:expr,)+) => {
-        words! {
+        keywords! {
             /// What a call computes.
             Function, "function":
             $($variant = $name,)+
         }
 
         impl Function {
-            /// How many arguments it takes; up to [`usize::MAX`] means any number.
+            /// Returns how many arguments the function takes. A range up to [`usize::MAX`] has no limit.
             pub fn arity(self) -> RangeInclusive<usize> {
                 match self {
                     $(Self::$variant => $arity,)+

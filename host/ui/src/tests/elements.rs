@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{EVERY_ELEMENT, element, layout_faults, load, path};
+use super::{EVERY_ELEMENT, element, layout_errors, load, path};
 use crate::element::ELEMENTS;
 use crate::{Element, Expression, Input, Justify, Ui, Variant};
 
@@ -39,7 +39,7 @@ fn only_what_gives_an_element_meaning_is_required() {
         _ => "data",
     };
     for (name, _) in ELEMENTS {
-        let found = layout_faults(&json!({"type": name}));
+        let found = layout_errors(&json!({"type": name}));
         let fields: Vec<_> =
             found.iter().map(|it| &it["layout.".len()..it.find(": is required").unwrap()]).collect();
         assert_eq!(fields.join(" "), required(name), "{name}");
@@ -73,8 +73,8 @@ fn each_mistake_names_its_field_and_cause() {
         "fields[0].name: is required": {"type": "form", "fields": [{"label": "A"}]},
         "fields[1]: `a` is already taken": {"type": "form", "fields": ["a", {"id": "a"}]},
     });
-    for (fault, layout) in cases.as_object().unwrap() {
-        assert_eq!(layout_faults(layout), [format!("layout.{fault}")]);
+    for (error, layout) in cases.as_object().unwrap() {
+        assert_eq!(layout_errors(layout), [format!("layout.{error}")]);
     }
 }
 
@@ -107,7 +107,7 @@ fn short_forms_mean_the_same_as_long_ones() {
 fn a_variable_is_in_scope_only_inside_its_template() {
     let inner = json!({"type": "list", "data": "hit.tags"});
     assert_eq!(
-        layout_faults(&json!([{"type": "loop", "data": "hits", "item": "hit", "template": inner}, inner])),
+        layout_errors(&json!([{"type": "loop", "data": "hits", "item": "hit", "template": inner}, inner])),
         ["layout[1].data: unknown data source `hit`; did you mean `hits`?"]
     );
 }

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{all_faults, faults, layout_faults, load, page, path};
+use super::{all_errors, errors, layout_errors, load, page, path};
 use crate::{Expression, Target, Ui};
 
 fn widget(id: &str, target: &str) -> Value {
@@ -10,11 +10,11 @@ fn widget(id: &str, target: &str) -> Value {
 }
 
 #[test]
-fn every_fault_is_reported_with_its_path() {
+fn every_error_is_reported_with_its_path() {
     let layout =
         json!({"type": "container", "children": [{"type": "heading", "level": 9, "content": "A"}, 7]});
     assert_eq!(
-        all_faults(&[page(&json!({"layout": layout, "id": "a b", "icno": "x"}))], &[json!(null)]),
+        all_errors(&[page(&json!({"layout": layout, "id": "a b", "icno": "x"}))], &[json!(null)]),
         [
             "ui.pages[0].id: use 1 to 64 letters, digits, - and _",
             "ui.pages[0].layout.children[0].level: 9 is not from 1 to 6",
@@ -28,12 +28,12 @@ fn every_fault_is_reported_with_its_path() {
 #[test]
 fn a_page_needs_four_fields() {
     let wanted = ["id", "title", "route", "layout"].map(|field| format!("ui.pages[0].{field}: is required"));
-    assert_eq!(all_faults(&[json!({})], &[]), wanted);
+    assert_eq!(all_errors(&[json!({})], &[]), wanted);
 }
 
 #[test]
-fn faults_cannot_steer_a_terminal() {
-    let found = faults(&json!({"\u{1b}[2J": 1}));
+fn errors_cannot_steer_a_terminal() {
+    let found = errors(&json!({"\u{1b}[2J": 1}));
     assert!(found[0].starts_with(r"\u{1b}[2J: unknown field `\u{1b}[2J`"), "{found:?}");
 }
 
@@ -41,7 +41,7 @@ fn faults_cannot_steer_a_terminal() {
 fn ids_and_routes_are_unique() {
     let pages = [page(&json!({})), page(&json!({"route": "/plugins/demo/%6dain/"}))];
     assert_eq!(
-        all_faults(&pages, &[widget("main", "detail_panel"), widget("main", "search_filters")]),
+        all_errors(&pages, &[widget("main", "detail_panel"), widget("main", "search_filters")]),
         [
             "ui.pages[1].id: `main` is already taken",
             "ui.pages[1].route: `/plugins/demo/main` is already taken",
@@ -65,7 +65,7 @@ fn widgets_go_to_one_of_four_targets() {
     assert_eq!(ui.widgets.iter().map(|widget| widget.target).collect::<Vec<_>>(), Target::ALL);
     assert_eq!(Some(&ui.widgets[0].source), widgets[0].as_object());
     assert_eq!(
-        all_faults(&[], &[widget("a", "detail_pane")]),
+        all_errors(&[], &[widget("a", "detail_pane")]),
         ["ui.widgets[0].target: unknown target `detail_pane`; did you mean `detail_panel`?"]
     );
 }
@@ -73,7 +73,7 @@ fn widgets_go_to_one_of_four_targets() {
 #[test]
 fn a_widget_has_no_sources() {
     let content = json!({"type": "media_grid", "data": "hits"});
-    let found = all_faults(
+    let found = all_errors(
         &[],
         &[json!({"id": "a", "target": "detail_panel", "content": content, "data_sources": {}})],
     );
@@ -86,7 +86,7 @@ fn a_named_action_must_exist_and_is_reported_once() {
     let button = |action| json!({"type": "button", "label": "Go", "action": action});
     let actions = json!({"save": {"path": "/a", "method": "PSOT"}, "unused": {}});
     assert_eq!(
-        faults(&json!({"actions": actions, "layout": [button("save"), button("save"), button("svae")]})),
+        errors(&json!({"actions": actions, "layout": [button("save"), button("save"), button("svae")]})),
         [
             "actions.save.method: unknown method `PSOT`; did you mean `POST`?",
             "actions.unused.path: is required unless there is `navigate_to`",
@@ -94,7 +94,7 @@ fn a_named_action_must_exist_and_is_reported_once() {
         ]
     );
     assert_eq!(
-        layout_faults(&json!({"type": "button", "label": "Go", "action": 1})),
+        layout_errors(&json!({"type": "button", "label": "Go", "action": 1})),
         ["layout.action: must be an action or the name of one, not a number"]
     );
 }

@@ -1,19 +1,19 @@
-//! What expressions come to.
+//! The results of expressions.
 
 use serde_json::{Value, json};
 
 use super::load;
-use crate::{Bindings, Budget, Element, EvalError, Function, Gathering, Operator};
+use crate::{Bindings, Budget, Element, EvalError, Function, Operator, SourceResolver};
 
-/// With the source `it`.
+/// Evaluates an expression on a page whose only source is `it`.
 pub(super) fn outcome(expression: &Value, it: &Value, budget: &Budget) -> Result<Value, EvalError> {
     let page = load(&json!({
         "data_sources": {"it": {"type": "static", "value": it}}, "layout": {"type": "text", "content": expression},
     }));
-    let mut gathering = Gathering::new(crate::tests::budget(crate::limits::COST));
-    gathering.advance(&page.data_sources);
+    let mut resolver = SourceResolver::new(crate::tests::budget(crate::limits::COST));
+    resolver.advance(&page.data_sources);
     let Element::Text { content, .. } = &page.layout[0] else { panic!("it is not a text") };
-    Bindings::new(&gathering.settled, budget).evaluate(content).map(std::borrow::Cow::into_owned)
+    Bindings::new(&resolver.settled, budget).evaluate(content).map(std::borrow::Cow::into_owned)
 }
 
 fn value(expression: &Value) -> Value {

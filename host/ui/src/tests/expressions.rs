@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{element, layout_faults, path};
+use super::{element, layout_errors, path};
 use crate::{Element, Expression, Function, Operator};
 
 fn read(content: &Value) -> Expression {
@@ -12,8 +12,8 @@ fn read(content: &Value) -> Expression {
     content
 }
 
-fn faults(content: &Value) -> Vec<String> {
-    layout_faults(&json!({"type": "text", "content": content}))
+fn errors(content: &Value) -> Vec<String> {
+    layout_errors(&json!({"type": "text", "content": content}))
 }
 
 #[test]
@@ -48,7 +48,7 @@ fn each_of_twenty_functions_takes_its_number_of_arguments() {
     assert_eq!(Function::ALL.len(), 20);
     for (names, arity) in groups {
         for (name, count) in names.split(' ').flat_map(|name| (0..=9).map(move |count| (name, count))) {
-            let found = faults(&json!({"function": name, "args": vec![1; count]}));
+            let found = errors(&json!({"function": name, "args": vec![1; count]}));
             assert_eq!(found.is_empty(), arity.contains(&count), "{name} with {count}");
         }
     }
@@ -64,7 +64,7 @@ fn each_mistake_names_its_field_and_cause() {
         ".op: is required": {"left": 1, "right": 2},
         ": an expression needs `function` and `args`, or `left`, `op` and `right`, or `literal`": {"a": 1},
     });
-    for (fault, content) in cases.as_object().unwrap() {
-        assert_eq!(faults(content), [format!("layout.content{fault}")]);
+    for (error, content) in cases.as_object().unwrap() {
+        assert_eq!(errors(content), [format!("layout.content{error}")]);
     }
 }

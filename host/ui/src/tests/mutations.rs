@@ -1,4 +1,4 @@
-//! Whatever is done to a valid schema, the answer is a page or a list of faults.
+//! Whatever is done to a valid schema, the answer is a page or a list of errors.
 
 use fastrand::Rng;
 use serde_json::{Value, json};
@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use super::EVERY_ELEMENT;
 use crate::{Ui, limits};
 
-/// Some value inside `value`, or itself.
+/// Picks a random value inside `value`, or `value` itself.
 fn pick<'a>(value: &'a mut Value, rng: &mut Rng) -> &'a mut Value {
     let count = value.as_array().map(Vec::len).or(value.as_object().map(serde_json::Map::len)).unwrap_or(0);
     if count == 0 || rng.u8(..8) == 0 {
@@ -39,9 +39,11 @@ fn mutate(page: &mut Value, rng: &mut Rng) {
 #[test]
 fn mutated_schemas_never_panic() {
     let valid: Value = serde_json::from_str(EVERY_ELEMENT).unwrap();
-    let (mut loaded, mut refused) = (0, 0);
+    let mut loaded = 0;
+    let mut refused = 0;
     for seed in 0..1500 {
-        let (mut page, mut rng) = (valid.clone(), Rng::with_seed(seed));
+        let mut page = valid.clone();
+        let mut rng = Rng::with_seed(seed);
         for _ in 0..rng.u8(1..4) {
             mutate(&mut page, &mut rng);
         }
@@ -52,10 +54,10 @@ fn mutated_schemas_never_panic() {
                 assert_eq!((ui.pages.len(), ui.widgets.len()), (1, widgets.len()), "seed {seed}");
                 loaded += 1;
             }
-            Err(faults) => {
-                assert!((1..=limits::FAULTS).contains(&faults.len()), "seed {seed}");
+            Err(errors) => {
+                assert!((1..=limits::ERRORS).contains(&errors.len()), "seed {seed}");
                 let is_clean = |text: String| text.starts_with("ui.") && !text.contains(char::is_control);
-                assert!(faults.iter().map(ToString::to_string).all(is_clean), "seed {seed}");
+                assert!(errors.iter().map(ToString::to_string).all(is_clean), "seed {seed}");
                 refused += 1;
             }
         }

@@ -57,7 +57,8 @@ fn every_expression_has_a_value_which_a_small_budget_can_deny_but_not_change() {
     let mut denied = 0;
     for seed in 0..5000 {
         let rng = &mut Rng::with_seed(seed);
-        let (expression, it) = (expression(rng, 4), data(rng, 3));
+        let expression = expression(rng, 4);
+        let it = data(rng, 3);
         let whole = outcome(&expression, &it, &crate::tests::budget(crate::limits::COST));
         assert!(whole.is_ok(), "seed {seed}: {whole:?}");
         match outcome(&expression, &it, &crate::tests::budget(rng.usize(..2000))) {
@@ -74,11 +75,14 @@ fn functions_and_operators_agree_with_one_another() {
     let join = |left: Value, op: &str, right: Value| json!({"left": left, "op": op, "right": right});
     for seed in 0..500 {
         let rng = &mut Rng::with_seed(seed);
-        let (it, cut) = (json!([data(rng, 2), data(rng, 2)]), rng.i8(-9..9));
+        let it = json!([data(rng, 2), data(rng, 2)]);
+        let cut = rng.i8(-9..9);
         let of = |expression: Value| {
             outcome(&expression, &it, &crate::tests::budget(crate::limits::COST)).unwrap()
         };
-        let (a, b, text) = (json!("it.0"), json!("it.1"), call("to_string", json!(["it.0"])));
+        let a = json!("it.0");
+        let b = json!("it.1");
+        let text = call("to_string", json!(["it.0"]));
         let halves = join(call("slice", json!([text, 0, cut])), "concat", call("slice", json!([text, cut])));
         let laws = [
             (halves, text.clone()),

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use super::{faults, load, path};
+use super::{errors, load, path};
 use crate::{Expression, Origin};
 
 fn endpoint(query: &str) -> Value {
@@ -32,7 +32,7 @@ fn sources_follow_what_they_read_and_transforms_come_last() {
 #[test]
 fn a_cycle_is_refused() {
     assert_eq!(
-        faults(&json!({"data_sources": {"a": transform("b"), "b": transform("a")}})),
+        errors(&json!({"data_sources": {"a": transform("b"), "b": transform("a")}})),
         [
             "data_sources.a: reads `b`, which leads to a cycle of sources",
             "data_sources.b: reads `a`, which leads to a cycle of sources",
@@ -67,7 +67,7 @@ fn polling_is_off_at_zero_and_never_faster_than_a_second() {
 }
 
 #[test]
-fn a_faulty_source_is_reported_but_not_its_uses() {
+fn a_errory_source_is_reported_but_not_its_uses() {
     let cases = json!({
         "type: unknown type of source `statik`; did you mean `static`?": {"type": "statik", "value": 1},
         "value: is required": {"type": "static"},
@@ -75,9 +75,9 @@ fn a_faulty_source_is_reported_but_not_its_uses() {
         "poll_interval: -1 is not from 0 to 31536000": {"type": "endpoint", "path": "/a", "poll_interval": -1},
         "source: unknown data source `hit`; did you mean `hits`?": transform("hit"),
     });
-    for (fault, source) in cases.as_object().unwrap() {
+    for (error, source) in cases.as_object().unwrap() {
         let sources = json!({"a": source, "hits": endpoint("x")});
-        let found = faults(&json!({"data_sources": sources, "layout": {"type": "list", "data": "a"}}));
-        assert_eq!(found, [format!("data_sources.a.{fault}")]);
+        let found = errors(&json!({"data_sources": sources, "layout": {"type": "list", "data": "a"}}));
+        assert_eq!(found, [format!("data_sources.a.{error}")]);
     }
 }

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{element, faults};
+use super::{element, errors};
 use crate::Element;
 
 const ELSEWHERE: [&str; 8] = [
@@ -16,14 +16,14 @@ const ELSEWHERE: [&str; 8] = [
     "data:text/html,a",
 ];
 
-/// Each address in `refused` gives one fault, at `field`, and those in `allowed` give none.
+/// Asserts that each address in `refused` gives one error, at `field`, and that those in `allowed` give none.
 #[track_caller]
 fn judge(field: &str, page: impl Fn(&str) -> Value, allowed: &[&str], refused: &[&str]) {
     for address in allowed {
-        assert_eq!(faults(&page(address)), [""; 0], "{address}");
+        assert_eq!(errors(&page(address)), [""; 0], "{address}");
     }
     for address in refused {
-        let found = faults(&page(address));
+        let found = errors(&page(address));
         assert!(found.len() == 1 && found[0].starts_with(&format!("{field}: ")), "{address}: {found:?}");
     }
 }

@@ -7,7 +7,7 @@ use maud::{Markup, html};
 use super::Point;
 use super::scale::exact;
 
-/// The stylesheet has as many tints.
+/// The most slices, which is the number of tints in the stylesheet.
 const SLICES: usize = 10;
 
 struct Slice<'a> {
@@ -17,7 +17,7 @@ struct Slice<'a> {
     share: f64,
 }
 
-/// No value is negative, and one is above zero.
+/// Draws a pie. No value may be negative, and at least one must be above zero.
 pub fn draw(points: &[Point], summary: &str) -> Markup {
     let slices = slices(points);
     html! {
@@ -43,18 +43,20 @@ pub fn draw(points: &[Point], summary: &str) -> Markup {
     }
 }
 
-/// The largest first. Those for which no tint is left share the last.
+/// Returns the slices, largest first. The points for which no tint is left share the last slice.
 fn slices(points: &[Point]) -> Vec<Slice<'_>> {
     let mut sorted: Vec<_> = points.iter().collect();
     sorted.sort_by(|a, b| b.y.total_cmp(&a.y));
-    // Relative to the largest, no sum overflows.
+    // Values are divided by the largest, so that no sum overflows.
     let largest = sorted.first().map_or(1.0, |point| point.y);
     let weight = |group: &[&Point]| group.iter().map(|point| point.y / largest).sum::<f64>();
     let (named, rest) = sorted.split_at(if sorted.len() > SLICES { SLICES - 1 } else { sorted.len() });
     let groups = named.chunks(1).map(|one| (one[0].label.as_str(), one)).chain([("All others", rest)]);
-    let (whole, mut end) = (weight(&sorted), 0.0);
+    let whole = weight(&sorted);
+    let mut end = 0.0;
     let slice = |(label, group)| {
-        let (start, share) = (end, weight(group) / whole);
+        let start = end;
+        let share = weight(group) / whole;
         end += share;
         Slice { label, start, share, value: group.iter().map(|point| point.y).sum::<f64>().min(f64::MAX) }
     };
@@ -62,7 +64,7 @@ fn slices(points: &[Point]) -> Vec<Slice<'_>> {
 }
 
 impl Slice<'_> {
-    /// In two arcs, since one cannot close a circle.
+    /// Returns the slice's SVG path. It has two arcs, since one arc cannot close a circle.
     fn outline(&self) -> String {
         let [from, middle, to] = [0.0, 0.5, 1.0].map(|part| {
             let (sine, cosine) = ((self.start + self.share * part) * TAU).sin_cos();

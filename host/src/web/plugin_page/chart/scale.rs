@@ -1,11 +1,11 @@
 //! An axis of numbers, with ticks at 1, 2 or 5 times a power of ten.
 
 const WANTED_STEPS: f64 = 5.0;
-/// A narrower range, relative to its values, would need labels of too many digits.
+/// The narrowest range, relative to its values. A narrower one would need labels with too many digits.
 const FINEST: f64 = 1e-7;
 const SUFFIXES: [(i32, &str); 4] = [(12, "T"), (9, "G"), (6, "M"), (4, "k")];
 
-/// Its numbers are in units of ten to the `power`, so that no range overflows.
+/// A numeric axis. It counts in units of ten to the `power`, so that no range overflows.
 pub struct Scale {
     power: i32,
     step: f64,
@@ -15,7 +15,7 @@ pub struct Scale {
 }
 
 impl Scale {
-    /// One that covers the values, which are finite.
+    /// Returns a scale that covers the values, which must be finite.
     #[expect(clippy::cast_possible_truncation, reason = "exponents and tick numbers are far below 2³¹")]
     pub fn over(mut values: impl Iterator<Item = f64> + Clone) -> Self {
         let low = values.clone().reduce(f64::min).unwrap_or_default();
@@ -43,12 +43,12 @@ impl Scale {
         }
     }
 
-    /// From 0 at the first tick to 100 at the last.
+    /// Returns a value's position, from 0 at the first tick to 100 at the last.
     pub fn place(&self, value: f64) -> f64 {
         self.place_of_step(value / 10_f64.powi(self.power) / self.step)
     }
 
-    /// The place and label of each.
+    /// Returns the position and label of each tick.
     pub fn ticks(&self) -> impl Iterator<Item = (f64, String)> {
         (self.first..=self.last).map(|tick| (self.place_of_step(tick.into()), self.label(tick)))
     }
@@ -70,7 +70,7 @@ impl Scale {
     }
 }
 
-/// A value in full, but never in hundreds of digits.
+/// Formats a value in full, with an exponent if it is very large or very small.
 pub fn exact(value: f64) -> String {
     if value == 0.0 || (1e-6..1e15).contains(&value.abs()) {
         (value + 0.0).to_string()

@@ -1,13 +1,13 @@
 //! What the highlighter knows of each language.
 
 pub struct Language {
-    /// Separated by spaces, as the keywords are.
+    /// The language's names, separated by spaces as the keywords are.
     pub names: &'static str,
-    /// How each kind opens and closes.
+    /// The opening and closing delimiter of each kind of comment.
     pub comments: &'static [(&'static str, &'static str)],
-    /// The longest first.
+    /// The delimiters of strings, longest first.
     pub quotes: &'static [&'static str],
-    /// What makes the word or string before it a key.
+    /// The character that marks the word or string before it as a key.
     pub before_value: Option<char>,
     pub has_tags: bool,
     keywords: &'static str,

@@ -25,7 +25,7 @@ impl<'a> Place<'a> {
     }
 
     pub(super) fn html(self, markup: &str, is_library: bool) -> Rendered {
-        let library = Influence { content: is_library, presence: self.hangs_on_library };
+        let library = Influence { content: is_library, presence: self.depends_on_library };
         sanitize::clean(markup, self.addresses, library, self.data.budget)
     }
 
@@ -48,7 +48,7 @@ impl<'a> Place<'a> {
         fit: Option<ObjectFit>,
     ) -> Rendered {
         self.data.budget.spend(src.len())?;
-        let src = self.addresses.picture(src, self.hangs_on_library).map_err(refused)?;
+        let src = self.addresses.picture(src, self.depends_on_library).map_err(refused)?;
         let alt = alt.map(|alt| self.data.text(alt)).transpose()?.unwrap_or_default();
         Ok(html! {
             img.ui-image src=(src) alt=(alt) width=[width] height=[height] data-fit=[fit.map(ObjectFit::name)] loading="lazy";
@@ -61,7 +61,8 @@ impl<'a> Place<'a> {
         max: &'a Expression,
         shows_percentage: bool,
     ) -> Rendered {
-        let (value, max) = (self.data.number(value)?.unwrap_or(0.0), self.data.number(max)?.unwrap_or(0.0));
+        let value = self.data.number(value)?.unwrap_or(0.0);
+        let max = self.data.number(max)?.unwrap_or(0.0);
         let percent = if max > 0.0 { (value / max).clamp(0.0, 1.0) * 100.0 + 0.0 } else { 0.0 };
         Ok(html! {
             .ui-progress {

@@ -28,7 +28,7 @@ impl<'a> Place<'a> {
         })
     }
 
-    /// A form stays when its action's parameters fail, and so does what was typed into it.
+    /// Renders a form. If its action's parameters fail, the form stays on the page, with what was typed into it.
     pub(super) fn form(
         self,
         fields: &[Field],
@@ -62,17 +62,23 @@ impl<'a> Place<'a> {
         let request =
             self.entry.action(&page.plugin.package.ui, index).and_then(|action| action.request.as_ref());
         let params = request.map(|request| self.data.params(request)).transpose()?.unwrap_or_default();
-        let sealed = page.seal.close(page.tenant, page.plugin, &Ticket(self.entry, index, params))?;
-        Ok(html! { (page.csrf) input type="hidden" name="ticket" value=(sealed); })
+        let signed = page.signer.sign(
+            page.tenant,
+            page.plugin,
+            &Ticket { entry: self.entry, action: index, params },
+        )?;
+        Ok(html! { (page.csrf) input type="hidden" name="ticket" value=(signed); })
     }
 }
 
 fn control(it: &Field) -> Markup {
-    let (name, help) = (format!("{FIELD_PREFIX}{}", it.name), it.help.as_deref().unwrap_or_default());
-    let (first, placeholder) = (value::text(&it.default), it.placeholder.as_deref());
+    let name = format!("{FIELD_PREFIX}{}", it.name);
+    let help = it.help.as_deref().unwrap_or_default();
+    let first = value::text(&it.default);
+    let placeholder = it.placeholder.as_deref();
     let is_first = |choice: &Choice| value::are_equal(&choice.value, &it.default);
     let control = match it.input {
-        // Its value never leaves the server.
+        // A hidden field's value never leaves the server.
         Input::Hidden => return html! {},
         Input::Checkbox => {
             return html! {

@@ -91,7 +91,7 @@ impl<'a> Place<'a> {
         otherwise: &'a [Element],
     ) -> Rendered {
         let holds = self.data.holds(condition)?;
-        let hangs_on_library = self.hangs_on_library || self.data.is_library(condition)?;
-        Ok(Self { hangs_on_library, ..self.at(holds) }.elements(if holds { then } else { otherwise }))
+        let depends_on_library = self.depends_on_library || self.data.is_library(condition)?;
+        Ok(Self { depends_on_library, ..self.at(holds) }.elements(if holds { then } else { otherwise }))
     }
 }

@@ -13,9 +13,9 @@ use crate::web::parts::{Tone, notice};
 use crate::web::plugin_page::chart::{self, Chart};
 use crate::web::{cards, show};
 
-/// Rows of one element.
+/// The most rows that one element shows.
 const ROWS: usize = 5000;
-/// Of an id that tells a row from the others.
+/// How much of a row's id is used to tell it from the others.
 const ID_BYTES: usize = 256;
 
 impl<'a> Place<'a> {
@@ -31,14 +31,14 @@ impl<'a> Place<'a> {
         })
     }
 
-    /// A row with an `id` keeps its key wherever it moves, and with it whatever was typed into it.
+    /// Renders each row. A row with an `id` keeps its key wherever it moves, and so keeps whatever was typed into it.
     pub(super) fn each_row<'r>(
         self,
         data: &Path,
         rows: &'r [Value],
         mut render: impl FnMut(Self, usize, &'r Value) -> Markup,
     ) -> Markup {
-        let hangs_on_library = self.hangs_on_library || self.data.reads_library([data]);
+        let depends_on_library = self.depends_on_library || self.data.reads_library([data]);
         let mut seen = BTreeMap::<_, usize>::new();
         self.page.parts(rows.iter().enumerate(), |(index, row)| {
             let id = match &row["id"] {
@@ -46,8 +46,11 @@ impl<'a> Place<'a> {
                 Value::Number(id) => id.to_string(),
                 _ => String::new(),
             };
-            let place = self.at(&id).at(*seen.entry(id).and_modify(|count| *count += 1).or_default());
-            render(Self { hangs_on_library, ..place }, index, row)
+            let place = self.at(&id);
+            let repeats = seen.entry(id).or_default();
+            let place = place.at(*repeats);
+            *repeats += 1;
+            render(Self { depends_on_library, ..place }, index, row)
         })
     }
 
@@ -93,7 +96,7 @@ impl<'a> Place<'a> {
         })
     }
 
-    /// Takes an object, or rows that each have a name and a `value`.
+    /// Renders an object, or rows that each have a name and a `value`.
     pub(super) fn description_list(self, data: &Path, is_horizontal: bool) -> Rendered {
         let pair = |name: Markup, value: &Value| html! { dt { (name) } dd { (self.cell(value)) } };
         let pairs = |(index, row): (usize, &Value)| {
@@ -131,7 +134,7 @@ impl<'a> Place<'a> {
         Ok(Chart { kind, title: title.as_deref(), x_key, y_key }.draw(&rows))
     }
 
-    /// A value as text, with commas in a list.
+    /// Renders a value as text, with commas between a list's entries.
     pub(super) fn cell(self, cell: &Value) -> Markup {
         if let Err(failure) = self.data.budget.spend_on(cell) {
             return self.page.failure(&failure);
@@ -141,7 +144,7 @@ impl<'a> Place<'a> {
     }
 }
 
-/// Unknown values may be null or absent.
+/// Reads a row as an item. A field without a value may be null or absent.
 fn item(row: &Value) -> Option<Item> {
     let known = row.as_object()?.iter().filter(|(_, value)| !value.is_null());
     Item::deserialize(known.map(|(name, value)| (name.clone(), value.clone())).collect::<Value>()).ok()

@@ -10,7 +10,7 @@ use serde_json::Value;
 use super::{Place, Rendered, class};
 use crate::web::show;
 
-/// Columns that are taken from the first row, where the schema names none.
+/// The most columns taken from the first row, where the schema names none.
 const FOUND_COLUMNS: usize = 50;
 
 #[derive(Clone, Copy)]
@@ -81,7 +81,7 @@ impl Place<'_> {
             }
         };
         let as_row = self.data.with(ROW_VARIABLES[0], row, data);
-        let place = Place { data: as_row.beside(ROW_VARIABLES[1]), ..self };
+        let place = Place { data: as_row.with_alias(ROW_VARIABLES[1]), ..self };
         let button = |(index, RowAction { label, variant, action }): (usize, &RowAction)| {
             let button =
                 place.at(index).button(label, &format!("small {}", class(*variant)), Some(*action), false);

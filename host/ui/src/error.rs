@@ -6,17 +6,17 @@ use std::rc::Rc;
 
 use super::limits;
 
-/// One mistake. Both parts can hold the author's text, so escape them for a terminal.
+/// One mistake in a schema. Both fields can hold the author's text, so escape them for a terminal.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{path}: {cause}")]
 pub struct SchemaError {
-    /// The way to the field, such as `ui.pages[0].layout.level`.
+    /// The path to the field, such as `ui.pages[0].layout.level`.
     pub path: String,
-    /// What is wrong with it.
+    /// What is wrong with the field.
     pub cause: String,
 }
 
-/// The way to a value. It is spelled out only for a fault, so a deep value costs no more than a shallow one.
+/// The path to a value. It is formatted only for an error, so a deep value costs no more than a shallow one.
 #[derive(Clone)]
 pub(super) struct Place<'a>(Rc<Step<'a>>);
 
@@ -51,24 +51,24 @@ impl Display for Place<'_> {
 }
 
 #[derive(Default)]
-pub(super) struct Findings {
-    pub faults: List,
-    pub warnings: List,
+pub(super) struct Diagnostics {
+    pub errors: ErrorList,
+    pub warnings: ErrorList,
     /// The memory of the copies of named actions, in all of a plugin's pages.
     pub copied: Cell<usize>,
 }
 
 #[derive(Default)]
-pub(super) struct List(RefCell<Vec<SchemaError>>);
+pub(super) struct ErrorList(RefCell<Vec<SchemaError>>);
 
-impl List {
+impl ErrorList {
     pub fn add(&self, place: &Place, cause: impl Display) {
         let mut list = self.0.borrow_mut();
-        if list.len() < limits::FAULTS {
-            let fault = SchemaError { path: place.to_string(), cause: cause.to_string() };
-            // A named action is read again wherever it is used.
-            if !list.contains(&fault) {
-                list.push(fault);
+        if list.len() < limits::ERRORS {
+            let error = SchemaError { path: printable(place), cause: printable(&cause) };
+            // Duplicates arise because a named action is read again wherever it is used.
+            if !list.contains(&error) {
+                list.push(error);
             }
         }
     }
@@ -78,13 +78,13 @@ impl List {
     }
 }
 
-/// The cause for a wrong name. The search for a better one waits until the cause is shown.
+/// Returns the message for an unknown name. The search for a suggestion runs only when the message is formatted.
 pub(super) fn unknown<'a>(
     what: &str,
     wrong: &str,
     valid: impl Iterator<Item = &'a str> + Clone,
 ) -> impl Display {
-    // Authors choose some of the names, and with them what comparing costs.
+    // Authors choose some of the valid names, so the cost of comparing them must be bounded.
     let valid = valid.take(200).filter(|name| name.len() <= 4 * limits::NAME);
     fmt::from_fn(move |out| {
         let fold = |name: &str| name.to_lowercase().replace('-', "_");
@@ -95,4 +95,12 @@ pub(super) fn unknown<'a>(
             None => write!(out, "unknown {what} `{wrong:.100}`; none is declared here"),
         }
     })
+}
+
+/// Escapes the characters of an author's text that could move a terminal's cursor or reverse the text around them.
+fn printable(text: &impl Display) -> String {
+    let is_harmful =
+        |it: char| it.is_control() || matches!(it, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    let escape = |it: char| if is_harmful(it) { it.escape_default().to_string() } else { it.to_string() };
+    text.to_string().chars().map(escape).collect()
 }

@@ -3,7 +3,7 @@
 use serde_json::{Map, Value, json};
 
 use super::load;
-use crate::{EvalError, Gathering};
+use crate::{EvalError, SourceResolver};
 
 fn transform(source: &str, expression: &Value) -> Value {
     json!({"type": "transform", "source": source, "expression": expression})
@@ -19,18 +19,18 @@ fn an_endpoint_waits_only_for_what_it_reads_and_a_failure_spreads_only_to_its_re
         "e": transform("c", &json!("c")),
         "f": {"type": "static", "value": 1},
     }}));
-    let (sources, mut gathering) =
-        (&page.data_sources, Gathering::new(crate::tests::budget(crate::limits::COST)));
-    let due = gathering.advance(sources);
+    let sources = &page.data_sources;
+    let mut resolver = SourceResolver::new(crate::tests::budget(crate::limits::COST));
+    let due = resolver.advance(sources);
     assert_eq!(due.iter().map(|(index, _)| &*sources[*index].name).collect::<Vec<_>>(), ["a", "b"]);
-    gathering.receive(&sources[due[0].0], Ok(br#"{"n": 7}"#), true);
-    let (index, params) = gathering.advance(sources).remove(0);
+    resolver.receive(&sources[due[0].0], Ok(br#"{"n": 7}"#), true);
+    let (index, params) = resolver.advance(sources).remove(0);
     assert_eq!((json!(params.values), params.is_library), (json!({"n": 7}), true));
-    gathering.receive(&sources[index], Ok(b"8"), false);
-    gathering.receive(&sources[due[1].0], Ok(b"<html>"), false);
-    assert!(gathering.advance(sources).is_empty());
+    resolver.receive(&sources[index], Ok(b"8"), false);
+    resolver.receive(&sources[due[1].0], Ok(b"<html>"), false);
+    assert!(resolver.advance(sources).is_empty());
 
-    let settled = &gathering.settled;
+    let settled = &resolver.settled;
     assert!(matches!(&settled["d"].value, Err(EvalError::Source { name, .. }) if name == "b"));
     assert_eq!(settled["e"].value, Ok(json!(8)));
     assert_eq!(
@@ -49,9 +49,9 @@ fn transforms_cannot_double_or_wrap_a_value_without_end() {
             let before = format!("s{}", step - 1);
             sources.insert(format!("s{step}"), transform(&before, &grow(&before)));
         }
-        let mut gathering = Gathering::new(crate::tests::budget(crate::limits::COST));
-        gathering.advance(&load(&json!({"data_sources": sources})).data_sources);
-        let failure = gathering.settled["s99"].value.clone().unwrap_err().to_string();
+        let mut resolver = SourceResolver::new(crate::tests::budget(crate::limits::COST));
+        resolver.advance(&load(&json!({"data_sources": sources})).data_sources);
+        let failure = resolver.settled["s99"].value.clone().unwrap_err().to_string();
         assert!(failure.contains(cause), "{failure}");
     }
 }

@@ -1,8 +1,8 @@
-//! Closed sets of words, each declared once.
+//! Enums of keywords, each declared once with its spellings.
 
 /// An enum whose values a schema spells out.
-pub(super) trait Word: Copy + 'static {
-    /// What a fault calls one of them.
+pub(super) trait Keyword: Copy + 'static {
+    /// The noun for one of these keywords in an error message.
     const WHAT: &'static str;
     const SPELLINGS: &'static [(&'static str, Self)];
 
@@ -10,7 +10,7 @@ pub(super) trait Word: Copy + 'static {
         Self::SPELLINGS.iter().map(|(name, _)| *name)
     }
 
-    /// Forgives case, as CSS does, and `_` for `-`.
+    /// Looks up a keyword. This ignores case, as CSS does, and accepts `_` for `-`.
     fn find(text: &str) -> Option<Self> {
         let fold = |byte: u8| if byte == b'_' { b'-' } else { byte.to_ascii_lowercase() };
         let is_meant = |name: &str| name.bytes().map(fold).eq(text.bytes().map(fold));
@@ -18,8 +18,8 @@ pub(super) trait Word: Copy + 'static {
     }
 }
 
-/// Declares a [`Word`] from `Variant = "name" | "alias"` lines.
-macro_rules! words {
+/// Declares a [`Keyword`] from `Variant = "name" | "alias"` lines.
+macro_rules! keywords {
     ($(#[$meta:meta])* $type:ident, $what:literal:
         $($(#[$doc:meta])* $variant:ident = $name:literal $(| $alias:literal)*,)+
     ) => {
@@ -33,7 +33,7 @@ macro_rules! words {
             /// Every value.
             pub const ALL: &[Self] = &[$(Self::$variant),+];
 
-            /// The proper spelling.
+            /// Returns the canonical spelling.
             pub fn name(self) -> &'static str {
                 match self {
                     $(Self::$variant => $name,)+
@@ -41,7 +41,7 @@ macro_rules! words {
             }
         }
 
-        impl $crate::words::Word for $type {
+        impl $crate::keywords::Keyword for $type {
             const WHAT: &'static str = $what;
             const SPELLINGS: &'static [(&'static str, Self)] =
                 &[$(($name, Self::$variant), $(($alias, Self::$variant),)*)+];
@@ -49,4 +49,4 @@ macro_rules! words {
     };
 }
 
-pub(super) use words;
+pub(super) use keywords;

@@ -1,33 +1,33 @@
-//! Works out a page's data sources in order. It makes no request itself: it says which ones are due.
+//! Resolves a page's data sources in order. This module makes no request itself, but says which ones are due.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::bindings::{Bindings, Datum};
+use super::bindings::{Bindings, SourceValue};
 use super::budget::{Budget, EvalError, weight};
 use super::{DataSource, Expression, Origin, Path, Request, limits};
 
 /// The evaluated `params` of a request.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Params {
-    /// By name.
+    /// The values, by parameter name.
     pub values: Map<String, Value>,
-    /// Whether any may hold library data.
+    /// Whether any value may hold library data.
     pub is_library: bool,
 }
 
-/// The sources of one showing of a page.
-pub struct Gathering {
-    /// Those that have a value or have failed.
-    pub settled: BTreeMap<String, Datum>,
+/// The state of a page's sources during one rendering.
+pub struct SourceResolver {
+    /// The sources that have a value or have failed.
+    pub settled: BTreeMap<String, SourceValue>,
     begun: BTreeSet<usize>,
     budget: Budget,
 }
 
 impl Bindings<'_> {
-    /// What a request sends.
+    /// Evaluates a request's parameters.
     pub fn params(&self, request: &Request) -> Result<Params, EvalError> {
         let mut is_library = false;
         for (_, expression) in &request.params {
@@ -37,13 +37,14 @@ impl Bindings<'_> {
     }
 }
 
-impl Gathering {
-    /// Starts with no source settled. Computing them is paid from `budget`.
+impl SourceResolver {
+    /// Starts with no source settled. Computing the sources is charged to `budget`.
     pub fn new(budget: Budget) -> Self {
         Self { settled: BTreeMap::new(), begun: BTreeSet::new(), budget }
     }
 
-    /// Settles all that can be computed, and gives the index and parameters of each endpoint that can now be asked.
+    /// Settles every source that can be computed. Returns the index and parameters of each endpoint that can now be
+    /// requested.
     pub fn advance(&mut self, sources: &[DataSource]) -> Vec<(usize, Params)> {
         let mut due = Vec::new();
         for (index, source) in sources.iter().enumerate() {
@@ -69,7 +70,8 @@ impl Gathering {
         due
     }
 
-    /// Takes an endpoint's answer, or the cause of its failure. `is_library` says whether its route knows the library.
+    /// Records an endpoint's response, or the cause of its failure. `is_library` says whether the endpoint can return
+    /// library data.
     pub fn receive(&mut self, source: &DataSource, answer: Result<&[u8], &str>, is_library: bool) {
         let json = answer.map_err(|cause| EvalError::Refused(cause.into()));
         let value = json.and_then(|json| self.budget.parse(if json.is_empty() { b"null" } else { json }));
@@ -82,7 +84,7 @@ impl Gathering {
             earlier @ EvalError::Source { .. } => earlier,
             own => EvalError::Source { name: source.name.clone(), cause: own.to_string() },
         });
-        self.settled.insert(source.name.clone(), Datum { value, is_library });
+        self.settled.insert(source.name.clone(), SourceValue { value, is_library });
     }
 }
 
