@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use super::limits;
 
-/// One mistake in a schema. Both fields can hold the author's text, so escape them for a terminal.
+/// One mistake in a schema. Both fields can hold the author's text, with control characters escaped.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{path}: {cause}")]
 pub struct SchemaError {
