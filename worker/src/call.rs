@@ -28,8 +28,8 @@ pub trait Plugin {
 pub struct Output {
     /// The call's result, of up to 1 MiB.
     pub result: Vec<u8>,
-    /// The call's output file, of up to 16 MiB.
-    pub file: Vec<u8>,
+    /// The call's output file, of up to 16 MiB. The host gets it as `Reply::output`.
+    pub output_file: Vec<u8>,
 }
 
 pub fn run(plugin: &impl Plugin, call: Call, link: &Link) -> io::Result<Reply> {
@@ -44,7 +44,7 @@ pub fn run(plugin: &impl Plugin, call: Call, link: &Link) -> io::Result<Reply> {
         Ok(output) => Reply {
             id,
             result: output.result.into(),
-            output: output.file.into(),
+            output: output.output_file.into(),
             fault: None,
             usage: Some(usage),
         },

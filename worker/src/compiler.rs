@@ -60,6 +60,6 @@ impl Plugin for Compiler {
             }
             None => self.engine_id(),
         };
-        Ok(Output { file, ..Output::default() })
+        Ok(Output { output_file: file, ..Output::default() })
     }
 }

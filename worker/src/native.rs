@@ -23,7 +23,7 @@ use crate::link::Link;
 ///
 /// impl NativePlugin for Shout {
 ///     fn call(&self, call: NativeCall<'_>) -> Result<Output, BoxError> {
-///         Ok(Output { result: call.request.to_ascii_uppercase(), file: Vec::new() })
+///         Ok(Output { result: call.request.to_ascii_uppercase(), output_file: Vec::new() })
 ///     }
 /// }
 ///
@@ -48,7 +48,7 @@ pub struct NativeEntry {
 pub struct NativeSetup {
     /// The settings of the supervisor's `WorkerSpec`, as a JSON object.
     pub settings: serde_json::Value,
-    /// The memory that the plugin may use. Past it an allocation fails, which ends the worker.
+    /// The memory that the plugin may use. Past it and 64 MiB of overhead, an allocation fails and ends the worker.
     pub memory_mb: u64,
 }
 
@@ -95,9 +95,10 @@ pub fn load(
     let Some(entry) = entries.iter().find(|entry| entry.name == name) else {
         return Err(format!("no native plugin `{name}` was passed to mediacell_worker::init_with").into());
     };
-    // The fault names the panic, so the default report would only repeat it.
+    let plugin = (entry.load)(NativeSetup { settings: serde_json::from_str(&load.settings)?, memory_mb })?;
+    // A call's fault names its panic, so from now on the default report would only repeat that.
     std::panic::set_hook(Box::new(|_| {}));
-    (entry.load)(NativeSetup { settings: serde_json::from_str(&load.settings)?, memory_mb })
+    Ok(plugin)
 }
 
 impl Plugin for Box<dyn NativePlugin> {

@@ -78,9 +78,10 @@ impl Plugin for Loaded {
     ) -> Result<Output, Fault> {
         match self {
             Self::Guest(guest) => guest.call(&call, input, link, usage),
-            Self::Interface(interface) => {
-                Ok(Output { result: serde_json::json!(interface).to_string().into(), file: Vec::new() })
-            }
+            Self::Interface(interface) => Ok(Output {
+                result: serde_json::json!(interface).to_string().into(),
+                output_file: Vec::new(),
+            }),
         }
     }
 }
@@ -112,7 +113,7 @@ impl Guest {
             .map_or(&[][..], WasmBacktrace::frames);
         usage.backtrace = frames.iter().take(FRAMES).map(name_of).collect::<Vec<_>>().join("\n");
         match outcome {
-            Ok(Ok(result)) => Ok(Output { result, file: state.files.into_output() }),
+            Ok(Ok(result)) => Ok(Output { result, output_file: state.files.into_output() }),
             Ok(Err(_)) if state.budget.was_exceeded() => Err(self.out_of_memory()),
             Ok(Err(fault)) => Err(fault),
             Err(error) => Err(self.explain(&error, &state)),

@@ -16,8 +16,7 @@ use rustix::io::Errno;
 use super::walk::is_empty;
 use super::{Scan, root_of};
 use crate::error::Result;
-use crate::files::mounts;
-use crate::files::{self, is_within};
+use crate::files::{self, is_within, mounts};
 
 pub struct Volumes<'a> {
     roots: &'a [PathBuf],

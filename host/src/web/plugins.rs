@@ -23,7 +23,7 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
         html! { @if visit.may(&rpc::InstallPlugin) { a.button href="/admin/plugins" { "Install" } } };
     let body = html! {
         (heading("Plugins", format!("{running} of {} enabled", all.len()), install))
-        .discovered {
+        .shelf {
             @for plugin in &all {
                 section.card.stack {
                     .row.spread { h2 { a href=(page_of(&plugin.id)) { (plugin.id) } } (state(&plugin.state)) }

@@ -9,6 +9,7 @@ const LONGEST: Duration = Duration::from_secs(2);
 #[derive(Default)]
 pub struct Backoff {
     delay: Duration,
+    failures: u32,
 }
 
 impl Backoff {
@@ -16,12 +17,17 @@ impl Backoff {
         self.delay
     }
 
+    pub fn failures(&self) -> u32 {
+        self.failures
+    }
+
     pub fn lengthen(&mut self) {
+        self.failures = self.failures.saturating_add(1);
         self.delay = (self.delay * 2).clamp(FIRST, LONGEST);
     }
 
     pub fn reset(&mut self) {
-        self.delay = Duration::ZERO;
+        *self = Self::default();
     }
 }
 

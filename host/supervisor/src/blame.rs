@@ -11,7 +11,7 @@ use nix::sys::signal::Signal;
 use crate::{CallError, Fault, FaultKind, Unavailable};
 
 /// A call may lose this many workers to kills from outside before it fails.
-const MAX_OUTSIDE_KILLS: u32 = 100;
+pub const MAX_OUTSIDE_KILLS: u32 = 100;
 
 /// Why a worker is gone.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -20,8 +20,12 @@ pub enum Death {
     Fault(Fault),
     /// Neither the supervisor nor one of its limits ended it.
     KilledFromOutside,
-    /// The supervisor killed it for its slot, or because the caller of a call that cannot be repeated had left.
+    /// The host was too short of descriptors or memory to send it a file.
+    HostShortage,
+    /// The supervisor killed it for its slot.
     Evicted,
+    /// The supervisor killed it, since the caller of its call had left. That call cannot be repeated.
+    Abandoned,
 }
 
 /// What has happened to the workers that held a call so far.
@@ -82,12 +86,19 @@ impl Death {
                 }
                 history.is_suspect = true;
             }
-            Self::KilledFromOutside => {
+            Self::KilledFromOutside | Self::HostShortage => {
                 history.outside_kills += u32::from(call.was_running);
                 if !call.is_repeatable || history.outside_kills >= MAX_OUTSIDE_KILLS {
-                    return Err(Unavailable::KilledFromOutside.into());
+                    let is_kill = *self == Self::KilledFromOutside;
+                    return Err(if is_kill {
+                        Unavailable::KilledFromOutside
+                    } else {
+                        Unavailable::HostShortage
+                    }
+                    .into());
                 }
             }
+            Self::Abandoned => return Err(CallError::Stopped),
             Self::Evicted if !call.is_repeatable => return Err(Unavailable::Evicted.into()),
             Self::Evicted => history.evictions += u32::from(call.was_running),
         }

@@ -107,7 +107,7 @@ pub(crate) struct PendingCall<C> {
     pub call: Call<C>,
     pub history: History,
     pub denied: Option<String>,
-    pub caller: oneshot::Sender<CallOutcome>,
+    pub outcome_sender: oneshot::Sender<CallOutcome>,
 }
 
 impl<C: Default> Call<C> {
@@ -147,7 +147,7 @@ impl From<CallError> for CallOutcome {
 impl<C> PendingCall<C> {
     pub fn finish(self, reply: Result<Reply, CallError>, usage: Usage) {
         // The caller may have left, and then nobody needs the outcome.
-        let _ = self.caller.send(CallOutcome { reply, denied: self.denied, usage });
+        let _ = self.outcome_sender.send(CallOutcome { reply, denied: self.denied, usage });
     }
 
     pub fn fail(self, error: CallError) {

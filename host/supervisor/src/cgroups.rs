@@ -29,7 +29,7 @@ impl Cgroups {
     /// and holds no other process.
     ///
     /// A cgroup that hands out controllers may hold no process itself, so this one moves into the child `host`. Each group
-    /// gets a child whose name is `prefix` and the group's id.
+    /// gets a child whose name is `prefix`, such as `group-`, and the group's id.
     pub fn claim(prefix: &str) -> io::Result<Option<Self>> {
         let Some(folder) = find_delegated() else { return Ok(None) };
         fs::create_dir_all(folder.join("host"))?;
@@ -57,7 +57,8 @@ impl Cgroups {
             folder.join("memory.swap.max"),
             if limits.max_memory_mb.is_some() { "0" } else { "max" },
         );
-        let cpu = in_units(limits.max_cpu_percent, CPU_PERIOD_MICROSECONDS / 100);
+        let cpu =
+            in_units(limits.max_cpu_percent.map(|percent| percent.max(1)), CPU_PERIOD_MICROSECONDS / 100);
         fs::write(folder.join("cpu.max"), format!("{cpu} {CPU_PERIOD_MICROSECONDS}"))?;
         fs::write(folder.join("cgroup.procs"), pid.to_string())?;
         Ok(GroupCgroup { earlier_memory_events: memory_events(&folder), folder })

@@ -1,7 +1,10 @@
 //! The host's end of a worker's gRPC stream and side socket. Nothing that arrives here is trusted.
 
 use std::io;
-use std::os::fd::OwnedFd;
+use std::os::fd::{AsFd, OwnedFd};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::SeqCst;
 
 use futures_util::stream::{self, BoxStream, StreamExt};
 use hyper_util::rt::TokioIo;
@@ -11,6 +14,7 @@ use mediacell_wire::limits::{ARTIFACT_BYTES, FRAMES, LOG_LINE_BYTES, MESSAGE_BYT
 use mediacell_wire::messages::decision::Status;
 use mediacell_wire::messages::worker_client::WorkerClient;
 use mediacell_wire::messages::{self as wire, fault, from_worker, service, to_worker};
+use nix::errno::Errno;
 use tokio::net::UnixStream;
 use tokio::sync::mpsc;
 use tonic::transport::Endpoint;
@@ -32,17 +36,21 @@ pub struct Connection {
     inbound: BoxStream<'static, Result<wire::FromWorker, tonic::Status>>,
     side: OwnedFd,
     last_tag: u64,
+    /// Whether a decision waits in `outbound`. An honest worker asks nothing more until it has read that one.
+    has_unread_decision: Arc<AtomicBool>,
 }
 
 /// Why a connection is of no more use.
 pub enum ConnectionError {
     /// The worker sent a message that the protocol does not allow just then.
     OutOfTurn,
+    /// The host lacks the descriptors or the memory to send a file.
+    HostShortage,
     /// The stream ended with this error. The process's exit says why.
     Broken(String),
 }
 
-/// A message from a worker, cut down to size.
+/// A message from a worker. Its texts for people are cut short; all else is bounded only by the size of a message.
 pub enum WorkerMessage {
     Ready { missing_layers: String },
     Refused(String),
@@ -57,7 +65,7 @@ impl Connection {
         inbound: BoxStream<'static, Result<wire::FromWorker, tonic::Status>>,
         side: OwnedFd,
     ) -> Self {
-        Self { outbound, inbound, side, last_tag: ARTIFACT_TAG }
+        Self { outbound, inbound, side, last_tag: ARTIFACT_TAG, has_unread_decision: Arc::default() }
     }
 
     /// Opens the gRPC stream on `socket`, and sends the worker its plugin.
@@ -71,7 +79,7 @@ impl Connection {
         let is_compiler = matches!(plan.worker_kind, WorkerKind::Compiler);
         async move {
             if let Some(module) = module {
-                descriptors::send(&side, ARTIFACT_TAG, module.artifact()).map_err(broken)?;
+                send_file(&side, ARTIFACT_TAG, module.artifact())?;
                 load.artifact = Some(ARTIFACT_TAG);
             }
             // A whole message always fits the window, so a busy worker's reply never waits for the host.
@@ -92,8 +100,15 @@ impl Connection {
                 .map_err(broken)?;
             let limit = if is_compiler { ARTIFACT_BYTES } else { MESSAGE_BYTES };
             let mut client = WorkerClient::new(channel).max_decoding_message_size(limit);
-            let response = client.serve(stream::poll_fn(move |context| messages.poll_recv(context))).await;
-            Ok(Self::new(outbound, response.map_err(broken)?.into_inner().boxed(), side))
+            let has_unread_decision = Arc::new(AtomicBool::new(false));
+            let unread = Arc::clone(&has_unread_decision);
+            let messages = stream::poll_fn(move |context| messages.poll_recv(context)).inspect(move |sent| {
+                if matches!(sent.message, Some(to_worker::Message::Decision(_))) {
+                    unread.store(false, SeqCst);
+                }
+            });
+            let inbound = client.serve(messages).await.map_err(broken)?.into_inner().boxed();
+            Ok(Self { has_unread_decision, ..Self::new(outbound, inbound, side) })
         }
     }
 
@@ -123,7 +138,7 @@ impl Connection {
 
     pub fn send_call<C>(&self, id: u64, call: &Call<C>) -> Result<(), ConnectionError> {
         if let Some(input) = &call.input {
-            descriptors::send(&self.side, id, &input.file).map_err(broken)?;
+            send_file(&self.side, id, &input.file)?;
         }
         self.push(to_worker::Message::Call(wire::Call {
             id,
@@ -137,11 +152,15 @@ impl Connection {
 
     /// Sends the host's answer to the running call's request.
     pub fn send_decision(&mut self, decision: Result<Grant, Denial>) -> Result<(), ConnectionError> {
+        // Otherwise a worker that never reads could have the host hold a backlog of large replies.
+        if self.has_unread_decision.swap(true, SeqCst) {
+            return Err(ConnectionError::OutOfTurn);
+        }
         let mut file_tag = None;
         let (status, data) = match decision {
             Ok(Grant::File(file)) => {
                 let tag = self.next_tag();
-                descriptors::send(&self.side, tag, file).map_err(broken)?;
+                send_file(&self.side, tag, file)?;
                 file_tag = Some(tag);
                 (Status::Done, Vec::new())
             }
@@ -163,6 +182,13 @@ impl Connection {
     fn push(&self, message: to_worker::Message) -> Result<(), ConnectionError> {
         self.outbound.try_send(wire::ToWorker { message: Some(message) }).map_err(broken)
     }
+}
+
+fn send_file(side: &OwnedFd, tag: u64, file: impl AsFd) -> Result<(), ConnectionError> {
+    descriptors::send(side, tag, file).map_err(|error| match error.raw_os_error().map(Errno::from_raw) {
+        Some(Errno::ETOOMANYREFS | Errno::ENOBUFS | Errno::ENOMEM) => ConnectionError::HostShortage,
+        _ => broken(error),
+    })
 }
 
 fn broken(error: impl std::fmt::Display) -> ConnectionError {

@@ -22,7 +22,7 @@ pub enum CallError {
     /// The request has this many bytes, which is more than a worker takes. It was not sent.
     #[error("the request has {0} bytes; the limit is {REQUEST_BYTES}")]
     RequestTooLarge(usize),
-    /// The pool was stopped before the call ended.
+    /// The pool was stopped before the call ended, or [`crate::Pool::cancel_queued`] ended it.
     #[error("the plugin was stopped")]
     Stopped,
 }
@@ -71,6 +71,9 @@ pub enum Unavailable {
     /// Something else killed the worker: once if the call may not be repeated, and otherwise a hundred times.
     #[error("the worker was killed from outside; is memory short?")]
     KilledFromOutside,
+    /// The application was too short of descriptors or memory to pass a file to the worker.
+    #[error("the host is short of descriptors or memory to pass a file on")]
+    HostShortage,
 }
 
 /// Why a worker did not get as far as taking calls.

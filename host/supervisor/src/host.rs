@@ -33,7 +33,7 @@ pub trait HostHandler: Send + Sync + 'static {
     /// What the application attaches to each [`crate::Call`]. The supervisor never looks into it.
     type Context: Clone + Send + 'static;
 
-    /// Grants or denies one request. Nothing in `request` can be trusted.
+    /// Grants or denies one request. Nothing in `request` can be trusted, and any part of it may have up to 18 MiB.
     fn handle(
         &self,
         request: HostRequest,

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::fs::File;
-use std::io::{self, Write};
+use std::io::{self, Seek, Write};
 use std::path::PathBuf;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
@@ -108,7 +108,8 @@ impl<'a> Modules<'a> {
     }
 
     /// Does the same for an application that does not keep its modules' bytes. `read` is called only if the module must
-    /// be compiled, and by one caller at a time. It must return the bytes that have this `hash`.
+    /// be compiled, and by one caller at a time. It runs within this future. Its bytes are cached under `hash`
+    /// unchecked, so they must be the right ones.
     pub async fn find_or_compile<E: From<CompileError>>(
         self,
         hash: ModuleHash,
@@ -130,7 +131,8 @@ impl<'a> Modules<'a> {
         Ok(self.compile_and_store(key, read()?, options).await?)
     }
 
-    /// Deletes a module from the cache, unless it is in use.
+    /// Deletes a module from the cache, unless it is in use. This blocks, and does nothing until this supervisor has
+    /// compiled or found a module.
     pub fn forget(self, hash: ModuleHash) {
         let state = self.state();
         if let Some((cache, engine_id)) = state.cache.as_ref().zip(state.engine_id.get()) {
@@ -221,7 +223,7 @@ impl<'a> Modules<'a> {
             longest_call: COMPILE_TIMEOUT,
             load: Load::default(),
             module: None,
-            observer: Arc::clone(&options.observer),
+            observer: crate::observer::contain_panics(Arc::clone(&options.observer)),
         };
         let pool = Pool::new(self.0, plan, NoHost);
         let outcome = pool.call(Call { input, ..Call::new(function, COMPILE_TIMEOUT) }).await;
@@ -235,6 +237,7 @@ pub fn sealed_file(bytes: &[u8]) -> io::Result<File> {
     let mut file =
         File::from(memfd_create("mediacell", MFdFlags::MFD_CLOEXEC | MFdFlags::MFD_ALLOW_SEALING)?);
     file.write_all(bytes)?;
+    file.rewind()?;
     let seals =
         SealFlag::F_SEAL_WRITE | SealFlag::F_SEAL_GROW | SealFlag::F_SEAL_SHRINK | SealFlag::F_SEAL_SEAL;
     fcntl(&file, FcntlArg::F_ADD_SEALS(seals))?;

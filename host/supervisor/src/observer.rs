@@ -1,5 +1,7 @@
 //! How the application learns what a pool's workers do, for its logs and metrics.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 use std::time::Duration;
 
 use crate::{Fault, StartError};
@@ -36,7 +38,7 @@ pub enum Event<'a> {
         level: LogLevel,
         /// The function that was running, or `stderr`.
         function: &'a str,
-        /// The line, of up to 2 KiB.
+        /// One line, or a piece of standard error.
         text: &'a str,
     },
     /// The pool has accepted a call.
@@ -46,7 +48,7 @@ pub enum Event<'a> {
         /// How long the call ran in that worker.
         took: Duration,
     },
-    /// A caller has its outcome, and that is not `Stopped`.
+    /// An accepted call has ended, other than with `Stopped`.
     CallEnded,
     /// The pool's load has changed. The changes add up to zero once the pool has stopped.
     LoadChanged {
@@ -95,4 +97,9 @@ impl<F: Fn(Event<'_>) + Send + Sync + 'static> Observer for F {
     fn observe(&self, event: Event<'_>) {
         self(event);
     }
+}
+
+/// A panic in the application's observer would end a worker's task, whose pool would go on giving it calls.
+pub(crate) fn contain_panics(observer: Arc<dyn Observer>) -> Arc<dyn Observer> {
+    Arc::new(move |event: Event<'_>| drop(catch_unwind(AssertUnwindSafe(|| observer.observe(event)))))
 }

@@ -3,7 +3,7 @@
 use std::io;
 use std::num::NonZeroUsize;
 use std::os::unix::process::CommandExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::Command;
 use std::time::Duration;
 
@@ -82,14 +82,7 @@ impl Default for WorkerBinary {
     fn default() -> Self {
         let started_as = PathBuf::from(std::env::args_os().next().unwrap_or_default());
         let name = started_as.file_name().unwrap_or_default().to_string_lossy().into_owned();
-        let running = Path::new("/proc/self/exe");
-        // Without /proc, the path that the program was started by is all there is.
-        let path = if running.exists() {
-            running.to_owned()
-        } else {
-            std::path::absolute(&started_as).unwrap_or(started_as)
-        };
-        Self { path, name }
+        Self { path: "/proc/self/exe".into(), name }
     }
 }
 

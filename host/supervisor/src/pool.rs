@@ -17,6 +17,7 @@ use crate::backoff::Backoff;
 use crate::blame::History;
 use crate::call::PendingCall;
 use crate::fairness::Claim;
+use crate::observer::contain_panics;
 use crate::worker_task::WorkerTask;
 use crate::{
     Call, CallError, CallOutcome, Code, Event, HostHandler, Module, Observer, Supervisor, WorkerSpec,
@@ -75,7 +76,7 @@ struct WorkerHandle<C> {
     is_accepting: bool,
     /// How many calls the worker has been given and not answered.
     calls: usize,
-    /// Whether it runs a call that cannot be repeated, behind which no other may wait.
+    /// Whether it runs a call that is slow or cannot be repeated, behind which no other may wait.
     is_reserved: bool,
 }
 
@@ -88,7 +89,7 @@ impl From<WorkerSpec> for WorkerPlan {
             Code::Native(name) => (WorkerKind::Native(name), None),
         };
         let claim = Claim { group, plugin, memory_mb, group_limits };
-        Self { claim, worker_kind, longest_call, load, module, observer }
+        Self { claim, worker_kind, longest_call, load, module, observer: contain_panics(observer) }
     }
 }
 
@@ -122,8 +123,8 @@ impl<H: HostHandler> Pool<H> {
         }
         call.timeout = call.timeout.min(LONGEST_TIMEOUT);
         self.0.notify(Event::CallQueued);
-        let (caller, outcome) = oneshot::channel();
-        let pending = PendingCall { call, history: History::default(), denied: None, caller };
+        let (outcome_sender, outcome) = oneshot::channel();
+        let pending = PendingCall { call, history: History::default(), denied: None, outcome_sender };
         self.0.update(|state| state.queue.push_back(pending));
         let Ok(outcome) = outcome.await else { return CallError::Stopped.into() };
         self.0.notify(Event::CallEnded);
@@ -190,6 +191,11 @@ impl<H: HostHandler> PoolShared<H> {
         self.state.lock().backoff.lengthen();
     }
 
+    /// Returns how many workers have died or failed to start since the last answer.
+    pub fn failures_in_a_row(&self) -> u32 {
+        self.state.lock().backoff.failures()
+    }
+
     /// Forgets a worker that has ended, and takes back the calls that it did not finish. Suspects get a new worker of
     /// their own, and the others go to the front of the queue.
     pub fn remove_worker(self: &Arc<Self>, worker: WorkerId, unfinished: Vec<PendingCall<H::Context>>) {
@@ -241,14 +247,16 @@ impl<H: HostHandler> PoolShared<H> {
         }
     }
 
-    /// A pool's first worker may evict another pool's for its slot. Further workers take only free slots.
+    /// A pool's first worker may evict another pool's for its slot. Further workers start only while a slot is free.
     fn may_grow(&self, state: &State<H::Context>) -> bool {
         if state.workers.is_empty() {
             return true;
         }
         let starting =
             state.workers.values().filter(|handle| !handle.is_accepting && handle.calls == 0).count();
-        starting < state.queue.len().max(1)
+        // After a failure, workers start one at a time. Otherwise none would be the last to fail, and give up on the queue.
+        let wanted = if state.backoff.failures() > 0 { 1 } else { state.queue.len().max(1) };
+        starting < wanted
             && state.workers.len() < self.supervisor.0.workers_per_pool
             && self.supervisor.0.slots.has_room(&self.plan.claim)
     }
@@ -273,7 +281,7 @@ impl<C> State<C> {
     fn dispatch(&mut self) -> bool {
         let mut calls_wait = false;
         while let Some(pending) = self.queue.pop_front() {
-            if pending.caller.is_closed() {
+            if pending.outcome_sender.is_closed() {
                 continue;
             }
             let is_repeatable = pending.call.is_repeatable();
@@ -288,7 +296,7 @@ impl<C> State<C> {
             };
             calls_wait |= handle.calls > 0;
             handle.calls += 1;
-            handle.is_reserved = !is_repeatable;
+            handle.is_reserved = depth == 1;
             // This cannot fail, since a task stops accepting calls before it drops its inbox.
             let _ = handle.inbox.send(pending);
         }

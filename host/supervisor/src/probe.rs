@@ -45,6 +45,9 @@ pub enum ProbeError {
 impl Probe<'_> {
     /// Runs the worker, and returns whether its attempt succeeded. This blocks for a few milliseconds.
     pub fn succeeds(self, binary: &WorkerBinary) -> Result<bool, ProbeError> {
+        if Launch::of_this_process().is_some() {
+            return Err(io::Error::other(crate::SetupError::InitNotCalled).into());
+        }
         let launch = Launch {
             worker_kind: WorkerKind::Probe { layers: self.layers.to_vec(), attempt: self.attempt },
             memory_mb: MEMORY_MB,

@@ -90,7 +90,7 @@ impl Processes {
         let mut spawned = self.spawner.spawn(command, &plan.claim.group, &plan.claim.group_limits).await?;
 
         let observer = Arc::clone(&plan.observer);
-        let pipe = spawned.child.stderr.take().ok_or(io::ErrorKind::BrokenPipe)?;
+        let pipe = spawned.process.stderr.take().ok_or(io::ErrorKind::BrokenPipe)?;
         let stderr = tokio::spawn(drain_stderr(pipe, Arc::clone(&observer)));
         observer.observe(Event::WorkerStarted { pid: spawned.pid });
         Ok(StartedWorker {
@@ -104,7 +104,7 @@ impl WorkerProcess for Process {
     fn cause_of_death<'a>(&'a mut self, stream_error: &'a str) -> BoxFuture<'a, Death> {
         Box::pin(async move {
             let exit = async {
-                let status = self.spawned.child.wait().await;
+                let status = self.spawned.process.wait().await;
                 (status, (&mut self.stderr).await.unwrap_or_default())
             };
             let death = match timeout(EXIT_TIMEOUT, exit).await {
@@ -126,7 +126,7 @@ impl WorkerProcess for Process {
         self.observer.observe(Event::WorkerEnded { pid: self.spawned.pid });
         Box::pin(async move {
             // A process that is stuck in the kernel, as on a hung mount, is left for tokio to reap later.
-            let _ = timeout(EXIT_TIMEOUT, self.spawned.child.kill()).await;
+            let _ = timeout(EXIT_TIMEOUT, self.spawned.process.kill()).await;
         })
     }
 }

@@ -47,7 +47,7 @@ pub struct RunningProgram {
 
 /// The process of a [`RunningProgram`].
 pub struct ProgramProcess {
-    spawned: Spawned,
+    child: Spawned,
     /// The kernel kills the program when the spawner's thread ends.
     _spawner: Arc<Spawner>,
 }
@@ -80,21 +80,21 @@ impl Supervisor {
             require_sandbox: true,
         })?;
         command.stdin(input).stdout(Stdio::piped()).stderr(Stdio::piped());
-        let mut spawned = spawner.spawn(command, &group, &group_limits).await?;
-        let stdout = spawned.child.stdout.take().ok_or(io::ErrorKind::BrokenPipe)?;
-        let stderr = spawned.child.stderr.take().ok_or(io::ErrorKind::BrokenPipe)?;
-        Ok(RunningProgram { stdout, stderr, process: ProgramProcess { spawned, _spawner: spawner } })
+        let mut child = spawner.spawn(command, &group, &group_limits).await?;
+        let stdout = child.process.stdout.take().ok_or(io::ErrorKind::BrokenPipe)?;
+        let stderr = child.process.stderr.take().ok_or(io::ErrorKind::BrokenPipe)?;
+        Ok(RunningProgram { stdout, stderr, process: ProgramProcess { child, _spawner: spawner } })
     }
 }
 
 impl ProgramProcess {
     /// Waits for the program to end.
     pub async fn wait(mut self) -> io::Result<ProgramExit> {
-        let status = self.spawned.child.wait().await?;
+        let status = self.child.process.wait().await?;
         let never_ran = status.code() == Some(PROGRAM_NOT_STARTED.into());
         Ok(if status.success() {
             ProgramExit::Success
-        } else if self.spawned.group_ran_out_of_memory() {
+        } else if self.child.group_ran_out_of_memory() {
             ProgramExit::GroupOutOfMemory
         } else if never_ran || status.signal() == Some(Signal::SIGKILL as i32) {
             ProgramExit::Unavailable(status)

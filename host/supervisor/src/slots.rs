@@ -102,7 +102,7 @@ impl SlotTable {
 }
 
 impl Slot {
-    /// Says whether the worker has no calls, which makes it the first to be evicted.
+    /// Says whether the worker has answered a call and has none left, which makes it the first to be evicted.
     pub fn set_idle(&self, is_idle: bool) {
         self.request.is_idle.store(is_idle, Relaxed);
     }

@@ -25,7 +25,7 @@ pub struct Spawner {
 
 /// A child that has not been reaped, so its pid is still its own. Dropping it kills the process.
 pub struct Spawned {
-    pub child: Child,
+    pub process: Child,
     pub pid: u32,
     cgroup: Option<GroupCgroup>,
 }
@@ -76,7 +76,7 @@ impl Spawner {
         // When memory runs out, the kernel should kill workers before the application.
         let _ = std::fs::write(format!("/proc/{pid}/oom_score_adj"), "1000");
         let cgroup = self.cgroups.as_ref().map(|cgroups| cgroups.enter(group, limits, pid)).transpose()?;
-        Ok(Spawned { child, pid, cgroup })
+        Ok(Spawned { process: child, pid, cgroup })
     }
 
     /// nix has no calls for priorities, so these come from rustix.

@@ -20,7 +20,8 @@ pub struct WorkerSpec {
     pub code: Code,
     /// Whom the workers serve. The default is the group `default`.
     pub group: GroupId,
-    /// What all of that group's workers may use together. The default sets no limits.
+    /// What all of that group's workers may use together. Give each of a group's pools the same limits, since each
+    /// worker that starts sets them anew. The default sets none.
     pub group_limits: GroupLimits,
     /// The memory that a call may use. The default is 128 MiB.
     pub memory_mb: u64,

@@ -35,8 +35,8 @@ pub(crate) struct SupervisorState {
 }
 
 impl Supervisor {
-    /// Makes a supervisor whose tasks run on the current tokio runtime, which must have I/O and time enabled. No worker
-    /// starts until a call needs one.
+    /// Makes a supervisor whose tasks run on the current tokio runtime, which must have I/O and time enabled, and must
+    /// outlast every call. No worker starts until a call needs one.
     pub fn new(options: Options) -> Result<Self, SetupError> {
         // Otherwise each worker would start workers of its own, without end.
         if Launch::of_this_process().is_some() {

@@ -13,8 +13,8 @@ use crate::{Call, CallError, CallMode, FaultKind, NoHost, Pool, StartError, Unav
 const HOUR: Duration = Duration::from_hours(1);
 
 /// All calls have the same function, so that the pool goes by the time of earlier ones when it queues them ahead.
-fn order(what: impl ToString) -> Call {
-    Call::new("work", HOUR).with_request(what.to_string())
+fn order(what: impl std::fmt::Display) -> Call {
+    Call::new("work", HOUR).with_request(format!("{what}"))
 }
 
 async fn run(pool: &Pool<NoHost>, call: Call) -> Result<(), CallError> {
@@ -55,7 +55,7 @@ async fn a_suspended_host_blames_no_call_for_the_time_that_it_lost() {
     let pool = simulation.pool("a");
     let suspend = async {
         sleep(Duration::from_millis(10)).await;
-        advance(Duration::from_secs(60)).await;
+        advance(Duration::from_mins(1)).await;
     };
     // The worker was suspended too, and needs a moment more after the host is back.
     let (ended, ()) =
@@ -163,4 +163,25 @@ async fn a_call_that_cannot_be_repeated_is_killed_when_its_caller_leaves() {
     assert!(timeout(Duration::from_secs(1), call).await.is_err());
     run(&pool, order(0)).await.unwrap();
     assert_eq!((simulation.kills(), simulation.starts()), (vec![1000], vec![0, 1000]));
+}
+
+#[tokio::test(start_paused = true)]
+async fn calls_fail_when_several_workers_in_turn_cannot_start() {
+    let simulation = Simulation::with_pools_of(4, 4);
+    let pool = simulation.pool("mute");
+    let calls = join_all((0..8).map(|_| run(&pool, order(0))));
+    assert!(timeout(HOUR, calls).await.unwrap().iter().all(Result::is_err));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_quick_call_does_not_wait_behind_a_slow_one() {
+    let simulation = Simulation::with_pools_of(2, 2);
+    let pool = simulation.pool("a");
+    run(&pool, order(0)).await.unwrap();
+    let slow = run(&pool, Call { function: "slow".into(), ..order(60_000) });
+    let quick = async {
+        run(&pool, order(0)).await.unwrap();
+        simulation.now()
+    };
+    assert_eq!(tokio::join!(biased; slow, quick).1, 0);
 }

@@ -25,7 +25,7 @@ use futures_util::future::{BoxFuture, OptionFuture};
 use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
-use crate::blame::{Circumstances, Death};
+use crate::blame::{Circumstances, Death, MAX_OUTSIDE_KILLS};
 use crate::call::PendingCall;
 use crate::connection::{Connection, ConnectionError, WorkerMessage};
 use crate::pool::{PoolShared, WorkerId};
@@ -55,8 +55,8 @@ pub struct WorkerTask<H: HostHandler> {
     sent: VecDeque<SentCall<H::Context>>,
     /// The host handler's work on the running call's request, if it has made one.
     host_request: Option<BoxFuture<'static, HostReply<H::Context>>>,
-    /// When the running call started, or else when the worker fell idle.
-    since: Instant,
+    /// When the running call started, or else the idle time.
+    started_at: Instant,
     has_answered: bool,
     state: State,
 }
@@ -81,6 +81,13 @@ enum State {
     Evicted,
 }
 
+/// A worker's first message.
+enum Greeting {
+    Ready(Connection),
+    /// It cannot load its plugin, for this reason.
+    Refused(String),
+}
+
 /// How a worker's life ended.
 enum End {
     /// It had nothing left to do, or the pool stopped.
@@ -103,7 +110,7 @@ impl<H: HostHandler> WorkerTask<H> {
             suspects,
             sent: VecDeque::new(),
             host_request: None,
-            since: Instant::now(),
+            started_at: Instant::now(),
             has_answered: false,
             state: State::Serving,
         }
@@ -151,11 +158,18 @@ impl<H: HostHandler> WorkerTask<H> {
         slot: &Slot,
     ) -> End {
         let mut connection = match timeout(START_TIMEOUT, self.await_ready(connect)).await {
-            Ok(Ok(Ok(connection))) => connection,
-            Ok(Ok(Err(refusal))) => return End::CannotStart(refusal),
+            Ok(Ok(Greeting::Ready(connection))) => connection,
+            Ok(Ok(Greeting::Refused(reason))) => return End::CannotStart(StartError::Refused(reason)),
             Ok(Err(error)) => {
                 return match cause_of(error, process).await {
                     Death::Fault(fault) => End::CannotStart(StartError::Failed(fault)),
+                    // No call has been sent yet, so none counts these deaths.
+                    _ if self.pool.failures_in_a_row() >= MAX_OUTSIDE_KILLS => {
+                        End::CannotStart(StartError::Failed(Fault::new(
+                            FaultKind::Crash,
+                            "every worker is killed as it starts",
+                        )))
+                    }
                     death => End::Died(death),
                 };
             }
@@ -172,27 +186,26 @@ impl<H: HostHandler> WorkerTask<H> {
         }
     }
 
-    /// The inner error is the worker's refusal to load its plugin.
     async fn await_ready(
         &mut self,
         connect: BoxFuture<'static, Result<Connection, ConnectionError>>,
-    ) -> Result<Result<Connection, StartError>, ConnectionError> {
+    ) -> Result<Greeting, ConnectionError> {
         let mut connection = connect.await?;
         match connection.receive().await? {
             WorkerMessage::Ready { missing_layers } => {
                 if !missing_layers.is_empty() {
                     self.pool.notify(Event::JailIncomplete(&missing_layers));
                 }
-                Ok(Ok(connection))
+                Ok(Greeting::Ready(connection))
             }
-            WorkerMessage::Refused(reason) => Ok(Err(StartError::Refused(reason))),
+            WorkerMessage::Refused(reason) => Ok(Greeting::Refused(reason)),
             _ => Err(ConnectionError::OutOfTurn),
         }
     }
 
     async fn serve(&mut self, connection: &mut Connection, slot: &Slot) -> Result<End, ConnectionError> {
-        self.since = Instant::now();
-        let too_old_at = self.since + MAX_AGE;
+        self.started_at = Instant::now();
+        let too_old_at = self.started_at + MAX_AGE;
         self.try_next_suspect(connection)?;
         let mut evicted = pin!(slot.evicted());
         let mut timer = pin!(sleep_until(self.deadline()));
@@ -206,7 +219,8 @@ impl<H: HostHandler> WorkerTask<H> {
                 timer.as_mut().reset(self.deadline());
             }
             let unrepeatable = self.sent.front_mut().filter(|sent| !sent.pending.call.is_repeatable());
-            let caller_left = OptionFuture::from(unrepeatable.map(|sent| sent.pending.caller.closed()));
+            let caller_left =
+                OptionFuture::from(unrepeatable.map(|sent| sent.pending.outcome_sender.closed()));
             tokio::select! {
                 biased;
                 Some(pending) = self.inbox.recv() => self.send(pending, connection)?,
@@ -216,13 +230,13 @@ impl<H: HostHandler> WorkerTask<H> {
                         return Ok(End::Died(death));
                     }
                 }
-                Some(()) = caller_left => return Ok(End::Died(Death::Evicted)),
+                Some(()) = caller_left => return Ok(End::Died(Death::Abandoned)),
                 Some(reply) = OptionFuture::from(self.host_request.as_mut()) => {
                     self.finish_host_request(reply, connection)?;
                 }
                 message = connection.receive() => {
-                    self.handle(message?, connection)?;
-                    if self.state == State::Serving && self.since > too_old_at {
+                    self.handle_message(message?, connection)?;
+                    if self.state == State::Serving && self.started_at > too_old_at {
                         self.stop_accepting(State::Draining);
                     }
                 }
@@ -233,7 +247,7 @@ impl<H: HostHandler> WorkerTask<H> {
     /// Returns when the running call must have ended, or else when the idle worker leaves.
     fn deadline(&self) -> Instant {
         let Some(SentCall { pending, .. }) = self.sent.front() else {
-            return self.since + self.pool.supervisor.0.idle_timeout;
+            return self.started_at + self.pool.supervisor.0.idle_timeout;
         };
         let grace = match (self.state, pending.call.mode) {
             (State::Evicted, CallMode::Repeatable) => {
@@ -242,15 +256,16 @@ impl<H: HostHandler> WorkerTask<H> {
             (State::Evicted, CallMode::Once) => ONLY_GRACE,
             _ => Duration::MAX,
         };
-        self.since + pending.call.timeout.min(grace)
+        self.started_at + pending.call.timeout.min(grace)
     }
 
     /// Acts on the deadline if it has passed. Returns why the worker must be killed, if it must.
     fn check_deadline(&mut self) -> Option<Death> {
         let lateness = Instant::now().checked_duration_since(self.deadline())?;
-        // After a suspension of the host, the reply may well be waiting unread.
+        // After a suspension of the host, the reply may well be waiting unread. A call that had outrun its grace period
+        // before it was evicted gets the same last moment.
         if lateness > HOST_STALL {
-            self.since += lateness + HOST_STALL;
+            self.started_at += lateness + HOST_STALL;
             return None;
         }
         let Some(SentCall { pending: PendingCall { call, .. }, .. }) = self.sent.front() else {
@@ -259,7 +274,7 @@ impl<H: HostHandler> WorkerTask<H> {
             }
             return None;
         };
-        if self.since.elapsed() < call.timeout {
+        if self.started_at.elapsed() < call.timeout {
             return Some(Death::Evicted);
         }
         let message = format!("{} did not finish within {} s", call.function, call.timeout.as_secs_f64());
@@ -277,7 +292,7 @@ impl<H: HostHandler> WorkerTask<H> {
         connection: &mut Connection,
     ) -> Result<(), ConnectionError> {
         if self.sent.is_empty() {
-            self.since = Instant::now();
+            self.started_at = Instant::now();
         }
         let id = connection.next_tag();
         // The call counts as sent even if this fails, so that it is settled with the others.
@@ -298,7 +313,11 @@ impl<H: HostHandler> WorkerTask<H> {
         self.send(suspect, connection)
     }
 
-    fn handle(&mut self, message: WorkerMessage, connection: &mut Connection) -> Result<(), ConnectionError> {
+    fn handle_message(
+        &mut self,
+        message: WorkerMessage,
+        connection: &mut Connection,
+    ) -> Result<(), ConnectionError> {
         // A worker speaks only for its running call, and is silent while that waits for the host.
         let running = self.sent.front_mut().filter(|_| self.host_request.is_none());
         let running = running.ok_or(ConnectionError::OutOfTurn)?;
@@ -311,7 +330,7 @@ impl<H: HostHandler> WorkerTask<H> {
                 let caller = running.caller.take().unwrap_or_else(|| Caller {
                     context: call.context.clone(),
                     input: call.input.clone(),
-                    deadline: self.since + call.timeout,
+                    deadline: self.started_at + call.timeout,
                 });
                 self.host_request = Some(Box::pin(ask_host(Arc::clone(&self.pool.handler), request, caller)));
             }
@@ -319,8 +338,8 @@ impl<H: HostHandler> WorkerTask<H> {
                 let SentCall { pending, .. } = self.sent.pop_front().ok_or(ConnectionError::OutOfTurn)?;
                 // The next call starts as this one ends.
                 let now = Instant::now();
-                self.pool.record_answer(self.id, &pending.call.function, now - self.since);
-                self.since = now;
+                self.pool.record_answer(self.id, &pending.call.function, now - self.started_at);
+                self.started_at = now;
                 self.has_answered = true;
                 let was_suspect = pending.history.is_suspect;
                 pending.finish(reply, usage);
@@ -387,9 +406,11 @@ impl<H: HostHandler> WorkerTask<H> {
     fn report_failure(&self, end: &End) {
         let function = self.sent.front().map(|sent| sent.pending.call.function.as_str());
         self.pool.notify(match end {
-            End::Done | End::Died(Death::Evicted) => return,
+            End::Done | End::Died(Death::Evicted | Death::Abandoned) => return,
             End::Died(Death::Fault(fault)) => Event::WorkerDied { function, fault: Some(fault) },
-            End::Died(Death::KilledFromOutside) => Event::WorkerDied { function, fault: None },
+            End::Died(Death::KilledFromOutside | Death::HostShortage) => {
+                Event::WorkerDied { function, fault: None }
+            }
             End::CannotStart(error) => Event::StartFailed(error),
         });
         self.pool.back_off();
@@ -402,8 +423,8 @@ async fn ask_host<H: HostHandler>(
     mut caller: Caller<H::Context>,
 ) -> HostReply<H::Context> {
     // A panic here would end the task, and the pool would go on giving it calls.
-    let handled = AssertUnwindSafe(async { handler.handle(request, &mut caller).await }).catch_unwind().await;
-    let decision = handled.unwrap_or_else(|_| Err(Denial::failed("the host's handler panicked")));
+    let answer = AssertUnwindSafe(async { handler.handle(request, &mut caller).await }).catch_unwind().await;
+    let decision = answer.unwrap_or_else(|_| Err(Denial::failed("the host's handler panicked")));
     HostReply { decision, caller }
 }
 
@@ -412,6 +433,7 @@ async fn cause_of(error: ConnectionError, process: &mut dyn WorkerProcess) -> De
         ConnectionError::OutOfTurn => {
             Death::Fault(Fault::new(FaultKind::BadReply, "the worker sent a message out of turn"))
         }
+        ConnectionError::HostShortage => Death::HostShortage,
         ConnectionError::Broken(stream_error) => process.cause_of_death(&stream_error).await,
     }
 }

@@ -71,7 +71,7 @@ impl NativePlugin for Native {
             "read_root" => File::open("/")?.read_to_end(&mut result)?,
             other => panic!("no {other}"),
         };
-        Ok(Output { result, file: Vec::new() })
+        Ok(Output { result, output_file: Vec::new() })
     }
 }
 
@@ -168,7 +168,11 @@ async fn mistakes_in_a_module_or_a_call_are_named() {
     let too_large = Call { request: Some(vec![0; REQUEST_BYTES + 1].into()), ..call("greet", "") };
     assert!(matches!(error_of(&pool, too_large).await, CallError::RequestTooLarge(_)));
 
-    let demanding = guest_pool(|spec| spec.required_functions.push("wave".into())).await;
+    let demanding = guest_pool(|spec| {
+        spec.required_functions.push("wave".into());
+        spec.observer = Arc::new(|event: Event<'_>| assert!(!matches!(event, Event::WorkerStarted { .. })));
+    });
+    let demanding = demanding.await;
     assert_eq!(
         error_of(&demanding, call("greet", "")).await.to_string(),
         "the module must export wave(i32, i32)"

@@ -31,7 +31,8 @@ impl Host {
     /// Its children whose command line contains `label`.
     pub fn workers(&self, label: &str) -> Vec<Worker> {
         let mut children = self.children();
-        children.retain(|it| it.read("cmdline").contains(label) && it.read("cmdline").contains("role"));
+        children
+            .retain(|it| it.read("cmdline").contains(label) && it.read("cmdline").contains("worker_kind"));
         children
     }
 

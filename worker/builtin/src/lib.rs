@@ -80,7 +80,7 @@ impl Builtin {
         let Some(picture) = picture? else { return reply(&()) };
         let readers::Thumbnail { bytes, width, height, format } = picture;
         let described = reply(&ThumbnailReply { path: request.output_path, width, height, format })?;
-        Ok(Output { file: bytes, ..described })
+        Ok(Output { output_file: bytes, ..described })
     }
 }
 
@@ -96,5 +96,5 @@ fn parse<T: DeserializeOwned>(request: &[u8]) -> Result<T, Failure> {
 }
 
 fn reply(value: &impl Serialize) -> Result<Output, Failure> {
-    Ok(Output { result: serde_json::to_vec(value).map_err(Failure::new)?, file: Vec::new() })
+    Ok(Output { result: serde_json::to_vec(value).map_err(Failure::new)?, output_file: Vec::new() })
 }

@@ -23,7 +23,7 @@ pub fn inspect(module: &Module, load: &Load, linker: &Linker<State>, store: &mut
         match (linker.get_by_import(&mut *store, &import).map(|it| it.ty(&*store)), import.ty()) {
             (Some(ExternType::Func(ours)), ExternType::Func(theirs)) if ours.matches(&theirs) => {}
             (Some(ExternType::Func(ours)), _) => {
-                errors.push(format!("the module must import {name} as {ours}"))
+                errors.push(format!("the module must import {name} as {ours}"));
             }
             _ => errors.push(format!("the module imports what this host lacks: {name}")),
         }

@@ -42,9 +42,13 @@ struct SimulatedWorker {
 impl Simulation {
     /// Each pool gets one worker at most.
     pub fn new(max_workers: usize) -> Self {
+        Self::with_pools_of(1, max_workers)
+    }
+
+    pub fn with_pools_of(workers_per_pool: usize, max_workers: usize) -> Self {
         let options = Options {
             max_workers: NonZeroUsize::new(max_workers).unwrap(),
-            workers_per_pool: NonZeroUsize::MIN,
+            workers_per_pool: NonZeroUsize::new(workers_per_pool).unwrap(),
             ..Options::default()
         };
         let timeline = Timeline { beginning: Instant::now(), starts: Arc::default(), kills: Arc::default() };

@@ -11,7 +11,6 @@ use lofty::tag::{ItemKey, ItemValue, Tag, TagItem, TagType};
 use mediacell_contract::Metadata;
 
 use crate::error::{Error, Result, require_format};
-use crate::facts::Facts;
 use crate::format::{Format, Signature};
 use crate::input::Input;
 use crate::picture::{Picture, ThumbnailSpec};
