@@ -3,16 +3,14 @@
 use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
-use mediacell_store::TenantName;
 use mediacell_store::library::ProblemKind;
+use mediacell_store::{TenantName, TenantPlugin};
 use parking_lot::Mutex;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
-
-use crate::plugins::TenantPlugin;
 
 /// Every value is an identifier, so none needs escaping.
 type Labels = Vec<(&'static str, String)>;

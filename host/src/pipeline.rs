@@ -53,7 +53,7 @@ pub struct Processed {
     pub picture: Option<Picture>,
     /// Whether a call met a transient error, and must be repeated in the next scan.
     pub needs_retry: bool,
-    /// Whether a plugin is yet to be asked for a thumbnail.
+    /// Whether the thumbnail pass must look at this item. It may reuse the stored thumbnail.
     pub wants_thumbnail: bool,
 }
 
@@ -67,7 +67,8 @@ impl Pipeline {
             .order(Kind::contributes)
             .into_iter()
             .map(|name| PluginEntry { running: plugins.running(&name).cloned(), name });
-        let builtin = Arc::clone(plugins.running(BUILTIN).expect("a load fails without them"));
+        let builtin =
+            Arc::clone(plugins.running(BUILTIN).expect("loading fails if the built-in readers cannot run"));
         Self { builtin, entries: entries.collect(), thumbnails, is_on_demand: false }
     }
 
@@ -137,7 +138,7 @@ impl Pipeline {
         };
         let json = json!(request);
         // The path is left out, so that a moved file keeps its thumbnail.
-        let input = json!([media_type, max_width.0, max_height.0, format]).to_string();
+        let relevant_part = json!([media_type, max_width.0, max_height.0, format]).to_string();
 
         let mut run = Run::new(earlier, self.is_on_demand);
         run.keep_stages(|stage| stage != Stage::Thumbnail);
@@ -156,7 +157,8 @@ impl Pipeline {
                 picture = replies::thumbnail(reply, &bytes, &request)?;
                 Ok(picture.as_ref().map(|picture| Finding::Thumbnail(picture.format)))
             };
-            if run.call_or_reuse(Stage::Thumbnail, plugin, Some(&input), call, check).await.is_some() {
+            if run.call_or_reuse(Stage::Thumbnail, plugin, Some(&relevant_part), call, check).await.is_some()
+            {
                 break;
             }
         }
@@ -185,12 +187,14 @@ impl Pipeline {
             )
         };
         let check = |reply: &str, _| replies::detection(reply).map(|found| Some(Finding::Type(found)));
-        let name = file.path.rsplit('/').next();
-        let sniffed =
-            match run.call_or_reuse(Stage::Detect, &self.builtin, name, request("detect", ""), check).await {
-                Some(Finding::Type(detection)) => detection.clone(),
-                _ => Detection::default(),
-            };
+        let file_name = file.path.rsplit('/').next();
+        let sniffed = match run
+            .call_or_reuse(Stage::Detect, &self.builtin, file_name, request("detect", ""), check)
+            .await
+        {
+            Some(Finding::Type(detection)) => detection.clone(),
+            _ => Detection::default(),
+        };
         let path = file.path.to_lowercase();
         for PluginEntry { name, running } in &self.entries {
             if running.is_none()
@@ -239,8 +243,8 @@ impl Pipeline {
                 Ok(Some(Finding::Metadata(Box::new(replies::metadata(replies::parse(reply)?)?))))
             };
             // The built-in readers depend only on the type, so a moved file is not parsed again.
-            let input = (name == BUILTIN).then_some(media_type);
-            run.call_or_reuse(Stage::Extract, plugin, input, call, check).await;
+            let relevant_part = (name == BUILTIN).then_some(media_type);
+            run.call_or_reuse(Stage::Extract, plugin, relevant_part, call, check).await;
         }
     }
 }

@@ -33,7 +33,7 @@ mod workers;
 
 use std::time::Duration;
 
-use mediacell_store::TenantName;
+pub use mediacell_store::TenantPlugin;
 
 pub use self::call_result::{CallResult, Failure, PluginError, interpret, parse_reply};
 pub use self::discovery::{Discovered, check_room, fingerprint};
@@ -59,13 +59,6 @@ pub const BUILTIN: &str = "builtin";
 
 /// One call of a plugin's function.
 pub type Call = mediacell_supervisor::Call<CallContext>;
-
-/// One plugin of one tenant. A worker serves exactly one such pair.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct TenantPlugin {
-    pub tenant: TenantName,
-    pub plugin: String,
-}
 
 /// Makes a repeatable call whose request is JSON.
 pub fn json_call(function: &str, request: &impl serde::Serialize, timeout: Duration) -> Call {

@@ -15,8 +15,8 @@ mod backlog;
 mod executor;
 mod file_task;
 mod fingerprint;
+mod folder_moves;
 mod reconcile;
-mod renames;
 mod report;
 mod roots;
 mod saver;
@@ -69,7 +69,7 @@ pub struct Scan<'a> {
     /// The paths to scan, which may be files, folders or gone. Each lies within a root, and none within another target.
     pub targets: &'a [PathBuf],
     /// The paths that the scan leaves out.
-    pub closed: &'a ClosedPaths,
+    pub excluded: &'a ClosedPaths,
     /// A span of change times, in nanoseconds. A file that changed within it may still be being copied, so it is left
     /// for a later scan.
     pub unsettled: std::ops::Range<i64>,
@@ -174,7 +174,7 @@ impl Scan<'_> {
 
     /// Counts the files for the progress display. The real walk waits for the plugins, so it learns the total too late.
     fn count_files(&self, walk_starts: &[PathBuf]) {
-        let found = walk_starts.iter().flat_map(|start| Walk::new(start, self.roots, self.closed));
+        let found = walk_starts.iter().flat_map(|start| Walk::new(start, self.roots, self.excluded));
         let found = found.take_while(|_| self.progress.phase() == Phase::Reading);
         self.progress
             .set_total(Phase::Reading, found.filter(|it| matches!(it, WalkEntry::File(..))).count() as u64);

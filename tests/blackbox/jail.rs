@@ -22,7 +22,7 @@ fn attempt(layers: &[Layer], attempt: Attempt) -> Fate {
     let launch = Launch { worker_kind, memory_mb: 128, lifetime_cpu_secs: 10, require_sandbox: true };
     let ended = Command::new(BINARY)
         .arg("worker")
-        .arg(json!(launch).to_string())
+        .arg(serde_json::to_string(&launch).unwrap())
         .stdin(tempfile::tempfile().unwrap())
         .output();
     let ended = ended.unwrap();
@@ -87,7 +87,9 @@ fn a_real_worker_has_no_authority() {
     );
     eventually("the slow call runs", || holder(&host, "slow.txt"));
     let workers = host.workers("");
-    assert!(workers.len() >= 4);
+    for kind in [r#""worker_kind":{"native""#, r#""worker_kind":"wasm""#] {
+        assert!(workers.iter().any(|worker| worker.read("cmdline").contains(kind)), "{kind}");
+    }
     for worker in workers {
         for (field, value) in
             [("NoNewPrivs", "1"), ("Seccomp", "2"), ("CapPrm", "0000000000000000"), ("Threads", "1")]

@@ -82,7 +82,7 @@ impl Run {
         let earlier = self.take_earlier(stage, plugin.name());
         let still_holds = |earlier: &Contribution| match &earlier.basis {
             Basis::Call { digest, request_hash: earlier_hash } => {
-                digest == plugin.digest() && (*earlier_hash == request_hash || was_fatal(earlier))
+                digest == plugin.digest() && (*earlier_hash == request_hash || was_fault(earlier))
             }
             Basis::Lookup { .. } | Basis::Retry { .. } => false,
         };
@@ -149,8 +149,9 @@ fn partial(error: &PluginError) -> Option<&Metadata> {
     failure.partial.as_deref()
 }
 
-/// Returns whether the call brought the plugin down. Such a call is not repeated until the file or the plugin changes.
-fn was_fatal(contribution: &Contribution) -> bool {
+/// Returns whether the plugin trapped, crashed, passed a limit or replied badly.
+/// Such a call is not repeated until the file or the plugin changes.
+fn was_fault(contribution: &Contribution) -> bool {
     use mediacell_store::library::ProblemKind::{Io, PluginError, SandboxViolation, TooLarge};
     let mut kinds = contribution.problems.iter().map(|problem| problem.kind);
     kinds.any(|kind| !matches!(kind, PluginError | TooLarge | Io | SandboxViolation))

@@ -40,7 +40,7 @@ struct Envelope {
     error: Option<IgnoredAny>,
 }
 
-/// Why a call has no reply.
+/// Why a call gave no usable result.
 #[derive(Debug, thiserror::Error)]
 pub enum PluginError {
     /// The plugin is healthy, and could not do this one thing.
@@ -128,7 +128,7 @@ fn read<T>(
     check: impl FnOnce(&str, Bytes) -> Result<T, String>,
 ) -> Result<Result<T, Failure>, String> {
     let json = str::from_utf8(&result).map_err(|error| format!("it is not JSON: {error}"))?;
-    // serde would also take a list for a struct.
+    // Only an object or `null` is a reply, but serde would also take a list for a struct.
     if !json.trim_start().starts_with(['{', 'n']) {
         parse_reply::<IgnoredAny>(json).map_err(|cause| format!("it is not JSON: {cause}"))?;
         return Err("it is not a JSON object".into());

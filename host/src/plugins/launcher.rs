@@ -212,9 +212,9 @@ impl Launcher {
         let supervisor = self.supervisor.clone();
         let options = self.compile_options(&build.package);
         let compile_and_make_pool = async move || {
-            let module =
-                supervisor.modules().find_or_compile(hash, &options, || Ok::<_, CompileError>(wasm)).await?;
-            spec.code = Code::Wasm(module);
+            spec.code = Code::Wasm(
+                supervisor.modules().find_or_compile(hash, &options, || Ok::<_, CompileError>(wasm)).await?,
+            );
             Ok(supervisor.pool(spec, broker))
         };
         Ok(Workers::deferred(Box::new(move || Box::pin(compile_and_make_pool.clone()()))))

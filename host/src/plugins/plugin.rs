@@ -260,13 +260,14 @@ impl Plugin {
         // Once the queued calls are cancelled, only those that have begun are ahead of `shutdown`.
         self.serving.close();
         self.workers.cancel_queued();
-        let called = tokio::time::timeout(timeout * 2, self.workers.call(Call::new("shutdown", timeout)));
         // The bundled plugins have nothing to shut down, and a worker would have to start for each.
-        if self.has_module()
-            && self.package.origin.folder().is_some()
-            && let Ok(Err(CallError::Fault(why))) = called.await.map(|outcome| outcome.reply)
-        {
-            self.log().write(LogLevel::Warn, "shutdown", &format!("shutdown failed: {why}"));
+        if self.has_module() && self.package.origin.folder().is_some() {
+            let call = self.workers.call(Call::new("shutdown", timeout));
+            if let Ok(CallOutcome { reply: Err(CallError::Fault(why)), .. }) =
+                tokio::time::timeout(timeout * 2, call).await
+            {
+                self.log().write(LogLevel::Warn, "shutdown", &format!("shutdown failed: {why}"));
+            }
         }
         self.workers.close().await;
     }

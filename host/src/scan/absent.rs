@@ -89,7 +89,7 @@ impl<'a> AbsentItems<'a> {
                 latest = self.volumes.open(volume_path).ok();
             }
             let Some(volume) = &latest else { continue };
-            let is_closed = self.scan.closed.contains(&item.file.path);
+            let is_closed = self.scan.excluded.contains(&item.file.path);
             if let Some(gone) = if is_closed { Some(Gone::File) } else { volume.gone_part(&item.file.path) } {
                 visit(item, volume, gone)?;
             }

@@ -17,7 +17,7 @@ use crate::progress::Progress;
 
 const MAX_FILES: usize = 512;
 /// Up to ten scans run at once, and together they may use about a third of the process's descriptors.
-const DESCRIPTORS_PER_FILE: usize = 32;
+const DESCRIPTOR_LIMIT_DIVISOR: usize = 32;
 
 pub struct ExecutorSetup<'a> {
     pub library: &'a Library,
@@ -46,7 +46,8 @@ impl ScanExecutor<'_> {
         submit_all: impl FnOnce(&ScanExecutor<'_>) -> Result<()>,
     ) -> Result<Applied> {
         let (to_saver, unsaved) = saver::channel();
-        let files = (crate::cores() * setup.files_per_core).min(descriptor_limit() / DESCRIPTORS_PER_FILE);
+        let files =
+            (crate::cores() * setup.files_per_core).min(descriptor_limit() / DESCRIPTOR_LIMIT_DIVISOR);
         let files = files.clamp(1, MAX_FILES);
         let executor = ScanExecutor {
             setup,

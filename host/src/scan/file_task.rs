@@ -15,7 +15,8 @@ use crate::error::{Error, Result};
 use crate::pipeline::{Pipeline, Processed};
 use crate::plugins::BUILTIN;
 
-/// The work on one file. Making a task opens the file, which blocks. Running the task only waits for plugins.
+/// The work on one file. Making an update or a thumbnail task opens the file, which blocks.
+/// Running the task only waits for plugins.
 pub enum FileTask {
     /// Makes an item for a new file, even if the file cannot be read.
     Add { id: String, record: Record, opened: io::Result<SampledFile> },

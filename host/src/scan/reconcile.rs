@@ -1,7 +1,7 @@
 //! Decides which item each file belongs to: the item at its path, an item that has moved there, or a new item.
 //!
 //! The walk and the library both list paths in byte order, so [`Reconciler::walk`] merges the two lists. A file whose
-//! stamp is unchanged is not opened. Any other file is matched by [`Renames`] or by its fingerprint. An item that has
+//! stamp is unchanged is not opened. Any other file is matched by [`FolderMoves`] or by its fingerprint. An item that has
 //! no file in the walk is absent, and [`Reconciler::finish`] decides whether it has moved or is missing.
 
 use std::collections::{HashSet, VecDeque};
@@ -16,7 +16,7 @@ use mediacell_store::{Change, KnownFile, Library, Row};
 use super::absent::{AbsentItems, FileId, MoveSearch};
 use super::executor::ScanExecutor;
 use super::fingerprint::{self, SampledFile};
-use super::renames::Renames;
+use super::folder_moves::FolderMoves;
 use super::volumes::Volumes;
 use super::walk::{Walk, WalkEntry};
 use super::{FileTask, Scan, report, root_of};
@@ -30,7 +30,7 @@ pub struct Reconciler<'a> {
     scan: &'a Scan<'a>,
     executor: &'a ScanExecutor<'a>,
     volumes: &'a Volumes<'a>,
-    renames: Renames<'a>,
+    folder_moves: FolderMoves<'a>,
     absent: AbsentItems<'a>,
     /// The files that were left for a later scan. An absent item may belong to one of them.
     unsettled: HashSet<FileId>,
@@ -57,7 +57,7 @@ impl<'a> Reconciler<'a> {
             scan,
             executor,
             volumes,
-            renames: Renames::new(scan),
+            folder_moves: FolderMoves::new(scan),
             absent: AbsentItems::new(scan, volumes),
             unsettled: HashSet::new(),
             displaced: Vec::new(),
@@ -79,9 +79,9 @@ impl<'a> Reconciler<'a> {
         };
         let mut inaccessible = Vec::new();
         self.walked.push(folder.to_owned());
-        for found in Walk::new(folder, self.scan.roots, self.scan.closed) {
+        for found in Walk::new(folder, self.scan.roots, self.scan.excluded) {
             self.scan.check_stop()?;
-            self.renames.save_if_due()?;
+            self.folder_moves.save_if_due()?;
             match found {
                 WalkEntry::File(path, stamp) => {
                     while let Some(passed) = items.next_if(|item| item.as_os_str() < path.as_os_str())? {
@@ -116,7 +116,7 @@ impl<'a> Reconciler<'a> {
     /// Finds the absent items' files elsewhere, or else marks the items as missing. Call it after the last walk.
     pub fn finish(mut self) -> Result<()> {
         self.has_walked_all = true;
-        self.renames.save()?;
+        self.folder_moves.save()?;
         for row in std::mem::take(&mut self.displaced) {
             self.scan.check_stop()?;
             if let Some(KnownFile { file, .. }) = self.scan.library.present_file(row)?
@@ -126,7 +126,7 @@ impl<'a> Reconciler<'a> {
                 self.identify_chain(&file.path, stamp)?;
             }
         }
-        self.renames.save()?;
+        self.folder_moves.save()?;
         for _ in 0..MAX_SEARCHES {
             let Some(search) = self.absent.plan_search()? else { break };
             let moved_before = self.report.moved;
@@ -146,9 +146,9 @@ impl<'a> Reconciler<'a> {
     /// Walks the search's roots, and matches only the files that the search lists.
     fn search(&mut self, MoveSearch { files, roots }: MoveSearch) -> Result<()> {
         let scan = self.scan;
-        for found in roots.iter().flat_map(|root| Walk::new(root, scan.roots, scan.closed)) {
+        for found in roots.iter().flat_map(|root| Walk::new(root, scan.roots, scan.excluded)) {
             scan.check_stop()?;
-            self.renames.save_if_due()?;
+            self.folder_moves.save_if_due()?;
             if let WalkEntry::File(path, stamp) = found
                 && files.contains(&FileId::from(&stamp))
                 && scan.library.known_file_at(&path)?.is_none_or(|occupant| occupant.missing)
@@ -157,7 +157,7 @@ impl<'a> Reconciler<'a> {
                 self.match_new_path(&path, stamp)?;
             }
         }
-        self.renames.save()
+        self.folder_moves.save()
     }
 
     /// Records an item as absent, unless it belongs to another root or lies where the walk could not look.
@@ -172,7 +172,9 @@ impl<'a> Reconciler<'a> {
 
     /// Finds the item for a file whose path has no present item. It tries the cheap guess of a folder move first.
     fn match_new_path(&mut self, path: &Path, stamp: Stamp) -> Result<()> {
-        let Some(item) = self.renames.predict(path, &stamp)? else { return self.identify_chain(path, stamp) };
+        let Some(item) = self.folder_moves.predict(path, &stamp)? else {
+            return self.identify_chain(path, stamp);
+        };
         self.record_folder_move(item, path, &stamp);
         Ok(())
     }
@@ -180,7 +182,7 @@ impl<'a> Reconciler<'a> {
     /// Records that an item's file has moved to `path` and has kept its name and content.
     fn record_folder_move(&mut self, item: KnownFile, path: &Path, stamp: &Stamp) {
         self.absent.remove(item.row);
-        self.renames.add(item, path, stamp);
+        self.folder_moves.add(item, path, stamp);
         self.report.moved += 1;
         self.scan.progress.advance();
     }
@@ -216,10 +218,10 @@ impl<'a> Reconciler<'a> {
         if opened.as_ref().is_err_and(|error| error.kind() == ErrorKind::NotFound) {
             return Ok(None);
         }
-        let is_first_scan = self.last_known == Row::default();
-        let occupant = if is_first_scan { None } else { self.scan.library.known_file_at(path)? };
+        let was_library_empty = self.last_known == Row::default();
+        let occupant = if was_library_empty { None } else { self.scan.library.known_file_at(path)? };
         if let Ok(file) = &opened
-            && !is_first_scan
+            && !was_library_empty
             && occupant.as_ref().is_none_or(|occupant| occupant.file.fingerprint != Some(file.fingerprint))
             && let Some(moved) = self.find_moved_item(path, file, occupant.as_ref())?
         {
@@ -228,7 +230,7 @@ impl<'a> Reconciler<'a> {
                 self.displaced.push(occupant.row);
                 return Ok(None);
             }
-            if occupant.is_none() && self.renames.is_folder_move(&moved, path, &file.stamp) {
+            if occupant.is_none() && self.folder_moves.is_folder_move(&moved, path, &file.stamp) {
                 self.record_folder_move(moved, path, &file.stamp);
                 return Ok(None);
             }
@@ -265,7 +267,7 @@ impl<'a> Reconciler<'a> {
             candidate.file.path == path || self.has_moved(candidate, path, &file.stamp)
         };
         let mut unclaimed =
-            candidates.into_iter().filter(|candidate| !self.renames.is_unsaved(candidate.row));
+            candidates.into_iter().filter(|candidate| !self.folder_moves.is_unsaved(candidate.row));
         Ok(unclaimed.find(|candidate| is_plausible(candidate) && has_moved_here(candidate)))
     }
 

@@ -60,7 +60,7 @@ impl<'a> Volumes<'a> {
 
         for path in paths {
             let is_covered = root_of(scan.roots, &path).is_some();
-            if is_covered && (!scan.touches(&path) || scan.closed.contains(&path)) {
+            if is_covered && (!scan.touches(&path) || scan.excluded.contains(&path)) {
                 continue;
             }
             let is_volume =

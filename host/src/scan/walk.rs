@@ -39,7 +39,7 @@ pub enum WalkEntry {
 
 pub struct Walk<'a> {
     roots: &'a [PathBuf],
-    closed: &'a ClosedPaths,
+    excluded: &'a ClosedPaths,
     start: Option<PathBuf>,
     stack: Vec<OpenFolder>,
 }
@@ -82,8 +82,8 @@ pub fn stands_alone(inner: &Path, outer: &Path) -> bool {
 
 impl<'a> Walk<'a> {
     /// Prepares a walk from `start`, which may be a folder, a file or a path that no longer exists.
-    pub fn new(start: &Path, roots: &'a [PathBuf], closed: &'a ClosedPaths) -> Self {
-        Self { roots, closed, start: Some(start.to_owned()), stack: Vec::new() }
+    pub fn new(start: &Path, roots: &'a [PathBuf], excluded: &'a ClosedPaths) -> Self {
+        Self { roots, excluded, start: Some(start.to_owned()), stack: Vec::new() }
     }
 
     fn begin(&mut self, start: PathBuf) -> Option<WalkEntry> {
@@ -94,7 +94,7 @@ impl<'a> Walk<'a> {
             io::Result::Ok((FileType::from_raw_mode(found.st_mode), Stamp::from(&found)))
         };
         match look() {
-            _ if self.closed.contains(&start) => None,
+            _ if self.excluded.contains(&start) => None,
             Ok((FileType::RegularFile, stamp)) => Some(WalkEntry::File(start, stamp)),
             Ok((FileType::Directory, _)) => self.enter(start),
             Err(error) if !matches!(error.raw_os_error(), Some(libc::ENOENT | libc::ENOTDIR)) => {
@@ -123,7 +123,7 @@ impl<'a> Walk<'a> {
         let parent = self.stack.last()?;
         let folder_name = name.strip_suffix(b"/");
         let path = parent.path.join(OsStr::from_bytes(folder_name.unwrap_or(name)));
-        if self.closed.contains(&path) {
+        if self.excluded.contains(&path) {
             return None;
         }
         if path.as_os_str().len() >= PATH_BYTES {
@@ -158,7 +158,7 @@ impl<'a> Walk<'a> {
             Err(error) => return Some(format!("the symlink leads nowhere: {error}")),
         };
         let inside = super::root_of(self.roots, &target).and_then(|root| target.strip_prefix(root).ok());
-        match inside.filter(|_| !self.closed.contains(&target)) {
+        match inside.filter(|_| !self.excluded.contains(&target)) {
             _ if is_within(link, &target) => Some("the symlink loops".into()),
             None => Some("the symlink leaves the roots".into()),
             Some(rest) if rest.iter().any(|name| is_ignored(name.as_bytes())) => {

@@ -17,7 +17,7 @@ use std::sync::Arc;
 
 use mediacell_proto::v1;
 use mediacell_store::{JobEnd, JobKind, JobRecord, JobState, Library, clock};
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 use prometheus_client::metrics::gauge::Gauge;
 use serde_json::{Map, Value, json};
 use tokio_util::sync::CancellationToken;
@@ -80,7 +80,7 @@ pub struct JobTable {
     unfinished: Mutex<HashMap<String, Arc<Job>>>,
     /// The jobs whose end could not be stored yet, each with the error that it shows meanwhile.
     unrecorded: Mutex<HashMap<String, String>>,
-    /// Counts the unfinished jobs for the metrics.
+    /// Counts the unfinished jobs and the deferred scans, for the metrics.
     pub gauge: Gauge,
 }
 
@@ -88,9 +88,9 @@ pub struct JobTable {
 pub struct Jobs {
     tenant: Arc<TenantScope>,
     table: Arc<JobTable>,
-    /// This lock is held while a job begins or ends, so that a new job never mistakes one that is just ending for a
-    /// crashed one.
-    transition: Mutex<()>,
+    /// A kind's lock is held while one of its jobs begins or ends, so that nobody sees such a job half begun or half
+    /// ended. Scans have none, since their queue's lock does that.
+    transitions: HashMap<JobKind, Mutex<()>>,
 }
 
 impl JobTable {
@@ -125,7 +125,9 @@ impl Job {
 
 impl Jobs {
     pub fn new(tenant: Arc<TenantScope>, table: Arc<JobTable>) -> Self {
-        Self { tenant, table, transition: Mutex::new(()) }
+        let transitions =
+            [JobKind::Task, JobKind::Organize, JobKind::Duplicates].map(|kind| (kind, Mutex::new(())));
+        Self { tenant, table, transitions: transitions.into() }
     }
 
     /// Stores a queued job. Unless it is a scan, that is a conflict while another of its kind or task runs.
@@ -133,7 +135,7 @@ impl Jobs {
     /// `prepare` runs first, with the job's id, and may refuse the job.
     pub fn begin<T>(&self, new: &NewJob, prepare: impl FnOnce(&str) -> Result<T>) -> Result<(Arc<Job>, T)> {
         let NewJob { kind, task, trigger, request } = new;
-        let _transition = self.transition.lock();
+        let _transition = self.lock_transitions(*kind);
         let lock = if *kind == JobKind::Scan {
             None
         } else {
@@ -174,14 +176,14 @@ impl Jobs {
             });
             let outcome = catch_unwind(start_and_work)
                 .unwrap_or_else(|_| Err(Code::Internal.because("the job met a bug")));
-            jobs.finish(&job, outcome.map_err(|error| error.message));
+            jobs.end(&job, jobs.end_for(&job, outcome.map_err(|error| error.message)));
         };
         self.tenant.background.spawn_blocking_on(run, &self.tenant.core.runtime);
         Ok(id)
     }
 
-    /// Ends a job other than a scan with what its work returned. This blocks.
-    pub fn finish(&self, job: &Job, outcome: Result<JobResult, String>) {
+    /// Returns the end of a job other than a scan, whose work has just returned `outcome`.
+    pub fn end_for(&self, job: &Job, outcome: Result<JobResult, String>) -> JobEnd {
         // A task returns as usual when it is asked to stop, while the host's own work returns an error.
         let may_be_cut_short = outcome.is_err() || job.kind == JobKind::Task;
         let (state, error, result) = match outcome {
@@ -194,12 +196,12 @@ impl Jobs {
             Ok(result) => (JobState::Done, None, result),
             Err(error) => (JobState::Failed, Some(error), JobResult::new()),
         };
-        self.end(job, JobEnd { state, error, report: None, result: Some(result) });
+        JobEnd { state, error, report: None, result: Some(result) }
     }
 
     /// Stores a job's end, frees its lock and drops it from memory. This blocks.
     pub fn end(&self, job: &Job, end: JobEnd) {
-        let _transition = self.transition.lock();
+        let _transition = self.lock_transitions(job.kind);
         if let Err(refusal) = self.tenant.library.end_job(&job.id, &end) {
             tracing::error!(tenant = %self.tenant.name, job = %job.id, "cannot record the job's end: {refusal}");
             let shown = end.error.clone().unwrap_or_else(|| refusal.to_string());
@@ -209,15 +211,18 @@ impl Jobs {
         self.table.forget(&job.id);
     }
 
-    /// Asks a job to stop, and returns once it has ended. A scan must have left its queue first. This blocks.
-    pub fn cancel(&self, id: &str) -> Result<()> {
-        if let Some(job) = self.table.get(id).filter(|job| job.kind != JobKind::Scan) {
+    /// Asks a job to stop, and returns once it has ended. A scan must have left its queue first, and its step may still be
+    /// stopping afterwards. This blocks.
+    pub fn cancel(&self, id: &str, kind: JobKind) -> Result<()> {
+        // Nothing runs a scan that has left its queue, so its end is stored here.
+        if kind == JobKind::Scan {
+            return Ok(self.tenant.library.end_job(id, &JobEnd::of_scan(JobState::Cancelled, None, None))?);
+        }
+        // A job that is stored already may still be beginning.
+        drop(self.lock_transitions(kind));
+        if let Some(job) = self.table.get(id) {
             job.cancelled.cancel();
             self.tenant.core.runtime.block_on(job.ended.cancelled());
-        }
-        // Nothing runs a scan that has left its queue, so its end is stored here.
-        if self.tenant.library.job(id)?.is_some_and(|job| job.kind == JobKind::Scan) {
-            self.tenant.library.end_job(id, &JobEnd::of_scan(JobState::Cancelled, None, None))?;
         }
         Ok(())
     }
@@ -233,7 +238,7 @@ impl Jobs {
     }
 
     /// Returns whether closing the tenant now would cut a job short, or lose the end of one. Scans can pause.
-    pub fn would_suffer_from_closing(&self) -> bool {
+    pub fn prevent_closing(&self) -> bool {
         self.table.unfinished.lock().values().any(|job| job.kind != JobKind::Scan)
             || !self.table.unrecorded.lock().is_empty()
     }
@@ -262,6 +267,10 @@ impl Jobs {
             self.tenant.library.fail_interrupted(kind, task)?;
         }
         Ok(lock)
+    }
+
+    fn lock_transitions(&self, kind: JobKind) -> Option<MutexGuard<'_, ()>> {
+        self.transitions.get(&kind).map(Mutex::lock)
     }
 
     fn register(&self, id: String, new: &NewJob, lock: Option<JobLock>) -> Arc<Job> {

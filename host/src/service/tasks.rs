@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use mediacell_contract::Id;
-use mediacell_store::JobKind;
+use mediacell_store::{JobEnd, JobKind};
 use mediacell_supervisor::CallMode;
 use parking_lot::Mutex;
 use serde_json::json;
@@ -95,15 +95,16 @@ impl TaskRun {
             // The run may be on an earlier build, whose workers nobody else would end.
             () = self.tasks.plugins.stopped(&self.plugin) => Err(PluginError::Stopped.to_string()),
         };
-        let _ = tokio::task::spawn_blocking(move || self.finish(outcome)).await;
+        let end = self.tasks.jobs.end_for(&self.job, outcome);
+        let _ = tokio::task::spawn_blocking(move || self.finish(end)).await;
     }
 
-    fn finish(self, outcome: Result<JobResult, String>) {
+    fn finish(self, end: JobEnd) {
         let Tasks { tenant, jobs, schedules, .. } = &*self.tasks;
         if let Err(error) = schedules.plan_next(&self.plugin, &self.task) {
             tracing::error!(tenant = %tenant.name, job = %self.job.id, "cannot plan a task's next run: {error}");
         }
-        jobs.finish(&self.job, outcome);
+        jobs.end(&self.job, end);
         schedules.changed.notify_one();
     }
 

@@ -25,7 +25,7 @@ use super::scans::Scans;
 use super::tasks::{Scheduler, Schedules, Tasks};
 use super::{Core, Weight, blocking};
 use crate::config::Quotas;
-use crate::error::{Code, Result};
+use crate::error::{Code, Error, Result};
 use crate::plugins::Loaded;
 use crate::scan;
 
@@ -167,9 +167,10 @@ impl Tenant {
     }
 
     pub(super) fn cancel_job(&self, id: &str) -> Result<()> {
+        let job = self.library.job(id)?.ok_or_else(|| Error::no_such("job", id))?;
         // This comes first, so that a scan can be stopped on a full disk too.
         self.scans.queue.withdraw(id);
-        self.jobs.cancel(id)
+        self.jobs.cancel(id, job.kind)
     }
 
     /// Counts one request against the tenant's rate.

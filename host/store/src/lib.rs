@@ -16,6 +16,6 @@ mod tenant;
 
 pub use self::ids::{random_hex, random_id, short_hash};
 pub use self::sql::*;
-pub use self::tenant::{Role, TenantName};
+pub use self::tenant::{Role, TenantName, TenantPlugin};
 
 const MIB: usize = 1 << 20;

@@ -55,7 +55,7 @@ pub use self::plans::{Plan, PlanState};
 pub use self::plugin_overrides::{PluginOverride, PluginOverrides};
 pub use self::plugin_store::StoredPage;
 pub use self::records::{FileFacts, Pending, Record, Row};
-pub use self::scanning::{Applied, Change, KnownFile, Rename};
+pub use self::scanning::{Applied, Change, FolderChange, KnownFile};
 pub use self::schedules::Schedule;
 pub use self::server::{Clash, Root, Server, TenantRecord};
 pub use self::subscriptions::{Channel, Delivery, Subscriber};

@@ -30,6 +30,15 @@ impl TenantName {
     }
 }
 
+/// One plugin of one tenant. A worker serves exactly one such pair.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct TenantPlugin {
+    /// The tenant that the plugin works for.
+    pub tenant: TenantName,
+    /// The plugin's name.
+    pub plugin: String,
+}
+
 impl FromStr for TenantName {
     type Err = &'static str;
 

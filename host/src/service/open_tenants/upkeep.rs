@@ -58,7 +58,7 @@ impl Open {
         let is_permanent = self.tenant.name.is_default() && !self.tenant.is_damaged();
         !is_permanent
             && !self.is_held()
-            && !self.tenant.jobs.would_suffer_from_closing()
+            && !self.tenant.jobs.prevent_closing()
             && self.spared_until <= Instant::now()
     }
 }
@@ -133,7 +133,7 @@ impl Core {
         for slot in table.slots.values_mut() {
             if let Slot::Open(open) = slot
                 && !open.is_leaving
-                && (open.is_held() || open.tenant.jobs.would_suffer_from_closing())
+                && (open.is_held() || open.tenant.jobs.prevent_closing())
             {
                 open.used = Instant::now();
             }

@@ -59,7 +59,6 @@ pub fn watch(context: &Context, request: GetJobRequest) -> Result<Feed<Job>> {
 }
 
 pub fn cancel(context: &Context, request: CancelJobRequest) -> Result<Job> {
-    find(context, &request.id)?;
     context.tenant.cancel_job(&request.id)?;
     find(context, &request.id)
 }

@@ -84,7 +84,7 @@ impl ScanQueue {
     pub fn pause(&self) -> MutexGuard<'_, ()> {
         loop {
             self.interrupt();
-            if let Some(guard) = self.try_begin_step() {
+            if let Some(guard) = self.try_lock_running() {
                 return guard;
             }
         }
@@ -172,7 +172,7 @@ impl ScanQueue {
     }
 
     /// Returns `None` if a step or a pause goes on for a moment longer.
-    pub(super) fn try_begin_step(&self) -> Option<MutexGuard<'_, ()>> {
+    pub(super) fn try_lock_running(&self) -> Option<MutexGuard<'_, ()>> {
         self.running.try_lock_for(LOCK_TICK)
     }
 

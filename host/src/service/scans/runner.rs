@@ -34,12 +34,12 @@ enum StepOutcome {
 pub fn run_turn(tenant: &Tenant) -> Result<()> {
     let queue = &tenant.scans.queue;
     while !queue.is_turn_over() && !tenant.closing.is_cancelled() {
-        let Some(running) = queue.try_begin_step() else { continue };
-        let stored = tenant.scans.store_deferred();
+        let Some(running) = queue.try_lock_running() else { continue };
+        let storing_outcome = tenant.scans.store_deferred();
         let cancel = tenant.closing.child_token();
-        let Some((scan, step)) = queue.next_step(&cancel) else { return stored };
+        let Some((scan, step)) = queue.next_step(&cancel) else { return storing_outcome };
         let work = AssertUnwindSafe(|| run_step(tenant, &scan, step, &cancel));
-        let mut ended = Ok(());
+        let mut turn_outcome = Ok(());
         let next = match catch_unwind(work).unwrap_or_else(|panic| Err(explain_panic(&*panic))) {
             Ok(StepOutcome::Continues(next)) => Some(next),
             Err(_) if cancel.is_cancelled() => Some(Step::Read),
@@ -49,14 +49,14 @@ pub fn run_turn(tenant: &Tenant) -> Result<()> {
             }
             Err(error) => {
                 end_scan(tenant, &scan, Err(&error));
-                ended = repeat_after_shortage(tenant, &scan, error);
+                turn_outcome = repeat_after_shortage(tenant, &scan, error);
                 None
             }
         };
         queue.end_step(scan, next);
         // Whoever waits to pause the queue goes before the next step.
         MutexGuard::unlock_fair(running);
-        ended?;
+        turn_outcome?;
     }
     Ok(())
 }
@@ -76,8 +76,8 @@ fn run_step(
     let plugins = tenant.plugins()?;
     let config = tenant.core.config();
     // A new ffmpeg may read videos that the old one could not, in any root.
-    let owes_videos = tenant.library.adopt_ffmpeg(Ffmpeg::installation(&config.video.ffmpeg))?;
-    if owes_videos && targets != scan::outermost(roots.clone()) && tenant.core.is_server() {
+    let has_videos_to_retry = tenant.library.adopt_ffmpeg(Ffmpeg::installation(&config.video.ffmpeg))?;
+    if has_videos_to_retry && targets != scan::outermost(roots.clone()) && tenant.core.is_server() {
         tenant.scans.queue.defer(ScanRequest::everything(), Trigger::Settings);
     }
     let now = i64::try_from(jiff::Timestamp::now().as_nanosecond()).unwrap_or(i64::MAX);
@@ -87,7 +87,7 @@ fn run_step(
         runtime: &tenant.core.runtime,
         roots: &roots,
         targets: &targets,
-        closed: &tenant.core.private_paths(),
+        excluded: &tenant.core.private_paths(),
         // A file server's clock may be far ahead of ours.
         unsettled: if request.only_settled {
             now - SETTLE_NANOSECONDS..now + 30 * SETTLE_NANOSECONDS

@@ -69,7 +69,7 @@ impl Scheduler {
     /// Lets no further task begin, unless a job runs or is just beginning. Returns whether it did. This does not block.
     pub fn try_stop(&self) -> bool {
         let Some(mut is_stopped) = self.is_stopped.try_lock() else { return false };
-        *is_stopped = !self.tasks.jobs.would_suffer_from_closing();
+        *is_stopped = !self.tasks.jobs.prevent_closing();
         *is_stopped
     }
 

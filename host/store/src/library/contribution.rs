@@ -15,7 +15,8 @@ pub struct Contribution {
     pub plugin: String,
     /// What the result depends on, which decides whether the plugin is called again.
     pub basis: Basis,
-    /// What the plugin found, or `None` if it failed or found nothing.
+    /// What the plugin found. After a failure, this is its partial metadata, the earlier finding if the error was
+    /// transient, or `None`.
     pub finding: Option<Finding>,
     /// What went wrong.
     pub problems: Vec<Problem>,

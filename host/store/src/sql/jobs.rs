@@ -18,7 +18,7 @@ const COLUMNS: &str = "id, kind, state, trigger, error, created, finished, task,
 const UNFINISHED: &str = "state IN ('queued', 'running')";
 
 /// What a job does.
-#[derive(Clone, Copy, PartialEq, Eq, strum::Display, strum::EnumString, strum::IntoStaticStr)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, strum::Display, strum::EnumString, strum::IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
 pub enum JobKind {
     /// The job scans folders.

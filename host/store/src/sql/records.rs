@@ -35,7 +35,7 @@ pub enum Pending {
     Nothing = 0,
     /// Only the thumbnail is yet to be made.
     Thumbnail = 1,
-    /// Every stage must run again.
+    /// Every stage must be checked again. Contributions that still hold are reused.
     Everything = 2,
 }
 
@@ -202,6 +202,7 @@ pub(super) fn reindex(db: &Connection, item: Row, record: &Record) -> Result<()>
 
 /// Marks an item as missing, if it is still at `path`.
 pub(super) fn vanish(db: &Connection, item: Row, path: &Path) -> Result<()> {
+    // `missing` takes the row's own number, so that several missing items can share a path.
     let mut statement = db.prepare_cached(
         "UPDATE items SET missing = row, revision = revision + 1 WHERE row = ? AND path = ? AND missing = 0",
     )?;

@@ -33,6 +33,7 @@ pub struct KnownFile {
 }
 
 /// One result of a scan. A change to an existing item does nothing if the item has moved since.
+/// An `Update` also does nothing if the item's revision has changed.
 pub enum Change {
     /// Adds an item with this id.
     Add(String, Record),
@@ -45,7 +46,7 @@ pub enum Change {
 }
 
 /// A file that has moved to another folder, and has kept its name and content.
-pub struct Rename {
+pub struct FolderChange {
     /// The old path.
     pub from: PathBuf,
     /// The new path.
@@ -105,7 +106,11 @@ impl Library {
 
     /// Gives items their new paths in one transaction. An item becomes pending only if it was detected or extracted by
     /// a plugin that is not in `ignore_folders`. The map is in row order, which is fastest for the search index.
-    pub fn rename(&self, renames: &BTreeMap<Row, Rename>, ignore_folders: &[&str]) -> Result<()> {
+    pub fn change_folders(
+        &self,
+        renames: &BTreeMap<Row, FolderChange>,
+        ignore_folders: &[&str],
+    ) -> Result<()> {
         self.0.write(durability(renames.len()), |db| {
             renames.iter().try_for_each(|(item, change)| rename(db, *item, change, ignore_folders))
         })
@@ -255,12 +260,18 @@ pub(super) fn relocate(db: &Connection, item: Row, path: &Path) -> rusqlite::Res
     for occupant in known_files(db, "WHERE path = ? AND missing = 0", [bytes(path)])? {
         records::vanish(db, occupant.row, path)?;
     }
+    // `pending = 2` is `Pending::Everything`, and a change time of 0 marks a file that has not been read since its move.
     let sql = "UPDATE items SET path = ?, missing = 0, changed_ns = 0, pending = 2, revision = revision + 1 WHERE row = ?";
     db.prepare_cached(sql)?.execute(params![bytes(path), item.0]).map(drop)
 }
 
 /// Moves one item. It writes only the columns that depend on the path, since each of the others would touch an index.
-fn rename(db: &Connection, item: Row, change: &Rename, ignore_folders: &[&str]) -> rusqlite::Result<()> {
+fn rename(
+    db: &Connection,
+    item: Row,
+    change: &FolderChange,
+    ignore_folders: &[&str],
+) -> rusqlite::Result<()> {
     let sql = "UPDATE OR IGNORE items SET path = ?, root_length = ?, changed_ns = ?, revision = revision + 1
                WHERE row = ? AND path = ? AND missing = 0";
     let values =

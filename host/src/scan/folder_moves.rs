@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use mediacell_store::library::Stamp;
-use mediacell_store::{KnownFile, Rename, Row};
+use mediacell_store::{FolderChange, KnownFile, Row};
 
 use super::fingerprint::SampledFile;
 use super::{Scan, root_length};
@@ -19,10 +19,10 @@ const BATCH: usize = 1000;
 /// A move is saved within this time, because its item cannot be downloaded until then.
 const MAX_DELAY: Duration = Duration::from_secs(1);
 
-pub struct Renames<'a> {
+pub struct FolderMoves<'a> {
     scan: &'a Scan<'a>,
     latest: Option<FolderMove>,
-    unsaved: BTreeMap<Row, Rename>,
+    unsaved: BTreeMap<Row, FolderChange>,
     saved_at: Instant,
 }
 
@@ -31,7 +31,7 @@ struct FolderMove {
     to: PathBuf,
 }
 
-impl<'a> Renames<'a> {
+impl<'a> FolderMoves<'a> {
     pub fn new(scan: &'a Scan<'a>) -> Self {
         Self { scan, latest: None, unsaved: BTreeMap::new(), saved_at: Instant::now() }
     }
@@ -73,7 +73,7 @@ impl<'a> Renames<'a> {
         let mut folders = file.path.ancestors().zip(path.ancestors());
         let differing = folders.find(|(from, to)| from.file_name() != to.file_name());
         self.latest = differing.map(|(from, to)| FolderMove { from: from.into(), to: to.into() });
-        let rename = Rename {
+        let rename = FolderChange {
             from: file.path,
             to: path.to_owned(),
             root_length: root_length(self.scan.roots, path),
@@ -89,7 +89,9 @@ impl<'a> Renames<'a> {
 
     pub fn save(&mut self) -> Result<()> {
         if !self.unsaved.is_empty() {
-            self.scan.library.rename(&self.unsaved, &self.scan.pipeline.plugins_that_ignore_folders())?;
+            self.scan
+                .library
+                .change_folders(&self.unsaved, &self.scan.pipeline.plugins_that_ignore_folders())?;
             self.unsaved.clear();
         }
         self.saved_at = Instant::now();
