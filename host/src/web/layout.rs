@@ -64,7 +64,6 @@ fn document(page: &Page, head: &Markup, body: &Markup) -> Markup {
                 title { (page.title) " · Mediacell" }
                 link rel="icon" href=(LOGO.address);
                 link rel="stylesheet" href=(STYLES.address);
-                @if let Some(address) = &page.stylesheet { link rel="stylesheet" href=(address); }
                 (head)
                 script type="module" src=(SCRIPT.address) {}
             }

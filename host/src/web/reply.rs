@@ -19,8 +19,6 @@ pub struct Page {
     /// The content, including the `h1`, which usually comes from [`super::parts::heading`].
     pub body: Markup,
     pub status: StatusCode,
-    /// The address of one more stylesheet.
-    pub stylesheet: Option<String>,
 }
 
 pub struct Reply {
@@ -36,7 +34,7 @@ enum Content {
 
 impl Page {
     pub fn new(title: impl Into<String>, body: Markup) -> Self {
-        Self { title: title.into(), body, status: StatusCode::OK, stylesheet: None }
+        Self { title: title.into(), body, status: StatusCode::OK }
     }
 }
 
